@@ -1,0 +1,1 @@
+"""Compiled inner loops. They take and return plain arrays, and release the GIL."""

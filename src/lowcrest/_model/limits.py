@@ -1,0 +1,79 @@
+"""What the solver may spend, and what the transmitted signal must satisfy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowcrest._errors import InputError, number_array
+from lowcrest._terms.notch import Notch
+from lowcrest._terms.sidelobes import SidelobeLimit
+from lowcrest._terms.term import SignalLimit
+from lowcrest._types import ArrayLike, RealArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Limits:
+    """Limits on a design. Each is optional; a solver refuses by name any that it cannot honour.
+
+    Attributes:
+        reserved_share: The most that (energy of the reserved cells) / (energy of all cells) may be: a number, or one
+            for each pulse.
+        amplitude: (lower, upper) bounds on the magnitude of each reserved cell. Both broadcast to the cells. Equal
+            ends leave only the phase free; the upper end may be `inf`.
+        sidelobes: A ceiling on the range sidelobes.
+        notches: Bands to keep the power out of.
+        custom: Further limits on the transmitted signal, written as docs/architecture.md describes.
+
+    >>> lc.Limits(reserved_share=0.47, amplitude=(0, 3.16)).reserved_share
+    0.47
+    """
+
+    reserved_share: ArrayLike | None = None
+    amplitude: tuple[ArrayLike, ArrayLike] | None = None
+    sidelobes: SidelobeLimit | None = None
+    notches: Sequence[Notch] = ()
+    custom: Sequence[SignalLimit] = ()
+
+    def __post_init__(self) -> None:
+        if self.reserved_share is not None:
+            share = _frozen_reals("reserved_share", self.reserved_share)
+            if (wrong := ~((share >= 0) & (share <= 1))).any():
+                raise InputError(f"reserved_share is a fraction from 0 to 1 (47% is 0.47), not {share[wrong][0]:g}.")
+            object.__setattr__(self, "reserved_share", _plain(share))
+        if self.amplitude is not None:
+            object.__setattr__(self, "amplitude", _checked_amplitude(self.amplitude))
+        if not isinstance(self.sidelobes, SidelobeLimit | None):
+            raise InputError(f"sidelobes must be a SidelobeLimit(level_db, beyond), not {self.sidelobes!r}.")
+        for name, kind in (("notches", Notch), ("custom", SignalLimit)):
+            given = getattr(self, name) or ()
+            items = tuple(given) if isinstance(given, Sequence) else (given,)
+            if not all(isinstance(item, kind) for item in items):
+                raise InputError(f"{name} must be a list of {kind.__name__} objects, not {given!r}.")
+            object.__setattr__(self, name, items)
+
+
+def signal_limits(limits: Limits) -> tuple[SignalLimit, ...]:
+    """The limits that are judged on the transmitted samples."""
+    return (*([limits.sidelobes] if limits.sidelobes else []), *limits.notches, *limits.custom)
+
+
+def _checked_amplitude(amplitude: tuple[ArrayLike, ArrayLike]) -> tuple[float | RealArray, float | RealArray]:
+    try:
+        lower, upper = amplitude
+    except (TypeError, ValueError):
+        raise InputError(f"amplitude must be a pair (lower, upper), such as (0, 3.16), not {amplitude!r}.") from None
+    lower, upper = _frozen_reals("amplitude", lower), _frozen_reals("amplitude", np.inf if upper is None else upper)
+    if not (np.isfinite(lower).all() and (lower >= 0).all() and (upper >= 0).all()):
+        raise InputError("amplitude bounds are magnitudes: none may be negative or NaN, and only the upper may be inf.")
+    return _plain(lower), _plain(upper)
+
+
+def _frozen_reals(name: str, values: ArrayLike) -> RealArray:
+    array = number_array(name, values, kinds="biuf").astype(np.float64)
+    array.flags.writeable = False
+    return array
+
+
+def _plain(array: RealArray) -> float | RealArray:
+    return array if array.ndim else float(array)

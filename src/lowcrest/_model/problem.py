@@ -1,0 +1,196 @@
+"""The question put to a solver."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from lowcrest._errors import InputError, number_array, whole_number
+from lowcrest._model.limits import Limits, signal_limits
+from lowcrest._model.waveform import Waveform, cell_array
+from lowcrest._signal.filters import Convolution, LowPass, filter_taps
+from lowcrest._signal.measures import power, unit_scale
+from lowcrest._terms.term import Grid
+from lowcrest._types import ArrayLike, BoolArray, ComplexArray, RealArray
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Problem:
+    """Pulses whose informative cells are fixed and whose reserved cells a solver may fill.
+
+    In the paper's letters x = c + B b: c comes from the informative cells, and b holds the reserved ones.
+
+    Attributes:
+        symbols: Complex cells, (..., M, N). Leading axes are independent pulses. Values in reserved cells, NaN
+            included, are ignored and read back as zero.
+        reserved: A boolean mask that broadcasts to `symbols`, or a list of carrier indices. It reads back as a mask.
+        oversampling: Samples in a symbol, over N.
+        carrier_spacing: In hertz.
+        limits: See `Limits`.
+        transmit_filter: FIR taps at the pulse's sample rate, or a `LowPass`. It reads back as taps.
+        loop: The pulse is played back to back, so filtering and correlation are circular.
+
+    >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10)
+    >>> problem.reserved
+    array([[ True,  True, False, False,  True,  True]])
+    """
+
+    symbols: ComplexArray
+    reserved: BoolArray
+    _: KW_ONLY
+    oversampling: int
+    carrier_spacing: float
+    limits: Limits
+    transmit_filter: ComplexArray | None
+    loop: bool
+
+    def __init__(
+        self,
+        symbols: ArrayLike,
+        reserved: ArrayLike,
+        *,
+        oversampling: int = 8,
+        carrier_spacing: float = 1.0,
+        limits: Limits | None = None,
+        transmit_filter: ArrayLike | LowPass | None = None,
+        loop: bool = False,
+    ) -> None:
+        cells = cell_array(symbols, whole_number("oversampling", oversampling))
+        mask = _reserved_mask(reserved, cells.shape)
+        pulse = Waveform(np.where(mask, 0, cells), oversampling=oversampling, carrier_spacing=carrier_spacing)
+        if not isinstance(limits, Limits | None):
+            raise InputError(f"limits must be a Limits object, not {limits!r}.")
+        vars(self).update(
+            symbols=pulse.symbols,
+            reserved=mask,
+            oversampling=pulse.oversampling,
+            carrier_spacing=pulse.carrier_spacing,
+            limits=limits or Limits(),
+            transmit_filter=None if transmit_filter is None else filter_taps(transmit_filter, pulse.sample_rate),
+            loop=bool(loop),
+        )
+        _check_solvable(self)
+
+    @property
+    def sample_rate(self) -> float:
+        """oversampling * N * carrier_spacing, in hertz."""
+        return self.oversampling * (int(self.symbols.shape[-1]) * self.carrier_spacing)
+
+
+def filled(problem: Problem, cells: ArrayLike = 0) -> Waveform:
+    """The problem's pulses with `cells` in the reserved places."""
+    symbols = np.where(problem.reserved, cells, problem.symbols)
+    return Waveform(symbols, oversampling=problem.oversampling, carrier_spacing=problem.carrier_spacing)
+
+
+def amplitude_bounds(problem: Problem) -> tuple[RealArray, RealArray]:
+    """Lower and upper bounds, as views with the shape of the cells. Only their reserved places mean anything."""
+    lower, upper = problem.limits.amplitude or (0.0, np.inf)
+    shape = problem.symbols.shape
+    return _broadcast("The lower amplitude", lower, shape), _broadcast("The upper amplitude", upper, shape)
+
+
+def share_limit(problem: Problem) -> RealArray:
+    """The limit on each pulse's reserved share; 1 where there is none."""
+    share = problem.limits.reserved_share
+    return _broadcast(
+        "reserved_share (one for each pulse)", 1.0 if share is None else share, problem.symbols.shape[:-2]
+    )
+
+
+def pulse_size(problem: Problem) -> int:
+    """Samples in one pulse, before any filter."""
+    return problem.oversampling * int(problem.symbols.shape[-2] * problem.symbols.shape[-1])
+
+
+def convolution(problem: Problem) -> Convolution | None:
+    """The problem's filter, ready to apply."""
+    taps = problem.transmit_filter
+    return None if taps is None else Convolution(taps, pulse_size(problem), loop=problem.loop)
+
+
+def transmitted_grid(problem: Problem) -> Grid:
+    """The samples on which sidelobes and notches are judged: those after the filter, if there is one."""
+    carriers, spacing = problem.symbols.shape[-1], problem.carrier_spacing
+    lowest = (-(carriers // 2) - 0.5) * spacing
+    filtering = convolution(problem)
+    size = filtering.output_size if filtering else pulse_size(problem)
+    return Grid(size, problem.sample_rate, (lowest, lowest + carriers * spacing), problem.loop)
+
+
+def which_pulse(faulty: BoolArray | np.bool_) -> str:
+    """ " in pulse [i]" for the first faulty pulse of a batch; nothing for a single pulse."""
+    return f" in pulse {np.argwhere(faulty)[0].tolist()}" if faulty.ndim else ""
+
+
+def carrier_mask(name: str, indices: ArrayLike, carriers: int) -> BoolArray:
+    """A list of carrier indices as a mask of `carriers` places."""
+    listed = np.atleast_1d(number_array(name, indices))
+    if listed.size and (listed.dtype.kind not in "iu" or listed.ndim > 1 or np.unique(listed).size < listed.size):
+        raise InputError(
+            f"{name} must be a boolean mask or a list of distinct carrier indices. "
+            "If it is a mask of 0 and 1, convert it with .astype(bool)."
+        )
+    if (outside := (listed < 0) | (listed >= carriers)).any():
+        raise InputError(
+            f"{name} names carrier {listed[outside][0]}, which is out of range: "
+            f"the {carriers} carriers are numbered 0 to {carriers - 1}."
+        )
+    return np.isin(np.arange(carriers), listed)
+
+
+def _reserved_mask(reserved: ArrayLike, shape: tuple[int, ...]) -> BoolArray:
+    given = number_array("reserved", sorted(reserved) if isinstance(reserved, set | frozenset) else reserved)
+    mask = given if given.dtype == bool else carrier_mask("reserved", given, shape[-1])
+    copy: BoolArray = _broadcast("reserved", mask, shape).copy()
+    copy.flags.writeable = False
+    return copy
+
+
+def _broadcast(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray[Any, Any]:
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        raise InputError(f"{name} has shape {np.shape(values)}. Give a shape that broadcasts to {shape}.") from None
+
+
+def _check_solvable(problem: Problem) -> None:
+    """Refuse a problem with nothing to do, or with limits that contradict each other."""
+    pulse = (-2, -1)
+    if (idle := ~problem.reserved.any(pulse)).any():
+        raise InputError(
+            f"No cell is reserved{which_pulse(idle)}, so there is nothing to design. Reserve at least one."
+        )
+    lower, upper = amplitude_bounds(problem)
+    share = share_limit(problem)
+    has_floor = np.any((lower > 0) & problem.reserved, pulse)
+    if (silent := ~problem.symbols.any(pulse) & ~has_floor).any():
+        raise InputError(
+            f"There is no informative energy{which_pulse(silent)}: every cell that is not reserved is zero. Give one "
+            "a value, or set amplitude limits with a lower end above zero (equal ends leave only the phases free)."
+        )
+    if has_floor.any():
+        if (crossed := (lower > upper) & problem.reserved).any():
+            raise InputError(
+                f"The amplitude limits contradict each other at cell {np.argwhere(crossed)[0].tolist()}: the lower end "
+                f"{lower[crossed][0]:g} is above the upper end {upper[crossed][0]:g}. Give (lower, upper)."
+            )
+        least = least_share(problem)
+        if (over := least > share * (1 + 1e-12)).any():
+            raise InputError(
+                f"reserved_share and amplitude contradict each other{which_pulse(over)}: the lower amplitudes alone "
+                f"take a share of {least[over][0]:.6g}, above the limit of {share[over][0]:.6g}. Relax one of them."
+            )
+    for limit in signal_limits(problem.limits):
+        limit.term(transmitted_grid(problem))
+
+
+def least_share(problem: Problem) -> RealArray:
+    """The reserved share of each pulse when every reserved cell sits at its lower amplitude."""
+    return reserved_share(filled(problem, amplitude_bounds(problem)[0]).symbols, problem.reserved)
+
+
+def reserved_share(cells: ComplexArray, reserved: BoolArray) -> RealArray:
+    """Energy of the reserved cells over the energy of all cells, for each pulse."""
+    energy = power(unit_scale(cells, (-2, -1)))
+    return np.asarray((energy * reserved).sum((-2, -1)) / energy.sum((-2, -1)))

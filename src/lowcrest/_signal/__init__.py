@@ -1,0 +1,1 @@
+"""Plain functions on arrays: synthesis, measures, codes and filters."""

@@ -1,0 +1,1 @@
+"""The solvers, a file each, and `design`, which runs them."""

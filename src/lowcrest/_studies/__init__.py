@@ -1,0 +1,1 @@
+"""Work that runs many designs: comparisons, searches and Monte Carlo."""

@@ -1,0 +1,1 @@
+"""Functions of the transmitted samples, each with its gradient."""
