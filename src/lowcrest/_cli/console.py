@@ -1,0 +1,112 @@
+"""What commands print: results on stdout, progress and notes on stderr."""
+
+import json
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+_COMPILING = "Compiling the solver for this machine. This happens once, and can take a minute."
+_LOG_SECONDS = 10
+
+
+def printable(text: object) -> str:
+    """`text` with control characters escaped, so that a file's contents cannot steer the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def print_table(rows: Iterable[Sequence[object]], *, header: Sequence[str] = (), title: str = "") -> None:
+    """Print aligned columns. Nothing is read as markup, and nothing is cut short."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False, show_header=bool(header))
+    for name in header:
+        table.add_column(Text(printable(name)))
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    for column in table.columns:
+        column.overflow = "fold"
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    if title:
+        console.print(Text(printable(title), style="bold"))
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print remarks on stderr, where they cannot spoil JSON."""
+    sys.stdout.flush()
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def print_json(value: object) -> None:
+    """Print strict JSON. NumPy values become plain ones; NaN and infinities become null."""
+    print(json.dumps(_jsonable(value), indent=2, allow_nan=False))
+
+
+def _jsonable(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a callback for the fraction done: a bar on a terminal, and in a log a line now and then."""
+    with (_bar if sys.stderr.isatty() else _log)(description) as report, _announcing_compilation():
+        yield report
+
+
+@contextmanager
+def _bar(description: str) -> Iterator[Callable[[float], None]]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    label = bars.TextColumn("{task.description}", markup=False)
+    columns = bars.SpinnerColumn(), label, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(printable(description), total=1)
+        yield lambda fraction: bar.update(task, completed=fraction)
+
+
+@contextmanager
+def _log(description: str) -> Iterator[Callable[[float], None]]:
+    last = time.monotonic()
+
+    def report(fraction: float) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _LOG_SECONDS:
+            last = time.monotonic()
+            print(f"{printable(description)}: {fraction:.0%}", file=sys.stderr, flush=True)
+
+    yield report
+
+
+def _announcing_compilation() -> AbstractContextManager[Any]:
+    from numba.core import event
+
+    said = threading.Lock()  # Taken once and never released; compilation starts on any worker thread.
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if said.acquire(blocking=False):
+                print(_COMPILING, file=sys.stderr, flush=True)
+
+        def on_end(self, _: object) -> None:
+            """Numba requires this method."""
+
+    listening: AbstractContextManager[Any] = event.install_listener("numba:compile", Announcer())
+    return listening

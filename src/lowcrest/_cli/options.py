@@ -1,0 +1,60 @@
+"""Options that several commands share, alone or in groups."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Force = Annotated[bool, Option("--force", help="Overwrite existing files.")]
+Seed = Annotated[int, Option("--seed", metavar="N", help="Seed of the random numbers.")]
+Threads = Annotated[int | None, Option("--threads", metavar="N", help="Threads to use.  [default: every core]")]
+
+
+def text(metavar: str, help: str) -> Any:
+    """An option whose value the library parses and checks."""
+    return Option(metavar=metavar, help=help)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What settles an ambiguous table. The fields are keyword arguments of every reader."""
+
+    columns: Annotated[
+        str | None, text("HOW", "A table of real numbers is: real, pairs (re im re im) or halves (re re im im).")
+    ] = None
+    variable: Annotated[str | None, text("NAME", "The variable to read from a .mat file.")] = None
+    decimal: Annotated[str | None, text("MARK", "The decimal mark of a text table: point or comma.")] = None
+    skip_rows: Annotated[int | None, text("N", "Lines above the numbers in a text table.")] = None
+    skip_columns: Annotated[int | None, text("N", "Columns left of the numbers in a text table.")] = None
+
+
+@dataclass(frozen=True)
+class SampleOptions(TableOptions):
+    """How to read samples: `read_samples(path, **vars(options))`."""
+
+    sample_rate: Annotated[str | None, text("HZ", "Sample rate, such as 20MHz, if the file does not hold it.")] = None
+    datatype: Annotated[str | None, text("TYPE", "Type of raw I/Q samples: cf32_le, ci16_le, ci8, cu8, ...")] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass as a parameter: each of its fields becomes an option."""
+    declared = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)}
+    flat = [
+        member.replace(kind=member.KEYWORD_ONLY)
+        for name, parameter in declared.items()
+        for member in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
+    ]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        built = {name: group(**{f.name: values.pop(f.name) for f in fields(group)}) for name, group in groups.items()}
+        command(**values, **built)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

@@ -1,0 +1,68 @@
+"""Quantities as people type them: "50 MHz", "60ns", "-20 dB", "47%"."""
+
+import math
+import re
+import unicodedata
+from decimal import Decimal
+
+from lowcrest._errors import InputError, finite_number
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?) ?(.*)", re.IGNORECASE)
+_MULTIPLES = {"": 0, "k": 3, "m": 6, "g": 9}
+_HERTZ = {prefix + unit: power for prefix, power in _MULTIPLES.items() for unit in ("", "hz", "s/s", "sa/s", "sps")}
+_SECONDS = {"": 0, "s": 0, "ms": -3, "us": -6, "\N{GREEK SMALL LETTER MU}s": -6, "ns": -9, "ps": -12}
+
+
+def tidy(text: str) -> str:
+    """`text` with typographic minus signs, spaces and digits made plain, and its ends trimmed."""
+    if not text.isascii():
+        text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
+        text = re.sub("[\u200b-\u200f\ufeff]", "", text)
+    return text.strip()
+
+
+def hertz(value: object) -> float:
+    """A frequency or a sample rate. Letter case is free, except that "mHz" is not taken for "MHz".
+
+    >>> hertz("2.4 GHz"), hertz("20MS/s"), hertz(5e6)
+    (2400000000.0, 20000000.0, 5000000.0)
+    """
+    if isinstance(value, str) and re.search(r"\d\s*m(Hz|S/s|Sa/s)?$", tidy(value)):
+        raise InputError(f"In {value!r}, a small m means milli. Do you mean MHz? For millihertz, write 1e-3 Hz.")
+    return _quantity(value, _HERTZ, "a frequency", "50 MHz")
+
+
+def seconds(value: object) -> float:
+    """A time, such as "60 ns"."""
+    return _quantity(value, _SECONDS, "a time", "60 ns")
+
+
+def level_db(value: object) -> float:
+    """A level in decibels, such as "-20 dB"."""
+    return _quantity(value, {"": 0, "db": 0}, "a level", "20 dB")
+
+
+def fraction(value: object) -> float:
+    """A share, such as 0.47 or "47%"."""
+    return _quantity(value, {"": 0, "%": -2}, "a fraction", "0.47 or 47%")
+
+
+def with_prefix(value: float, unit: str) -> str:
+    """`value` for people to read.
+
+    >>> with_prefix(5e7, "Hz"), with_prefix(1.2e-6, "s")
+    ('50 MHz', '1.2 us')
+    """
+    thousands = min(max(math.floor(math.log10(abs(value) or 1) / 3), -4), 3 if unit != "s" else 0)
+    return f"{value / 1000.0**thousands:.6g} {'pnum kMG'[thousands + 4].strip()}{unit}"
+
+
+def _quantity(value: object, powers: dict[str, int], kind: str, example: str) -> float:
+    if not isinstance(value, str):
+        return finite_number(kind.capitalize(), value)
+    match = _QUANTITY.fullmatch(tidy(value))
+    if not match or match[2].strip().lower() not in powers:
+        hint = ", with a decimal point and no commas" if "," in value else ""
+        raise InputError(f"{value!r} is not {kind}. Write it like {example}{hint}.")
+    # Scaling in decimal gives "60 ns" the very same float as 60e-9.
+    return finite_number(kind.capitalize(), float(Decimal(match[1]).scaleb(powers[match[2].strip().lower()])))
