@@ -1,0 +1,1 @@
+"""What a pulse is worth to a radar, as functions of any complex samples."""

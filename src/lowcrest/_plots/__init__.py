@@ -1,0 +1,1 @@
+"""Figures. Each function takes finished results and returns a Matplotlib figure."""

@@ -1,0 +1,1 @@
+"""Pages and tables of data for people to keep."""
