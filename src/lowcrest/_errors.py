@@ -13,11 +13,13 @@ class InputError(ValueError):
     """Input that lowcrest cannot use. The message names the cause and the mend."""
 
 
-def whole_number(name: str, value: Any, *, least: int = 1) -> int:
-    """Return `value` as an int, if it is a whole number of at least `least`."""
+def whole_number(name: str, value: Any, *, least: int = 1, most: float = math.inf) -> int:
+    """Return `value` as an int, if it is a whole number from `least` to `most`."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and least <= value < math.inf and value == int(value)):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if value > most:
+        raise InputError(f"{name} may be at most {most:,}, not {value!r}.")
     return int(value)
 
 

@@ -1,0 +1,62 @@
+"""How kernels are compiled and cached, and how a running one is watched and stopped."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+from lowcrest._types import IntArray, RealArray
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_SOURCES = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache watches only the file of the kernel itself; this one also watches the routines that it calls."""
+
+    def _index_key(self, *args: Any) -> Any:
+        return (*super()._index_key(*args), _SOURCES)
+
+    def save_overload(self, *args: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk costs a compilation next time, not this design.
+            super().save_overload(*args)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile an entry point, on first use. It is cached beside its source or, if that is read-only, for the user."""
+    compiled = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # No folder at all is writable.
+        compiled._cache = _Cache(function)
+    return cast(_Function, compiled)
+
+
+def routine(function: _Function) -> _Function:
+    """Compile a function for kernels to call.
+
+    It counts no references, which is faster, and so must neither allocate an array nor return one.
+    """
+    return cast(_Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class Monitor(NamedTuple):
+    """Memory that a kernel shares with the thread that waits for it."""
+
+    stop: IntArray
+    """The kernel returns what it has once stop[0] is set."""
+    done: RealArray
+    """The kernel adds `share` to done[0] for each step that it takes."""
+    share: float
+
+
+@routine
+def interrupted(monitor: Monitor, step: int) -> bool:
+    """Report a step, and say whether to stop."""
+    if step < 16 or step % 16 == 0:  # Threads that write to one cache line on every step slow each other down.
+        monitor.done[0] += monitor.share * (1 if step < 16 else 16)
+    return monitor.stop[0] != 0  # type: ignore[no-any-return]

@@ -1,0 +1,201 @@
+"""The paper's B and its adjoint: between the few reserved cells of a pulse and all of its samples.
+
+With L = P Q and Q a power of two, sample P q + r of a symbol is
+
+    sum_n (b_n exp(2j pi n r / L)) exp(2j pi n q / Q),
+
+so each r needs one product for each reserved cell and an FFT of only Q points. Eight values of r share a vector. This
+costs about L log R, not L log L, and stays in cache; with Q = 1 it is a direct DFT. Where L has too few factors of two
+for that to pay, one library FFT of L points takes its place.
+
+Samples are stored in the order that the FFTs make them, and spare lanes hold zeros. No solver depends on the order.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from rocket_fft import c2c
+
+from lowcrest._kernels.compile import kernel, routine
+from lowcrest._kernels.fft import to_frequency, to_time
+from lowcrest._kernels.lanes import WIDTH, aligned, conj, load, mul_add, splat, store, total
+from lowcrest._signal.ofdm import carrier_offsets
+from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
+
+_MAX_TABLE = 2**21
+_AXES = np.zeros(1, dtype=np.int64)
+
+
+class Transform(NamedTuple):
+    """A plan for one set of cells. It is not thread-safe, since it holds scratch space."""
+
+    first: IntArray
+    """Symbol m owns the cells first[m] to first[m + 1]."""
+    tone: IntArray
+    """For each cell, which of the distinct frequencies it has."""
+    bins: IntArray
+    """For each distinct frequency, its bin among L."""
+    slots: IntArray
+    """For each distinct frequency, its place in the FFTs of Q points."""
+    table: RealArray
+    """exp(2j pi n r / L), as (blocks of eight r, frequencies, 2, 8). Empty where the library FFT is used."""
+    roots: ComplexArray
+    vectors: int
+    """Complex vectors that hold one symbol's samples."""
+    sums: RealArray
+    line: ComplexArray
+    """Scratch space for the L samples of a symbol."""
+
+
+def plan(cells: BoolArray, length: int) -> Transform:
+    """Plan for the marked cells, in row-major order, of a pulse (M, N) with `length` samples to a symbol."""
+    used = cells.any(0)
+    bins = carrier_offsets(cells.shape[1])[used] % length
+    size = _fft_size(bins.size, length)
+    slots, table, roots = _tables(bins.tobytes(), length, size)
+    symbols, tone = np.nonzero(cells[:, used])
+    first = np.searchsorted(symbols, np.arange(len(cells) + 1))
+    vectors = -(-length // (roots.size * WIDTH)) * roots.size
+    scratch = aligned(bins.size, 2, WIDTH), np.empty(length, dtype=np.complex128)
+    return Transform(first, tone.copy(), bins, slots, table, roots, vectors, *scratch)
+
+
+def sample_buffer(transform: Transform) -> RealArray:
+    """Zeroed space for the samples of the whole pulse."""
+    return aligned((transform.first.size - 1) * transform.vectors, 2, WIDTH)
+
+
+@functools.lru_cache(maxsize=1024)
+def _fft_size(tones: int, length: int) -> int:
+    """The Q that takes fewest cycles by a rough model, or 0 if the library FFT takes fewer still."""
+    library = length / WIDTH * math.log2(2 * length) * (8 if scipy.fft.next_fast_len(length) == length else 24)
+    costs = {0: library + 2000}
+    for passes in range((length & -length).bit_length()):
+        size = 2**passes
+        if tones * length // size <= _MAX_TABLE:
+            blocks = -(-length // (size * WIDTH))
+            costs[size] = blocks * (15 + 5 * tones + size * (2 + passes * (2 if size <= 256 else 3)))
+    return min(costs, key=costs.__getitem__)
+
+
+def _tables(bins: bytes, length: int, size: int) -> tuple[IntArray, RealArray, ComplexArray]:
+    # Small tables are many (one for each partition of a Monte Carlo run); large ones are few, and would fill memory.
+    small = len(bins) // 8 * length <= 2**12 * size
+    return (_many_tables if small else _few_tables)(bins, length, size)
+
+
+def _make_tables(packed_bins: bytes, length: int, size: int) -> tuple[IntArray, RealArray, ComplexArray]:
+    bins = np.frombuffer(packed_bins, dtype=np.int64)
+    if size == 0:
+        return bins.copy(), aligned(0, 0, 2, WIDTH), np.ones(1, dtype=np.complex128)
+    reversal = np.zeros(1, dtype=np.int64)
+    while reversal.size < size:
+        reversal = np.concatenate([2 * reversal, 2 * reversal + 1])
+    r = np.arange(-(-length // (size * WIDTH)) * WIDTH).reshape(-1, 1, WIDTH)
+    turns = np.exp(2j * np.pi / length * (bins[:, None] * r[:, :, :1] % length))
+    turns = turns * np.exp(2j * np.pi / length * (bins[:, None] * r[0] % length)) * (r < length // size)
+    table = aligned(len(r), bins.size, 2, WIDTH)
+    table[:, :, 0], table[:, :, 1] = turns.real, turns.imag
+    return reversal[bins % size], table, np.exp(2j * np.pi / size * np.arange(size))
+
+
+_many_tables = functools.lru_cache(maxsize=512)(_make_tables)
+_few_tables = functools.lru_cache(maxsize=4)(_make_tables)
+
+
+@routine
+def synthesise(t: Transform, cells: ComplexArray, samples: RealArray) -> None:
+    """samples = B cells."""
+    size, tones = t.roots.size, t.bins.size
+    for m in range(t.first.size - 1):
+        if t.table.size == 0:
+            _clear(t.line)
+            for i in range(t.first[m], t.first[m + 1]):
+                t.line[t.bins[t.tone[i]]] = cells[i]
+            _from_spectrum(t, samples, m)
+        for block in range(len(t.table)):
+            start = m * t.vectors + block * size
+            for q in range(size):
+                store(samples, start + q, splat(0j))
+            for i in range(t.first[m], t.first[m + 1]):
+                tone = t.tone[i]
+                slot = start + t.slots[tone]
+                store(samples, slot, mul_add(load(t.table, block * tones + tone), cells[i], load(samples, slot)))
+            to_time(samples, start, t.roots)
+
+
+@routine
+def analyse(t: Transform, samples: RealArray, cells: ComplexArray) -> None:
+    """cells = B^H samples. The samples are overwritten."""
+    size, tones = t.roots.size, t.bins.size
+    for m in range(t.first.size - 1):
+        first, end = t.first[m], t.first[m + 1]
+        if t.table.size == 0:
+            to_spectrum(t, samples, m)
+            for i in range(first, end):
+                cells[i] = t.line[t.bins[t.tone[i]]]
+        for block in range(len(t.table)):
+            start = m * t.vectors + block * size
+            to_frequency(samples, start, t.roots)
+            for i in range(first, end):
+                tone = t.tone[i]
+                term = conj(load(t.table, block * tones + tone)) * load(samples, start + t.slots[tone])
+                if block:
+                    term += load(t.sums, i - first)
+                if block == len(t.table) - 1:
+                    cells[i] = total(term)
+                else:
+                    store(t.sums, i - first, term)
+
+
+@kernel
+def synthesise_all(t: Transform, cells: ComplexArray, samples: RealArray) -> None:
+    """The samples of a whole table of cells (M, N), in the order of `t`: the paper's c, given the informative cells."""
+    carriers = cells.shape[1]
+    for m in range(len(cells)):
+        _clear(t.line)
+        for n in range(carriers):
+            t.line[n - carriers // 2] = cells[m, n]
+        _from_spectrum(t, samples, m)
+
+
+@routine
+def _clear(line: ComplexArray) -> None:
+    for k in range(line.size):
+        line[k] = 0
+
+
+@routine
+def _from_spectrum(t: Transform, samples: RealArray, m: int) -> None:
+    """Turn the spectrum in `t.line` into symbol m of the samples."""
+    c2c(t.line, t.line, _AXES, False, 1.0, 1)
+    size = t.roots.size
+    branches = t.line.size // size
+    for block in range(t.vectors // size):
+        for q in range(size):
+            vector = m * t.vectors + block * size + q
+            for lane in range(WIDTH):
+                r = block * WIDTH + lane
+                value = t.line[branches * q + r] if r < branches else 0j
+                samples[vector, 0, lane], samples[vector, 1, lane] = value.real, value.imag
+
+
+@routine
+def to_spectrum(t: Transform, samples: RealArray, m: int) -> None:
+    """Put all L bins of the DFT of symbol m in `t.line`."""
+    size = t.roots.size
+    branches = t.line.size // size
+    for q in range(size):
+        for r in range(branches):
+            vector, lane = m * t.vectors + r // WIDTH * size + q, r % WIDTH
+            t.line[branches * q + r] = complex(samples[vector, 0, lane], samples[vector, 1, lane])
+    c2c(t.line, t.line, _AXES, True, 1.0, 1)
+
+
+@kernel
+def symbol_range(t: Transform, start: int, end: int) -> Transform:
+    """The plan for some of the symbols. Cells keep their numbers; samples count from the first of these symbols."""
+    return Transform(t.first[start : end + 1], t.tone, t.bins, t.slots, t.table, t.roots, t.vectors, t.sums, t.line)

@@ -1,0 +1,84 @@
+"""Newton's method on sum |x|^4, a symbol at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lowcrest._kernels.compile import Monitor, interrupted, kernel, routine
+from lowcrest._kernels.lanes import WIDTH, aligned, inner, load, splat, store, total
+from lowcrest._kernels.newton import Hessian, assemble, cell_dot, factorise, hessian_space, solve
+from lowcrest._kernels.transform import Transform, analyse, symbol_range, synthesise
+from lowcrest._types import ComplexArray, RealArray
+
+
+class Space(NamedTuple):
+    hessian: Hessian
+    samples: RealArray
+    cells: ComplexArray
+
+
+def fourth_space(transform: Transform) -> Space:
+    cells = np.zeros((2, transform.tone.size), dtype=np.complex128)
+    return Space(hessian_space(transform, 1), aligned(3, transform.vectors, 2, WIDTH), cells)
+
+
+@kernel
+def minimise_fourth(
+    pulse: Transform,
+    x: RealArray,
+    cells: ComplexArray,
+    space: Space,
+    iterations: int,
+    tolerance: float,
+    monitor: Monitor,
+) -> tuple[int, bool]:
+    """From zero `cells` and their samples `x`, update both. Give the most steps a symbol took, and if all converged."""
+    most, converged = 0, True
+    for m in range(pulse.first.size - 1):
+        symbol = x[m * pulse.vectors : (m + 1) * pulse.vectors]
+        t, steps = symbol_range(pulse, m, m + 1), 0
+        while steps < iterations and not interrupted(monitor, steps):
+            steps += 1
+            if _step(t, symbol, cells, space) <= tolerance:
+                break
+        else:
+            converged = False
+        most = max(most, steps)
+    return most, converged
+
+
+@routine
+def _step(t: Transform, x: RealArray, cells: ComplexArray, space: Space) -> float:
+    """Take a damped Newton step. Give the fraction of the cost that the quadratic model had left to gain."""
+    change, alpha, gamma = space.samples[0], space.samples[1], space.samples[2]
+    descent, step = space.cells[0], space.cells[1]
+    for i in range(len(x)):
+        z = load(x, i)
+        store(change, i, z * (-4.0 * inner(z, z)))
+        store(alpha, i, inner(z, z) * (8.0 + 0j))
+        store(gamma, i, z * z * 4.0)
+    analyse(t, change, descent)
+    assemble(t, alpha, gamma, space.hessian)
+    factorise(t, space.hessian)
+    solve(t, space.hessian, descent, step)
+    synthesise(t, step, change)
+
+    length, cost, gain = 1.0, _cost(x, change, 0.0), cell_dot(t, descent, step)
+    if gain <= 1e-14 * cost:
+        return 0.0
+    while length > 1e-9 and _cost(x, change, length) > cost - 0.25 * length * gain:
+        length /= 2
+    for i in range(len(x)):
+        store(x, i, load(x, i) + load(change, i) * length)
+    for i in range(t.first[0], t.first[1]):
+        cells[i] += length * step[i]
+    return gain / (2 * cost)
+
+
+@routine
+def _cost(x: RealArray, change: RealArray, length: float) -> float:
+    cost = splat(0.0)
+    for i in range(len(x)):
+        z = load(x, i) + load(change, i) * length
+        cost += inner(z, z) * inner(z, z)
+    return total(cost)  # type: ignore[no-any-return]

@@ -1,0 +1,104 @@
+"""The one entry point to every solver."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+
+from lowcrest._errors import InputError, whole_number
+from lowcrest._model.problem import Problem, amplitude_bounds, filled, pulse_size
+from lowcrest._model.result import History, Result, coarse_grid_notes
+from lowcrest._solvers.batch import Batch
+from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.run import Run, thread_count
+from lowcrest._solvers.solver import Outcome, Solver
+from lowcrest._types import PerPulse, Progress
+
+_SAFE_OVERSAMPLING = 4
+"""The paper's threshold. Below it `design` looks between the samples at once; from it up, `Result.notes` does."""
+
+
+def design(
+    problem: Problem,
+    solver: Solver | None = None,
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Fill the reserved cells of every pulse of `problem`.
+
+    A pulse's result depends on the pulse, the solver and the seed: not on `threads`, nor on the rest of the batch.
+
+    Args:
+        problem: The pulses and their limits.
+        solver: `MinPMEPR()` (the default), `TRCVE()`, `TRMax()` or `TRFourth()`.
+        seed: Decides the random starts.
+        threads: How many to use. The default is NUMBA_NUM_THREADS if that is set, else every core.
+        progress: Called about ten times a second, on the caller's thread, with the fraction done. An exception that
+            it raises stops the design.
+
+    >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10, limits=lc.Limits(reserved_share=0.47))
+    >>> result = lc.design(problem)
+    >>> bool(result.pmepr < 1.05), bool(result.reserved_share <= 0.47)
+    (True, True)
+    """
+    solver = MinPMEPR() if solver is None else solver
+    if not isinstance(problem, Problem):
+        raise InputError(f"design takes a Problem, not {type(problem).__name__}. Write Problem(symbols, reserved).")
+    if not isinstance(solver, Solver):
+        raise InputError(f"solver must be MinPMEPR(), TRCVE(), TRMax() or TRFourth(), not {solver!r}.")
+    _refuse_unhonoured(problem, solver)
+    seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
+    batch = Batch.of(problem, default_share)
+    run = Run(seed, thread_count(threads), np.zeros(len(batch)))
+    outcome = run.supervise(lambda: solver._solve(batch, run), progress)
+
+    status = np.where(outcome.timed_out, "time-limit", np.where(outcome.converged, "converged", solver._unconverged))
+    result = Result(
+        problem=problem,
+        solver=solver,
+        seed=seed,
+        waveform=filled(problem, (outcome.cells * batch.scale[:, None, None]).reshape(problem.symbols.shape)),
+        status=_per_pulse(problem, status),
+        iterations=_per_pulse(problem, outcome.iterations),
+        history=_history(batch, outcome),
+        default_share=None if default_share is None else _per_pulse(problem, default_share),
+    )
+    if not (met := np.all([check.met for check in result.checks], axis=0)).all():
+        status = np.where(met.reshape(-1), status, "limit-missed")
+        result = dataclasses.replace(result, status=_per_pulse(problem, status))
+    if problem.oversampling < _SAFE_OVERSAMPLING:
+        for note in coarse_grid_notes(result):
+            warnings.warn(note, stacklevel=2)
+    return result
+
+
+def _refuse_unhonoured(problem: Problem, solver: Solver) -> None:
+    limits = problem.limits
+    asked = {
+        name for name, value in vars(limits).items() if not (value is None or (isinstance(value, tuple) and not value))
+    }
+    if "amplitude" in asked and amplitude_bounds(problem)[0][problem.reserved].any():
+        asked.add("lower amplitude")
+    if refused := sorted(asked - solver._honours):
+        raise InputError(
+            f"{type(solver).__name__} ({solver.name}) cannot honour the {' and '.join(refused)} "
+            f"limit{'s' * (len(refused) > 1)}. Use MinPMEPR (min-pmepr), which honours all, or drop what it cannot."
+        )
+
+
+def _per_pulse(problem: Problem, values: np.ndarray[Any, Any]) -> PerPulse:
+    shaped = values.reshape(problem.symbols.shape[:-2])
+    return shaped if shaped.ndim else shaped.item()
+
+
+def _history(batch: Batch, outcome: Outcome) -> History | None:
+    if outcome.moments is None:
+        return None
+    steps = np.minimum(np.arange(outcome.iterations.max() + 1), outcome.iterations[:, None])
+    beta, mean, peak = np.moveaxis(np.take_along_axis(outcome.moments, steps[:, :, None], 1), -1, 0)
+    cost = pulse_size(batch.problem) * np.maximum(mean - beta**2, 0)
+    curves = cost * batch.scale[:, None] ** 2, peak / mean, (np.sqrt(cost) / beta + 1) ** 2
+    return History(*(curve.reshape(*batch.problem.symbols.shape[:-2], -1) for curve in curves))

@@ -1,0 +1,28 @@
+"""Solvers by the names that the command line and stored files use."""
+
+import dataclasses
+import difflib
+from typing import Any
+
+from lowcrest._errors import InputError
+from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.solver import Solver
+from lowcrest._solvers.trcve import TRCVE
+from lowcrest._solvers.trfourth import TRFourth
+from lowcrest._solvers.trmax import TRMax
+
+SOLVERS: dict[str, type[Any]] = {solver.name: solver for solver in (MinPMEPR, TRCVE, TRMax, TRFourth)}
+
+
+def solver_named(name: str, **settings: Any) -> Solver:
+    """The solver called `name`, in any letter case and with or without its hyphen."""
+    spelled = "".join(filter(str.isalnum, name.lower()))
+    kind = next((kind for known, kind in SOLVERS.items() if known.replace("-", "") == spelled), None)
+    if kind is None:
+        guess = "".join(f" Did you mean {close}?" for close in difflib.get_close_matches(name.lower(), SOLVERS, 1))
+        raise InputError(f"Unknown solver {name!r}.{guess} The solvers are {', '.join(SOLVERS)}.")
+    known = [field.name for field in dataclasses.fields(kind)]
+    if unknown := [setting for setting in settings if setting not in known]:
+        raise InputError(f"The solver {kind.name} has no setting {unknown[0]}. Its settings are {', '.join(known)}.")
+    solver: Solver = kind(**settings)
+    return solver

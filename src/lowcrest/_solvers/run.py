@@ -1,0 +1,101 @@
+"""Threads, progress and interruption, for every solver."""
+
+import itertools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self, TypeVar
+
+import numpy as np
+
+from lowcrest._errors import whole_number
+from lowcrest._types import IntArray, Progress, RealArray
+
+if TYPE_CHECKING:
+    from lowcrest._kernels.compile import Monitor
+
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
+
+_POLL_SECONDS = 0.1
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads` if given, else NUMBA_NUM_THREADS if set, else every core that this process may use."""
+    if threads is not None:
+        return whole_number("threads", threads)
+    if (setting := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
+        return max(1, int(setting))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Run:
+    """One call of `design`, as a solver sees it."""
+
+    seed: int
+    threads: int
+    done: RealArray
+    """The fraction of each pulse's work that is done."""
+    stop: IntArray = field(default_factory=lambda: np.zeros(1, dtype=np.int64))
+
+    @property
+    def stopped(self) -> bool:
+        return bool(self.stop[0])
+
+    def halt(self) -> None:
+        """Make every kernel return what it has."""
+        self.stop[0] = 1
+
+    def unreported(self) -> Self:
+        """The same run, for work that is not to count as progress."""
+        return replace(self, done=np.zeros_like(self.done))
+
+    def monitor(self, pulse: int, share: float) -> "Monitor":
+        """For a kernel, each of whose steps does `share` of a pulse's work."""
+        from lowcrest._kernels.compile import Monitor
+
+        return Monitor(self.stop, self.done[pulse : pulse + 1], share)
+
+    def generator(self, purpose: int) -> np.random.Generator:
+        """Random numbers that depend on the seed alone, so that every pulse of a batch is dealt the same."""
+        return np.random.default_rng([self.seed, purpose])
+
+    def each(self, work: Callable[[_Item], object], items: Sequence[_Item]) -> None:
+        """Call `work` on the items, from all threads. Once the run is stopped, the rest are skipped."""
+        tickets = itertools.count()
+
+        def drain() -> None:
+            try:
+                while (ticket := next(tickets)) < len(items) and not self.stopped:
+                    work(items[ticket])
+            except BaseException:
+                self.halt()
+                raise
+
+        helpers = min(self.threads, len(items)) - 1
+        if helpers < 1:
+            drain()
+            return
+        with ThreadPoolExecutor(helpers) as pool:
+            futures = [pool.submit(drain) for _ in range(helpers)]
+            drain()
+        for future in futures:
+            future.result()
+
+    def supervise(self, work: Callable[[], _Answer], progress: Progress | None) -> _Answer:
+        """Do `work` on another thread, so that this one is free to report progress and to take Ctrl-C."""
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                future = pool.submit(work)
+                while not wait([future], _POLL_SECONDS).done:
+                    if progress:
+                        progress(min(float(self.done.mean()), 1.0))
+            except BaseException:
+                self.halt()
+                raise
+        answer = future.result()
+        if progress:
+            progress(1.0)
+        return answer

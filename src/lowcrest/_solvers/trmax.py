@@ -1,0 +1,98 @@
+"""TR-max: the lowest peak, and the bound on PMEPR that its dual gives."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from lowcrest._model.problem import Problem, default_share
+from lowcrest._signal.measures import power
+from lowcrest._solvers.batch import Batch
+from lowcrest._solvers.convex import NewtonSolver
+from lowcrest._solvers.run import Run, thread_count
+from lowcrest._solvers.solver import Outcome
+from lowcrest._types import PerPulse, Progress, RealArray
+
+_USUAL_STEPS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class TRMax(NewtonSolver):
+    """Minimise max |c + B b|, the standard tone reservation, by an interior-point method.
+
+    Each symbol gets its own lowest peak, unless that would exceed the reserved share; then they share the budget to
+    give the pulse its lowest peak. Upper amplitudes are honoured. Lower ones are not convex, and are refused.
+
+    Attributes:
+        iterations: The most interior-point steps.
+        tolerance: Stop when the peak is proved to be within this fraction of the optimum.
+
+    >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10)
+    >>> round(float(abs(lc.design(problem, solver=lc.TRMax()).waveform.samples).max()), 4)
+    1.6569
+    """
+
+    name: ClassVar[str] = "tr-max"
+    _honours: ClassVar = frozenset({"reserved_share", "amplitude"})
+
+    def _solve(self, batch: Batch, run: Run) -> Outcome:
+        return self._solve_with_bounds(batch, run)[0]
+
+    def _solve_with_bounds(self, batch: Batch, run: Run) -> tuple[Outcome, RealArray]:
+        """Also give a lower bound on each pulse's peak magnitude."""
+        from lowcrest._kernels.region import project
+        from lowcrest._kernels.trmax import minimise_peak, peak_space
+
+        symbols = batch.cells.shape[1]
+        self._require_room(batch, symbols if np.isfinite(batch.budget).any() else 1)
+        outcome, bounds = Outcome.blank(batch), np.zeros(len(batch))
+
+        def solve(index: int) -> None:
+            free, transform, fixed, region = batch.pulse(index)
+            cells = np.zeros(transform.tone.size, dtype=np.complex128)
+            # Where the budget is zero there are no free cells, and it can be left out.
+            region = region._replace(budget=region.budget or np.inf)
+            for together in sorted({1, symbols}):
+                monitor = run.monitor(index, together / (_USUAL_STEPS * symbols * (1 + (region.budget < np.inf))))
+                steps, outcome.converged[index], bounds[index] = minimise_peak(
+                    transform,
+                    fixed,
+                    region,
+                    cells,
+                    peak_space(transform, together),
+                    self.iterations,
+                    self.tolerance,
+                    monitor,
+                )
+                outcome.iterations[index] += steps
+                if power(cells).sum() <= region.budget:
+                    break
+            project(region, cells)
+            outcome.cells[index][free], run.done[index] = cells, 1
+
+        run.each(solve, range(len(batch)))
+        return outcome, bounds
+
+
+def pmepr_lower_bound(problem: Problem, *, threads: int | None = None, progress: Progress | None = None) -> PerPulse:
+    """A certified floor under the PMEPR of every design within the problem's share and amplitude limits.
+
+        PMEPR >= (lowest peak within the budget)^2 / (mean power with the whole budget spent)
+
+    The peak comes from a feasible point of TR-max's dual, so the bound holds however well that converged. It is tight
+    for budgets up to what TR-max would spend, and falls towards 1 beyond. With no budget given, it uses `MinPMEPR`'s
+    default. It bounds `Result.pmepr`: on the grid, before any filter.
+
+    >>> limits = lc.Limits(reserved_share=0.1)
+    >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10, limits=limits)
+    >>> print(f"{lc.pmepr_lower_bound(problem):.3f} <= {lc.design(problem).pmepr:.3f}")
+    1.259 <= 1.259
+    """
+    batch = Batch.of(problem, default_share(problem))
+    relaxed = dataclasses.replace(batch, floor=np.zeros_like(batch.floor))
+    run = Run(0, thread_count(threads), np.zeros(len(batch)))
+    _, peaks = run.supervise(lambda: TRMax()._solve_with_bounds(relaxed, run), progress)
+    spendable = np.minimum(batch.budget, np.where(batch.reserved, batch.ceiling, 0).sum((1, 2)))
+    bounds = peaks**2 * batch.cells.shape[1] / (batch.energy + spendable)
+    return np.maximum(bounds, 1).reshape(problem.symbols.shape[:-2])[()]
