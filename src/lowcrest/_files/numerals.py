@@ -1,0 +1,39 @@
+"""One complex number, however MATLAB, NumPy, a spreadsheet or a person spells it."""
+
+import re
+
+from lowcrest._files.units import tidy
+
+_REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_RESPELLINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"^\((.*)\)$", r"\1"),  # NumPy
+        (r" ?([+*-]) ?", r"\1"),
+        (r"\+-", "-"),  # MATLAB before R2020b
+        (rf"(?<![^+-])[ij]\*?({_REAL})$", r"\1j"),  # 1+j2
+        (r"[ *]?[ij]$", "j"),
+    )
+]
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_LONGEST = 200
+
+
+def parse_number(text: str) -> complex | None:
+    """The value of `text`; NaN if it is blank; None if it is no number. A comma between digits is a decimal mark.
+
+    >>> [parse_number(text) for text in ("0.1+-2.1i", " (1.0e+00-2.0e+00j)", "-i", "1,5 + j0,5", "carrier 3")]
+    [(0.1-2.1j), (1-2j), -1j, (1.5+0.5j), None]
+    """
+    if "_" in text or len(text) > _LONGEST:  # Python alone reads 1_0 as 10.
+        return None
+    try:
+        return complex(text)
+    except ValueError:
+        plain = _DECIMAL_COMMA.sub(".", " ".join(tidy(text).lower().split()))
+    for pattern, replacement in _RESPELLINGS:
+        plain = pattern.sub(replacement, plain)
+    try:
+        return complex(plain or "nan")
+    except ValueError:
+        return None

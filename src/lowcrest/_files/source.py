@@ -1,0 +1,108 @@
+"""Opening users' files, and wording what is wrong with them."""
+
+import codecs
+import difflib
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from lowcrest._errors import InputError
+from lowcrest._sizes import require_size
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 2**27
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Start the message of any bad input in the block with `place`: a file, or a key of a spec."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__
+    except OSError as error:
+        raise InputError(f"{place}: Cannot read it: {error.strerror or error}.") from error
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Turn whatever another library raises on a damaged file into one message."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"This {kind} is cut short or damaged ({error}). Save or copy it again.") from error
+
+
+def existing(path: FilePath) -> Path:
+    """`path`, if it is an ordinary file with something in it."""
+    file = Path(path).expanduser()
+    if not file.exists():
+        siblings = [sibling.name for sibling in file.parent.iterdir()] if file.parent.is_dir() else []
+        raise InputError(f"There is no such file. {did_you_mean(file.name, siblings) or 'Check the path.'}")
+    if not file.is_file():
+        raise InputError("This is a folder, a device or a pipe. Name an ordinary file.")
+    if not file.stat().st_size:
+        raise InputError("The file is empty. Save or copy it again.")
+    return file
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The whole of a file of at most `limit` bytes."""
+    require_size("The file's bytes", path.stat().st_size, limit, "Use a shorter one.")
+    return path.read_bytes()
+
+
+def decode(data: bytes) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32, or else Windows-1252, with plain line ends.
+
+    Digits and punctuation are the same in every legacy code page, so the fallback never changes a number.
+    """
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def option(name: str, value: object) -> str:
+    """An option as both the command line and Python or a spec spell it.
+
+    >>> option("skip_rows", 1), option("columns", "real")
+    ('--skip-rows 1 (skip_rows=1)', '--columns real (columns="real")')
+    """
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{'' if value else 'no-'}{flag} ({name}={str(value).lower()})"
+    return f'--{flag} {value} ({name}="{value}")' if isinstance(value, str) else f"--{flag} {value} ({name}={value})"
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A question that names the closest of `known`, or nothing if none is close."""
+    spellings = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), spellings, n=1, cutoff=0.7)
+    return f"Did you mean {spellings[close[0]]}?" if close else ""
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    """The member of `choices` that `value` spells, in any letter case."""
+    word, known = str(value).strip().lower().replace("_", "-"), list(choices)
+    if word not in known:
+        raise InputError(
+            f"Unknown {name} {value!r}. Use one of {', '.join(known)}. {did_you_mean(word, known)}".strip()
+        )
+    return word

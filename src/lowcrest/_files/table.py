@@ -1,0 +1,76 @@
+"""Numbers from a file, before they are known to be cells, taps or samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowcrest._errors import InputError
+from lowcrest._files.source import one_of, option
+from lowcrest._types import BoolArray, ComplexArray
+
+PAIRS_HINT = (
+    f"If its columns are real and imaginary parts, say so with {option('columns', 'pairs')}, "
+    "or halves if all real parts come first."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """Values of at least two axes, with NaN where an entry is blank.
+
+    Attributes:
+        columns: "real", "pairs" or "halves", if the file or the user says how columns make values.
+        lines, first_column: Where the rows and columns of a text file lie, counted from 1.
+        open_ended: Every row of a text file ends in a delimiter, so the last column may not be one.
+        sample_rate: If the file holds one.
+    """
+
+    values: ComplexArray
+    columns: str | None = None
+    lines: Sequence[int] = ()
+    first_column: int = 1
+    open_ended: bool = False
+    sample_rate: float | None = None
+
+    def stating(self, columns: str | None) -> "Table":
+        """The table with the user's word on its columns."""
+        return replace(self, columns=one_of("columns", columns, ("real", "pairs", "halves"))) if columns else self
+
+    def closed(self) -> "Table":
+        """The table without the column that a trailing delimiter made."""
+        return replace(self, values=self.values[..., :-1], open_ended=False) if self.open_ended else self
+
+    def combined(self) -> ComplexArray:
+        """The values, with columns of real and imaginary parts joined."""
+        if self.columns not in ("pairs", "halves"):
+            return self.values
+        width = self.values.shape[-1]
+        if width % 2 or np.nan_to_num(self.values.imag).any():
+            fault = f"has {width} columns" if width % 2 else "holds complex numbers already"
+            raise InputError(
+                f"The table {fault}, so its columns are not real and imaginary parts. Leave out --columns."
+            )
+        parts = self.values.real
+        real, imaginary = (parts[..., ::2], parts[..., 1::2]) if self.columns == "pairs" else np.split(parts, 2, -1)
+        joined = real.astype(np.complex128)
+        joined.imag = imaginary
+        return joined
+
+    def place(self, faulty: BoolArray) -> str:
+        """Where the first faulty one of the `combined` values lies in the file."""
+        *_, row, column = np.argwhere(faulty)[0]
+        column = self.first_column + column * (2 if self.columns == "pairs" else 1)
+        return f"line {self.lines[row]}, column {column}" if self.lines else f"row {row + 1}, column {column}"
+
+    def vector(self, what: str) -> ComplexArray:
+        """The finite values of a table that is one row or one column."""
+        values = self.closed().combined()
+        if values.size != max(values.shape):
+            raise InputError(
+                f"The table is {' by '.join(map(str, values.shape))}, but {what} are one row or one column. "
+                f"{PAIRS_HINT} Leave out a column of times or labels with {option('skip_columns', 1)}."
+            )
+        if not (finite := np.isfinite(values)).all():
+            raise InputError(f"The entry at {self.place(~finite)} is blank, NaN or infinite. Give it a finite value.")
+        return values.ravel()
