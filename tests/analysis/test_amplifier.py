@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import erfc
+
+import lowcrest as lc
+
+
+def ofdm(**options):
+    problem = lc.Problem(lc.random_symbols("qpsk", (6, 8)), [0, 3, 7], **options)
+    return problem, lc.uniform_ofdm(problem).samples
+
+
+@pytest.mark.parametrize("backoff_db", [-3, 0, 4])
+def test_clipped_gaussian_noise_follows_bussgang(backoff_db):
+    noise = np.random.default_rng(0).standard_normal(2**19).view(complex)
+    level = 10 ** (backoff_db / 20)
+    passed = 1 - np.exp(-(level**2))
+    gain = passed + np.sqrt(np.pi) / 2 * level * erfc(level)
+    found = lc.amplify(noise, lc.SoftLimiter(), backoff_db=backoff_db)
+    assert found.power_db == pytest.approx(10 * np.log10(passed) - backoff_db, abs=0.01)
+    assert found.evm == pytest.approx(np.sqrt(passed / gain**2 - 1), rel=0.01)
+    assert found.matched_filter_loss_db == pytest.approx(10 * np.log10(passed / gain**2), rel=0.02)
+
+
+@given(smoothness=st.floats(0.5, 10), backoff_db=st.floats(-20, 20))
+def test_rapp_follows_its_formula(smoothness, backoff_db):
+    samples = ofdm()[1]
+    x = samples / np.sqrt(np.mean(abs(samples) ** 2) * 10 ** (backoff_db / 10))
+    found = lc.amplify(samples, lc.Rapp(smoothness=smoothness), backoff_db=backoff_db)
+    np.testing.assert_allclose(found.samples, x / (1 + abs(x) ** (2 * smoothness)) ** (0.5 / smoothness), atol=1e-12)
+
+
+def test_a_sharp_rapp_is_a_soft_limiter():
+    envelope = np.array([0, 0.5, 1, 2, 1e10])
+    np.testing.assert_allclose(lc.Rapp(smoothness=1e6).gain(envelope), lc.SoftLimiter().gain(envelope), rtol=1e-6)
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_nothing_is_distorted_until_the_peak_after_the_filter_saturates(loop):
+    problem, samples = ofdm(transmit_filter=[1, 2, 4, 2, 1], loop=loop)
+    filtered = np.convolve(np.tile(samples, 2) if loop else samples, [1, 2, 4, 2, 1])
+    filtered = filtered[samples.size : 2 * samples.size] if loop else filtered
+    pmepr_db = 10 * np.log10(abs(filtered).max() ** 2 / np.sum(abs(filtered) ** 2) * samples.size)
+    clean, clipped = (lc.amplify(samples, lc.SoftLimiter(), backoff_db=pmepr_db - d, problem=problem) for d in (0, 3))
+    assert (clean.power_db, clean.evm, clean.regrowth_db) == pytest.approx((-pmepr_db, 0, 0), abs=1e-9)
+    assert clipped.evm > 0.01
+    assert clipped.regrowth_db > 0.01
+
+
+def test_evm_counts_only_the_informative_cells():
+    problem, samples = ofdm(transmit_filter=[0, 0, 0, 1])
+    found = lc.amplify(samples, lc.Rapp(), backoff_db=1, problem=problem)
+    received = np.fft.fft(found.samples[3:].reshape(6, 64))[:, np.arange(8) - 4][~problem.reserved]
+    sent = problem.symbols[~problem.reserved]
+    received /= np.vdot(sent, received) / np.vdot(sent, sent)
+    assert found.evm == pytest.approx(np.linalg.norm(received - sent) / np.linalg.norm(sent))
+    assert found.out_of_band_db == pytest.approx(lc.out_of_band_db(found.samples, 64, band=(-4.5, 3.5)))
+
+
+def test_refusals():
+    problem, samples = ofdm()
+    with pytest.raises(lc.InputError, match="before its filter"):
+        lc.amplify(samples[1:], lc.Rapp(), backoff_db=3, problem=problem)
+    with pytest.raises(lc.InputError, match="SoftLimiter"):
+        lc.amplify(samples, "rapp", backoff_db=3)
+    with pytest.raises(lc.InputError, match="backoff_db"):
+        lc.amplify(samples, lc.Rapp(), backoff_db=-1e4)
+    with pytest.raises(lc.InputError, match="smoothness"):
+        lc.Rapp(smoothness=0)
