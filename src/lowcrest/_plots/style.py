@@ -29,11 +29,11 @@ _MOST_POINTS = 4000
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (7, 4), **shared: Any
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (7, 4), **layout: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `size` inches and its axes, row by row. `shared` takes `sharex` and `sharey`."""
+    """A figure of `size` inches and its axes, row by row. `layout` goes to `Figure.subplots`."""
     figure = Figure(figsize=size, dpi=130, layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    panels = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
     for axes in panels:
         axes.grid(color="0.9", linewidth=0.7)
         axes.set_axisbelow(True)

@@ -1,0 +1,141 @@
+"""`lowcrest ccdf`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from lowcrest._cli.console import print_json, print_notes, print_table, progress
+from lowcrest._cli.options import Force, Json, Seed, Threads, text
+
+Scheduler = Annotated[str | None, text("ADDRESS", "Run the trials on the Dask cluster with this scheduler.")]
+
+
+def command(
+    solver: Annotated[
+        list[str] | None,
+        text("NAME", "Repeat it, or list names with commas.  [default: tr-fourth,tr-max,tr-cve,min-pmepr]"),
+    ] = None,
+    carriers: Annotated[int, text("N", "Carriers in a symbol.")] = 6,
+    symbols: Annotated[int, text("M", "Symbols in a pulse.")] = 10,
+    informative: Annotated[int | None, text("COUNT", "Random carriers that bear data.  [default: 2]")] = None,
+    reserved: Annotated[str | None, text("LIST", "Reserve these carriers in every trial, such as 0,1,4-5.")] = None,
+    modulation: Annotated[str, text("NAME", "bpsk, qpsk, 8psk, 16qam, 64qam, ...")] = "qpsk",
+    oversampling: Annotated[int, text("FACTOR", "Samples in a symbol, over N.")] = 10,
+    reserved_share: Annotated[
+        str | None, text("SHARE", "A limit such as 0.4; or a solver's name, to hold later solvers to what it spent.")
+    ] = None,
+    effort: Annotated[str | None, text("LEVEL", "Of min-pmepr: low, normal, high or a number.")] = None,
+    iterations: Annotated[int | None, text("N", "The most steps of tr-cve.")] = None,
+    trials: Annotated[float, text("N", "Random pulses, such as 5e4.")] = 1000,
+    seed: Seed = 0,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE.csv", help="Write the curves.")] = None,
+    plot: Annotated[Path | None, text("FILE.png", "Draw the curves.")] = None,
+    checkpoint: Annotated[
+        Path | None,
+        text(
+            "FILE", "Keep finished trials here, and resume from them.  [default: beside the output, until the run ends]"
+        ),
+    ] = None,
+    chunk_size: Annotated[int | None, text("N", "Trials to design and save at a time.")] = None,
+    scheduler: Scheduler = None,
+    threads: Threads = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Estimate the CCDF of PMEPR over random data and partitions.
+
+    Each trial is one pulse, designed by every solver. The defaults are the paper's experiment.
+    """
+    from lowcrest._atomic import check_writable, writing
+    from lowcrest._errors import whole_number
+    from lowcrest._files.carriers import parse_indices
+    from lowcrest._files.units import fraction
+    from lowcrest._reports.ccdf import HEADER, curve_columns, summary, summary_rows
+    from lowcrest._reports.tables import write_csv
+    from lowcrest._solvers.names import solver_named
+    from lowcrest._studies.ccdf import pmepr_ccdf
+    from lowcrest._studies.trials import labelled
+
+    outputs = [path for path in (output, plot) if path]
+    store = checkpoint or (outputs[0].with_name(outputs[0].name + ".checkpoint") if outputs else None)
+    check_writable(*outputs, overwrite=force)
+    check_writable(*outputs, *([store] if store else []), overwrite=True)
+    if plot:
+        from lowcrest._plots.radar import ccdf_figure
+        from lowcrest._plots.style import check_figure_path, save_figure
+
+        check_figure_path(plot)
+    share = reserved_share and (
+        solver_named(reserved_share).name if reserved_share[0].isalpha() else fraction(reserved_share)
+    )
+    names = solver and [name for listed in solver for name in listed.split(",")]
+    settings = {"min-pmepr": {"effort": _number_or_word(effort)}, "tr-cve": {"iterations": iterations}}
+    count = whole_number("trials", trials)
+    with resumable([store] if store else [], keep=checkpoint is not None):
+        with progress("Running trials") as report:
+            curves = pmepr_ccdf(
+                _configured([name for name, _ in labelled(names or None, share)], settings),
+                carriers=carriers,
+                symbols=symbols,
+                informative=informative,
+                reserved=None if reserved is None else parse_indices(reserved),
+                modulation=modulation,
+                oversampling=oversampling,
+                reserved_share=share,
+                trials=count,
+                seed=seed,
+                threads=threads,
+                chunk_size=chunk_size,
+                checkpoint=store,
+                scheduler=scheduler,
+                progress=report,
+            )
+        title = f"{count:,} pulses, N = {carriers}, M = {symbols}"
+        with writing(*outputs, overwrite=force) as drafts:
+            if output:
+                write_csv(drafts[0], curve_columns(curves))
+            if plot:
+                save_figure(ccdf_figure({title: curves}), drafts[-1])
+    if as_json:
+        solvers = {label: summary(curve) for label, curve in curves.items()}
+        print_json({"trials": count, "solvers": solvers, "ccdf": curve_columns(curves)})
+    else:
+        print_table(summary_rows(curves), header=HEADER, title=title)
+
+
+@contextmanager
+def resumable(checkpoints: Sequence[Path], *, keep: bool = False) -> Iterator[None]:
+    """Tell the user how to go on after Ctrl-C. Delete the checkpoints once all is done, unless they are to `keep`."""
+    print_notes(f"Resuming from {path}." for path in checkpoints if path.exists())
+    try:
+        yield
+    except KeyboardInterrupt:
+        advice = "Run the same command to resume." if checkpoints else "Give --checkpoint to make a run resumable."
+        print_notes([f"Interrupted. {advice}"])
+        raise Exit(130) from None
+    for path in [] if keep else checkpoints:
+        path.unlink(missing_ok=True)
+
+
+def _configured(names: Sequence[str], settings: dict[str, dict[str, Any]]) -> list[Any]:
+    """The named solvers, each with those of its settings that were given."""
+    from lowcrest._errors import InputError
+    from lowcrest._solvers.names import solver_named
+
+    given = {
+        name: {key: value for key, value in values.items() if value is not None} for name, values in settings.items()
+    }
+    for name, values in given.items():
+        if values and name not in names:
+            raise InputError(f"--{next(iter(values))} is a setting of {name}. Add --solver {name}, or drop it.")
+    return [solver_named(name, **given.get(name, {})) for name in names]
+
+
+def _number_or_word(value: str | None) -> float | str | None:
+    try:
+        return value and float(value)
+    except ValueError:
+        return value

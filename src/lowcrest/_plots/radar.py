@@ -1,0 +1,49 @@
+"""Panels that the analysis report, the CCDF command and the paper's figures share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lowcrest._analysis.ambiguity import Ambiguity
+from lowcrest._plots.style import colour, label_axis, new_figure, plain
+from lowcrest._studies.ccdf import Ccdf, common_levels
+from lowcrest._studies.trials import UNDESIGNED
+
+_FLOOR_DB = -30
+
+
+def draw_ambiguity(axes: Axes, found: Ambiguity) -> None:
+    """A map in dB of an ambiguity function whose delays and Dopplers are evenly spaced."""
+    levels = np.maximum(found.magnitude_db, _FLOOR_DB)
+    mesh = axes.pcolormesh(found.delays, found.dopplers, levels, vmin=_FLOOR_DB, vmax=0, cmap="magma", rasterized=True)
+    axes.figure.colorbar(mesh, label="Ambiguity (dB)")
+    axes.grid(visible=False)
+    label_axis(axes.xaxis, "Delay", "s")
+    label_axis(axes.yaxis, "Doppler", "Hz")
+    axes.locator_params(axis="x", nbins=6)
+
+
+def _draw_ccdf(axes: Axes, curves: Mapping[str, Ccdf]) -> None:
+    """Each solver's CCDF of PMEPR in its 95% band, labelled with the mean reserved share that it spent."""
+    levels = common_levels(curves)
+    for label, curve in curves.items():
+        found = curve.exceeding(levels)
+        spent = "" if label == UNDESIGNED else f", share {curve.reserved_share.mean():.2f}"
+        (line,) = axes.plot(levels, found.estimate, color=colour(label), label=plain(label) + spent)
+        seen = found.estimate > 0
+        axes.fill_between(levels, found.lower, found.upper, where=seen, color=line.get_color(), alpha=0.2, linewidth=0)
+    trials = curves[UNDESIGNED].pmepr.size
+    axes.set(yscale="log", ylim=(0.7 / trials, 1.3), xlim=(0, levels[-1]))
+    axes.set(xlabel="Level (dB)", ylabel="Fraction of pulses with PMEPR above the level")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False, fontsize="small")
+
+
+def ccdf_figure(studies: Mapping[str, Mapping[str, Ccdf]]) -> Figure:
+    """A panel for each study, under its title."""
+    figure, panels = new_figure(1, len(studies), size=(2 + 4.5 * len(studies), 5))
+    for axes, (title, curves) in zip(panels, studies.items(), strict=True):
+        _draw_ccdf(axes, curves)
+        axes.set_title(plain(title))
+    return figure

@@ -1,0 +1,108 @@
+"""Random pulses for a Monte Carlo study. A trial depends on the seed and its own number, and on nothing else."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from lowcrest._errors import InputError
+from lowcrest._model.limits import Limits
+from lowcrest._model.problem import Problem
+from lowcrest._signal.codes import constellation
+from lowcrest._solvers.driver import design
+from lowcrest._solvers.names import solver_named
+from lowcrest._solvers.solver import Solver
+from lowcrest._types import ArrayLike, Progress, RealArray
+
+UNDESIGNED = "undesigned"
+_DEFAULT_SOLVERS = ("tr-fourth", "tr-max", "tr-cve", "min-pmepr")
+
+Solvers: TypeAlias = Sequence[Solver | str] | Mapping[str, Solver]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """All that decides the outcome of each trial. `pmepr_ccdf` describes and checks the fields."""
+
+    solvers: tuple[tuple[str, Solver], ...]
+    """With their labels, in the order in which they run."""
+    carriers: int
+    symbols: int
+    informative: int
+    reserved: tuple[int, ...] | None
+    modulation: str
+    oversampling: int
+    reserved_share: float | str | None
+    seed: int
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the curves that `outcomes` gives."""
+        return [UNDESIGNED, *dict(self.solvers)]
+
+    def problem(self, trials: range, reserved_share: ArrayLike | None = None) -> Problem:
+        """A batch with a pulse for each of `trials`."""
+        # Every trial takes equally many words of one stream, so a chunk can jump straight to its own. NumPy keeps a
+        # bit generator's raw stream the same in all versions, which it does not promise of its distributions.
+        words = (self.symbols + 1) * self.carriers
+        stream = np.random.PCG64(self.seed).advance(trials.start * words)
+        draws = np.reshape(stream.random_raw(len(trials) * words), (len(trials), -1, self.carriers))
+        ranks = draws[:, :1].argsort(kind="stable").argsort()
+        points = constellation(self.modulation)
+        return Problem(
+            points[draws[:, 1:] % np.uint64(points.size)],
+            self.reserved or ranks >= self.informative,
+            oversampling=self.oversampling,
+            limits=Limits(reserved_share=reserved_share),
+        )
+
+    def outcomes(self, trials: range, threads: int | None, progress: Progress | None = None) -> RealArray:
+        """PMEPR and reserved share, as (curves, 2, trials)."""
+        found = np.zeros((len(self.labels), 2, len(trials)))
+        problem = self.problem(trials, self.reserved_share if isinstance(self.reserved_share, float) else None)
+        for index, (label, solver) in enumerate(self.solvers):
+            report = part_of(progress, index / len(self.solvers), 1 / len(self.solvers))
+            result = design(problem, solver, seed=self.seed, threads=threads, progress=report)
+            if index == 0:
+                found[0, 0] = result.initial_pmepr
+            found[index + 1] = result.pmepr, result.reserved_share
+            if label == self.reserved_share:
+                problem = self.problem(trials, result.reserved_share)
+        return found
+
+
+def part_of(progress: Progress | None, start: float, share: float) -> Progress | None:
+    """The callback for a stage that begins at `start` and is `share` of the whole work."""
+    return progress and (lambda fraction: progress(start + share * fraction))
+
+
+def labelled(solvers: Solvers | None, share: float | str | None) -> tuple[tuple[str, Solver], ...]:
+    """The solvers with their labels, checked before any work is done."""
+    given = _DEFAULT_SOLVERS if solvers is None else [solvers] if isinstance(solvers, Solver | str) else solvers
+    chosen = [_solver(item) for item in (given.values() if isinstance(given, Mapping) else given)]
+    labels = [str(label) for label in given] if isinstance(given, Mapping) else [solver.name for solver in chosen]
+    if not labels or len({UNDESIGNED, *labels}) <= len(labels):
+        raise InputError("Give each solver once. To run one with several settings, give a dict of labels and solvers.")
+    if isinstance(share, str) and share not in labels[:-1]:
+        raise InputError(
+            f"reserved_share must be a fraction, or name a solver that others follow, not {share!r}. "
+            f"The solvers are, in order: {', '.join(labels)}."
+        )
+    limited = [] if share is None else labels[labels.index(share) + 1 :] if isinstance(share, str) else labels
+    by_label = dict(zip(labels, chosen, strict=True))
+    unable = [label for label in limited if "reserved_share" not in by_label[label]._honours]
+    if unable and solvers is not None:
+        raise InputError(f"{unable[0]} cannot honour the reserved_share limit. Leave it out, or drop the limit.")
+    return tuple((label, solver) for label, solver in by_label.items() if label not in unable)
+
+
+def _solver(given: Solver | str) -> Solver:
+    solver = solver_named(given) if isinstance(given, str) else given
+    if not isinstance(solver, Solver):
+        raise InputError(f"A solver must be a name or an object such as TRCVE(), not {given!r}.")
+    if getattr(solver, "time_limit", None) is not None:
+        raise InputError(
+            "A time_limit would make the CCDF depend on the machine and the chunks. Lower the effort instead."
+        )
+    return solver

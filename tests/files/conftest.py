@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import lowcrest as lc
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save text or bytes in a scratch file and return its path."""
+
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.fixture
+def refusals():
+    """Read a file after each of many seeded edits. Any exception but InputError fails; returns the number refused."""
+
+    def count(path, read, *, trials=150, start=0):
+        original, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+        for _ in range(trials):
+            at, other = sorted(rng.integers(start, len(original), 2))
+            noise = bytes([rng.choice([*b'019,;.-+ej"{}[]:#=\n\t ', rng.integers(256)])])
+            edits = [noise + original[at + 1 :], noise + original[at:], original[at + 1 :], original[other:], b""]
+            path.write_bytes(original[:at] + edits[rng.integers(len(edits))])
+            try:
+                read(path)
+            except lc.InputError as error:
+                refused += path.name in str(error) or pytest.fail(f"The message does not name the file: {error}")
+        return refused
+
+    return count

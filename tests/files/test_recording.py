@@ -1,0 +1,113 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lowcrest as lc
+
+FIXTURE = Path(__file__).parent.parent / "fixtures" / "recording-v1"
+
+
+def by_hand(problem, solver=None, seed=0):
+    """A result that needs no solver."""
+    batch = problem.symbols.shape[:-2]
+    return lc.Result(
+        problem=problem,
+        solver=solver or lc.TRCVE(),
+        seed=seed,
+        waveform=lc.uniform_ofdm(problem, seed=seed),
+        status=np.full(batch, "converged")[()],
+        iterations=np.full(batch, 7)[()],
+    )
+
+
+@pytest.fixture
+def saved(tmp_path):
+    problem = lc.Problem([[0, 1j, 1, 0]], [0, 3], carrier_spacing=1e6, limits=lc.Limits(amplitude=(0, np.inf)))
+    return lc.save_recording(by_hand(problem), tmp_path / "pulse.v2", description="<script>}\n=1+1")
+
+
+def test_the_sigmf_package_validates_and_reads_it(saved):
+    assert saved.name == "pulse.v2.sigmf-meta"
+    theirs = sigmf.fromfile(saved)
+    theirs.validate()
+    assert (theirs.sample_rate, theirs.description) == (32e6, "<script>}\n=1+1")
+    assert theirs.get_annotations()[0]["core:freq_lower_edge"] == -2.5e6
+    cells = lc.load_recording(saved).waveform.symbols[0]
+    expected = np.exp(2j * np.pi * np.outer(np.arange(32), np.arange(4) - 2) / 32) @ cells
+    np.testing.assert_allclose(theirs.read_samples(), expected, atol=1e-6)
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 2**64), st.sampled_from([(), (2,), (2, 1)]), st.floats(1e-9, 1e9), st.floats(1e-3, 1e9))
+def test_everything_comes_back_bit_for_bit_and_saves_to_the_same_bytes(tmp_path_factory, seed, batch, scale, spacing):
+    rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("recording")
+    limits = lc.Limits(
+        reserved_share=rng.random(batch),
+        amplitude=(0, np.append(rng.random(4), np.inf)),
+        sidelobes=lc.SidelobeLimit(-13.1, 0.3 / spacing, doppler=spacing / 7),
+        notches=[lc.Notch(spacing / 3, spacing, 11.1)],
+    )
+    cells, taps = scale * rng.normal(size=(*batch, 2, 5, 2)) @ [1, 1j], rng.normal(size=3)
+    problem = lc.Problem(cells, np.eye(2, 5, dtype=bool), carrier_spacing=spacing, limits=limits, transmit_filter=taps)
+    result = by_hand(problem, lc.MinPMEPR(effort="high", time_limit=2.5), seed)
+
+    first = lc.save_recording(result, folder / "first")
+    again = lc.load_recording(first)
+    np.testing.assert_equal(vars(again.problem) | {"limits": None}, vars(problem) | {"limits": None})
+    np.testing.assert_equal(vars(again.problem.limits), vars(limits))
+    assert again.waveform.samples.tobytes() == result.waveform.samples.tobytes()
+    np.testing.assert_equal([again.solver, again.seed, again.status], [result.solver, seed, result.status])
+    assert lc.save_recording(again, folder / "second").read_bytes() == first.read_bytes()
+
+
+def test_version_1_opens_whole():
+    result = lc.load_recording(FIXTURE)
+    problem, limits = result.problem, result.problem.limits
+    assert result.waveform.symbols.tolist() == [[0.25j, 1, -1j, 0.1], [0.5, 1j, -1, -0.3 + 0.2j]]
+    assert problem.reserved.tolist() == [[True, False, False, True]] * 2
+    assert (problem.oversampling, problem.carrier_spacing, problem.loop) == (4, 1e6, True)
+    assert problem.transmit_filter.tolist() == [0.25, 0.5, 0.25]
+    assert (limits.reserved_share, limits.amplitude[0], limits.amplitude[1].tolist()) == (0.4, 0, [1, 0, 0, np.inf])
+    assert limits.sidelobes == lc.SidelobeLimit(-10, 4e-7, doppler=1e4)
+    assert limits.notches == (lc.Notch(3e6, 4e6, 20),)
+    assert (result.solver, result.seed) == (lc.MinPMEPR(effort=2.0, time_limit=5.0), 3)
+    assert (result.status, result.iterations, result.default_share) == ("limit-missed", 12, 0.5)
+    assert lc.read_samples(FIXTURE).description == "A recording of version 1"
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"lowcrest:version": 2, "lowcrest:symbols": "new"}, "version 2.*Upgrade lowcrest"),
+        ({"core:sample_rate": 1e6}, "design's is 32000000"),
+        ({"core:datatype": "ci32_le"}, "mislabelled"),
+        ({"lowcrest:symbols": {"dtype": "complex128", "shape": [10**9, 10**9], "base64": ""}}, "do not fill"),
+        ({"lowcrest:status": []}, "one entry for each pulse"),
+    ],
+)
+def test_edited_metadata_is_refused(saved, fields, message):
+    metadata = json.loads(saved.read_text())
+    saved.write_text(json.dumps(metadata | {"global": metadata["global"] | fields}))
+    with pytest.raises(lc.InputError, match=message):
+        lc.load_recording(saved)
+
+
+def test_mutated_metadata_never_crashes(saved, refusals):
+    assert refusals(saved, lc.load_recording, trials=300) > 150
+
+
+def test_what_cannot_be_saved_leaves_existing_files_alone(saved):
+    result, before = lc.load_recording(saved), saved.read_bytes()
+    with pytest.raises(lc.InputError, match="exists"):
+        lc.save_recording(result, saved)
+    huge = dataclasses.replace(result, waveform=lc.Waveform(result.waveform.symbols * 1e60))
+    with pytest.raises(lc.InputError, match="32-bit"):
+        lc.save_recording(huge, saved, overwrite=True)
+    assert saved.read_bytes() == before
+    assert len(list(saved.parent.iterdir())) == 2

@@ -1,0 +1,110 @@
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+import lowcrest as lc
+from lowcrest._files.text import parse_table
+
+CELLS = np.array([[0.1 + 2.1j, -1j, 1.5], [1 - 2j, 1j, -0.25 - 0.5j]])
+CLEAN = "0.1+2.1j,-1j,1.5\n1-2j,1j,-0.25-0.5j\n"
+
+SPELLINGS = {
+    "matlab": "0.1+2.1i,0-1i,1.5+0i\n1-2i,0+1i,-0.25-0.5i",
+    "old matlab": "0.1+2.1i,0+-1i,1.5\n1+-2i,0+1i,-0.25+-0.5i",
+    "numpy": " (1.0e-01+2.1e+00j)  (0.0e+00-1.0e+00j)  (1.5e+00+0.0e+00j)\n (1-2j)  (0+1j)  (-0.25-0.5j)",
+    "typed": "0.1 + 2.1j, -i, 1.5\n1 - j2, J, -.25 - 0.5*I",
+    "octave's display": "  0.1 + 2.1i   -0 - 1i   1.5 + 0i\n  1 - 2i   0 + 1i  -0.25 - 0.5i",
+    "octave's save": "# name: a\n# type: complex matrix\n (0.1,2.1) (0,-1) (1.5,0)\n (1,-2) (0,1) (-0.25,-0.5)\n\n",
+    "decimal commas": "0,1+2,1i;-i;1,5\n1-2i;i;-0,25-0,5i",
+    "decimal commas and spaces": "0,1+2,1i -i 1,5\n1-2i i -0,25-0,5i",
+    "quoted decimal commas": '"0,1+2,1i",-i,"1,5"\n1-2i,i,"-0,25-0,5i"',
+    "tabs": CLEAN.replace(",", "\t"),
+    "unicode minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "crlf and empty rows": "\r\n" + CLEAN.replace("\n", "\r\n,,\r\n\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "trailing commas": CLEAN.replace("\n", ",\n"),
+    "title and header": "Pulse 7, exported 2024\n\ncarrier 0,carrier 1,carrier 2\n" + CLEAN,
+    "excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "pandas": ",0,1,2\n0,(0.1+2.1j),-1j,(1.5+0j)\n1,(1-2j),1j,(-0.25-0.5j)",
+    "row labels": "first,0.1+2.1j,-1j,1.5\nsecond,1-2j,1j,-0.25-0.5j",
+    "named pairs": "I0,Q0,I1,Q1,I2,Q2\n0.1,2.1,0,-1,1.5,0\n1,-2,0,1,-0.25,-0.5",
+    "named halves": "re 1;re 2;re 3;im 1;im 2;im 3\n0,1;0;1,5;2,1;-1;0\n1;0;-0,25;-2;1;-0,5",
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_spelling_gives_the_clean_cells(write, spelling):
+    np.testing.assert_array_equal(lc.read_cells(write(SPELLINGS[spelling])), CELLS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850"])
+def test_every_encoding_gives_the_clean_cells(write, encoding):
+    np.testing.assert_array_equal(lc.read_cells(write(f"Träger für Pulse\n{CLEAN}".encode(encoding))), CELLS)
+
+
+@given(
+    arrays(
+        complex,
+        array_shapes(min_dims=2, max_dims=2),
+        elements=st.complex_numbers(allow_nan=False, allow_infinity=False),
+    ),
+    st.sampled_from([",", ";", "\t", " "]),
+    st.sampled_from("ij"),
+    st.booleans(),
+)
+def test_what_numpy_writes_comes_back_exactly(values, delimiter, unit, decimal_comma):
+    np.savetxt(buffer := io.StringIO(), values, delimiter=delimiter)
+    text = buffer.getvalue().replace("j", unit).replace(".", "," if decimal_comma and delimiter != "," else ".")
+    table = parse_table(text, decimal=None, skip_rows=None, skip_columns=None)
+    np.testing.assert_array_equal(table.values, values)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("only,words\n\n", "no row of numbers"),
+        ("1,2,j\n4,5\n", "Line 2 has 2 entries, but line 1 has 3"),
+        ("1j,2x,3\n4,5,6\n", "'2x' at line 1, column 2"),
+        ("1j,2,3\n#DIV/0!,5,6\n", "'#DIV/0!' at line 2, column 1"),
+        ("title\n1j,2,3\n4,NaN,6\n", "line 3, column 2 is blank or NaN"),
+        ("1j,inf,3\n", "line 1, column 2 is infinite"),
+        ("1_0,1j,3\n", "not a number"),
+        ("1,234;0.5;j\n", "thousands"),
+        ("# name: a\n1 j\n# name: b\n2 j\n", "several variables"),
+        ("PK\3\4", "spreadsheet"),
+    ],
+)
+def test_bad_tables_are_refused_with_their_place(write, text, message):
+    with pytest.raises(lc.InputError, match=f"table.csv: .*{message}"):
+        lc.read_cells(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "options", "expected"),
+    [
+        ("0,1,2\n5,j,7", "--skip-rows 1", {"skip_rows": 1}, [[5, 1j, 7]]),
+        ("0,1,2\n5,j,7", "--skip-rows 0", {"skip_rows": 0}, [[0, 1, 2], [5, 1j, 7]]),
+        ("1,j,5\n2,j,6\n3,j,7", "--skip-columns 1", {"skip_columns": 1}, [[1j, 5], [1j, 6], [1j, 7]]),
+        ("0,25\n1\n0,5", "--decimal comma", {"decimal": "comma"}, [[0.25, 1, 0.5]]),
+        ("7,25\n1,4", "--decimal point", {"decimal": "point", "columns": "real"}, [[7, 25], [1, 4]]),
+    ],
+)
+def test_an_ambiguous_table_names_the_option_that_settles_it(write, text, flag, options, expected):
+    with pytest.raises(lc.InputError, match=flag):
+        lc.read_cells(write(text))
+    np.testing.assert_array_equal(lc.read_cells(write(text), **options), expected)
+
+
+def test_too_many_entries_are_refused_before_parsing(write):
+    with pytest.raises(lc.InputError, match="limit is 4,194,304"):
+        lc.read_cells(write("1," * 2**22 + "1\n"))
+
+
+@pytest.mark.parametrize("spelling", ["numpy", "title and header", "named halves", "pandas"])
+def test_mutations_never_crash(write, refusals, spelling):
+    assert refusals(write(SPELLINGS[spelling]), lc.read_cells) > 30
