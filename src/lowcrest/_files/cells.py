@@ -35,7 +35,7 @@ def table_cells(table: Table, plan: CarrierPlan, *, transpose: bool | None, blan
 
 def _is_column(values: ComplexArray) -> bool:
     """MATLAB's vectors stand either way, and one carrier would be no OFDM: a single column is a single symbol."""
-    return values.shape[1:] == (1,)
+    return bool(values.shape[1:] == (1,))
 
 
 def _ends_in_stray_delimiter(table: Table, plan: CarrierPlan, transpose: bool | None) -> bool:

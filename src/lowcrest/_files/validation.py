@@ -11,10 +11,10 @@ from lowcrest._files.source import did_you_mean
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def validated(model: type[Model], document: Any) -> Model:
+def validated(model: type[Model], document: Any, context: object = None) -> Model:
     """`document` as a `model`, or an error that names the first wrong key."""
     try:
-        return model.model_validate(document)
+        return model.model_validate(document, context=context)
     except ValidationError as error:
         # A misspelt key is often reported as missing too, and the misspelling is the news.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

@@ -1,0 +1,1 @@
+"""Pulses as files that transmitters and other programs load."""

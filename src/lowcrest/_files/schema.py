@@ -1,0 +1,207 @@
+"""The keys of a spec, version 1. docs/specs.md describes them."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationInfo,
+    model_validator,
+)
+
+from lowcrest._errors import InputError
+from lowcrest._files import units
+from lowcrest._files.carriers import parse_indices
+from lowcrest._files.numerals import parse_number
+
+VERSION = 1
+
+
+def key_name(key: str) -> str:
+    """The schema's spelling of a key: "Sample-Rate" is sample_rate."""
+    return key.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def _beside_spec(name: Any, info: ValidationInfo) -> Any:
+    if not isinstance(name, str):
+        return name
+    return (info.context or Path()) / Path(name.strip().replace("\\", "/")).expanduser()
+
+
+def _numbers(given: Any) -> Any:
+    """A number, a list or a list of rows, with text such as "1+2j" turned into numbers."""
+    if isinstance(given, list):
+        return [_numbers(item) for item in given]
+    number = parse_number(given) if isinstance(given, str) else given
+    if isinstance(number, bool) or not isinstance(number, int | float | complex):
+        raise InputError(f'{given!r} is not a number. Write it like 1, -0.5 or "0.7+0.7j".')
+    return number
+
+
+def _indices(given: Any) -> Any:
+    return parse_indices(" ".join(map(str, given)) if isinstance(given, list | tuple) else str(given))
+
+
+def _commas(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else given
+
+
+def _effort(given: Any) -> Any:
+    """A number or a word; the solver checks either."""
+    try:
+        return float(str(given))
+    except ValueError:
+        return str(given).strip().lower()
+
+
+Rivals = tuple[tuple[str, ...], ...]
+Hertz = Annotated[float, BeforeValidator(units.hertz)]
+Seconds = Annotated[float, BeforeValidator(units.seconds)]
+Decibels = Annotated[float, BeforeValidator(units.level_db)]
+Numbers = Annotated[Any, BeforeValidator(_numbers), BeforeValidator(_commas)]
+Indices = Annotated[list[int], BeforeValidator(_indices)]
+
+
+class Section(BaseModel):
+    """A table of a spec. Its keys may be in any letter case."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    rivals: ClassVar[Rivals] = ()
+    """Groups of keys that say the same thing in different ways. A flag for one displaces the others."""
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        """The table for which a bare value stands."""
+        return short
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respelled(cls, given: Any) -> Any:
+        table = given if isinstance(given, dict) else cls.expand(given)
+        if not isinstance(table, dict):
+            return table
+        spelled = {key_name(key): value for key, value in table.items()}
+        if len(spelled) < len(table):
+            raise InputError("A key is given twice, in different spellings. Keep one.")
+        return spelled
+
+
+class Source(Section):
+    """Numbers that are inline or in a file."""
+
+    rivals: ClassVar[Rivals] = (("file", "values"),)
+    inline: ClassVar[str] = "values"
+
+    file: Annotated[Path, BeforeValidator(_beside_spec)] | None = None
+    columns: str | None = None
+    variable: str | None = None
+    decimal: str | None = None
+    skip_rows: NonNegativeInt | None = None
+    skip_columns: NonNegativeInt | None = None
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        if isinstance(short, str) and any(parse_number(part) is None for part in short.split(",")):
+            return {"file": short}
+        return {cls.inline: short}
+
+
+class Values(Source):
+    values: Numbers = None
+
+
+class Symbols(Values):
+    rivals = (("file", "values", "code"),)
+
+    transpose: bool | None = None
+    blank: str | None = None
+    code: str | None = None
+    count: PositiveInt | None = None
+    seed: NonNegativeInt = 0
+    data: Annotated[list[int], BeforeValidator(_commas)] | None = None
+    roots: Annotated[list[int], BeforeValidator(_commas), Field(min_length=1)] = [1]
+
+
+class Filter(Source):
+    rivals = (("file", "taps", "cutoff"),)
+    inline = "taps"
+
+    taps: Numbers = None
+    cutoff: Hertz | None = None
+    length: PositiveInt | None = None
+
+
+class Sidelobes(Section):
+    level_db: Decibels
+    beyond: Seconds
+    doppler: Hertz = 0.0
+
+
+class Band(Section):
+    low: Hertz
+    high: Hertz
+    depth_db: Decibels
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        if not isinstance(parts := _commas(short), list) or len(parts) != len(cls.model_fields):
+            raise InputError(f"A notch is a low edge, a high edge and a depth, like 2MHz,5MHz,40dB, not {short!r}.")
+        return dict(zip(cls.model_fields, parts, strict=True))
+
+
+def _ends(given: Any) -> Any:
+    if not isinstance(ends := _commas(given), list | tuple) or len(ends) != 2:
+        raise InputError(
+            f"Give a lower and an upper end, like 0,3.16, not {given!r}. For one amplitude, use phase_only."
+        )
+    return ends
+
+
+class LimitKeys(Section):
+    rivals = (("amplitude", "phase_only"),)
+
+    reserved_share: Annotated[float, BeforeValidator(units.fraction)] | None = None
+    amplitude: Annotated[tuple[Values, Values], BeforeValidator(_ends)] | None = None
+    phase_only: Values | None = None
+    sidelobes: Sidelobes | None = None
+    notches: list[Band] = []
+
+
+class SolverKeys(Section):
+    name: str = "min-pmepr"
+    effort: Annotated[Any, BeforeValidator(_effort)] = None
+    time_limit: Seconds | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        return {"name": short}
+
+
+class Document(Section):
+    rivals = (("bandwidth", "carrier_spacing"), ("sample_rate", "oversampling"), ("reserved", "informative"))
+
+    version: Literal[1] = 1
+    description: str = ""
+    carriers: PositiveInt | None = None
+    reserved: Indices | None = None
+    informative: Indices | None = None
+    jammed: Indices = []
+    one_based: bool = False
+    bandwidth: Annotated[Hertz, Field(gt=0)] | None = None
+    carrier_spacing: Annotated[Hertz, Field(gt=0)] | None = None
+    sample_rate: Annotated[Hertz, Field(gt=0)] | None = None
+    oversampling: PositiveInt | None = None
+    loop: bool = False
+    seed: NonNegativeInt = 0
+    symbols: Symbols = Symbols()
+    limits: LimitKeys = LimitKeys()
+    filter: Filter | None = None
+    solver: SolverKeys = SolverKeys()

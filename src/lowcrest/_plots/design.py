@@ -1,0 +1,99 @@
+"""Envelopes and spectra of designs."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lowcrest._analysis.spectrum import spectrum
+from lowcrest._model.problem import Problem, convolution, pulse_size, transmitted_grid
+from lowcrest._model.result import Result, undesigned
+from lowcrest._model.waveform import Waveform
+from lowcrest._plots.style import colour, label_axis, new_figure, plain, thinned
+from lowcrest._signal.measures import decibels, power
+from lowcrest._types import ComplexArray, RealArray
+
+_ENVELOPE = "Envelope / its RMS"
+
+
+def design_figure(result: Result, description: str) -> Figure:
+    """Envelope and spectrum as transmitted, before and after the design."""
+    problem = result.problem
+    figure, (envelopes, spectra) = new_figure(2, size=(8, 6.5))
+    for name, waveform in (("undesigned", undesigned(problem)), (result.solver.name, result.waveform)):
+        samples = _transmitted(problem, waveform)
+        style: dict[str, Any] = {"color": colour(name), "linewidth": 0.8 if name == "undesigned" else 1.3}
+        times, envelope = _envelope(problem, samples)
+        envelopes.plot(times, envelope, label=f"{name}: PMEPR {_pmepr_text(envelope)}", **style)
+        found = spectrum(samples, problem.sample_rate, periodic=problem.loop)
+        level_db = decibels(np.maximum(found.density * waveform.bandwidth, 1e-20))
+        marks: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4 if name == "undesigned" else 2}
+        spectra.plot(*thinned(found.frequencies, level_db), **style, **(marks if problem.loop else {}))
+    envelopes.set(ylabel=_ENVELOPE + _after_filter(problem), ylim=(0, None), xmargin=0)
+    envelopes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    label_axis(envelopes.xaxis, "Time", "s")
+    _frame_spectrum(spectra, problem)
+    _title(figure, description)
+    return figure
+
+
+def comparison_figure(results: Mapping[str, Result], description: str) -> Figure:
+    """The envelope of each result as transmitted, a panel each, on common axes."""
+    rows = math.ceil(len(results) / 2)
+    figure, panels = new_figure(rows, 2, size=(9, 1 + 1.6 * rows), sharex=True, sharey=True)
+    for axes, (name, result) in zip(panels, results.items(), strict=False):
+        times, envelope = _envelope(result.problem, _transmitted(result.problem, result.waveform))
+        axes.plot(times, envelope, color=colour(name) or "0.25", linewidth=1)
+        axes.set_title(f"{name}: PMEPR {_pmepr_text(envelope)}", fontsize=10, loc="left")
+        axes.set_xmargin(0)
+    for axes in panels[len(results) :]:
+        axes.remove()
+    for axes in panels[: len(results)][-2:]:
+        axes.tick_params(labelbottom=True)
+        label_axis(axes.xaxis, "Time", "s")
+    panels[0].set_ylim(bottom=0)
+    figure.supylabel(_ENVELOPE + _after_filter(result.problem), fontsize=10)
+    _title(figure, description)
+    return figure
+
+
+def _transmitted(problem: Problem, waveform: Waveform) -> ComplexArray:
+    filtering = convolution(problem)
+    return filtering(waveform.samples) if filtering else waveform.samples
+
+
+def _envelope(problem: Problem, samples: ComplexArray) -> tuple[RealArray, RealArray]:
+    """Times and magnitudes, scaled so that the square of the peak is the PMEPR."""
+    rms = math.sqrt(power(samples).sum() / pulse_size(problem))
+    return thinned(np.arange(samples.size, dtype=np.float64) / problem.sample_rate, np.asarray(abs(samples) / rms))
+
+
+def _pmepr_text(envelope: RealArray) -> str:
+    return f"{envelope.max() ** 2:.3f} ({decibels(envelope.max() ** 2):.2f} dB)"
+
+
+def _after_filter(problem: Problem) -> str:
+    return "" if problem.transmit_filter is None else ", after the filter"
+
+
+def _frame_spectrum(axes: Axes, problem: Problem) -> None:
+    low, high = transmitted_grid(problem).band
+    notches = problem.limits.notches
+    reach = max([1.5 * (high - low), *(1.1 * max(-notch.low, notch.high) for notch in notches)])
+    reach = min(reach, problem.sample_rate / 2)
+    for notch in notches:
+        axes.axvspan(notch.low, notch.high, color="#F0E442", alpha=0.35, linewidth=0)
+        axes.hlines(notch.ceiling_db, notch.low, notch.high, color="black", linewidth=1.2, zorder=3)
+    floor_db = -20 - max([30, *(notch.depth_db for notch in notches)])
+    top_db = max(np.max(line.get_ydata()) for line in axes.lines) + 3
+    axes.set(ylabel="Spectral density (dB)", xlim=(-reach, reach), ylim=(floor_db, top_db))
+    label_axis(axes.xaxis, "Offset from the centre frequency", "Hz")
+
+
+def _title(figure: Figure, description: str) -> None:
+    if description.strip():
+        figure.suptitle(plain(textwrap.shorten(description, 100, placeholder=" ...")), fontsize=11)

@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lowcrest as lc
+
+PAPER = ["compare", "--example", "paper"]
+
+
+def test_the_papers_figures_stand_beside_the_baselines(cli):
+    methods = cli(*PAPER, "--json").json["methods"]
+    published = {"undesigned": 2, "tr-cve": 1.05, "tr-max": 1.30, "tr-fourth": 1.51}
+    assert {name: methods[name]["pmepr"] for name in published} == pytest.approx(published, abs=0.02)
+    n = np.arange(6)
+    newman = abs(np.fft.ifft(np.exp(1j * np.pi * n**2 / 6), 60, norm="forward")) ** 2
+    assert methods["newman"]["pmepr"] == pytest.approx(newman.max() / 6)
+    without_data = [name for name, row in methods.items() if not row["carries_data"]]
+    assert without_data == ["newman", "narahashi-nojima", "schroeder", "golay"]
+    assert [name for name, row in methods.items() if row["seconds"]] == ["min-pmepr", "tr-cve", "tr-max", "tr-fourth"]
+
+
+def test_refusals_and_the_filter_show_in_the_table(cli):
+    run = cli(*PAPER, "--phase-only", 0.5, "--low-pass", "40MHz", "--plot", "all.png")
+    lines = {line.split()[0]: line for line in run.out.splitlines()}
+    assert "After filter" in lines["Method"]
+    assert lines["tr-max"].split() == ["tr-max", "refuses"]
+    assert lines["schroeder"].endswith("carries no data")
+    assert "cannot honour the lower amplitude" in run.err
+    assert Path("all.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_closed_forms_keep_zeroed_carriers_and_a_profile():
+    profile = [[1, 2, 0, 4]]
+    problem = lc.Problem(np.zeros((1, 4)), [0, 1, 3], limits=lc.Limits(amplitude=(profile, profile)))
+    rows = lc.compare(problem, solvers=[])
+    for name in ("newman", "narahashi-nojima", "schroeder", "golay"):
+        np.testing.assert_allclose(abs(rows[name].result.waveform.symbols), profile)
+
+
+def test_bad_options_are_errors_not_refusals(cli):
+    assert "threads" in cli(*PAPER, "--threads", 0, code=2).err

@@ -1,0 +1,119 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+
+import lowcrest as lc
+from lowcrest._cli.flags import EXAMPLES
+from lowcrest._files.spec import example_path
+
+PAPER = ["design", "--example", "paper"]
+SHIPPED = [path.stem for path in example_path("paper").parent.glob("*.toml")]
+
+
+def files():
+    return sorted(path.name for path in Path().iterdir())
+
+
+def test_the_main_job_from_a_file_of_cells(cli):
+    Path("cells.csv").write_text("0,0,1,1,0,0\n")
+    flags = "--symbols cells.csv --reserved 0,1,4,5 --bandwidth 50MHz --sample-rate 500MHz --solver tr-cve"
+    report = cli("design", *flags.split(), "-o", "pulse", "--json").json
+    assert (report["initial_pmepr"], report["pmepr"]) == pytest.approx((2, 1.05), abs=1e-3)
+    recording = sigmf.fromfile("pulse")
+    power = abs(recording.read_samples()) ** 2
+    assert (recording.sample_rate, power.size) == (500e6, 60)
+    assert power.max() / power.mean() == pytest.approx(report["pmepr"], rel=1e-6)
+
+
+def test_a_printed_example_and_equal_flags_give_the_same_bytes(cli):
+    Path("mine.toml").write_text(cli("design", "--show-example", "paper").out)
+    cli("design", "mine.toml", "--description", "same", "-o", "spec")
+    flags = "--code ones --carriers 6 --one-based --informative 3-4 --bandwidth 50MHz --oversampling 10 --solver TR-CVE"
+    cli("design", *flags.split(), "--description", "same", "-o", "flags")
+    assert Path("spec.sigmf-meta").read_bytes() == Path("flags.sigmf-meta").read_bytes()
+
+
+def test_a_recording_holds_all_that_designing_it_again_needs(cli):
+    cli(*PAPER, "--solver", "min-pmepr", "--effort", "low", "--seed", 5, "--reserved-share", "30%", "-o", "pulse")
+    stored = lc.load_recording("pulse")
+    assert (stored.solver, stored.seed) == (lc.MinPMEPR(effort="low"), 5)
+    again = lc.design(stored.problem, solver=stored.solver, seed=stored.seed)
+    np.testing.assert_array_equal(again.waveform.symbols, stored.waveform.symbols)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_every_example_is_listed_and_lowers_the_pmepr_within_its_limits(cli, name):
+    assert name in EXAMPLES
+    report = cli("design", "--example", name, "--json", *([] if name == "paper" else ["--effort", "low"])).json
+    assert report["pmepr"] < 0.6 * report["initial_pmepr"]
+
+
+def test_transmitter_flags_reach_the_problem_and_the_report(cli):
+    Path("taps.txt").write_text("0.25\n0.5\n0.25\n")
+    flags = (
+        "--solver min-pmepr --effort 0.1 --time-limit 100s --threads 1 --filter taps.txt --amplitude 0,2 "
+        "--sidelobe-level -3dB --sidelobe-beyond 60ns --sidelobe-doppler 1MHz "
+        "--notch -200MHz,-150MHz,10dB --notch 150MHz,200MHz,12dB"
+    )
+    out = cli(*PAPER, *flags.split(), "-o", "pulse").out
+    result = lc.load_recording("pulse")
+    limits = result.problem.limits
+    assert (limits.amplitude, limits.sidelobes) == ((0, 2), lc.SidelobeLimit(-3, 60e-9, doppler=1e6))
+    assert limits.notches == (lc.Notch(-200e6, -150e6, 10), lc.Notch(150e6, 200e6, 12))
+    power = abs(np.convolve(result.waveform.samples, [0.25, 0.5, 0.25])) ** 2
+    assert f"after the filter  {60 * power.max() / power.sum():.4f}" in out
+    assert out.count("Limit met") == 3
+
+
+def test_a_missed_limit_is_written_and_said_and_exits_3(cli):
+    flags = "--solver min-pmepr --effort 0.1 --sidelobe-level -80 --sidelobe-beyond 10ns"
+    run = cli(*PAPER, *flags.split(), "-o", "pulse", "--json", code=3)
+    (check,) = run.json["checks"]
+    assert (lc.load_recording("pulse").status, check["met"]) == ("limit-missed", False)
+    assert f"reached {check['reached_db']:.2f} dB" in run.err
+
+
+def test_the_bound_lies_below_and_a_coarse_grid_is_said_once(cli, recwarn):
+    run = cli(*PAPER, "--reserved-share", 0.1, "--bound", "--oversampling", 1, "--json")
+    assert 1 <= run.json["lower_bound"] <= run.json["pmepr"] < run.json["continuous_pmepr"]
+    assert run.err.count("too coarse") == 1
+    assert not [warning for warning in recwarn if "coarse" in str(warning.message)]
+
+
+def test_files_in_a_spec_lie_beside_it_and_files_in_flags_do_not(cli):
+    Path("specs").mkdir()
+    Path("specs/a.toml").write_text("symbols = 'cells.csv'\nreserved = 0\nsolver = 'tr-cve'")
+    Path("specs/cells.csv").write_text("0,1,j")
+    Path("cells.csv").write_text("0,1,j,1,1")
+    assert "1 x 3" in cli("design", "specs/a.toml").out
+    assert "1 x 5" in cli("design", "specs/a.toml", "--symbols", "cells.csv").out
+
+
+def test_a_description_stays_text(cli):
+    description = "<script> =1+1 $\\frac$ } [/bold] \x1b[2J"
+    out = cli(*PAPER, "--description", description, "--plot", "pulse.svg").out
+    assert out.startswith("<script> =1+1 $\\frac$ } [/bold] \\x1b[2J\n")
+    assert "<script>" not in Path("pulse.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("-o old", "old.sigmf-data exists"),
+        ("-o absent/pulse", "does not exist"),
+        ("-o new --plot new.xyz", "picture format"),
+        ("-o new --sample-rate 5e18", "limit is"),
+        ("-o new --reserved 0,6", "out of range"),
+        ("-o new --notch 1MHz,2MHz", "a high edge and a depth"),
+        ("-o new --notch 1MHz,2MHz,30", "cannot honour the notches"),
+        ("-o new --set limits.reserved_shar=1", "Did you mean reserved_share"),
+        ("-o new --set seed", "KEY=VALUE"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(cli, flags, message):
+    Path("old.sigmf-data").write_text("old")
+    run = cli(*PAPER, *flags.split(), code=2)
+    assert message in run.err
+    assert (run.out, run.err.count("\n"), files()) == ("", 1, ["old.sigmf-data"])

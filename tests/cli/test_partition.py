@@ -1,0 +1,30 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import lowcrest as lc
+
+
+def test_given_data_gets_the_best_partition_counted_from_one(cli):
+    np.save("cells.npy", cells := lc.random_symbols("16qam", (2, 6)))
+    flags = "--symbols cells.npy --count 2 --one-based --informative 1 --jammed 6 --solver tr-fourth"
+    report = cli("partition", *flags.split(), "--json").json
+    cells[:, 5] = 0
+    tried = {
+        pair: lc.design(lc.Problem(cells, pair), solver=lc.TRFourth()).pmepr_db
+        for pair in itertools.combinations(range(1, 5), 2)
+    }
+    assert [index - 1 for index in report["reserved"]] == list(min(tried, key=tried.get))
+    assert (report["pmepr_db"], report["exhaustive"]) == (pytest.approx(min(tried.values()), abs=1e-3), True)
+
+
+def test_random_data_is_averaged_over_the_trials(cli):
+    out = cli("partition", *"--code qpsk --carriers 5 --count 1 --trials 4 --solver tr-fourth".split()).out
+    data = lc.random_symbols("qpsk", (4, 1, 5))
+    best = min(lc.design(lc.Problem(data, [n]), solver=lc.TRFourth()).pmepr_db.mean() for n in range(5))
+    assert f"{best:.2f} dB" in out.splitlines()[1]
+
+
+def test_the_count_is_needed(cli):
+    assert "--count" in cli("partition", "--code", "qpsk", "--carriers", 5, code=2).err
