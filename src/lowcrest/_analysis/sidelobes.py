@@ -16,6 +16,9 @@ SPEED_OF_LIGHT = 299_792_458.0
 _NARROW = 32
 """A main lobe that ends within this many samples is traced between them."""
 
+_SHOULDER = 0.1
+"""A fall that slows to this fraction of its steepest, and then steepens again, has left the main lobe."""
+
 
 @dataclass(frozen=True, eq=False)
 class RangeResponse:
@@ -48,8 +51,8 @@ def peak_sidelobe_db(
 ) -> PerPulse:
     """10 log10(max |r(tau)|^2 / |r(0)|^2) over the sidelobes of the autocorrelation r, on the sample grid.
 
-    The sidelobes begin at the first minimum below half power, or at `beyond` seconds if that is given. A pulse that
-    has none gives -inf. `periodic` correlates circularly.
+    The sidelobes begin at the first minimum or flat shoulder below half power, or at `beyond` seconds if that is
+    given. A pulse that has none gives -inf. `periodic` correlates circularly.
 
     >>> barker = [1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1]
     >>> round(float(lc.peak_sidelobe_db(barker)), 2)
@@ -100,7 +103,7 @@ def range_response(
 
 
 def _main_lobe(circle: ComplexArray, size: int, periodic: bool) -> tuple[float, float]:
-    """The lags at which a circular correlation falls to half power, and then to its first minimum."""
+    """The lags at which a circular correlation falls to half power, and then to its first minimum or shoulder."""
     longest = size // 2 if periodic else size
     lags = np.arange(longest + 1, dtype=np.float64)
     half_width, edge = _descent(lags, np.abs(circle[: longest + 1]))
@@ -118,5 +121,7 @@ def _descent(lags: RealArray, magnitude: RealArray) -> tuple[float, float]:
         return math.inf, math.inf
     first = int(below.argmax())
     crossing = np.interp(math.sqrt(0.5), magnitude[[first, first - 1]], lags[[first, first - 1]])
-    stops_falling = np.append(np.diff(magnitude[first:]) > -1e-12, True)
-    return float(crossing), float(lags[first + stops_falling.argmax()])
+    fall = np.append(-np.diff(magnitude), 0)
+    shoulder = (fall < _SHOULDER * np.maximum.accumulate(fall)) & (np.roll(fall, -1) > fall)
+    ends = (fall < 1e-12) | shoulder
+    return float(crossing), float(lags[first + ends[first:].argmax()])

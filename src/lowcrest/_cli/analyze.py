@@ -24,6 +24,7 @@ def command(
     band: Annotated[
         tuple[str, str] | None, text("LOW HIGH", "Edges for out-of-band power.  [default: those of the carriers]")
     ] = None,
+    beyond: Annotated[str | None, text("TIME", "Sidelobes begin at this delay.  [default: the first minimum]")] = None,
     loop: Annotated[bool, Option("--loop", help="The samples are one period of a looped signal.")] = False,
     reading: SampleOptions,
     as_json: Json = False,
@@ -38,7 +39,7 @@ def command(
     from lowcrest._errors import InputError
     from lowcrest._files.read import read_samples
     from lowcrest._files.source import one_of
-    from lowcrest._files.units import fraction, hertz, level_db
+    from lowcrest._files.units import fraction, hertz, level_db, seconds
     from lowcrest._reports.survey import sections, write_survey
     from lowcrest._studies.survey import Survey
 
@@ -53,6 +54,7 @@ def command(
         pd=fraction(pd),
         pfa=fraction(pfa),
         band=band and (hertz(band[0]), hertz(band[1])),
+        beyond=None if beyond is None else seconds(beyond),
         loop=loop,
         signal=read_samples(file, **vars(reading)),
     )

@@ -1,5 +1,6 @@
 """`lowcrest ccdf`."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -72,7 +73,10 @@ def command(
         solver_named(reserved_share).name if reserved_share[0].isalpha() else fraction(reserved_share)
     )
     names = solver and [name for listed in solver for name in listed.split(",")]
-    settings = {"min-pmepr": {"effort": _number_or_word(effort)}, "tr-cve": {"iterations": iterations}}
+    settings: dict[str, dict[str, Any]] = {
+        "min-pmepr": {"effort": _number_or_word(effort)},
+        "tr-cve": {"iterations": iterations},
+    }
     count = whole_number("trials", trials)
     with resumable([store] if store else [], keep=checkpoint is not None):
         with progress("Running trials") as report:
@@ -111,11 +115,13 @@ def resumable(checkpoints: Sequence[Path], *, keep: bool = False) -> Iterator[No
     """Tell the user how to go on after Ctrl-C. Delete the checkpoints once all is done, unless they are to `keep`."""
     print_notes(f"Resuming from {path}." for path in checkpoints if path.exists())
     try:
-        yield
+        with warnings.catch_warnings(record=True) as caught:
+            yield
     except KeyboardInterrupt:
         advice = "Run the same command to resume." if checkpoints else "Give --checkpoint to make a run resumable."
         print_notes([f"Interrupted. {advice}"])
         raise Exit(130) from None
+    print_notes({each.lineno: str(each.message) for each in caught}.values())  # Once each, though every chunk may warn.
     for path in [] if keep else checkpoints:
         path.unlink(missing_ok=True)
 

@@ -9,9 +9,11 @@ from lowcrest._plots.radar import draw_ambiguity
 from lowcrest._plots.style import colour, label_axis, thinned
 from lowcrest._signal.measures import decibels
 from lowcrest._studies.survey import Survey
+from lowcrest._types import RealArray
 
 _PULSE, _AMPLIFIED, _REFERENCE = colour("min-pmepr"), colour("tr-cve"), colour("undesigned")
 _FLOOR_DB = -80
+_SPECTRUM_BINS = 512
 
 
 def envelope(axes: Axes, survey: Survey) -> None:
@@ -35,8 +37,9 @@ def power_ccdf(axes: Axes, survey: Survey) -> None:
 def spectra(axes: Axes, survey: Survey) -> None:
     after = spectrum(survey.amplified.samples, survey.signal.sample_rate, periodic=survey.periodic)
     for found, hue, label in ((after, _AMPLIFIED, "after the amplifier"), (survey.spectrum, _PULSE, "before it")):
-        levels = np.maximum(found.density_db, 2 * _FLOOR_DB)
-        axes.plot(*thinned(found.frequencies, levels), color=hue, linewidth=0.7, label=label)
+        frequencies, density = _averaged(found.frequencies), _averaged(found.density)
+        levels = np.maximum(decibels(density / density.max()), 2 * _FLOOR_DB)
+        axes.plot(frequencies, levels, color=hue, linewidth=0.9, label=label)
     if survey.nominal_band:
         axes.axvspan(*survey.nominal_band, color="0.93", zorder=0, label="band")
     axes.set(ylabel="Density (dB)", ylim=(_FLOOR_DB, 14), xlim=np.array([-0.5, 0.5]) * survey.signal.sample_rate)
@@ -71,7 +74,7 @@ def detection(axes: Axes, survey: Survey) -> None:
 
 
 def backoff_sweep(axes: Axes, survey: Survey) -> None:
-    backoffs = np.arange(-4, 13, 2)
+    backoffs = range(-4, 13, 2)
     points = [(found.power_db, 100 * found.evm) for found in map(survey.amplified_at, backoffs)]
     axes.plot(*zip(*points, strict=True), ".-", color=_PULSE, label="back-off of -4 to 12 dB, in steps of 2")
     chosen = survey.amplified
@@ -79,3 +82,9 @@ def backoff_sweep(axes: Axes, survey: Survey) -> None:
     axes.set(xlabel="Power delivered, relative to saturation (dB)", ylabel="EVM (%)")
     axes.set_ylim(0, max(axes.get_ylim()[1], 1))
     axes.legend(loc="upper left")
+
+
+def _averaged(values: RealArray) -> RealArray:
+    """Means over equal stretches. A long pulse's spectrum has more nulls than the plot has pixels."""
+    stretch = max(values.size // _SPECTRUM_BINS, 1)
+    return np.asarray(values[: values.size - values.size % stretch].reshape(-1, stretch).mean(1))

@@ -1,5 +1,6 @@
 """CCDFs of PMEPR as numbers."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,9 +21,10 @@ HEADER = (
 
 def summary(curve: Ccdf) -> dict[str, Any]:
     """The figures that describe one curve."""
+    levels = {f"{fraction:g}": curve.level_db(fraction) for fraction in _FRACTIONS}
     return {
         "mean_pmepr_db": curve.pmepr_db.mean(),
-        "level_db": {f"{fraction:g}": curve.level_db(fraction) for fraction in _FRACTIONS},
+        "level_db": {fraction: None if math.isnan(level) else level for fraction, level in levels.items()},
         "mean_reserved_share": curve.reserved_share.mean(),
         "max_reserved_share": curve.reserved_share.max(),
     }

@@ -19,6 +19,7 @@ def sections(figures: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
     edges = band and " to ".join(with_prefix(edge, "Hz") for edge in band)
     model = f"Rapp amplifier (p = {amplifier['smoothness']:g})" if amplifier["model"] == "rapp" else "Soft limiter"
     ours = figures["solver"] is not None
+    measured = "informative cells" if ours and figures["reserved_share"] < 1 else "samples"
     found = {
         "Recording": {
             "Samples": f"{figures['sample_count']:,} at {with_prefix(figures['sample_rate'], 'Hz')}",
@@ -45,13 +46,15 @@ def sections(figures: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
             "SNR needed, steady target": _level(detection["steady_snr_db"]),
             "SNR needed, Swerling 1": _level(detection["swerling1_snr_db"]),
             **{
-                f"At equal peak, over {_REFERENCES[name]}": f"{gain['snr_db']:+z.2f} dB, range x {gain['range_factor']:.3f}"
+                f"At equal peak, over {_REFERENCES[name]}": "{snr_db:+z.2f} dB, range x {range_factor:.3f}".format(
+                    **gain
+                )
                 for name, gain in figures["equal_peak_gain"].items()
             },
         },
         f"{model} at {amplifier['backoff_db']:g} dB input back-off": {
             "Power delivered, over saturation": _level(amplifier["power_db"]),
-            f"EVM of the {'informative cells' if figures['reserved_share'] not in (None, 1) else 'samples'}": f"{amplifier['evm']:.2%}",
+            f"EVM of the {measured}": f"{amplifier['evm']:.2%}",
             f"Regrowth outside the {'carriers' if ours else '99% band'}": f"{amplifier['regrowth_db']:+z.2f} dB",
             "Matched-filter loss": f"{amplifier['matched_filter_loss_db']:.3f} dB",
         },
@@ -71,7 +74,7 @@ def write_survey(path: Path, survey: Survey, name: str, progress: Progress) -> N
         (draw.power_ccdf, "CCDF of instantaneous power", "Over the samples of this one pulse; it ends at the PMEPR."),
         (draw.range_cut, "Range response", "The zero-Doppler cut of the ambiguity function."),
         (draw.ambiguity_map, "Ambiguity function", "Positive Doppler is a closing target; positive delay is late."),
-        (draw.spectra, "Spectrum", "Of the whole pulse with no window, each curve relative to its peak."),
+        (draw.spectra, "Spectrum", "Of the whole pulse, averaged in bins; each curve peaks at 0 dB."),
         (draw.backoff_sweep, "Amplifier", "The distortion that each level of delivered power costs."),
         (draw.detection, "Detection at equal peak power", "At equal mean power all pulses follow the grey curves."),
     )

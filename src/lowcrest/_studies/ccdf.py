@@ -48,10 +48,10 @@ class Ccdf:
         at_most = np.searchsorted(np.sort(self.pmepr_db), real_array("levels_db", levels_db), side="right")
         return proportion(self.pmepr.size - at_most, self.pmepr.size, confidence)
 
-    def level_db(self, fraction: float) -> float | None:
-        """The PMEPR that `fraction` of the pulses exceed; None if the trials are too few to tell."""
+    def level_db(self, fraction: float) -> float:
+        """The PMEPR that `fraction` of the pulses exceed; NaN if the trials are too few to tell."""
         if probability("fraction", fraction) * self.pmepr.size < 1 - 1e-9:
-            return None
+            return math.nan
         return float(np.quantile(self.pmepr_db, 1 - fraction))
 
 

@@ -28,7 +28,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Claim:
-    """What the paper says about some of its figures, and what this run found. The remark does not bear on the verdict."""
+    """What the paper says of some figures, and what this run found. The remark does not bear on the verdict."""
 
     figures: tuple[int, ...]
     text: str
@@ -107,9 +107,9 @@ def _convergence(run: Reproduction) -> Iterator[Finding]:
 
 def _ccdfs(run: Reproduction) -> Iterator[Finding]:
     for carriers, curves in run.ccdfs.items():
-        for fraction in (0.5, 0.1, 0.01, 0.001):
+        for fraction in (0.9, 0.5, 0.1, 0.01, 0.001):
             if fraction * run.trials >= min(10, run.trials / 2):  # With fewer pulses beyond it, a level is mostly luck.
-                level = {name: curves[name].level_db(fraction) or 0.0 for name in ("tr-cve", *_RIVALS)}
+                level = {name: curves[name].level_db(fraction) for name in ("tr-cve", *_RIVALS)}
                 listed = ", ".join(f"{name} {value:.2f} dB" for name, value in level.items())
                 lowest = all(level["tr-cve"] < level[rival] for rival in _RIVALS)
                 yield Finding(f"N = {carriers}, level that {100 * fraction:g}% exceed: {listed}", lowest)
@@ -149,7 +149,7 @@ def _detection(run: Reproduction) -> Iterator[Finding]:
     expected = detection_probability(SNR_DB, pfa=PFA)
     spread = float(np.ptp([found.estimate for found in run.detected.values()], axis=0).max())
     yield Finding(
-        f"in {DETECTION_TRIALS:,} echoes a point, the pulses differ by at most {spread:.3f} (under 0.05 counts as equal)",
+        f"in {DETECTION_TRIALS:,} echoes a point, the pulses differ by at most {spread:.3f} (0.05 is allowed)",
         spread < 0.05,
     )
     inside = np.array([(found.lower <= expected) & (expected <= found.upper) for found in run.detected.values()])

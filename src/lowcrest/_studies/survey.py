@@ -19,7 +19,9 @@ from lowcrest._signal.measures import cve, decibels, interpolated_peak, pmepr, p
 from lowcrest._solvers.uniform import uniform_ofdm
 from lowcrest._types import ComplexArray, RealArray
 
-_MAP_LAGS = 1000
+_MAP_WIDTHS = 60
+"""Main lobes on each side of the ambiguity map. With more, the main lobe would be thinner than a few pixels."""
+_MAP_LAGS = 2**14
 _MAP_WORK = 2**26
 _SILENCE = 0.05
 
@@ -34,6 +36,7 @@ class Survey:
     pd: float
     pfa: float
     band: tuple[float, float] | None = None
+    beyond: float | None = None
     loop: bool = False
 
     @property
@@ -62,7 +65,7 @@ class Survey:
 
     @cached_property
     def range_response(self) -> RangeResponse:
-        return range_response(self.pulse, self.signal.sample_rate, self.periodic)
+        return range_response(self.pulse, self.signal.sample_rate, self.periodic, self.beyond)
 
     @cached_property
     def amplified(self) -> Amplified:
@@ -79,7 +82,9 @@ class Survey:
     def ambiguity(self) -> Ambiguity:
         """Near the origin. A long pulse gets fewer delays than it has, and a narrower span of Dopplers."""
         size, rate = self.pulse.size, self.signal.sample_rate
-        lags = min(size // 2 if self.periodic else size - 1, _MAP_LAGS)
+        lags = int(
+            min(size // 2 if self.periodic else size - 1, _MAP_WIDTHS * self.range_response.width * rate, _MAP_LAGS)
+        )
         each_side = min(80, 4 * size, max(_MAP_WORK // (2 * size), 8))
         dopplers = np.arange(-each_side, each_side + 1) * rate / (8 * size)
         delays = np.arange(-lags, lags + 1) / rate
