@@ -57,3 +57,17 @@ def test_batches_and_columns():
     batch = np.array([[BARKER_13, np.ones(13)]])
     np.testing.assert_allclose(lc.peak_sidelobe_db(batch), [[-20 * np.log10(13), -np.inf]])
     assert lc.peak_sidelobe_db(np.c_[BARKER_13]) == lc.peak_sidelobe_db(BARKER_13)
+
+
+def test_a_flat_shoulder_is_a_sidelobe_and_a_smooth_tail_is_not():
+    times = np.arange(-600, 600)
+    narrow, wide = np.exp(-((times / 10) ** 2)), np.exp(-((times / 150) ** 2))
+    assert lc.peak_sidelobe_db(wide) < -200
+    pedestal = 2 * 0.05 * narrow.sum() + 0.05**2 * (wide**2).sum()
+    expected = 20 * np.log10(pedestal / (pedestal + (narrow**2).sum()))
+    assert lc.peak_sidelobe_db(narrow + 0.05 * wide) == pytest.approx(expected, abs=0.7)
+
+
+def test_an_edge_past_the_pulse_is_refused():
+    with pytest.raises(lc.InputError, match="longest delay"):
+        lc.peak_sidelobe_db(BARKER_13, 1e6, beyond=13e-6)

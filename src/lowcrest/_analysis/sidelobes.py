@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._analysis.pulses import checked_rate, each_pulse
-from lowcrest._errors import finite_number
+from lowcrest._errors import InputError, finite_number
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
 
@@ -94,9 +94,11 @@ def range_response(
     circle = scipy.fft.ifft(power(scipy.fft.fft(pulse, length)))
     circle /= circle[0]
     half_width, edge = _main_lobe(circle, size, periodic)
-    if beyond is not None:
-        edge = finite_number("beyond", beyond, above=0) * rate
     lags = np.arange(size) - size // 2 if periodic else np.arange(1 - size, size)
+    if beyond is not None and (edge := finite_number("beyond", beyond, above=0) * rate) > 1e-6 - lags[0]:
+        raise InputError(
+            f"beyond is {beyond:g} s, past the longest delay of {-lags[0] / rate:g} s. Give it in seconds."
+        )
     levels = power(circle)[lags]
     outside = abs(lags) >= max(edge - 1e-6, 1)
     return RangeResponse(levels, lags / rate, levels[outside], 2 * half_width / rate)
