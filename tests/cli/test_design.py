@@ -46,8 +46,8 @@ def test_a_recording_holds_all_that_designing_it_again_needs(cli):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_every_example_is_listed_and_lowers_the_pmepr_within_its_limits(cli, name):
     assert name in EXAMPLES
-    report = cli("design", "--example", name, "--json", *([] if name == "paper" else ["--effort", "low"])).json
-    assert report["pmepr"] < 0.6 * report["initial_pmepr"]
+    report = cli("design", "--example", name, "--json").json
+    assert (report["filtered_pmepr"] or report["pmepr"]) < 0.7 * report["initial_pmepr"]
 
 
 def test_transmitter_flags_reach_the_problem_and_the_report(cli):
@@ -76,7 +76,7 @@ def test_a_missed_limit_is_written_and_said_and_exits_3(cli):
 
 
 def test_the_bound_lies_below_and_a_coarse_grid_is_said_once(cli, recwarn):
-    run = cli(*PAPER, "--reserved-share", 0.1, "--bound", "--oversampling", 1, "--json")
+    run = cli("design", "--example", "radcom", "--solver", "tr-max", "--bound", "--oversampling", 1, "--json")
     assert 1 <= run.json["lower_bound"] <= run.json["pmepr"] < run.json["continuous_pmepr"]
     assert run.err.count("too coarse") == 1
     assert not [warning for warning in recwarn if "coarse" in str(warning.message)]

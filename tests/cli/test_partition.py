@@ -20,7 +20,7 @@ def test_given_data_gets_the_best_partition_counted_from_one(cli):
 
 
 def test_random_data_is_averaged_over_the_trials(cli):
-    out = cli("partition", *"--code qpsk --carriers 5 --count 1 --trials 4 --solver tr-fourth".split()).out
+    out = cli("partition", "--code", "qpsk", "--carriers", 5, "--count", 1, "--trials", 4, "--solver", "tr-fourth").out
     data = lc.random_symbols("qpsk", (4, 1, 5))
     best = min(lc.design(lc.Problem(data, [n]), solver=lc.TRFourth()).pmepr_db.mean() for n in range(5))
     assert f"{best:.2f} dB" in out.splitlines()[1]

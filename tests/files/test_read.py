@@ -126,6 +126,11 @@ def test_two_unnamed_columns_are_not_taken_for_i_and_q(write):
     np.testing.assert_array_equal(lc.read_samples(path, sample_rate=1, columns="pairs").samples, SAMPLES)
 
 
+def test_named_i_and_q_are_found_among_other_columns(write):
+    path = write("time (s),I,,Q,note\n0,0.5,,0,a\n1e-6,0,,-0.25,b\n2e-6,-1,,0.75,c\n3e-6,0.125,,0,d")
+    np.testing.assert_array_equal(lc.read_samples(path, sample_rate=1e6).samples, SAMPLES)
+
+
 def test_a_missing_file_suggests_its_neighbour(write):
     with pytest.raises(lc.InputError, match=r"no such file\. Did you mean taps\.csv"):
         lc.read_taps(write("1", "taps.csv").with_name("tap.csv"))

@@ -139,7 +139,7 @@ def _playable(name: str, rate: float, *, asked: bool) -> tuple[float, list[str]]
         raise InputError(f"{fault} Choose a sample rate in that range.")
     return nearest, [
         f"{fault} At {with_prefix(nearest, 'S/s')} this file lasts {rate / nearest:.6g} times as long, with "
-        f"{nearest / rate:.6g} times the bandwidth. To keep both, give a --sample-rate in that range."
+        f"{nearest / rate:.6g} times the bandwidth. To keep both, export a pulse that fits with --sample-rate."
     ]
 
 

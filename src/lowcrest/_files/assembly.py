@@ -11,7 +11,7 @@ from lowcrest._files.carriers import CarrierPlan
 from lowcrest._files.cells import table_cells
 from lowcrest._files.coded import coded_cells
 from lowcrest._files.read import TableOptions, load_table
-from lowcrest._files.schema import Document, Filter, Section, Source, Values
+from lowcrest._files.schema import Document, Filter, Source, Values
 from lowcrest._files.source import about
 from lowcrest._files.table import Table
 from lowcrest._model.limits import Limits
@@ -71,9 +71,9 @@ def carrier_plan(document: Document) -> CarrierPlan:
 def build_cells(document: Document, plan: CarrierPlan, *, trials: int | None = None) -> ComplexArray:
     """The cells (M, N), zero on jammed carriers and NaN where a blank reserves them. `trials` adds a leading axis."""
     symbols = document.symbols
-    _refuse_rivals(symbols, "symbols")
+    symbols.refuse_rivals()
     if symbols.file is None and symbols.values is None:
-        _refuse_idle(symbols, "symbols", {"code", "count", "seed", "data", "roots"}, "without a file")
+        symbols.refuse_idle({"transpose", "blank", *Source.model_fields}, "without a file of symbols")
         if plan.count is None or not (symbols.code or document.limits.phase_only or document.limits.amplitude):
             raise InputError(
                 "Give the informative cells with --symbols FILE, or give --carriers N with --code NAME or "
@@ -81,7 +81,7 @@ def build_cells(document: Document, plan: CarrierPlan, *, trials: int | None = N
             )
         with about("symbols"):
             return coded_cells(symbols, plan, plan.count, trials)
-    _refuse_idle(symbols, "symbols", {"values", "transpose", "blank", "count", *Source.model_fields}, "without a code")
+    symbols.refuse_idle({"seed", "data", "roots"}, "for symbols that no code makes")
     with _table(symbols, "symbols") as table:
         cells = table_cells(table, plan, transpose=symbols.transpose, blank=symbols.blank)
         if cells.ndim > 2 and trials is None:
@@ -117,7 +117,7 @@ def build_grid(document: Document, carriers: int) -> tuple[int, float]:
 def build_limits(document: Document, plan: CarrierPlan, shape: tuple[int, ...]) -> Limits:
     """The limits on cells of `shape`."""
     keys = document.limits
-    _refuse_rivals(keys, "limits")
+    keys.refuse_rivals()
     amplitude = None
     if keys.phase_only:
         amplitude = (_profile(keys.phase_only, "limits.phase_only", plan, shape),) * 2
@@ -134,7 +134,7 @@ def build_limits(document: Document, plan: CarrierPlan, shape: tuple[int, ...]) 
 
 def _profile(source: Values, key: str, plan: CarrierPlan, shape: tuple[int, ...]) -> RealArray:
     """Amplitudes: one for all, one for each carrier or each reserved carrier, or one for each cell."""
-    _refuse_rivals(source, key)
+    source.refuse_rivals()
     *_, symbols, carriers = shape
     with _table(source, key) as table:
         values = table.closed().combined()
@@ -157,11 +157,11 @@ def _profile(source: Values, key: str, plan: CarrierPlan, shape: tuple[int, ...]
 
 
 def _filter(keys: Filter) -> LowPass | ComplexArray:
-    _refuse_rivals(keys, "filter")
+    keys.refuse_rivals()
     if keys.cutoff is not None:
-        _refuse_idle(keys, "filter", {"cutoff", "length"}, "with a cutoff")
+        keys.refuse_idle(Source.model_fields, "for a filter with a cutoff")
         return LowPass(keys.cutoff, taps=keys.length)
-    _refuse_idle(keys, "filter", {"taps", *Source.model_fields}, "without a cutoff")
+    keys.refuse_idle({"length"}, "for a filter without a cutoff")
     with _table(keys, "filter") as table:
         return table.vector("taps")
 
@@ -184,13 +184,3 @@ def _table(source: Source, key: str) -> Iterator[Table]:
         if key == "symbols" or " --" not in str(error):
             raise
         raise InputError(f"{error} For this file, give the option as a key of {key}: --set {key}.KEY=VALUE.") from None
-
-
-def _refuse_rivals(section: Section, key: str) -> None:
-    if len(given := [name for name in section.rivals[0] if name in section.model_fields_set]) > 1:
-        raise InputError(f"{key} has both {given[0]} and {given[1]}. Give one.")
-
-
-def _refuse_idle(section: Section, key: str, used: set[str], reason: str) -> None:
-    if idle := sorted(section.model_fields_set - used):
-        raise InputError(f"{key}.{idle[0]} has no meaning {reason}. Remove it.")

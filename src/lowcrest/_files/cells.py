@@ -35,14 +35,14 @@ def table_cells(table: Table, plan: CarrierPlan, *, transpose: bool | None, blan
 
 def _is_column(values: ComplexArray) -> bool:
     """MATLAB's vectors stand either way, and one carrier would be no OFDM: a single column is a single symbol."""
-    return bool(values.shape[1:] == (1,))
+    return values.shape[1:] == (1,)
 
 
 def _ends_in_stray_delimiter(table: Table, plan: CarrierPlan, transpose: bool | None) -> bool:
     """Whether the blank last column is none: the plan has no use for it, and it is the only gap or the odd one out."""
     width = table.values.shape[-1]
     if table.columns in ("pairs", "halves"):
-        return width % 2 == 1
+        return bool(width % 2)
     if transpose or width == 2 or plan.count == width - 1:
         return True
     return not plan.misfit(width - 1) and not np.isnan(table.closed().values).any()

@@ -39,7 +39,7 @@ class Global(_Core):
 
     datatype: str
     sample_rate: float | None = None
-    description: str = ""
+    description: str | None = None
     sha512: str | None = None
     num_channels: int = 1
     dataset: str | None = None

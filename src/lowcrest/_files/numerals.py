@@ -8,7 +8,7 @@ _REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
-        (r"^\((.*)\)$", r"\1"),  # NumPy
+        (r"^\((.*)\)$", r"\1"),
         (r" ?([+*-]) ?", r"\1"),
         (r"\+-", "-"),  # MATLAB before R2020b
         (rf"(?<![^+-])[ij]\*?({_REAL})$", r"\1j"),  # 1+j2
@@ -25,7 +25,8 @@ def parse_number(text: str) -> complex | None:
     >>> [parse_number(text) for text in ("0.1+-2.1i", " (1.0e+00-2.0e+00j)", "-i", "1,5 + j0,5", "carrier 3")]
     [(0.1-2.1j), (1-2j), -1j, (1.5+0.5j), None]
     """
-    if "_" in text or len(text) > _LONGEST:  # Python alone reads 1_0 as 10.
+    # Python reads 1_0 as 10, and (1) as 1 where a spreadsheet means -1.
+    if len(text) > _LONGEST or "_" in text or ("(" in text and not re.search("[ijIJ]", text)):
         return None
     try:
         return complex(text)

@@ -158,7 +158,8 @@ def _signal(path: Path, datatype: str | None, options: TableOptions) -> Signal:
         result = None if datatype else recorded_design(info, samples)
         if result and result.waveform.symbols.ndim > 2:
             result = None
-        return Signal(samples=samples, sample_rate=info.sample_rate or 0, description=info.description, result=result)
+        rate, description = info.sample_rate or 0, info.description or ""
+        return Signal(samples=samples, sample_rate=rate, description=description, result=result)
     head = _head(existing(path))
     if head.startswith(b"{TYPE:"):
         return decode_wv(read_bytes(path, MAX_SAMPLE_BYTES))

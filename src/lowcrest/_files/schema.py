@@ -1,7 +1,8 @@
 """The keys of a spec, version 1. docs/specs.md describes them."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     BaseModel,
@@ -79,6 +80,16 @@ class Section(BaseModel):
     def expand(cls, short: Any) -> Any:
         """The table for which a bare value stands."""
         return short
+
+    def refuse_idle(self, keys: Iterable[str], reason: str) -> None:
+        """Refuse any of `keys` that the user gave, since it would be ignored."""
+        if idle := self.model_fields_set.intersection(keys):
+            raise InputError(f"The key {min(idle)} has no meaning {reason}. Remove it.")
+
+    def refuse_rivals(self) -> None:
+        """Refuse two ways of saying one thing, where they cannot be checked against each other."""
+        if len(given := [key for key in self.rivals[0] if key in self.model_fields_set]) > 1:
+            raise InputError(f"Both {given[0]} and {given[1]} are given. Keep one.")
 
     @model_validator(mode="before")
     @classmethod
@@ -188,7 +199,7 @@ class SolverKeys(Section):
 class Document(Section):
     rivals = (("bandwidth", "carrier_spacing"), ("sample_rate", "oversampling"), ("reserved", "informative"))
 
-    version: Literal[1] = 1
+    version: Annotated[int, Field(ge=1, le=VERSION)] = VERSION
     description: str = ""
     carriers: PositiveInt | None = None
     reserved: Indices | None = None

@@ -3,12 +3,14 @@
 import codecs
 import difflib
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
 from lowcrest._errors import InputError
+from lowcrest._files.units import tidy
 from lowcrest._sizes import require_size
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -100,7 +102,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     """The member of `choices` that `value` spells, in any letter case."""
-    word, known = str(value).strip().lower().replace("_", "-"), list(choices)
+    word, known = re.sub("[_ ]", "-", tidy(str(value)).lower()), list(choices)
     if word not in known:
         raise InputError(
             f"Unknown {name} {value!r}. Use one of {', '.join(known)}. {did_you_mean(word, known)}".strip()

@@ -64,7 +64,7 @@ def read_document(path: FilePath) -> Document:
         file = existing(path)
         text = decode(read_bytes(file, MAX_SPEC_BYTES))
         try:
-            table = tomllib.loads(text)
+            table = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
         except (ValueError, RecursionError) as error:
             raise InputError(
                 f'This is not valid TOML: {error}. Put text, units and complex numbers in straight quotes, as in "50 '

@@ -21,7 +21,7 @@ class Table:
 
     Attributes:
         columns: "real", "pairs" or "halves", if the file or the user says how columns make values.
-        lines, first_column: Where the rows and columns of a text file lie, counted from 1.
+        lines, places: Where the rows (from 1) and the columns (from 0) of a text file lie.
         open_ended: Every row of a text file ends in a delimiter, so the last column may not be one.
         sample_rate: If the file holds one.
     """
@@ -29,12 +29,14 @@ class Table:
     values: ComplexArray
     columns: str | None = None
     lines: Sequence[int] = ()
-    first_column: int = 1
+    places: Sequence[int] = ()
     open_ended: bool = False
     sample_rate: float | None = None
 
     def stating(self, columns: str | None) -> "Table":
-        """The table with the user's word on its columns."""
+        """The table with the user's word on its columns. Columns named as real and imaginary parts need none."""
+        if self.columns == "pairs":
+            return self
         return replace(self, columns=one_of("columns", columns, ("real", "pairs", "halves"))) if columns else self
 
     def closed(self) -> "Table":
@@ -60,8 +62,10 @@ class Table:
     def place(self, faulty: BoolArray) -> str:
         """Where the first faulty one of the `combined` values lies in the file."""
         *_, row, column = np.argwhere(faulty)[0]
-        column = self.first_column + column * (2 if self.columns == "pairs" else 1)
-        return f"line {self.lines[row]}, column {column}" if self.lines else f"row {row + 1}, column {column}"
+        column *= 2 if self.columns == "pairs" else 1
+        if self.lines:
+            return f"line {self.lines[row]}, column {self.places[column] + 1}"
+        return f"row {row + 1}, column {column + 1}"
 
     def vector(self, what: str) -> ComplexArray:
         """The finite values of a table that is one row or one column."""

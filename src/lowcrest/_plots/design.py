@@ -3,14 +3,13 @@
 import math
 import textwrap
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lowcrest._analysis.spectrum import spectrum
-from lowcrest._model.problem import Problem, convolution, pulse_size, transmitted_grid
+from lowcrest._model.problem import Problem, convolution, pulse_size
 from lowcrest._model.result import Result, undesigned
 from lowcrest._model.waveform import Waveform
 from lowcrest._plots.style import colour, label_axis, new_figure, plain, thinned
@@ -18,6 +17,7 @@ from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ComplexArray, RealArray
 
 _ENVELOPE = "Envelope / its RMS"
+_SILENCE_DB = -200
 
 
 def design_figure(result: Result, description: str) -> Figure:
@@ -26,13 +26,13 @@ def design_figure(result: Result, description: str) -> Figure:
     figure, (envelopes, spectra) = new_figure(2, size=(8, 6.5))
     for name, waveform in (("undesigned", undesigned(problem)), (result.solver.name, result.waveform)):
         samples = _transmitted(problem, waveform)
-        style: dict[str, Any] = {"color": colour(name), "linewidth": 0.8 if name == "undesigned" else 1.3}
         times, envelope = _envelope(problem, samples)
-        envelopes.plot(times, envelope, label=f"{name}: PMEPR {_pmepr_text(envelope)}", **style)
-        found = spectrum(samples, problem.sample_rate, periodic=problem.loop)
-        level_db = decibels(np.maximum(found.density * waveform.bandwidth, 1e-20))
-        marks: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4 if name == "undesigned" else 2}
-        spectra.plot(*thinned(found.frequencies, level_db), **style, **(marks if problem.loop else {}))
+        label, width = f"{name}: PMEPR {_pmepr_text(envelope)}", 0.8 if name == "undesigned" else 1.3
+        envelopes.plot(times, envelope, label=label, color=colour(name), linewidth=width)
+        frequencies, level_db = _spectrum_db(problem, samples)
+        spectra.plot(frequencies, level_db, color=colour(name), linewidth=0.8, linestyle="" if problem.loop else "-")
+        if problem.loop:
+            spectra.vlines(frequencies, _SILENCE_DB, level_db, color=colour(name), linewidth=0.8)
     envelopes.set(ylabel=_ENVELOPE + _after_filter(problem), ylim=(0, None), xmargin=0)
     envelopes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     label_axis(envelopes.xaxis, "Time", "s")
@@ -80,11 +80,22 @@ def _after_filter(problem: Problem) -> str:
     return "" if problem.transmit_filter is None else ", after the filter"
 
 
+def _spectrum_db(problem: Problem, samples: ComplexArray) -> tuple[RealArray, RealArray]:
+    """The part that is shown. 0 dB is the density of a pulse that fills its band evenly."""
+    found = spectrum(samples, problem.sample_rate, periodic=problem.loop)
+    shown = abs(found.frequencies) <= _reach(problem)
+    level_db = decibels(found.density[shown] * problem.sample_rate / problem.oversampling)
+    return thinned(found.frequencies[shown], np.maximum(level_db, _SILENCE_DB))
+
+
+def _reach(problem: Problem) -> float:
+    """How far from the centre frequency to draw: past the band and every notch."""
+    edges = [1.1 * max(-notch.low, notch.high) for notch in problem.limits.notches]
+    return min(max([problem.sample_rate / problem.oversampling, *edges]), problem.sample_rate / 2)
+
+
 def _frame_spectrum(axes: Axes, problem: Problem) -> None:
-    low, high = transmitted_grid(problem).band
-    notches = problem.limits.notches
-    reach = max([1.5 * (high - low), *(1.1 * max(-notch.low, notch.high) for notch in notches)])
-    reach = min(reach, problem.sample_rate / 2)
+    notches, reach = problem.limits.notches, _reach(problem)
     for notch in notches:
         axes.axvspan(notch.low, notch.high, color="#F0E442", alpha=0.35, linewidth=0)
         axes.hlines(notch.ceiling_db, notch.low, notch.high, color="black", linewidth=1.2, zorder=3)

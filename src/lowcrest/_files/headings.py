@@ -1,0 +1,102 @@
+"""The titles, column names and row labels around the numbers of a text table."""
+
+import re
+from typing import NamedTuple
+
+from lowcrest._errors import InputError
+from lowcrest._files.numerals import parse_number
+from lowcrest._files.source import option
+
+_SPOILT_VALUE = re.compile(r"[(+.-]*\d.*|.*\d[.,]\d+|n/?a|null|none|#\S+[!?]|#n/a", re.IGNORECASE)
+_INDEX_NAMES = {"", "index", "idx", "row", "symbol", "bit", "sample", "tap", "no", "n", "m", "k", "#"}
+_REAL_NAMES = {"re", "real", "i", "inphase"}
+_IMAGINARY_NAMES = {"im", "imag", "imaginary", "q", "quadrature"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def split_headings(rows: list[Row], *, detect: bool) -> tuple[list[Row], list[Row]]:
+    """The rows above the numbers, and the rest. With `detect`, column numbers count as a heading too."""
+    start = _title_rows(rows)
+    if start == len(rows):
+        raise InputError("The file holds no row of numbers. Give a table with values such as 1, -0.5 or 0.7+0.7j.")
+    line, cells = rows[start]
+    if detect and start + 1 < len(rows):
+        if (not cells[0] or parse_number(cells[0]) is None) and _counts(cells[1:], least=2):
+            start += 1
+        elif _counts(cells, least=3):
+            raise InputError(
+                f"Line {line} counts {', '.join(cells[:3])}, ... Is it a header? Say {option('skip_rows', line)} "
+                f"if so, or {option('skip_rows', line - 1)} if these are values."
+            )
+    return rows[:start], rows[start:]
+
+
+def _title_rows(rows: list[Row]) -> int:
+    """How many rows are text. A last one that may be a spoilt row of values is left, so that it gets reported."""
+    count, is_below_names = 0, False
+    for place, (_, cells) in enumerate(rows, start=1):
+        words = [cell for cell in cells if parse_number(cell) is None]
+        fits, is_spoilt = len(cells) == len(rows[-1].cells), any(map(_SPOILT_VALUE.fullmatch, cells))
+        if not words or (fits and is_spoilt and len(words) < sum(map(bool, cells))):
+            break
+        if not is_spoilt or not (fits or is_below_names):
+            count, is_below_names = place, fits
+    return count
+
+
+def column_names(headings: list[Row], width: int) -> list[str]:
+    """The heading that names the columns: the first of the fullest, since units go below names. Empty if none does."""
+    fitting = [cells for _, cells in headings if len(cells) == width and (width == 1 or sum(map(bool, cells)) > 1)]
+    return max(fitting, key=lambda cells: (bool(part_columns(cells)), sum(map(bool, cells))), default=[])
+
+
+def part_columns(names: list[str]) -> list[int]:
+    """Where the real, imaginary, real, ... columns are, if `names` tell. One pair may stand among other columns."""
+    real, imaginary = (
+        [place for place, name in enumerate(names) if _words(name) & known] for known in (_REAL_NAMES, _IMAGINARY_NAMES)
+    )
+    if len(real) != len(imaginary) or set(real) & set(imaginary) or 1 < len(real) < sum(map(bool, names[1:])) / 2:
+        return []
+    return [place for pair in zip(real, imaginary, strict=True) for place in pair]
+
+
+def names_carriers(names: list[str]) -> bool:
+    """Whether `names` differ only in their numbers, as in "carrier 0, carrier 1". These must be in order."""
+    named = [name for name in names if name]
+    if len({_words(name) for name in named}) != 1:
+        return False
+    numbers = [int(match[1]) for name in named if (match := re.fullmatch(r"\D*?(-?\d{1,9})", name))]
+    if numbers != sorted(numbers):
+        raise InputError(f"The columns {', '.join(named[:8])} are out of order. Sort them from the lowest carrier up.")
+    return True
+
+
+def label_columns(names: list[str], rows: list[Row]) -> int:
+    """1 if the first column names or numbers the rows, else 0."""
+    first = [row.cells[0] for row in rows]
+    if len(rows[0].cells) == 1:
+        return 0
+    is_named = bool(names) and names[0].lower() in _INDEX_NAMES
+    if (is_named or len(rows) > 1) and all(parse_number(cell) is None and cell[0].isalpha() for cell in first):
+        return 1
+    if is_named and _counts(first, least=1):
+        return 1
+    if _counts(first, least=3):
+        raise InputError(
+            f"The first column counts {', '.join(first[:3])}, ... Is it an index? Say {option('skip_columns', 1)} "
+            f"if so, or {option('skip_columns', 0)} if these are values."
+        )
+    return 0
+
+
+def _counts(cells: list[str], *, least: int) -> bool:
+    """Whether `cells` read 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(cells) >= least and any(all(cell == str(n) for n, cell in enumerate(cells, first)) for first in (0, 1))
+
+
+def _words(name: str) -> frozenset[str]:
+    return frozenset(re.findall("[a-z]+", name.lower().replace("in-phase", "inphase")))
