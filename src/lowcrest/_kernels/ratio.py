@@ -3,12 +3,13 @@
     F(b) = log(sum |x|^(2q)) / q - log(mean |x|^2),   q = 2^k + 1
 
 tends to log PMEPR as q grows. With q of that form the gradient needs k squarings, and no power, root or division.
+Without its second term, F is TR-max's convex problem.
 """
 
 import math
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import Monitor, interrupted, kernel
+from lowcrest._kernels.compile import Monitor, interrupted, kernel, routine
 from lowcrest._kernels.lanes import WIDTH, inner, largest, load, maximum, splat, store, total
 from lowcrest._kernels.lbfgs import Search, advance, restart
 from lowcrest._kernels.region import Region, project
@@ -26,7 +27,9 @@ class Ratio(NamedTuple):
 
 
 @kernel
-def smooth_ratio(ratio: Ratio, squarings: int, cells: ComplexArray, gradient: ComplexArray) -> tuple[float, float]:
+def smooth_ratio(
+    ratio: Ratio, squarings: int, convex: bool, cells: ComplexArray, gradient: ComplexArray
+) -> tuple[float, float]:
     """Give F and the PMEPR itself, and fill in F's gradient. Both arrays are padded to whole vectors."""
     t, samples, count = ratio.transform, ratio.samples, 2 * cells.size // WIDTH
     synthesise(t, cells, samples)
@@ -49,9 +52,10 @@ def smooth_ratio(ratio: Ratio, squarings: int, cells: ComplexArray, gradient: Co
     analyse(t, samples, gradient)
     energy = ratio.energy + dot(cells, cells, count)
     scale(gradient, 2 / (peak * total(sums)), gradient, count)
-    combine(gradient, gradient, -2 / energy, cells, count)
+    if not convex:
+        combine(gradient, gradient, -2 / energy, cells, count)
     pmepr = peak * (t.first.size - 1) / energy
-    return math.log(pmepr) + math.log(total(sums)) / q, pmepr
+    return math.log(peak if convex else pmepr) + math.log(total(sums)) / q, pmepr
 
 
 @kernel
@@ -63,23 +67,25 @@ def descend(
     tolerance: float,
     cells: ComplexArray,
     best: ComplexArray,
+    flatness: RealArray,
     monitor: Monitor,
 ) -> tuple[float, float, int, bool]:
-    """Minimise F from `cells`, in place, for each (k, most gradients) of `stages`. Keep the lowest PMEPR in `best`.
+    """Minimise F from `cells`, in place, for each (k, most gradients, convex) of `stages`. Keep the lowest PMEPR in `best`.
 
-    Give that PMEPR, the last F, the gradients taken, and whether the last stage converged.
+    Unless it is empty, `flatness` gets a figure for each symbol alone, which is lower the flatter its envelope is.
+    Give the lowest PMEPR, the last F, the gradients taken, and whether the last stage converged.
     """
     size, count = cells.size, 2 * search.trial.size // WIDTH
     for i in range(size):
         search.point[i] = cells[i]
     project(region, search.point)
-    lowest, taken, converged, spare = math.inf, 0, False, 0
+    lowest, taken, converged = math.inf, 0, False
     for stage in range(len(stages)):
-        squarings, allowed = stages[stage, 0], taken + stages[stage, 1] + spare
+        squarings, allowed = stages[stage, 0], taken + stages[stage, 1]
         scale(search.trial, 1.0, search.point, count)
         first = True
         while True:
-            value, pmepr = smooth_ratio(ratio, squarings, search.trial, search.gradient)
+            value, pmepr = smooth_ratio(ratio, squarings, stages[stage, 2] != 0, search.trial, search.gradient)
             if pmepr < lowest:
                 lowest = pmepr
                 for i in range(size):
@@ -96,4 +102,19 @@ def descend(
             break
     for i in range(size):
         cells[i] = search.point[i]
+    if flatness.size:
+        _flatness(ratio, search.point, flatness)
     return lowest, search.state[0].value, taken, converged
+
+
+@routine
+def _flatness(ratio: Ratio, cells: ComplexArray, flatness: RealArray) -> None:
+    """sum |x|^10 / (sum |x|^2)^5 over each symbol."""
+    synthesise(ratio.transform, cells, ratio.samples)
+    for m in range(flatness.size):
+        moment, energy = splat(0.0), splat(1e-60)
+        for i in range(m * ratio.transform.vectors, (m + 1) * ratio.transform.vectors):
+            x = load(ratio.samples, i) + load(ratio.fixed, i)
+            fourth = inner(x, x) * inner(x, x)
+            moment, energy = moment + fourth * fourth * inner(x, x), energy + inner(x, x)
+        flatness[m] = total(moment) / total(energy) ** 5.0

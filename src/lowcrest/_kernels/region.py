@@ -55,7 +55,7 @@ def clip(value: float, low: float, high: float) -> float:
 def _shrinkage(region: Region, cells: ComplexArray) -> float:
     """The largest k <= 1 with sum clip(k |b|^2) <= budget. The sum is piecewise linear, so Newton's method is exact."""
     low, high, shrink = 0.0, 1.0, 1.0
-    for _ in range(200):
+    for _ in range(64):
         clipped, free = 0.0, 0.0
         for i in range(region.floor.size):
             energy = energy_of(cells[i])

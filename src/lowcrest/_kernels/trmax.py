@@ -74,14 +74,15 @@ def minimise_peak(
     most, converged, bound = 0, True, 0.0
     for m in range(0, pulse.first.size - 1, together):
         t, c = symbol_range(pulse, m, m + together), fixed[m * pulse.vectors : (m + together) * pulse.vectors]
-        tau, steps = _start(t, c, region, cells, space), 0
+        tau, steps, lower = _start(t, c, region, cells, space), 0, 0.0
         while tau > 0:
             peak, violation = _evaluate(t, cells, tau, space)
-            lower = _lower_bound(t, c, space)
+            lower = max(lower, _lower_bound(t, c, space))
             bound = max(bound, lower)
             if peak - lower <= tolerance * lower and violation <= tolerance:
                 break
-            change = math.nan if steps == iterations or interrupted(monitor, steps) else _step(t, cells, space)
+            going = steps < iterations and not interrupted(monitor, steps)
+            change = _step(t, cells, space, 0.2 * tolerance * tau) if going else math.nan
             if math.isnan(change):
                 converged = False
                 break
@@ -166,8 +167,11 @@ def _lower_bound(t: Transform, c: RealArray, s: Space) -> float:
 
 
 @routine
-def _step(t: Transform, cells: ComplexArray, s: Space) -> float:
-    """One predictor-corrector step. Give the change of tau, or NaN (with nothing changed) if rounding has won."""
+def _step(t: Transform, cells: ComplexArray, s: Space, least_gap: float) -> float:
+    """One predictor-corrector step. Give the change of tau, or NaN (with nothing changed) if rounding has won.
+
+    Closing the gap below `least_gap` would gain nothing, and could spoil the conditioning before the bound is tight.
+    """
     end = _extent(t)[1]
     _factorise(t, cells, s)
     gap = dot(s.slack, s.dual, end + 1)
@@ -178,7 +182,7 @@ def _step(t: Transform, cells: ComplexArray, s: Space) -> float:
     for i in range(end + 1):
         slack, dual = load_real(s.slack, i), load_real(s.dual, i)
         predicted += (slack + length * load_real(s.dslack, i)) * (dual + length * load_real(s.ddual, i))
-    centre = (total(predicted) / gap) ** 3.0 * gap / (WIDTH * (end + 1))
+    centre = max((total(predicted) / gap) ** 3.0 * gap, least_gap) / (WIDTH * (end + 1))
     for i in range(end + 1):
         store(s.aim, i, centre - load_real(s.dslack, i) * load_real(s.ddual, i))
     dtau, reach = _direction(t, cells, s)

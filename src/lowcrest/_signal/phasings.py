@@ -5,7 +5,7 @@ import numpy as np
 from lowcrest._errors import InputError, complex_array
 from lowcrest._signal.codes import chu, code_indices, half_turns
 from lowcrest._signal.measures import power, unit_scale
-from lowcrest._types import ArrayLike, ComplexArray
+from lowcrest._types import ArrayLike, ComplexArray, RealArray
 
 
 def newman(carriers: int) -> ComplexArray:
@@ -34,11 +34,14 @@ def schroeder(amplitudes: ArrayLike) -> ComplexArray:
     1.8
     """
     weights = complex_array("amplitudes", amplitudes)
-    shares = power(unit_scale(weights))
-    shares /= shares.sum(-1, keepdims=True)
-    below = np.cumsum(shares, -1) - shares
-    cells: ComplexArray = abs(weights) * np.exp(-2j * np.pi * np.cumsum(below, -1))
+    cells: ComplexArray = abs(weights) * np.exp(1j * sweep_phases(power(unit_scale(weights))))
     return cells
+
+
+def sweep_phases(powers: RealArray) -> RealArray:
+    """Schroeder's phases, unwrapped: a sweep that dwells on each carrier in proportion to its power."""
+    below = (np.cumsum(powers, -1) - powers) / np.maximum(powers.sum(-1, keepdims=True), np.finfo(float).tiny)
+    return -2 * np.pi * np.cumsum(below, -1)
 
 
 def golay(carriers: int) -> ComplexArray:

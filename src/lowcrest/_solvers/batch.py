@@ -1,6 +1,6 @@
 """A problem as solvers see it: a flat list of pulses, each scaled to a mean power near one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -66,25 +66,46 @@ class Batch:
     def has_rings(self) -> bool:
         return self.problem.limits.amplitude is not None
 
-    def pulse(self, index: int) -> "Pulse":
-        """One pulse, laid out for the kernels."""
-        from lowcrest._kernels.region import Region
-        from lowcrest._kernels.transform import plan, sample_buffer, synthesise_all
+    def rounded(self) -> Self:
+        """The batch to 24 bits.
 
-        free = self.reserved[index]
+        A search among local minima magnifies the last bit of its input, and that bit changes with the input's scale.
+        """
+        cells = _rounded(self.cells.view(np.float64)).view(np.complex128)
+        rings = {"floor": _rounded(self.floor), "ceiling": _rounded(self.ceiling)} if self.has_rings else {}
+        return replace(self, cells=cells, energy=_rounded(self.energy), budget=_rounded(self.budget), **rings)
+
+    def free(self, index: int) -> BoolArray:
+        """The reserved cells of a pulse that its limits do not hold at zero. Kernels list them in row-major order."""
+        free: BoolArray = self.reserved[index]
         if self.has_rings or self.budget[index] == 0:
             free = free & (self.ceiling[index] > 0) & (self.budget[index] > 0)
-        transform = plan(free, self.length)
+        return free
+
+    def region(self, index: int, free: BoolArray) -> "Region":
+        from lowcrest._kernels.region import Region
+
+        return Region(self.floor[index][free], self.ceiling[index][free], self.budget[index], self.has_rings)
+
+    def pulse(self, index: int, length: int | None = None) -> "Pulse":
+        """One pulse laid out for the kernels, on its own grid or with `length` samples to a symbol."""
+        from lowcrest._kernels.transform import plan, sample_buffer, synthesise_all
+
+        free = self.free(index)
+        transform = plan(free, length or self.length)
         fixed = sample_buffer(transform)
         synthesise_all(transform, self.cells[index], fixed)
-        region = Region(self.floor[index][free], self.ceiling[index][free], self.budget[index], self.has_rings)
-        return Pulse(free, transform, fixed, region)
+        return Pulse(free, transform, fixed, self.region(index, free))
 
 
 class Pulse(NamedTuple):
     free: BoolArray
-    """The reserved cells that the limits do not hold at zero. Kernels list them in row-major order."""
     transform: "Transform"
     fixed: RealArray
     """The samples of the informative cells: the paper's c."""
     region: "Region"
+
+
+def _rounded(values: RealArray) -> RealArray:
+    dropped = 29
+    return ((values.view(np.int64) + (1 << dropped - 1)) & (-1 << dropped)).view(np.float64)

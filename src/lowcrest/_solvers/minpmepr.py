@@ -1,48 +1,141 @@
-"""MinPMEPR: minimise the ratio itself."""
+"""MinPMEPR: minimise the ratio itself, which the paper judged too hard."""
 
+import dataclasses
+import functools
+import math
+import threading
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from lowcrest._errors import finite_number
+from lowcrest._model.limits import signal_limits
 from lowcrest._model.problem import Problem, default_share
 from lowcrest._solvers.batch import Batch
+from lowcrest._solvers.effort import EFFORTS, effort_factor, schedule, uses_starts
 from lowcrest._solvers.run import Run
 from lowcrest._solvers.solver import Outcome, Solver
+from lowcrest._solvers.starts import Starts
 from lowcrest._solvers.trcve import TRCVE
-from lowcrest._types import RealArray
+from lowcrest._types import BoolArray, RealArray
+
+if TYPE_CHECKING:
+    from lowcrest._solvers.search import Found
 
 
 @dataclass(frozen=True, kw_only=True)
 class MinPMEPR(Solver):
+    """Minimise max|x|^2 / mean|x|^2, after the transmit filter if there is one, under every kind of limit.
+
+    It descends on log(sum |x|^(2q)) / q - log(mean |x|^2) by L-BFGS, raising q from 5 to about 2000, from several
+    starts: TR-CVE's answer, random phases and jittered Newman phases. The share and amplitude limits hold at every
+    step, and the answer is never worse than a start. With neither a share nor an upper amplitude given, reserved cells
+    may average no more power than the non-zero informative cells.
+
+    Attributes:
+        effort: Trades time for quality, roughly in proportion: a number up to 1000, or "low" (0.02), "normal" (1) or
+            "high" (8).
+        time_limit: Seconds for the whole batch, compilation apart, after which the best so far is returned with the
+            status "time-limit". Only such a result depends on the machine's speed.
+
+    >>> limits = lc.Limits(amplitude=(1, 1))  # Phase only, and no informative cell.
+    >>> problem = lc.Problem(np.zeros((1, 64)), range(64), limits=limits)
+    >>> bool(lc.design(problem, solver=lc.MinPMEPR()).pmepr_db < 0.7)
+    True
+    """
+
     name: ClassVar[str] = "min-pmepr"
-    _honours: ClassVar = frozenset({"reserved_share", "amplitude", "lower amplitude"})
+    _honours: ClassVar = frozenset({"reserved_share", "amplitude", "lower amplitude", "sidelobes", "notches", "custom"})
     _unconverged: ClassVar[str] = "effort-spent"
 
     effort: float | str = 1.0
     time_limit: float | None = None
 
+    def __post_init__(self) -> None:
+        effort_factor(self.effort)
+        if self.time_limit is not None:
+            finite_number("time_limit", self.time_limit, above=0)
+
     def _default_share(self, problem: Problem) -> RealArray | None:
         return default_share(problem)
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
-        from lowcrest._kernels.lbfgs import search_space
-        from lowcrest._kernels.ratio import Ratio, descend
-        from lowcrest._kernels.transform import sample_buffer
+        from lowcrest._kernels.region import project
 
-        outcome = TRCVE()._solve(batch, run.unreported())
-        stages = np.array([[2, 60], [4, 100], [6, 100], [8, 100], [10, 100]])
-
-        def solve(index: int) -> None:
-            free, transform, fixed, region = batch.pulse(index)
-            ratio = Ratio(transform, fixed, batch.energy[index], sample_buffer(transform))
-            cells = outcome.cells[index][free]
-            best = cells.copy()
-            search = search_space(cells.size, 8)
-            *_, outcome.iterations[index], outcome.converged[index] = descend(
-                ratio, region, search, stages, 1e-3, cells, best, run.monitor(index, 1 / 500)
-            )
-            outcome.cells[index][free], run.done[index] = best, 1
-
-        run.each(solve, range(len(batch)))
+        effort, outcome = effort_factor(self.effort), Outcome.blank(batch)
+        found: dict[int, Found] = {}
+        if self.time_limit is None:
+            found, _ = _attempt(batch.rounded(), effort, run)
+        else:
+            found, outcome.timed_out = _attempt_until(self.time_limit, batch.rounded(), effort, run)
+        for index in range(len(batch)):
+            free = batch.free(index)
+            cells = found[index].cells if index in found else batch.cells[index][free]
+            project(batch.region(index, free), cells)
+            outcome.cells[index][free] = cells
+            if index in found:
+                outcome.iterations[index], outcome.converged[index] = found[index].gradients, found[index].converged
         return outcome
+
+
+def _attempt(batch: Batch, effort: float, run: Run) -> tuple[dict[int, "Found"], set[int]]:
+    """Search every pulse at one effort. Give what was found, and the pulses that were not cut short."""
+    from lowcrest._solvers.search import Found, search
+    from lowcrest._solvers.shaping import shape
+
+    starts = Starts(batch, run, math.ceil(TRCVE.iterations * min(effort, 1)) if uses_starts(effort) else 0)
+    shaped = batch.problem.transmit_filter is not None or bool(signal_limits(batch.problem.limits))
+    inner = dataclasses.replace(run, threads=max(run.threads // len(batch), 1))
+    found, finished = {}, set()
+
+    def solve(index: int) -> None:
+        free = batch.free(index)
+        if not free.any():
+            found[index] = Found((0.0, 0.0), np.zeros(0, dtype=np.complex128), True, 0)
+        elif shaped:
+            found[index] = shape(batch, index, starts, effort, inner)
+        else:
+            rough = batch.has_rings and bool(batch.floor[index][free].any())
+            found[index] = search(batch, index, starts, schedule(effort, *free.shape, batch.length, rough), inner)
+        if not run.stopped:
+            finished.add(index)
+        run.done[index] = 1
+
+    run.each(solve, range(len(batch)))
+    return found, finished
+
+
+def _attempt_until(seconds: float, batch: Batch, effort: float, run: Run) -> tuple[dict[int, "Found"], BoolArray]:
+    """Search at rising efforts, so that every pulse has a polished answer whenever the time runs out."""
+    from lowcrest._solvers.search import best_of
+
+    _compile()
+    efforts = [effort]
+    while efforts[0] > EFFORTS["low"]:
+        efforts.insert(0, max(efforts[0] / 6, EFFORTS["low"]))
+    best: dict[int, Found] = {}
+    timed_out = np.ones(len(batch), dtype=bool)
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), run.halt)
+    timer.start()
+    try:
+        for rung in efforts:
+            last = rung == effort
+            found, finished = _attempt(batch, rung, run if last else run.unreported())
+            for index, answer in found.items():
+                timed_out[index] = not (last and index in finished)
+                # A pulse that was not cut short gets the answer that it would get with no time limit.
+                best[index] = best_of([answer, best[index]]) if timed_out[index] and index in best else answer
+            if run.stopped:
+                break
+    finally:
+        timer.cancel()
+    return best, timed_out
+
+
+@functools.cache
+def _compile() -> None:
+    """Run every kernel that a search may need, so that compiling them is not charged to a time limit."""
+    for carriers, taps in ((4, None), (32, [1.0])):
+        problem = Problem(np.ones((1, carriers)), [0], transmit_filter=taps)
+        _attempt(Batch.of(problem, default_share(problem)), 0.25, Run(0, 1, np.zeros(1)))
