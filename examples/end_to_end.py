@@ -1,6 +1,6 @@
 """One pulse that carries data and finds targets: bits, design, filter, amplifier, then both receivers.
 
-Run it with `python examples/end_to_end.py`. The receivers are plain NumPy, and know nothing of lowcrest.
+Run it with `python examples/end_to_end.py`. The receivers are plain NumPy, and know nothing of the design.
 """
 
 import numpy as np
@@ -11,11 +11,13 @@ import lowcrest as lc
 
 CARRIERS, SYMBOLS, OVERSAMPLING, SPACING = 64, 8, 8, 1e6
 SAMPLE_RATE = OVERSAMPLING * CARRIERS * SPACING
-DATA_CARRIERS = np.flatnonzero(np.arange(CARRIERS) % 4 != 1)
+RESERVED = [2, 3, 8, 14, 17, 21, 28, 30, 37, 38, 43, 47, 52, 55, 57, 63]
+"""Unevenly spaced: a comb of reserved carriers cancels peaks poorly."""
+DATA_CARRIERS = np.setdiff1d(np.arange(CARRIERS), RESERVED)
 RESERVED_SHARE = 0.2
 FILTER = lc.LowPass(48e6)
 AMPLIFIER = lc.Rapp(smoothness=3)
-EVM = 0.08
+EVM = 0.05
 """At the receiver, from the filter and the amplifier together."""
 TARGETS = {450.0: 1.0, 1275.0: 0.5}
 """Range in metres, and amplitude of the echo."""
@@ -29,7 +31,7 @@ def problem_for(bits):
     cells[:, DATA_CARRIERS] = lc.qam(bits @ BIT_WEIGHTS, order=16)
     return lc.Problem(
         cells,
-        np.setdiff1d(np.arange(CARRIERS), DATA_CARRIERS),
+        RESERVED,
         oversampling=OVERSAMPLING,
         carrier_spacing=SPACING,
         limits=lc.Limits(reserved_share=RESERVED_SHARE),

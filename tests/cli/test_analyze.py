@@ -88,7 +88,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(cli):
     assert "-22.28 dB" in page.text
     assert not page.tags & {"script", "i", "link"}
     images = [base64.b64decode(source.removeprefix("data:image/png;base64,")) for source in page.sources]
-    assert [image[:4] for image in images] == [b"\x89PNG"] * 7
+    assert [image[:4] for image in images] == [b"\x89PNG"] * 8
 
 
 @pytest.mark.filterwarnings("error")

@@ -45,6 +45,11 @@ def test_shares(cli, share):
     assert 0 < spent["min-pmepr"] <= (0.3 if share == "30%" else spent["tr-cve"]) + 1e-12
 
 
+def test_the_default_budget_is_noted(cli):
+    assert "min-pmepr had no limit" in cli("ccdf", "--trials", "2", "--effort", "0.5").err
+    assert "no limit" not in cli("ccdf", "--trials", "2", "--reserved-share", "tr-cve").err
+
+
 def test_a_coarse_grid_is_noted_once(cli):
     assert cli(*QUICK, "--oversampling", "1", "--chunk-size", "10").err.count("note: The grid is too coarse") == 1
 
@@ -92,6 +97,7 @@ def test_a_named_checkpoint_stays(cli):
     ("arguments", "message"),
     [
         (["-o", "taken.csv"], "--force"),
+        (["-o", "plot.png"], "written as CSV"),
         (["--plot", "plot.doc"], "picture format"),
         (["-o", "a.csv", "--checkpoint", "a.csv"], "the same file"),
         (["--checkpoint", "taken.csv"], "checkpoint"),

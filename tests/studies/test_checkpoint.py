@@ -89,3 +89,11 @@ def test_another_release_is_resumed_with_a_warning(path, monkeypatch):
     monkeypatch.setattr(lc, "__version__", "99")
     with pytest.warns(UserWarning, match="solvers may have differed"):
         lc.pmepr_ccdf(trials=2, checkpoint=path, **SETTINGS)
+
+
+@pytest.mark.parametrize("share", [0.25, "tr-cve"])
+def test_every_kind_of_setting_reads_back_as_the_same(tmp_path, share):
+    solvers = {"tr-cve": lc.TRCVE(), "peak": lc.TRMax(), "low": lc.MinPMEPR(effort="low")}
+    options = {"symbols": 1, "reserved": np.array([4, 1]), "reserved_share": share, "checkpoint": tmp_path / "run"}
+    first, again = (lc.pmepr_ccdf(solvers, trials=trials, **options) for trials in (2, 3))
+    np.testing.assert_array_equal(again["low"].pmepr[:2], first["low"].pmepr)

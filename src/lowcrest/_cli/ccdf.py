@@ -4,12 +4,15 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Seed, Threads, text
+
+if TYPE_CHECKING:
+    from lowcrest._solvers.solver import Solver
 
 Scheduler = Annotated[str | None, text("ADDRESS", "Run the trials on the Dask cluster with this scheduler.")]
 
@@ -51,15 +54,17 @@ def command(
     Each trial is one pulse, designed by every solver. The defaults are the paper's experiment.
     """
     from lowcrest._atomic import check_writable, writing
-    from lowcrest._errors import whole_number
+    from lowcrest._errors import InputError, whole_number
     from lowcrest._files.carriers import parse_indices
     from lowcrest._files.units import fraction
     from lowcrest._reports.ccdf import HEADER, curve_columns, summary, summary_rows
     from lowcrest._reports.tables import write_csv
     from lowcrest._solvers.names import solver_named
     from lowcrest._studies.ccdf import pmepr_ccdf
-    from lowcrest._studies.trials import labelled
+    from lowcrest._studies.trials import labelled, limited
 
+    if output and output.suffix.lower() != ".csv":
+        raise InputError(f"The curves are written as CSV. End the name in .csv, not {output.name!r}; or use --plot.")
     outputs = [path for path in (output, plot) if path]
     store = checkpoint or (outputs[0].with_name(outputs[0].name + ".checkpoint") if outputs else None)
     check_writable(*outputs, overwrite=force)
@@ -72,16 +77,12 @@ def command(
     share = reserved_share and (
         solver_named(reserved_share).name if reserved_share[0].isalpha() else fraction(reserved_share)
     )
-    names = solver and [name for listed in solver for name in listed.split(",")]
-    settings: dict[str, dict[str, Any]] = {
-        "min-pmepr": {"effort": _number_or_word(effort)},
-        "tr-cve": {"iterations": iterations},
-    }
+    names = [name for name, _ in labelled(",".join(solver).split(",") if solver else None, share)]
     count = whole_number("trials", trials)
     with resumable([store] if store else [], keep=checkpoint is not None):
         with progress("Running trials") as report:
             curves = pmepr_ccdf(
-                _configured([name for name, _ in labelled(names or None, share)], settings),
+                _solvers(names, effort, iterations),
                 carriers=carriers,
                 symbols=symbols,
                 informative=informative,
@@ -108,6 +109,8 @@ def command(
         print_json({"trials": count, "solvers": solvers, "ccdf": curve_columns(curves)})
     else:
         print_table(summary_rows(curves), header=HEADER, title=title)
+    if "min-pmepr" in names and "min-pmepr" not in limited(names, share):
+        print_notes(["min-pmepr had no limit, so reserved cells could average no more power than informative ones."])
 
 
 @contextmanager
@@ -126,22 +129,17 @@ def resumable(checkpoints: Sequence[Path], *, keep: bool = False) -> Iterator[No
         path.unlink(missing_ok=True)
 
 
-def _configured(names: Sequence[str], settings: dict[str, dict[str, Any]]) -> list[Any]:
-    """The named solvers, each with those of its settings that were given."""
+def _solvers(names: Sequence[str], effort: str | None, iterations: int | None) -> list["Solver"]:
+    """The named solvers, with the settings that were given for them."""
     from lowcrest._errors import InputError
+    from lowcrest._files.units import fraction
     from lowcrest._solvers.names import solver_named
 
-    given = {
-        name: {key: value for key, value in values.items() if value is not None} for name, values in settings.items()
-    }
-    for name, values in given.items():
-        if values and name not in names:
-            raise InputError(f"--{next(iter(values))} is a setting of {name}. Add --solver {name}, or drop it.")
-    return [solver_named(name, **given.get(name, {})) for name in names]
-
-
-def _number_or_word(value: str | None) -> float | str | None:
-    try:
-        return value and float(value)
-    except ValueError:
-        return value
+    settings: dict[str, dict[str, object]] = {name: {} for name in names}
+    level = effort and (effort.lower() if effort.isalpha() else fraction(effort))
+    for name, setting, value in (("min-pmepr", "effort", level), ("tr-cve", "iterations", iterations)):
+        if value is not None:
+            if name not in names:
+                raise InputError(f"--{setting} is a setting of {name}. Add --solver {name}, or drop it.")
+            settings[name][setting] = value
+    return [solver_named(name, **values) for name, values in settings.items()]

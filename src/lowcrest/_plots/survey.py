@@ -1,5 +1,7 @@
 """The plots of the analysis report. Each draws on the axes that it is given."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -47,15 +49,21 @@ def spectra(axes: Axes, survey: Survey) -> None:
     axes.legend(loc="upper center", ncols=3, fontsize="small")
 
 
-def range_cut(axes: Axes, survey: Survey) -> None:
+def range_cut(axes: Axes, survey: Survey, widths: float = math.inf) -> None:
+    """Out to `widths` main lobes on each side."""
     response = survey.range_response
-    levels = np.maximum(decibels(response.levels), 2 * _FLOOR_DB)
-    axes.plot(*thinned(response.delays, levels), color=_PULSE, linewidth=0.8)
+    shown = abs(response.delays) <= widths * response.width
+    levels = np.maximum(decibels(response.levels[shown]), 2 * _FLOOR_DB)
+    axes.plot(*thinned(response.delays[shown], levels), color=_PULSE, linewidth=0.8)
     if response.peak_sidelobe_db > _FLOOR_DB:
         axes.axhline(response.peak_sidelobe_db, color=_REFERENCE, linestyle=":", label="peak sidelobe")
         axes.legend(loc="upper right")
     axes.set(ylabel="Response (dB)", ylim=(max(_FLOOR_DB, min(-50, response.peak_sidelobe_db - 20)), 2))
     label_axis(axes.xaxis, "Delay", "s")
+
+
+def main_lobe(axes: Axes, survey: Survey) -> None:
+    range_cut(axes, survey, 12)
 
 
 def ambiguity_map(axes: Axes, survey: Survey) -> None:

@@ -1,7 +1,7 @@
 """The figures of a `Survey` in words, and its page."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -69,14 +69,15 @@ def write_survey(path: Path, survey: Survey, name: str, progress: Progress) -> N
     from lowcrest._plots.style import new_figure
     from lowcrest._reports.pages import embedded, write_page
 
-    wanted = (
+    wanted: tuple[tuple[Callable[..., None], str, str], ...] = (
         (draw.envelope, "Envelope", "The magnitude of the transmitted samples."),
         (draw.power_ccdf, "CCDF of instantaneous power", "Over the samples of this one pulse; it ends at the PMEPR."),
         (draw.range_cut, "Range response", "The zero-Doppler cut of the ambiguity function."),
-        (draw.ambiguity_map, "Ambiguity function", "Positive Doppler is a closing target; positive delay is late."),
+        (draw.main_lobe, "Main lobe", "The same cut, near its peak."),
+        (draw.ambiguity_map, "Ambiguity function", "Positive Doppler is closing; positive delay is late."),
+        (draw.detection, "Detection at equal peak power", "At equal mean power all pulses follow the grey curves."),
         (draw.spectra, "Spectrum", "Of the whole pulse, averaged in bins; each curve peaks at 0 dB."),
         (draw.backoff_sweep, "Amplifier", "The distortion that each level of delivered power costs."),
-        (draw.detection, "Detection at equal peak power", "At equal mean power all pulses follow the grey curves."),
     )
     plots = []
     for plot, title, caption in wanted:

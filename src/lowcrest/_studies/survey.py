@@ -21,7 +21,7 @@ from lowcrest._types import ComplexArray, RealArray
 
 _MAP_WIDTHS = 60
 """Main lobes on each side of the ambiguity map. With more, the main lobe would be thinner than a few pixels."""
-_MAP_LAGS = 2**14
+_MAP_DELAYS = 1000
 _MAP_WORK = 2**26
 _SILENCE = 0.05
 
@@ -82,12 +82,11 @@ class Survey:
     def ambiguity(self) -> Ambiguity:
         """Near the origin. A long pulse gets fewer delays than it has, and a narrower span of Dopplers."""
         size, rate = self.pulse.size, self.signal.sample_rate
-        lags = int(
-            min(size // 2 if self.periodic else size - 1, _MAP_WIDTHS * self.range_response.width * rate, _MAP_LAGS)
-        )
+        reach = int(min(size // 2 if self.periodic else size - 1, _MAP_WIDTHS * self.range_response.width * rate))
+        step = reach // _MAP_DELAYS + 1
         each_side = min(80, 4 * size, max(_MAP_WORK // (2 * size), 8))
         dopplers = np.arange(-each_side, each_side + 1) * rate / (8 * size)
-        delays = np.arange(-lags, lags + 1) / rate
+        delays = np.arange(-(reach // step), reach // step + 1) * step / rate
         return ambiguity(self.pulse, rate, dopplers=dopplers, delays=delays, periodic=self.periodic)
 
     def power_ccdf(self) -> tuple[RealArray, RealArray]:
@@ -102,6 +101,7 @@ class Survey:
         samples, rate, result = self.signal.samples, self.signal.sample_rate, self.signal.result
         steady, fluctuating = (required_snr_db(self.pd, pfa=self.pfa, swerling=case) for case in (0, 1))
         band, amplified, (low, high) = self.nominal_band, self.amplified, occupied_band(self.spectrum)
+        between = result.continuous_pmepr if result else interpolated_peak(self.pulse, loop=self.loop) ** 2
         return {
             "description": self.signal.description,
             "sample_count": samples.size,
@@ -112,9 +112,7 @@ class Survey:
             "reserved_share": result and result.reserved_share,
             "pmepr": pmepr(samples),
             "pmepr_db": decibels(pmepr(samples)),
-            "continuous_pmepr": result.continuous_pmepr
-            if result
-            else interpolated_peak(self.pulse, loop=self.loop) ** 2,
+            "continuous_pmepr": between,
             "filtered_pmepr": result and result.filtered_pmepr,
             "cve": cve(samples),
             "peak_sidelobe_db": self.range_response.peak_sidelobe_db,
@@ -153,8 +151,7 @@ class Survey:
         notes = list(self.signal.result.notes) if self.signal.result else []
         if self.problem and self.problem.transmit_filter is not None:
             notes.append(
-                "The recording has a transmit filter. The pulse is analysed after it, apart from the envelope "
-                "figures, which say which side they are from."
+                "The recording has a transmit filter. The pulse is analysed after it, unless a row says before."
             )
         if self.problem and self.loop and not self.problem.loop:
             notes.append("--loop has no effect: the recording says that it was designed as a single pulse.")

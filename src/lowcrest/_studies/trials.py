@@ -89,12 +89,18 @@ def labelled(solvers: Solvers | None, share: float | str | None) -> tuple[tuple[
             f"reserved_share must be a fraction, or name a solver that others follow, not {share!r}. "
             f"The solvers are, in order: {', '.join(labels)}."
         )
-    limited = [] if share is None else labels[labels.index(share) + 1 :] if isinstance(share, str) else labels
     by_label = dict(zip(labels, chosen, strict=True))
-    unable = [label for label in limited if "reserved_share" not in by_label[label]._honours]
+    unable = [label for label in limited(labels, share) if "reserved_share" not in by_label[label]._honours]
     if unable and solvers is not None:
         raise InputError(f"{unable[0]} cannot honour the reserved_share limit. Leave it out, or drop the limit.")
     return tuple((label, solver) for label, solver in by_label.items() if label not in unable)
+
+
+def limited(labels: list[str], share: float | str | None) -> list[str]:
+    """The solvers to which `share` applies."""
+    if isinstance(share, str):
+        return labels[labels.index(share) + 1 :]
+    return [] if share is None else labels
 
 
 def _solver(given: Solver | str) -> Solver:
