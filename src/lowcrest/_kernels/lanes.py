@@ -2,7 +2,7 @@
 
 LLVM maps the type to whatever vector registers the processor has. Unlike auto-vectorised loops, it has no scalar
 remainder, so a value's rounding never depends on its lane. Memory holds complex lanes as 8 real parts, then 8
-imaginary parts. `load` and `store` count in whole vectors from the start of any contiguous array, without bounds checks.
+imaginary parts. `load` and `store` count whole vectors from the start of a contiguous array, without bounds checks.
 """
 
 import math

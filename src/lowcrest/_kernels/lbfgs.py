@@ -50,7 +50,7 @@ class Search(NamedTuple):
 def search_space(cells: int, memory: int) -> Search:
     rows = aligned(6 + 2 * memory, -(-2 * cells // WIDTH) * WIDTH // 2, dtype=np.complex128)
     history = rows[6 : 6 + memory], rows[6 + memory :], np.zeros((2, memory))
-    return Search(*rows[:6], *history, np.zeros(cells, dtype=bool), np.zeros(1, dtype=_STATE))
+    return Search._make([*rows[:6], *history, np.zeros(cells, dtype=bool), np.zeros(1, dtype=_STATE)])
 
 
 @kernel

@@ -70,8 +70,9 @@ def descend(
     flatness: RealArray,
     monitor: Monitor,
 ) -> tuple[float, float, int, bool]:
-    """Minimise F from `cells`, in place, for each (k, most gradients, convex) of `stages`. Keep the lowest PMEPR in `best`.
+    """Minimise F from `cells`, in place, for each (k, most gradients, convex) of `stages`.
 
+    `best` gets the cells with the lowest PMEPR met on the way.
     Unless it is empty, `flatness` gets a figure for each symbol alone, which is lower the flatter its envelope is.
     Give the lowest PMEPR, the last F, the gradients taken, and whether the last stage converged.
     """

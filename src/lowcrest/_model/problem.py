@@ -99,7 +99,7 @@ def share_limit(problem: Problem) -> RealArray:
 
 
 def default_share(problem: Problem) -> RealArray | None:
-    """Where the problem sets no budget: the share at which reserved cells average the non-zero informative cells' power."""
+    """If no budget is set: the share at which reserved cells average the power of the non-zero informative ones."""
     capped = np.all(np.isfinite(amplitude_bounds(problem)[1]) | ~problem.reserved, (-2, -1))
     if problem.limits.reserved_share is not None or capped.all():
         return None
@@ -107,8 +107,8 @@ def default_share(problem: Problem) -> RealArray | None:
     share = np.where(capped, 1.0, reserved / (reserved + informative))
     if (over := ~capped & ((informative == 0) | (least_share(problem) > share * (1 + 1e-12)))).any():
         raise InputError(
-            f"The lower amplitude contradicts the default budget{which_pulse(over)}, under which reserved cells average "
-            "no more power than the non-zero informative cells. Give an upper amplitude or a reserved_share."
+            f"The lower amplitude contradicts the default budget{which_pulse(over)}, under which reserved cells "
+            "average no more power than the non-zero informative cells. Give an upper amplitude or a share."
         )
     return share
 

@@ -10,8 +10,8 @@ from lowcrest._signal.ofdm import synthesise
 from lowcrest._sizes import MAX_BATCH_SAMPLES, blocks, require_size
 from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
 
-_FINE = 16
-"""Oversampling at which a parabola through three samples finds a peak's power to about 1e-5."""
+_FINE = 24
+"""Oversampling at which a parabola through three samples finds a peak's power to within 1e-4."""
 
 
 def power(values: ComplexArray) -> RealArray:

@@ -41,7 +41,8 @@ def schroeder(amplitudes: ArrayLike) -> ComplexArray:
 def sweep_phases(powers: RealArray) -> RealArray:
     """Schroeder's phases, unwrapped: a sweep that dwells on each carrier in proportion to its power."""
     below = (np.cumsum(powers, -1) - powers) / np.maximum(powers.sum(-1, keepdims=True), np.finfo(float).tiny)
-    return -2 * np.pi * np.cumsum(below, -1)
+    phases: RealArray = -2 * np.pi * np.cumsum(below, -1)
+    return phases
 
 
 def golay(carriers: int) -> ComplexArray:

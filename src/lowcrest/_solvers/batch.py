@@ -69,11 +69,11 @@ class Batch:
     def rounded(self) -> Self:
         """The batch to 24 bits.
 
-        A search among local minima magnifies the last bit of its input, and that bit changes with the input's scale.
+        Where the optimum is not unique, a search magnifies the last bit of its input, which changes with the scale.
         """
         cells = _rounded(self.cells.view(np.float64)).view(np.complex128)
-        rings = {"floor": _rounded(self.floor), "ceiling": _rounded(self.ceiling)} if self.has_rings else {}
-        return replace(self, cells=cells, energy=_rounded(self.energy), budget=_rounded(self.budget), **rings)
+        batch = replace(self, cells=cells, energy=_rounded(self.energy), budget=_rounded(self.budget))
+        return replace(batch, floor=_rounded(self.floor), ceiling=_rounded(self.ceiling)) if self.has_rings else batch
 
     def free(self, index: int) -> BoolArray:
         """The reserved cells of a pulse that its limits do not hold at zero. Kernels list them in row-major order."""
@@ -86,6 +86,16 @@ class Batch:
         from lowcrest._kernels.region import Region
 
         return Region(self.floor[index][free], self.ceiling[index][free], self.budget[index], self.has_rings)
+
+    def enforce_limits(self, cells: ComplexArray) -> None:
+        """Project the reserved places of `cells` onto the limits, in place."""
+        from lowcrest._kernels.region import project
+
+        for index in np.flatnonzero(self.has_rings | np.isfinite(self.budget)).tolist():
+            free = self.free(index)
+            chosen = cells[index][free]
+            project(self.region(index, free), chosen)
+            cells[index][free] = chosen
 
     def pulse(self, index: int, length: int | None = None) -> "Pulse":
         """One pulse laid out for the kernels, on its own grid or with `length` samples to a symbol."""

@@ -61,21 +61,15 @@ class MinPMEPR(Solver):
         return default_share(problem)
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
-        from lowcrest._kernels.region import project
-
         effort, outcome = effort_factor(self.effort), Outcome.blank(batch)
-        found: dict[int, Found] = {}
         if self.time_limit is None:
             found, _ = _attempt(batch.rounded(), effort, run)
         else:
             found, outcome.timed_out = _attempt_until(self.time_limit, batch.rounded(), effort, run)
-        for index in range(len(batch)):
-            free = batch.free(index)
-            cells = found[index].cells if index in found else batch.cells[index][free]
-            project(batch.region(index, free), cells)
-            outcome.cells[index][free] = cells
-            if index in found:
-                outcome.iterations[index], outcome.converged[index] = found[index].gradients, found[index].converged
+        for index, answer in found.items():
+            outcome.cells[index][batch.free(index)] = answer.cells
+            outcome.iterations[index], outcome.converged[index] = answer.gradients, answer.converged
+        batch.enforce_limits(outcome.cells)
         return outcome
 
 

@@ -8,7 +8,6 @@ from lowcrest._kernels.compile import Monitor
 from lowcrest._kernels.lbfgs import search_space
 from lowcrest._kernels.ratio import Ratio, descend
 from lowcrest._kernels.transform import sample_buffer
-from lowcrest._signal.measures import power
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.effort import Schedule
 from lowcrest._solvers.run import Run
@@ -18,8 +17,6 @@ from lowcrest._types import ComplexArray, IntArray, RealArray
 _MEMORY = 8
 _EXPLORE_TOLERANCE, _POLISH_TOLERANCE = 1e-2, 1e-3
 _SAME_MINIMUM = 2e-4
-_WITHIN_REACH = 8
-"""A budget more than this many times what the blunt convex stage spends is too large for TR-max to be optimal."""
 _UNWANTED = np.empty(0)
 _LOOK = np.array([[0, 1, 0]], dtype=np.int64)
 """One evaluation and no step."""
@@ -57,7 +54,7 @@ class _Descent:
         return Found((0.0, pmepr), best, converged, gradients), value
 
     def budget_binds_hard(self) -> bool:
-        """Whether the last descent ended wanting more budget even for the peak alone, which makes it the global optimum."""
+        """Whether the last descent wanted more budget even for the peak alone. It then found the global optimum."""
         return bool(self._search.state["price"][0] * (self._ratio.energy + self._region.budget) > 2.2)
 
 
@@ -76,10 +73,7 @@ def search(batch: Batch, index: int, starts: Starts, schedule: Schedule, run: Ru
 
     # With a small budget the optimum is TR-max's, and the convex path to it has no local minima to fall into.
     if schedule.convex.size and batch.budget[index] < np.inf and not descent.budget_binds_hard():
-        cells = np.zeros_like(guess)
-        found.append(descent(cells, schedule.convex[:1])[0])
-        if power(cells).sum() > batch.budget[index] / _WITHIN_REACH:
-            found.append(descent(cells, schedule.convex[1:])[0])
+        found.append(descent(np.zeros_like(guess), schedule.convex)[0])
     return best_of(found, gradients)
 
 
@@ -106,7 +100,7 @@ def explore(
     distinct = order[np.concatenate([[True], ranked[1:] > ranked[:-1] + _SAME_MINIMUM])]
     finalists = [starts[row] for row in distinct[: schedule.finalists]]
     if symbols > 1:
-        # Symbols are coupled only through their level, so the flattest of each, from whichever start, make a better one.
+        # Symbols are coupled only through their level, so splice together the flattest version of each.
         owners = np.nonzero(batch.free(index))[0]
         finalists.insert(0, starts[flatness.argmin(0)[owners], np.arange(owners.size)])
     return finalists[: schedule.finalists], int(gradients.sum())

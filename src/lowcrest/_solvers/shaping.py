@@ -23,7 +23,7 @@ from lowcrest._types import ComplexArray, RealArray
 
 _NEPERS_PER_DB = math.log(10) / 10
 _AIM, _ENOUGH = 0.15 * _NEPERS_PER_DB, 0.1 * _NEPERS_PER_DB
-"""Aim this far inside each limit, and accept this far, so that it also holds between Doppler cuts and after rounding."""
+"""Aim this far inside each limit, and accept this far, so that it holds between Doppler cuts and after rounding."""
 
 _MEMORY = 24
 _EXPLORE = (2, 3, 3)

@@ -97,7 +97,7 @@ class TRCVE(Solver):
                 np.where(reserved, bound[part], 0).reshape(rows) for bound in (batch.floor, batch.ceiling)
             )
             iterate_directly(
-                direct_space(*batch.cells.shape[1:], batch.length),
+                direct_space(reserved.shape[1], reserved.shape[2], batch.length),
                 outcome.cells[part].reshape(rows),
                 reserved.reshape(rows),
                 floor,

@@ -1,6 +1,5 @@
 """TR-max: the lowest peak, and the bound on PMEPR that its dual gives."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -37,11 +36,12 @@ class TRMax(NewtonSolver):
     _honours: ClassVar = frozenset({"reserved_share", "amplitude"})
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
-        return self._solve_with_bounds(batch, run)[0]
+        outcome, _ = self._solve_with_bounds(batch.rounded(), run)
+        batch.enforce_limits(outcome.cells)
+        return outcome
 
     def _solve_with_bounds(self, batch: Batch, run: Run) -> tuple[Outcome, RealArray]:
-        """Also give a lower bound on each pulse's peak magnitude."""
-        from lowcrest._kernels.region import project
+        """Also give a lower bound on each pulse's peak magnitude. Lower amplitudes are ignored."""
         from lowcrest._kernels.trmax import minimise_peak, peak_space
 
         symbols = batch.cells.shape[1]
@@ -68,7 +68,6 @@ class TRMax(NewtonSolver):
                 outcome.iterations[index] += steps
                 if power(cells).sum() <= region.budget:
                     break
-            project(region, cells)
             outcome.cells[index][free], run.done[index] = cells, 1
 
         run.each(solve, range(len(batch)))
@@ -87,12 +86,11 @@ def pmepr_lower_bound(problem: Problem, *, threads: int | None = None, progress:
     >>> limits = lc.Limits(reserved_share=0.1)
     >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10, limits=limits)
     >>> print(f"{lc.pmepr_lower_bound(problem):.3f} <= {lc.design(problem).pmepr:.3f}")
-    1.259 <= 1.259
+    1.235 <= 1.236
     """
     batch = Batch.of(problem, default_share(problem))
-    relaxed = dataclasses.replace(batch, floor=np.zeros_like(batch.floor))
     run = Run(0, thread_count(threads), np.zeros(len(batch)))
-    _, peaks = run.supervise(lambda: TRMax()._solve_with_bounds(relaxed, run), progress)
+    _, peaks = run.supervise(lambda: TRMax()._solve_with_bounds(batch, run), progress)
     spendable = np.minimum(batch.budget, np.where(batch.reserved, batch.ceiling, 0).sum((1, 2)))
     bounds = peaks**2 * batch.cells.shape[1] / (batch.energy + spendable)
     return np.maximum(bounds, 1).reshape(problem.symbols.shape[:-2])[()]

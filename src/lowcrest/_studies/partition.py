@@ -57,7 +57,7 @@ def choose_reserved(
     """Find the `count` carriers whose reservation gives the lowest mean PMEPR in dB.
 
     Up to 256 partitions are all tried. Beyond that, an evolutionary search swaps carriers in and out, starting from
-    random sets, blocks, and the band's edges; it screens with a quick design and ranks its finalists with `solver`.
+    random sets that favour the band's edges; it screens with a quick design and ranks its finalists with `solver`.
 
     Args:
         symbols: (..., M, N), with a value on every carrier; those on the chosen carriers are dropped. Give one pulse
@@ -81,7 +81,8 @@ def choose_reserved(
             "The partition is chosen under share and amplitude limits only. Leave out sidelobes and notches."
         )
     count, solver = int(count), MinPMEPR() if solver is None else solver
-    generations = math.ceil(_GENERATIONS * effort_factor(effort))
+    # Over many pulses, single swaps change the mean by less than its noise, so a long search would only fit that.
+    generations = math.ceil(_GENERATIONS * effort_factor(effort) / math.sqrt(math.prod(cells.shape[:-2])))
     judge = _Judge(cells, oversampling, limits or Limits(), whole_number("seed", seed, least=0), threads, progress)
 
     exhaustive = math.comb(len(open_carriers), count) <= _EXHAUSTIVE
@@ -89,11 +90,11 @@ def choose_reserved(
         randoms = finalists = list(itertools.combinations(open_carriers, count))
         judge.expected = len(finalists)
     else:
-        judge.expected = _RANDOM * 2 + _FINALISTS + generations * _BROOD
+        judge.expected = _RANDOM + _FINALISTS + (generations + 2) * _BROOD
         generator = np.random.default_rng(seed)
         randoms = [_sorted(generator.choice(open_carriers, count, replace=False)) for _ in range(_RANDOM)]
         screen = MinPMEPR(effort=_SCREENING_EFFORT) if isinstance(solver, MinPMEPR) else solver
-        scores = judge([*randoms, *_regular_partitions(open_carriers, count)], screen)
+        scores = judge([_edge_heavy(open_carriers, count, generator) for _ in range(2 * _BROOD)], screen)
         for _ in range(generations):
             parents = sorted(scores, key=scores.__getitem__)[:_PARENTS]
             brood = [_mutant(parents[child % len(parents)], open_carriers, generator) for child in range(_BROOD)]
@@ -150,17 +151,10 @@ def _sorted(carriers: Iterable[int]) -> Partition:
     return tuple(sorted(int(carrier) for carrier in carriers))
 
 
-def _regular_partitions(carriers: list[int], count: int) -> list[Partition]:
-    """A block in the middle, the two edges in several proportions, and sets that thin out towards the middle."""
-    middle = (len(carriers) - count) // 2
-    partitions = [_sorted(carriers[middle : middle + count])]
-    for low in (0, count // 4, count // 2):
-        partitions.append(_sorted(carriers[:low] + carriers[len(carriers) - (count - low) :]))
-    for bend in (1.5, 2, 3):
-        place = np.linspace(-1, 1, count)
-        gaps = (np.sign(place) * (1 - (1 - abs(place)) ** bend) + 1) / 2 * (len(carriers) - count)
-        partitions.append(_sorted(carriers[i + round(gap)] for i, gap in enumerate(gaps)))
-    return partitions
+def _edge_heavy(carriers: list[int], count: int, generator: np.random.Generator) -> Partition:
+    """A random set that is denser towards the band's edges. On random data these beat even ones."""
+    weights = (1.02 - np.linspace(-1, 1, len(carriers)) ** 2) ** -generator.uniform(0.8, 1.8)
+    return _sorted(generator.choice(carriers, count, replace=False, p=weights / weights.sum()))
 
 
 def _mutant(parent: Partition, carriers: list[int], generator: np.random.Generator) -> Partition:

@@ -1,0 +1,20 @@
+"""The `lowcrest` command. Its modules import the library inside functions, so that --help starts at once."""
+
+import os
+import sys
+
+
+def main() -> None:
+    """Run the command line. Bad input ends in one message and exit code 2, never in a traceback."""
+    from lowcrest._cli.app import app
+
+    try:
+        app(prog_name="lowcrest")
+    except (ValueError, OSError, MemoryError) as error:
+        from lowcrest._errors import InputError
+
+        if os.environ.get("LOWCREST_DEBUG") or not isinstance(error, InputError | OSError | MemoryError):
+            raise
+        reason = "Out of memory. Use a smaller problem." if isinstance(error, MemoryError) else error
+        print(f"lowcrest: error: {reason}", file=sys.stderr)
+        sys.exit(2)

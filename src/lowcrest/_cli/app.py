@@ -1,0 +1,35 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+import lowcrest
+from lowcrest._cli import analyze, ccdf, compare, design, export, partition, reproduce
+
+app = typer.Typer(
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Importing Rich would double the time that --help takes.
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lowcrest {lowcrest.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Design OFDM radar pulses with a nearly flat envelope, analyse them, and write them for real transmitters."""
+
+
+for _module in (design, compare, partition, analyze, export, ccdf, reproduce):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)

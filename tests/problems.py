@@ -1,0 +1,83 @@
+"""Problems and independent references that tests and benchmarks share."""
+
+import json
+
+import cvxpy as cp
+import numpy as np
+
+import lowcrest as lc
+
+
+def paper_example(**options):
+    return lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10, **options)
+
+
+def chu_pulse(**options):
+    cells = np.zeros((10, 6), dtype=complex)
+    cells[:, 2], cells[:, 3] = lc.chu(10), lc.chu(10, gamma=-1)
+    return lc.Problem(cells, [0, 1, 4, 5], oversampling=10, carrier_spacing=50e6 / 6, **options)
+
+
+def jammed_pulse(seed, **limits):
+    """QPSK on every fourth of 32 carriers, with carriers 18 to 21 zeroed."""
+    cells, reserved = lc.random_symbols("qpsk", (8, 32), seed=seed), np.arange(32) % 4 > 0
+    cells[:, 18:22], reserved[18:22] = 0, False
+    return lc.Problem(cells, reserved, carrier_spacing=1e6, limits=lc.Limits(reserved_share=0.75, **limits))
+
+
+def random_problem(shape, count, *, oversampling=4, seed=0, modulation="qpsk", scattered=False, **limits):
+    """Random data of shape (..., M, N), with `count` random carriers reserved in each pulse, or in each symbol."""
+    draws = np.random.default_rng([seed, 1]).random(shape if scattered else (*shape[:-2], 1, shape[-1]))
+    cells = lc.random_symbols(modulation, shape, seed=seed)
+    return lc.Problem(cells, draws.argsort(-1) < count, oversampling=oversampling, limits=lc.Limits(**limits))
+
+
+def multitone(tones, **options):
+    return lc.Problem(np.zeros((1, tones)), range(tones), limits=lc.Limits(amplitude=(1, 1)), **options)
+
+
+def dvbt2(shared, mode, symbols, *, seed=0, **limits):
+    """Independent DVB-T2 symbols of 64-QAM, at four times the FFT rate, with reserved cells capped at sqrt(10)."""
+    table = json.loads((shared / "data" / "dvbt2_reserved_carriers.json").read_text())["modes"][mode]
+    size, active = table["fft_size"], table["active_carriers"]
+    first = size // 2 - (active - 1) // 2
+    cells = np.zeros((symbols, 1, size), dtype=complex)
+    cells[..., first : first + active] = lc.random_symbols("64qam", (symbols, 1, active), seed=seed)
+    limits = lc.Limits(amplitude=(0, np.sqrt(10)), **limits)
+    return lc.Problem(cells, first + np.array(table["tr"]), oversampling=4, limits=limits)
+
+
+def with_limits(problem, **limits):
+    return lc.Problem(problem.symbols, problem.reserved, oversampling=problem.oversampling, limits=lc.Limits(**limits))
+
+
+def fourier_matrix(carriers, oversampling):
+    """The paper's F, with the carriers centred."""
+    length = carriers * oversampling
+    return np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(carriers) - carriers // 2) / length)
+
+
+def cvxpy_optimum(cells, reserved, oversampling, norm, *, share=None, cap=None):
+    """The lowest max|x| (norm "inf") or sum |x|^4 (norm 4) of one pulse, by CVXPY with Clarabel."""
+    fourier = fourier_matrix(cells.shape[1], oversampling)
+    free = [cp.Variable(int(row.sum()), complex=True) for row in reserved]
+    fixed = np.where(reserved, 0, cells)
+    x = cp.hstack([fourier @ a + fourier[:, row] @ b for a, row, b in zip(fixed, reserved, free, strict=True)])
+    limits = [] if cap is None else [cp.abs(cp.hstack(free)) <= np.broadcast_to(cap, cells.shape)[reserved]]
+    if share is not None:
+        limits.append(cp.norm(cp.hstack(free)) <= np.linalg.norm(fixed) * np.sqrt(share / (1 - share)))
+    cost = cp.max(cp.abs(x)) if norm == "inf" else cp.sum_squares(cp.square(cp.abs(x)))
+    return cp.Problem(cp.Minimize(cost), limits).solve(solver=cp.CLARABEL)
+
+
+def numerical_gradient(function, point, step=1e-6):
+    """d/dRe + j d/dIm of a real function of a complex vector, by central differences."""
+
+    def slope(change):
+        return (function(point + change) - function(point - change)) / (2 * step)
+
+    return np.array([slope(unit) + 1j * slope(1j * unit) for unit in step * np.eye(point.size)])
+
+
+def noise(size, seed=0):
+    return np.random.default_rng(seed).normal(size=(*np.atleast_1d(size), 2)) @ [1, 1j]

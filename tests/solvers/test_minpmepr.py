@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from problems import dvbt2, multitone, paper_example, random_problem, with_limits
+
+import lowcrest as lc
+
+
+def at_the_share_of(solver, problem):
+    """Both results, with MinPMEPR held to the share that `solver` spent."""
+    theirs = lc.design(problem, solver)
+    return theirs, lc.design(with_limits(problem, reserved_share=theirs.reserved_share))
+
+
+@pytest.mark.parametrize("carriers", [6, 8, 10])
+def test_it_halves_trcves_pmepr_in_db_at_the_papers_sizes(carriers):
+    theirs, ours = at_the_share_of(lc.TRCVE(), random_problem((40, 10, carriers), carriers - 2, oversampling=10))
+    assert ours.pmepr_db.mean() <= 0.55 * theirs.pmepr_db.mean()
+    assert (ours.pmepr <= theirs.pmepr).all()
+
+
+@pytest.mark.parametrize("carriers", [200, 333, 1000])
+def test_it_beats_trcve_by_2_2_db_on_large_problems(carriers):
+    theirs, ours = at_the_share_of(lc.TRCVE(), random_problem((8, 1, carriers), carriers // 4))
+    assert (theirs.pmepr_db - ours.pmepr_db).mean() >= 2.2
+
+
+@pytest.mark.parametrize(
+    ("shape", "count"), [((60, 10, 6), 4), ((200, 1, 20), 17), ((20, 3, 64), 16), ((2, 1, 1024), 51)]
+)
+def test_it_is_never_above_trmax(shape, count):
+    theirs, ours = at_the_share_of(lc.TRMax(), random_problem(shape, count, modulation="16qam"))
+    assert (ours.pmepr_db - theirs.pmepr_db).max() <= 0.02
+
+
+@pytest.mark.parametrize(("limits", "gain_db"), [({"reserved_share": 0.0138}, 1.5), ({}, 2.6)])
+def test_dvbt2(shared, limits, gain_db):
+    result = lc.design(dvbt2(shared, "8K", 12, **limits))
+    assert 10 * np.log10(result.initial_pmepr / result.pmepr).mean() >= gain_db
+
+
+@pytest.mark.parametrize(("tones", "most_db"), [(24, 0.95), (64, 0.70), (101, 0.70), (401, 0.50)])
+def test_phase_only(tones, most_db):
+    cells = lc.design(multitone(tones), seed=tones).waveform.symbols
+    np.testing.assert_allclose(abs(cells), 1, rtol=1e-14)
+    assert 10 * np.log10(lc.pmepr(lc.Waveform(cells, oversampling=64).samples)) <= most_db
+
+
+def test_phase_only_on_log_spaced_tones_with_a_profile_beats_schroeder():
+    tones = np.unique(np.geomspace(1, 199, 30).astype(int))
+    profile = np.zeros(200)
+    profile[tones] = tones**-0.3
+    result = lc.design(lc.Problem(np.zeros((1, 200)), tones, limits=lc.Limits(amplitude=(profile, profile))))
+    np.testing.assert_allclose(abs(result.waveform.symbols[0]), profile, rtol=1e-14)
+    assert result.continuous_pmepr < 0.7 * lc.continuous_pmepr(lc.schroeder(profile))
+
+
+def test_the_default_budget_is_applied_and_stated():
+    # With room to grow, one huge reserved tone would drive the PMEPR towards 1.
+    result = lc.design(lc.Problem([[1, 0, 1, 1j, 0, 0]], [5]))
+    assert result.default_share == 0.25
+    assert result.reserved_share <= 0.25
+    assert "no more power than" in result.notes[0]
+    for limits in ({"reserved_share": 0.9}, {"amplitude": (0, 5)}):
+        assert lc.design(paper_example(limits=lc.Limits(**limits))).default_share is None
+    with pytest.raises(lc.InputError, match="lower amplitude contradicts the default budget"):
+        lc.design(paper_example(limits=lc.Limits(amplitude=(2, np.inf))))
+
+
+def test_more_effort_buys_a_lower_pmepr():
+    problem = random_problem((20, 4, 64), 48)
+    low, normal, high = (lc.design(problem, lc.MinPMEPR(effort=effort)) for effort in ("low", "normal", 4))
+    assert (low.pmepr <= low.initial_pmepr).all()
+    assert low.pmepr.mean() > normal.pmepr.mean() > high.pmepr.mean()
+
+
+@pytest.mark.parametrize("seconds", [1e-9, 0.2])
+def test_a_time_limit_returns_a_feasible_best_so_far(seconds):
+    problem = random_problem((30, 8, 512), 128, amplitude=(0.1, 2), reserved_share=0.2)
+    result = lc.design(problem, lc.MinPMEPR(effort=1000, time_limit=seconds))
+    assert (result.status == "time-limit").all()
+    assert (result.reserved_share <= 0.2).all()
+    assert (abs(result.waveform.symbols[problem.reserved]) >= 0.1).all()
+    assert (result.pmepr <= result.initial_pmepr * (1 + 1e-6)).all()
+
+
+def test_a_time_limit_that_is_not_reached_changes_nothing():
+    problem = random_problem((3, 2, 12), 6)
+    limited, free = lc.design(problem, lc.MinPMEPR(time_limit=1e6)), lc.design(problem)
+    np.testing.assert_array_equal(limited.waveform.symbols, free.waveform.symbols)
+    np.testing.assert_array_equal(limited.status, free.status)

@@ -1,0 +1,124 @@
+"""Each limit is judged here by a direct computation that shares no code with the solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from problems import chu_pulse, jammed_pulse, noise, numerical_gradient
+from scipy.signal import firwin
+
+import lowcrest as lc
+from lowcrest._solvers.batch import Batch
+from lowcrest._solvers.shaping import Objective
+
+TAPS = firwin(121, 0.15)
+SIDELOBES = lc.SidelobeLimit(level_db=-20, beyond=60e-9)
+
+
+def sidelobe_db(y, dopplers=(0,)):
+    """Beyond 60 ns, at 500 MS/s."""
+    cuts = [
+        np.correlate(y * np.exp(2j * np.pi * doppler * np.arange(y.size) / 500e6), y, "full") for doppler in dopplers
+    ]
+    return 20 * np.log10(np.abs(cuts)[:, abs(np.arange(1 - y.size, y.size)) >= 30].max() / np.vdot(y, y).real)
+
+
+def depth_db(y, rate, low, high, band):
+    density, frequency = abs(np.fft.fft(y, 2**21)) ** 2, np.fft.fftfreq(2**21, 1 / rate)
+    inside, occupied = (density[(frequency >= a) & (frequency <= b)].mean() for a, b in ((low, high), band))
+    return 10 * np.log10(occupied / inside)
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_the_whole_objective_matches_finite_differences(loop):
+    limits = lc.Limits(sidelobes=SIDELOBES, notches=[lc.Notch(9e6, 12e6, 30)])
+    objective = Objective(
+        Batch.of(chu_pulse(limits=limits, transmit_filter=TAPS * np.exp(0.01j * np.arange(121)), loop=loop)), 0
+    )
+    cells, settings = 0.3 * noise(40), (4, [np.full(1, 0.01)] * 2, np.array([0.02, 0.05]))
+    expected = numerical_gradient(lambda point: objective(point, *settings)[0], cells)
+    np.testing.assert_allclose(objective(cells, *settings)[1], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("taps", "seed"), [(TAPS, 0), (firwin(81, 0.13), 1), (firwin(151, 0.2, window="blackman"), 2)])
+def test_the_envelope_is_flat_after_the_filter(taps, seed):
+    result = lc.design(chu_pulse(limits=lc.Limits(reserved_share=0.47), transmit_filter=taps), seed=seed)
+    after = abs(np.convolve(result.waveform.samples, taps)) ** 2
+    assert after.max() / (after.sum() / 600) <= 1.16
+    assert result.reserved_share <= 0.47
+
+
+def test_a_loop_is_flat_in_its_steady_state():
+    result = lc.design(chu_pulse(limits=lc.Limits(reserved_share=0.47), transmit_filter=TAPS, loop=True))
+    steady = np.convolve(np.tile(result.waveform.samples, 3), TAPS)[600:1200]
+    assert result.filtered_pmepr == pytest.approx(lc.pmepr(steady))
+    assert result.filtered_pmepr <= 1.16
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_sidelobes(seed):
+    result = lc.design(chu_pulse(limits=lc.Limits(reserved_share=0.47, sidelobes=SIDELOBES)), seed=seed)
+    assert result.checks[0].reached_db == pytest.approx(sidelobe_db(result.waveform.samples))
+    assert result.checks[0].reached_db <= -20
+    assert result.pmepr <= 1.12
+
+
+def test_sidelobes_across_a_doppler_span():
+    limits = lc.Limits(reserved_share=0.47, sidelobes=lc.SidelobeLimit(-18, 60e-9, doppler=3e5))
+    result = lc.design(chu_pulse(limits=limits), lc.MinPMEPR(effort=0.3))
+    assert result.status != "limit-missed"
+    assert sidelobe_db(result.waveform.samples, np.linspace(-3e5, 3e5, 201)) <= -18
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_deep_notch(seed):
+    result = lc.design(jammed_pulse(seed, notches=[lc.Notch(2e6, 5e6, 40)]))
+    assert depth_db(result.waveform.samples, 256e6, 2e6, 5e6, (-16.5e6, 15.5e6)) >= 40
+    assert result.pmepr <= 1.3
+
+
+def test_all_three_together_are_judged_after_the_filter():
+    notches = [lc.Notch(14e6, 15e6, 25), lc.Notch(-22e6, -21e6, 20)]
+    limits = lc.Limits(reserved_share=0.6, sidelobes=lc.SidelobeLimit(-17, 60e-9), notches=notches)
+    result = lc.design(chu_pulse(limits=limits, transmit_filter=TAPS), lc.MinPMEPR(effort=0.5))
+    y, band = np.convolve(result.waveform.samples, TAPS), (-3.5 * 50e6 / 6, 2.5 * 50e6 / 6)
+    measured = [sidelobe_db(y), *(-depth_db(y, 500e6, notch.low, notch.high, band) for notch in notches)]
+    assert [check.reached_db for check in result.checks] == pytest.approx(measured, abs=0.02)
+    assert all(check.met for check in result.checks)
+    assert result.filtered_pmepr < 1.4
+
+
+def test_a_missed_limit_is_reported_with_the_value_reached():
+    limits = lc.Limits(reserved_share=0.05, sidelobes=lc.SidelobeLimit(-50, 60e-9))
+    result = lc.design(chu_pulse(limits=limits), lc.MinPMEPR(effort=0.1))
+    assert result.status == "limit-missed"
+    assert f"reached {sidelobe_db(result.waveform.samples):.2f} dB, not -50 dB" in result.notes[0]
+
+
+def test_pulses_of_a_batch_are_shaped_as_they_would_be_alone():
+    cells, options = lc.random_symbols("qpsk", (3, 4, 8)), {"transmit_filter": lc.LowPass(6)}
+    solver = lc.MinPMEPR(effort=0.25)
+    batch, alone = (lc.design(lc.Problem(each, [0, 1, 6, 7], **options), solver) for each in (cells, cells[2]))
+    np.testing.assert_array_equal(batch.waveform.symbols[2], alone.waveform.symbols)
+
+
+@dataclass(frozen=True)
+class QuietStart:
+    """The first sample's power, over the mean, stays below `ceiling_db`."""
+
+    ceiling_db: float
+    label = "first sample"
+
+    def term(self, grid):
+        def ratio(y):
+            mean = np.mean(abs(y) ** 2)
+            value = abs(y[0]) ** 2 / mean
+            return np.array([value]), lambda w: 2 * w[0] / mean * y * ((np.arange(y.size) == 0) - value / y.size)
+
+        return ratio
+
+
+def test_a_new_kind_of_limit_needs_no_change_to_the_package():
+    result = lc.design(chu_pulse(limits=lc.Limits(custom=[QuietStart(-20)])), lc.MinPMEPR(effort=0.3))
+    power = abs(result.waveform.samples) ** 2
+    assert power[0] <= 0.01 * power.mean()
