@@ -13,9 +13,8 @@ from lowcrest._errors import InputError, finite_number
 from lowcrest._export.layout import Layout, plan_layout
 from lowcrest._export.pulse import source_signal, transmitted
 from lowcrest._export.targets import TARGETS, Target
-from lowcrest._files.containers import pair_paths
 from lowcrest._files.raw import Signal
-from lowcrest._files.source import FilePath, one_of
+from lowcrest._files.source import FilePath, one_of, user_path
 from lowcrest._files.units import with_prefix
 from lowcrest._files.wv import encode_wv
 from lowcrest._model.result import Result
@@ -85,14 +84,10 @@ def export(
     >>> written.samples, round(written.pmepr, 2), written.evm_db < -90
     (512, 1.05, True)
     """
-    name, file = one_of("target", target, TARGETS), Path(path).expanduser()
+    name, file = one_of("target", target, TARGETS), user_path(path)
     rules = TARGETS[name]
-    if not isinstance(source, Result) and file.resolve() in {
-        p.resolve() for p in (Path(source), *pair_paths(Path(source)))
-    }:
-        raise InputError(f"{file} is part of the recording itself. Choose another name.")
+    signal = source_signal(source, file)
     check_writable(file, overwrite=overwrite)
-    signal = source_signal(source)
     if loop is None:
         loop = bool(signal.result and signal.result.problem.loop and pri is None)
     rate = signal.sample_rate if sample_rate is None else finite_number("The sample rate", sample_rate, above=0)

@@ -1,21 +1,29 @@
 """The samples to export, before any scaling."""
 
 import math
+from pathlib import Path
 
 from lowcrest._errors import InputError
 from lowcrest._export.resample import samples_at
+from lowcrest._files.containers import is_archive, is_sigmf, pair_paths
 from lowcrest._files.raw import Signal
 from lowcrest._files.read import read_samples
-from lowcrest._files.source import FilePath
+from lowcrest._files.source import FilePath, about, existing, user_path
 from lowcrest._files.units import with_prefix
 from lowcrest._model.problem import convolution
 from lowcrest._model.result import Result
 from lowcrest._types import ComplexArray
 
 
-def source_signal(source: Result | FilePath) -> Signal:
-    """The pulse in a design or in a file."""
+def source_signal(source: Result | FilePath, output: Path) -> Signal:
+    """The pulse in a design, or in a recording that `output` would not destroy."""
     if not isinstance(source, Result):
+        path = user_path(source)
+        with about(source):
+            if not is_sigmf(path) and existing(path):
+                raise InputError("This is not a SigMF recording. Name the .sigmf-meta file that design wrote.")
+        if output.resolve() in {part.resolve() for part in ([path] if is_archive(path) else pair_paths(path))}:
+            raise InputError(f"{output} is part of the recording itself. Choose another name.")
         return read_samples(source)
     if source.waveform.symbols.ndim > 2:
         raise InputError("export takes one pulse, not a batch. To write a batch end to end, export its recording.")

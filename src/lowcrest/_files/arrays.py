@@ -59,7 +59,7 @@ def read_mat73(path: Path, variable: str | None, role: str) -> Table:
 def _chosen(sizes: Mapping[str, int], load: Callable[[str], Any], variable: str | None, role: str) -> Table:
     arrays = [name for name, size in sizes.items() if size > 1] or list(sizes)
     if not arrays:
-        raise InputError("The file holds no numeric array. Save one by itself, not in a struct or a cell array.")
+        raise InputError("The file holds no numeric array. Save one with save -v7, outside any struct or cell array.")
     if variable is None and role in sizes and sizes.keys() >= _EXPORTED:
         variable = role
     if variable is None and len(arrays) > 1:

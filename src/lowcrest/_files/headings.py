@@ -41,9 +41,9 @@ def _title_rows(rows: list[Row]) -> int:
     for place, (_, cells) in enumerate(rows, start=1):
         words = [cell for cell in cells if parse_number(cell) is None]
         fits, is_spoilt = len(cells) == len(rows[-1].cells), any(map(_SPOILT_VALUE.fullmatch, cells))
-        if not words or (fits and is_spoilt and len(words) < sum(map(bool, cells))):
+        if any(cells) and (not words or (fits and is_spoilt and len(words) < sum(map(bool, cells)))):
             break
-        if not is_spoilt or not (fits or is_below_names):
+        if words and not (is_spoilt and (fits or is_below_names)):
             count, is_below_names = place, fits
     return count
 

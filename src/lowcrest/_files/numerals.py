@@ -29,7 +29,7 @@ def parse_number(text: str) -> complex | None:
     if len(text) > _LONGEST or "_" in text or ("(" in text and not re.search("[ijIJ]", text)):
         return None
     try:
-        return complex(text)
+        return complex(text[:-1] + "j" if text.endswith("i") else text)
     except ValueError:
         plain = _DECIMAL_COMMA.sub(".", " ".join(tidy(text).lower().split()))
     for pattern, replacement in _RESPELLINGS:

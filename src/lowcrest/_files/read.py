@@ -13,7 +13,7 @@ from lowcrest._files.cells import table_cells
 from lowcrest._files.containers import is_sigmf, read_sigmf
 from lowcrest._files.raw import MAX_SAMPLE_BYTES, Signal, decode_samples, sample_count
 from lowcrest._files.recording import recorded_design
-from lowcrest._files.source import MAX_TEXT_BYTES, FilePath, about, decode, existing, option, read_bytes
+from lowcrest._files.source import MAX_TEXT_BYTES, FilePath, about, decode, existing, option, read_bytes, user_path
 from lowcrest._files.table import Table
 from lowcrest._files.text import parse_table
 from lowcrest._files.units import hertz
@@ -110,7 +110,7 @@ def read_samples(
     """
     given_rate = None if sample_rate is None else finite_number("The sample rate", hertz(sample_rate), above=0)
     with about(path):
-        signal = _signal(Path(path).expanduser(), datatype, options)
+        signal = _signal(user_path(path), datatype, options)
         if given_rate and given_rate != signal.sample_rate:
             return replace(signal, sample_rate=given_rate, result=None)
         if not signal.sample_rate:
@@ -136,6 +136,8 @@ def load_table(
         table = read_npy(file)
     elif _HDF5 in (head[:8], head[512:520]):
         table = read_mat73(file, variable, role)
+    elif head.startswith(b"Octave-1"):
+        raise InputError("This is Octave's own binary format. Save the array with save -v7 instead.")
     elif b"\0" in head and (head.startswith(b"MATLAB") or file.suffix.lower() == ".mat"):
         table = read_mat(file, variable, role)
     elif head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):

@@ -9,7 +9,7 @@ from lowcrest._atomic import writing
 from lowcrest._errors import InputError
 from lowcrest._files.containers import MAX_META_BYTES, Global, is_archive, pair_paths, read_sigmf
 from lowcrest._files.namespace import VERSION, from_fields, to_fields
-from lowcrest._files.source import FilePath, about
+from lowcrest._files.source import FilePath, about, user_path
 from lowcrest._model.problem import Problem, pulse_size, transmitted_grid
 from lowcrest._model.result import Result
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
@@ -73,7 +73,7 @@ def load_recording(path: FilePath) -> Result:
     (True, True)
     """
     with about(path):
-        result = recorded_design(*read_sigmf(Path(path).expanduser()))
+        result = recorded_design(*read_sigmf(user_path(path)))
         if result is None:
             raise InputError("lowcrest did not write this recording, so it holds no design. Use read_samples.")
         return result
@@ -81,7 +81,7 @@ def load_recording(path: FilePath) -> Result:
 
 def recording_paths(path: FilePath, problem: Problem) -> tuple[Path, Path]:
     """The files that would record a design of `problem`, if a recording can hold it."""
-    named = Path(path).expanduser()
+    named = user_path(path)
     if is_archive(named) or named.name in ("", "..") or str(path).endswith("/"):
         raise InputError(f"{path} names an archive or a folder. Give the recording a plain name, such as pulse.")
     if problem.limits.custom:

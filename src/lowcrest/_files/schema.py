@@ -19,6 +19,7 @@ from lowcrest._errors import InputError
 from lowcrest._files import units
 from lowcrest._files.carriers import parse_indices
 from lowcrest._files.numerals import parse_number
+from lowcrest._files.source import user_path
 
 VERSION = 1
 
@@ -31,7 +32,7 @@ def key_name(key: str) -> str:
 def _beside_spec(name: Any, info: ValidationInfo) -> Any:
     if not isinstance(name, str):
         return name
-    return (info.context or Path()) / Path(name.strip().replace("\\", "/")).expanduser()
+    return (info.context or Path()) / user_path(name.strip().replace("\\", "/"))
 
 
 def _numbers(given: Any) -> Any:

@@ -47,9 +47,14 @@ def parsing(kind: str) -> Iterator[None]:
         raise InputError(f"This {kind} is cut short or damaged ({error}). Save or copy it again.") from error
 
 
+def user_path(path: FilePath) -> Path:
+    """`path` with ~ expanded. `Path.expanduser` would raise on a file that is merely named ~something."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def existing(path: FilePath) -> Path:
     """`path`, if it is an ordinary file with something in it."""
-    file = Path(path).expanduser()
+    file = user_path(path)
     if not file.exists():
         siblings = [sibling.name for sibling in file.parent.iterdir()] if file.parent.is_dir() else []
         raise InputError(f"There is no such file. {did_you_mean(file.name, siblings) or 'Check the path.'}")
