@@ -109,6 +109,8 @@ def test_a_description_stays_text(cli):
         ("-o new --notch 1MHz,2MHz", "a high edge and a depth"),
         ("-o new --notch 1MHz,2MHz,30", "cannot honour the notches"),
         ("-o new --set limits.reserved_shar=1", "Did you mean reserved_share"),
+        ("-o new --sidelobe-level -20", "--sidelobe-beyond"),
+        ("-o folder/", "plain name"),
         ("-o new --set seed", "KEY=VALUE"),
     ],
 )

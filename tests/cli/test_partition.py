@@ -28,3 +28,9 @@ def test_random_data_is_averaged_over_the_trials(cli):
 
 def test_the_count_is_needed(cli):
     assert "--count" in cli("partition", "--code", "qpsk", "--carriers", 5, code=2).err
+
+
+def test_a_spec_gives_the_count_and_its_empty_carriers_are_pointed_out(cli):
+    run = cli("partition", "--example", "paper", "--json")
+    assert len(run.json["reserved"]) == 4
+    assert "only zeros (4)" in run.err

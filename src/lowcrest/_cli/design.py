@@ -23,7 +23,7 @@ def command(
     base: flags.Base,
     show_example: Annotated[str | None, text("NAME", "Print a shipped spec, to start your own from.")] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="NAME", help="Write NAME.sigmf-meta and NAME.sigmf-data.")
+        str | None, typer.Option("--output", "-o", metavar="NAME", help="Write NAME.sigmf-meta and NAME.sigmf-data.")
     ] = None,
     plot: Annotated[Path | None, text("FILE", "Draw the envelope and the spectrum: .png, .svg or .pdf.")] = None,
     description: Annotated[str | None, text("TEXT", "A description to keep in the recording.")] = None,

@@ -112,4 +112,9 @@ def document(base: Base, *groups: object, **more: Any) -> "Document":
         changes[key] = value or None
     if not (path or changes):
         raise InputError("Give a spec, or flags such as --symbols and --reserved, or try --example paper.")
-    return overridden(read_document(path) if path else Document(), changes)
+    spec = read_document(path) if path else Document()
+    try:
+        return overridden(spec, changes)
+    except InputError as error:
+        named = [f"--{name.replace('_', '-')}" for name, key in _KEYS.items() if key in str(error)]
+        raise InputError(f"{error} Its flag is {named[0]}." if named else str(error)) from None

@@ -37,12 +37,13 @@ def command(
     plan = replace(carrier_plan(document), reserved=[])
     symbols = build_cells(document, plan, trials=whole_number("trials", trials))
     carriers = symbols.shape[-1]
+    kept = plan.mask([*(plan.informative or ()), *plan.jammed], carriers)
     limits = build_limits(document, plan, symbols.shape)
     with progress("Searching") as report:
         found = lc.choose_reserved(
             symbols,
             len(set(document.reserved or ())) if count is None else count,
-            informative=plan.mask([*(plan.informative or ()), *plan.jammed], carriers).nonzero()[0],
+            informative=kept.nonzero()[0],
             oversampling=build_grid(document, carriers)[0],
             limits=lc.Limits(reserved_share=limits.reserved_share, amplitude=limits.amplitude),
             solver=build_solver(document) if document.solver.model_fields_set else None,
@@ -65,6 +66,10 @@ def command(
                 ("Search", "exhaustive" if found.exhaustive else "local"),
             ],
             title=document.description,
+        )
+    if (empty := ~symbols.reshape(-1, carriers).any(0) & ~kept).any():
+        print_notes(
+            [f"Carriers that hold only zeros ({empty.sum()}) counted as data. If they must stay zero, use --jammed."]
         )
     if document.filter or limits.sidelobes or limits.notches:
         print_notes(

@@ -178,6 +178,7 @@ def _table(source: Source, key: str) -> Iterator[Table]:
             elif (inline := getattr(source, source.inline)) in (None, [], [[]]):
                 raise InputError(f"There are no numbers. Give {' or '.join(source.rivals[0])}.")
             else:
+                source.refuse_idle({"variable", "decimal", "skip_rows", "skip_columns"}, "without a file")
                 values = np.array(number_array(source.inline, inline), dtype=np.complex128, ndmin=2)
                 yield Table(values=values, columns="real").stating(source.columns)
     except InputError as error:
