@@ -2,7 +2,6 @@
 
 import json
 
-import cvxpy as cp
 import numpy as np
 
 import lowcrest as lc
@@ -12,9 +11,10 @@ def paper_example(**options):
     return lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10, **options)
 
 
-def chu_pulse(**options):
+def chu_pulse(code=None, **options):
+    """The paper's coded pulse, or the same with another `code` (10, 2) on its informative carriers."""
     cells = np.zeros((10, 6), dtype=complex)
-    cells[:, 2], cells[:, 3] = lc.chu(10), lc.chu(10, gamma=-1)
+    cells[:, 2:4] = np.stack([lc.chu(10), lc.chu(10, gamma=-1)], 1) if code is None else code
     return lc.Problem(cells, [0, 1, 4, 5], oversampling=10, carrier_spacing=50e6 / 6, **options)
 
 
@@ -36,9 +36,13 @@ def multitone(tones, **options):
     return lc.Problem(np.zeros((1, tones)), range(tones), limits=lc.Limits(amplitude=(1, 1)), **options)
 
 
+def dvbt2_table(shared, mode):
+    return json.loads((shared / "data" / "dvbt2_reserved_carriers.json").read_text())["modes"][mode]
+
+
 def dvbt2(shared, mode, symbols, *, seed=0, **limits):
     """Independent DVB-T2 symbols of 64-QAM, at four times the FFT rate, with reserved cells capped at sqrt(10)."""
-    table = json.loads((shared / "data" / "dvbt2_reserved_carriers.json").read_text())["modes"][mode]
+    table = dvbt2_table(shared, mode)
     size, active = table["fft_size"], table["active_carriers"]
     first = size // 2 - (active - 1) // 2
     cells = np.zeros((symbols, 1, size), dtype=complex)
@@ -59,6 +63,8 @@ def fourier_matrix(carriers, oversampling):
 
 def cvxpy_optimum(cells, reserved, oversampling, norm, *, share=None, cap=None):
     """The lowest max|x| (norm "inf") or sum |x|^4 (norm 4) of one pulse, by CVXPY with Clarabel."""
+    import cvxpy as cp
+
     fourier = fourier_matrix(cells.shape[1], oversampling)
     free = [cp.Variable(int(row.sum()), complex=True) for row in reserved]
     fixed = np.where(reserved, 0, cells)

@@ -25,7 +25,7 @@ from lowcrest._kernels.lanes import WIDTH, aligned, conj, load, mul_add, splat, 
 from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
-_MAX_TABLE = 2**21
+_MAX_TABLE = 2**19
 _AXES = np.zeros(1, dtype=np.int64)
 
 
@@ -103,7 +103,7 @@ def _make_tables(packed_bins: bytes, length: int, size: int) -> tuple[IntArray, 
 
 
 _many_tables = functools.lru_cache(maxsize=512)(_make_tables)
-_few_tables = functools.lru_cache(maxsize=4)(_make_tables)
+_few_tables = functools.lru_cache(maxsize=18)(_make_tables)
 
 
 @routine

@@ -1,0 +1,68 @@
+"""Rows of results, and timing on data that never repeats."""
+
+import itertools
+import statistics
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+_seeds = itertools.count(1000)
+
+
+class UnavailableError(Exception):
+    """A row cannot run on this machine."""
+
+
+@dataclass
+class Row:
+    work: str
+    target: str
+    measured: str
+    met: bool | None
+    """None for a figure that has no target."""
+    detail: str = ""
+
+    def __str__(self):
+        verdict = {True: "", False: " **missed**", None: ""}[None if self.met is None else bool(self.met)]
+        return f"| {self.work} | {self.target} | {self.measured}{verdict} | {self.detail} |"
+
+
+def shared():
+    if not SHARED.is_dir():
+        raise UnavailableError("it needs the DVB-T2 carrier tables in ../shared, which is absent")
+    return SHARED
+
+
+def fresh_seed():
+    return next(_seeds)
+
+
+def timed(work, *args, **options):
+    start = time.perf_counter()
+    answer = work(*args, **options)
+    return time.perf_counter() - start, answer
+
+
+def medians(contest, rounds=5):
+    """Call `contest(seed)`, which times both sides on new data, once to warm up and then `rounds` times.
+
+    Give the median of each figure that it returns.
+    """
+    contest(fresh_seed())
+    return [statistics.median(column) for column in zip(*(contest(fresh_seed()) for _ in range(rounds)), strict=True)]
+
+
+def seconds(value):
+    for unit, size in (("h", 3600), ("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if value >= size:
+            return f"{value / size:.3g} {unit}"
+    return f"{value / 1e-9:.3g} ns"
+
+
+def speedup(work, target, ours, theirs, unit, *, agree=True, detail=""):
+    """A row that is met if we are `target` times as fast and the answers `agree`."""
+    times = f"{seconds(ours)} against {seconds(theirs)} {unit}"
+    detail = "; ".join(filter(None, [times, detail, "" if agree else "the answers differ"]))
+    return Row(work, f"{target:g}x", f"{theirs / ours:.3g}x", agree and theirs / ours >= target, detail)

@@ -1,0 +1,197 @@
+"""Each solver beside its peer, in the same run. Our side is timed through the public API, Problem included."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import peers
+from harness import Row, fresh_seed, medians, seconds, shared, speedup, timed
+from problems import cvxpy_optimum, dvbt2, dvbt2_table, noise, random_problem, with_limits
+
+import lowcrest as lc
+
+COMMAND = str(Path(sys.executable).with_name("lowcrest"))
+
+
+def ours(problem, solver, **options):
+    def work():
+        copy = lc.Problem(problem.symbols, problem.reserved, oversampling=problem.oversampling, limits=problem.limits)
+        return lc.design(copy, solver, **options)
+
+    return timed(work)
+
+
+def paper_problem(pulses, carriers, seed):
+    return random_problem((pulses, 10, carriers), carriers - 2, oversampling=10, seed=seed)
+
+
+def trcve():
+    iterations = 100
+    for work, target, make, peer in [
+        (
+            "N=6, M=10, 1024 pulses, against NumPy matrix products",
+            8,
+            lambda s: paper_problem(1024, 6, s),
+            peers.trcve_by_matrices,
+        ),
+        ("N=10, M=10, 1024 pulses, against the same", 8, lambda s: paper_problem(1024, 10, s), peers.trcve_by_matrices),
+        (
+            "N=1024, 25% reserved, 64 pulses, against SciPy FFTs",
+            3,
+            lambda s: random_problem((64, 1, 1024), 256, seed=s),
+            peers.trcve_by_ffts,
+        ),
+    ]:
+
+        def contest(seed, make=make, peer=peer):
+            problem = make(seed)
+            start = lc.design(problem, lc.TRCVE(iterations=0)).waveform.symbols
+            mine, result = ours(problem, lc.TRCVE(iterations=iterations, tolerance=0))
+            theirs, cells = timed(peer, start, problem.reserved, problem.oversampling, iterations)
+            steps = iterations * np.prod(start.shape[:2])
+            return mine / steps, theirs / steps, abs(cells - result.waveform.symbols).max()
+
+        mine, theirs, error = medians(contest)
+        detail = f"cells agree to {error:.0e}"
+        yield speedup(f"TR-CVE, {work}", target, mine, theirs, "a symbol and step", agree=error < 1e-6, detail=detail)
+
+
+def convex():
+    for size, make, checked, rounds in [
+        ("N=10, M=10", lambda seed: paper_problem(256, 10, seed), 4, 5),
+        ("N=1024, 5% reserved", lambda seed: random_problem((16, 1, 1024), 51, seed=seed), 1, 1),
+    ]:
+        for name, solver, norm in [("TR-max", lc.TRMax(), "inf"), ("TR-E\\|x\\|^4", lc.TRFourth(), 4)]:
+
+            def contest(seed, make=make, checked=checked, solver=solver, norm=norm):
+                problem = make(seed)
+                mine, result = ours(problem, solver)
+                pulses = zip(problem.symbols[:checked], problem.reserved[:checked], strict=True)
+                theirs, optima = timed(lambda: [cvxpy_optimum(*pulse, problem.oversampling, norm) for pulse in pulses])
+                envelope = abs(result.waveform.samples[:checked])
+                costs = envelope.max(-1) if norm == "inf" else (envelope**4).sum(-1)
+                return mine / len(problem.symbols), theirs / checked, abs(costs / optima - 1).max()
+
+            mine, theirs, error = medians(contest, rounds)
+            work, detail = f"{name}, {size}, against CVXPY with Clarabel", f"optima agree to {error:.0e}"
+            yield speedup(work, 100, mine, theirs, "a pulse", agree=error < 1e-4, detail=detail)
+
+
+def minpmepr():
+    checked = 24
+
+    def contest(seed):
+        problem = paper_problem(512, 6, seed)
+        first = lc.design(problem, lc.TRCVE())
+        mine, result = ours(with_limits(problem, reserved_share=first.reserved_share), lc.MinPMEPR())
+
+        def peer(i):
+            starts = first.waveform.symbols[i], noise((10, 6), seed + i)
+            return peers.lbfgsb_pmepr(problem.symbols[i], problem.reserved[i], 10, first.reserved_share[i], starts)
+
+        theirs, found = timed(lambda: [peer(i) for i in range(checked)])
+        return mine / 512, theirs / checked, result.pmepr_db[:checked].mean(), 10 * np.log10(found).mean()
+
+    mine, theirs, my_db, their_db = medians(contest)
+    work = "MinPMEPR, N=6, M=10, against its objective under SciPy's L-BFGS-B from two starts"
+    yield speedup(
+        work, 30, mine, theirs, "a pulse", agree=my_db <= their_db, detail=f"{my_db:.3f} against {their_db:.3f} dB"
+    )
+
+
+def gnuradio():
+    table, count = dvbt2_table(shared(), "8K"), 64
+    size, active = table["fft_size"], table["active_carriers"]
+    first = size // 2 - (active - 1) // 2
+    # A frame with pilot pattern 2: two P2 symbols, data symbols whose reserved carriers move, and a closing symbol.
+    reserved = np.zeros((count, 1, size), dtype=bool)
+    for j in range(count):
+        reserved[
+            j, 0, first + (np.array(table["tr"]) + 6 * (j % 2) if 2 <= j < count - 1 else np.array(table["p2"]))
+        ] = True
+
+    def contest(seed):
+        cells = np.zeros(reserved.shape, dtype=complex)
+        cells[..., first : first + active] = lc.random_symbols("64qam", (count, 1, active), seed=seed)
+        cells[reserved] = 0
+        theirs, reduced = peers.gnuradio(cells[:, 0], active)
+        reduced = reduced[:, None]
+        assert abs(reduced - cells)[~reserved].max() < 1e-3, "GNU Radio used other carriers"
+        share = (abs(reduced) ** 2 * reserved).sum((1, 2)) / (abs(reduced) ** 2).sum((1, 2))
+        limits = lc.Limits(amplitude=(0, np.sqrt(10)), reserved_share=share.mean())
+        mine, result = ours(
+            lc.Problem(cells, reserved, oversampling=4, limits=limits), lc.MinPMEPR(effort="low"), threads=1
+        )
+        pmeprs = result.pmepr, lc.pmepr(lc.Waveform(reduced, oversampling=4).samples)
+        gains = [10 * np.log10(result.initial_pmepr / pmepr).mean() for pmepr in pmeprs]
+        return mine / count, theirs / count, *gains, result.reserved_share.mean(), share.mean()
+
+    mine, theirs, my_gain, their_gain, my_share, their_share = medians(contest)
+    work = "DVB-T2 8K, low effort, one core, against GNU Radio's dvbt2_paprtr_cc"
+    detail = f"gain {my_gain:.2f} against {their_gain:.2f} dB; share {my_share:.4f} against {their_share:.4f}"
+    yield speedup(
+        work, 1, mine, theirs, "a symbol", agree=my_gain > their_gain and my_share <= their_share, detail=detail
+    )
+
+
+def growth():
+    def contest(seed):
+        return [ours(dvbt2(shared(), mode, 8, seed=seed), lc.MinPMEPR())[0] / 8 for mode in ("2K", "8K", "16K", "32K")]
+
+    times = medians(contest, 3)
+    detail = f"2K, 8K, 16K and 32K take {', '.join(map(seconds, times))} a symbol"
+    yield Row(
+        "MinPMEPR, DVB-T2 16K over 2K", "at most 16x", f"{times[2] / times[0]:.1f}x", times[2] <= 16 * times[0], detail
+    )
+    expected = 16 * np.log(2**17) / np.log(2**13)
+    yield Row("MinPMEPR, DVB-T2 32K over 2K", f"about {expected:.0f}x (N log N)", f"{times[3] / times[0]:.1f}x", None)
+
+
+def threads():
+    for name, solver, make in [
+        ("TR-CVE, N=10", lc.TRCVE(tolerance=0), lambda seed: paper_problem(2048, 10, seed)),
+        ("TR-max, N=10", lc.TRMax(), lambda seed: paper_problem(1024, 10, seed)),
+        ("TR-E\\|x\\|^4, N=10", lc.TRFourth(), lambda seed: paper_problem(4096, 10, seed)),
+        ("MinPMEPR, N=6", lc.MinPMEPR(), lambda seed: paper_problem(512, 6, seed)),
+        ("MinPMEPR, N=1024", lc.MinPMEPR(), lambda seed: random_problem((32, 1, 1024), 256, seed=seed)),
+    ]:
+
+        def contest(seed, solver=solver, make=make):
+            problem = make(seed)
+            (two, first), (one, second) = (ours(problem, solver, threads=count) for count in (2, 1))
+            return two, one, np.array_equal(first.waveform.symbols, second.waveform.symbols)
+
+        two, one, same = medians(contest, 7)
+        yield speedup(f"{name}, two threads against one", 1.8, two, one, "a batch", agree=same)
+
+
+def start_up():
+    def contest(_):
+        commands = [COMMAND, "--help"], [sys.executable, "-c", "import numpy"]
+        return [timed(subprocess.run, command, check=True, capture_output=True)[0] for command in commands]
+
+    mine, theirs = medians(contest, 11)
+    detail = f"{seconds(mine)} against {seconds(theirs)}"
+    yield Row(
+        "`lowcrest --help` over importing NumPy", "at most 3x", f"{mine / theirs:.2f}x", mine <= 3 * theirs, detail
+    )
+
+
+def reproduce():
+    """The peer runs only the paper's three solvers, on a sample of the trials. We also run MinPMEPR, and draw."""
+    trials, theirs = 50_000, 0
+    for carriers in (6, 10):
+        problem = paper_problem(512, carriers, fresh_seed())
+        start = lc.design(problem, lc.TRCVE(iterations=0)).waveform.symbols
+        theirs += timed(peers.trcve_by_matrices, start, problem.reserved, 10, 800)[0] * trials / 512
+        for norm in ("inf", 4):
+            pulses = zip(problem.symbols[:25], problem.reserved[:25], strict=True)
+            theirs += sum(timed(cvxpy_optimum, *pulse, 10, norm)[0] for pulse in pulses) * trials / 25
+    with tempfile.TemporaryDirectory() as folder:
+        mine, _ = timed(subprocess.run, [COMMAND, "reproduce", "--full", "-o", folder], check=True, capture_output=True)
+    yield speedup("`lowcrest reproduce --full` against CVXPY and NumPy, extrapolated", 50, mine, theirs, "in all")
+
+
+ROWS = [trcve, convex, minpmepr, gnuradio, growth, threads, start_up, reproduce]
