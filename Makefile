@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+.PHONY: demo test bench
 
 demo: .venv/.run
 	mkdir -p demo
@@ -12,6 +12,9 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+bench: .venv/.dev
+	$(BIN)/python benchmarks/run.py $(ROWS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

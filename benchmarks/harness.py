@@ -65,4 +65,5 @@ def speedup(work, target, ours, theirs, unit, *, agree=True, detail=""):
     """A row that is met if we are `target` times as fast and the answers `agree`."""
     times = f"{seconds(ours)} against {seconds(theirs)} {unit}"
     detail = "; ".join(filter(None, [times, detail, "" if agree else "the answers differ"]))
-    return Row(work, f"{target:g}x", f"{theirs / ours:.3g}x", agree and theirs / ours >= target, detail)
+    ratio = theirs / ours
+    return Row(work, f"{target:g}x", f"{float(f'{ratio:.3g}'):g}x", agree and ratio >= target, detail)

@@ -1,6 +1,5 @@
 """How near the kernels come, on one core, to this machine's measured multiply-add and FFT rates."""
 
-import numpy as np
 import scipy.fft
 from harness import Row, medians, seconds, timed
 from problems import noise, random_problem
@@ -55,7 +54,7 @@ def fft():
         rows = noise((max(2**15 // (shape[2] * oversampling), 1), shape[2] * oversampling))
         [library] = medians(lambda _, rows=rows: [timed(scipy.fft.fft, rows)[0] / len(rows)], 101)
         step = _per_step(solver, shape, count, oversampling)
-        detail = f"all of it in {seconds(step)} a symbol; its {transforms} transforms alone take SciPy {seconds(transforms * library)}"
+        detail = f"{seconds(step)} a symbol in all; SciPy takes {seconds(transforms * library)} for {transforms} FFTs"
         yield Row(
             f"{name}, N={shape[2]}, {count} reserved",
             "",

@@ -3,6 +3,7 @@
 import os
 import platform
 import sys
+import warnings
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -15,6 +16,7 @@ from harness import UnavailableError
 
 
 def main(wanted):
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")  # CVXPY's; the rows check the answers.
     groups = [quality, speed, roofline, footprint]
     known = {name.__name__ for group in groups for name in (group, *group.ROWS)}
     if unknown := set(wanted) - known:
