@@ -8,6 +8,9 @@ from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+_SETTLE = 0.05
+"""Seconds before each timing, for the threads of BLAS to stop spinning after the last one."""
+
 _seeds = itertools.count(1000)
 
 
@@ -40,6 +43,7 @@ def fresh_seed():
 
 
 def timed(work, *args, **options):
+    time.sleep(_SETTLE)
     start = time.perf_counter()
     answer = work(*args, **options)
     return time.perf_counter() - start, answer
@@ -56,7 +60,7 @@ def medians(contest, rounds=5):
 
 def seconds(value):
     for unit, size in (("h", 3600), ("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
-        if value >= size:
+        if value >= 0.9995 * size:
             return f"{value / size:.3g} {unit}"
     return f"{value / 1e-9:.3g} ns"
 

@@ -1,5 +1,9 @@
 """How near the kernels come, on one core, to this machine's measured multiply-add and FFT rates."""
 
+import statistics
+import timeit
+from functools import partial
+
 import scipy.fft
 from harness import Row, medians, seconds, timed
 from problems import noise, random_problem
@@ -52,7 +56,7 @@ def fft():
         ("TR-max step", lc.TRMax(), (16, 1, 1024), 51, 4, 8),
     ]:
         rows = noise((max(2**15 // (shape[2] * oversampling), 1), shape[2] * oversampling))
-        [library] = medians(lambda _, rows=rows: [timed(scipy.fft.fft, rows)[0] / len(rows)], 101)
+        library = statistics.median(timeit.repeat(partial(scipy.fft.fft, rows), number=1, repeat=101)) / len(rows)
         step = _per_step(solver, shape, count, oversampling)
         detail = f"{seconds(step)} a symbol in all; SciPy takes {seconds(transforms * library)} for {transforms} FFTs"
         yield Row(

@@ -58,6 +58,10 @@ def trcve():
         yield speedup(f"TR-CVE, {work}", target, mine, theirs, "a symbol and step", agree=error < 1e-6, detail=detail)
 
 
+def _optima(problem, count, norm):
+    return [cvxpy_optimum(problem.symbols[i], problem.reserved[i], problem.oversampling, norm) for i in range(count)]
+
+
 def convex():
     for size, make, checked, rounds in [
         ("N=10, M=10", lambda seed: paper_problem(256, 10, seed), 4, 5),
@@ -68,8 +72,7 @@ def convex():
             def contest(seed, make=make, checked=checked, solver=solver, norm=norm):
                 problem = make(seed)
                 mine, result = ours(problem, solver)
-                pulses = zip(problem.symbols[:checked], problem.reserved[:checked], strict=True)
-                theirs, optima = timed(lambda: [cvxpy_optimum(*pulse, problem.oversampling, norm) for pulse in pulses])
+                theirs, optima = timed(_optima, problem, checked, norm)
                 envelope = abs(result.waveform.samples[:checked])
                 costs = envelope.max(-1) if norm == "inf" else (envelope**4).sum(-1)
                 return mine / len(problem.symbols), theirs / checked, abs(costs / optima - 1).max()
@@ -187,8 +190,7 @@ def reproduce():
         start = lc.design(problem, lc.TRCVE(iterations=0)).waveform.symbols
         theirs += timed(peers.trcve_by_matrices, start, problem.reserved, 10, 800)[0] * trials / 512
         for norm in ("inf", 4):
-            pulses = zip(problem.symbols[:25], problem.reserved[:25], strict=True)
-            theirs += sum(timed(cvxpy_optimum, *pulse, 10, norm)[0] for pulse in pulses) * trials / 25
+            theirs += timed(_optima, problem, 25, norm)[0] * trials / 25
     with tempfile.TemporaryDirectory() as folder:
         mine, _ = timed(subprocess.run, [COMMAND, "reproduce", "--full", "-o", folder], check=True, capture_output=True)
     yield speedup("`lowcrest reproduce --full` against CVXPY and NumPy, extrapolated", 50, mine, theirs, "in all")

@@ -47,8 +47,9 @@ def number_array(name: str, values: ArrayLike, *, kinds: str = "biufc") -> np.nd
 
 def require_finite(name: str, array: RealArray | ComplexArray) -> None:
     """Refuse NaN and infinity, naming the first place that holds one."""
-    finite = np.isfinite(array)
-    if not finite.all():
+    parts = array.view(array.real.dtype) if array.ndim and array.flags.c_contiguous else array  # Reals are faster.
+    if not np.isfinite(parts).all():
+        finite = np.isfinite(array)
         place = [int(i) for i in np.unravel_index(np.argmin(finite), array.shape)]
         raise InputError(f"{name}{place} is {array[tuple(place)]}. Replace each NaN or infinity with a finite number.")
 

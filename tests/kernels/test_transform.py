@@ -1,10 +1,15 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from problems import fourier_matrix, noise
 
+import lowcrest as lc
 from lowcrest._kernels import transform
 from lowcrest._kernels.compile import kernel
-from lowcrest._kernels.transform import analyse, plan, sample_buffer, synthesise, synthesise_all
+from lowcrest._kernels.pulses import lay_out
+from lowcrest._kernels.transform import analyse, plan, sample_buffer, synthesise
+from lowcrest._solvers.batch import Batch
 
 
 @kernel
@@ -27,10 +32,12 @@ def test_every_split_matches_the_fourier_matrix(monkeypatch, carriers, oversampl
     length, fourier = carriers * oversampling, fourier_matrix(carriers, oversampling)
     mask = np.random.default_rng(size).random((3, carriers)) < [[0.5], [0], [0.2]]
     cells, other = noise(mask.shape, 1) * mask, noise(mask.shape, 2)
-    t = plan(mask, length)
+    pulse = dataclasses.replace(Batch.of(lc.Problem(other, mask)), scale=np.ones(1)).take(np.array([0]))
+    pulse = pulse._replace(symbols=lc.Waveform(other[None]).symbols)
+    t = plan(pulse.places, mask.shape, length)
     samples, others, spectrum = sample_buffer(t), sample_buffer(t), np.empty(mask.sum(), dtype=complex)
 
-    synthesise_all(t, other, others)
+    lay_out(pulse, 0, t, others)
     np.testing.assert_allclose(in_time_order(t, others, length), other @ fourier.T, atol=1e-11)
     there_and_back(t, cells[mask], samples, others, spectrum)
     np.testing.assert_allclose(in_time_order(t, samples, length), cells @ fourier.T, atol=1e-11)
@@ -38,4 +45,4 @@ def test_every_split_matches_the_fourier_matrix(monkeypatch, carriers, oversampl
 
 
 def test_a_large_prime_length_needs_no_table():
-    assert plan(np.arange(10007)[None] % 4 == 0, 4 * 10007).table.size == 0
+    assert plan(np.arange(0, 10007, 4)[None], (1, 10007), 4 * 10007).table.size == 0

@@ -32,9 +32,8 @@ def depth_db(y, rate, low, high, band):
 @pytest.mark.parametrize("loop", [False, True])
 def test_the_whole_objective_matches_finite_differences(loop):
     limits = lc.Limits(sidelobes=SIDELOBES, notches=[lc.Notch(9e6, 12e6, 30)])
-    objective = Objective(
-        Batch.of(chu_pulse(limits=limits, transmit_filter=TAPS * np.exp(0.01j * np.arange(121)), loop=loop)), 0
-    )
+    batch = Batch.of(chu_pulse(limits=limits, transmit_filter=TAPS * np.exp(0.01j * np.arange(121)), loop=loop))
+    objective = Objective(batch, batch.take(np.array([0])))
     cells, settings = 0.3 * noise(40), (4, [np.full(1, 0.01)] * 2, np.array([0.02, 0.05]))
     expected = numerical_gradient(lambda point: objective(point, *settings)[0], cells)
     np.testing.assert_allclose(objective(cells, *settings)[1], expected, atol=1e-6)

@@ -44,6 +44,11 @@ def routine(function: _Function) -> _Function:
     return cast(_Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inline(function: _Function) -> _Function:
+    """A `routine` so short that a call would cost more than its work."""
+    return cast(_Function, numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 class Monitor(NamedTuple):
     """Memory that a kernel shares with the thread that waits for it."""
 

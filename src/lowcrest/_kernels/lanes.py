@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -170,9 +171,11 @@ def sqrt(_: Any, value: Any) -> Any:
 
 @_operation
 def rough_rsqrt(_: Any, value: Any) -> Any:
-    """1 / sqrt(value) to about 22 bits, for values within single precision's range."""
+    """1 / sqrt(value) to at least 14 bits, for values within single precision's range."""
 
     def emit(builder: Any, a: list[Any]) -> list[Any]:
+        if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(","):
+            return [_call(builder, "llvm.x86.avx512.rsqrt14.pd.512", a[0], a[0], ir.IntType(8)(-1))]
         single = ir.VectorType(ir.FloatType(), WIDTH)
         root = _call(builder, f"llvm.sqrt.v{WIDTH}f32", builder.fptrunc(a[0], single))
         root.fastmath.add("fast")

@@ -8,10 +8,8 @@ carriers (Toeplitz) and gamma's at their sums (Hankel), so two FFTs give all of 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lowcrest._kernels.compile import routine
-from lowcrest._kernels.lanes import WIDTH, aligned
+from lowcrest._kernels.lanes import WIDTH, aligned, splat, store
 from lowcrest._kernels.transform import Transform, to_spectrum
 from lowcrest._kernels.vectors import combine, dot
 from lowcrest._types import ComplexArray, RealArray
@@ -29,8 +27,17 @@ class Hessian(NamedTuple):
 
 def hessian_space(transform: Transform, symbols: int) -> Hessian:
     """Room for the blocks of `symbols` symbols at a time."""
-    rows = -(-2 * int(np.diff(transform.first).max()) // WIDTH) * WIDTH
+    rows = -(-2 * len(transform.sums) // WIDTH) * WIDTH
     return Hessian(aligned(symbols, rows, rows), aligned(symbols, rows), aligned(rows))
+
+
+@routine
+def forget(hessian: Hessian) -> None:
+    """Sums run over padding, where a NaN left by one pulse must not reach the next."""
+    for i in range(hessian.blocks.size // WIDTH):
+        store(hessian.blocks, i, splat(0.0))
+    for i in range(hessian.column.size // WIDTH):
+        store(hessian.column, i, splat(0.0))
 
 
 @routine

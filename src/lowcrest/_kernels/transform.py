@@ -22,20 +22,21 @@ from rocket_fft import c2c
 from lowcrest._kernels.compile import kernel, routine
 from lowcrest._kernels.fft import to_frequency, to_time
 from lowcrest._kernels.lanes import WIDTH, aligned, conj, load, mul_add, splat, store, total
-from lowcrest._signal.ofdm import carrier_offsets
-from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
+from lowcrest._types import ComplexArray, IntArray, RealArray
 
 _MAX_TABLE = 2**19
 _AXES = np.zeros(1, dtype=np.int64)
 
 
 class Transform(NamedTuple):
-    """A plan for one set of cells. It is not thread-safe, since it holds scratch space."""
+    """A plan for some pulses, pointed at one of them by `select`. It is not thread-safe."""
 
     first: IntArray
     """Symbol m owns the cells first[m] to first[m + 1]."""
     tone: IntArray
     """For each cell, which of the distinct frequencies it has."""
+    tone_of: IntArray
+    """The same for each carrier."""
     bins: IntArray
     """For each distinct frequency, its bin among L."""
     slots: IntArray
@@ -50,17 +51,21 @@ class Transform(NamedTuple):
     """Scratch space for the L samples of a symbol."""
 
 
-def plan(cells: BoolArray, length: int) -> Transform:
-    """Plan for the marked cells, in row-major order, of a pulse (M, N) with `length` samples to a symbol."""
-    used = cells.any(0)
-    bins = carrier_offsets(cells.shape[1])[used] % length
-    size = _fft_size(bins.size, length)
+def plan(places: IntArray, shape: tuple[int, int], length: int) -> Transform:
+    """Plan for pulses of `shape` (M, N) with `length` samples to a symbol. Each row of `places` lists cells, m N + n.
+
+    The arithmetic depends on the most cells in a symbol, and not on the other rows.
+    """
+    used = np.zeros(shape[1], dtype=bool)
+    used[places % shape[1]] = True
+    bins = (np.flatnonzero(used) - shape[1] // 2) % length
+    widest = int(np.bincount(places[0] // shape[1], minlength=1).max())
+    size = _fft_size(widest, min(places.shape[1], shape[1]), length)
     slots, table, roots = _tables(bins.tobytes(), length, size)
-    symbols, tone = np.nonzero(cells[:, used])
-    first = np.searchsorted(symbols, np.arange(len(cells) + 1))
     vectors = -(-length // (roots.size * WIDTH)) * roots.size
-    scratch = aligned(bins.size, 2, WIDTH), np.empty(length, dtype=np.complex128)
-    return Transform(first, tone.copy(), bins, slots, table, roots, vectors, *scratch)
+    cells = np.zeros(shape[0] + 1, dtype=np.int64), np.zeros(places.shape[1], dtype=np.int64), used.cumsum() - 1
+    scratch = aligned(widest, 2, WIDTH), np.empty(length, dtype=np.complex128)
+    return Transform(*cells, bins, slots, table, roots, vectors, *scratch)
 
 
 def sample_buffer(transform: Transform) -> RealArray:
@@ -69,7 +74,7 @@ def sample_buffer(transform: Transform) -> RealArray:
 
 
 @functools.lru_cache(maxsize=1024)
-def _fft_size(tones: int, length: int) -> int:
+def _fft_size(widest: int, tones: int, length: int) -> int:
     """The Q that takes fewest cycles by a rough model, or 0 if the library FFT takes fewer still."""
     library = length / WIDTH * math.log2(2 * length) * (8 if scipy.fft.next_fast_len(length) == length else 24)
     costs = {0: library + 2000}
@@ -77,17 +82,12 @@ def _fft_size(tones: int, length: int) -> int:
         size = 2**passes
         if tones * length // size <= _MAX_TABLE:
             blocks = -(-length // (size * WIDTH))
-            costs[size] = blocks * (15 + 5 * tones + size * (2 + passes * (2 if size <= 256 else 3)))
+            costs[size] = blocks * (15 + 5 * widest + size * (2 + passes * (2 if size <= 256 else 3)))
     return min(costs, key=costs.__getitem__)
 
 
-def _tables(bins: bytes, length: int, size: int) -> tuple[IntArray, RealArray, ComplexArray]:
-    # Small tables are many (one for each partition of a Monte Carlo run); large ones are few, and would fill memory.
-    small = len(bins) // 8 * length <= 2**12 * size
-    return (_many_tables if small else _few_tables)(bins, length, size)
-
-
-def _make_tables(packed_bins: bytes, length: int, size: int) -> tuple[IntArray, RealArray, ComplexArray]:
+@functools.lru_cache(maxsize=8)
+def _tables(packed_bins: bytes, length: int, size: int) -> tuple[IntArray, RealArray, ComplexArray]:
     bins = np.frombuffer(packed_bins, dtype=np.int64)
     if size == 0:
         return bins.copy(), aligned(0, 0, 2, WIDTH), np.ones(1, dtype=np.complex128)
@@ -102,8 +102,15 @@ def _make_tables(packed_bins: bytes, length: int, size: int) -> tuple[IntArray, 
     return reversal[bins % size], table, np.exp(2j * np.pi / size * np.arange(size))
 
 
-_many_tables = functools.lru_cache(maxsize=512)(_make_tables)
-_few_tables = functools.lru_cache(maxsize=18)(_make_tables)
+@routine
+def select(t: Transform, places: IntArray) -> None:
+    """Point the plan at one row of the places that it was made for."""
+    carriers, i = t.tone_of.size, 0
+    for m in range(t.first.size - 1):
+        while i < places.size and places[i] < (m + 1) * carriers:
+            t.tone[i] = t.tone_of[places[i] - m * carriers]
+            i += 1
+        t.first[m + 1] = i
 
 
 @routine
@@ -112,10 +119,10 @@ def synthesise(t: Transform, cells: ComplexArray, samples: RealArray) -> None:
     size, tones = t.roots.size, t.bins.size
     for m in range(t.first.size - 1):
         if t.table.size == 0:
-            _clear(t.line)
+            clear(t.line)
             for i in range(t.first[m], t.first[m + 1]):
                 t.line[t.bins[t.tone[i]]] = cells[i]
-            _from_spectrum(t, samples, m)
+            from_spectrum(t, samples, m)
         for block in range(len(t.table)):
             start = m * t.vectors + block * size
             for q in range(size):
@@ -151,25 +158,14 @@ def analyse(t: Transform, samples: RealArray, cells: ComplexArray) -> None:
                     store(t.sums, i - first, term)
 
 
-@kernel
-def synthesise_all(t: Transform, cells: ComplexArray, samples: RealArray) -> None:
-    """The samples of a whole table of cells (M, N), in the order of `t`: the paper's c, given the informative cells."""
-    carriers = cells.shape[1]
-    for m in range(len(cells)):
-        _clear(t.line)
-        for n in range(carriers):
-            t.line[n - carriers // 2] = cells[m, n]
-        _from_spectrum(t, samples, m)
-
-
 @routine
-def _clear(line: ComplexArray) -> None:
+def clear(line: ComplexArray) -> None:
     for k in range(line.size):
         line[k] = 0
 
 
 @routine
-def _from_spectrum(t: Transform, samples: RealArray, m: int) -> None:
+def from_spectrum(t: Transform, samples: RealArray, m: int) -> None:
     """Turn the spectrum in `t.line` into symbol m of the samples."""
     c2c(t.line, t.line, _AXES, False, 1.0, 1)
     size = t.roots.size
@@ -198,4 +194,5 @@ def to_spectrum(t: Transform, samples: RealArray, m: int) -> None:
 @kernel
 def symbol_range(t: Transform, start: int, end: int) -> Transform:
     """The plan for some of the symbols. Cells keep their numbers; samples count from the first of these symbols."""
-    return Transform(t.first[start : end + 1], t.tone, t.bins, t.slots, t.table, t.roots, t.vectors, t.sums, t.line)
+    first = t.first[start : end + 1]
+    return Transform(first, t.tone, t.tone_of, t.bins, t.slots, t.table, t.roots, t.vectors, t.sums, t.line)

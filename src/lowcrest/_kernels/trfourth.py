@@ -6,45 +6,43 @@ import numpy as np
 
 from lowcrest._kernels.compile import Monitor, interrupted, kernel, routine
 from lowcrest._kernels.lanes import WIDTH, aligned, inner, load, splat, store, total
-from lowcrest._kernels.newton import Hessian, assemble, cell_dot, factorise, hessian_space, solve
-from lowcrest._kernels.transform import Transform, analyse, symbol_range, synthesise
+from lowcrest._kernels.newton import Hessian, assemble, cell_dot, factorise, forget, hessian_space, solve
+from lowcrest._kernels.pulses import Course, Pulses, lay_out
+from lowcrest._kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise
 from lowcrest._types import ComplexArray, RealArray
 
 
 class Space(NamedTuple):
     hessian: Hessian
+    pulse: RealArray
     samples: RealArray
     cells: ComplexArray
 
 
 def fourth_space(transform: Transform) -> Space:
-    cells = np.zeros((2, transform.tone.size), dtype=np.complex128)
-    return Space(hessian_space(transform, 1), aligned(3, transform.vectors, 2, WIDTH), cells)
+    scratch = aligned(3, transform.vectors, 2, WIDTH), np.zeros((2, transform.tone.size), dtype=np.complex128)
+    return Space(hessian_space(transform, 1), sample_buffer(transform), *scratch)
 
 
 @kernel
 def minimise_fourth(
-    pulse: Transform,
-    x: RealArray,
-    cells: ComplexArray,
-    space: Space,
-    iterations: int,
-    tolerance: float,
-    monitor: Monitor,
-) -> tuple[int, bool]:
-    """From zero `cells` and their samples `x`, update both. Give the most steps a symbol took, and if all converged."""
-    most, converged = 0, True
-    for m in range(pulse.first.size - 1):
-        symbol = x[m * pulse.vectors : (m + 1) * pulse.vectors]
-        t, steps = symbol_range(pulse, m, m + 1), 0
-        while steps < iterations and not interrupted(monitor, steps):
-            steps += 1
-            if _step(t, symbol, cells, space) <= tolerance:
-                break
-        else:
-            converged = False
-        most = max(most, steps)
-    return most, converged
+    pulses: Pulses, plan: Transform, space: Space, cells: ComplexArray, course: Course, monitor: Monitor
+) -> None:
+    """Fill `cells` (P, R), which start at zero. A pulse's steps are the most that any of its symbols took."""
+    for p in range(len(cells)):
+        lay_out(pulses, p, plan, space.pulse)
+        forget(space.hessian)
+        course.converged[p] = True
+        for m in range(plan.first.size - 1):
+            x = space.pulse[m * plan.vectors : (m + 1) * plan.vectors]
+            t, steps = symbol_range(plan, m, m + 1), 0
+            while steps < course.iterations and not interrupted(monitor, steps):
+                steps += 1
+                if _step(t, x, cells[p], space) <= course.tolerance:
+                    break
+            else:
+                course.converged[p] = False
+            course.steps[p] = max(course.steps[p], steps)
 
 
 @routine

@@ -14,15 +14,17 @@ import numpy as np
 
 from lowcrest._kernels.compile import Monitor, interrupted, kernel, routine
 from lowcrest._kernels.lanes import WIDTH, aligned, inner, largest, load, load_real, maximum, splat, sqrt, store, total
-from lowcrest._kernels.newton import Hessian, add_hankel, assemble, cell_dot, factorise, hessian_space, solve
+from lowcrest._kernels.newton import Hessian, add_hankel, assemble, cell_dot, factorise, forget, hessian_space, solve
+from lowcrest._kernels.pulses import Course, Pulses, lay_out, region_of
 from lowcrest._kernels.region import Region, energy_of
-from lowcrest._kernels.transform import Transform, analyse, symbol_range, synthesise
+from lowcrest._kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise
 from lowcrest._kernels.vectors import combine, dot
 from lowcrest._types import ComplexArray, RealArray
 
 
 class Space(NamedTuple):
     hessian: Hessian
+    fixed: RealArray
     z: RealArray
     """Complex: the samples x, then the cells b."""
     dz: RealArray
@@ -49,6 +51,7 @@ def peak_space(transform: Transform, symbols: int) -> Space:
     vectors = symbols * transform.vectors + -(-cells // WIDTH) + 1
     return Space(
         hessian_space(transform, symbols),
+        sample_buffer(transform),
         *aligned(3, vectors, 2, WIDTH),
         *aligned(7, vectors, WIDTH),
         *np.zeros((4, cells), dtype=np.complex128),
@@ -57,38 +60,38 @@ def peak_space(transform: Transform, symbols: int) -> Space:
 
 @kernel
 def minimise_peak(
-    pulse: Transform,
-    fixed: RealArray,
-    region: Region,
-    cells: ComplexArray,
+    pulses: Pulses,
+    plan: Transform,
     space: Space,
-    iterations: int,
-    tolerance: float,
+    cells: ComplexArray,
+    bounds: RealArray,
+    course: Course,
     monitor: Monitor,
-) -> tuple[int, bool, float]:
-    """Solve for `cells`, as many symbols together as `space` was made for.
+) -> None:
+    """Fill `cells` (P, R), solving as many symbols together as `space` was made for.
 
-    Give the most steps taken, whether all converged, and a lower bound on the pulse's peak magnitude.
+    `bounds`, which start at zero, get a lower bound on each pulse's peak magnitude.
     """
     together = len(space.hessian.blocks)
-    most, converged, bound = 0, True, 0.0
-    for m in range(0, pulse.first.size - 1, together):
-        t, c = symbol_range(pulse, m, m + together), fixed[m * pulse.vectors : (m + together) * pulse.vectors]
-        tau, steps, lower = _start(t, c, region, cells, space), 0, 0.0
-        while tau > 0:
-            peak, violation = _evaluate(t, cells, tau, space)
-            lower = max(lower, _lower_bound(t, c, space))
-            bound = max(bound, lower)
-            if peak - lower <= tolerance * lower and violation <= tolerance:
-                break
-            going = steps < iterations and not interrupted(monitor, steps)
-            change = _step(t, cells, space, 0.2 * tolerance * tau) if going else math.nan
-            if math.isnan(change):
-                converged = False
-                break
-            tau, steps = tau + change, steps + 1
-        most = max(most, steps)
-    return most, converged, bound
+    for p in range(len(cells)):
+        lay_out(pulses, p, plan, space.fixed)
+        forget(space.hessian)
+        course.converged[p] = True
+        for m in range(0, plan.first.size - 1, together):
+            t, c = symbol_range(plan, m, m + together), space.fixed[m * plan.vectors : (m + together) * plan.vectors]
+            tau, steps, lower = _start(t, c, region_of(pulses, p), cells[p], space), 0, 0.0
+            while tau > 0:
+                peak, violation = _evaluate(t, cells[p], tau, space)
+                lower = max(lower, _lower_bound(t, c, space))
+                if peak - lower <= course.tolerance * lower and violation <= course.tolerance:
+                    break
+                going = steps < course.iterations and not interrupted(monitor, steps)
+                change = _step(t, cells[p], space, 0.2 * course.tolerance * tau) if going else math.nan
+                if math.isnan(change):
+                    course.converged[p] = False
+                    break
+                tau, steps = tau + change, steps + 1
+            bounds[p], course.steps[p] = max(bounds[p], lower), max(course.steps[p], steps)
 
 
 @routine
@@ -115,7 +118,7 @@ def _start(t: Transform, c: RealArray, region: Region, cells: ComplexArray, s: S
     for i in range(t.first[-1] - t.first[0]):
         cells[t.first[0] + i] = 0
         s.limit[samples + i // WIDTH, i % WIDTH] = min(region.ceiling[t.first[0] + i], 4 * peak)
-    store(s.limit, end, splat(min(region.budget, 4 * peak * (t.first.size - 1))))
+    store(s.limit, end, splat(min(region.budget if region.floor.size else math.inf, 4 * peak * (t.first.size - 1))))
 
     tau = 1.2 * peak
     _evaluate(t, cells, tau, s)

@@ -34,3 +34,10 @@ def scale(out: np.ndarray[Any, Any], factor: float, a: np.ndarray[Any, Any], cou
     """out = factor * a."""
     for i in range(count):
         store(out, i, factor * load_real(a, i))
+
+
+@routine
+def copy(out: np.ndarray[Any, Any], a: np.ndarray[Any, Any], size: int) -> None:
+    """Copy `size` numbers, for arrays that have no padding."""
+    for i in range(size):
+        out[i] = a[i]

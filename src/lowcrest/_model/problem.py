@@ -7,7 +7,7 @@ import numpy as np
 
 from lowcrest._errors import InputError, number_array, whole_number
 from lowcrest._model.limits import Limits, signal_limits
-from lowcrest._model.waveform import Waveform, cell_array
+from lowcrest._model.waveform import Waveform, adopted, cell_array
 from lowcrest._signal.filters import Convolution, LowPass, filter_taps
 from lowcrest._signal.measures import power, unit_scale
 from lowcrest._terms.term import Grid
@@ -55,9 +55,11 @@ class Problem:
         transmit_filter: ArrayLike | LowPass | None = None,
         loop: bool = False,
     ) -> None:
-        cells = cell_array(symbols, whole_number("oversampling", oversampling))
+        oversampling = whole_number("oversampling", oversampling)
+        cells = np.array(cell_array(symbols, oversampling), dtype=np.complex128, order="C")
         mask = _reserved_mask(reserved, cells.shape)
-        pulse = Waveform(np.where(mask, 0, cells), oversampling=oversampling, carrier_spacing=carrier_spacing)
+        np.putmask(cells, mask, 0)
+        pulse = adopted(cells, oversampling, carrier_spacing)
         if not isinstance(limits, Limits | None):
             raise InputError(f"limits must be a Limits object, not {limits!r}.")
         vars(self).update(

@@ -32,13 +32,7 @@ class Waveform:
     def __init__(self, symbols: ArrayLike, *, oversampling: int = 8, carrier_spacing: float = 1.0) -> None:
         oversampling = whole_number("oversampling", oversampling)
         cells = np.array(cell_array(symbols, oversampling), dtype=np.complex128, order="C")
-        require_finite("symbols", cells)
-        cells.flags.writeable = False
-        vars(self).update(
-            symbols=cells,
-            oversampling=oversampling,
-            carrier_spacing=finite_number("carrier_spacing", carrier_spacing, above=0),
-        )
+        vars(self).update(vars(adopted(cells, oversampling, carrier_spacing)))
 
     @cached_property
     def samples(self) -> ComplexArray:
@@ -68,6 +62,16 @@ class Waveform:
     def frequencies(self) -> RealArray:
         """Where each carrier sits: (n - N//2) * carrier_spacing."""
         return carrier_offsets(self.symbols.shape[-1]) * np.float64(self.carrier_spacing)
+
+
+def adopted(cells: ComplexArray, oversampling: int, carrier_spacing: float) -> Waveform:
+    """A waveform that takes over a new array, already of the right shape, without copying it."""
+    require_finite("symbols", cells)
+    cells.flags.writeable = False
+    waveform = object.__new__(Waveform)
+    spacing = finite_number("carrier_spacing", carrier_spacing, above=0)
+    vars(waveform).update(symbols=cells, oversampling=oversampling, carrier_spacing=spacing)
+    return waveform
 
 
 def cell_array(symbols: ArrayLike, oversampling: int) -> np.ndarray[Any, Any]:

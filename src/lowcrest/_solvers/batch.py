@@ -1,121 +1,163 @@
-"""A problem as solvers see it: a flat list of pulses, each scaled to a mean power near one."""
+"""A problem as solvers see it: a flat list of pulses, each scaled to a mean power near one, and their free cells."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from lowcrest._model.problem import Problem, amplitude_bounds, share_limit
-from lowcrest._signal.measures import power
-from lowcrest._types import BoolArray, ComplexArray, RealArray
+from lowcrest._model.problem import Problem, amplitude_bounds, pulse_size, share_limit
+from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
 if TYPE_CHECKING:
-    from lowcrest._kernels.region import Region
-    from lowcrest._kernels.transform import Transform
+    from lowcrest._kernels.pulses import Pulses
 
 _MARGIN = 2e-12
 """Limits are drawn in by this fraction, so that they still hold after rounding."""
 
+_PART_SAMPLES = 2**18
+"""Enough work to dwarf the Python that sets it up."""
+
+_DROPPED_BITS = 29
+
 
 @dataclass(frozen=True)
 class Batch:
-    """Arrays have shape (pulses, M, N) or (pulses,). Limits are on energies: |b|^2."""
+    """The free cells are the reserved ones that the limits do not hold at zero. Limits are on energies: |b|^2."""
 
     problem: Problem
     scale: RealArray
-    cells: ComplexArray
-    """Informative cells, with zeros in the reserved places."""
-    reserved: BoolArray
+    """One for each pulse, as are the next two."""
     energy: RealArray
     """Of the informative cells."""
     budget: RealArray
-    """The most that the reserved cells may hold together."""
+    """The most that the free cells may hold together."""
+    first: IntArray
+    """Pulse p owns the free cells first[p] to first[p + 1]."""
+    places: IntArray
+    """One for each free cell, as are the next two: where it stands in the flattened `problem.symbols`."""
     floor: RealArray
     ceiling: RealArray
-    length: int
-    """Samples in a symbol: the paper's O_s N."""
+    is_rounded: bool = False
 
     @classmethod
     def of(cls, problem: Problem, share: RealArray | None = None) -> Self:
         """Scale a problem. `share` replaces its limit on the reserved share."""
-        shape = (-1, *problem.symbols.shape[-2:])
-        symbols, reserved = problem.symbols.reshape(shape), problem.reserved.reshape(shape)
-        lower, upper = (bound.reshape(shape) for bound in amplitude_bounds(problem))
-        has_rings = problem.limits.amplitude is not None
+        from lowcrest._kernels.pulses import norms
 
-        least = np.where(reserved, lower, symbols) if has_rings and lower.any() else symbols
-        parts = least.view(np.float64).reshape(len(symbols), -1)
-        largest = abs(parts).max(1, keepdims=True)
-        scale = largest[:, 0] * np.sqrt(np.square(parts / largest).sum(1) / shape[1])
-        cells = symbols * (1 / scale[:, None, None])
-        energy = power(cells).reshape(len(cells), -1).sum(1)
+        symbols, carriers = problem.symbols.shape[-2:]
+        size, share = symbols * carriers, (share_limit(problem) if share is None else share).reshape(-1)
+        norm = np.empty(share.size)
+        norms(problem.symbols.reshape(-1, size), norm)
 
-        share = (share_limit(problem) if share is None else share).reshape(-1)
-        budget = np.divide(energy * share * (1 - _MARGIN), 1 - share, out=np.full(len(cells), np.inf), where=share < 1)
-        if has_rings:
+        places = np.flatnonzero(problem.reserved)
+        lower, upper = (_picked(bound, places) for bound in amplitude_bounds(problem))
+        if not (upper.all() and share.all()):
+            free = (upper > 0) & (share[places // size] > 0)
+            places, lower, upper = places[free], lower[free], upper[free]
+        first, least = np.searchsorted(places, size * np.arange(share.size + 1)), norm.copy()
+        if lower.any():
+            np.hypot.at(least, places // size, lower)
+        scale = least / np.sqrt(symbols)
+
+        energy = np.square(norm / scale)
+        budget = np.divide(energy * share * (1 - _MARGIN), 1 - share, out=np.full(share.size, np.inf), where=share < 1)
+        if problem.limits.amplitude is not None:
             with np.errstate(over="ignore"):
-                lower, upper = (np.square(bound / scale[:, None, None]) for bound in (lower, upper))
+                lower, upper = (np.square(bound / np.repeat(scale, np.diff(first))) for bound in (lower, upper))
             margin = np.where(lower * (1 + 3 * _MARGIN) < upper, _MARGIN, 0)
             lower, upper = lower * (1 + margin), upper * (1 - margin)
-        return cls(problem, scale, cells, reserved, energy, budget, lower, upper, problem.oversampling * shape[2])
+        return cls(problem, scale, energy, budget, first, places, lower, upper)
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self.scale)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """M and N."""
+        return self.problem.symbols.shape[-2], self.problem.symbols.shape[-1]
+
+    @property
+    def length(self) -> int:
+        """Samples in a symbol: the paper's O_s N."""
+        return self.problem.oversampling * self.shape[1]
 
     @property
     def has_rings(self) -> bool:
         return self.problem.limits.amplitude is not None
+
+    def widths(self) -> IntArray:
+        """The most free cells in any one symbol of each pulse."""
+        symbols, carriers = self.shape
+        counts = np.bincount(self.places // carriers, minlength=len(self) * symbols)
+        widths: IntArray = counts.reshape(-1, symbols).max(1)
+        return widths
+
+    def sum_each(self, values: RealArray | BoolArray) -> RealArray:
+        """Add up values of the free cells, pulse by pulse."""
+        return np.asarray(np.bincount(self.places // np.prod(self.shape), values, len(self)), dtype=np.float64)
 
     def rounded(self) -> Self:
         """The batch to 24 bits.
 
         Where the optimum is not unique, a search magnifies the last bit of its input, which changes with the scale.
         """
-        cells = _rounded(self.cells.view(np.float64)).view(np.complex128)
-        batch = replace(self, cells=cells, energy=_rounded(self.energy), budget=_rounded(self.budget))
-        return replace(batch, floor=_rounded(self.floor), ceiling=_rounded(self.ceiling)) if self.has_rings else batch
+        limits = {name: _rounded(getattr(self, name)) for name in ("energy", "budget", "floor", "ceiling")}
+        return replace(self, is_rounded=True, **limits)  # type: ignore[arg-type]
 
-    def free(self, index: int) -> BoolArray:
-        """The reserved cells of a pulse that its limits do not hold at zero. Kernels list them in row-major order."""
-        free: BoolArray = self.reserved[index]
-        if self.has_rings or self.budget[index] == 0:
-            free = free & (self.ceiling[index] > 0) & (self.budget[index] > 0)
-        return free
+    def parts(self, threads: int, *, least: int = 1, most: int = 2**12) -> list[IntArray]:
+        """Deal the pulses into parts, each of which gets the same plan as any of its pulses would get alone.
 
-    def region(self, index: int, free: BoolArray) -> "Region":
-        from lowcrest._kernels.region import Region
+        Parts shrink towards the end, in steps of `least` pulses, so that the threads finish together.
+        """
+        kinds = np.diff(self.first) * (self.shape[1] + 1) + self.widths()
+        kinds = 2 * kinds + (self.floor.any() and self.sum_each(self.floor) > 0)
+        order = np.argsort(kinds, kind="stable")
+        most = min(most, _PART_SAMPLES // pulse_size(self.problem))
+        parts, start = [], 0
+        for end in [*(np.flatnonzero(np.diff(kinds[order])) + 1).tolist(), len(self)]:
+            while start < end:
+                size = most if threads == 1 else min(most, (len(self) - start) // (3 * threads))
+                parts.append(order[start : min(start + max(size // least, 1) * least, end)])
+                start += parts[-1].size
+        return parts
 
-        return Region(self.floor[index][free], self.ceiling[index][free], self.budget[index], self.has_rings)
+    def take(self, part: IntArray) -> "Pulses":
+        """One of the `parts`, for a kernel."""
+        from lowcrest._kernels.pulses import Pulses
+
+        slots = self.first[part, None] + np.arange(self.first[part[0] + 1] - self.first[part[0]])
+        return Pulses(
+            self.problem.symbols.reshape(-1, *self.shape),
+            part,
+            1 / self.scale[part],
+            self.energy[part],
+            self.budget[part],
+            slots,
+            self.places[slots] - (self.shape[0] * self.shape[1]) * part[:, None],
+            self.floor[slots],
+            self.ceiling[slots],
+            self.has_rings,
+            2.0**_DROPPED_BITS + 1 if self.is_rounded else 1.0,
+        )
 
     def enforce_limits(self, cells: ComplexArray) -> None:
-        """Project the reserved places of `cells` onto the limits, in place."""
-        from lowcrest._kernels.region import project
+        """Project the free cells onto the limits, in place."""
+        from lowcrest._kernels.pulses import project_each
+        from lowcrest._kernels.region import Region
 
-        for index in np.flatnonzero(self.has_rings | np.isfinite(self.budget)).tolist():
-            free = self.free(index)
-            chosen = cells[index][free]
-            project(self.region(index, free), chosen)
-            cells[index][free] = chosen
+        project_each(self.first, Region(self.floor, self.ceiling, 0.0, self.has_rings), self.budget, cells)
 
-    def pulse(self, index: int, length: int | None = None) -> "Pulse":
-        """One pulse laid out for the kernels, on its own grid or with `length` samples to a symbol."""
-        from lowcrest._kernels.transform import plan, sample_buffer, synthesise_all
-
-        free = self.free(index)
-        transform = plan(free, length or self.length)
-        fixed = sample_buffer(transform)
-        synthesise_all(transform, self.cells[index], fixed)
-        return Pulse(free, transform, fixed, self.region(index, free))
+    def filled(self, cells: ComplexArray) -> ComplexArray:
+        """The problem's symbols with the free `cells` put in, at the user's scale."""
+        symbols = self.problem.symbols.copy()
+        symbols.reshape(-1)[self.places] = cells * np.repeat(self.scale, np.diff(self.first))
+        return symbols
 
 
-class Pulse(NamedTuple):
-    free: BoolArray
-    transform: "Transform"
-    fixed: RealArray
-    """The samples of the informative cells: the paper's c."""
-    region: "Region"
+def _picked(bound: RealArray, places: IntArray) -> RealArray:
+    """Values of a broadcast array, which is usually one number."""
+    return bound.flat[places] if any(bound.strides) else np.full(places.size, bound.flat[0])
 
 
 def _rounded(values: RealArray) -> RealArray:
-    dropped = 29
-    return ((values.view(np.int64) + (1 << dropped - 1)) & (-1 << dropped)).view(np.float64)
+    return ((values.view(np.int64) + (1 << _DROPPED_BITS - 1)) & (-1 << _DROPPED_BITS)).view(np.float64)

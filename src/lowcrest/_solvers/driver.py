@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from lowcrest._errors import InputError, whole_number
-from lowcrest._model.problem import Problem, amplitude_bounds, filled, pulse_size
+from lowcrest._model.problem import Problem, amplitude_bounds, pulse_size
 from lowcrest._model.result import History, Result, coarse_grid_notes
+from lowcrest._model.waveform import adopted
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.run import Run, thread_count
@@ -60,7 +61,7 @@ def design(
         problem=problem,
         solver=solver,
         seed=seed,
-        waveform=filled(problem, (outcome.cells * batch.scale[:, None, None]).reshape(problem.symbols.shape)),
+        waveform=adopted(batch.filled(outcome.cells), problem.oversampling, problem.carrier_spacing),
         status=_per_pulse(problem, status),
         iterations=_per_pulse(problem, outcome.iterations),
         history=_history(batch, outcome),

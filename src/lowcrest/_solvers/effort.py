@@ -33,7 +33,7 @@ def effort_factor(effort: float | str) -> float:
 class Schedule:
     """Explore many starts with a blunt objective on a coarse grid, then polish a few with ever sharper ones.
 
-    Stages are rows of (k, most gradients, convex), as `_kernels/ratio.py` takes them.
+    Stages are rows of (k, most gradients, convex), as `_kernels/descent.py` takes them.
     """
 
     starts: int

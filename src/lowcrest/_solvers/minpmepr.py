@@ -18,10 +18,13 @@ from lowcrest._solvers.run import Run
 from lowcrest._solvers.solver import Outcome, Solver
 from lowcrest._solvers.starts import Starts
 from lowcrest._solvers.trcve import TRCVE
-from lowcrest._types import BoolArray, RealArray
+from lowcrest._types import IntArray, RealArray
 
 if TYPE_CHECKING:
     from lowcrest._solvers.search import Found
+
+_PART_CELLS = 2**18
+"""In all the starts of one part."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,45 +65,58 @@ class MinPMEPR(Solver):
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
         effort, outcome = effort_factor(self.effort), Outcome.blank(batch)
+        rounded, parts = batch.rounded(), batch.parts(run.threads, most=_part_size(batch, effort))
         if self.time_limit is None:
-            found, _ = _attempt(batch.rounded(), effort, run)
+            found, finished = _attempt(rounded, parts, effort, run)
         else:
-            found, outcome.timed_out = _attempt_until(self.time_limit, batch.rounded(), effort, run)
-        for index, answer in found.items():
-            outcome.cells[index][batch.free(index)] = answer.cells
-            outcome.iterations[index], outcome.converged[index] = answer.gradients, answer.converged
+            found, finished = _attempt_until(self.time_limit, rounded, parts, effort, run)
+        for index, part in enumerate(parts):
+            outcome.timed_out[part] = index not in finished
+            if answer := found.get(index):
+                outcome.record(batch.take(part), answer.cells, answer.gradients, answer.converged)
         batch.enforce_limits(outcome.cells)
         return outcome
 
 
-def _attempt(batch: Batch, effort: float, run: Run) -> tuple[dict[int, "Found"], set[int]]:
-    """Search every pulse at one effort. Give what was found, and the pulses that were not cut short."""
+def _is_shaped(problem: Problem) -> bool:
+    return problem.transmit_filter is not None or bool(signal_limits(problem.limits))
+
+
+def _part_size(batch: Batch, effort: float) -> int:
+    """The most pulses to search in one go."""
+    starts = schedule(effort, *batch.shape, batch.length, bool(batch.floor.any())).starts
+    return 1 if _is_shaped(batch.problem) else _PART_CELLS // (math.prod(batch.shape) * max(starts, 1))
+
+
+def _attempt(batch: Batch, parts: list[IntArray], effort: float, run: Run) -> tuple[dict[int, "Found"], set[int]]:
+    """Search every part at one effort. Give what was found, and the parts that were not cut short."""
     from lowcrest._solvers.search import Found, search
     from lowcrest._solvers.shaping import shape
 
     starts = Starts(batch, run, math.ceil(TRCVE.iterations * min(effort, 1)) if uses_starts(effort) else 0)
-    shaped = batch.problem.transmit_filter is not None or bool(signal_limits(batch.problem.limits))
-    inner = dataclasses.replace(run, threads=max(run.threads // len(batch), 1))
+    inner = dataclasses.replace(run, threads=max(run.threads // len(parts), 1))
     found, finished = {}, set()
 
     def solve(index: int) -> None:
-        free = batch.free(index)
-        if not free.any():
-            found[index] = Found((0.0, 0.0), np.zeros(0, dtype=np.complex128), True, 0)
-        elif shaped:
-            found[index] = shape(batch, index, starts, effort, inner)
+        pulses = batch.take(parts[index])
+        if pulses.slots.size == 0:
+            found[index] = Found.without_cells(len(pulses.slots))
+        elif _is_shaped(batch.problem):
+            found[index] = shape(batch, pulses, starts, effort, inner)
         else:
-            rough = batch.has_rings and bool(batch.floor[index][free].any())
-            found[index] = search(batch, index, starts, schedule(effort, *free.shape, batch.length, rough), inner)
+            plan = schedule(effort, *batch.shape, batch.length, bool(pulses.floor.any()))
+            found[index] = search(batch, pulses, starts, plan, inner)
         if not run.stopped:
             finished.add(index)
-        run.done[index] = 1
+        run.done[pulses.numbers] = 1
 
-    run.each(solve, range(len(batch)))
+    run.each(solve, range(len(parts)))
     return found, finished
 
 
-def _attempt_until(seconds: float, batch: Batch, effort: float, run: Run) -> tuple[dict[int, "Found"], BoolArray]:
+def _attempt_until(
+    seconds: float, batch: Batch, parts: list[IntArray], effort: float, run: Run
+) -> tuple[dict[int, "Found"], set[int]]:
     """Search at rising efforts, so that every pulse has a polished answer whenever the time runs out."""
     from lowcrest._solvers.search import best_of
 
@@ -109,22 +125,20 @@ def _attempt_until(seconds: float, batch: Batch, effort: float, run: Run) -> tup
     while efforts[0] > EFFORTS["low"]:
         efforts.insert(0, max(efforts[0] / 6, EFFORTS["low"]))
     best: dict[int, Found] = {}
-    timed_out = np.ones(len(batch), dtype=bool)
     timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), run.halt)
     timer.start()
     try:
         for rung in efforts:
-            last = rung == effort
-            found, finished = _attempt(batch, rung, run if last else run.unreported())
+            found, finished = _attempt(batch, parts, rung, run if rung == effort else run.unreported())
+            finished = finished if rung == effort else set()
             for index, answer in found.items():
-                timed_out[index] = not (last and index in finished)
                 # A pulse that was not cut short gets the answer that it would get with no time limit.
-                best[index] = best_of([answer, best[index]]) if timed_out[index] and index in best else answer
+                best[index] = answer if index in finished or index not in best else best_of([answer, best[index]])
             if run.stopped:
                 break
     finally:
         timer.cancel()
-    return best, timed_out
+    return best, finished
 
 
 @functools.cache
@@ -132,4 +146,4 @@ def _compile() -> None:
     """Run every kernel that a search may need, so that compiling them is not charged to a time limit."""
     for carriers, taps in ((4, None), (32, [1.0])):
         problem = Problem(np.ones((1, carriers)), [0], transmit_filter=taps)
-        _attempt(Batch.of(problem, default_share(problem)), 0.25, Run(0, 1, np.zeros(1)))
+        MinPMEPR(effort=0.25)._solve(Batch.of(problem, default_share(problem)), Run(0, 1, np.zeros(1)))

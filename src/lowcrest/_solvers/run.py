@@ -52,11 +52,11 @@ class Run:
         """The same run, for work that is not to count as progress."""
         return replace(self, done=np.zeros_like(self.done))
 
-    def monitor(self, pulse: int, share: float) -> "Monitor":
-        """For a kernel, each of whose steps does `share` of a pulse's work."""
+    def monitor(self, part: IntArray, share: float) -> "Monitor":
+        """For a kernel, each of whose steps does `share` of a pulse's work. The part's first pulse gets all credit."""
         from lowcrest._kernels.compile import Monitor
 
-        return Monitor(self.stop, self.done[pulse : pulse + 1], share)
+        return Monitor(self.stop, self.done[part[0] : part[0] + 1], share)
 
     def generator(self, purpose: int) -> np.random.Generator:
         """Random numbers that depend on the seed alone, so that every pulse of a batch is dealt the same."""
@@ -86,12 +86,13 @@ class Run:
 
     def supervise(self, work: Callable[[], _Answer], progress: Progress | None) -> _Answer:
         """Do `work` on another thread, so that this one is free to report progress and to take Ctrl-C."""
+        reported = 0.0
         with ThreadPoolExecutor(1) as pool:
             try:
                 future = pool.submit(work)
                 while not wait([future], _POLL_SECONDS).done:
                     if progress:
-                        progress(min(float(self.done.mean()), 1.0))
+                        progress(reported := min(max(float(self.done.mean()), reported), 1.0))
             except BaseException:
                 self.halt()
                 raise

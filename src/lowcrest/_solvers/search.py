@@ -1,106 +1,123 @@
-"""`MinPMEPR`'s search on one pulse, in compiled steps: explore the starts, then polish the best."""
+"""`MinPMEPR`'s search on one part of a batch: explore the starts, then polish the best."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.compile import Monitor
+from lowcrest._kernels.descent import FIGURES, Descents, Stages, descend_all
 from lowcrest._kernels.lbfgs import search_space
-from lowcrest._kernels.ratio import Ratio, descend
-from lowcrest._kernels.transform import sample_buffer
+from lowcrest._kernels.pulses import Pulses
+from lowcrest._kernels.ratio import Ratio
+from lowcrest._kernels.transform import plan, sample_buffer
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.effort import Schedule
 from lowcrest._solvers.run import Run
 from lowcrest._solvers.starts import Starts
-from lowcrest._types import ComplexArray, IntArray, RealArray
+from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
 _MEMORY = 8
 _EXPLORE_TOLERANCE, _POLISH_TOLERANCE = 1e-2, 1e-3
 _SAME_MINIMUM = 2e-4
-_UNWANTED = np.empty(0)
 _LOOK = np.array([[0, 1, 0]], dtype=np.int64)
 """One evaluation and no step."""
 
 
 class Found(NamedTuple):
-    rank: tuple[float, float]
-    """How far it misses the sidelobe and notch limits, then its PMEPR. Lower is better."""
+    """An answer for each of P pulses."""
+
+    miss: RealArray
+    """How far it is from meeting the sidelobe and notch limits."""
+    pmepr: RealArray
     cells: ComplexArray
-    converged: bool
-    gradients: int
+    converged: BoolArray
+    gradients: IntArray
+
+    @classmethod
+    def without_cells(cls, pulses: int) -> "Found":
+        """For pulses whose limits leave nothing to choose."""
+        zeros, cells = np.zeros(pulses), np.zeros((pulses, 0), dtype=np.complex128)
+        return cls(zeros, zeros, cells, zeros == 0, zeros.astype(np.int64))
 
 
-def best_of(candidates: list[Found], gradients: int = 0) -> Found:
-    """The best candidate, charged with the gradients of all."""
-    best = min(candidates, key=lambda found: found.rank)
-    return best._replace(gradients=gradients + sum(found.gradients for found in candidates))
+def best_of(candidates: list[Found]) -> Found:
+    """For each pulse the nearest miss, and of those the lowest PMEPR, charged with the gradients of all."""
+    miss, pmepr, cells, converged, gradients = (np.stack(field) for field in zip(*candidates, strict=True))
+    best = np.lexsort((pmepr, miss), axis=0)[0], np.arange(miss.shape[1])
+    return Found(miss[best], pmepr[best], cells[best], converged[best], gradients.sum(0))
 
 
-class _Descent:
-    """One thread's workspace for one pulse on one grid."""
-
-    def __init__(self, batch: Batch, index: int, length: int, monitor: Monitor) -> None:
-        _, transform, fixed, self._region = batch.pulse(index, length)
-        self._ratio = Ratio(transform, fixed, batch.energy[index], sample_buffer(transform))
-        self._search, self._monitor = search_space(transform.tone.size, _MEMORY), monitor
-
-    def __call__(self, cells: ComplexArray, stages: IntArray, flatness: RealArray = _UNWANTED) -> tuple[Found, float]:
-        """Descend from `cells`, in place. Give the lowest PMEPR on the way, and the objective at the end."""
-        best = np.empty_like(cells)
-        tolerance = _EXPLORE_TOLERANCE if flatness.size else _POLISH_TOLERANCE
-        pmepr, value, gradients, converged = descend(
-            self._ratio, self._region, self._search, stages, tolerance, cells, best, flatness, self._monitor
-        )
-        return Found((0.0, pmepr), best, converged, gradients), value
-
-    def budget_binds_hard(self) -> bool:
-        """Whether the last descent wanted more budget even for the peak alone. It then found the global optimum."""
-        return bool(self._search.state["price"][0] * (self._ratio.energy + self._region.budget) > 2.2)
-
-
-def search(batch: Batch, index: int, starts: Starts, schedule: Schedule, run: Run) -> Found:
+def search(batch: Batch, pulses: Pulses, starts: Starts, schedule: Schedule, run: Run) -> Found:
     """The lowest PMEPR found, which is never above that of the undesigned pulse or of TR-CVE's answer."""
-    free, monitor = batch.free(index), run.monitor(index, 1 / schedule.gradients)
-    descent, guess = _Descent(batch, index, batch.length, monitor), starts.guess[index][free]
-    found = [descent(np.zeros_like(guess), _LOOK)[0]]
-    finalists, gradients = [guess], 0
+    descend = _Descender(batch, pulses, run, 1 / schedule.gradients)
+    guess = starts.guess[pulses.slots][None]
+    zero = np.zeros_like(guess)
+    looks = descend(np.concatenate([zero, guess]), _LOOK, batch.length)
+    finalists, wanted = guess, np.ones(guess.shape[:2], dtype=bool)
     if schedule.starts:
-        found.append(descent(guess, _LOOK)[0])
-        finalists, gradients = explore(batch, index, starts.of(index, schedule.starts), schedule, run)
-    if schedule.refinement > 1:
-        descent = _Descent(batch, index, batch.length * schedule.refinement, monitor)
-    found += [descent(cells, schedule.polish)[0] for cells in finalists]
+        explored = descend(starts.of(pulses, schedule.starts), schedule.explore, schedule.explore_length, explore=True)
+        finalists, wanted = _finalists(explored, pulses.places // batch.shape[1], schedule.finalists)
+        looks.figures["gradients"][0] += explored.figures["gradients"].sum(0)
+    length = batch.length * schedule.refinement
+    polished = descend(finalists, schedule.polish, length, wanted)
+    found = _answers(looks) + _answers(polished)
 
-    # With a small budget the optimum is TR-max's, and the convex path to it has no local minima to fall into.
-    if schedule.convex.size and batch.budget[index] < np.inf and not descent.budget_binds_hard():
-        found.append(descent(np.zeros_like(guess), schedule.convex)[0])
-    return best_of(found, gradients)
+    # With a small budget the optimum is TR-max's, and the convex path to it has no local minima to fall into. A
+    # descent that wanted more budget even for the peak alone has already found that optimum.
+    if schedule.convex.size:
+        limited = np.isfinite(pulses.budget)
+        prices = polished.figures["price"].max(0) * (pulses.energy + np.where(limited, pulses.budget, 0))
+        found += _answers(descend(zero, schedule.convex, length, (limited & (prices <= 2.2))[None]))
+    return best_of(found)
 
 
-def explore(
-    batch: Batch, index: int, starts: ComplexArray, schedule: Schedule, run: Run
-) -> tuple[list[ComplexArray], int]:
-    """Descend a little from every start. Give the most promising results, and the gradients that it took."""
-    count, symbols = len(starts), batch.cells.shape[1]
-    values, flatness = np.full(count, np.inf), np.full((count, symbols), np.inf)
-    gradients = np.zeros(count, dtype=np.int64)
-    shares = min(run.threads, count)
+@dataclass(frozen=True)
+class _Descender:
+    batch: Batch
+    pulses: Pulses
+    run: Run
+    share: float
+    """Of a pulse's work, for each gradient."""
 
-    def work(share: int) -> None:
-        descent = _Descent(batch, index, schedule.explore_length, run.monitor(index, 1 / schedule.gradients))
-        for row in range(share, count, shares):
-            found, values[row] = descent(starts[row], schedule.explore, flatness[row])
-            gradients[row] = found.gradients
-            if run.stopped:
-                break
+    def __call__(
+        self, cells: ComplexArray, rows: IntArray, length: int, wanted: BoolArray | bool = True, explore: bool = False
+    ) -> Descents:
+        """Descend in place from `cells` (starts, P, R), with `length` samples to a symbol. Threads share the starts."""
+        figures = np.zeros(cells.shape[:2], dtype=FIGURES)
+        figures["wanted"], figures["pmepr"], figures["value"] = wanted, np.inf, np.inf
+        flatness = np.full((*figures.shape, self.batch.shape[0] * explore), np.inf)
+        descents = Descents(cells, np.zeros_like(cells), figures, flatness)
+        stages = Stages(rows, _EXPLORE_TOLERANCE if explore else _POLISH_TOLERANCE)
+        step = -(-len(cells) // self.run.threads)
 
-    run.each(work, range(shares))
-    order = np.argsort(values, kind="stable")
-    ranked = values[order]
-    distinct = order[np.concatenate([[True], ranked[1:] > ranked[:-1] + _SAME_MINIMUM])]
-    finalists = [starts[row] for row in distinct[: schedule.finalists]]
-    if symbols > 1:
+        def work(first: int) -> None:
+            t = plan(self.pulses.places, self.batch.shape, length)
+            ratio, space = Ratio(t, sample_buffer(t), sample_buffer(t)), search_space(t.tone.size, _MEMORY)
+            some = Descents._make(field[first : first + step] for field in descents)
+            descend_all(self.pulses, ratio, space, stages, some, self.run.monitor(self.pulses.numbers, self.share))
+
+        self.run.each(work, range(0, len(cells), step))
+        return descents
+
+
+def _answers(descents: Descents) -> list[Found]:
+    return [
+        Found(np.zeros(len(cells)), figures["pmepr"], cells, figures["converged"], figures["gradients"])
+        for cells, figures in zip(descents.best, descents.figures, strict=True)
+    ]
+
+
+def _finalists(explored: Descents, symbol_of: IntArray, count: int) -> tuple[ComplexArray, BoolArray]:
+    """The `count` most promising ends for each pulse, and which of them lie in different minima."""
+    pulse = np.arange(len(symbol_of))
+    order = np.argsort(explored.figures["value"], axis=0, kind="stable")
+    ranked = explored.figures["value"][order, pulse]
+    repeated = np.concatenate([np.zeros((1, pulse.size), dtype=bool), ranked[1:] <= ranked[:-1] + _SAME_MINIMUM])
+    ranks = np.argsort(repeated, axis=0, kind="stable")[:count]
+    cells, wanted = explored.cells[order[ranks, pulse], pulse], ~repeated[ranks, pulse]
+    if explored.flatness.shape[2] > 1:
         # Symbols are coupled only through their level, so splice together the flattest version of each.
-        owners = np.nonzero(batch.free(index))[0]
-        finalists.insert(0, starts[flatness.argmin(0)[owners], np.arange(owners.size)])
-    return finalists[: schedule.finalists], int(gradients.sum())
+        flattest = np.take_along_axis(explored.flatness.argmin(0), symbol_of, 1)
+        spliced = np.take_along_axis(explored.cells, flattest[None], 0)
+        cells, wanted = np.concatenate([spliced, cells[:-1]]), np.concatenate([wanted[:1], wanted[:-1]])
+    return cells, wanted

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from lowcrest._kernels.lbfgs import advance, restart, search_space
+from lowcrest._kernels.pulses import Pulses, region_of
 from lowcrest._kernels.region import project
 from lowcrest._model.limits import signal_limits
 from lowcrest._model.problem import convolution, transmitted_grid
@@ -39,8 +40,11 @@ _STIFFNESS = 0.02
 class Objective:
     """log PMEPR of the transmitted pulse, smoothed, plus the limits' penalties, as a function of the free cells."""
 
-    def __init__(self, batch: Batch, index: int) -> None:
-        self._cells, self._length, self.free = batch.cells[index], batch.length, batch.free(index)
+    def __init__(self, batch: Batch, pulse: Pulses) -> None:
+        cells = pulse.symbols[pulse.numbers[0]] * pulse.gain[0]
+        wide = cells * pulse.splitter
+        self._cells, self._length = wide - (wide - cells), batch.length
+        self._free = np.divmod(pulse.places[0], batch.shape[1])
         self._filter, grid = convolution(batch.problem), transmitted_grid(batch.problem)
         self.size = grid.size
         limits = signal_limits(batch.problem.limits)
@@ -54,7 +58,7 @@ class Objective:
     ) -> tuple[float, ComplexArray, float, list[RealArray]]:
         """The value, its gradient, the PMEPR, and the log of each term's ratios over their aim."""
         cells = self._cells.copy()
-        cells[self.free] = free_cells
+        cells[self._free] = free_cells
         samples = synthesise(cells, self._length)
         if self._filter:
             samples = self._filter(samples)
@@ -70,20 +74,25 @@ class Objective:
                 gradient += pullback(force / ratios)
         if self._filter:
             gradient = self._filter.adjoint(gradient)
-        return value, demodulate(gradient, cells.shape[1], self._length)[self.free] * self._length, pmepr, excesses
+        return value, demodulate(gradient, cells.shape[1], self._length)[self._free] * self._length, pmepr, excesses
 
 
 class _Candidate:
     """One start on its way down, with its multipliers and the best point that it has met."""
 
-    def __init__(self, objective: Objective, batch: Batch, index: int, cells: ComplexArray, run: Run) -> None:
-        self._objective, self._run, self._index = objective, run, index
-        self._region, self._energy = batch.region(index, objective.free), batch.energy[index]
+    def __init__(self, objective: Objective, pulse: Pulses, cells: ComplexArray, run: Run) -> None:
+        self._objective, self._run, self._index = objective, run, pulse.numbers[0]
+        self._region, self._energy = region_of(pulse, 0), pulse.energy[0]
         self.cells = cells.copy()
         project(self._region, self.cells)
         self._multipliers = [np.zeros(1)] * len(objective)
         self._stiffness, self._worst = np.full(len(objective), _STIFFNESS), np.full(len(objective), np.inf)
-        self.found, self.merit = Found((math.inf, math.inf), self.cells, False, 0), math.inf
+        self._best, self._converged, self._gradients = self.cells, False, 0
+        self.rank, self.merit = (math.inf, math.inf), math.inf
+
+    @property
+    def found(self) -> Found:
+        return Found._make(np.array([field]) for field in (*self.rank, self._best, self._converged, self._gradients))
 
     def descend(self, squarings: int, gradients: int, share: float) -> None:
         """One round: minimise, then move the multipliers, and stiffen any limit that is not coming closer."""
@@ -97,14 +106,14 @@ class _Candidate:
                 cells, squarings, self._multipliers, self._stiffness
             )
             rank = (sum(max(float(excess.max()) - (_AIM - _ENOUGH), 0.0) for excess in excesses), pmepr)
-            if rank < self.found.rank:
-                self.found = self.found._replace(rank=rank, cells=cells)
+            if rank < self.rank:
+                self.rank, self._best = rank, cells
             if taken == 0:
                 restart(search, 0.1 * (self._energy + power(cells).sum()) / 2**squarings)
             converged = advance(search, self._region, value, 1e-3 / 2**squarings)
             if value == search.state["value"][0]:
                 self.cells, reached, self.merit = cells, excesses, math.log(pmepr) + 0.2 * rank[0]
-            self.found = self.found._replace(converged=converged, gradients=self.found.gradients + 1)
+            self._converged, self._gradients = converged, self._gradients + 1
             self._run.done[self._index] += share
             if converged or self._run.stopped:
                 break
@@ -115,18 +124,18 @@ class _Candidate:
             self._worst[term] = excess.max()
 
 
-def shape(batch: Batch, index: int, starts: Starts, effort: float, run: Run) -> Found:
+def shape(batch: Batch, pulse: Pulses, starts: Starts, effort: float, run: Run) -> Found:
     """The lowest PMEPR found that meets the limits or, failing that, the nearest miss."""
-    objective = Objective(batch, index)
+    objective = Objective(batch, pulse)
     count = min(max(round(effort * min(2**16 / objective.size, 16)), 1), 1024)
     finalists = math.ceil(count / 6)
     gradients = max(round(min(effort, effort**0.5) * (150 if objective.size <= 2**15 else 60)), 5)
     share = 1 / (gradients * (count * len(_EXPLORE) + finalists * len(_POLISH)))
-    rows = starts.of(index, count)
+    rows = starts.of(pulse, count)[:, 0]
 
-    undesigned = _Candidate(objective, batch, index, np.zeros_like(rows[0]), run)
+    undesigned = _Candidate(objective, pulse, np.zeros_like(rows[0]), run)
     undesigned.descend(0, 1, 0.0)
-    candidates = [_Candidate(objective, batch, index, cells, run) for cells in rows]
+    candidates = [_Candidate(objective, pulse, cells, run) for cells in rows]
     for candidate in candidates:
         for squarings in _EXPLORE:
             candidate.descend(squarings, gradients, share)
@@ -134,8 +143,8 @@ def shape(batch: Batch, index: int, starts: Starts, effort: float, run: Run) -> 
     for candidate in candidates[:finalists]:
         for squarings in _POLISH:
             candidate.descend(squarings, gradients, share)
-    leader = min(candidates, key=lambda candidate: candidate.found.rank)
+    leader = min(candidates, key=lambda candidate: candidate.rank)
     for _ in range(_EXTRA_ROUNDS):
-        if leader.found.rank[0] > 0:
+        if leader.rank[0] > 0:
             leader.descend(_POLISH[-1], gradients, share)
     return best_of([candidate.found for candidate in (undesigned, *candidates)])

@@ -2,22 +2,26 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
+from lowcrest._errors import finite_number, whole_number
 from lowcrest._model.problem import Problem
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.run import Run
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
+if TYPE_CHECKING:
+    from lowcrest._kernels.pulses import Course, Pulses
+
 
 @dataclass
 class Outcome:
-    """Filled in by a solver's threads, a row for each pulse of a `Batch`."""
+    """Filled in by a solver's threads."""
 
     cells: ComplexArray
-    """Only the reserved places are read."""
+    """One for each free cell of the `Batch`; the rest have a row for each pulse."""
     iterations: IntArray
     converged: BoolArray
     timed_out: BoolArray
@@ -26,9 +30,13 @@ class Outcome:
 
     @classmethod
     def blank(cls, batch: Batch) -> Self:
-        pulses = len(batch)
-        flags = np.zeros(pulses, dtype=bool), np.zeros(pulses, dtype=bool)
-        return cls(batch.cells.copy(), np.zeros(pulses, dtype=np.int64), *flags)
+        flags = np.zeros(len(batch), dtype=bool), np.zeros(len(batch), dtype=bool)
+        return cls(np.zeros(batch.places.size, dtype=np.complex128), np.zeros(len(batch), dtype=np.int64), *flags)
+
+    def record(self, pulses: "Pulses", cells: ComplexArray, steps: IntArray, converged: BoolArray) -> None:
+        """Keep the answer for one part of the batch, and add its steps to any taken before."""
+        self.cells[pulses.slots], self.converged[pulses.numbers] = cells, converged
+        self.iterations[pulses.numbers] += steps
 
 
 class Solver(ABC):
@@ -45,3 +53,24 @@ class Solver(ABC):
 
     @abstractmethod
     def _solve(self, batch: Batch, run: Run) -> Outcome: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class IterativeSolver(Solver):
+    """One of the paper's solvers, which stop at a tolerance or after a number of steps."""
+
+    iterations: int = 100
+    tolerance: float = 1e-6
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            iterations=whole_number("iterations", self.iterations, least=0, most=10**9),
+            tolerance=finite_number("tolerance", self.tolerance, least=0),
+        )
+
+    def _begin(self, pulses: "Pulses") -> tuple[ComplexArray, "Course"]:
+        """Zero cells, and a blank record of the steps, for a kernel to fill."""
+        from lowcrest._kernels.pulses import Course
+
+        record = np.zeros(len(pulses.numbers), dtype=np.int64), np.zeros(len(pulses.numbers), dtype=bool)
+        return np.zeros(pulses.slots.shape, dtype=np.complex128), Course(self.iterations, self.tolerance, *record)

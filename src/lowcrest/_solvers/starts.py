@@ -1,6 +1,7 @@
 """Where `MinPMEPR` starts from."""
 
 import functools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.run import Run
 from lowcrest._solvers.trcve import TRCVE, first_guess
 from lowcrest._types import BoolArray, ComplexArray, RealArray
+
+if TYPE_CHECKING:
+    from lowcrest._kernels.pulses import Pulses
 
 
 class Starts:
@@ -23,21 +27,20 @@ class Starts:
         )
         self._draws = functools.cache(self._draw)
 
-    def of(self, index: int, count: int) -> ComplexArray:
-        """`count` rows of free cells, not yet within the limits."""
-        free = self._batch.free(index)
-        region = self._batch.region(index, free)
-        rough = bool(region.floor.any())
-        rates, jitter = self._draws(count - 1, rough)
-        even = min(region.budget, len(free)) / region.floor.size
-        energies = np.zeros(free.shape)
-        energies[free] = np.minimum(np.maximum(even, region.floor), region.ceiling)
-        phases = rates * sweep_phases(energies)[free] + jitter[:, free]
-        return np.concatenate([self.guess[index][free][None], np.sqrt(energies[free]) * np.exp(1j * phases)])
+    def of(self, pulses: "Pulses", count: int) -> ComplexArray:
+        """Free cells (count, P, R), not yet within the limits."""
+        rates, jitter = self._draws(count - 1, bool(pulses.floor.any()))
+        shape, own = self._batch.shape, (np.arange(len(pulses.places))[:, None], pulses.places)
+        even = np.minimum(pulses.budget[:, None], shape[0]) / pulses.places.shape[1]
+        energies = np.zeros((len(pulses.places), shape[0] * shape[1]))
+        energies[own] = np.minimum(np.maximum(even, pulses.floor), pulses.ceiling)
+        sweep = sweep_phases(energies.reshape(-1, *shape)).reshape(energies.shape)[own]
+        phases = rates * sweep + jitter[:, pulses.places]
+        return np.concatenate([self.guess[pulses.slots][None], np.sqrt(energies[own]) * np.exp(1j * phases)])
 
     def _draw(self, count: int, rough: bool) -> tuple[RealArray, RealArray]:
         """For each start, the rate of Newman's sweep (Schroeder's, if amplitudes differ) and phases to add to it."""
-        generator, shape = self._run.generator(1), self._batch.cells.shape[1:]
+        generator, shape = self._run.generator(1), self._batch.shape
         jitter = generator.normal(size=(count, *shape))
         number = np.arange(count)
         # A mirror-symmetric start stays so in a symmetric problem, and that half-sized search often finds more.
@@ -46,5 +49,5 @@ class Starts:
         # Random phases win only for a few tones, or where the informative cells set the envelope.
         is_random = number % 8 >= 6 if rough and count >= 8 else number % 3 != 1
         spread = np.where(is_random, 100, generator.uniform(0.1, 0.9, count))
-        rates = 1 + 0.6 / np.sqrt(shape[1]) * generator.normal(size=(count, 1))
-        return rates, jitter * spread[:, None, None]
+        rates = 1 + 0.6 / np.sqrt(shape[1]) * generator.normal(size=(count, 1, 1))
+        return rates, jitter.reshape(count, shape[0] * shape[1]) * spread[:, None]

@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from lowcrest._errors import finite_number, whole_number
+from lowcrest._model.problem import pulse_size
 from lowcrest._signal.ofdm import demodulate, synthesise
 from lowcrest._sizes import MAX_BATCH_SAMPLES, require_size
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.run import Run
-from lowcrest._solvers.solver import Outcome, Solver
-from lowcrest._types import BoolArray, ComplexArray, RealArray
+from lowcrest._solvers.solver import IterativeSolver, Outcome
+from lowcrest._types import BoolArray, ComplexArray, IntArray
 
 _NUDGE = 0.02
 """Size of the random start, as a fraction of the envelope."""
@@ -36,7 +36,7 @@ def paper_iteration(cells: ComplexArray, reserved: BoolArray, length: int, itera
 
 
 @dataclass(frozen=True, kw_only=True)
-class TRCVE(Solver):
+class TRCVE(IterativeSolver):
     """Minimise the variance of the envelope, sum (|x| - beta)^2, by Huang and Zhao's iteration:
 
         beta = mean|c + B b|,  theta = angle(c + B b),  b <- -pinv(B) (c - beta exp(j theta)).
@@ -63,75 +63,36 @@ class TRCVE(Solver):
     tolerance: float = 1e-8
     history: bool = False
 
-    def __post_init__(self) -> None:
-        vars(self).update(
-            iterations=whole_number("iterations", self.iterations, least=0, most=10**9),
-            tolerance=finite_number("tolerance", self.tolerance, least=0),
-        )
-
     def _solve(self, batch: Batch, run: Run) -> Outcome:
-        outcome = Outcome.blank(batch)
+        from lowcrest._kernels.direct import direct_space, iterate_directly
+        from lowcrest._kernels.lanes import WIDTH
+        from lowcrest._kernels.transform import plan, sample_buffer
+        from lowcrest._kernels.trcve import iterate_by_fft
+
         kept = (self.iterations + 1) * bool(self.history)
         require_size("The history's entries", len(batch) * kept, MAX_BATCH_SAMPLES // 4, "Use fewer pulses or steps.")
-        outcome.moments = np.zeros((len(batch), kept, 3))
-        symbols, carriers = batch.cells.shape[1:]
-        small = carriers <= _DIRECT_CARRIERS and symbols * batch.length <= _DIRECT_SAMPLES
-        (self._directly if small else self._by_fft)(batch, run, outcome, outcome.moments)
-        if not self.history:
-            outcome.moments = None
-        return outcome
+        outcome, moments, guess = Outcome.blank(batch), np.zeros((len(batch), kept, 3)), first_guess(batch, run)
+        direct = batch.shape[1] <= _DIRECT_CARRIERS and pulse_size(batch.problem) <= _DIRECT_SAMPLES
 
-    def _directly(self, batch: Batch, run: Run, outcome: Outcome, moments: RealArray) -> None:
-        from lowcrest._kernels.lanes import WIDTH
-        from lowcrest._kernels.trcve import Course, direct_space, iterate_directly
-
-        outcome.cells += first_guess(batch, run)
-        # Long runs keep the lanes full when pulses stop at different times; short ones keep the threads even.
-        step = WIDTH * min(max(len(batch) // (8 * WIDTH * run.threads), 1), 16)
-
-        def solve(first: int) -> None:
-            part = slice(first, first + step)
-            reserved = batch.reserved[part]
-            rows = (len(reserved), -1)
-            floor, ceiling = (
-                np.where(reserved, bound[part], 0).reshape(rows) for bound in (batch.floor, batch.ceiling)
-            )
-            iterate_directly(
-                direct_space(reserved.shape[1], reserved.shape[2], batch.length),
-                outcome.cells[part].reshape(rows),
-                reserved.reshape(rows),
-                floor,
-                ceiling,
-                batch.budget[part],
-                batch.has_rings,
-                Course(
-                    self.iterations, self.tolerance, outcome.iterations[part], outcome.converged[part], moments[part]
-                ),
-                run.monitor(first, 1 / (self.iterations + 1)),
-            )
+        def solve(part: IntArray) -> None:
+            pulses, monitor = batch.take(part), run.monitor(part, 1 / (self.iterations + 1))
+            cells, (_, course) = guess[pulses.slots], self._begin(pulses)
+            if direct:
+                iterate_directly(pulses, direct_space(*batch.shape, batch.length), cells, course, moments, monitor)
+            else:
+                t = plan(pulses.places, batch.shape, batch.length)
+                iterate_by_fft(pulses, t, sample_buffer(t), sample_buffer(t), cells, course, moments, monitor)
+            outcome.record(pulses, cells, course.steps, course.converged)
             run.done[part] = 1
 
-        run.each(solve, range(0, len(batch), step))
-
-    def _by_fft(self, batch: Batch, run: Run, outcome: Outcome, moments: RealArray) -> None:
-        from lowcrest._kernels.transform import sample_buffer
-        from lowcrest._kernels.trcve import Course, iterate_by_fft
-
-        guess = first_guess(batch, run)
-        course = Course(self.iterations, self.tolerance, outcome.iterations, outcome.converged, moments)
-
-        def solve(index: int) -> None:
-            free, transform, fixed, region = batch.pulse(index)
-            cells, monitor = guess[index][free], run.monitor(index, 1 / (self.iterations + 1))
-            iterate_by_fft(transform, fixed, sample_buffer(transform), region, cells, course, index, monitor)
-            outcome.cells[index][free], run.done[index] = cells, 1
-
-        run.each(solve, range(len(batch)))
+        run.each(solve, batch.parts(run.threads, least=WIDTH if direct else 1))
+        outcome.moments = moments if self.history else None
+        return outcome
 
 
 def first_guess(batch: Batch, run: Run) -> ComplexArray:
-    """Small reserved cells with random phases, which break any symmetry of the informative ones."""
-    phases = np.exp(2j * np.pi * run.generator(0).random(batch.cells.shape[1:]))
-    per_symbol = batch.reserved.sum((1, 2), keepdims=True) / batch.cells.shape[1]
-    guess: ComplexArray = phases * (batch.reserved * (_NUDGE / np.sqrt(per_symbol)))
+    """Small free cells with random phases, which break any symmetry of the informative ones."""
+    phases, counts = run.generator(0).random(batch.shape).ravel(), np.diff(batch.first)
+    sizes = _NUDGE * np.sqrt(batch.shape[0] / np.maximum(counts, 1))
+    guess: ComplexArray = np.exp(2j * np.pi * phases)[batch.places % phases.size] * np.repeat(sizes, counts)
     return guess

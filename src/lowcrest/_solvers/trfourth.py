@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from lowcrest._solvers.batch import Batch
-from lowcrest._solvers.convex import NewtonSolver
+from lowcrest._solvers.convex import require_room
 from lowcrest._solvers.run import Run
-from lowcrest._solvers.solver import Outcome
+from lowcrest._solvers.solver import IterativeSolver, Outcome
+from lowcrest._types import IntArray
 
 _USUAL_STEPS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
-class TRFourth(NewtonSolver):
+class TRFourth(IterativeSolver):
     """Minimise mean |c + B b|^4 by Newton's method, each symbol apart. It honours no limits.
 
     Attributes:
@@ -30,19 +29,19 @@ class TRFourth(NewtonSolver):
     _honours: ClassVar = frozenset[str]()
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
+        from lowcrest._kernels.transform import plan
         from lowcrest._kernels.trfourth import fourth_space, minimise_fourth
 
-        self._require_room(batch, 1)
+        require_room("TRFourth", batch, 1)
         outcome = Outcome.blank(batch)
 
-        def solve(index: int) -> None:
-            free, transform, samples, _ = batch.pulse(index)
-            cells = np.zeros(transform.tone.size, dtype=np.complex128)
-            monitor = run.monitor(index, 1 / (_USUAL_STEPS * len(free)))
-            outcome.iterations[index], outcome.converged[index] = minimise_fourth(
-                transform, samples, cells, fourth_space(transform), self.iterations, self.tolerance, monitor
-            )
-            outcome.cells[index][free], run.done[index] = cells, 1
+        def solve(part: IntArray) -> None:
+            pulses = batch.take(part)
+            transform, (cells, course) = plan(pulses.places, batch.shape, batch.length), self._begin(pulses)
+            monitor = run.monitor(part, 1 / (_USUAL_STEPS * batch.shape[0]))
+            minimise_fourth(pulses, transform, fourth_space(transform), cells, course, monitor)
+            outcome.record(pulses, cells, course.steps, course.converged)
+            run.done[part] = 1
 
-        run.each(solve, range(len(batch)))
+        run.each(solve, batch.parts(run.threads))
         return outcome

@@ -8,16 +8,16 @@ import numpy as np
 from lowcrest._model.problem import Problem, default_share
 from lowcrest._signal.measures import power
 from lowcrest._solvers.batch import Batch
-from lowcrest._solvers.convex import NewtonSolver
+from lowcrest._solvers.convex import require_room
 from lowcrest._solvers.run import Run, thread_count
-from lowcrest._solvers.solver import Outcome
-from lowcrest._types import PerPulse, Progress, RealArray
+from lowcrest._solvers.solver import IterativeSolver, Outcome
+from lowcrest._types import IntArray, PerPulse, Progress, RealArray
 
 _USUAL_STEPS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
-class TRMax(NewtonSolver):
+class TRMax(IterativeSolver):
     """Minimise max |c + B b|, the standard tone reservation, by an interior-point method.
 
     Each symbol gets its own lowest peak, unless that would exceed the reserved share; then they share the budget to
@@ -42,35 +42,25 @@ class TRMax(NewtonSolver):
 
     def _solve_with_bounds(self, batch: Batch, run: Run) -> tuple[Outcome, RealArray]:
         """Also give a lower bound on each pulse's peak magnitude. Lower amplitudes are ignored."""
+        from lowcrest._kernels.transform import plan
         from lowcrest._kernels.trmax import minimise_peak, peak_space
 
-        symbols = batch.cells.shape[1]
-        self._require_room(batch, symbols if np.isfinite(batch.budget).any() else 1)
+        symbols, limited = batch.shape[0], bool(np.isfinite(batch.budget).any())
+        require_room("TRMax", batch, symbols if limited else 1)
         outcome, bounds = Outcome.blank(batch), np.zeros(len(batch))
 
-        def solve(index: int) -> None:
-            free, transform, fixed, region = batch.pulse(index)
-            cells = np.zeros(transform.tone.size, dtype=np.complex128)
-            # Where the budget is zero there are no free cells, and it can be left out.
-            region = region._replace(budget=region.budget or np.inf)
-            for together in sorted({1, symbols}):
-                monitor = run.monitor(index, together / (_USUAL_STEPS * symbols * (1 + (region.budget < np.inf))))
-                steps, outcome.converged[index], bounds[index] = minimise_peak(
-                    transform,
-                    fixed,
-                    region,
-                    cells,
-                    peak_space(transform, together),
-                    self.iterations,
-                    self.tolerance,
-                    monitor,
-                )
-                outcome.iterations[index] += steps
-                if power(cells).sum() <= region.budget:
-                    break
-            outcome.cells[index][free], run.done[index] = cells, 1
+        def solve(part: IntArray, together: int = 1) -> None:
+            pulses, bound = batch.take(part), np.zeros(part.size)
+            transform, (cells, course) = plan(pulses.places, batch.shape, batch.length), self._begin(pulses)
+            monitor = run.monitor(part, together / (_USUAL_STEPS * symbols * (1 + limited)))
+            minimise_peak(pulses, transform, peak_space(transform, together), cells, bound, course, monitor)
+            outcome.record(pulses, cells, course.steps, course.converged)
+            bounds[part] = bound
+            if together < symbols and (over := power(cells).sum(1) > pulses.budget).any():
+                solve(part[over], symbols)
+            run.done[part] = 1
 
-        run.each(solve, range(len(batch)))
+        run.each(solve, batch.parts(run.threads))
         return outcome, bounds
 
 
@@ -91,6 +81,6 @@ def pmepr_lower_bound(problem: Problem, *, threads: int | None = None, progress:
     batch = Batch.of(problem, default_share(problem))
     run = Run(0, thread_count(threads), np.zeros(len(batch)))
     _, peaks = run.supervise(lambda: TRMax()._solve_with_bounds(batch, run), progress)
-    spendable = np.minimum(batch.budget, np.where(batch.reserved, batch.ceiling, 0).sum((1, 2)))
-    bounds = peaks**2 * batch.cells.shape[1] / (batch.energy + spendable)
+    spendable = np.minimum(batch.budget, batch.sum_each(batch.ceiling))
+    bounds = peaks**2 * batch.shape[0] / (batch.energy + spendable)
     return np.maximum(bounds, 1).reshape(problem.symbols.shape[:-2])[()]
