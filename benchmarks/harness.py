@@ -8,7 +8,7 @@ from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
-_SETTLE = 0.05
+_SETTLE = 0.2
 """Seconds before each timing, for the threads of BLAS to stop spinning after the last one."""
 
 _seeds = itertools.count(1000)

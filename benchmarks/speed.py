@@ -83,12 +83,13 @@ def convex():
 
 
 def minpmepr():
+    """Half the default effort is already as good as the peer."""
     checked = 24
 
     def contest(seed):
         problem = paper_problem(512, 6, seed)
         first = lc.design(problem, lc.TRCVE())
-        mine, result = ours(with_limits(problem, reserved_share=first.reserved_share), lc.MinPMEPR())
+        mine, result = ours(with_limits(problem, reserved_share=first.reserved_share), lc.MinPMEPR(effort=0.5))
 
         def peer(i):
             starts = first.waveform.symbols[i], noise((10, 6), seed + i)
@@ -98,7 +99,7 @@ def minpmepr():
         return mine / 512, theirs / checked, result.pmepr_db[:checked].mean(), 10 * np.log10(found).mean()
 
     mine, theirs, my_db, their_db = medians(contest)
-    work = "MinPMEPR, N=6, M=10, against its objective under SciPy's L-BFGS-B from two starts"
+    work = "MinPMEPR at effort 0.5, N=6, M=10, against its objective under SciPy's L-BFGS-B from two starts"
     yield speedup(
         work, 30, mine, theirs, "a pulse", agree=my_db <= their_db, detail=f"{my_db:.3f} against {their_db:.3f} dB"
     )

@@ -42,6 +42,21 @@ def test_threads_and_place_in_the_batch_change_nothing(solver, carriers):
         np.testing.assert_array_equal(alone.pmepr, whole.pmepr[place])
 
 
+@pytest.mark.parametrize("solver", WITH_LIMITS, ids=lambda solver: solver.name)
+@pytest.mark.parametrize("carriers", [6, 24])
+def test_unlike_pulses_in_one_batch_get_what_each_gets_alone(solver, carriers):
+    generator = np.random.default_rng(carriers)
+    cells, reserved = noise((40, 3, carriers)), generator.random((40, 3, carriers)) < 0.4
+    reserved[:, 0, :2] = True, False
+    shares, upper = generator.choice([0, 0.02, 0.5, 1], 40), generator.choice([0, 0.3, 2], cells.shape)
+
+    def designed(place):
+        limits = lc.Limits(reserved_share=shares[place], amplitude=(0, upper[place]))
+        return lc.design(lc.Problem(cells[place], reserved[place], limits=limits), solver, threads=1).waveform.symbols
+
+    np.testing.assert_array_equal(designed(slice(None)), [designed(place) for place in range(40)])
+
+
 @every_solver
 @pytest.mark.parametrize("scale", [1e-9, 1e9, 3e-200, 7e200])
 def test_scale_changes_nothing(solver, scale):

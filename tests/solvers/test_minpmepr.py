@@ -38,6 +38,27 @@ def test_dvbt2(shared, limits, gain_db):
     assert 10 * np.log10(result.initial_pmepr / result.pmepr).mean() >= gain_db
 
 
+@pytest.mark.parametrize(("carriers", "oversampling", "count"), [(1024, 4, 12), (1500, 5, 20), (4099, 4, 30)])
+def test_the_active_set_comes_near_the_certified_bound(carriers, oversampling, count):
+    problem = random_problem((6, 1, carriers), count, oversampling=oversampling, reserved_share=0.01)
+    result = lc.design(problem, lc.MinPMEPR(effort="low"))
+    assert (result.iterations % 12 == 0).all(), "these steps are not the active set's"
+    assert (result.reserved_share <= 0.01).all()
+    possible = np.log(result.initial_pmepr / lc.pmepr_lower_bound(problem)).sum()
+    assert np.log(result.initial_pmepr / result.pmepr).sum() >= 0.9 * possible
+
+
+def test_pulses_with_and_without_an_active_set_can_share_a_batch():
+    shares = np.array([0.01, 0.6, 0.02, 0.5])
+    problem, solver = random_problem((4, 1, 1024), 12, reserved_share=shares), lc.MinPMEPR(effort="low")
+    together = lc.design(problem, solver, threads=1).waveform.symbols
+    for i, share in enumerate(shares):
+        alone = lc.Problem(
+            problem.symbols[i], problem.reserved[i], oversampling=4, limits=lc.Limits(reserved_share=share)
+        )
+        np.testing.assert_array_equal(lc.design(alone, solver).waveform.symbols, together[i])
+
+
 @pytest.mark.parametrize(("tones", "most_db"), [(24, 0.95), (64, 0.70), (101, 0.70), (401, 0.50)])
 def test_phase_only(tones, most_db):
     cells = lc.design(multitone(tones), seed=tones).waveform.symbols

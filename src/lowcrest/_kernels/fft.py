@@ -1,28 +1,28 @@
 """Eight power-of-two FFTs at once, one in each lane, in place and without a reordering pass.
 
-Each works on `roots.size` complex vectors of `data`, from number `start`; roots[k] is exp(2j pi k / roots.size).
-Passes are radix 4, with one of radix 2 where the size needs it.
+Each run of `roots.size` complex vectors of `data`, from `start` to `end`, is transformed; roots[k] is
+exp(2j pi k / roots.size). Passes are radix 4, with one of radix 2 where the size needs it.
 """
 
-from lowcrest._kernels.compile import routine
+from lowcrest._kernels.compile import inline
 from lowcrest._kernels.lanes import conj, load, splat, store, times_j
 from lowcrest._types import ComplexArray, RealArray
 
 _ODD_POWERS_OF_TWO = 0x2AAAAAAAAAAAAAAA
 
 
-@routine
-def to_time(data: RealArray, start: int, roots: ComplexArray) -> None:
+@inline
+def to_time(data: RealArray, start: int, end: int, roots: ComplexArray) -> None:
     """x[q] = sum_m X[m] exp(2j pi m q / size), with X in bit-reversed order."""
     span, groups = 1, roots.size >> 2
     if roots.size & _ODD_POWERS_OF_TWO:
-        _pairs(data, start, roots.size)
+        _pairs(data, start, end)
         span, groups = 2, groups >> 1
     while groups:
         for k in range(span):
             w1, w2, w3 = roots[k * groups], roots[2 * k * groups], roots[3 * k * groups]
-            for group in range(groups):
-                i = start + k + 4 * span * group
+            i = start + k
+            while i < end:
                 a, b, c, d = load(data, i), load(data, i + span), load(data, i + 2 * span), load(data, i + 3 * span)
                 if k:
                     b, c, d = b * w2, c * w1, d * w3
@@ -31,18 +31,19 @@ def to_time(data: RealArray, start: int, roots: ComplexArray) -> None:
                 store(data, i + span, (a - b) + turned)
                 store(data, i + 2 * span, (a + b) - (c + d))
                 store(data, i + 3 * span, (a - b) - turned)
+                i += 4 * span
         span, groups = span << 2, groups >> 2
 
 
-@routine
-def to_frequency(data: RealArray, start: int, roots: ComplexArray) -> None:
+@inline
+def to_frequency(data: RealArray, start: int, end: int, roots: ComplexArray) -> None:
     """X[m] = sum_q x[q] exp(-2j pi m q / size), left in bit-reversed order: the adjoint of `to_time`."""
     span, groups = roots.size >> 2, 1
     while span:
         for k in range(span):
             w1, w2, w3 = splat(roots[k * groups]), splat(roots[2 * k * groups]), splat(roots[3 * k * groups])
-            for group in range(groups):
-                i = start + k + 4 * span * group
+            i = start + k
+            while i < end:
                 a, b, c, d = load(data, i), load(data, i + span), load(data, i + 2 * span), load(data, i + 3 * span)
                 turned = times_j(b - d)
                 a, b, c, d = (a + c) + (b + d), (a + c) - (b + d), (a - c) - turned, (a - c) + turned
@@ -52,14 +53,15 @@ def to_frequency(data: RealArray, start: int, roots: ComplexArray) -> None:
                 store(data, i + span, b)
                 store(data, i + 2 * span, c)
                 store(data, i + 3 * span, d)
+                i += 4 * span
         span, groups = span >> 2, groups << 2
     if roots.size & _ODD_POWERS_OF_TWO:
-        _pairs(data, start, roots.size)
+        _pairs(data, start, end)
 
 
-@routine
-def _pairs(data: RealArray, start: int, size: int) -> None:
-    for i in range(start, start + size, 2):
+@inline
+def _pairs(data: RealArray, start: int, end: int) -> None:
+    for i in range(start, end, 2):
         a, b = load(data, i), load(data, i + 1)
         store(data, i, a + b)
         store(data, i + 1, a - b)

@@ -25,6 +25,9 @@ from lowcrest._kernels.lanes import WIDTH, aligned, conj, load, mul_add, splat, 
 from lowcrest._types import ComplexArray, IntArray, RealArray
 
 _MAX_TABLE = 2**19
+_TILE = 128
+"""Vectors that stay in the first-level cache together."""
+
 _AXES = np.zeros(1, dtype=np.int64)
 
 
@@ -46,6 +49,8 @@ class Transform(NamedTuple):
     roots: ComplexArray
     vectors: int
     """Complex vectors that hold one symbol's samples."""
+    tile: int
+    """Blocks to work on at a time."""
     sums: RealArray
     line: ComplexArray
     """Scratch space for the L samples of a symbol."""
@@ -59,13 +64,24 @@ def plan(places: IntArray, shape: tuple[int, int], length: int) -> Transform:
     used = np.zeros(shape[1], dtype=bool)
     used[places % shape[1]] = True
     bins = (np.flatnonzero(used) - shape[1] // 2) % length
-    widest = int(np.bincount(places[0] // shape[1], minlength=1).max())
-    size = _fft_size(widest, min(places.shape[1], shape[1]), length)
+    widest, size = _split(places[0], shape[1], length)
     slots, table, roots = _tables(bins.tobytes(), length, size)
     vectors = -(-length // (roots.size * WIDTH)) * roots.size
     cells = np.zeros(shape[0] + 1, dtype=np.int64), np.zeros(places.shape[1], dtype=np.int64), used.cumsum() - 1
     scratch = aligned(widest, 2, WIDTH), np.empty(length, dtype=np.complex128)
-    return Transform(*cells, bins, slots, table, roots, vectors, *scratch)
+    return Transform(*cells, bins, slots, table, roots, vectors, max(_TILE // roots.size, 1), *scratch)
+
+
+def pulses_per_plan(places: IntArray, carriers: int, length: int) -> int:
+    """How many pulses like the one with cells at `places` may share a plan, whose table grows with each new carrier."""
+    size = _split(places, carriers, length)[1] or length
+    return 4 * _MAX_TABLE * size // (length * min(max(places.size, 1), carriers))
+
+
+def _split(places: IntArray, carriers: int, length: int) -> tuple[int, int]:
+    """The most cells in a symbol, and Q."""
+    widest = int(np.bincount(places // carriers, minlength=1).max())
+    return widest, _fft_size(widest, min(places.size, carriers), length)
 
 
 def sample_buffer(transform: Transform) -> RealArray:
@@ -116,46 +132,53 @@ def select(t: Transform, places: IntArray) -> None:
 @routine
 def synthesise(t: Transform, cells: ComplexArray, samples: RealArray) -> None:
     """samples = B cells."""
-    size, tones = t.roots.size, t.bins.size
+    (blocks, tones), size = t.table.shape[:2], t.roots.size
     for m in range(t.first.size - 1):
-        if t.table.size == 0:
+        if blocks == 0:
             clear(t.line)
             for i in range(t.first[m], t.first[m + 1]):
                 t.line[t.bins[t.tone[i]]] = cells[i]
             from_spectrum(t, samples, m)
-        for block in range(len(t.table)):
-            start = m * t.vectors + block * size
-            for q in range(size):
-                store(samples, start + q, splat(0j))
+        low, base = 0, m * t.vectors
+        while low < blocks:
+            high = min(low + t.tile, blocks)
+            for q in range(base + low * size, base + high * size):
+                store(samples, q, splat(0j))
             for i in range(t.first[m], t.first[m + 1]):
-                tone = t.tone[i]
-                slot = start + t.slots[tone]
-                store(samples, slot, mul_add(load(t.table, block * tones + tone), cells[i], load(samples, slot)))
-            to_time(samples, start, t.roots)
+                cell, tone = splat(cells[i]), t.tone[i]
+                slot = base + t.slots[tone] + low * size
+                for block in range(low, high):
+                    store(samples, slot, mul_add(load(t.table, block * tones + tone), cell, load(samples, slot)))
+                    slot += size
+            to_time(samples, base + low * size, base + high * size, t.roots)
+            low = high
 
 
 @routine
 def analyse(t: Transform, samples: RealArray, cells: ComplexArray) -> None:
     """cells = B^H samples. The samples are overwritten."""
-    size, tones = t.roots.size, t.bins.size
+    (blocks, tones), size = t.table.shape[:2], t.roots.size
     for m in range(t.first.size - 1):
         first, end = t.first[m], t.first[m + 1]
-        if t.table.size == 0:
+        if blocks == 0:
             to_spectrum(t, samples, m)
             for i in range(first, end):
                 cells[i] = t.line[t.bins[t.tone[i]]]
-        for block in range(len(t.table)):
-            start = m * t.vectors + block * size
-            to_frequency(samples, start, t.roots)
+        low, base = 0, m * t.vectors
+        while low < blocks:
+            high = min(low + t.tile, blocks)
+            to_frequency(samples, base + low * size, base + high * size, t.roots)
             for i in range(first, end):
                 tone = t.tone[i]
-                term = conj(load(t.table, block * tones + tone)) * load(samples, start + t.slots[tone])
-                if block:
-                    term += load(t.sums, i - first)
-                if block == len(t.table) - 1:
-                    cells[i] = total(term)
+                slot, sums = base + t.slots[tone] + low * size, load(t.sums, i - first) if low else splat(0j)
+                for block in range(low, high):
+                    sums += conj(load(t.table, block * tones + tone)) * load(samples, slot)
+                    slot += size
+                if high == blocks:
+                    cells[i] = total(sums)
                 else:
-                    store(t.sums, i - first, term)
+                    store(t.sums, i - first, sums)
+            low = high
 
 
 @routine
@@ -195,4 +218,4 @@ def to_spectrum(t: Transform, samples: RealArray, m: int) -> None:
 def symbol_range(t: Transform, start: int, end: int) -> Transform:
     """The plan for some of the symbols. Cells keep their numbers; samples count from the first of these symbols."""
     first = t.first[start : end + 1]
-    return Transform(first, t.tone, t.tone_of, t.bins, t.slots, t.table, t.roots, t.vectors, t.sums, t.line)
+    return Transform(first, t.tone, t.tone_of, t.bins, t.slots, t.table, t.roots, t.vectors, t.tile, t.sums, t.line)

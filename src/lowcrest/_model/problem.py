@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lowcrest._errors import InputError, number_array, whole_number
+from lowcrest._errors import InputError, number_array, require_finite, whole_number
 from lowcrest._model.limits import Limits, signal_limits
 from lowcrest._model.waveform import Waveform, adopted, cell_array
 from lowcrest._signal.filters import Convolution, LowPass, filter_taps
@@ -59,6 +59,7 @@ class Problem:
         cells = np.array(cell_array(symbols, oversampling), dtype=np.complex128, order="C")
         mask = _reserved_mask(reserved, cells.shape)
         np.putmask(cells, mask, 0)
+        require_finite("symbols", cells)
         pulse = adopted(cells, oversampling, carrier_spacing)
         if not isinstance(limits, Limits | None):
             raise InputError(f"limits must be a Limits object, not {limits!r}.")

@@ -32,6 +32,7 @@ class Waveform:
     def __init__(self, symbols: ArrayLike, *, oversampling: int = 8, carrier_spacing: float = 1.0) -> None:
         oversampling = whole_number("oversampling", oversampling)
         cells = np.array(cell_array(symbols, oversampling), dtype=np.complex128, order="C")
+        require_finite("symbols", cells)
         vars(self).update(vars(adopted(cells, oversampling, carrier_spacing)))
 
     @cached_property
@@ -65,8 +66,7 @@ class Waveform:
 
 
 def adopted(cells: ComplexArray, oversampling: int, carrier_spacing: float) -> Waveform:
-    """A waveform that takes over a new array, already of the right shape, without copying it."""
-    require_finite("symbols", cells)
+    """A waveform that takes over a new array, already of the right shape and finite, without copying it."""
     cells.flags.writeable = False
     waveform = object.__new__(Waveform)
     spacing = finite_number("carrier_spacing", carrier_spacing, above=0)

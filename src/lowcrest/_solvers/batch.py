@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from lowcrest._model.problem import Problem, amplitude_bounds, pulse_size, share_limit
+from lowcrest._errors import require_finite
+from lowcrest._model.problem import Problem, amplitude_bounds, share_limit
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 _MARGIN = 2e-12
 """Limits are drawn in by this fraction, so that they still hold after rounding."""
 
-_PART_SAMPLES = 2**18
+_PART_CELLS = 2**19
 """Enough work to dwarf the Python that sets it up."""
 
 _DROPPED_BITS = 29
@@ -109,14 +110,18 @@ class Batch:
 
         Parts shrink towards the end, in steps of `least` pulses, so that the threads finish together.
         """
+        from lowcrest._kernels.transform import pulses_per_plan
+
         kinds = np.diff(self.first) * (self.shape[1] + 1) + self.widths()
         kinds = 2 * kinds + (self.floor.any() and self.sum_each(self.floor) > 0)
         order = np.argsort(kinds, kind="stable")
-        most = min(most, _PART_SAMPLES // pulse_size(self.problem))
+        most = min(most, _PART_CELLS // (self.shape[0] * self.shape[1]))
         parts, start = [], 0
         for end in [*(np.flatnonzero(np.diff(kinds[order])) + 1).tolist(), len(self)]:
+            places = self.places[self.first[order[start]] : self.first[order[start] + 1]] % np.prod(self.shape)
+            room = min(most, pulses_per_plan(places, self.shape[1], self.length))
             while start < end:
-                size = most if threads == 1 else min(most, (len(self) - start) // (3 * threads))
+                size = room if threads == 1 else min(room, (len(self) - start) // (2 * threads))
                 parts.append(order[start : min(start + max(size // least, 1) * least, end)])
                 start += parts[-1].size
         return parts
@@ -149,8 +154,9 @@ class Batch:
 
     def filled(self, cells: ComplexArray) -> ComplexArray:
         """The problem's symbols with the free `cells` put in, at the user's scale."""
-        symbols = self.problem.symbols.copy()
-        symbols.reshape(-1)[self.places] = cells * np.repeat(self.scale, np.diff(self.first))
+        symbols, cells = self.problem.symbols.copy(), cells * np.repeat(self.scale, np.diff(self.first))
+        require_finite("The designed cells", cells)
+        symbols.reshape(-1)[self.places] = cells
         return symbols
 
 

@@ -15,6 +15,7 @@ MAX_EFFORT = 1000
 _GRADIENTS = 480
 """For polishing one candidate, at an effort of 1."""
 
+_ACTIVE_EFFORT = 0.05
 _MAX_START_CELLS = 2**23
 
 
@@ -45,6 +46,8 @@ class Schedule:
     """As `polish`, on the peak alone, and then a last stage on the ratio. Empty if it is not to be tried."""
     refinement: int
     """Polish on a grid this many times finer than the problem's."""
+    most_active_cells: int
+    """With so few free cells and a small budget, descend on an active set in place of all this."""
 
     @property
     def gradients(self) -> int:
@@ -78,4 +81,5 @@ def schedule(effort: float, symbols: int, carriers: int, length: int, rough: boo
     # Nearly flat multitones have the freedom to push peaks between the samples, even of a grid that is usually enough.
     refinement = -(-16 * carriers // length) if rough and length >= 4 * carriers else 1
     explore = np.array([[2, 80 if rough else 40, 0]], dtype=np.int64)
-    return Schedule(starts, finalists, explore, explore_length, polish, convex, refinement)
+    active = length // 128 if effort <= _ACTIVE_EFFORT and symbols == 1 and length >= 2**11 and not rough else 0
+    return Schedule(starts, finalists, explore, explore_length, polish, convex, refinement, active)

@@ -144,6 +144,6 @@ def _attempt_until(
 @functools.cache
 def _compile() -> None:
     """Run every kernel that a search may need, so that compiling them is not charged to a time limit."""
-    for carriers, taps in ((4, None), (32, [1.0])):
+    for carriers, taps, effort in ((4, None, 0.25), (32, [1.0], 0.25), (256, None, EFFORTS["low"])):
         problem = Problem(np.ones((1, carriers)), [0], transmit_filter=taps)
-        MinPMEPR(effort=0.25)._solve(Batch.of(problem, default_share(problem)), Run(0, 1, np.zeros(1)))
+        MinPMEPR(effort=effort)._solve(Batch.of(problem, default_share(problem)), Run(0, 1, np.zeros(1)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lowcrest._kernels.active import active_space, descend_on_peaks
 from lowcrest._kernels.descent import FIGURES, Descents, Stages, descend_all
 from lowcrest._kernels.lbfgs import search_space
 from lowcrest._kernels.pulses import Pulses
@@ -21,6 +22,10 @@ _EXPLORE_TOLERANCE, _POLISH_TOLERANCE = 1e-2, 1e-3
 _SAME_MINIMUM = 2e-4
 _LOOK = np.array([[0, 1, 0]], dtype=np.int64)
 """One evaluation and no step."""
+
+_ACTIVE_STAGES = np.array([[5, 12, 0]], dtype=np.int64)
+_ACTIVE_BUDGET = 0.15
+"""Of the informative energy. More would lift too many samples for an active set."""
 
 
 class Found(NamedTuple):
@@ -50,10 +55,18 @@ def best_of(candidates: list[Found]) -> Found:
 def search(batch: Batch, pulses: Pulses, starts: Starts, schedule: Schedule, run: Run) -> Found:
     """The lowest PMEPR found, which is never above that of the undesigned pulse or of TR-CVE's answer."""
     descend = _Descender(batch, pulses, run, 1 / schedule.gradients)
+    spendable = np.minimum(pulses.budget, pulses.ceiling.sum(1))
+    sparse = (spendable <= _ACTIVE_BUDGET * pulses.energy) & (pulses.slots.shape[1] <= schedule.most_active_cells)
+    found = [_on_peaks(descend, sparse)] if sparse.any() else []
+    return best_of(found if sparse.all() else [*found, *_on_all_samples(descend, starts, schedule, ~sparse)])
+
+
+def _on_all_samples(descend: "_Descender", starts: Starts, schedule: Schedule, chosen: BoolArray) -> list[Found]:
+    batch, pulses = descend.batch, descend.pulses
     guess = starts.guess[pulses.slots][None]
     zero = np.zeros_like(guess)
-    looks = descend(np.concatenate([zero, guess]), _LOOK, batch.length)
-    finalists, wanted = guess, np.ones(guess.shape[:2], dtype=bool)
+    looks = descend(np.concatenate([zero, guess]), _LOOK, batch.length, chosen)
+    finalists, wanted = guess, chosen[None]
     if schedule.starts:
         explored = descend(starts.of(pulses, schedule.starts), schedule.explore, schedule.explore_length, explore=True)
         finalists, wanted = _finalists(explored, pulses.places // batch.shape[1], schedule.finalists)
@@ -68,7 +81,12 @@ def search(batch: Batch, pulses: Pulses, starts: Starts, schedule: Schedule, run
         limited = np.isfinite(pulses.budget)
         prices = polished.figures["price"].max(0) * (pulses.energy + np.where(limited, pulses.budget, 0))
         found += _answers(descend(zero, schedule.convex, length, (limited & (prices <= 2.2))[None]))
-    return best_of(found)
+    return found
+
+
+def _on_peaks(descend: "_Descender", chosen: BoolArray) -> Found:
+    zero = np.zeros((1, *descend.pulses.slots.shape), dtype=np.complex128)
+    return _answers(descend(zero, _ACTIVE_STAGES, descend.batch.length, chosen, active=True))[0]
 
 
 @dataclass(frozen=True)
@@ -80,7 +98,14 @@ class _Descender:
     """Of a pulse's work, for each gradient."""
 
     def __call__(
-        self, cells: ComplexArray, rows: IntArray, length: int, wanted: BoolArray | bool = True, explore: bool = False
+        self,
+        cells: ComplexArray,
+        rows: IntArray,
+        length: int,
+        wanted: BoolArray | bool = True,
+        *,
+        explore: bool = False,
+        active: bool = False,
     ) -> Descents:
         """Descend in place from `cells` (starts, P, R), with `length` samples to a symbol. Threads share the starts."""
         figures = np.zeros(cells.shape[:2], dtype=FIGURES)
@@ -94,7 +119,11 @@ class _Descender:
             t = plan(self.pulses.places, self.batch.shape, length)
             ratio, space = Ratio(t, sample_buffer(t), sample_buffer(t)), search_space(t.tone.size, _MEMORY)
             some = Descents._make(field[first : first + step] for field in descents)
-            descend_all(self.pulses, ratio, space, stages, some, self.run.monitor(self.pulses.numbers, self.share))
+            task = self.pulses, ratio, space, stages, some, self.run.monitor(self.pulses.numbers, self.share)
+            if active and t.table.size:
+                descend_on_peaks(*task, active_space(t))
+            else:
+                descend_all(*task)
 
         self.run.each(work, range(0, len(cells), step))
         return descents

@@ -129,7 +129,8 @@ def shape(batch: Batch, pulse: Pulses, starts: Starts, effort: float, run: Run) 
     objective = Objective(batch, pulse)
     count = min(max(round(effort * min(2**16 / objective.size, 16)), 1), 1024)
     finalists = math.ceil(count / 6)
-    gradients = max(round(min(effort, effort**0.5) * (150 if objective.size <= 2**15 else 60)), 5)
+    least = min(max(2**17 // objective.size, 5), 50)  # Fewer steps would save a short pulse little, and cost it much.
+    gradients = max(round(min(effort, effort**0.5) * (150 if objective.size <= 2**15 else 60)), least)
     share = 1 / (gradients * (count * len(_EXPLORE) + finalists * len(_POLISH)))
     rows = starts.of(pulse, count)[:, 0]
 
