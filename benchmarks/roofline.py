@@ -40,9 +40,9 @@ def multiply_add():
     yield Row("The machine's multiply-add rate", "", f"{rate / 1e9:.1f} G/s", None, "float64")
     for carriers in (6, 10):
         step = _per_step(lc.TRCVE(tolerance=0), (256, 10, carriers), carriers - 2, 10)
-        # For each pair of samples: 8 operations for each pair of carriers, and 42 for the two envelopes and phases.
-        operations = (5 * carriers + 1) * (8 * (carriers // 2) + 42)
-        detail = f"{operations} vector-unit operations in {seconds(step)} a symbol and step"
+        # For each pair of samples: 8 multiply-adds for each pair of carriers, and 22 for the two phases.
+        operations = (5 * carriers + 1) * (8 * (carriers // 2) + 22)
+        detail = f"{operations} multiply-adds in {seconds(step)} a symbol and step"
         yield Row(f"TR-CVE's direct kernel, N={carriers}", "", f"{operations / step / rate:.0%} of that", None, detail)
 
 

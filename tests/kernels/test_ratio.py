@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from problems import noise, random_problem
 
+from lowcrest._kernels.compile import exposed
 from lowcrest._kernels.lbfgs import search_space
 from lowcrest._kernels.pulses import lay_out
 from lowcrest._kernels.ratio import Ratio, smooth_ratio
@@ -21,8 +22,8 @@ def test_the_tuned_objective_matches_the_numpy_one(shape, oversampling, squaring
     search.trial[: cells.size] = cells
 
     ratio = Ratio(transform, sample_buffer(transform), sample_buffer(transform))
-    lay_out(pulse, 0, transform, ratio.fixed)
-    figures = smooth_ratio(ratio, batch.energy[0], squarings, False, search.trial, search.gradient)
+    exposed(lay_out)(pulse, 0, transform, ratio.fixed)
+    figures = exposed(smooth_ratio)(ratio, batch.energy[0], squarings, False, search.trial, search.gradient)
     value, gradient, pmepr, _ = Objective(batch, pulse)(cells, squarings, [], np.zeros(0))
     assert figures == pytest.approx((value, pmepr))
     np.testing.assert_allclose(search.gradient[: cells.size], gradient, atol=1e-10)

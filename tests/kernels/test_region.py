@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from problems import noise
 from scipy.optimize import minimize
 
+from lowcrest._kernels.compile import exposed
 from lowcrest._kernels.region import Region, project
 
 
@@ -15,7 +16,7 @@ def test_projection_is_the_nearest_allowed_point(seed, size, room):
     upper = lower + generator.random(size) * generator.integers(3, size=size)
     budget, target = lower @ lower + room * (upper @ upper - lower @ lower) + 1e-3, 2 * noise(size, seed)
     cells = target.copy()
-    project(Region(lower**2, upper**2, budget, True), cells)
+    exposed(project)(Region(lower**2, upper**2, budget, True), cells)
 
     ball = {"type": "ineq", "fun": lambda r: budget - r @ r}
     peer = minimize(

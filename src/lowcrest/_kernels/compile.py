@@ -1,20 +1,25 @@
 """How kernels are compiled and cached, and how a running one is watched and stopped."""
 
 import contextlib
+import functools
 import hashlib
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from lowcrest._types import IntArray, RealArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _SOURCES = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+"""Counting no references compiles and runs faster. So compiled code allocates nothing, and returns no bare array."""
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -28,25 +33,55 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(*args)
 
 
+class _Unbuilt(JITCodeLibrary):  # type: ignore[misc]
+    """A routine's code, left for the kernel that links it to optimise and build, and not at every level between."""
+
+    codegen = property(lambda self: types.SimpleNamespace(set_env=lambda *_: None))
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _RoutineCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, _: Any, *args: Any) -> None:
+        super().__init__(typing, target, _Unbuilt(target.codegen(), "routine"), *args)
+
+
+_ROUTINE = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _RoutineCompiler}
+
+
 def kernel(function: _Function) -> _Function:
     """Compile an entry point, on first use. It is cached beside its source or, if that is read-only, for the user."""
-    compiled = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # No folder at all is writable.
         compiled._cache = _Cache(function)
     return cast(_Function, compiled)
 
 
 def routine(function: _Function) -> _Function:
-    """Compile a function for kernels to call.
-
-    It counts no references, which is faster, and so must neither allocate an array nor return one.
-    """
-    return cast(_Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function for kernels to call."""
+    return cast(_Function, numba.njit(**_ROUTINE)(function))
 
 
 def inline(function: _Function) -> _Function:
     """A `routine` so short that a call would cost more than its work."""
-    return cast(_Function, numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(forceinline=True, **_ROUTINE)(function))
+
+
+@functools.cache
+def _kernel_of(function: Any) -> Any:
+    return kernel(function.py_func)
+
+
+def exposed(function: _Function) -> _Function:
+    """A `routine` as a `kernel`, for Python to call. Routines lack that entry because it is slow to compile."""
+    return cast(_Function, _kernel_of(function))
 
 
 class Monitor(NamedTuple):

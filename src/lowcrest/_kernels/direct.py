@@ -27,7 +27,7 @@ from lowcrest._kernels.lanes import (
 from lowcrest._kernels.pulses import Course, Pulses, informative, region_of
 from lowcrest._kernels.region import project
 from lowcrest._kernels.trcve import finished, inverse_magnitude, remember
-from lowcrest._types import ComplexArray, RealArray
+from lowcrest._types import ComplexArray, IntArray, RealArray
 
 
 class Direct(NamedTuple):
@@ -42,6 +42,10 @@ class Direct(NamedTuple):
     samples: RealArray
     figures: RealArray
     """Rows for mean |x|, mean |x|^2, max |x|^2 and the budget."""
+    owner: IntArray
+    """For each lane: its pulse, or -1; the steps taken; the cost a step ago."""
+    step: IntArray
+    cost: RealArray
 
 
 def direct_space(symbols: int, carriers: int, length: int) -> Direct:
@@ -55,6 +59,9 @@ def direct_space(symbols: int, carriers: int, length: int) -> Direct:
         folded=aligned(2 * backward.shape[1], 2, WIDTH),
         samples=aligned(2 * forward.shape[1], 2, WIDTH),
         figures=aligned(4, WIDTH),
+        owner=np.full(WIDTH, -1),
+        step=np.zeros(WIDTH, dtype=np.int64),
+        cost=np.zeros(WIDTH),
     )
 
 
@@ -76,7 +83,7 @@ def iterate_directly(
     pulses: Pulses, d: Direct, cells: ComplexArray, course: Course, history: RealArray, monitor: Monitor
 ) -> None:
     """Iterate on the free `cells` (P, R) in place, eight pulses at a time. One that finishes hands on its lane."""
-    owner, step, cost = np.full(WIDTH, -1), np.full(WIDTH, 0), np.full(WIDTH, 0.0)
+    owner, step, cost = d.owner, d.step, d.cost
     waiting, running = 0, 0
     while True:
         for lane in range(WIDTH):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.compile import kernel, routine
+from lowcrest._kernels.compile import routine
 from lowcrest._kernels.lanes import WIDTH, aligned
 from lowcrest._kernels.region import Region, clip, energy_of, project
 from lowcrest._kernels.vectors import combine, dot, scale
@@ -53,7 +53,7 @@ def search_space(cells: int, memory: int) -> Search:
     return Search._make([*rows[:6], *history, np.zeros(cells, dtype=bool), np.zeros(1, dtype=_STATE)])
 
 
-@kernel
+@routine
 def restart(search: Search, inverse_curvature: float) -> None:
     """Begin on a new objective at `trial`, with a first step of `inverse_curvature` times the gradient."""
     state = search.state[0]
@@ -61,7 +61,7 @@ def restart(search: Search, inverse_curvature: float) -> None:
     state.inverse_curvature, state.mark = inverse_curvature, math.inf
 
 
-@kernel
+@routine
 def advance(s: Search, region: Region, value: float, tolerance: float) -> bool:
     """Take the value at `trial`, and set the next trial. Say if it has converged; `point` is the best so far."""
     state, count = s.state[0], 2 * s.trial.size // WIDTH

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import kernel, routine
+from lowcrest._kernels.compile import inline, kernel, routine
 from lowcrest._kernels.region import Region, project
 from lowcrest._kernels.transform import Transform, clear, from_spectrum, select
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
@@ -49,7 +49,7 @@ def informative(pulses: Pulses, p: int, m: int, n: int) -> complex:
     return complex(wide_real - (wide_real - real), wide_imag - (wide_imag - imag))
 
 
-@kernel
+@routine
 def lay_out(pulses: Pulses, p: int, t: Transform, fixed: RealArray) -> None:
     """Point the plan at pulse p, and put the samples of its informative cells, the paper's c, in `fixed`."""
     select(t, pulses.places[p])
@@ -61,7 +61,7 @@ def lay_out(pulses: Pulses, p: int, t: Transform, fixed: RealArray) -> None:
         from_spectrum(t, fixed, m)
 
 
-@kernel
+@inline
 def region_of(pulses: Pulses, p: int) -> Region:
     return Region(pulses.floor[p], pulses.ceiling[p], pulses.budget[p], pulses.has_rings)
 

@@ -9,7 +9,7 @@ Without its second term, F is TR-max's convex problem.
 import math
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import kernel, routine
+from lowcrest._kernels.compile import routine
 from lowcrest._kernels.lanes import WIDTH, inner, largest, load, maximum, splat, store, total
 from lowcrest._kernels.transform import Transform, analyse, synthesise
 from lowcrest._kernels.vectors import combine, dot, scale
@@ -22,7 +22,7 @@ class Ratio(NamedTuple):
     samples: RealArray
 
 
-@kernel
+@routine
 def smooth_ratio(
     ratio: Ratio, informative: float, squarings: int, convex: bool, cells: ComplexArray, gradient: ComplexArray
 ) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import kernel, routine
+from lowcrest._kernels.compile import routine
 from lowcrest._types import ComplexArray, RealArray
 
 
@@ -22,7 +22,7 @@ def energy_of(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@kernel
+@routine
 def project(region: Region, cells: ComplexArray) -> None:
     """Move `cells` to the nearest point of the region: keep the phases, shrink all by one factor, and clip."""
     size = region.floor.size

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.fft
 from rocket_fft import c2c
 
-from lowcrest._kernels.compile import kernel, routine
+from lowcrest._kernels.compile import inline, routine
 from lowcrest._kernels.fft import to_frequency, to_time
 from lowcrest._kernels.lanes import WIDTH, aligned, conj, load, mul_add, splat, store, total
 from lowcrest._types import ComplexArray, IntArray, RealArray
@@ -214,7 +214,7 @@ def to_spectrum(t: Transform, samples: RealArray, m: int) -> None:
     c2c(t.line, t.line, _AXES, True, 1.0, 1)
 
 
-@kernel
+@inline
 def symbol_range(t: Transform, start: int, end: int) -> Transform:
     """The plan for some of the symbols. Cells keep their numbers; samples count from the first of these symbols."""
     first = t.first[start : end + 1]

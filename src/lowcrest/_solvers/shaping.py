@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
+from lowcrest._kernels.compile import exposed
 from lowcrest._kernels.lbfgs import advance, restart, search_space
-from lowcrest._kernels.pulses import Pulses, region_of
-from lowcrest._kernels.region import project
+from lowcrest._kernels.pulses import Pulses
+from lowcrest._kernels.region import Region, project
 from lowcrest._model.limits import signal_limits
 from lowcrest._model.problem import convolution, transmitted_grid
 from lowcrest._signal.measures import power
@@ -35,6 +36,8 @@ _EXTRA_ROUNDS = 8
 """For limits that are still missed at the end."""
 
 _STIFFNESS = 0.02
+
+_advance, _restart, _project = exposed(advance), exposed(restart), exposed(project)
 
 
 class Objective:
@@ -82,9 +85,10 @@ class _Candidate:
 
     def __init__(self, objective: Objective, pulse: Pulses, cells: ComplexArray, run: Run) -> None:
         self._objective, self._run, self._index = objective, run, pulse.numbers[0]
-        self._region, self._energy = region_of(pulse, 0), pulse.energy[0]
+        self._region = Region(pulse.floor[0], pulse.ceiling[0], pulse.budget[0], pulse.has_rings)
+        self._energy = pulse.energy[0]
         self.cells = cells.copy()
-        project(self._region, self.cells)
+        _project(self._region, self.cells)
         self._multipliers = [np.zeros(1)] * len(objective)
         self._stiffness, self._worst = np.full(len(objective), _STIFFNESS), np.full(len(objective), np.inf)
         self._best, self._converged, self._gradients = self.cells, False, 0
@@ -109,8 +113,8 @@ class _Candidate:
             if rank < self.rank:
                 self.rank, self._best = rank, cells
             if taken == 0:
-                restart(search, 0.1 * (self._energy + power(cells).sum()) / 2**squarings)
-            converged = advance(search, self._region, value, 1e-3 / 2**squarings)
+                _restart(search, 0.1 * (self._energy + power(cells).sum()) / 2**squarings)
+            converged = _advance(search, self._region, value, 1e-3 / 2**squarings)
             if value == search.state["value"][0]:
                 self.cells, reached, self.merit = cells, excesses, math.log(pmepr) + 0.2 * rank[0]
             self._converged, self._gradients = converged, self._gradients + 1
