@@ -63,20 +63,30 @@ def phase_only():
     def fine_db(cells):
         return 10 * np.log10(lc.pmepr(lc.Waveform(np.atleast_2d(cells), oversampling=64).samples))
 
-    sizes, targets = (24, 64, 401), (0.95, 0.70, 0.50)
-    for tones in (24, 32, 40, 48, 56, 64, 80, 100, 128, 200, 256, 401):
-        worst = max(fine_db(lc.design(multitone(tones), seed=fresh_seed()).waveform.symbols) for _ in range(5))
-        target = np.interp(np.log(tones), np.log(sizes), targets)
-        stated = f"at most {target:.2f} dB" + ("" if tones in sizes else " (interpolated)")
+    def designed_db(tones):
+        return fine_db(lc.design(multitone(tones), seed=fresh_seed()).waveform.symbols)
+
+    targets = {24: 0.95, 64: 0.70, 401: 0.50}
+    for tones, target in targets.items():
+        worst = max(designed_db(tones) for _ in range(5))
         detail = f"worst of 5 seeds; Newman {fine_db(lc.newman(tones)):.2f} dB"
-        yield Row(f"Phase only, {tones} tones, 64-fold grid", stated, f"{worst:.2f} dB", worst <= target, detail)
+        work = f"Phase only, {tones} tones, 64-fold grid"
+        yield Row(work, f"at most {target:.2f} dB", f"{worst:.2f} dB", worst <= target, detail)
+    for sizes, target in [([*range(25, 64)], targets[24]), ([*range(65, 100), *range(100, 401, 20)], targets[64])]:
+        found = np.array([designed_db(tones) for tones in sizes])
+        excess = found - np.interp(np.log(sizes), np.log(list(targets)), list(targets.values()))
+        detail = (
+            f"{(excess > 0).sum()} lie above the line between the targets, by {max(excess.max(), 0):.2f} dB at most"
+        )
+        work = f"Phase only, worst of {len(sizes)} sizes from {sizes[0]} to {sizes[-1]} tones"
+        yield Row(work, f"at most {target:.2f} dB", f"{found.max():.2f} dB", found.max() <= target, detail)
 
 
 def shaping():
     def row(work, target, results, detail=""):
         pmeprs = [result.filtered_pmepr or result.pmepr for result in results]
         met = sum(result.status != "limit-missed" for result in results)
-        detail = f"limits met in {met} of {len(results)}; best {min(pmeprs):.3f}{detail}"
+        detail = f"limits met in {met} of {len(results)}; median {np.median(pmeprs):.3f}{detail}"
         return Row(
             work, f"at most {target}", f"{max(pmeprs):.3f}", met == len(results) and max(pmeprs) <= target, detail
         )

@@ -10,7 +10,12 @@ from lowcrest._types import ArrayLike, ComplexArray, RealArray
 
 
 class InputError(ValueError):
-    """Input that lowcrest cannot use. The message names the cause and the mend."""
+    """Input that lowcrest cannot use. The message names the cause and the mend.
+
+    >>> lc.Limits(reserved_share=47)
+    Traceback (most recent call last):
+    lowcrest._errors.InputError: reserved_share is a fraction from 0 to 1 (47% is 0.47), not 47.
+    """
 
 
 def whole_number(name: str, value: Any, *, least: int = 1, most: float = math.inf) -> int:

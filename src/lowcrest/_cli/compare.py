@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from lowcrest._cli import flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.figures import figures, ratio_text
+from lowcrest._cli.figures import figures
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
 
 if TYPE_CHECKING:
@@ -69,6 +69,8 @@ def _as_json(row: "Contender") -> dict[str, Any]:
 
 
 def _as_text(row: "Contender") -> dict[str, str]:
+    from lowcrest._files.units import ratio_text
+
     result = row.result
     status = result.status if result else "refuses"
     return {

@@ -8,7 +8,7 @@ import typer
 
 from lowcrest._cli import flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.figures import figures, ratio_text
+from lowcrest._cli.figures import figures
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def command(
 
 
 def _rows(result: "Result", lower_bound: float | None) -> list[tuple[str, str]]:
-    from lowcrest._files.units import with_prefix
+    from lowcrest._files.units import ratio_text, with_prefix
 
     pulse = result.waveform
     symbols, carriers = pulse.symbols.shape

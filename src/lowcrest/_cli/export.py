@@ -7,7 +7,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from lowcrest._cli.console import print_json, print_notes, print_table, printable
-from lowcrest._cli.figures import ratio_text
 from lowcrest._cli.options import Force, Json, text
 
 
@@ -30,7 +29,7 @@ def command(
 ) -> None:
     """Write a recording as the file that a transmitter or a program loads."""
     import lowcrest as lc
-    from lowcrest._files.units import hertz, level_db, seconds, with_prefix
+    from lowcrest._files.units import hertz, level_db, ratio_text, seconds, with_prefix
 
     written = lc.export(
         recording,

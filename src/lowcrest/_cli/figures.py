@@ -1,6 +1,5 @@
-"""The figures of a design, as JSON and as text."""
+"""The figures of a design, for JSON."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,8 +11,3 @@ def figures(result: "Result") -> dict[str, Any]:
     names = ("pmepr", "pmepr_db", "continuous_pmepr", "filtered_pmepr", "reserved_share", "status", "iterations")
     checks = [vars(check) | {"met": check.met} for check in result.checks]
     return {name: getattr(result, name) for name in names} | {"checks": checks}
-
-
-def ratio_text(ratio: float) -> str:
-    """A ratio of powers, both linear and in dB."""
-    return f"{ratio:.4f} ({10 * math.log10(ratio):.2f} dB)"

@@ -57,6 +57,11 @@ def with_prefix(value: float, unit: str) -> str:
     return f"{value / 1000.0**thousands:.6g} {'pnum kMG'[thousands + 4].strip()}{unit}"
 
 
+def ratio_text(ratio: float) -> str:
+    """A ratio of powers, both linear and in dB."""
+    return f"{ratio:.4f} ({10 * math.log10(ratio):z.2f} dB)"
+
+
 def _quantity(value: object, powers: dict[str, int], kind: str, example: str) -> float:
     if not isinstance(value, str):
         return finite_number(kind.capitalize(), value)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from lowcrest._files.units import with_prefix
+from lowcrest._files.units import ratio_text, with_prefix
 from lowcrest._studies.survey import Survey
 from lowcrest._types import Progress
 
@@ -28,9 +28,9 @@ def sections(figures: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
             "Reserved share": ours and f"{figures['reserved_share']:.3f}",
         },
         "Envelope": {
-            f"PMEPR{side}": _ratio(figures["pmepr"]),
-            f"PMEPR between samples{side}": _ratio(figures["continuous_pmepr"]),
-            "PMEPR after the filter": side and _ratio(figures["filtered_pmepr"]),
+            f"PMEPR{side}": ratio_text(figures["pmepr"]),
+            f"PMEPR between samples{side}": ratio_text(figures["continuous_pmepr"]),
+            "PMEPR after the filter": side and ratio_text(figures["filtered_pmepr"]),
             f"CVE{side}": f"{figures['cve']:.3g}",
         },
         "Range response": {
@@ -89,10 +89,6 @@ def write_survey(path: Path, survey: Survey, name: str, progress: Progress) -> N
     figures = survey.figures
     text = {key: figures[key] for key in ("description", "notes")}
     write_page(path, "survey.html", title=f"Analysis of {name}", sections=sections(figures), plots=plots, **text)
-
-
-def _ratio(value: float) -> str:
-    return f"{value:.4f} ({10 * math.log10(value):z.2f} dB)"
 
 
 def _level(value_db: float) -> str:

@@ -38,6 +38,8 @@ class Schedule:
     """
 
     starts: int
+    hops: int
+    """Times to explore again, from shaken copies of the best ends."""
     finalists: int
     explore: IntArray
     explore_length: int
@@ -51,7 +53,7 @@ class Schedule:
 
     @property
     def gradients(self) -> int:
-        return int(self.starts * self.explore[:, 1].sum() + self.finalists * self.polish[:, 1].sum())
+        return int(self.starts * (1 + self.hops) * self.explore[:, 1].sum() + self.finalists * self.polish[:, 1].sum())
 
 
 def uses_starts(effort: float) -> bool:
@@ -66,9 +68,11 @@ def schedule(effort: float, symbols: int, carriers: int, length: int, rough: boo
     explore_length = length if length < 5 * carriers else -(-5 * carriers // grain) * grain
     samples = symbols * explore_length
 
-    starts = 4 * effort * (min(max(2**17 / samples, 1), 64) if rough else min(max(2**8 / samples, 1), 4))
+    starts = (
+        4 * effort * (min(max(2**17 / samples, 1), max(256 / symbols, 64)) if rough else min(max(2**8 / samples, 1), 4))
+    )
     starts = max(min(round(starts), _MAX_START_CELLS // (symbols * carriers)), 2) if uses_starts(effort) else 0
-    finalists = max(min(starts // 4, round(4 * math.sqrt(effort))), 1)
+    finalists = max(min(starts // 4, round(4 * math.sqrt(effort))), starts // 64, 1)
 
     # A small problem costs little more than its set-up, so even the lowest effort gives it a fair number of steps.
     gradients = max(_GRADIENTS * effort ** (1 if effort < 1 else 0.7), min(2**18 / (symbols * length), 160), 6)
@@ -79,7 +83,17 @@ def schedule(effort: float, symbols: int, carriers: int, length: int, rough: boo
     convex[:, 1] *= min(max(2**14 // (symbols * length), 1), 8)
 
     # Nearly flat multitones have the freedom to push peaks between the samples, even of a grid that is usually enough.
-    refinement = -(-16 * carriers // length) if rough and length >= 4 * carriers else 1
+    refinement = -(-32 * carriers // length) if rough and length >= 4 * carriers else 1
     explore = np.array([[2, 80 if rough else 40, 0]], dtype=np.int64)
     active = length // 128 if effort <= _ACTIVE_EFFORT and symbols == 1 and length >= 2**11 and not rough else 0
-    return Schedule(starts, finalists, explore, explore_length, polish, convex, refinement, active)
+    return Schedule(
+        starts,
+        3 * (rough and symbols == 1 and starts >= 64),
+        finalists,
+        explore,
+        explore_length,
+        polish,
+        convex,
+        refinement,
+        active,
+    )

@@ -17,7 +17,7 @@ from lowcrest._solvers.run import Run
 from lowcrest._solvers.starts import Starts
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
-_MEMORY = 8
+_MEMORY, _PARENTS = 8, 32
 _EXPLORE_TOLERANCE, _POLISH_TOLERANCE = 1e-2, 1e-3
 _SAME_MINIMUM = 2e-4
 _LOOK = np.array([[0, 1, 0]], dtype=np.int64)
@@ -68,9 +68,8 @@ def _on_all_samples(descend: "_Descender", starts: Starts, schedule: Schedule, c
     looks = descend(np.concatenate([zero, guess]), _LOOK, batch.length, chosen)
     finalists, wanted = guess, chosen[None]
     if schedule.starts:
-        explored = descend(starts.of(pulses, schedule.starts), schedule.explore, schedule.explore_length, explore=True)
-        finalists, wanted = _finalists(explored, pulses.places // batch.shape[1], schedule.finalists)
-        looks.figures["gradients"][0] += explored.figures["gradients"].sum(0)
+        finalists, wanted, gradients = _explore(descend, starts, schedule)
+        looks.figures["gradients"][0] += gradients
     length = batch.length * schedule.refinement
     polished = descend(finalists, schedule.polish, length, wanted)
     found = _answers(looks) + _answers(polished)
@@ -82,6 +81,18 @@ def _on_all_samples(descend: "_Descender", starts: Starts, schedule: Schedule, c
         prices = polished.figures["price"].max(0) * (pulses.energy + np.where(limited, pulses.budget, 0))
         found += _answers(descend(zero, schedule.convex, length, (limited & (prices <= 2.2))[None]))
     return found
+
+
+def _explore(descend: "_Descender", starts: Starts, schedule: Schedule) -> tuple[ComplexArray, BoolArray, IntArray]:
+    """The finalists, which of them are worth polishing, and the gradients that it took."""
+    pulses, gradients = descend.pulses, np.zeros(len(descend.pulses.numbers), dtype=np.int64)
+    cells, symbol_of = starts.of(pulses, schedule.starts), pulses.places // descend.batch.shape[1]
+    for hop in range(schedule.hops + 1):
+        explored = descend(cells, schedule.explore, schedule.explore_length, explore=True)
+        gradients += explored.figures["gradients"].sum(0)
+        if hop < schedule.hops:
+            cells = starts.shaken(pulses, _finalists(explored, symbol_of, _PARENTS)[0], schedule.starts, hop)
+    return *_finalists(explored, symbol_of, schedule.finalists), gradients
 
 
 def _on_peaks(descend: "_Descender", chosen: BoolArray) -> Found:

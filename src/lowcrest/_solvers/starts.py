@@ -1,6 +1,7 @@
 """Where `MinPMEPR` starts from."""
 
 import functools
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +38,16 @@ class Starts:
         sweep = sweep_phases(energies.reshape(-1, *shape)).reshape(energies.shape)[own]
         phases = rates * sweep + jitter[:, pulses.places]
         return np.concatenate([self.guess[pulses.slots][None], np.sqrt(energies[own]) * np.exp(1j * phases)])
+
+    def shaken(self, pulses: "Pulses", parents: ComplexArray, count: int, hop: int) -> ComplexArray:
+        """`count` starts: the parents, then copies whose phases drift across the band or are scrambled in one place."""
+        generator, size = self._run.generator(2 + hop), math.prod(self._batch.shape)
+        number, jitter = np.arange(count)[:, None], generator.normal(size=(count, size))
+        near = abs(np.arange(size) - generator.uniform(0, size, (count, 1))) < size / 8
+        phases = np.where(generator.random((count, 1)) < 0.6, 0.35 * jitter.cumsum(1), 3 * jitter * near)
+        phases *= generator.uniform(0.4, 1.1, (count, 1)) * (number >= len(parents))
+        shaken: ComplexArray = parents[number[:, 0] % len(parents)] * np.exp(1j * phases[:, pulses.places])
+        return shaken
 
     def _draw(self, count: int, rough: bool) -> tuple[RealArray, RealArray]:
         """For each start, the rate of Newman's sweep (Schroeder's, if amplitudes differ) and phases to add to it."""

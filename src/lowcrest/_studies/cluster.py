@@ -21,7 +21,9 @@ def on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with: pip install 'lowcrest[cluster]'") from None
+        raise InputError(
+            "A scheduler needs Dask. Install the extra lowcrest[cluster]: pip install '.[cluster]'"
+        ) from None
 
     with _connect(distributed, address) as client:
         running = distributed.as_completed(loop=client.loop)

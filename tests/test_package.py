@@ -1,0 +1,66 @@
+"""The shape of the package, as docs/architecture.md describes it."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lowcrest as lc
+
+SOURCE = Path(lc.__file__).parent
+ARCHITECTURE = Path(__file__).parents[1] / "docs" / "architecture.md"
+
+
+def imported_packages(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                yield from re.findall(r"^lowcrest\.(_[a-z]+)\b", prefix + alias.name)
+
+
+def test_imports_go_one_way():
+    rows = [line.split("|")[1] for line in ARCHITECTURE.read_text().splitlines() if line.startswith("| `_")]
+    rank = {name: row for row, cell in enumerate(rows) for name in re.findall(r"_[a-z]+", cell)}
+    pairs = {
+        (path.relative_to(SOURCE).parts[0].removesuffix(".py"), imported)
+        for path in SOURCE.rglob("*.py")
+        if path.parent != SOURCE or not path.name.startswith("__")
+        for imported in imported_packages(path)
+    }
+    assert ("_solvers", "_kernels") in pairs
+    assert [(user, used) for user, used in pairs if rank[used] > rank[user]] == []
+
+
+@pytest.mark.parametrize("name", lc.__all__)
+def test_every_public_name_has_an_example(name):
+    assert ">>>" in getattr(lc, name).__doc__
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "lowcrest", "--help"]
+    modules = re.findall(r"\| +(\w+)$", subprocess.run(command, capture_output=True, text=True).stderr, re.MULTILINE)
+    assert "typer" in modules
+    assert not {"numpy", "numba", "matplotlib", "pydantic"} & set(modules)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep the user's cache elsewhere")
+@pytest.mark.parametrize("user_cache", [True, False])
+def test_kernels_work_where_the_install_folder_cannot_be_written(tmp_path, user_cache):
+    shutil.copytree(SOURCE, tmp_path / "lowcrest", ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in a folder's place stops even root, which permissions do not.
+    (tmp_path / "lowcrest" / "_kernels" / "__pycache__").touch()
+    (tmp_path / "cache").mkdir() if user_cache else (tmp_path / "cache").touch()
+    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    program = (
+        "import lowcrest as lc; from lowcrest._solvers.batch import Batch; "
+        "print(Batch.of(lc.Problem([[3, 4, 0]], [2])).scale)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True)
+    assert output.strip() == "[5.]"
+    assert any(tmp_path.rglob("*.nbc")) == user_cache
