@@ -1,7 +1,6 @@
 """Rows of results, and timing on data that never repeats."""
 
 import itertools
-import statistics
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,13 +48,15 @@ def timed(work, *args, **options):
     return time.perf_counter() - start, answer
 
 
-def medians(contest, rounds=5):
-    """Call `contest(seed)`, which times both sides on new data, once to warm up and then `rounds` times.
+def median_round(contest, rounds=5):
+    """Call `contest(seed)` once to warm up and then `rounds` times, each on new data.
 
-    Give the median of each figure that it returns.
+    It gives our time, then the peer's, then any other figures. A shared machine's speed drifts, so times are compared
+    only within a round: the one returned has the median ratio.
     """
     contest(fresh_seed())
-    return [statistics.median(column) for column in zip(*(contest(fresh_seed()) for _ in range(rounds)), strict=True)]
+    figures = sorted((contest(fresh_seed()) for _ in range(rounds)), key=lambda times: times[1] / times[0])
+    return figures[(rounds - 1) // 2]
 
 
 def seconds(value):

@@ -2,10 +2,9 @@
 
 import statistics
 import timeit
-from functools import partial
 
 import scipy.fft
-from harness import Row, medians, seconds, timed
+from harness import Row, median_round, seconds, timed
 from problems import noise, random_problem
 
 import lowcrest as lc
@@ -24,26 +23,26 @@ def _multiply_add(count, factor):
     return total(a + b + c + d + e + f)
 
 
-def _per_step(solver, shape, count, oversampling):
+def _per_step(solver, shape, count, oversampling, seed):
     """Seconds for each symbol and step, set-up included."""
-
-    def contest(seed):
-        problem = random_problem(shape, count, oversampling=oversampling, seed=seed)
-        elapsed, result = timed(lc.design, problem, solver, threads=1)
-        return [elapsed / (result.iterations.sum() * shape[1])]
-
-    return medians(contest, 3)[0]
+    problem = random_problem(shape, count, oversampling=oversampling, seed=seed)
+    elapsed, result = timed(lc.design, problem, solver, threads=1)
+    return elapsed / (result.iterations.sum() * shape[1])
 
 
 def multiply_add():
-    [rate] = medians(lambda _: [10**7 * 12 * WIDTH / timed(_multiply_add, 10**7, 0.5)[0]])
-    yield Row("The machine's multiply-add rate", "", f"{rate / 1e9:.1f} G/s", None, "float64")
     for carriers in (6, 10):
-        step = _per_step(lc.TRCVE(tolerance=0), (256, 10, carriers), carriers - 2, 10)
         # For each pair of samples: 8 multiply-adds for each pair of carriers, and 22 for the two phases.
         operations = (5 * carriers + 1) * (8 * (carriers // 2) + 22)
-        detail = f"{operations} multiply-adds in {seconds(step)} a symbol and step"
-        yield Row(f"TR-CVE's direct kernel, N={carriers}", "", f"{operations / step / rate:.0%} of that", None, detail)
+
+        def contest(seed, carriers=carriers):
+            step = _per_step(lc.TRCVE(tolerance=0), (256, 10, carriers), carriers - 2, 10, seed)
+            return step, timed(_multiply_add, 5 * 10**7, 0.5)[0] / (5 * 10**7 * 12 * WIDTH)
+
+        step, each = median_round(contest)
+        detail = f"{operations} in {seconds(step)} a symbol and step; the machine does {1e-9 / each:.1f} G/s"
+        measured = f"{operations * each / step:.0%} of the multiply-add rate"
+        yield Row(f"TR-CVE's direct kernel, N={carriers}", "", measured, None, detail)
 
 
 def fft():
@@ -56,15 +55,15 @@ def fft():
         ("TR-max step", lc.TRMax(), (16, 1, 1024), 51, 4, 8),
     ]:
         rows = noise((max(2**15 // (shape[2] * oversampling), 1), shape[2] * oversampling))
-        library = statistics.median(timeit.repeat(partial(scipy.fft.fft, rows), number=1, repeat=101)) / len(rows)
-        step = _per_step(solver, shape, count, oversampling)
-        detail = f"{seconds(step)} a symbol in all; SciPy takes {seconds(transforms * library)} for {transforms} FFTs"
+
+        def contest(seed, rows=rows, work=(solver, shape, count, oversampling), transforms=transforms):
+            library = statistics.median(timeit.repeat(lambda: scipy.fft.fft(rows), number=1, repeat=101))
+            return _per_step(*work, seed), transforms * library / len(rows)
+
+        step, library = median_round(contest)
+        detail = f"{seconds(step)} a symbol in all; SciPy takes {seconds(library)} for its {transforms} FFTs alone"
         yield Row(
-            f"{name}, N={shape[2]}, {count} reserved",
-            "",
-            f"{transforms * library / step:.0%} of SciPy's FFT rate",
-            None,
-            detail,
+            f"{name}, N={shape[2]}, {count} reserved", "", f"{library / step:.0%} of SciPy's FFT rate", None, detail
         )
 
 

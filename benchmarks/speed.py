@@ -1,5 +1,6 @@
 """Each solver beside its peer, in the same run. Our side is timed through the public API, Problem included."""
 
+import multiprocessing
 import subprocess
 import sys
 import tempfile
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from harness import Row, fresh_seed, medians, seconds, shared, speedup, timed
+from harness import Row, fresh_seed, median_round, seconds, shared, speedup, timed
 from problems import cvxpy_optimum, dvbt2, dvbt2_table, noise, random_problem, with_limits
 
 import lowcrest as lc
@@ -53,7 +54,7 @@ def trcve():
             steps = iterations * np.prod(start.shape[:2])
             return mine / steps, theirs / steps, abs(cells - result.waveform.symbols).max()
 
-        mine, theirs, error = medians(contest)
+        mine, theirs, error = median_round(contest)
         detail = f"cells agree to {error:.0e}"
         yield speedup(f"TR-CVE, {work}", target, mine, theirs, "a symbol and step", agree=error < 1e-6, detail=detail)
 
@@ -77,7 +78,7 @@ def convex():
                 costs = envelope.max(-1) if norm == "inf" else (envelope**4).sum(-1)
                 return mine / len(problem.symbols), theirs / checked, abs(costs / optima - 1).max()
 
-            mine, theirs, error = medians(contest, rounds)
+            mine, theirs, error = median_round(contest, rounds)
             work, detail = f"{name}, {size}, against CVXPY with Clarabel", f"optima agree to {error:.0e}"
             yield speedup(work, 100, mine, theirs, "a pulse", agree=error < 1e-4, detail=detail)
 
@@ -98,7 +99,7 @@ def minpmepr():
         theirs, found = timed(lambda: [peer(i) for i in range(checked)])
         return mine / 512, theirs / checked, result.pmepr_db[:checked].mean(), 10 * np.log10(found).mean()
 
-    mine, theirs, my_db, their_db = medians(contest)
+    mine, theirs, my_db, their_db = median_round(contest)
     work = "MinPMEPR at effort 0.5, N=6, M=10, against its objective under SciPy's L-BFGS-B from two starts"
     yield speedup(
         work, 30, mine, theirs, "a pulse", agree=my_db <= their_db, detail=f"{my_db:.3f} against {their_db:.3f} dB"
@@ -132,7 +133,7 @@ def gnuradio():
         gains = [10 * np.log10(result.initial_pmepr / pmepr).mean() for pmepr in pmeprs]
         return mine / count, theirs / count, *gains, result.reserved_share.mean(), share.mean()
 
-    mine, theirs, my_gain, their_gain, my_share, their_share = medians(contest)
+    mine, theirs, my_gain, their_gain, my_share, their_share = median_round(contest)
     work = "DVB-T2 8K, low effort, one core, against GNU Radio's dvbt2_paprtr_cc"
     detail = f"gain {my_gain:.2f} against {their_gain:.2f} dB; share {my_share:.4f} against {their_share:.4f}"
     yield speedup(
@@ -141,34 +142,49 @@ def gnuradio():
 
 
 def growth():
-    def contest(seed):
-        return [ours(dvbt2(shared(), mode, 8, seed=seed), lc.MinPMEPR())[0] / 8 for mode in ("2K", "8K", "16K", "32K")]
+    for mode, size, target in [("16K", 2**16, 16), ("32K", 2**17, None)]:
 
-    times = medians(contest, 3)
-    detail = f"2K, 8K, 16K and 32K take {', '.join(map(seconds, times))} a symbol"
-    yield Row(
-        "MinPMEPR, DVB-T2 16K over 2K", "at most 16x", f"{times[2] / times[0]:.1f}x", times[2] <= 16 * times[0], detail
-    )
-    expected = 16 * np.log(2**17) / np.log(2**13)
-    yield Row("MinPMEPR, DVB-T2 32K over 2K", f"about {expected:.0f}x (N log N)", f"{times[3] / times[0]:.1f}x", None)
+        def contest(seed, mode=mode):
+            (small, few), (large, many) = (
+                ours(dvbt2(shared(), each, 8, seed=seed), lc.MinPMEPR()) for each in ("2K", mode)
+            )
+            return small / 8, large / 8, many.iterations.sum() / few.iterations.sum()
+
+        small, large, gradients = median_round(contest, 7)
+        ratio, expected = large / small, size * np.log(size) / (2**13 * np.log(2**13))
+        detail = f"{seconds(large)} against {seconds(small)} a symbol; {ratio / gradients:.0f}x for each gradient"
+        stated = f"at most {target}x" if target else f"about {expected:.0f}x (N log N)"
+        yield Row(f"MinPMEPR, DVB-T2 {mode} over 2K", stated, f"{ratio:.1f}x", target and ratio <= target, detail)
+
+
+def _half(solver, shape, count, oversampling, seed):
+    problem = random_problem((shape[0] // 2, *shape[1:]), count, oversampling=oversampling, seed=seed)
+    return ours(problem, solver, threads=1)[0]
 
 
 def threads():
-    for name, solver, make in [
-        ("TR-CVE, N=10", lc.TRCVE(tolerance=0), lambda seed: paper_problem(2048, 10, seed)),
-        ("TR-max, N=10", lc.TRMax(), lambda seed: paper_problem(1024, 10, seed)),
-        ("TR-E\\|x\\|^4, N=10", lc.TRFourth(), lambda seed: paper_problem(4096, 10, seed)),
-        ("MinPMEPR, N=6", lc.MinPMEPR(), lambda seed: paper_problem(512, 6, seed)),
-        ("MinPMEPR, N=1024", lc.MinPMEPR(), lambda seed: random_problem((32, 1, 1024), 256, seed=seed)),
-    ]:
+    """Other work on a shared machine hits two cores more often than one, so each side gets its best of 15 rounds.
 
-        def contest(seed, solver=solver, make=make):
-            problem = make(seed)
-            (two, first), (one, second) = (ours(problem, solver, threads=count) for count in (2, 1))
-            return two, one, np.array_equal(first.waveform.symbols, second.waveform.symbols)
-
-        two, one, same = medians(contest, 7)
-        yield speedup(f"{name}, two threads against one", 1.8, two, one, "a batch", agree=same)
+    Two processes, with half the pulses each, show what the machine allows.
+    """
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        for name, solver, shape, count, oversampling in [
+            ("TR-CVE, N=10", lc.TRCVE(tolerance=0), (1024, 10, 10), 8, 10),
+            ("TR-max, N=10", lc.TRMax(), (2048, 10, 10), 8, 10),
+            ("TR-E\\|x\\|^4, N=10", lc.TRFourth(), (8192, 10, 10), 8, 10),
+            ("MinPMEPR, N=6", lc.MinPMEPR(), (1024, 10, 6), 4, 10),
+            ("MinPMEPR, N=1024", lc.MinPMEPR(), (64, 1, 1024), 256, 4),
+        ]:
+            times, same = [], True
+            for _ in range(15):
+                problem = random_problem(shape, count, oversampling=oversampling, seed=fresh_seed())
+                (two, first), (one, second) = (ours(problem, solver, threads=each) for each in (2, 1))
+                same &= np.array_equal(first.waveform.symbols, second.waveform.symbols)
+                halves = [(solver, shape, count, oversampling, fresh_seed()) for _ in range(2)]
+                times.append([two, one, np.mean(pool.starmap(_half, halves, 1))])
+            two, one, apart = np.min(times, 0)
+            work, detail = f"{name}, two threads against one", f"two processes give {one / apart:.2f}x"
+            yield speedup(work, 1.8, two, one, "a batch", agree=same, detail=detail)
 
 
 def start_up():
@@ -176,7 +192,7 @@ def start_up():
         commands = [COMMAND, "--help"], [sys.executable, "-c", "import numpy"]
         return [timed(subprocess.run, command, check=True, capture_output=True)[0] for command in commands]
 
-    mine, theirs = medians(contest, 11)
+    mine, theirs = median_round(contest, 11)
     detail = f"{seconds(mine)} against {seconds(theirs)}"
     yield Row(
         "`lowcrest --help` over importing NumPy", "at most 3x", f"{mine / theirs:.2f}x", mine <= 3 * theirs, detail

@@ -19,6 +19,7 @@ def there_and_back(t, cells, samples, other, spectrum):
 
 
 def in_time_order(t, samples, length):
+    samples = samples[: (t.first.size - 1) * t.vectors]
     values = (samples[:, 0] + 1j * samples[:, 1]).reshape(t.first.size - 1, -1, t.roots.size, 8)
     branches = values.transpose(0, 2, 1, 3).reshape(len(values), t.roots.size, -1)
     assert not branches[..., length // t.roots.size :].any(), "spare lanes must stay zero"

@@ -45,10 +45,10 @@ def active_space(t: Transform) -> Active:
     return Active(
         Ratio(direct, sample_buffer(direct), sample_buffer(direct)),
         aligned(t.vectors, WIDTH),
-        np.zeros(count),
-        np.zeros(count, dtype=np.int64),
-        np.zeros(t.tone.size, dtype=np.complex128),
-        np.zeros(1, dtype=FIGURES),
+        aligned(count),
+        aligned(count, dtype=np.int64),
+        aligned(t.tone.size, dtype=np.complex128),
+        aligned(1, dtype=FIGURES),
     )
 
 

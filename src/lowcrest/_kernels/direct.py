@@ -59,9 +59,9 @@ def direct_space(symbols: int, carriers: int, length: int) -> Direct:
         folded=aligned(2 * backward.shape[1], 2, WIDTH),
         samples=aligned(2 * forward.shape[1], 2, WIDTH),
         figures=aligned(4, WIDTH),
-        owner=np.full(WIDTH, -1),
-        step=np.zeros(WIDTH, dtype=np.int64),
-        cost=np.zeros(WIDTH),
+        owner=aligned(WIDTH, dtype=np.int64),
+        step=aligned(WIDTH, dtype=np.int64),
+        cost=aligned(WIDTH),
     )
 
 
@@ -85,6 +85,8 @@ def iterate_directly(
     """Iterate on the free `cells` (P, R) in place, eight pulses at a time. One that finishes hands on its lane."""
     owner, step, cost = d.owner, d.step, d.cost
     waiting, running = 0, 0
+    for lane in range(WIDTH):
+        owner[lane] = -1
     while True:
         for lane in range(WIDTH):
             if owner[lane] < 0 and waiting < len(cells):

@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
+from numpy.typing import DTypeLike
 
 WIDTH = 8
 
@@ -41,10 +42,10 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _VECTOR if kind == _REAL else _PAIR)
 
 
-def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray[Any, Any]:
-    """Zeros that start on a cache line; loads that straddle two take twice as long."""
+def aligned(*shape: int, dtype: DTypeLike = np.float64) -> np.ndarray[Any, Any]:
+    """Zeros on cache lines of their own: a load across two is slow, and so is a line that two threads write to."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, dtype=np.uint8)
+    raw = np.zeros(size + 128, dtype=np.uint8)
     first = -raw.__array_interface__["data"][0] % 64
     return raw[first : first + size].view(dtype).reshape(shape)
 

@@ -49,8 +49,8 @@ class Search(NamedTuple):
 
 def search_space(cells: int, memory: int) -> Search:
     rows = aligned(6 + 2 * memory, -(-2 * cells // WIDTH) * WIDTH // 2, dtype=np.complex128)
-    history = rows[6 : 6 + memory], rows[6 + memory :], np.zeros((2, memory))
-    return Search._make([*rows[:6], *history, np.zeros(cells, dtype=bool), np.zeros(1, dtype=_STATE)])
+    history = rows[6 : 6 + memory], rows[6 + memory :], aligned(2, memory)
+    return Search._make([*rows[:6], *history, aligned(cells, dtype=bool), aligned(1, dtype=_STATE)])
 
 
 @routine

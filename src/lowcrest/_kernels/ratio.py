@@ -9,8 +9,8 @@ Without its second term, F is TR-max's convex problem.
 import math
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import routine
-from lowcrest._kernels.lanes import WIDTH, inner, largest, load, maximum, splat, store, total
+from lowcrest._kernels.compile import inline, routine
+from lowcrest._kernels.lanes import WIDTH, Lanes, inner, largest, load, maximum, splat, store, total
 from lowcrest._kernels.transform import Transform, analyse, synthesise
 from lowcrest._kernels.vectors import combine, dot, scale
 from lowcrest._types import ComplexArray, RealArray
@@ -40,14 +40,17 @@ def smooth_ratio(
     peak, q = largest(peaks), (1 << squarings) + 1
     negligible = math.exp(-50 / q)  # Below this, weights would only underflow, which is slow.
     sums = splat(0.0)
-    for i in range(len(samples)):
-        x = load(samples, i)
-        relative = inner(x, x) * (1 / peak)
-        weight = maximum(relative, negligible)
+    for i in range(0, len(samples), 4):  # Four at a time, since each squaring waits for the one before.
+        a, b = _relative(samples, i, peak, negligible), _relative(samples, i + 1, peak, negligible)
+        c, d = _relative(samples, i + 2, peak, negligible), _relative(samples, i + 3, peak, negligible)
+        wa, wb, wc, wd = a, b, c, d
         for _ in range(squarings):
-            weight *= weight
-        sums += weight * relative
-        store(samples, i, x * weight)
+            wa, wb, wc, wd = wa * wa, wb * wb, wc * wc, wd * wd
+        sums += (wa * a + wb * b) + (wc * c + wd * d)
+        store(samples, i, load(samples, i) * wa)
+        store(samples, i + 1, load(samples, i + 1) * wb)
+        store(samples, i + 2, load(samples, i + 2) * wc)
+        store(samples, i + 3, load(samples, i + 3) * wd)
     analyse(t, samples, gradient)
     energy = informative + dot(cells, cells, count)
     scale(gradient, 2 / (peak * total(sums)), gradient, count)
@@ -55,6 +58,11 @@ def smooth_ratio(
         combine(gradient, gradient, -2 / energy, cells, count)
     pmepr = peak * (t.first.size - 1) / energy
     return math.log(peak if convex else pmepr) + math.log(total(sums)) / q, pmepr
+
+
+@inline
+def _relative(samples: RealArray, i: int, peak: float, least: float) -> Lanes:
+    return maximum(inner(load(samples, i), load(samples, i)) * (1 / peak), least)
 
 
 @routine

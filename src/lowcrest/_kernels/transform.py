@@ -68,7 +68,7 @@ def plan(places: IntArray, shape: tuple[int, int], length: int) -> Transform:
     slots, table, roots = _tables(bins.tobytes(), length, size)
     vectors = -(-length // (roots.size * WIDTH)) * roots.size
     cells = np.zeros(shape[0] + 1, dtype=np.int64), np.zeros(places.shape[1], dtype=np.int64), used.cumsum() - 1
-    scratch = aligned(widest, 2, WIDTH), np.empty(length, dtype=np.complex128)
+    scratch = aligned(widest, 2, WIDTH), aligned(length, dtype=np.complex128)
     return Transform(*cells, bins, slots, table, roots, vectors, max(_TILE // roots.size, 1), *scratch)
 
 
@@ -85,8 +85,8 @@ def _split(places: IntArray, carriers: int, length: int) -> tuple[int, int]:
 
 
 def sample_buffer(transform: Transform) -> RealArray:
-    """Zeroed space for the samples of the whole pulse."""
-    return aligned((transform.first.size - 1) * transform.vectors, 2, WIDTH)
+    """Zeroed space for the samples of the whole pulse, padded to a multiple of four vectors."""
+    return aligned(-(-(transform.first.size - 1) * transform.vectors // 4) * 4, 2, WIDTH)
 
 
 @functools.lru_cache(maxsize=1024)

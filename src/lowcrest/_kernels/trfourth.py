@@ -20,7 +20,7 @@ class Space(NamedTuple):
 
 
 def fourth_space(transform: Transform) -> Space:
-    scratch = aligned(3, transform.vectors, 2, WIDTH), np.zeros((2, transform.tone.size), dtype=np.complex128)
+    scratch = aligned(3, transform.vectors, 2, WIDTH), aligned(2, transform.tone.size, dtype=np.complex128)
     return Space(hessian_space(transform, 1), sample_buffer(transform), *scratch)
 
 

@@ -54,7 +54,7 @@ def peak_space(transform: Transform, symbols: int) -> Space:
         sample_buffer(transform),
         *aligned(3, vectors, 2, WIDTH),
         *aligned(7, vectors, WIDTH),
-        *np.zeros((4, cells), dtype=np.complex128),
+        *aligned(4, cells, dtype=np.complex128),
     )
 
 

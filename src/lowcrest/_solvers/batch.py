@@ -121,7 +121,8 @@ class Batch:
             places = self.places[self.first[order[start]] : self.first[order[start] + 1]] % np.prod(self.shape)
             room = min(most, pulses_per_plan(places, self.shape[1], self.length))
             while start < end:
-                size = room if threads == 1 else min(room, (len(self) - start) // (2 * threads))
+                fair = max(2 * (len(self) - start), len(self) // 12) // (3 * threads)
+                size = room if threads == 1 else min(room, fair)
                 parts.append(order[start : min(start + max(size // least, 1) * least, end)])
                 start += parts[-1].size
         return parts

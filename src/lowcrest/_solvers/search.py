@@ -7,6 +7,7 @@ import numpy as np
 
 from lowcrest._kernels.active import active_space, descend_on_peaks
 from lowcrest._kernels.descent import FIGURES, Descents, Stages, descend_all
+from lowcrest._kernels.lanes import aligned
 from lowcrest._kernels.lbfgs import search_space
 from lowcrest._kernels.pulses import Pulses
 from lowcrest._kernels.ratio import Ratio
@@ -20,6 +21,9 @@ from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 _MEMORY, _PARENTS = 8, 32
 _EXPLORE_TOLERANCE, _POLISH_TOLERANCE = 1e-2, 1e-3
 _SAME_MINIMUM = 2e-4
+_HOPELESS = 1.25
+"""A convex optimum with this many times the best PMEPR is not worth a last stage on the ratio."""
+
 _LOOK = np.array([[0, 1, 0]], dtype=np.int64)
 """One evaluation and no step."""
 
@@ -73,14 +77,20 @@ def _on_all_samples(descend: "_Descender", starts: Starts, schedule: Schedule, c
     length = batch.length * schedule.refinement
     polished = descend(finalists, schedule.polish, length, wanted)
     found = _answers(looks) + _answers(polished)
-
-    # With a small budget the optimum is TR-max's, and the convex path to it has no local minima to fall into. A
-    # descent that wanted more budget even for the peak alone has already found that optimum.
     if schedule.convex.size:
-        limited = np.isfinite(pulses.budget)
-        prices = polished.figures["price"].max(0) * (pulses.energy + np.where(limited, pulses.budget, 0))
-        found += _answers(descend(zero, schedule.convex, length, (limited & (prices <= 2.2))[None]))
+        found += _follow_convex_path(descend, schedule.convex, polished)
     return found
+
+
+def _follow_convex_path(descend: "_Descender", rows: IntArray, polished: Descents) -> list[Found]:
+    """With a small budget the optimum is TR-max's, and the convex path to it has no local minima to fall into."""
+    pulses, length = descend.pulses, descend.batch.length
+    limited, cells = np.isfinite(pulses.budget), np.zeros_like(polished.cells[:1])
+    # A descent that wanted more budget even for the peak alone has already found that optimum.
+    prices = polished.figures["price"].max(0) * (pulses.energy + np.where(limited, pulses.budget, 0))
+    begun = descend(cells, rows[:-1], length, (limited & (prices <= 2.2))[None])
+    hopeful = begun.figures["pmepr"] < _HOPELESS * polished.figures["pmepr"].min(0)
+    return _answers(begun) + _answers(descend(cells, rows[-1:], length, hopeful))
 
 
 def _explore(descend: "_Descender", starts: Starts, schedule: Schedule) -> tuple[ComplexArray, BoolArray, IntArray]:
@@ -119,10 +129,10 @@ class _Descender:
         active: bool = False,
     ) -> Descents:
         """Descend in place from `cells` (starts, P, R), with `length` samples to a symbol. Threads share the starts."""
-        figures = np.zeros(cells.shape[:2], dtype=FIGURES)
+        figures = aligned(*cells.shape[:2], dtype=FIGURES)
         figures["wanted"], figures["pmepr"], figures["value"] = wanted, np.inf, np.inf
         flatness = np.full((*figures.shape, self.batch.shape[0] * explore), np.inf)
-        descents = Descents(cells, np.zeros_like(cells), figures, flatness)
+        descents = Descents(cells, aligned(*cells.shape, dtype=np.complex128), figures, flatness)
         stages = Stages(rows, _EXPLORE_TOLERANCE if explore else _POLISH_TOLERANCE)
         step = -(-len(cells) // self.run.threads)
 

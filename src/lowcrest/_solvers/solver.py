@@ -70,7 +70,8 @@ class IterativeSolver(Solver):
 
     def _begin(self, pulses: "Pulses") -> tuple[ComplexArray, "Course"]:
         """Zero cells, and a blank record of the steps, for a kernel to fill."""
+        from lowcrest._kernels.lanes import aligned
         from lowcrest._kernels.pulses import Course
 
-        record = np.zeros(len(pulses.numbers), dtype=np.int64), np.zeros(len(pulses.numbers), dtype=bool)
+        record = aligned(len(pulses.numbers), dtype=np.int64), aligned(len(pulses.numbers), dtype=bool)
         return np.zeros(pulses.slots.shape, dtype=np.complex128), Course(self.iterations, self.tolerance, *record)
