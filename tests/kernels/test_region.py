@@ -8,6 +8,8 @@ from scipy.optimize import minimize
 from lowcrest._kernels.compile import exposed
 from lowcrest._kernels.region import Region, project
 
+PROJECT = exposed(project)
+
 
 @given(seed=st.integers(0, 9999), size=st.integers(1, 8), room=st.floats(0.01, 1.5))
 def test_projection_is_the_nearest_allowed_point(seed, size, room):
@@ -16,7 +18,7 @@ def test_projection_is_the_nearest_allowed_point(seed, size, room):
     upper = lower + generator.random(size) * generator.integers(3, size=size)
     budget, target = lower @ lower + room * (upper @ upper - lower @ lower) + 1e-3, 2 * noise(size, seed)
     cells = target.copy()
-    exposed(project)(Region(lower**2, upper**2, budget, True), cells)
+    PROJECT(Region(lower**2, upper**2, budget, True), cells)
 
     ball = {"type": "ineq", "fun": lambda r: budget - r @ r}
     peer = minimize(

@@ -1,7 +1,6 @@
 """How kernels are compiled and cached, and how a running one is watched and stopped."""
 
 import contextlib
-import functools
 import hashlib
 import types
 from collections.abc import Callable
@@ -74,14 +73,9 @@ def inline(function: _Function) -> _Function:
     return cast(_Function, numba.njit(forceinline=True, **_ROUTINE)(function))
 
 
-@functools.cache
-def _kernel_of(function: Any) -> Any:
-    return kernel(function.py_func)
-
-
 def exposed(function: _Function) -> _Function:
     """A `routine` as a `kernel`, for Python to call. Routines lack that entry because it is slow to compile."""
-    return cast(_Function, _kernel_of(function))
+    return cast(_Function, kernel(cast(Any, function).py_func))
 
 
 class Monitor(NamedTuple):

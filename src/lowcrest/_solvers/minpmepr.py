@@ -5,7 +5,7 @@ import functools
 import math
 import threading
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,14 +14,12 @@ from lowcrest._model.limits import signal_limits
 from lowcrest._model.problem import Problem, default_share
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.effort import EFFORTS, effort_factor, schedule, uses_starts
+from lowcrest._solvers.found import Found, best_of
 from lowcrest._solvers.run import Run
 from lowcrest._solvers.solver import Outcome, Solver
 from lowcrest._solvers.starts import Starts
 from lowcrest._solvers.trcve import TRCVE
 from lowcrest._types import IntArray, RealArray
-
-if TYPE_CHECKING:
-    from lowcrest._solvers.search import Found
 
 _PART_CELLS = 2**18
 """In all the starts of one part."""
@@ -88,9 +86,9 @@ def _part_size(batch: Batch, effort: float) -> int:
     return 1 if _is_shaped(batch.problem) else _PART_CELLS // (math.prod(batch.shape) * max(starts, 1))
 
 
-def _attempt(batch: Batch, parts: list[IntArray], effort: float, run: Run) -> tuple[dict[int, "Found"], set[int]]:
+def _attempt(batch: Batch, parts: list[IntArray], effort: float, run: Run) -> tuple[dict[int, Found], set[int]]:
     """Search every part at one effort. Give what was found, and the parts that were not cut short."""
-    from lowcrest._solvers.search import Found, search
+    from lowcrest._solvers.search import search
     from lowcrest._solvers.shaping import shape
 
     starts = Starts(batch, run, math.ceil(TRCVE.iterations * min(effort, 1)) if uses_starts(effort) else 0)
@@ -116,10 +114,8 @@ def _attempt(batch: Batch, parts: list[IntArray], effort: float, run: Run) -> tu
 
 def _attempt_until(
     seconds: float, batch: Batch, parts: list[IntArray], effort: float, run: Run
-) -> tuple[dict[int, "Found"], set[int]]:
+) -> tuple[dict[int, Found], set[int]]:
     """Search at rising efforts, so that every pulse has a polished answer whenever the time runs out."""
-    from lowcrest._solvers.search import best_of
-
     _compile()
     efforts = [effort]
     while efforts[0] > EFFORTS["low"]:

@@ -17,8 +17,8 @@ from lowcrest._model.problem import convolution, transmitted_grid
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import demodulate, synthesise
 from lowcrest._solvers.batch import Batch
+from lowcrest._solvers.found import Found, best_of
 from lowcrest._solvers.run import Run
-from lowcrest._solvers.search import Found, best_of
 from lowcrest._solvers.starts import Starts
 from lowcrest._terms.peak import smooth_log_pmepr
 from lowcrest._types import ComplexArray, RealArray

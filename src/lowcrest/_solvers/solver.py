@@ -68,10 +68,11 @@ class IterativeSolver(Solver):
             tolerance=finite_number("tolerance", self.tolerance, least=0),
         )
 
-    def _begin(self, pulses: "Pulses") -> tuple[ComplexArray, "Course"]:
-        """Zero cells, and a blank record of the steps, for a kernel to fill."""
+    def _course(self, part: IntArray) -> "Course":
+        """The stopping rule, and a blank record for a kernel to fill."""
         from lowcrest._kernels.lanes import aligned
         from lowcrest._kernels.pulses import Course
 
-        record = aligned(len(pulses.numbers), dtype=np.int64), aligned(len(pulses.numbers), dtype=bool)
-        return np.zeros(pulses.slots.shape, dtype=np.complex128), Course(self.iterations, self.tolerance, *record)
+        return Course(
+            self.iterations, self.tolerance, aligned(part.size, dtype=np.int64), aligned(part.size, dtype=bool)
+        )

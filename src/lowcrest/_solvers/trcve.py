@@ -76,7 +76,7 @@ class TRCVE(IterativeSolver):
 
         def solve(part: IntArray) -> None:
             pulses, monitor = batch.take(part), run.monitor(part, 1 / (self.iterations + 1))
-            cells, (_, course) = guess[pulses.slots], self._begin(pulses)
+            cells, course = guess[pulses.slots], self._course(part)
             if direct:
                 iterate_directly(pulses, direct_space(*batch.shape, batch.length), cells, course, moments, monitor)
             else:

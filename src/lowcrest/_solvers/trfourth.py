@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.convex import require_room
 from lowcrest._solvers.run import Run
@@ -37,7 +39,8 @@ class TRFourth(IterativeSolver):
 
         def solve(part: IntArray) -> None:
             pulses = batch.take(part)
-            transform, (cells, course) = plan(pulses.places, batch.shape, batch.length), self._begin(pulses)
+            transform, course = plan(pulses.places, batch.shape, batch.length), self._course(part)
+            cells = np.zeros(pulses.slots.shape, dtype=np.complex128)
             monitor = run.monitor(part, 1 / (_USUAL_STEPS * batch.shape[0]))
             minimise_fourth(pulses, transform, fourth_space(transform), cells, course, monitor)
             outcome.record(pulses, cells, course.steps, course.converged)

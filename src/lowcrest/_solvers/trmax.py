@@ -51,7 +51,8 @@ class TRMax(IterativeSolver):
 
         def solve(part: IntArray, together: int = 1) -> None:
             pulses, bound = batch.take(part), np.zeros(part.size)
-            transform, (cells, course) = plan(pulses.places, batch.shape, batch.length), self._begin(pulses)
+            transform, course = plan(pulses.places, batch.shape, batch.length), self._course(part)
+            cells = np.zeros(pulses.slots.shape, dtype=np.complex128)
             monitor = run.monitor(part, together / (_USUAL_STEPS * symbols * (1 + limited)))
             minimise_peak(pulses, transform, peak_space(transform, together), cells, bound, course, monitor)
             outcome.record(pulses, cells, course.steps, course.converged)
