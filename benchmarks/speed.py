@@ -199,17 +199,26 @@ def start_up():
     )
 
 
-def reproduce():
-    """The peer runs only the paper's three solvers, on a sample of the trials. We also run MinPMEPR, and draw."""
-    trials, theirs = 50_000, 0
+def _paper_by_peers(trials):
+    """Seconds that the paper's three solvers would take, from a sample of the trials."""
+    total = 0
     for carriers in (6, 10):
         problem = paper_problem(512, carriers, fresh_seed())
         start = lc.design(problem, lc.TRCVE(iterations=0)).waveform.symbols
-        theirs += timed(peers.trcve_by_matrices, start, problem.reserved, 10, 800)[0] * trials / 512
-        for norm in ("inf", 4):
-            theirs += timed(_optima, problem, 25, norm)[0] * trials / 25
+        total += timed(peers.trcve_by_matrices, start, problem.reserved, 10, 800)[0] / 512
+        total += sum(timed(_optima, problem, 60, norm)[0] for norm in ("inf", 4)) / 60
+    return total * trials
+
+
+def reproduce():
+    """We also run MinPMEPR, and draw. The peer is sampled before and after, since the machine's speed drifts."""
+    _optima(paper_problem(1, 6, fresh_seed()), 1, 4)
+    before = _paper_by_peers(50_000)
     with tempfile.TemporaryDirectory() as folder:
-        mine, _ = timed(subprocess.run, [COMMAND, "reproduce", "--full", "-o", folder], check=True, capture_output=True)
+        subprocess.run([COMMAND, "reproduce", "-o", f"{folder}/warm"], check=True, capture_output=True)
+        command = [COMMAND, "reproduce", "--full", "-o", f"{folder}/full"]
+        mine, _ = timed(subprocess.run, command, check=True, capture_output=True)
+    theirs = (before + _paper_by_peers(50_000)) / 2
     yield speedup("`lowcrest reproduce --full` against CVXPY and NumPy, extrapolated", 50, mine, theirs, "in all")
 
 

@@ -16,7 +16,7 @@ from lowcrest._solvers.found import Found
 from lowcrest._solvers.run import Run
 from lowcrest._types import BoolArray, ComplexArray, IntArray
 
-_MEMORY = 8
+_MEMORY = 5
 _EXPLORE_TOLERANCE, _POLISH_TOLERANCE = 1e-2, 1e-3
 
 
