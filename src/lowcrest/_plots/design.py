@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lowcrest._analysis.amplifier import transmitted
 from lowcrest._analysis.spectrum import spectrum
-from lowcrest._model.problem import Problem, convolution, pulse_size
+from lowcrest._model.problem import Problem, pulse_size
 from lowcrest._model.result import Result, undesigned
-from lowcrest._model.waveform import Waveform
 from lowcrest._plots.style import colour, label_axis, new_figure, plain, thinned
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ComplexArray, RealArray
@@ -25,7 +25,7 @@ def design_figure(result: Result, description: str) -> Figure:
     problem = result.problem
     figure, (envelopes, spectra) = new_figure(2, size=(8, 6.5))
     for name, waveform in (("undesigned", undesigned(problem)), (result.solver.name, result.waveform)):
-        samples = _transmitted(problem, waveform)
+        samples = transmitted(waveform.samples, problem)
         times, envelope = _envelope(problem, samples)
         label, width = f"{name}: PMEPR {_pmepr_text(envelope)}", 0.8 if name == "undesigned" else 1.3
         envelopes.plot(times, envelope, label=label, color=colour(name), linewidth=width)
@@ -46,7 +46,7 @@ def comparison_figure(results: Mapping[str, Result], description: str) -> Figure
     rows = math.ceil(len(results) / 2)
     figure, panels = new_figure(rows, 2, size=(9, 1 + 1.6 * rows), sharex=True, sharey=True)
     for axes, (name, result) in zip(panels, results.items(), strict=False):
-        times, envelope = _envelope(result.problem, _transmitted(result.problem, result.waveform))
+        times, envelope = _envelope(result.problem, transmitted(result.waveform.samples, result.problem))
         axes.plot(times, envelope, color=colour(name) or "0.25", linewidth=1)
         axes.set_title(f"{name}: PMEPR {_pmepr_text(envelope)}", fontsize=10, loc="left")
         axes.set_xmargin(0)
@@ -59,11 +59,6 @@ def comparison_figure(results: Mapping[str, Result], description: str) -> Figure
     figure.supylabel(_ENVELOPE + _after_filter(result.problem), fontsize=10)
     _title(figure, description)
     return figure
-
-
-def _transmitted(problem: Problem, waveform: Waveform) -> ComplexArray:
-    filtering = convolution(problem)
-    return filtering(waveform.samples) if filtering else waveform.samples
 
 
 def _envelope(problem: Problem, samples: ComplexArray) -> tuple[RealArray, RealArray]:
