@@ -75,6 +75,12 @@ def test_phase_only_on_log_spaced_tones_with_a_profile_beats_schroeder():
     assert result.continuous_pmepr < 0.7 * lc.continuous_pmepr(lc.schroeder(profile))
 
 
+@pytest.mark.parametrize("share", [0.07, 0.1, 0.11, 0.14])
+def test_every_seed_finds_the_same_minimum_of_a_tiny_problem(share):
+    problem = paper_example(limits=lc.Limits(reserved_share=share))
+    assert np.ptp([lc.design(problem, seed=seed).pmepr_db for seed in range(12)]) < 0.005
+
+
 def test_the_default_budget_is_applied_and_stated():
     # With room to grow, one huge reserved tone would drive the PMEPR towards 1.
     result = lc.design(lc.Problem([[1, 0, 1, 1j, 0, 0]], [5]))

@@ -39,12 +39,12 @@ def _on_all_samples(descend: Descender, starts: Starts, schedule: Schedule, chos
     guess = starts.guess[pulses.slots][None]
     zero = np.zeros_like(guess)
     looks = descend(np.concatenate([zero, guess]), _LOOK, batch.length, chosen)
-    finalists, wanted = guess, chosen[None]
+    finalists = guess
     if schedule.starts:
-        finalists, wanted, gradients = _explore(descend, starts, schedule)
+        finalists, gradients = _explore(descend, starts, schedule)
         looks.figures["gradients"][0] += gradients
     length = batch.length * schedule.refinement
-    polished = descend(finalists, schedule.polish, length, wanted)
+    polished = descend(finalists, schedule.polish, length, chosen)
     found = answers(looks) + answers(polished)
     if schedule.convex.size:
         found += _follow_convex_path(descend, schedule.convex, polished)
@@ -62,8 +62,8 @@ def _follow_convex_path(descend: Descender, rows: IntArray, polished: Descents) 
     return answers(begun) + answers(descend(cells, rows[-1:], length, hopeful))
 
 
-def _explore(descend: Descender, starts: Starts, schedule: Schedule) -> tuple[ComplexArray, BoolArray, IntArray]:
-    """The finalists, which of them are worth polishing, and the gradients that it took."""
+def _explore(descend: Descender, starts: Starts, schedule: Schedule) -> tuple[ComplexArray, IntArray]:
+    """The finalists, and the gradients that it took to find them."""
     pulses, gradients = descend.pulses, np.zeros(len(descend.pulses.numbers), dtype=np.int64)
     cells, symbol_of = starts.of(pulses, schedule.starts), pulses.places // descend.batch.shape[1]
     for hop in range(schedule.hops + 1):
@@ -71,7 +71,10 @@ def _explore(descend: Descender, starts: Starts, schedule: Schedule) -> tuple[Co
         gradients += explored.figures["gradients"].sum(0)
         if hop < schedule.hops:
             cells = starts.shaken(pulses, _finalists(explored, symbol_of, _PARENTS)[0], schedule.starts, hop)
-    return *_finalists(explored, symbol_of, schedule.finalists), gradients
+    finalists, distinct = _finalists(explored, symbol_of, schedule.finalists)
+    if not distinct.all():  # The blunt objective merges minima that a sharp one parts. Fresh starts can find them.
+        finalists = np.where(distinct[..., None], finalists, starts.of(pulses, schedule.starts)[: len(finalists)])
+    return finalists, gradients
 
 
 def _on_peaks(descend: Descender, chosen: BoolArray) -> Found:
@@ -86,10 +89,10 @@ def _finalists(explored: Descents, symbol_of: IntArray, count: int) -> tuple[Com
     ranked = explored.figures["value"][order, pulse]
     repeated = np.concatenate([np.zeros((1, pulse.size), dtype=bool), ranked[1:] <= ranked[:-1] + _SAME_MINIMUM])
     ranks = np.argsort(repeated, axis=0, kind="stable")[:count]
-    cells, wanted = explored.cells[order[ranks, pulse], pulse], ~repeated[ranks, pulse]
+    cells, distinct = explored.cells[order[ranks, pulse], pulse], ~repeated[ranks, pulse]
     if explored.flatness.shape[2] > 1:
         # Symbols are coupled only through their level, so splice together the flattest version of each.
         flattest = np.take_along_axis(explored.flatness.argmin(0), symbol_of, 1)
         spliced = np.take_along_axis(explored.cells, flattest[None], 0)
-        cells, wanted = np.concatenate([spliced, cells[:-1]]), np.concatenate([wanted[:1], wanted[:-1]])
-    return cells, wanted
+        cells, distinct = np.concatenate([spliced, cells[:-1]]), np.concatenate([distinct[:1], distinct[:-1]])
+    return cells, distinct
