@@ -14,8 +14,8 @@ from lowcrest._kernels.lanes import WIDTH, aligned, inner, largest, load, load_r
 from lowcrest._kernels.lbfgs import Search
 from lowcrest._kernels.pulses import Pulses, lay_out, region_of
 from lowcrest._kernels.ratio import Ratio
-from lowcrest._kernels.transform import Transform, sample_buffer, synthesise
-from lowcrest._kernels.vectors import copy, dot, scale
+from lowcrest._kernels.transform import Transform, clear, sample_buffer, synthesise
+from lowcrest._kernels.vectors import copy, dot
 from lowcrest._types import ComplexArray, IntArray, RealArray
 
 _ROUNDS = 3
@@ -63,7 +63,7 @@ def descend_on_peaks(
         if not figures.wanted or monitor.stop[0]:
             continue
         lay_out(pulses, p, ratio.transform, ratio.fixed)
-        scale(search.point, 0.0, search.point, count)
+        clear(search.point)
         inside.pmepr, inside.gradients = 0.0, 0
         for turn in range(_ROUNDS + 1):
             pmepr = _look(ratio, search.point, active.heights, turn == 0)

@@ -1,13 +1,14 @@
 """A problem as solvers see it: a flat list of pulses, each scaled to a mean power near one, and their free cells."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from lowcrest._errors import require_finite
 from lowcrest._model.problem import Problem, amplitude_bounds, share_limit
-from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
+from lowcrest._types import ComplexArray, IntArray, RealArray
 
 if TYPE_CHECKING:
     from lowcrest._kernels.pulses import Pulses
@@ -86,6 +87,7 @@ class Batch:
     def has_rings(self) -> bool:
         return self.problem.limits.amplitude is not None
 
+    @cached_property
     def widths(self) -> IntArray:
         """The most free cells in any one symbol of each pulse."""
         symbols, carriers = self.shape
@@ -93,7 +95,7 @@ class Batch:
         widths: IntArray = counts.reshape(-1, symbols).max(1)
         return widths
 
-    def sum_each(self, values: RealArray | BoolArray) -> RealArray:
+    def sum_each(self, values: RealArray) -> RealArray:
         """Add up values of the free cells, pulse by pulse."""
         return np.asarray(np.bincount(self.places // np.prod(self.shape), values, len(self)), dtype=np.float64)
 
@@ -112,7 +114,7 @@ class Batch:
         """
         from lowcrest._kernels.transform import pulses_per_plan
 
-        kinds = np.diff(self.first) * (self.shape[1] + 1) + self.widths()
+        kinds = np.diff(self.first) * (self.shape[1] + 1) + self.widths
         kinds = 2 * kinds + (self.floor.any() and self.sum_each(self.floor) > 0)
         order = np.argsort(kinds, kind="stable")
         most = min(most, _PART_CELLS // (self.shape[0] * self.shape[1]))
