@@ -22,6 +22,8 @@ from ._files.read import read_cells as read_cells
 from ._files.read import read_samples as read_samples
 from ._files.read import read_taps as read_taps
 from ._frames.frame import Frame as Frame
+from ._limits.notch import Notch as Notch
+from ._limits.sidelobes import SidelobeLimit as SidelobeLimit
 from ._model.limits import Limits as Limits
 from ._model.problem import Problem as Problem
 from ._model.result import Result as Result
@@ -58,7 +60,5 @@ from ._studies.ccdf import pmepr_ccdf as pmepr_ccdf
 from ._studies.compare import compare as compare
 from ._studies.partition import choose_reserved as choose_reserved
 from ._studies.tradeoff import tradeoff as tradeoff
-from ._terms.notch import Notch as Notch
-from ._terms.sidelobes import SidelobeLimit as SidelobeLimit
 
 __version__: str

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from problems import chu_pulse, noise
 
 import lowcrest as lc
+from lowcrest._limits.lobes import highest_lobe
 from lowcrest._model.checks import signal_checks
 from lowcrest._model.problem import waveform_of
-from lowcrest._terms.lobes import highest_lobe
 
 
 def checked(cells, limits, **options):

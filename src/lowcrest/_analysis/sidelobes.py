@@ -8,8 +8,8 @@ import scipy.fft
 
 from lowcrest._analysis.pulses import checked_rate, each_pulse, one_pulse
 from lowcrest._errors import InputError, finite_number
+from lowcrest._limits.lobes import highest_lobe
 from lowcrest._signal.measures import decibels, power
-from lowcrest._terms.lobes import highest_lobe
 from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
 
 SPEED_OF_LIGHT = 299_792_458.0

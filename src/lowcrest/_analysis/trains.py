@@ -7,8 +7,8 @@ import numpy as np
 from lowcrest._analysis.pulses import checked_rate, real_array
 from lowcrest._analysis.sidelobes import range_response
 from lowcrest._errors import complex_array, finite_number
+from lowcrest._limits.sidelobes import sidelobe_levels
 from lowcrest._signal.measures import decibels, unit_scale
-from lowcrest._terms.sidelobes import sidelobe_levels
 from lowcrest._types import ArrayLike, RealArray
 
 _DOPPLERS = (9, 41)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._kernels.compile import kernel, routine
+from lowcrest._jit.compile import kernel, routine
 from lowcrest._types import IntArray, RealArray
 
 BLOCK = 64

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lowcrest._limits.division import division_loss_db
 from lowcrest._model.problem import (
     Problem,
     active_cells,
@@ -14,7 +15,6 @@ from lowcrest._model.problem import (
     waveform_of,
 )
 from lowcrest._model.transmission import Transmission
-from lowcrest._terms.division import division_loss_db
 from lowcrest._types import ComplexArray, PerPulse, RealArray
 
 _STREAM = 0xBA5E

@@ -4,12 +4,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from lowcrest._limits.notch import Notch, notch_levels
+from lowcrest._limits.sidelobes import SidelobeLimit, worst_sidelobe
 from lowcrest._model.limits import signal_limits
 from lowcrest._model.problem import Problem, transmitted_grid, transmitter
 from lowcrest._signal.measures import decibels, unit_scale
 from lowcrest._sizes import blocks
-from lowcrest._terms.notch import Notch, notch_levels
-from lowcrest._terms.sidelobes import SidelobeLimit, worst_sidelobe
 from lowcrest._types import ComplexArray, PerPulse
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array
-from lowcrest._terms.notch import Notch
-from lowcrest._terms.sidelobes import SidelobeLimit
-from lowcrest._terms.term import SignalLimit
+from lowcrest._limits.notch import Notch
+from lowcrest._limits.sidelobes import SidelobeLimit
+from lowcrest._limits.term import SignalLimit
 from lowcrest._types import ArrayLike, RealArray
 
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lowcrest._limits.division import division_loss_db, least_division_loss_db
 from lowcrest._model.checks import LimitCheck
 from lowcrest._model.figures import one_gain_pmepr, spilled_energy
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, undesigned_cells
 from lowcrest._signal.measures import decibels
-from lowcrest._terms.division import division_loss_db, least_division_loss_db
 from lowcrest._types import PerPulse
 
 if TYPE_CHECKING:

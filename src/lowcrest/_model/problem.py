@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array, require_finite, whole_number
+from lowcrest._limits.notch import Notch, check_notch
+from lowcrest._limits.sidelobes import SidelobeLimit, check_sidelobe_limit
+from lowcrest._limits.term import Grid
 from lowcrest._model.limits import Limits, signal_limits
 from lowcrest._model.waveform import Waveform, adopted, cell_array
 from lowcrest._signal.filters import LowPass, filter_taps
 from lowcrest._signal.measures import power, unit_scale
 from lowcrest._signal.transmitter import Prefix, Transmitter, checked_timing
-from lowcrest._terms.notch import Notch, check_notch
-from lowcrest._terms.sidelobes import SidelobeLimit, check_sidelobe_limit
-from lowcrest._terms.term import Grid
 from lowcrest._types import ArrayLike, BoolArray, ComplexArray, RealArray
 
 

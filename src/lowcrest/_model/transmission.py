@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from lowcrest._limits.division import division_loss_db
 from lowcrest._model import figures
 from lowcrest._model.problem import Problem, active_cells, reserved_share
 from lowcrest._model.waveform import Waveform
 from lowcrest._signal.measures import decibels
-from lowcrest._terms.division import division_loss_db
 from lowcrest._types import PerPulse
 
 

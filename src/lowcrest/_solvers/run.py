@@ -14,7 +14,7 @@ from lowcrest._errors import whole_number
 from lowcrest._types import IntArray, Progress, RealArray
 
 if TYPE_CHECKING:
-    from lowcrest._kernels.compile import Monitor
+    from lowcrest._jit.compile import Monitor
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -62,7 +62,7 @@ class Run:
 
     def monitor(self, part: IntArray, share: float) -> "Monitor":
         """For a kernel, each of whose steps does `share` of a pulse's work. The part's first pulse gets all credit."""
-        from lowcrest._kernels.compile import Monitor
+        from lowcrest._jit.compile import Monitor
 
         return Monitor(self.stop, self.done[part[0] : part[0] + 1], share)
 

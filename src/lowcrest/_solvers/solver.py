@@ -70,7 +70,7 @@ class IterativeSolver(Solver):
 
     def _course(self, part: IntArray) -> "Course":
         """The stopping rule, and a blank record for a kernel to fill."""
-        from lowcrest._kernels.lanes import aligned
+        from lowcrest._jit.lanes import aligned
         from lowcrest._kernels.paper.pulses import Course
 
         return Course(

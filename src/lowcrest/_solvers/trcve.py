@@ -63,7 +63,7 @@ class TRCVE(IterativeSolver):
     history: bool = False
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
-        from lowcrest._kernels.lanes import WIDTH
+        from lowcrest._jit.lanes import WIDTH
         from lowcrest._kernels.paper.direct import direct_space, iterate_directly
         from lowcrest._kernels.paper.transform import plan, sample_buffer
         from lowcrest._kernels.paper.trcve import iterate_by_fft

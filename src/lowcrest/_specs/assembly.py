@@ -8,6 +8,8 @@ import numpy as np
 from lowcrest._errors import InputError
 from lowcrest._frames.frame import altered, capped, frame_timing, posed
 from lowcrest._frames.roles import Role
+from lowcrest._limits.notch import Notch
+from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
 from lowcrest._signal.filters import LowPass
@@ -16,8 +18,6 @@ from lowcrest._solvers.solver import Solver
 from lowcrest._specs.layout import Layout
 from lowcrest._specs.schema import Document, Filter, Source, Values
 from lowcrest._specs.sources import numbers_under
-from lowcrest._terms.notch import Notch
-from lowcrest._terms.sidelobes import SidelobeLimit
 from lowcrest._types import ComplexArray, RealArray
 
 _LEAST_TONE = 0.01

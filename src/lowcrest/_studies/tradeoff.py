@@ -13,6 +13,8 @@ from lowcrest._errors import InputError, whole_number
 from lowcrest._files.source import one_of
 from lowcrest._frames.frame import altered
 from lowcrest._frames.roles import Role
+from lowcrest._limits.division import division_loss_db, least_division_loss_db
+from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.baseline import Baseline, unreserved
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, data_cells
 from lowcrest._model.result import Result
@@ -21,8 +23,6 @@ from lowcrest._signal.measures import decibels
 from lowcrest._sizes import require_size
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.solver import Solver
-from lowcrest._terms.division import division_loss_db, least_division_loss_db
-from lowcrest._terms.sidelobes import SidelobeLimit
 from lowcrest._types import ArrayLike, BoolArray, PerPulse, Progress, RealArray
 
 MAX_POINTS = 200

@@ -5,7 +5,7 @@ import pytest
 from problems import fourier_matrix, noise
 
 import lowcrest as lc
-from lowcrest._kernels.compile import kernel
+from lowcrest._jit.compile import kernel
 from lowcrest._kernels.paper import transform
 from lowcrest._kernels.paper.pulses import lay_out
 from lowcrest._kernels.paper.transform import analyse, plan, sample_buffer, synthesise

@@ -6,9 +6,9 @@ from problems import noise
 from scipy.signal import firwin
 
 import lowcrest as lc
+from lowcrest._jit.structs import invoke, number
 from lowcrest._kernels.search.fourier import fourier, scrambled
 from lowcrest._kernels.search.tape import BACKWARD, FORWARD, as_vectors
-from lowcrest._kernels.structs import invoke, number
 from lowcrest._model.checks import signal_checks
 from lowcrest._model.problem import transmitter
 from lowcrest._solvers.batch import Batch

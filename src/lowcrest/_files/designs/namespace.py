@@ -22,12 +22,12 @@ from lowcrest._files.validation import require_known_version, validated
 from lowcrest._frames.frame import Frame, carrying, implied_frame, mapped
 from lowcrest._frames.payload import PayloadFacts
 from lowcrest._frames.roles import Role
+from lowcrest._limits.notch import Notch
+from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._solvers.names import solver_named
-from lowcrest._terms.notch import Notch
-from lowcrest._terms.sidelobes import SidelobeLimit
 from lowcrest._types import PerPulse
 
 VERSION = 2

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.compile import Monitor, inline, interrupted, kernel, routine
-from lowcrest._kernels.lanes import (
+from lowcrest._jit.compile import Monitor, inline, interrupted, kernel, routine
+from lowcrest._jit.lanes import (
     WIDTH,
     aligned,
     inner,

@@ -8,8 +8,8 @@ carriers (Toeplitz) and gamma's at their sums (Hankel), so two FFTs give all of 
 import math
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import routine
-from lowcrest._kernels.lanes import WIDTH, aligned, splat, store
+from lowcrest._jit.compile import routine
+from lowcrest._jit.lanes import WIDTH, aligned, splat, store
 from lowcrest._kernels.paper.transform import Transform, to_spectrum
 from lowcrest._kernels.paper.vectors import combine, dot
 from lowcrest._types import ComplexArray, RealArray

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import inline, routine
+from lowcrest._jit.compile import inline, routine
 from lowcrest._kernels.paper.region import Region
 from lowcrest._kernels.paper.transform import Transform, clear, from_spectrum, select
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lowcrest._kernels.compile import routine
+from lowcrest._jit.compile import routine
 from lowcrest._types import ComplexArray, RealArray
 
 

@@ -1,7 +1,7 @@
 """The TR-CVE iteration by FFTs. `_solvers/trcve.py` has it in plain NumPy, and the tests hold this to that."""
 
-from lowcrest._kernels.compile import Monitor, inline, interrupted, kernel, routine
-from lowcrest._kernels.lanes import Lanes, inner, largest, load, maximum, rough_rsqrt, splat, store, total
+from lowcrest._jit.compile import Monitor, inline, interrupted, kernel, routine
+from lowcrest._jit.lanes import Lanes, inner, largest, load, maximum, rough_rsqrt, splat, store, total
 from lowcrest._kernels.paper.pulses import Course, Pulses, lay_out, region_of
 from lowcrest._kernels.paper.region import project
 from lowcrest._kernels.paper.transform import Transform, analyse, synthesise

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.compile import Monitor, interrupted, kernel, routine
-from lowcrest._kernels.lanes import WIDTH, aligned, inner, load, splat, store, total
+from lowcrest._jit.compile import Monitor, interrupted, kernel, routine
+from lowcrest._jit.lanes import WIDTH, aligned, inner, load, splat, store, total
 from lowcrest._kernels.paper.newton import Hessian, assemble, cell_dot, factorise, forget, hessian_space, solve
 from lowcrest._kernels.paper.pulses import Course, Pulses, lay_out
 from lowcrest._kernels.paper.transform import Transform, analyse, sample_buffer, symbol_range, synthesise

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.compile import Monitor, interrupted, kernel, routine
-from lowcrest._kernels.lanes import WIDTH, aligned, inner, largest, load, load_real, maximum, splat, sqrt, store, total
+from lowcrest._jit.compile import Monitor, interrupted, kernel, routine
+from lowcrest._jit.lanes import WIDTH, aligned, inner, largest, load, load_real, maximum, splat, sqrt, store, total
 from lowcrest._kernels.paper.newton import (
     Hessian,
     add_hankel,

@@ -6,8 +6,8 @@ the samples anew. Only such a look reports a PMEPR, so the one given is true.
 
 import math
 
-from lowcrest._kernels.compile import inline
-from lowcrest._kernels.lanes import (
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import (
     WIDE,
     inner,
     largest,
@@ -22,8 +22,8 @@ from lowcrest._kernels.lanes import (
     times_conj,
     total,
 )
+from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._kernels.search.tape import FORWARD, State, dot
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._types import IntArray, RealArray
 
 

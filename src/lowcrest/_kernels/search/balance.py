@@ -5,9 +5,9 @@ This term is the variance over the pulses of log(energy / the most energy allowe
 
 import math
 
-from lowcrest._kernels.lanes import WIDE
+from lowcrest._jit.lanes import WIDE
+from lowcrest._jit.structs import Struct, after, entry
 from lowcrest._kernels.search.tape import FORWARD, State, dot, mix
-from lowcrest._kernels.structs import Struct, after, entry
 from lowcrest._types import RealArray
 
 

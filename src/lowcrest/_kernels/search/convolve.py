@@ -1,10 +1,10 @@
 """Convolution with several responses at once, by overlap-save: the filter, the converter, and chirp transforms."""
 
-from lowcrest._kernels.compile import inline
-from lowcrest._kernels.lanes import WIDE, load, load_at, singles, store, store_at, times_conj
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import WIDE, load, load_at, singles, store, store_at, times_conj
+from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._kernels.search.fourier import Fourier
 from lowcrest._kernels.search.tape import BACKWARD, FORWARD, State
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, call, entry
 
 
 class Convolve(Struct):

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from lowcrest._kernels.compile import inline
-from lowcrest._kernels.lanes import WIDE
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import WIDE
+from lowcrest._jit.structs import Signal, Struct, after, call, entry
 from lowcrest._kernels.search.lbfgs import Memory, accept
 from lowcrest._kernels.search.region import PROJECT
 from lowcrest._kernels.search.tape import FORWARD, State, dot, evaluate, mix
-from lowcrest._kernels.structs import Signal, Struct, after, call, entry
 from lowcrest._types import IntArray, RealArray
 
 FIGURES = np.dtype(

@@ -2,10 +2,10 @@
 
 import math
 
-from lowcrest._kernels.lanes import WIDE, inner, load_at, load_real, singles, store_at, total
+from lowcrest._jit.lanes import WIDE, inner, load_at, load_real, singles, store_at, total
+from lowcrest._jit.structs import Singles, Struct, after, entry
 from lowcrest._kernels.search.penalty import Penalty, begin, finish
 from lowcrest._kernels.search.tape import FORWARD, State
-from lowcrest._kernels.structs import Singles, Struct, after, entry
 from lowcrest._types import RealArray
 
 

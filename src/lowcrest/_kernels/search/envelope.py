@@ -2,10 +2,10 @@
 
 import math
 
-from lowcrest._kernels.lanes import WIDE, below, inner, load_at, load_real, singles, sqrt, store_at, total
+from lowcrest._jit.lanes import WIDE, below, inner, load_at, load_real, singles, sqrt, store_at, total
+from lowcrest._jit.structs import Signal, Singles, Struct, call, entry
 from lowcrest._kernels.search.region import PROJECT
 from lowcrest._kernels.search.tape import BACKWARD, FORWARD, State, mix
-from lowcrest._kernels.structs import Signal, Singles, Struct, call, entry
 from lowcrest._types import RealArray
 
 

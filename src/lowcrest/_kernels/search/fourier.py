@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._kernels.fft import bit_reversal, to_frequency, to_time
-from lowcrest._kernels.lanes import WIDE, aligned, load, load_real, mul_add, partner, singles, store, times_conj
+from lowcrest._jit.fft import bit_reversal, to_frequency, to_time
+from lowcrest._jit.lanes import WIDE, aligned, load, load_real, mul_add, partner, singles, store, times_conj
+from lowcrest._jit.structs import Signal, Singles, Struct, entry
 from lowcrest._kernels.search.tape import FORWARD, as_vectors
-from lowcrest._kernels.structs import Signal, Singles, Struct, entry
 from lowcrest._types import IntArray, RealArray
 
 _RADIX_COST = {1: 0.0, 3: 3.5, 5: 5.0, 7: 6.5, 9: 8.0}

@@ -5,11 +5,11 @@ Gradients are taken along the limits that bind; their differences then teach L-B
 
 import math
 
-from lowcrest._kernels.compile import inline
-from lowcrest._kernels.lanes import WIDE
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import WIDE
+from lowcrest._jit.structs import Signal, Struct, after, call
 from lowcrest._kernels.search.region import BIND, FOLLOW
 from lowcrest._kernels.search.tape import State, dot, mix
-from lowcrest._kernels.structs import Signal, Struct, after, call
 from lowcrest._types import RealArray
 
 

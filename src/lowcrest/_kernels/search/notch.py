@@ -2,7 +2,7 @@
 
 import math
 
-from lowcrest._kernels.lanes import (
+from lowcrest._jit.lanes import (
     WIDE,
     inner,
     largest,
@@ -15,10 +15,10 @@ from lowcrest._kernels.lanes import (
     store_at,
     total,
 )
+from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._kernels.search.penalty import Penalty, begin, finish, outside
 from lowcrest._kernels.search.spectrum import Spectrum
 from lowcrest._kernels.search.tape import FORWARD, State
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, entry
 
 
 class Notched(Struct):

@@ -8,7 +8,7 @@ pulse of a train has its own mean. Without the mean, F is TR-max's convex proble
 
 import math
 
-from lowcrest._kernels.lanes import (
+from lowcrest._jit.lanes import (
     WIDE,
     inner,
     largest,
@@ -20,8 +20,8 @@ from lowcrest._kernels.lanes import (
     store_at,
     total,
 )
+from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._kernels.search.tape import CHUNK, FORWARD, State
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, entry
 from lowcrest._types import RealArray
 
 GROUP = 4

@@ -6,10 +6,10 @@ stiffness; it moves between stages. Its curvature stays bounded however small th
 
 import math
 
-from lowcrest._kernels.compile import inline, routine
-from lowcrest._kernels.lanes import Lanes, inner, maximum, sqrt
+from lowcrest._jit.compile import inline, routine
+from lowcrest._jit.lanes import Lanes, inner, maximum, sqrt
+from lowcrest._jit.structs import Struct
 from lowcrest._kernels.search.tape import State
-from lowcrest._kernels.structs import Struct
 from lowcrest._types import RealArray
 
 STIFFEN = 3.0

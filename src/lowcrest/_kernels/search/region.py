@@ -5,10 +5,10 @@ Where a limit binds, gradients and directions lose their component across it.
 
 import math
 
-from lowcrest._kernels.compile import inline, routine
-from lowcrest._kernels.lanes import WIDE, below, inner, load_at, load_real, singles, sqrt, store, store_at, total
+from lowcrest._jit.compile import inline, routine
+from lowcrest._jit.lanes import WIDE, below, inner, load_at, load_real, singles, sqrt, store, store_at, total
+from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._kernels.search.tape import CHUNK, State, dot, mix
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, entry
 from lowcrest._types import RealArray
 
 PROJECT, BIND, FOLLOW = 0, 1, 2

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from lowcrest._kernels.lanes import WIDE, aligned, load, load_real, singles, store, woven_mul_add
+from lowcrest._jit.lanes import WIDE, aligned, load, load_real, singles, store, woven_mul_add
+from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._kernels.search.synthesis import Synthesis
 from lowcrest._kernels.search.tape import FORWARD, State
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._types import IntArray, RealArray
 
 

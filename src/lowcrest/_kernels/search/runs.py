@@ -1,8 +1,8 @@
 """Weighted copies of runs of samples: the prefix and window, decimation, Doppler shifts and chirps."""
 
-from lowcrest._kernels.lanes import WIDE, load_at, mul_add, store_at, times_conj
+from lowcrest._jit.lanes import WIDE, load_at, mul_add, store_at, times_conj
+from lowcrest._jit.structs import Signal, Struct, after, entry
 from lowcrest._kernels.search.tape import FORWARD, State, clear
-from lowcrest._kernels.structs import Signal, Struct, after, entry
 from lowcrest._types import IntArray
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from lowcrest._kernels.compile import inline
-from lowcrest._kernels.lanes import (
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import (
     WIDE,
     Lanes,
     below,
@@ -21,10 +21,10 @@ from lowcrest._kernels.lanes import (
     unweave,
     weave,
 )
+from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._kernels.search.penalty import Penalty, begin, finish, outside
 from lowcrest._kernels.search.spectrum import Spectrum
 from lowcrest._kernels.search.tape import BACKWARD, FORWARD, State, clear
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._types import IntArray
 
 TAPS = 16

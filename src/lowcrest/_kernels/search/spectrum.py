@@ -1,9 +1,9 @@
 """The spectra of the transmitted pulses, which the sidelobe limit and the notches share."""
 
-from lowcrest._kernels.lanes import WIDE, inner, load, load_at, load_real, singles, store, store_at, total
+from lowcrest._jit.lanes import WIDE, inner, load, load_at, load_real, singles, store, store_at, total
+from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._kernels.search.fourier import Fourier
 from lowcrest._kernels.search.tape import BACKWARD, CHUNK, FORWARD, State
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._types import RealArray
 
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from lowcrest._kernels.fft import bit_reversal, to_frequency, to_time
-from lowcrest._kernels.lanes import (
+from lowcrest._jit.fft import bit_reversal, to_frequency, to_time
+from lowcrest._jit.lanes import (
     WIDE,
     load,
     load_at,
@@ -21,8 +21,8 @@ from lowcrest._kernels.lanes import (
     times_conj,
     total,
 )
+from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._kernels.search.tape import FORWARD, State, as_vectors
-from lowcrest._kernels.structs import Signal, Singles, Struct, after, entry
 from lowcrest._types import IntArray
 
 MAX_TABLE = 2**22

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from lowcrest._kernels.compile import inline, routine
-from lowcrest._kernels.lanes import WIDE, aligned, load_real, singles, store, total
-from lowcrest._kernels.structs import Signal, Singles, Struct, call
+from lowcrest._jit.compile import inline, routine
+from lowcrest._jit.lanes import WIDE, aligned, load_real, singles, store, total
+from lowcrest._jit.structs import Signal, Singles, Struct, call
 from lowcrest._types import IntArray
 
 FORWARD, BACKWARD = 0, 1

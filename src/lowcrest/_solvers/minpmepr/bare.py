@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.lanes import WIDE, aligned
+from lowcrest._jit.lanes import WIDE, aligned
+from lowcrest._jit.structs import Signal, Struct, invoke
 from lowcrest._kernels.search.resample import Resample, bands, emphasis, kernel_width
 from lowcrest._kernels.search.synthesis import TILE, Synthesis, fft_size, tables
 from lowcrest._kernels.search.tape import FORWARD, State, signal, stride
-from lowcrest._kernels.structs import Signal, Struct, invoke
 from lowcrest._solvers.minpmepr import schedule
 from lowcrest._solvers.minpmepr.passes import is_awkward, quick_length
 from lowcrest._solvers.minpmepr.units import Units

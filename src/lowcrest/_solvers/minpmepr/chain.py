@@ -5,12 +5,12 @@ import math
 import numpy as np
 import scipy.fft
 
-from lowcrest._kernels.lanes import WIDE, aligned
+from lowcrest._jit.lanes import WIDE, aligned
+from lowcrest._jit.structs import Signal
 from lowcrest._kernels.search.convolve import Convolve
 from lowcrest._kernels.search.fourier import fourier, fourier_cost, fourier_length, scrambled
 from lowcrest._kernels.search.runs import Runs
 from lowcrest._kernels.search.tape import as_vectors, signal, stride
-from lowcrest._kernels.structs import Signal
 from lowcrest._signal.converter import MARGIN, upsample
 from lowcrest._signal.transmitter import Transmitter, wrapped_taps
 from lowcrest._solvers.minpmepr import schedule

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lowcrest._jit.structs import number
 from lowcrest._kernels.search.penalty import STIFFEN
 from lowcrest._kernels.search.tape import FORWARD, State
-from lowcrest._kernels.structs import number
+from lowcrest._limits.term import Term
 from lowcrest._solvers.minpmepr import schedule
 from lowcrest._solvers.minpmepr.bare import Stage
-from lowcrest._terms.term import Term
 from lowcrest._types import ComplexArray, RealArray
 
 _NEPERS_PER_DB = math.log(10) / 10

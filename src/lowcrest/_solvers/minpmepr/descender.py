@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.lanes import WIDE, aligned
+from lowcrest._jit.lanes import WIDE, aligned
+from lowcrest._jit.structs import Signal, Struct, address, invoke
 from lowcrest._kernels.search.descent import FIGURES, Descents
 from lowcrest._kernels.search.envelope import Flatness, Flatten, Symbols
 from lowcrest._kernels.search.lbfgs import Memory
 from lowcrest._kernels.search.region import Balls, Rings
 from lowcrest._kernels.search.tape import State
-from lowcrest._kernels.structs import Signal, Struct, address, invoke
 from lowcrest._solvers.minpmepr import schedule
 from lowcrest._solvers.minpmepr.objective import Objective, objective
 from lowcrest._solvers.minpmepr.passes import Pass, View

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from lowcrest._kernels.search.descent import MISSED
+from lowcrest._limits.division import division_loss_db
 from lowcrest._model.checks import signal_checks
 from lowcrest._model.limits import signal_limits
 from lowcrest._solvers.batch import Batch
@@ -13,7 +14,6 @@ from lowcrest._solvers.minpmepr import schedule
 from lowcrest._solvers.minpmepr.descender import Descender, Found, answers, best_of
 from lowcrest._solvers.minpmepr.passes import Plan
 from lowcrest._solvers.minpmepr.units import Units
-from lowcrest._terms.division import division_loss_db
 from lowcrest._types import RealArray
 
 

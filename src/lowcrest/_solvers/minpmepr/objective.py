@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowcrest._kernels.lanes import WIDE, aligned
+from lowcrest._jit.lanes import WIDE, aligned
+from lowcrest._jit.structs import Signal, Struct, address, calling_back
 from lowcrest._kernels.search.active import Active
 from lowcrest._kernels.search.peak import GROUP, Peak
 from lowcrest._kernels.search.tape import State, signal, stride
-from lowcrest._kernels.structs import Signal, Struct, address, calling_back
+from lowcrest._limits.notch import Notch
+from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.limits import signal_limits
 from lowcrest._model.problem import transmitted_grid, transmitter
 from lowcrest._signal.measures import unit_scale
@@ -22,8 +24,6 @@ from lowcrest._solvers.minpmepr.custom import CustomStep
 from lowcrest._solvers.minpmepr.passes import View
 from lowcrest._solvers.minpmepr.terms import balance_step, division_step, spectral_steps
 from lowcrest._solvers.minpmepr.units import Units
-from lowcrest._terms.notch import Notch
-from lowcrest._terms.sidelobes import SidelobeLimit
 from lowcrest._types import RealArray
 
 _COMPILED = SidelobeLimit, Notch

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from lowcrest._jit.structs import seconds_compiling
 from lowcrest._kernels.search.synthesis import MAX_TABLE, fft_size
-from lowcrest._kernels.structs import seconds_compiling
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.minpmepr import schedule

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lowcrest._kernels.structs import Signal
+from lowcrest._jit.structs import Signal
 from lowcrest._solvers.minpmepr import schedule
 from lowcrest._solvers.minpmepr.descender import Descender, Found, answers, best_of, finalists
 from lowcrest._solvers.minpmepr.passes import Pass, Plan, kind_of

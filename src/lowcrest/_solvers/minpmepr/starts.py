@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from lowcrest._kernels.structs import Signal, Singles
+from lowcrest._jit.structs import Signal, Singles
 from lowcrest._signal.phasings import sweep_phases
 from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.minpmepr import schedule

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowcrest._kernels.structs import Signal
+from lowcrest._jit.structs import Signal
 from lowcrest._model.limits import Limits
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import synthesise

@@ -1,4 +1,4 @@
-"""Each limit as steps of the compiled objective. `_terms` has their definitions, and judges the result."""
+"""Each limit as steps of the compiled objective. `_limits` has their definitions, and judges the result."""
 
 import math
 from typing import NamedTuple, TypeAlias
@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import scipy.fft
 
-from lowcrest._kernels.lanes import WIDE, aligned
+from lowcrest._jit.lanes import WIDE, aligned
+from lowcrest._jit.structs import Struct
 from lowcrest._kernels.search.balance import Balance
 from lowcrest._kernels.search.division import Division
 from lowcrest._kernels.search.fourier import fourier, fourier_length, scrambled
@@ -16,7 +17,9 @@ from lowcrest._kernels.search.runs import Runs
 from lowcrest._kernels.search.sidelobes import TAPS, Sidelobes
 from lowcrest._kernels.search.spectrum import Spectrum
 from lowcrest._kernels.search.tape import as_vectors, signal
-from lowcrest._kernels.structs import Struct
+from lowcrest._limits.notch import Notch
+from lowcrest._limits.sidelobes import CUTS_PER_RESOLUTION, SidelobeLimit
+from lowcrest._limits.term import Grid
 from lowcrest._model.problem import Problem, transmitted_grid
 from lowcrest._signal.measures import power
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
@@ -24,9 +27,6 @@ from lowcrest._solvers.minpmepr import schedule
 from lowcrest._solvers.minpmepr.bare import Stage
 from lowcrest._solvers.minpmepr.chain import convolving, copying
 from lowcrest._solvers.minpmepr.units import Units
-from lowcrest._terms.notch import Notch
-from lowcrest._terms.sidelobes import CUTS_PER_RESOLUTION, SidelobeLimit
-from lowcrest._terms.term import Grid
 from lowcrest._types import ComplexArray, RealArray
 
 _LAG_POINTS = 16

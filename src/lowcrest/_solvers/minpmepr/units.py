@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from lowcrest._kernels.lanes import WIDE
-from lowcrest._kernels.structs import Signal
+from lowcrest._jit.lanes import WIDE
+from lowcrest._jit.structs import Signal
 from lowcrest._sizes import blocks
 from lowcrest._solvers.batch import Batch
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import hashlib
+import sys
 import types
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,10 +11,13 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import llvmlite.binding
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 
 from lowcrest._errors import InputError
 from lowcrest._types import IntArray, RealArray
@@ -26,16 +30,43 @@ if numba.config.DISABLE_JIT:
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_SOURCES = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob("*.py")))).hexdigest()
+_OWN_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 """Counting no references compiles and runs faster. So compiled code allocates nothing, and returns no bare array."""
+
+
+def _fingerprint(module: str) -> str:
+    """A hash of all that a module's kernels are compiled from, wherever in the package it lies.
+
+    That is this package, the module's source, the numbers among its globals (which Numba freezes into the code), and
+    the same for each module from which it imports a routine or a record.
+    """
+    digest, waiting, seen = hashlib.sha256(_OWN_SOURCE), [module], set()
+    while waiting:
+        if (name := waiting.pop()) in seen or name.startswith(__package__) or name not in sys.modules:
+            continue
+        seen.add(name)
+        digest.update(Path(sys.modules[name].__file__ or "").read_bytes())
+        for key, value in sorted(vars(sys.modules[name]).items()):
+            if isinstance(value, int | float | complex | np.generic):
+                digest.update(f"{key}={value!r}".encode())
+            elif _is_compiled_in(value):
+                waiting.append(value.__module__)
+    return digest.hexdigest()
+
+
+def _is_compiled_in(value: object) -> bool:
+    """Whether a kernel can take code or a layout from this global: a routine, an intrinsic, or a kind of record."""
+    if isinstance(value, type):
+        return value.__module__.startswith("lowcrest") and (issubclass(value, tuple) or hasattr(value, "native"))
+    return isinstance(value, Dispatcher | _Intrinsic)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's cache watches only the file of the kernel itself; this one also watches the routines that it calls."""
 
     def _index_key(self, *args: Any) -> Any:
-        return (*super()._index_key(*args), _SOURCES)
+        return (*super()._index_key(*args), _fingerprint(self._py_func.__module__))
 
     def save_overload(self, *args: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk costs a compilation next time, not this design.

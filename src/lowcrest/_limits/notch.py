@@ -9,9 +9,9 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._limits.term import Grid, Pullback, Term
 from lowcrest._signal.converter import CONTEXT, peak_power_between
 from lowcrest._signal.measures import power
-from lowcrest._terms.term import Grid, Pullback, Term
 from lowcrest._types import ComplexArray, IntArray, RealArray
 
 _POINTS_PER_RESOLUTION = 16

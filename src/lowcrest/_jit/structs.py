@@ -20,7 +20,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-from lowcrest._kernels.compile import c_function
+from lowcrest._jit.compile import c_function
 
 Singles: TypeAlias = NDArray[np.float32]
 Signal: TypeAlias = NDArray[np.complex64]

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._limits.lobes import highest_lobe
+from lowcrest._limits.term import Grid, Pullback, Term
 from lowcrest._signal.measures import power, vertex
 from lowcrest._sizes import MAX_PULSE_SAMPLES, blocks, require_size
-from lowcrest._terms.lobes import highest_lobe
-from lowcrest._terms.term import Grid, Pullback, Term
 from lowcrest._types import ArrayLike, ComplexArray, RealArray
 
 CUTS_PER_RESOLUTION = 12

@@ -3,7 +3,7 @@ import pytest
 from problems import chu_pulse, noise, numerical_gradient
 
 import lowcrest as lc
-from lowcrest._terms.term import Grid
+from lowcrest._limits.term import Grid
 
 SIZE = 37
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lowcrest._kernels.compile import inline
-from lowcrest._kernels.lanes import load, store, times_conj, times_j
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import load, store, times_conj, times_j
 from lowcrest._types import IntArray
 
 _ODD_POWERS_OF_TWO = 0x2AAAAAAAAAAAAAAA
