@@ -13,9 +13,9 @@ from ._analysis.spectrum import occupied_bandwidth as occupied_bandwidth
 from ._analysis.spectrum import out_of_band_db as out_of_band_db
 from ._analysis.spectrum import spectrum as spectrum
 from ._analysis.trains import train_sidelobes as train_sidelobes
+from ._captures.verify import verify as verify
 from ._errors import InputError as InputError
 from ._export.export import export as export
-from ._export.verify import verify as verify
 from ._files.designs.recording import load_recording as load_recording
 from ._files.designs.recording import save_recording as save_recording
 from ._files.read import read_cells as read_cells

@@ -10,7 +10,7 @@ import scipy.io.wavfile
 from recorded import FORMATS, RATE, chirp, noise, parts, pmepr_db, rippled, save_sigmf, save_wv, train
 
 import lowcrest as lc
-from lowcrest._studies import capture
+from lowcrest._captures import capture
 
 BARKER_13 = np.repeat([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], 8)
 

@@ -161,8 +161,8 @@ def test_a_train_is_one_file_at_its_own_interval(export, by_hand, tmp_path, stor
 
 
 def test_a_batch_goes_through_one_run_of_the_filter(export, by_hand, monkeypatch):
-    monkeypatch.setattr("lowcrest._export.layout._BLOCK", 64)
-    monkeypatch.setattr("lowcrest._export.pulse._GROUP_SAMPLES", 200)
+    monkeypatch.setattr("lowcrest._playback.layout._BLOCK", 64)
+    monkeypatch.setattr("lowcrest._playback.pulses._GROUP_SAMPLES", 200)
     result = by_hand(shape=(5, 3, 6), transmit_filter=[1, 2, 1j])
     expected = np.convolve(result.waveform.samples.ravel(), [1, 2, 1j])
     np.testing.assert_allclose(np.load(export(result, "npy", apply_filter=True).path), expected, atol=1e-12)
@@ -174,14 +174,14 @@ def test_a_file_written_in_stretches_is_the_same(export, by_hand, monkeypatch, o
     whole = export(result, "gnuradio", **options)
     expected = played(whole)
     for name, value in {"_BLOCK": 50, "_STRETCH": 1124, "_SURROUNDINGS": 512}.items():
-        monkeypatch.setattr(f"lowcrest._export.layout.{name}", value)
+        monkeypatch.setattr(f"lowcrest._playback.layout.{name}", value)
     streamed = export(result, "gnuradio", **options)
     assert streamed.scale == pytest.approx(whole.scale, rel=2e-3)
     np.testing.assert_allclose(played(streamed) / streamed.scale, expected / whole.scale, atol=1e-5)
 
 
 def test_a_long_capture_is_never_held_whole(export, tmp_path, monkeypatch):
-    monkeypatch.setattr("lowcrest._export.layout._BLOCK", 2**13)
+    monkeypatch.setattr("lowcrest._playback.layout._BLOCK", 2**13)
     codes = np.random.default_rng(0).integers(-100, 100, 2**20, dtype=np.int8)
     codes.tofile(tmp_path / "capture")
     export(tmp_path / "capture", "uhd", datatype="ci8", sample_rate=1e6, length=100)  # Imports take memory too.

@@ -10,10 +10,9 @@ import numpy as np
 
 from lowcrest._analysis.spectrum import occupied_band, spectrum
 from lowcrest._atomic import check_writable, writing
+from lowcrest._captures.pulses import nth_pulse
 from lowcrest._errors import InputError, finite_number
-from lowcrest._export.layout import Layout, plan_layout
 from lowcrest._export.play import Playing, checked_frequency, play_command
-from lowcrest._export.pulse import Design, Pulses, Reading, opened, pulses_of
 from lowcrest._export.shells import SHELLS, users_shell
 from lowcrest._export.targets import TARGETS, Target, target_for
 from lowcrest._export.writers import WRITERS, Codes, Header, wav_rate
@@ -21,6 +20,8 @@ from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath, one_of, user_path
 from lowcrest._files.units import with_prefix
 from lowcrest._model.result import Result
+from lowcrest._playback.layout import Layout, plan_layout
+from lowcrest._playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of
 from lowcrest._signal.measures import decibels
 from lowcrest._types import ComplexArray, Progress
 
@@ -81,7 +82,7 @@ def export(
     pulse: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadOptions],
 ) -> Export:
     """Write a design, a multisine, or any file that `read_samples` reads, as the file that `target` loads.
 
@@ -120,13 +121,17 @@ def export(
     shell = users_shell() if shell is None else one_of("shell", shell, SHELLS)
     if headroom_db is not None or rules.full_scale is not None:
         headroom_db = finite_number("The headroom", _HEADROOM_DB if headroom_db is None else headroom_db, least=0)
-    with opened(source, sample_rate, pulse=pulse, start=start, count=length, **reading) as origin:
+    with opened(source, sample_rate, start=start, count=length, **reading) as origin:
+        if pulse is not None:
+            if not isinstance(origin, Recording):
+                raise InputError("pulse is an option for reading a file, and this is a design. Leave it out.")
+            origin = nth_pulse(origin, pulse)
         if isinstance(origin, Recording) and file.resolve() in {part.resolve() for part in origin.files}:
             raise InputError(f"{file} is part of the recording itself. Choose another name.")
         check_writable(file, overwrite=overwrite)
         pulses = pulses_of(origin, rate=sample_rate, pri=pri, loop=loop, apply_filter=apply_filter)
         played_rate, rate_notes = _playable(name, pulses.rate, asked=sample_rate is not None)
-        layout = plan_layout(pulses, rules, count)
+        layout = plan_layout(pulses, count, shortest=rules.shortest, multiple=rules.multiple, longest=rules.longest)
         peak = layout.peak(lambda done: report(done * 0.7))
         if not peak:
             raise InputError("Every sample is zero, so there is nothing to export. Check the recording.")
@@ -233,7 +238,7 @@ def _playable(name: str, rate: float, *, asked: bool) -> tuple[float, list[str]]
     ]
 
 
-def _level_notes(pulses: Pulses, rules: Target, ringing: float) -> Iterator[str]:
+def _level_notes(pulses: SentPulses, rules: Target, ringing: float) -> Iterator[str]:
     if pulses.real and not rules.takes_real:
         yield "The signal is real and the target takes I and Q, so Q is zero."
     if (ringing_db := decibels(ringing)) > _RINGING_DB:

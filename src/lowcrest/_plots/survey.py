@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lowcrest._analysis.detection import detection_probability, required_snr_db
+from lowcrest._captures.survey import Survey
 from lowcrest._files.recordings.recording import Span
 from lowcrest._plots.radar import draw_ambiguity, draw_train_sidelobes
 from lowcrest._plots.style import colour, label_axis, thinned
 from lowcrest._signal.measures import decibels
-from lowcrest._studies.survey import Survey
 from lowcrest._types import RealArray
 
 _PULSE, _AMPLIFIED, _REFERENCE = colour("min-pmepr"), colour("tr-cve"), colour("undesigned")

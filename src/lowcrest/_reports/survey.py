@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
+from lowcrest._captures.survey import Survey
 from lowcrest._files.units import ratio_text, with_prefix
-from lowcrest._studies.survey import Survey
 from lowcrest._types import Progress
 
 Figures: TypeAlias = Mapping[str, Any]

@@ -66,16 +66,16 @@ def command(
     effect of an amplifier.
     """
     from lowcrest._analysis.amplifier import Rapp, SoftLimiter
-    from lowcrest._analysis.capture.stream import stage
     from lowcrest._atomic import check_writable, writing
+    from lowcrest._captures.capture import measure_capture
+    from lowcrest._captures.stream import stage
+    from lowcrest._captures.survey import Survey
+    from lowcrest._captures.survey_notes import survey_notes
     from lowcrest._errors import InputError, finite_number
     from lowcrest._files.recordings.registry import open_recording
     from lowcrest._files.source import one_of
     from lowcrest._files.units import fraction, hertz, level_db, seconds
     from lowcrest._reports.survey import sections, write_survey
-    from lowcrest._studies.capture import measure_capture
-    from lowcrest._studies.survey import Survey
-    from lowcrest._studies.survey_notes import survey_notes
 
     if output:
         if output.suffix.lower() not in (".html", ".htm"):

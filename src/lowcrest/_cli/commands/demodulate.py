@@ -13,9 +13,9 @@ from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Count, Force, FormatOptions, Json, Start, grouped, text
 
 if TYPE_CHECKING:
+    from lowcrest._captures.reception import Reception
     from lowcrest._files.recordings.recording import Recording
     from lowcrest._frames.receiving import Link
-    from lowcrest._studies.reception import Reception
 
 BYTES_DIFFER = 3
 
@@ -48,10 +48,10 @@ def command(
     --start: there is no search for timing or frequency. The exit code is 3 if the bytes fail their checksum.
     """
     from lowcrest._atomic import check_writable
+    from lowcrest._captures.reception import demodulate
     from lowcrest._errors import InputError
     from lowcrest._files.recordings.registry import open_recording
     from lowcrest._files.recordings.sigmf import pair_paths
-    from lowcrest._studies.reception import demodulate
 
     check_writable(*filter(None, [output]), overwrite=force)
     if base.spec and not design and base.spec.suffix.lower() != ".toml" and _is_recording(base.spec):

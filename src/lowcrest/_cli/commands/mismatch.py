@@ -32,9 +32,9 @@ def command(
     The taps are an impulse response at the pulse's sample rate, for the pulse as it leaves any transmit filter.
     """
     from lowcrest._atomic import check_writable, writing
+    from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
     from lowcrest._files.units import level_db, seconds, with_prefix
-    from lowcrest._receiver.source import sent_in
     from lowcrest._receiver.taps import check_taps_path, mismatch, write_taps
 
     files = [path for path in (output, plot) if path]

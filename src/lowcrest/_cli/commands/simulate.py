@@ -80,13 +80,13 @@ def command(
     """
     from lowcrest._analysis.amplifier import Rapp, SoftLimiter
     from lowcrest._atomic import check_writable, writing
+    from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
     from lowcrest._files.read import read_taps
     from lowcrest._files.source import one_of
     from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, with_prefix
     from lowcrest._receiver.net_snr import RECEIVERS
     from lowcrest._receiver.range_doppler import range_doppler
-    from lowcrest._receiver.source import sent_in
 
     if not (target or processing.max_range):
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")

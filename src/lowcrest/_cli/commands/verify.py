@@ -11,7 +11,7 @@ from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Count, Force, Json, SampleOptions, Start, grouped, text
 
 if TYPE_CHECKING:
-    from lowcrest._export.verification import Verification
+    from lowcrest._captures.verification import Verification
 
 _FIGURES = (
     *("evm", "in_band_evm", "pmepr_db", "design_pmepr_db", "pmepr_growth_db", "real"),

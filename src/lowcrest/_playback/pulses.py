@@ -1,4 +1,4 @@
-"""The samples to export, before any scaling. They are made or read a stretch at a time."""
+"""The pulses to play, before any scaling. They are made or read a stretch at a time."""
 
 import functools
 import math
@@ -9,9 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lowcrest._analysis.capture import nth_pulse
 from lowcrest._errors import InputError, finite_number
-from lowcrest._export.resample import samples_at, size_at
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import FilePath, UnsettledError
@@ -20,6 +18,7 @@ from lowcrest._files.units import with_prefix
 from lowcrest._model.problem import transmitter, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._multisine.result import Multisine
+from lowcrest._playback.resample import samples_at, size_at
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._types import ComplexArray
 
@@ -30,7 +29,7 @@ Read: TypeAlias = Callable[[int, int], ComplexArray]
 _GROUP_SAMPLES = 2**17
 
 
-class Reading(TableOptions, total=False):
+class ReadOptions(TableOptions, total=False):
     """The options of `read_samples` that say how a file is to be read."""
 
     datatype: str | None
@@ -39,7 +38,7 @@ class Reading(TableOptions, total=False):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pulses:
+class SentPulses:
     """`count` pulses of `size` samples each, which `read` gives end to end.
 
     Attributes:
@@ -66,12 +65,10 @@ class Pulses:
 
 
 @contextmanager
-def opened(
-    source: Design | FilePath, rate: float | None, *, pulse: int | None = None, **reading: Any
-) -> Iterator[Design | Recording]:
+def opened(source: Design | FilePath, rate: float | None, **reading: Any) -> Iterator[Design | Recording]:
     """The design itself, or the file's samples, unread. They are at `rate` only if the file holds none."""
     if isinstance(source, Result | Multisine):
-        if given := [name for name, value in {"pulse": pulse, **reading}.items() if value is not None]:
+        if given := [name for name, value in reading.items() if value is not None]:
             raise InputError(f"{given[0]} is an option for reading a file, and this is a design. Leave it out.")
         yield source
         return
@@ -80,12 +77,12 @@ def opened(
             recording = stack.enter_context(open_recording(source, **reading))
         except UnsettledError:
             recording = stack.enter_context(open_recording(source, sample_rate=rate, needs_rate=False, **reading))
-        yield recording if pulse is None else nth_pulse(recording, pulse)
+        yield recording
 
 
 def pulses_of(
     source: Design | Recording, *, rate: float | None, pri: float | None, loop: bool | None, apply_filter: bool
-) -> Pulses:
+) -> SentPulses:
     """What is sent, at `rate` if that is given, and in double precision where the cells are known."""
     rate = None if rate is None else finite_number("The sample rate", rate, above=0)
     recording, design = (source, source.first_design) if isinstance(source, Recording) else (None, source)
@@ -118,7 +115,7 @@ def reader(recording: Recording) -> Read:
     return lambda start, stop: recording.read(start, stop - start)
 
 
-def _of_samples(recording: Recording, rate: float | None, pri: float | None, loop: bool | None) -> Pulses:
+def _of_samples(recording: Recording, rate: float | None, pri: float | None, loop: bool | None) -> SentPulses:
     own = recording.sample_rate
     if not own:
         ask = "--sample-rate 20MHz (sample_rate=20e6)"
@@ -129,13 +126,15 @@ def _of_samples(recording: Recording, rate: float | None, pri: float | None, loo
             "Drop --sample-rate."
         )
     size, real = recording.size, recording.is_real
-    return Pulses(read=reader(recording), size=size, nominal_size=size, rate=own, real=real, loop=bool(loop), pri=pri)
+    return SentPulses(
+        read=reader(recording), size=size, nominal_size=size, rate=own, real=real, loop=bool(loop), pri=pri
+    )
 
 
-def _of_multisine(tones: Multisine, rate: float | None, pri: float | None, loop: bool | None) -> Pulses:
+def _of_multisine(tones: Multisine, rate: float | None, pri: float | None, loop: bool | None) -> SentPulses:
     if rate and not math.isclose(rate, tones.sample_rate, rel_tol=1e-12):
         raise InputError(f"The multisine is for {with_prefix(tones.sample_rate, 'S/s')}. Design it at the new rate.")
-    return Pulses(
+    return SentPulses(
         read=lambda start, stop: tones.samples[start:stop].astype(np.complex128),
         size=tones.length,
         nominal_size=tones.length,
@@ -155,7 +154,7 @@ def _of_design(
     pri: float | None,
     loop: bool | None,
     apply_filter: bool,
-) -> Pulses:
+) -> SentPulses:
     """A train's pulses, and frames that have a repetition interval, stay apart. Any other batch is one long pulse."""
     problem, waveform, chain = result.problem, result.waveform, transmitter(result.problem)
     cells = waveform.symbols.reshape(-1, *chain.shape)
@@ -184,7 +183,7 @@ def _of_design(
     if apart and taps is not None:
         size = sender.output_size
     variables = {"symbols": waveform.symbols, "reserved": problem.reserved} if count == len(cells) else {}
-    pulses = Pulses(
+    pulses = SentPulses(
         read=_in_groups(make, count, size),
         size=size,
         count=count,
@@ -234,7 +233,7 @@ def _in_groups(make: Callable[[int, int], ComplexArray], count: int, size: int) 
     return read
 
 
-def _joined(pulses: Pulses, taps: ComplexArray | None) -> Pulses:
+def _joined(pulses: SentPulses, taps: ComplexArray | None) -> SentPulses:
     """All the pulses as one, through one run of the filter, so that each one's tail falls on the next."""
     size = pulses.count * pulses.size
     whole = replace(pulses, size=size, count=1, nominal_size=pulses.count * pulses.nominal_size)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lowcrest as lc
-from lowcrest._export.resample import samples_at, size_at
+from lowcrest._playback.resample import samples_at, size_at
 
 
 def by_definition(cells, prefixes, window, oversampling, size):

@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, whole_number
-from lowcrest._export.pulse import Pulses
-from lowcrest._export.targets import Target
 from lowcrest._files.units import with_prefix
+from lowcrest._playback.pulses import SentPulses
 from lowcrest._signal.converter import CONTEXT, MARGIN, peak_power, true_peak, upsample
 from lowcrest._sizes import require_size
 from lowcrest._types import ComplexArray, Progress
@@ -32,7 +31,7 @@ class Layout:
     Lengths are in samples. A file that is `endless` is meant to be played back to back.
     """
 
-    pulses: Pulses
+    pulses: SentPulses
     period: int
     repeats: int = 1
     padding: int = 0
@@ -98,9 +97,11 @@ def peak_within(samples: ComplexArray, start: int, stop: int) -> float:
     return largest * math.sqrt(peak_power(doubled[None])[0])
 
 
-def plan_layout(pulses: Pulses, target: Target, count: int | None) -> Layout:
-    """Meet the target's length rules without changing the pulses or their timing."""
-    limit = target.longest or max(MAX_EXPORT_SAMPLES, 2 * pulses.size * pulses.count)
+def plan_layout(
+    pulses: SentPulses, count: int | None = None, *, shortest: int = 1, multiple: int = 1, longest: int | None = None
+) -> Layout:
+    """Lay the pulses out `count` times, and meet a target's rules for a file's length without changing their timing."""
+    limit = longest or max(MAX_EXPORT_SAMPLES, 2 * pulses.size * pulses.count)
     mend = "Lower the count, the repetition interval or the sample rate."
     notes, period, rate = [], pulses.size, pulses.rate
     if pulses.pri is not None:
@@ -120,14 +121,14 @@ def plan_layout(pulses: Pulses, target: Target, count: int | None) -> Layout:
     asked = repeats = whole_number("count", 1 if count is None else count)
     cycle, padding = period * pulses.count, 0
     if endless:
-        stride = target.multiple // math.gcd(target.multiple, cycle)
-        repeats = _round_up(max(asked, math.ceil(target.shortest / cycle)), stride)
+        stride = multiple // math.gcd(multiple, cycle)
+        repeats = _round_up(max(asked, math.ceil(shortest / cycle)), stride)
     else:
-        padding = _round_up(max(asked * cycle, target.shortest), target.multiple) - asked * cycle
+        padding = _round_up(max(asked * cycle, shortest), multiple) - asked * cycle
     require_size("The samples of the file", repeats * cycle + padding, limit, mend)
 
-    rules = [f"at least {target.shortest:,} samples"] * (target.shortest > 1)
-    rules += [f"a length that is a multiple of {target.multiple}"] * (target.multiple > 1)
+    rules = [f"at least {shortest:,} samples"] * (shortest > 1)
+    rules += [f"a length that is a multiple of {multiple}"] * (multiple > 1)
     if repeats > asked:
         notes.append(f"The file holds {repeats:,} whole repeats, since the target takes {' and '.join(rules)}.")
     if padding:

@@ -5,9 +5,9 @@ import pytest
 from recorded import chirp, noise, pmepr_db, rippled, train
 
 import lowcrest as lc
-from lowcrest._analysis.capture import ontime, stream
-from lowcrest._analysis.capture.envelope import analytic, inner_peak
-from lowcrest._analysis.capture.pulses import find_pulses, pulse_design
+from lowcrest._captures import ontime, stream
+from lowcrest._captures.envelope import analytic, inner_peak
+from lowcrest._captures.pulses import find_pulses, pulse_design
 from lowcrest._files.recordings.recording import Recording, Segment, Span
 
 

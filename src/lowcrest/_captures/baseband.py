@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from lowcrest._analysis.capture.stream import centred
+from lowcrest._captures.stream import centred
 from lowcrest._files.recordings.arrays import loudest
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._signal.measures import power

@@ -9,13 +9,14 @@ import numpy as np
 
 from lowcrest._analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._analysis.amplifier import Amplified, Rapp, SoftLimiter, amplify, transmitted
-from lowcrest._analysis.capture.envelope import inner_peak
-from lowcrest._analysis.capture.pulses import pulse_design
 from lowcrest._analysis.detection import equal_peak_gain, required_snr_db
 from lowcrest._analysis.pulses import one_pulse
 from lowcrest._analysis.sidelobes import RangeResponse, is_code, range_response
 from lowcrest._analysis.spectrum import Spectrum, checked_band, occupied_band, outside_db, spectrum
 from lowcrest._analysis.trains import TrainSidelobes, train_sidelobes
+from lowcrest._captures.capture import Capture
+from lowcrest._captures.envelope import inner_peak
+from lowcrest._captures.pulses import pulse_design
 from lowcrest._errors import InputError
 from lowcrest._model.problem import Problem, amplitude_bounds, filled, transmitted_grid, transmitter
 from lowcrest._model.result import Result
@@ -23,7 +24,6 @@ from lowcrest._receiver.net_snr import NetSnr, net_snr, ordinary_ofdm_pmepr_db
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._studies.capture import Capture
 from lowcrest._types import ComplexArray, RealArray
 
 _MAP_WIDTHS = 60

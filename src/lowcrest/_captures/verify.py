@@ -11,17 +11,16 @@ import numpy as np
 import scipy.fft
 from scipy.signal import hilbert
 
-from lowcrest._analysis.alignment import MARGIN, Reference, Repeat, acquire, fit, occurrences
+from lowcrest._captures.alignment import MARGIN, Reference, Repeat, acquire, fit, occurrences
+from lowcrest._captures.verification import Tally, Verification
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
-from lowcrest._export.layout import plan_layout
-from lowcrest._export.pulse import Design, Pulses, Read, Reading, opened, pulses_of, reader, zero_beyond
-from lowcrest._export.targets import TARGETS
-from lowcrest._export.verification import Tally, Verification
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import FilePath
 from lowcrest._files.units import hertz, with_prefix
 from lowcrest._model.result import Result
+from lowcrest._playback.layout import plan_layout
+from lowcrest._playback.pulses import Design, Read, ReadOptions, SentPulses, opened, pulses_of, reader, zero_beyond
 from lowcrest._signal.measures import power
 from lowcrest._types import ArrayLike, ComplexArray, Progress
 
@@ -48,7 +47,7 @@ def verify(
     start: int | str | None = None,
     count: int | str | None = None,
     progress: Progress | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadOptions],
 ) -> Verification:
     """Find a design r in a capture y, and measure what the transmitter and the receiver did to it.
 
@@ -129,9 +128,9 @@ def _captured(capture: FilePath | ArrayLike, **reading: Any) -> Iterator[Recordi
     )
 
 
-def _reference(pulses: Pulses, rate: float) -> tuple[Reference, float, list[str]]:
+def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[str]]:
     """One run through the pulses, at the capture's rate; and its nominal size there."""
-    layout, ratio, notes = plan_layout(pulses, TARGETS["npy"], None), rate / pulses.rate, []
+    layout, ratio, notes = plan_layout(pulses), rate / pulses.rate, []
     size = whole = layout.cycle - layout.period + pulses.size
     loop = pulses.loop and layout.period == pulses.size
     if size * max(ratio, 1) > MAX_COMPARED_SAMPLES:
@@ -202,7 +201,7 @@ def _is_whole(repeat: Repeat, reference: Reference, size: int) -> bool:
     return all(power(repeat.received[end]).sum() >= 0.1 * power(repeat.ideal[end]).sum() for end in ends)
 
 
-def _carriers_band(pulses: Pulses) -> tuple[float, float] | None:
+def _carriers_band(pulses: SentPulses) -> tuple[float, float] | None:
     if isinstance(pulses.design, Result):
         waveform = pulses.design.waveform
         used = waveform.symbols.reshape(-1, waveform.symbols.shape[-1]).any(0)

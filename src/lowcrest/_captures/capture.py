@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lowcrest._analysis.capture.baseband import interpreted
-from lowcrest._analysis.capture.envelope import analytic
-from lowcrest._analysis.capture.ontime import OnTime, on_time
-from lowcrest._analysis.capture.pulses import Pulses, cut_pulse, find_pulses, with_skirts
-from lowcrest._analysis.capture.stream import stage, trace
+from lowcrest._captures.baseband import interpreted
+from lowcrest._captures.envelope import analytic
+from lowcrest._captures.ontime import OnTime, on_time
+from lowcrest._captures.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
+from lowcrest._captures.stream import stage, trace
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._model.problem import Problem, transmitter
 from lowcrest._signal.converter import true_peak
@@ -54,11 +54,11 @@ class Capture:
     """
 
     recording: Recording
-    pulses: Pulses
+    pulses: FoundPulses
     levels: OnTime
     sent: Sent | None
     was_real: bool
-    chosen_from: tuple[Recording, Pulses, int] | None
+    chosen_from: tuple[Recording, FoundPulses, int] | None
     loop: bool
 
     @property

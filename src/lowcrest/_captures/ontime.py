@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._analysis.capture.envelope import analytic
-from lowcrest._analysis.capture.pulses import Pulses
-from lowcrest._analysis.capture.stream import CHUNK, LARGEST_POWER, centred, nearby, sample_powers
+from lowcrest._captures.envelope import analytic
+from lowcrest._captures.pulses import FoundPulses
+from lowcrest._captures.stream import CHUNK, LARGEST_POWER, centred, nearby, sample_powers
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._signal.measures import power
@@ -63,7 +63,7 @@ class _Found(NamedTuple):
     kept: RealArray
 
 
-def on_time(recording: Recording, pulses: Pulses, *, loop: bool, progress: Progress) -> OnTime:
+def on_time(recording: Recording, pulses: FoundPulses, *, loop: bool, progress: Progress) -> OnTime:
     """`loop` says that a real signal is one period."""
     # A long pulse is taken in equal pieces. One period must stay whole, for its Hilbert transform.
     pieces = -(-pulses.counts // (_LONGEST_PERIOD if recording.is_real and loop else CHUNK))

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from lowcrest._analysis.sidelobes import is_code, range_response
 from lowcrest._analysis.spectrum import occupied_band
+from lowcrest._captures.survey import Survey
 from lowcrest._signal.measures import decibels
-from lowcrest._studies.survey import Survey
 
 _RINGING_DB = 0.1
 _SKIRTS_DB = 0.2

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammainccinv
 
-from lowcrest._analysis.capture.stream import Trace
+from lowcrest._captures.stream import Trace
 from lowcrest._types import BoolArray, IntArray, RealArray
 
 LEAST_CONTRAST = 14

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lowcrest._analysis.capture.baseband import interpreted
-from lowcrest._analysis.capture.envelope import analytic
-from lowcrest._analysis.capture.pulses import find_pulses, nth_pulse, with_skirts
+from lowcrest._captures.baseband import interpreted
+from lowcrest._captures.envelope import analytic
+from lowcrest._captures.pulses import find_pulses, nth_pulse, with_skirts
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._model.result import Result

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._analysis.capture.gating import Gate, gate, lull
-from lowcrest._analysis.capture.stream import Trace, nearby, sample_powers, stage, trace
+from lowcrest._captures.gating import Gate, gate, lull
+from lowcrest._captures.stream import Trace, nearby, sample_powers, stage, trace
 from lowcrest._errors import whole_number
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._files.source import one_of
@@ -32,7 +32,7 @@ _LOOSE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Pulses:
+class FoundPulses:
     """The on-time of a recording: one pulse that fills it, if it has no silence.
 
     Attributes:
@@ -82,7 +82,7 @@ class Pulses:
         return float(intervals[abs(intervals - median) <= 0.4 * median].mean())
 
 
-def find_pulses(recording: Recording, *, gating: str = "auto", progress: Progress = lambda _: None) -> Pulses:
+def find_pulses(recording: Recording, *, gating: str = "auto", progress: Progress = lambda _: None) -> FoundPulses:
     """The pulses that the recording marks, or else those that its power shows.
 
     Args:
@@ -94,7 +94,7 @@ def find_pulses(recording: Recording, *, gating: str = "auto", progress: Progres
     if gating == "auto" and recording.first_design:
         length = transmitter(recording.first_design.problem).size
         starts = np.arange(0, size, length)
-        return Pulses(starts=starts, stops=np.minimum(starts + length, size), size=size, origin="design")
+        return FoundPulses(starts=starts, stops=np.minimum(starts + length, size), size=size, origin="design")
     if gating == "auto" and recording.segments[1:]:
         return _in_segments(recording, progress)
     found = _by_power(recording, progress)
@@ -113,7 +113,7 @@ def nth_pulse(recording: Recording, number: int) -> Recording:
     )
 
 
-def cut_pulse(recording: Recording, pulses: Pulses, number: int) -> Recording:
+def cut_pulse(recording: Recording, pulses: FoundPulses, number: int) -> Recording:
     """The on-time of one pulse, with its design if the recording has one."""
     number = whole_number("The pulse's number, counted from 0,", number, least=0, most=pulses.starts.size - 1)
     part = recording.cut(int(pulses.starts[number]), int(pulses.stops[number])).noting(*pulses.notes)
@@ -123,7 +123,7 @@ def cut_pulse(recording: Recording, pulses: Pulses, number: int) -> Recording:
     return replace(part, design=design if recording.design else None, first_design=design, notes=recording.notes)
 
 
-def with_skirts(recording: Recording, pulses: Pulses, number: int) -> Span:
+def with_skirts(recording: Recording, pulses: FoundPulses, number: int) -> Span:
     """A pulse and what lies beside it down to the noise. Cutting off a taper's skirts would raise its sidelobes."""
     start, stop = int(pulses.starts[number]), int(pulses.stops[number])
     if pulses.origin != "power":
@@ -165,12 +165,12 @@ def pulse_design(result: Result, number: int) -> Result:
     )
 
 
-def _listed(spans: list[Span], size: int, origin: str) -> Pulses:
+def _listed(spans: list[Span], size: int, origin: str) -> FoundPulses:
     starts, stops = np.array(spans, np.int64).T
-    return Pulses(starts=starts, stops=stops, size=size, origin=origin)
+    return FoundPulses(starts=starts, stops=stops, size=size, origin=origin)
 
 
-def _in_segments(recording: Recording, progress: Progress) -> Pulses:
+def _in_segments(recording: Recording, progress: Progress) -> FoundPulses:
     """Each segment is searched by itself, since each may have its own level and its own silence."""
     spans = []
     for start, stop, *_ in recording.segments:
@@ -182,7 +182,7 @@ def _in_segments(recording: Recording, progress: Progress) -> Pulses:
     return _listed(spans or [Span(0, recording.size)], recording.size, "segments")
 
 
-def _annotated(marked: Pulses, found: Pulses) -> Pulses:
+def _annotated(marked: FoundPulses, found: FoundPulses) -> FoundPulses:
     """The annotations, unless they cannot be pulses. Where they disagree with the power, that is said."""
     if (marked.starts[1:] < marked.stops[:-1]).any():
         return replace(found, notes=(*found.notes, "The annotations overlap, so they are not taken for pulses."))
@@ -198,11 +198,11 @@ def _annotated(marked: Pulses, found: Pulses) -> Pulses:
     return replace(marked, noise=found.noise, notes=tuple(notes))
 
 
-def _by_power(recording: Recording, progress: Progress) -> Pulses:
+def _by_power(recording: Recording, progress: Progress) -> FoundPulses:
     return _gated(recording, trace(recording, stage(progress, 0, 0.8)), stage(progress, 0.8, 1))
 
 
-def _gated(recording: Recording, scanned: Trace, progress: Progress) -> Pulses:
+def _gated(recording: Recording, scanned: Trace, progress: Progress) -> FoundPulses:
     if not (coarse := gate(scanned)):
         whole = _listed([Span(0, recording.size)], recording.size, "whole")
         if not (doubt := lull(scanned)):
@@ -214,7 +214,7 @@ def _gated(recording: Recording, scanned: Trace, progress: Progress) -> Pulses:
         return replace(whole, notes=(note,))
     starts, stops = _edges(recording, coarse, scanned.block, progress)
     noise = coarse.noise * recording.scale**2 if recording.size - (stops - starts).sum() >= _SHORTEST_NOISE else None
-    return Pulses(starts=starts, stops=stops, size=recording.size, origin="power", noise=noise)
+    return FoundPulses(starts=starts, stops=stops, size=recording.size, origin="power", noise=noise)
 
 
 def _edges(recording: Recording, coarse: Gate, block: int, progress: Progress) -> tuple[IntArray, IntArray]:

@@ -1,0 +1,1 @@
+"""Work on recorded signals: finding pulses, surveying, aligning, demodulating and verifying."""
