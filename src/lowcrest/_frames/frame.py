@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, overload
@@ -12,7 +13,7 @@ import numpy as np
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
 from lowcrest._frames.payload import Payload, PayloadFacts, Unpacker, bits_per_cell, nearest_words
 from lowcrest._frames.roles import Carriers, Numbering, Pilots, Role, Roles, frame_shape, pilot_values, role_map
-from lowcrest._frames.standards import standard_grid
+from lowcrest._frames.standards import evm_limits, standard_grid
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
 from lowcrest._signal.filters import LowPass, filter_taps
@@ -142,6 +143,15 @@ class Frame:
         """Reserved cells / (reserved cells + data cells): the fraction of the data rate that reservation costs."""
         reserved = int(self.reserved_mask.sum())
         return reserved / max(reserved + self.capacity, 1)
+
+    @property
+    def evm_limits(self) -> Mapping[str, float]:
+        """The EVM that the frame's standard allows a whole transmitter, for each constellation; else NR's and LTE's.
+
+        >>> round(lc.Frame.standard("802.11a").evm_limits["64qam"], 3)
+        0.056
+        """
+        return evm_limits(self.name)
 
     def problem(
         self,
@@ -286,6 +296,11 @@ def carrying(frame: Frame, payload: PayloadFacts | None) -> Frame:
     noted = copy.copy(frame)
     vars(noted)["payload"] = payload
     return noted
+
+
+def frame_of(problem: Problem) -> Frame | None:
+    """The frame that made the problem, if one did."""
+    return problem.frame if isinstance(problem.frame, Frame) else None
 
 
 def implied_frame(problem: Problem) -> Frame | None:

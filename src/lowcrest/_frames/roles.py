@@ -2,33 +2,22 @@
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._errors import InputError, number_array
+from lowcrest._model.roles import Role as Role
+from lowcrest._model.roles import Roles as Roles
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._types import BoolArray, ComplexArray, IntArray
-
-Roles: TypeAlias = NDArray[np.uint8]
-"""A `Role` for each cell, (M, N), in ascending frequency."""
 
 Carriers: TypeAlias = Any
 """Carrier numbers; or a list of them for each symbol, which repeats; or a boolean mask (N,) or (M, N)."""
 
 Pilots: TypeAlias = Mapping[int, Any] | Sequence[Mapping[int, Any]]
 """A value, or one for each symbol, by carrier number; or such a mapping for each symbol. Both repeat."""
-
-
-class Role(IntEnum):
-    """Recordings store these numbers."""
-
-    NULL = 0
-    DATA = 1
-    PILOT = 2
-    RESERVED = 3
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,8 @@ import inspect
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,9 +13,14 @@ import numpy as np
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 from lowcrest._frames.roles import frame_shape
+from lowcrest._limits.evm import CELLULAR_LIMITS
 from lowcrest._types import IntArray
 
 _Choice = TypeVar("_Choice")
+
+_WIFI = "802.11a/g"
+_WIFI_EVM_DB = {"bpsk": -8, "qpsk": -13, "16qam": -19, "64qam": -25}
+"""At the code rate of 3/4, which is the stricter of each constellation's two. The other allows 3 dB more."""
 
 _LTE_FFT_SIZES = {6: 128, 15: 256, 25: 512, 50: 1024, 75: 1536, 100: 2048}
 
@@ -40,7 +46,7 @@ def _wifi(
         bits.append(bits[-7] ^ bits[-4])
     polarity = 1 - 2 * np.array(bits[7:])[_symbols(first_symbol, symbol_count, 64) % 127]
     return {
-        "name": "802.11a/g",
+        "name": _WIFI,
         "fft_size": _among("802.11a's fft_size", fft_size, [64]),
         "symbol_count": symbol_count,
         "carrier_spacing": carrier_spacing,
@@ -147,6 +153,13 @@ def standard_grid(name: str, *, prefix: Any = None, **options: Any) -> dict[str,
             f"({missing[0]}={example})."
         )
     return _STANDARDS[spelled](**options) | ({} if prefix is None else {"prefix": prefix})
+
+
+def evm_limits(name: str) -> Mapping[str, float]:
+    """The EVM allowed for each constellation in the frame of this name. DVB-T2 sets none of its own."""
+    if name == _WIFI:
+        return MappingProxyType({code: 10 ** (level / 20) for code, level in _WIFI_EVM_DB.items()})
+    return CELLULAR_LIMITS
 
 
 def fft_size_of(given: Any) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array
+from lowcrest._limits.evm import checked_evm
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._limits.term import SignalLimit
@@ -18,7 +19,7 @@ class Limits:
 
     Attributes:
         reserved_share: The most that (energy of the reserved cells) / (energy of all cells) may be: a number, or one
-            for each pulse.
+            for each pulse. The data counts at its ideal values, so this and `evm` are independent.
         amplitude: (lower, upper) bounds on the magnitude of each reserved cell. Both broadcast to the cells. Equal
             ends leave only the phase free; the upper end may be `inf`.
         sidelobes: A ceiling on the range sidelobes.
@@ -26,6 +27,10 @@ class Limits:
         custom: Further limits on the transmitted signal, written as docs/solvers.md describes.
         division_loss_db: The most that `Result.division_loss_db` may be. It bounds the whole figure, the data's part
             included.
+        evm: Lets the data cells move: the most that rms(sent - ideal) / rms(ideal) may be over the data cells of a
+            pulse, as a fraction. Pilots and null cells stay exact. With it, no cell need be reserved.
+        peak_evm: The most that any one data cell may move, in the same unit. For a payload of bytes the default is 80%
+            of the way to the decision boundary, so that the bytes survive; `inf` lifts that.
 
     >>> lc.Limits(reserved_share=0.47, amplitude=(0, 3.16)).reserved_share
     0.47
@@ -37,6 +42,8 @@ class Limits:
     notches: Sequence[Notch] = ()
     custom: Sequence[SignalLimit] = ()
     division_loss_db: float | None = None
+    evm: float | None = None
+    peak_evm: float | None = None
 
     def __post_init__(self) -> None:
         if self.reserved_share is not None:
@@ -49,6 +56,12 @@ class Limits:
         if self.division_loss_db is not None:
             loss = finite_number("division_loss_db", self.division_loss_db, least=0)
             object.__setattr__(self, "division_loss_db", loss)
+        if self.evm is not None:
+            object.__setattr__(self, "evm", checked_evm("evm", self.evm))
+        if self.peak_evm is not None and not np.array_equal(self.peak_evm, np.inf):
+            object.__setattr__(self, "peak_evm", checked_evm("peak_evm", self.peak_evm))
+        elif self.peak_evm is not None and self.evm is None:
+            raise InputError("peak_evm=inf alone would let the data move without bound. Give an evm too.")
         if not isinstance(self.sidelobes, SidelobeLimit | None):
             raise InputError(f"sidelobes must be a SidelobeLimit(level_db, beyond), not {self.sidelobes!r}.")
         for name, kind in (("notches", Notch), ("custom", SignalLimit)):
@@ -57,6 +70,12 @@ class Limits:
             if not all(isinstance(item, kind) for item in items):
                 raise InputError(f"{name} must be a list of {kind.__name__} objects, not {given!r}.")
             object.__setattr__(self, name, items)
+
+
+def moves_data(limits: Limits) -> bool:
+    """Whether there is an EVM budget to spend."""
+    given = [bound for bound in (limits.evm, limits.peak_evm) if bound is not None]
+    return bool(given) and min(given) > 0
 
 
 def signal_limits(limits: Limits) -> tuple[SignalLimit, ...]:

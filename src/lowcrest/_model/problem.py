@@ -1,6 +1,7 @@
 """The question put to a solver."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from lowcrest._errors import InputError, finite_number, number_array, require_fi
 from lowcrest._limits.notch import Notch, check_notch
 from lowcrest._limits.sidelobes import SidelobeLimit, check_sidelobe_limit
 from lowcrest._limits.term import Grid
-from lowcrest._model.limits import Limits, signal_limits
+from lowcrest._model.limits import Limits, moves_data, signal_limits
+from lowcrest._model.roles import FrameFacts, Role, Roles, cell_roles
 from lowcrest._model.waveform import Waveform, adopted, cell_array
 from lowcrest._signal.filters import LowPass, filter_taps
 from lowcrest._signal.measures import power, unit_scale
@@ -19,14 +21,14 @@ from lowcrest._types import ArrayLike, BoolArray, ComplexArray, RealArray
 
 @dataclass(frozen=True, init=False, eq=False)
 class Problem:
-    """Pulses whose informative cells are fixed and whose reserved cells a solver may fill.
+    """Pulses whose reserved cells a solver may fill, and whose data it may move if the limits have an EVM budget.
 
     In the paper's letters x = c + B b: c comes from the informative cells, and b holds the reserved ones.
     `dataclasses.replace(problem, limits=...)` makes a checked copy with changes.
 
     Attributes:
         symbols: Complex cells, (..., M, N). Leading axes are independent pulses. Values in reserved cells, NaN
-            included, are ignored and read back as zero.
+            included, are ignored and read back as zero. These stay the ideal cells: a result's waveform has the sent.
         reserved: A boolean mask that broadcasts to `symbols`, or a list of carrier indices. It reads back as a mask.
         oversampling: Samples in a symbol, over N.
         carrier_spacing: In hertz.
@@ -39,7 +41,8 @@ class Problem:
             is then on the sum of their autocorrelations. Every other limit and figure stays per pulse.
         pri: A train's pulse repetition interval, in seconds. With it, the sidelobe limit's `doppler` also turns pulse
             p by exp(2j pi nu p pri).
-        frame: The `Frame` that made the problem, if one did. It is stored with the result, and tells data from pilots.
+        frame: The `Frame` that made the problem, if one did. It names the pilots in `roles`, and is stored with the
+            result.
 
     >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10)
     >>> problem.reserved
@@ -59,7 +62,7 @@ class Problem:
     converter: bool
     train: bool
     pri: float | None
-    frame: Any = field(repr=False)
+    frame: FrameFacts | None = field(repr=False)
 
     def __init__(
         self,
@@ -76,7 +79,7 @@ class Problem:
         converter: bool = False,
         train: bool = False,
         pri: float | None = None,
-        frame: Any = None,
+        frame: FrameFacts | None = None,
     ) -> None:
         oversampling = whole_number("oversampling", oversampling)
         cells = np.array(cell_array(symbols, oversampling), dtype=np.complex128, order="C")
@@ -104,6 +107,11 @@ class Problem:
         )
         _check_train(self)
         _check_solvable(self)
+
+    @cached_property
+    def roles(self) -> Roles:
+        """Of each cell, as in `Frame.roles`. Without a frame, every informative cell that is not zero is data."""
+        return cell_roles(self.symbols, self.reserved, self.frame)
 
     @property
     def sample_rate(self) -> float:
@@ -134,8 +142,8 @@ def transmitter(problem: Problem) -> Transmitter:
 
 
 def data_cells(problem: Problem) -> BoolArray:
-    """The informative cells that are not zero and, if the problem's frame says which are data, not pilots."""
-    return np.asarray((problem.symbols != 0) & getattr(problem.frame, "data_mask", True))
+    """The cells that carry data, and that an EVM budget lets move."""
+    return np.asarray(problem.roles == Role.DATA)
 
 
 def active_cells(problem: Problem) -> BoolArray:
@@ -249,9 +257,11 @@ def _check_train(problem: Problem) -> None:
 def _check_solvable(problem: Problem) -> None:
     """Refuse a problem with nothing to do, or with limits that contradict each other."""
     pulse = (-2, -1)
-    if (idle := ~problem.reserved.any(pulse)).any():
+    free = problem.reserved | data_cells(problem) if moves_data(problem.limits) else problem.reserved
+    if (idle := ~free.any(pulse)).any():
         raise InputError(
-            f"No cell is reserved{which_pulse(idle)}, so there is nothing to design. Reserve at least one."
+            f"No cell is reserved{which_pulse(idle)}, so there is nothing to design. Reserve at least one, "
+            "or let the data move with an EVM budget, as in evm=0.1 (--evm 10%)."
         )
     lower, upper = amplitude_bounds(problem)
     share = share_limit(problem)

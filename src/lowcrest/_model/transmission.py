@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from lowcrest._limits.division import division_loss_db
+from lowcrest._limits.evm import evm, peak_evm
 from lowcrest._model import figures
-from lowcrest._model.problem import Problem, active_cells, reserved_share
+from lowcrest._model.problem import Problem, active_cells, data_cells, reserved_share
 from lowcrest._model.waveform import Waveform
 from lowcrest._signal.measures import decibels
 from lowcrest._types import PerPulse
@@ -56,8 +57,19 @@ class Transmission:
 
     @cached_property
     def reserved_share(self) -> PerPulse:
-        """Energy of the reserved cells / energy of all cells."""
-        return reserved_share(self.waveform.symbols, self.problem.reserved)[()]
+        """Energy of the reserved cells / energy of all cells, with the data at its ideal values."""
+        reserved = self.problem.reserved
+        return reserved_share(np.where(reserved, self.waveform.symbols, self.problem.symbols), reserved)[()]
+
+    @cached_property
+    def evm(self) -> PerPulse:
+        """rms(sent - ideal) / rms(ideal) over the data cells, as a fraction: at a gain of 1, before any filter."""
+        return evm(self.waveform.symbols, self.problem.symbols, data_cells(self.problem))
+
+    @cached_property
+    def peak_evm(self) -> PerPulse:
+        """The largest error of any one data cell, in the unit of `evm`."""
+        return peak_evm(self.waveform.symbols, self.problem.symbols, data_cells(self.problem))
 
     @cached_property
     def filtered_share(self) -> PerPulse | None:

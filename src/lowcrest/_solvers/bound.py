@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lowcrest._errors import InputError
+from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, active_cells, default_share, transmitter
 from lowcrest._signal.measures import power
 from lowcrest._sizes import blocks
@@ -47,6 +48,8 @@ def pmepr_lower_bound(
     """
     if not isinstance(problem, Problem) or not isinstance(solver, Solver | None):
         raise InputError("pmepr_lower_bound takes a Problem and, if any, a solver such as TRMax().")
+    if moves_data(problem.limits):
+        raise InputError("No floor is proved for data that may move. Drop evm and peak_evm from the limits.")
     batch = Batch.of(problem, default_share(problem) if solver is None else solver._default_share(problem))
     spendable = np.minimum(batch.budget, batch.sum_each(batch.ceiling))
     relaxed = _worth_relaxing(batch) & np.isfinite(spendable)
@@ -64,11 +67,12 @@ def played_lower_bound(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> PerPulse | None:
-    """A floor under the played PMEPR within the limits that `solver` keeps; None after a filter, where none is proved.
+    """A floor under the played PMEPR within the limits that `solver` keeps.
 
+    None after a filter or with an EVM budget, where none is proved.
     If it keeps no budget, the floor is for designs with no more reserved share than it `spent`, when that is given.
     """
-    if problem.transmit_filter is not None:
+    if problem.transmit_filter is not None or moves_data(problem.limits):
         return None
     limits = problem.limits
     if spent is not None and limits.reserved_share is None and solver._default_share(problem) is None:

@@ -1,0 +1,62 @@
+"""What each cell is for, and what a problem learns from the frame that made it."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowcrest._types import BoolArray, ComplexArray
+
+Roles: TypeAlias = NDArray[np.uint8]
+"""A `Role` for each cell, (..., M, N), in ascending frequency."""
+
+
+class Role(IntEnum):
+    """Null cells stay zero and pilots stay exact. Data may move within an EVM budget. Reserved cells are the solver's.
+
+    Recordings store these numbers.
+    """
+
+    NULL = 0
+    DATA = 1
+    PILOT = 2
+    RESERVED = 3
+
+
+class CodedPayload(Protocol):
+    """A frame's payload."""
+
+    @property
+    def code(self) -> str | None:
+        """The constellation, if the payload is bytes."""
+
+
+@runtime_checkable
+class FrameFacts(Protocol):
+    """The part of a `Frame` that bears on a design."""
+
+    @property
+    def roles(self) -> Roles:
+        """(M, N)."""
+
+    @property
+    def payload(self) -> CodedPayload | None:
+        """What the data cells carry, if that is known."""
+
+    @property
+    def evm_limits(self) -> Mapping[str, float]:
+        """The EVM allowed for each constellation."""
+
+
+def cell_roles(symbols: ComplexArray, reserved: BoolArray, frame: FrameFacts | None) -> Roles:
+    """Cells that are not reserved are null if zero, and otherwise data, unless the frame keeps them from the data."""
+    roles = np.full(symbols.shape, Role.DATA, dtype=np.uint8)
+    # A problem that was copied with cells of another shape still carries its old frame.
+    if isinstance(frame, FrameFacts) and frame.roles.shape == symbols.shape[-2:]:
+        roles[..., (frame.roles == Role.PILOT) | (frame.roles == Role.NULL)] = Role.PILOT
+    roles[symbols == 0] = Role.NULL
+    roles[reserved] = Role.RESERVED
+    roles.flags.writeable = False
+    return roles
