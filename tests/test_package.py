@@ -33,7 +33,7 @@ def test_imports_go_one_way():
         if path.parent != SOURCE or not path.name.startswith("__")
         for imported in imported_packages(path)
     }
-    assert ("_solvers", "_kernels") in pairs
+    assert ("_solvers", "_search") in pairs
     assert [(user, used) for user, used in pairs if rank[used] > rank[user]] == []
 
 
@@ -54,10 +54,10 @@ def test_help_imports_nothing_heavy():
 def test_kernels_work_where_the_install_folder_cannot_be_written(tmp_path, user_cache):
     shutil.copytree(SOURCE, tmp_path / "lowcrest", ignore=shutil.ignore_patterns("__pycache__"))
     # A file in a folder's place stops even root, which permissions do not.
-    (tmp_path / "lowcrest" / "_kernels" / "search" / "__pycache__").touch()
+    (tmp_path / "lowcrest" / "_search" / "descent" / "__pycache__").touch()
     (tmp_path / "cache").mkdir() if user_cache else (tmp_path / "cache").touch()
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
-    program = "from lowcrest._kernels.search.region import Balls; print(Balls._entry.address() > 0)"
+    program = "from lowcrest._search.descent.region import Balls; print(Balls._entry.address() > 0)"
     output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True)
     assert output.strip() == "True"
     assert any(tmp_path.rglob("*.nbc")) == user_cache

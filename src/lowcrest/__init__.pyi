@@ -51,9 +51,9 @@ from ._signal.phasings import schroeder as schroeder
 from ._solvers.bound import pmepr_lower_bound as pmepr_lower_bound
 from ._solvers.driver import design as design
 from ._solvers.minpmepr import MinPMEPR as MinPMEPR
-from ._solvers.trcve import TRCVE as TRCVE
-from ._solvers.trfourth import TRFourth as TRFourth
-from ._solvers.trmax import TRMax as TRMax
+from ._solvers.paper.trcve import TRCVE as TRCVE
+from ._solvers.paper.trfourth import TRFourth as TRFourth
+from ._solvers.paper.trmax import TRMax as TRMax
 from ._solvers.uniform import uniform_ofdm as uniform_ofdm
 from ._specs.spec import load_spec as load_spec
 from ._studies.ccdf import pmepr_ccdf as pmepr_ccdf

@@ -13,8 +13,9 @@ from lowcrest._multisine.comb import Comb
 from lowcrest._multisine.posing import posed
 from lowcrest._multisine.result import Multisine
 from lowcrest._multisine.tones import Listing, resolve_tones
+from lowcrest._search.effort import effort_factor
 from lowcrest._solvers.driver import design
-from lowcrest._solvers.minpmepr import MinPMEPR, effort_factor
+from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._types import Progress
 
 _SEARCH_NARROWNESS = 8

@@ -4,8 +4,8 @@ import numpy as np
 
 from lowcrest._model.limits import Limits
 from lowcrest._multisine.comb import Comb
+from lowcrest._search.tones import ToneProblem
 from lowcrest._sizes import require_size
-from lowcrest._solvers.minpmepr.tones import ToneProblem
 from lowcrest._types import IntArray, RealArray
 
 MAX_SPAN = 2**20

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lowcrest._kernels.walk import BLOCK, Walk, walk
 from lowcrest._multisine.comb import Comb, synthesised
+from lowcrest._multisine.walk import BLOCK, Walk, walk
 from lowcrest._sizes import blocks
 from lowcrest._types import ComplexArray, IntArray, Progress, RealArray
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowcrest._batches.batch import Batch
+from lowcrest._batches.run import Run, thread_count
 from lowcrest._errors import InputError
 from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, active_cells, default_share, transmitter
 from lowcrest._signal.measures import power
 from lowcrest._sizes import blocks
-from lowcrest._solvers.batch import Batch
+from lowcrest._solvers.paper.trmax import TRMax
 from lowcrest._solvers.relaxation import STEPS, rising_floors
-from lowcrest._solvers.run import Run, thread_count
 from lowcrest._solvers.solver import Solver
-from lowcrest._solvers.trmax import TRMax
 from lowcrest._types import BoolArray, ComplexArray, IntArray, PerPulse, Progress, RealArray
 
 _MOST_WORK_BARE, _MOST_WORK_WITH_PREFIX = 2**20, 2**26

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from lowcrest._batches.batch import Batch
+from lowcrest._batches.outcome import Outcome
+from lowcrest._batches.run import Run, thread_count
 from lowcrest._errors import InputError, whole_number
 from lowcrest._model.notes import coarse_grid_notes
 from lowcrest._model.problem import Problem, amplitude_bounds
 from lowcrest._model.result import History, Result
 from lowcrest._model.waveform import adopted
-from lowcrest._solvers.batch import Batch
 from lowcrest._solvers.minpmepr import MinPMEPR
-from lowcrest._solvers.run import Run, thread_count
-from lowcrest._solvers.solver import Outcome, Solver
+from lowcrest._solvers.solver import Solver
 from lowcrest._types import PerPulse, Progress
 
 _SAFE_OVERSAMPLING = 4

@@ -6,10 +6,10 @@ from typing import Any
 
 from lowcrest._errors import InputError
 from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.paper.trcve import TRCVE
+from lowcrest._solvers.paper.trfourth import TRFourth
+from lowcrest._solvers.paper.trmax import TRMax
 from lowcrest._solvers.solver import Solver
-from lowcrest._solvers.trcve import TRCVE
-from lowcrest._solvers.trfourth import TRFourth
-from lowcrest._solvers.trmax import TRMax
 
 SOLVERS: dict[str, type[Any]] = {solver.name: solver for solver in (MinPMEPR, TRCVE, TRMax, TRFourth)}
 

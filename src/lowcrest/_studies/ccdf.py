@@ -11,11 +11,11 @@ import numpy as np
 
 from lowcrest._analysis.proportion import Proportion, proportion
 from lowcrest._analysis.pulses import probability, real_array
+from lowcrest._batches.run import thread_count
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._model.problem import carrier_mask
 from lowcrest._signal.measures import decibels
 from lowcrest._sizes import MAX_BATCH_CELLS, MAX_PULSE_SAMPLES, require_size
-from lowcrest._solvers.run import thread_count
 from lowcrest._studies.checkpoint import Checkpoint
 from lowcrest._studies.cluster import on_cluster
 from lowcrest._studies.trials import Experiment, Solvers, labelled, part_of

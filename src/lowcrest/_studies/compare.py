@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from lowcrest._batches.run import thread_count
 from lowcrest._errors import InputError, whole_number
 from lowcrest._model.baseline import undesigned, unreserved
 from lowcrest._model.problem import Problem, amplitude_bounds, waveform_of
@@ -18,7 +19,6 @@ from lowcrest._receiver.net_snr import NetSnr, net_snr
 from lowcrest._signal.phasings import golay, narahashi_nojima, newman, schroeder
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.names import SOLVERS
-from lowcrest._solvers.run import thread_count
 from lowcrest._solvers.solver import Solver
 from lowcrest._solvers.uniform import uniform_ofdm
 from lowcrest._types import ComplexArray, Progress, RealArray

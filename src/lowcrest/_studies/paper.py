@@ -17,9 +17,9 @@ from lowcrest._model.waveform import Waveform
 from lowcrest._signal.codes import chu
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.minpmepr import MinPMEPR
-from lowcrest._solvers.trcve import TRCVE
-from lowcrest._solvers.trfourth import TRFourth
-from lowcrest._solvers.trmax import TRMax
+from lowcrest._solvers.paper.trcve import TRCVE
+from lowcrest._solvers.paper.trfourth import TRFourth
+from lowcrest._solvers.paper.trmax import TRMax
 from lowcrest._solvers.uniform import uniform_ofdm
 from lowcrest._studies.ccdf import Ccdf, pmepr_ccdf
 from lowcrest._studies.trials import part_of

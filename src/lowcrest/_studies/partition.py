@@ -15,10 +15,11 @@ from lowcrest._model.limits import Limits, signal_limits
 from lowcrest._model.problem import Problem, carrier_mask
 from lowcrest._model.result import Result
 from lowcrest._model.waveform import cell_array
+from lowcrest._search.effort import effort_factor
 from lowcrest._signal.measures import decibels
 from lowcrest._sizes import blocks
 from lowcrest._solvers.driver import design
-from lowcrest._solvers.minpmepr import MinPMEPR, effort_factor
+from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.solver import Solver
 from lowcrest._types import ArrayLike, BoolArray, ComplexArray, Progress
 

@@ -1,1 +1,0 @@
-"""`MinPMEPR`'s compiled parts, in single precision: the descent, and the steps that its objective is made of."""

@@ -1,0 +1,67 @@
+"""L-BFGS within a region. Every trial is projected onto it, so the share and the amplitudes hold throughout.
+
+Gradients are taken along the limits that bind; their differences then teach L-BFGS the boundary's curvature.
+"""
+
+import math
+
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import WIDE
+from lowcrest._jit.structs import Signal, Struct, after, call
+from lowcrest._search.descent.region import BIND, FOLLOW
+from lowcrest._search.descent.tape import State, dot, mix
+from lowcrest._types import RealArray
+
+
+class Memory(Struct):
+    region: Struct
+    vectors: int
+    """In each array of cells."""
+    point: Signal
+    slope: Signal
+    """The gradient at `point`, along the limits that bind there."""
+    direction: Signal
+    moves: Signal
+    """The last few moves of the point, with a spare slot for the next; and so are the changes of the slope."""
+    changes: Signal
+    products: RealArray
+    """Two for each slot."""
+    slots: int
+    next: int = 0
+    pairs: int = 0
+    inverse_curvature: float = 0.0
+
+
+@inline
+def accept(m: Memory, state: State, length: float) -> None:
+    """Move to the trial, remember the curvature met on the way, and choose the next direction."""
+    count, direction = m.vectors, m.direction
+    move, change = after(m.moves, m.next * count * WIDE), after(m.changes, m.next * count * WIDE)
+    mix(m.point, 1.0, state.cells, 0.0, state.cells, count)
+    call(m.region, state.gradient, BIND)
+    if not state.is_fresh:
+        mix(change, 1.0, state.gradient, -1.0, m.slope, count)
+        call(m.region, change, FOLLOW)
+        curvature, size = dot(move, change, count), dot(change, change, count)
+        if size > 1e-30 and curvature > 1e-6 * math.sqrt(size * dot(move, move, count)) + 1e-30:
+            m.products[2 * m.next], m.inverse_curvature = 1.0 / curvature, curvature / size
+            m.next = m.next + 1 if m.next + 1 < m.slots else 0
+            m.pairs += m.pairs + 1 < m.slots
+        elif m.inverse_curvature < 1e12:
+            m.inverse_curvature *= 2.0 * length
+    m.slope, state.gradient = state.gradient, m.slope
+
+    # The two-loop recursion.
+    mix(direction, -1.0, m.slope, 0.0, m.slope, count)
+    slot = m.next
+    for _ in range(m.pairs):
+        slot = (slot if slot else m.slots) - 1
+        part = m.products[2 * slot] * dot(after(m.moves, slot * count * WIDE), direction, count)
+        mix(direction, 1.0, direction, -part, after(m.changes, slot * count * WIDE), count)
+        m.products[2 * slot + 1] = part
+    mix(direction, m.inverse_curvature, direction, 0.0, direction, count)
+    for _ in range(m.pairs):
+        part = m.products[2 * slot] * dot(after(m.changes, slot * count * WIDE), direction, count)
+        mix(direction, 1.0, direction, m.products[2 * slot + 1] - part, after(m.moves, slot * count * WIDE), count)
+        slot = slot + 1 if slot + 1 < m.slots else 0
+    call(m.region, direction, FOLLOW)

@@ -1,0 +1,137 @@
+"""One part of a batch, laid out for the compiled search."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from lowcrest._batches.batch import Batch
+from lowcrest._jit.lanes import WIDE
+from lowcrest._jit.structs import Signal
+from lowcrest._sizes import blocks
+from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
+
+_MOST_POWER = 1e10
+"""Over the informative cells', for free cells with no limit at all. Their squares must fit single precision."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """A unit is what is designed as one: a pulse, or a train with a row for each pulse.
+
+    Arrays are (units, rows) or (units, rows, cells), with each row's free cells padded to whole vectors.
+    """
+
+    batch: Batch
+    numbers: IntArray
+    """Which pulses of the batch these are."""
+    gain: RealArray
+    """From the batch's scale to the unit's: the pulses of a train must keep their sizes against each other."""
+    slots: IntArray
+    """Where the free cells stand in the batch's list of them."""
+    used: BoolArray
+    """False for padding."""
+    rest: tuple[float, int] = (0.0, 0)
+    """If a unit is only some of a pulse's symbols: the energy and the number of the others, which count in its mean."""
+
+    @classmethod
+    def of(cls, batch: Batch, numbers: IntArray) -> Self:
+        counts, scale = np.diff(batch.first)[numbers, None], batch.scale[numbers]
+        cell = np.arange(-(-counts.max() // WIDE) * WIDE)
+        gain = (scale / scale.max(1, keepdims=True)).astype(np.float32).astype(np.float64)
+        return cls(batch, numbers, gain, np.where(cell < counts, batch.first[numbers, None] + cell, 0), cell < counts)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def rows(self) -> int:
+        return int(self.numbers.shape[1])
+
+    @property
+    def vectors(self) -> int:
+        """Of cells, in a row."""
+        return int(self.slots.shape[2]) // WIDE
+
+    @cached_property
+    def places(self) -> IntArray:
+        """Where the free cells stand in their pulse, m N + n, in rising order. Padding repeats the first."""
+        places: IntArray = self.batch.places[self.slots] % math.prod(self.batch.shape)
+        return np.where(self.used, places, places[..., :1])
+
+    @cached_property
+    def first(self) -> IntArray:
+        """Symbol m of a row owns its cells first[m] to first[m + 1]."""
+        symbols, carriers = self.batch.shape
+        row = np.arange(self.numbers.size).reshape(*self.numbers.shape, 1)
+        own = (row * (symbols + 1) + self.places // carriers + 1)[self.used]
+        return np.bincount(own, minlength=row.size * (symbols + 1)).reshape(*self.numbers.shape, -1).cumsum(-1)
+
+    @cached_property
+    def crowding(self) -> tuple[int, int]:
+        """The most free cells in a symbol, and the most carriers that they can take in a unit."""
+        return int(np.diff(self.first).max()), min(int(self.used.sum((1, 2)).max()), self.batch.shape[1])
+
+    @cached_property
+    def energy(self) -> RealArray:
+        """Of the informative cells."""
+        return self.batch.energy[self.numbers] * self.gain**2
+
+    @cached_property
+    def budget(self) -> RealArray:
+        budget = self.batch.budget[self.numbers] * self.gain**2
+        is_unbounded = np.isinf(budget) & np.isinf(self.ceiling).any(-1)
+        return np.where(is_unbounded, _MOST_POWER * self.batch.shape[0], budget)
+
+    @cached_property
+    def floor(self) -> RealArray:
+        return self._energies(self.batch.floor)
+
+    @cached_property
+    def ceiling(self) -> RealArray:
+        return self._energies(self.batch.ceiling)
+
+    @cached_property
+    def spendable(self) -> RealArray:
+        """The most energy that the free cells can hold."""
+        most: RealArray = np.minimum(self.batch.budget[self.numbers] * self.gain**2, self.ceiling.sum(-1))
+        return most
+
+    @cached_property
+    def informative(self) -> Signal:
+        """The pulses' cells (units, rows, M, N), with the free ones zero."""
+        given = self.batch.problem.symbols.reshape(-1, *self.batch.shape)
+        cells = np.empty((*self.numbers.shape, *self.batch.shape), dtype=np.complex64)
+        rows, gains = (
+            cells.reshape(-1, *self.batch.shape),
+            (self.gain / self.batch.scale[self.numbers]).reshape(-1, 1, 1),
+        )
+        for some in blocks(len(rows), 8 * rows[0].size):
+            np.multiply(
+                given[self.numbers.ravel()[some]].view(np.float64), gains[some], out=rows[some].view(np.float32)
+            )
+        return cells
+
+    def whole(self, free: Signal) -> ComplexArray:
+        """The pulses' cells (units, rows, M, N) with `free` put in."""
+        cells = self.informative.reshape(*self.numbers.shape, -1).astype(np.complex128)
+        cells[(*np.nonzero(self.used)[:2], self.places[self.used])] = free[self.used]
+        return cells.reshape(self.informative.shape)
+
+    def take(self, values: np.ndarray[Any, Any]) -> Signal:
+        """Free cells of the batch, as the units hold them."""
+        return np.where(self.used, values[self.slots] * self.gain[..., None], 0).astype(np.complex64)
+
+    def put(self, free: Signal, values: ComplexArray) -> None:
+        """The reverse of `take`."""
+        values[self.slots[self.used]] = (free / self.gain[..., None])[self.used]
+
+    @cached_property
+    def samples(self) -> dict[tuple[int, bool], Signal]:
+        """Where `fixed_samples` keeps its answers."""
+        return {}
+
+    def _energies(self, values: RealArray) -> RealArray:
+        return np.where(self.used, values[self.slots] * self.gain[..., None] ** 2, 0.0)

@@ -1,0 +1,57 @@
+"""The solver's settings."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from lowcrest._batches.batch import Batch
+from lowcrest._batches.outcome import Outcome
+from lowcrest._batches.run import Run
+from lowcrest._errors import finite_number
+from lowcrest._model.problem import Problem, default_share
+from lowcrest._search.effort import effort_factor
+from lowcrest._solvers.solver import Solver
+from lowcrest._types import RealArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class MinPMEPR(Solver):
+    """Minimise max|y|^2 / mean|y|^2 of what the transmitter makes of the cells, under every kind of limit.
+
+    y has the prefix and window, has passed any filter, and with `converter=True` is taken between its samples too.
+    It descends on log(sum |y|^(2q)) / q - log(mean |y|^2) by L-BFGS, raising q from 5 to about 2000, from several
+    starts. The share and amplitude limits hold at every step. With neither a share nor an upper amplitude given,
+    reserved cells may average no more power than the non-zero informative cells.
+
+    Attributes:
+        effort: Trades time for quality: a number up to 1000, or "low" (0.02), "normal" (1) or "high" (8). Time grows
+            about in proportion, and for a real multisine as the square of the effort between normal and high.
+        time_limit: Seconds for the whole batch, compilation apart, after which the best so far is returned with the
+            status "time-limit". Only such a result depends on the machine's speed.
+
+    >>> limits = lc.Limits(amplitude=(1, 1))  # Phase only, and no informative cell.
+    >>> problem = lc.Problem(np.zeros((1, 64)), range(64), limits=limits)
+    >>> bool(lc.design(problem, solver=lc.MinPMEPR()).pmepr_db < 0.7)
+    True
+    """
+
+    name: ClassVar[str] = "min-pmepr"
+    _honours: ClassVar = frozenset(
+        {"reserved_share", "amplitude", "lower amplitude", "sidelobes", "notches", "custom", "division_loss_db"}
+    )
+    _unconverged: ClassVar[str] = "effort-spent"
+
+    effort: float | str = 1.0
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        effort_factor(self.effort)
+        if self.time_limit is not None:
+            finite_number("time_limit", self.time_limit, above=0)
+
+    def _default_share(self, problem: Problem) -> RealArray | None:
+        return default_share(problem)
+
+    def _solve(self, batch: Batch, run: Run) -> Outcome:
+        from lowcrest._search.solve import solve
+
+        return solve(batch, effort_factor(self.effort), self.time_limit, run)

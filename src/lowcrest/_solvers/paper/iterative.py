@@ -1,0 +1,75 @@
+"""What the paper's solvers share: their stopping rule, and the way in which pulses go to a kernel and come back."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lowcrest._batches.batch import DROPPED_BITS, Batch
+from lowcrest._batches.outcome import Outcome
+from lowcrest._errors import finite_number, whole_number
+from lowcrest._solvers.solver import Solver
+from lowcrest._types import BoolArray, ComplexArray, IntArray
+
+if TYPE_CHECKING:
+    from lowcrest._solvers.paper.kernels.pulses import Course, Part
+
+
+@dataclass(frozen=True, kw_only=True)
+class IterativeSolver(Solver):
+    """One of the paper's solvers, which stop at a tolerance or after a number of steps."""
+
+    iterations: int = 100
+    tolerance: float = 1e-6
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            iterations=whole_number("iterations", self.iterations, least=0, most=10**9),
+            tolerance=finite_number("tolerance", self.tolerance, least=0),
+        )
+
+    def _course(self, part: IntArray) -> "Course":
+        """The stopping rule, and a blank record for a kernel to fill."""
+        from lowcrest._jit.lanes import aligned
+        from lowcrest._solvers.paper.kernels.pulses import Course
+
+        return Course(
+            self.iterations, self.tolerance, aligned(part.size, dtype=np.int64), aligned(part.size, dtype=bool)
+        )
+
+
+def paper_parts(batch: Batch, threads: int, *, least: int = 1) -> list[IntArray]:
+    """The batch in parts whose pulses can share one plan of the pruned transform."""
+    from lowcrest._solvers.paper.kernels.transform import pulses_per_plan
+
+    def room(pulse: int) -> int:
+        places = batch.places[batch.first[pulse] : batch.first[pulse + 1]] % np.prod(batch.shape)
+        return pulses_per_plan(places, batch.shape[1], batch.length)
+
+    return batch.parts(threads, room, least=least)
+
+
+def part_of(batch: Batch, numbers: IntArray) -> "Part":
+    """One of the `paper_parts`, laid out for a kernel."""
+    from lowcrest._solvers.paper.kernels.pulses import Part
+
+    slots = batch.first[numbers, None] + np.arange(batch.first[numbers[0] + 1] - batch.first[numbers[0]])
+    return Part(
+        batch.symbols,
+        numbers,
+        1 / batch.scale[numbers],
+        batch.energy[numbers],
+        batch.budget[numbers],
+        slots,
+        batch.places[slots] - (batch.shape[0] * batch.shape[1]) * numbers[:, None],
+        batch.floor[slots],
+        batch.ceiling[slots],
+        batch.has_amplitude_bounds,
+        2.0**DROPPED_BITS + 1 if batch.is_rounded else 1.0,
+    )
+
+
+def keep(outcome: Outcome, part: "Part", cells: ComplexArray, steps: IntArray, converged: BoolArray) -> None:
+    """Record the answer for one part of the batch, and add its steps to any taken before."""
+    outcome.cells[part.slots], outcome.converged[part.numbers] = cells, converged
+    outcome.iterations[part.numbers] += steps

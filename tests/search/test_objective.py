@@ -1,0 +1,119 @@
+"""The compiled objective, against the transmitter in NumPy, the exact checks, and differences of its own values."""
+
+import numpy as np
+import pytest
+from problems import noise
+from scipy.signal import firwin
+
+import lowcrest as lc
+from lowcrest._batches.batch import Batch
+from lowcrest._jit.structs import invoke, number
+from lowcrest._model.checks import signal_checks
+from lowcrest._model.problem import transmitter
+from lowcrest._search.descent.tape import BACKWARD, FORWARD, as_vectors
+from lowcrest._search.passes import View
+from lowcrest._search.steps.fourier import fourier, scrambled
+from lowcrest._search.steps.objective import objective
+from lowcrest._search.units import Units
+
+TAPS = firwin(41, 0.3) * np.exp(0.02j * np.arange(41))
+SIDELOBES = lc.SidelobeLimit(-30, 0.13)
+
+
+class Probe:
+    """The objective of a random problem, at random cells."""
+
+    def __init__(self, shape, phases, ceilings_db=(), **options):
+        cells, reserved = noise(shape), np.random.default_rng(1).random(shape) < 0.4
+        self.problem = lc.Problem(cells, reserved, **{"oversampling": 4, **options})
+        batch = Batch.of(self.problem)
+        self.units = Units.of(batch, np.arange(len(batch))[None])
+        self.objective = objective(self.units, View(batch.length, phases), np.c_[list(ceilings_db)], pytest.fail)
+        self.point = self.units.take(noise(batch.places.size, 2) / np.sqrt(2 * shape[-1]))
+        self.cells = self.units.whole(self.point)[0]
+
+    def __call__(self, point):
+        state, steps, _ = self.objective
+        state.cells[:], state.squarings, state.value, state.miss = point.ravel(), 2, 0.0, 0.0
+        for operation, order in ((FORWARD, steps), (BACKWARD, steps[::-1])):
+            for step in order:
+                invoke(step, state, operation)
+        return number(state, "value"), state.gradient.copy()
+
+    def check_gradient(self):
+        gradient = self(self.point)[1].reshape(self.point.shape)
+        for seed in range(3):
+            way = (noise(self.point.shape, seed) + gradient / abs(gradient).max()) * self.units.used
+            way *= 3e-3 / np.linalg.norm(way)
+            rise = (self(self.point + way)[0] - self(self.point - way)[0]) / 2
+            assert rise == pytest.approx(np.vdot(gradient, way).real, abs=6e-6 * float(np.linalg.norm(gradient)))
+
+
+@pytest.mark.parametrize("length", [16, 48, 160, 16 * 7 * 8, 16 * 9 * 32, 2**13])
+def test_the_long_fft_and_its_adjoint(length):
+    x = noise(length)
+    data = as_vectors(x)
+    invoke(fourier(length), data, FORWARD)
+    np.testing.assert_allclose(data, as_vectors(scrambled(np.fft.fft(x))), atol=1e-5 * np.sqrt(length))
+    invoke(fourier(length), data, BACKWARD)
+    np.testing.assert_allclose(data / length, as_vectors(x), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("shape", "phases", "options"),
+    [
+        ((10, 6), 0, {"oversampling": 10}),
+        ((2, 37), 0, {"oversampling": 3}),
+        ((1, 256), 0, {}),
+        ((2, 1009), 0, {}),
+        ((3, 2, 16), 0, {"train": True}),
+        ((4, 12), 1, {"prefix": [3, 2, 5, 2], "window": 2}),
+        ((4, 12), 3, {"prefix": 3}),
+        ((30, 32), 1, {"prefix": 8, "window": 1, "transmit_filter": TAPS}),
+        ((30, 32), 2, {"prefix": 8, "window": 2, "transmit_filter": TAPS}),
+        ((2, 3, 503), 2, {"prefix": 9, "window": 4, "train": True}),
+        ((1, 7), 4, {"transmit_filter": TAPS, "loop": True}),
+    ],
+)
+def test_the_peak_is_that_of_the_transmitters_samples(shape, phases, options):
+    probe = Probe(shape, phases, **options)
+    chain = transmitter(probe.problem)
+    means = chain.mean_power(chain(probe.cells))[:, None]
+    relative = abs(chain(probe.cells, factor=phases if phases > 1 else None)) ** 2 / means
+    assert probe(probe.point)[0] == pytest.approx(np.log(np.sum(relative**5)) / 5, abs=1e-4)
+    assert number(probe.objective.state, "pmepr") == pytest.approx(relative.max(), rel=1e-3)
+    probe.check_gradient()
+
+
+@pytest.mark.parametrize(
+    ("shape", "limits", "options"),
+    [
+        ((4, 16), {"sidelobes": SIDELOBES}, {}),
+        ((4, 16), {"sidelobes": lc.SidelobeLimit(-30, 0.13, doppler=0.1)}, {"loop": True}),
+        ((3, 1, 16), {"sidelobes": lc.SidelobeLimit(-30, 0.13, doppler=0.02)}, {"train": True, "pri": 5}),
+        ((4, 16), {"notches": [lc.Notch(1.2, 3.1, 30)]}, {"prefix": 2}),
+        ((2, 2, 16), {"notches": [lc.Notch(-3.3, 0.4, 30, measure="peak")]}, {"train": True}),
+        ((4, 16), {"notches": [lc.Notch(1.2, 3.1, 30)]}, {"loop": True}),
+        (
+            (4, 16),
+            {"sidelobes": SIDELOBES, "notches": [lc.Notch(1.2, 3.1, 30)]},
+            {"oversampling": 16, "transmit_filter": lc.LowPass(10)},
+        ),
+    ],
+)
+def test_limits_are_those_of_the_exact_checks(shape, limits, options):
+    probe = Probe(shape, 1, [-30] * len(limits), limits=lc.Limits(**limits), **options)
+    probe.check_gradient()
+    probe(probe.point)
+    excess_db = sum(np.max(check.reached_db) + 30 for check in signal_checks(probe.problem, probe.cells))
+    assert number(probe.objective.state, "miss") * 10 / np.log(10) == pytest.approx(excess_db, abs=0.07)
+
+
+def test_the_division_loss():
+    probe = Probe((2, 3, 8), 0, [0.2], limits=lc.Limits(division_loss_db=0.2), train=True)
+    probe.point += 0.2 * probe.point / (abs(probe.point) + 1e-30)
+    probe.check_gradient()
+    probe(probe.point)
+    power = abs(probe.units.whole(probe.point)[0]) ** 2
+    loss = (power.mean((1, 2)) * (1 / power).mean((1, 2))).max()
+    assert number(probe.objective.state, "miss") == pytest.approx(np.log(loss / 10**0.02), rel=1e-4)
