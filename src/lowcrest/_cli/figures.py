@@ -22,14 +22,14 @@ def figures(result: "Result") -> dict[str, Any]:
 
 def summary_figures(summary: "Summary") -> dict[str, Any]:
     """The same and more, as one number each however many pulses there are."""
-    from lowcrest._frames.frame import data_rate
+    from lowcrest._frames.frame import data_rate, frame_of
 
-    frame = summary.shown.problem.frame
+    frame = frame_of(summary.shown.problem)
     payload = frame and frame.payload
     return summary.figures | {
         "checks": [*map(_check_figures, summary.checks)],
         "net_snr": summary.net_snrs[0].figures,
-        "payload": payload and vars(payload) | {"bits_per_second": data_rate(frame)},
+        "payload": frame and payload and vars(payload) | {"bits_per_second": data_rate(frame)},
     }
 
 
@@ -72,14 +72,14 @@ def summary_rows(summary: "Summary", lower_bound: float | None) -> list[Row]:
 
 def _frame_rows(summary: "Summary") -> list[Row]:
     from lowcrest._files.units import with_prefix
-    from lowcrest._frames.frame import data_rate
+    from lowcrest._frames.frame import data_rate, frame_of
     from lowcrest._frames.roles import Role
 
     pulse, problem = summary.shown.waveform, summary.shown.problem
-    (symbols, carriers), frame = pulse.symbols.shape[-2:], problem.frame
+    (symbols, carriers), frame = pulse.symbols.shape[-2:], frame_of(problem)
     roles, width = f"{problem.reserved.sum():,} reserved", pulse.bandwidth
     if frame:
-        used = frame.roles.any(0).nonzero()[0]
+        used = frame.roles.max(0).nonzero()[0]
         width = (used[-1] - used[0] + 1) * frame.carrier_spacing
         counts = {role: int((frame.roles == role).sum()) for role in (Role.RESERVED, Role.DATA, Role.PILOT, Role.NULL)}
         roles = ", ".join(f"{count:,} {role.name.lower()}" for role, count in counts.items() if count)

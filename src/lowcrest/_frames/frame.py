@@ -13,7 +13,8 @@ import numpy as np
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
 from lowcrest._frames.payload import Payload, PayloadFacts, Unpacker, bits_per_cell, nearest_words
 from lowcrest._frames.roles import Carriers, Numbering, Pilots, Role, Roles, frame_shape, pilot_values, role_map
-from lowcrest._frames.standards import evm_limits, standard_grid
+from lowcrest._frames.standards import channel_of, evm_limits, standard_grid
+from lowcrest._limits.channel import Channel
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
 from lowcrest._signal.filters import LowPass, filter_taps
@@ -152,6 +153,17 @@ class Frame:
         0.056
         """
         return evm_limits(self.name)
+
+    @cached_property
+    def channel(self) -> Channel:
+        """In hertz: the `band` of the carriers, and the `spacing` and `width` of the adjacent channels.
+
+        A frame of no standard is taken to fill nine tenths of its channel.
+
+        >>> lc.Frame.standard("lte", resource_blocks=50).channel
+        Channel(band=(-4507500.0, 4507500.0), spacing=10000000.0, width=9000000.0)
+        """
+        return channel_of(self.name, self.roles.max(0) > 0, self.carrier_spacing)
 
     def problem(
         self,

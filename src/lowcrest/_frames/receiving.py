@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lowcrest._errors import InputError
-from lowcrest._frames.frame import Frame, frames_in, implied_frame
+from lowcrest._frames.frame import Frame, frame_of, frames_in, implied_frame
 from lowcrest._frames.payload import PayloadFacts, nearest_words
 from lowcrest._model.result import Result
 from lowcrest._signal.codes import constellation
@@ -48,7 +48,7 @@ class Link:
     def of(cls, design: Result) -> "Link":
         """All that a design's recording tells."""
         problem = design.problem
-        frame = problem.frame or implied_frame(problem)
+        frame = frame_of(problem) or implied_frame(problem)
         if frame is None:
             raise InputError("The pulses of this design reserve different cells. Read its cells with load_recording.")
         sent = problem.symbols.reshape(-1, *frame.roles.shape)[:, frame.data_mask]

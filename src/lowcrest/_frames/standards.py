@@ -13,16 +13,24 @@ import numpy as np
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 from lowcrest._frames.roles import frame_shape
+from lowcrest._limits.channel import Channel
 from lowcrest._limits.evm import CELLULAR_LIMITS
-from lowcrest._types import IntArray
+from lowcrest._types import BoolArray, IntArray
 
 _Choice = TypeVar("_Choice")
 
-_WIFI = "802.11a/g"
+_WIFI, _NR, _LTE, _DVBT2 = "802.11a/g", "5G NR", "LTE", "DVB-T2"
 _WIFI_EVM_DB = {"bpsk": -8, "qpsk": -13, "16qam": -19, "64qam": -25}
 """At the code rate of 3/4, which is the stricter of each constellation's two. The other allows 3 dB more."""
 
 _LTE_FFT_SIZES = {6: 128, 15: 256, 25: 512, 50: 1024, 75: 1536, 100: 2048}
+
+_CHANNELS_MHZ: dict[str, dict[float, float]] = {
+    _LTE: {1.4: 1.08, 3: 2.7, 5: 4.5, 10: 9, 15: 13.5, 20: 18},
+    _NR: {5: 4.5, 10: 9.36, 15: 14.22, 20: 19.08, 25: 23.94, 30: 28.8, 40: 38.88, 50: 48.6, 60: 58.32, 70: 68.04}
+    | {80: 78.12, 90: 88.2, 100: 98.28, 200: 190.08, 400: 380.16},
+}
+"""Each channel bandwidth, and the most of it that resource blocks may fill, over which leakage into it is measured."""
 
 _DVBT2_MODES = {
     # FFT size: active carriers, those that the extended mode adds on each side, and P2 symbols.
@@ -73,7 +81,7 @@ def _nr(
         raise InputError("NR has the extended prefix only at a carrier spacing of 60 kHz. Drop one of the two.")
     size = _cellular_size(fft_size, max(128, 2 ** math.ceil(math.log2(2 * half / 0.85))), 2 * half)
     timing = _cellular_timing(size, scale, extended, first_symbol, symbol_count)
-    return {"name": "5G NR", "carrier_spacing": carrier_spacing, "data": range(-half, half), **timing}
+    return {"name": _NR, "carrier_spacing": carrier_spacing, "data": range(-half, half), **timing}
 
 
 def _lte(
@@ -91,7 +99,7 @@ def _lte(
     size = _cellular_size(fft_size, _LTE_FFT_SIZES[blocks], 12 * blocks + 1)
     data = [*range(-6 * blocks, 0), *range(1, 6 * blocks + 1)]
     timing = _cellular_timing(size, 1, extended, first_symbol, symbol_count)
-    return {"name": "LTE", "carrier_spacing": carrier_spacing, "data": data, **timing}
+    return {"name": _LTE, "carrier_spacing": carrier_spacing, "data": data, **timing}
 
 
 def _dvbt2(
@@ -116,7 +124,7 @@ def _dvbt2(
     in_p2, in_data = (np.array(table[size].split(), dtype=np.int64) - half for table in (P2_SYMBOLS, DATA_SYMBOLS))
     symbols = _symbols(p2_count if first_symbol is None else first_symbol, symbol_count, size)
     return {
-        "name": f"DVB-T2 {size // 1024}K",
+        "name": f"{_DVBT2} {size // 1024}K",
         "fft_size": size,
         "symbol_count": symbol_count,
         "carrier_spacing": 64e6 / 7 / size if carrier_spacing is None else carrier_spacing,
@@ -160,6 +168,20 @@ def evm_limits(name: str) -> Mapping[str, float]:
     if name == _WIFI:
         return MappingProxyType({code: 10 ** (level / 20) for code, level in _WIFI_EVM_DB.items()})
     return CELLULAR_LIMITS
+
+
+def channel_of(name: str, used: BoolArray, carrier_spacing: float) -> Channel:
+    """The channel of the frame of this name, from the carriers it uses. NR and LTE take the narrowest that fits."""
+    around = Channel.of_carriers(used, carrier_spacing)
+    reach, rate = max(map(abs, around.band)), used.size * carrier_spacing
+    if name == _WIFI:
+        return Channel((-26.5 * carrier_spacing, 26.5 * carrier_spacing), rate, 53 * carrier_spacing)
+    if name.startswith(_DVBT2):
+        return Channel((-reach, reach), rate * 7 / 8, 2 * reach)
+    for spacing, width in _CHANNELS_MHZ.get(name, {}).items():
+        if 2 * reach <= width * 1e6 + 1.5 * carrier_spacing:
+            return Channel((-reach, reach), spacing * 1e6, width * 1e6)
+    return around
 
 
 def fft_size_of(given: Any) -> Any:

@@ -45,7 +45,8 @@ class Stream:
 
     @property
     def _frame(self) -> Frame:
-        frame: Frame = self.first.frame
+        frame = self.first.frame
+        assert isinstance(frame, Frame)
         return frame
 
     @property

@@ -7,6 +7,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from lowcrest._limits.channel import Channel
 from lowcrest._types import BoolArray, ComplexArray
 
 Roles: TypeAlias = NDArray[np.uint8]
@@ -49,12 +50,17 @@ class FrameFacts(Protocol):
     def evm_limits(self) -> Mapping[str, float]:
         """The EVM allowed for each constellation."""
 
+    @property
+    def channel(self) -> Channel:
+        """Where the frame's carriers lie, and where its neighbours' do."""
+
 
 def cell_roles(symbols: ComplexArray, reserved: BoolArray, frame: FrameFacts | None) -> Roles:
     """Cells that are not reserved are null if zero, and otherwise data, unless the frame keeps them from the data."""
     roles = np.full(symbols.shape, Role.DATA, dtype=np.uint8)
-    # A problem that was copied with cells of another shape still carries its old frame.
-    if isinstance(frame, FrameFacts) and frame.roles.shape == symbols.shape[-2:]:
+    if not isinstance(frame, FrameFacts):  # Released programs may pass any object that has a mask of the data.
+        np.copyto(roles, np.uint8(Role.PILOT), where=np.logical_not(getattr(frame, "data_mask", True)))
+    elif frame.roles.shape == symbols.shape[-2:]:  # A copy with cells of another shape still carries its old frame.
         roles[..., (frame.roles == Role.PILOT) | (frame.roles == Role.NULL)] = Role.PILOT
     roles[symbols == 0] = Role.NULL
     roles[reserved] = Role.RESERVED

@@ -11,7 +11,7 @@ import numpy as np
 from lowcrest._analysis.pulses import real_array
 from lowcrest._errors import InputError, whole_number
 from lowcrest._files.source import one_of
-from lowcrest._frames.frame import altered
+from lowcrest._frames.frame import altered, frame_of
 from lowcrest._frames.roles import Role
 from lowcrest._limits.division import division_loss_db, least_division_loss_db
 from lowcrest._limits.sidelobes import SidelobeLimit
@@ -231,7 +231,7 @@ def _with_reserved(problem: Problem, value: float, seed: int) -> Problem:
         before, after = (cells.sum(pulse) / (active_cells(problem) & ~cells).sum(pulse) for cells in (own, reserved))
         share = np.asarray(limits.reserved_share)
         limits = replace(limits, reserved_share=share * after / (share * after + (1 - share) * before))
-    frame = problem.frame
+    frame = frame_of(problem)
     if frame:
         first = (0,) * (usable.ndim - 2)
         roles = np.where(reserved[first], Role.RESERVED, np.where(usable[first], Role.DATA, frame.roles))
