@@ -1,6 +1,7 @@
 """The shape of the package, as docs/architecture.md describes it."""
 
 import ast
+import graphlib
 import os
 import re
 import shutil
@@ -35,6 +36,29 @@ def test_imports_go_one_way():
     }
     assert ("_solvers", "_search") in pairs
     assert [(user, used) for user, used in pairs if rank[used] > rank[user]] == []
+
+
+def import_graph():
+    """For each module, those that it imports anywhere: inside functions and for type checking too."""
+    paths = {
+        ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in SOURCE.rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                names = [f"{node.module}.{alias.name}" for alias in node.names]
+                graph[module] |= {name if name in paths else node.module for name in names}
+    return {module: imported & paths.keys() for module, imported in graph.items()}
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    graph = import_graph()
+    assert "lowcrest._signal.converter" in graph["lowcrest._signal.transmitter"]
+    graphlib.TopologicalSorter(graph).prepare()  # Its error lists the cycle.
 
 
 @pytest.mark.parametrize("name", lc.__all__)

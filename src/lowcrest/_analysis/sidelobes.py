@@ -9,6 +9,7 @@ import scipy.fft
 from lowcrest._analysis.pulses import checked_rate, each_pulse, one_pulse
 from lowcrest._errors import InputError, finite_number
 from lowcrest._limits.lobes import highest_lobe
+from lowcrest._signal.interpolation import advance, sinc_taps
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
 
@@ -203,9 +204,7 @@ def _output_spectrum(
 
 
 def _advanced(spectrum: ComplexArray, lags: float) -> ComplexArray:
-    turns: ComplexArray = np.exp(2j * np.pi * lags * scipy.fft.fftfreq(spectrum.size))
-    if spectrum.size % 2 == 0:
-        turns[spectrum.size // 2] = turns[spectrum.size // 2].real  # Half the sample rate is as much above as below.
+    turns = advance(spectrum.size, lags)
     turns *= spectrum
     return turns
 
@@ -222,8 +221,9 @@ def _main_lobe(circle: ComplexArray, last: int, periodic: bool) -> tuple[float, 
 
 def _near(circle: ComplexArray, lags: RealArray) -> ComplexArray:
     """A circular correlation at fractional `lags` near zero."""
-    around = np.arange(-8 * _NARROW, 8 * _NARROW + 1)
-    values: ComplexArray = (np.sinc(lags[:, None] - around) * circle[around % circle.size]).sum(-1)
+    reach = 8 * _NARROW
+    around = circle.take(np.arange(1 - reach, reach + 1), mode="wrap")
+    values: ComplexArray = (sinc_taps(lags, reach) * around).sum(-1)
     return values
 
 

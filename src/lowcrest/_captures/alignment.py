@@ -12,8 +12,9 @@ from typing import TypeAlias
 import numpy as np
 import scipy.fft
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import ZoomFFT, find_peaks, oaconvolve
+from scipy.signal import find_peaks, oaconvolve
 
+from lowcrest._signal.interpolation import ToneSum
 from lowcrest._signal.measures import power
 from lowcrest._types import BoolArray, ComplexArray, Progress, RealArray
 
@@ -48,21 +49,17 @@ class Reference:
         self.size = size or max(1, math.floor(self.length + 1e-6))
         points = samples.size if loop else scipy.fft.next_fast_len(2 * samples.size + math.ceil(4 * MARGIN / ratio))
         highest = min(points // 2, math.floor(points * ratio / 2))
-        spectrum, harmonics = scipy.fft.fft(samples, points) / points, np.arange(-highest, highest + 1)
-        self._lines, self._frequencies = spectrum[harmonics], harmonics / (points * ratio)
+        spectrum = scipy.fft.fft(samples, points) / points
+        self._lines = spectrum[np.arange(-highest, highest + 1)]
         self.lost = max(0.0, float(1 - power(self._lines).sum() / power(spectrum).sum()))
         if 2 * highest == points:
             self._lines[[0, -1]] /= 2  # Half the sample rate is as much above as below.
-        count = self.size + 2 * MARGIN
-        self._sum = ZoomFFT(harmonics.size, [0, count], count, fs=points * ratio)
-        self._centring = np.exp(2j * np.pi * self._frequencies[0] * np.arange(count))
+        self._sum = ToneSum(range(-highest, highest + 1), points * ratio, self.size + 2 * MARGIN)
 
     def delayed(self, delay: float, *, slope: bool = False) -> ComplexArray:
         """r(k - delay), or its derivative, for k from -MARGIN to size + MARGIN."""
-        turns = 2j * np.pi * self._frequencies
-        lines = self._lines * np.exp(-turns * (MARGIN + delay)) * (turns if slope else 1)
-        values: ComplexArray = self._sum(lines.conj()).conj() * self._centring
-        return values
+        lines = self._lines * (2j * np.pi * self._sum.frequencies if slope else 1)
+        return self._sum(lines, -MARGIN - delay)
 
     @cached_property
     def template(self) -> ComplexArray:
@@ -79,7 +76,7 @@ class Reference:
     def width(self) -> float:
         """The width of the flat spectrum that has the same variance, or else of the narrowest that it could have."""
         shares = power(self._lines) / power(self._lines).sum()
-        spread = shares @ (self._frequencies - shares @ self._frequencies) ** 2
+        spread = shares @ (self._sum.frequencies - shares @ self._sum.frequencies) ** 2
         return max(math.sqrt(12 * spread), 1 / self.size)
 
 

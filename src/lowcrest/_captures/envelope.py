@@ -22,13 +22,13 @@ _TRIED = 4
 def analytic(samples: RealArray, *, loop: bool = False) -> ComplexArray:
     """x + j H(x), whose magnitude is the envelope of the real signal x. H is Hilbert's transform."""
     if loop or not samples.any():
-        return _one_sided(samples)
+        return one_sided(samples)
     turns = np.count_nonzero(np.diff(samples > samples.mean())) + 1
     margin = int(np.clip(_PERIODS * 2 * samples.size / turns, _SHORTEST, _LONGEST))
     longer = _continued(samples, margin)
     if longer is None:
-        return _one_sided(samples)
-    return _one_sided(longer.real, scipy.fft.next_fast_len(longer.size))[margin : margin + samples.size]
+        return one_sided(samples)
+    return one_sided(longer.real, scipy.fft.next_fast_len(longer.size))[margin : margin + samples.size]
 
 
 def inner_peak(samples: ComplexArray) -> float:
@@ -37,7 +37,8 @@ def inner_peak(samples: ComplexArray) -> float:
     return float(true_peak(samples, loop=True) if longer is None else true_peak(longer))
 
 
-def _one_sided(samples: RealArray, length: int | None = None) -> ComplexArray:
+def one_sided(samples: RealArray, length: int | None = None) -> ComplexArray:
+    """The analytic signal of `samples` as one period, padded with zeros to `length`."""
     length = length or samples.size
     spectrum = scipy.fft.rfft(samples, length)
     spectrum[1 : (length + 1) // 2] *= 2

@@ -10,7 +10,7 @@ import scipy.fft
 from lowcrest._analysis.spectrum import Spectrum, occupied_band, outside_db, spectrum
 from lowcrest._captures.alignment import MARGIN, Reference, Repeat
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._playback.layout import peak_within
+from lowcrest._signal.converter import peak_within
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ComplexArray, RealArray
 

@@ -9,9 +9,9 @@ from typing import Any, Unpack
 
 import numpy as np
 import scipy.fft
-from scipy.signal import hilbert
 
 from lowcrest._captures.alignment import MARGIN, Reference, Repeat, acquire, fit, occurrences
+from lowcrest._captures.envelope import one_sided
 from lowcrest._captures.verification import Tally, Verification
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
 from lowcrest._files.recordings.recording import Recording
@@ -158,8 +158,7 @@ def _analytic(read: Read) -> Read:
 
     def analytic(start: int, stop: int) -> ComplexArray:
         wide = read(start - _HILBERT_CONTEXT, stop + _HILBERT_CONTEXT).real
-        samples: ComplexArray = hilbert(wide, scipy.fft.next_fast_len(wide.size))[_HILBERT_CONTEXT:]
-        return samples[: stop - start]
+        return one_sided(wide, scipy.fft.next_fast_len(wide.size))[_HILBERT_CONTEXT:][: stop - start]
 
     return analytic
 

@@ -10,7 +10,7 @@ import numpy as np
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._files.units import with_prefix
 from lowcrest._playback.pulses import SentPulses
-from lowcrest._signal.converter import CONTEXT, MARGIN, peak_power, true_peak, upsample
+from lowcrest._signal.converter import MARGIN, peak_within, true_peak
 from lowcrest._sizes import require_size
 from lowcrest._types import ComplexArray, Progress
 
@@ -86,15 +86,6 @@ class Layout:
     @cached_property
     def _all(self) -> ComplexArray:
         return self.pulses.read(0, self.pulses.size * self.pulses.count)
-
-
-def peak_within(samples: ComplexArray, start: int, stop: int) -> float:
-    """The converter's largest magnitude from `start` to `stop`, away from the ends, where a cut signal would ring."""
-    largest = float(abs(samples).max())
-    if not largest:
-        return 0.0
-    doubled = upsample(samples / largest, 2, loop=True)[2 * start - CONTEXT : 2 * stop + CONTEXT + 1]
-    return largest * math.sqrt(peak_power(doubled[None])[0])
 
 
 def plan_layout(

@@ -8,10 +8,11 @@ import numpy as np
 from lowcrest._errors import InputError
 from lowcrest._files.units import with_prefix
 from lowcrest._model.waveform import Waveform, modulator
+from lowcrest._signal.interpolation import ToneSum
 from lowcrest._signal.ofdm import carrier_offsets
-from lowcrest._signal.transmitter import Transmitter
+from lowcrest._signal.transmitter import Transmitter, window_rise
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import ComplexArray
+from lowcrest._types import ComplexArray, RealArray
 
 _SLACK = 1e-6
 """In samples. Rounding must not move a sample across the edge of a symbol."""
@@ -48,24 +49,19 @@ def samples_at(waveform: Waveform, sample_rate: float) -> ComplexArray:
 
 def _between_whole_rates(cells: ComplexArray, chain: Transmitter, oversampling: float) -> ComplexArray:
     """`chain` at a fractional oversampling, where each symbol's samples start at another delay."""
-    from scipy.signal import ZoomFFT  # Slow to import, and needed only here.
-
     carriers = cells.shape[-1]
     per_symbol, ramp = oversampling * carriers, oversampling * chain.window
     edges = chain.starts / chain.oversampling * oversampling
     starts = np.ceil(edges - _SLACK).astype(int)
     steps = np.arange(np.diff(starts).max() + math.ceil(ramp))
     delays = (starts[:-1] - edges[:-1] - oversampling * np.array(chain.prefix))[:, None]
-    delayed = cells * np.exp(2j * np.pi * np.arange(carriers) * delays / per_symbol)
-    sums = ZoomFFT(carriers, [0, steps.size], steps.size, fs=per_symbol)(delayed.conj()).conj()
-    symbols = sums * np.exp(-2j * np.pi * (carriers // 2) * (steps + delays) / per_symbol)
-
+    harmonics = range(-(carriers // 2), carriers - carriers // 2)
+    symbols = ToneSum(harmonics, per_symbol, steps.size)(cells, delays)
     places = starts[:-1, None] + steps
 
-    def risen(edge: slice) -> ComplexArray:
+    def risen(edge: slice) -> RealArray:
         """The window that opens at each of these edges. A symbol is under its own, less the next one's."""
-        phase = np.minimum((places - edges[edge, None] + 0.5) / ramp, 1) if ramp else 1
-        return np.where(places >= starts[edge, None], np.sin(np.pi / 2 * phase) ** 2, 0)
+        return np.where(places >= starts[edge, None], window_rise(places - edges[edge, None], ramp), 0)
 
     samples = np.zeros((*cells.shape[:-2], places.max() + 1), dtype=np.complex128)
     everywhere: Any = (..., places)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 import scipy.fft
 
+from lowcrest._signal.interpolation import advance, sinc_taps
 from lowcrest._signal.measures import power, vertex
 from lowcrest._sizes import blocks
 from lowcrest._types import ComplexArray, PerPulse, RealArray
@@ -69,6 +70,15 @@ def true_peak(samples: ComplexArray, *, loop: bool = False) -> PerPulse:
             doubled = np.pad(doubled, ((0, 0), (CONTEXT, CONTEXT + 1)), mode="wrap")
         peaks[block] = largest * np.sqrt(peak_power(doubled))
     return peaks.reshape(samples.shape[:-1])[()]
+
+
+def peak_within(samples: ComplexArray, start: int, stop: int) -> float:
+    """The converter's largest magnitude from `start` to `stop`, away from the ends, where a cut signal would ring."""
+    largest = float(abs(samples).max())
+    if not largest:
+        return 0.0
+    doubled = upsample(samples / largest, 2, loop=True)[2 * start - CONTEXT : 2 * stop + CONTEXT + 1]
+    return largest * math.sqrt(peak_power(doubled[None])[0])
 
 
 def peak_power(rows: ComplexArray) -> RealArray:
@@ -172,8 +182,7 @@ def _halfway(rows: ComplexArray) -> ComplexArray:
 
 @functools.lru_cache(maxsize=32)
 def _short_taps(offsets: tuple[float, ...]) -> RealArray:
-    distance = np.subtract.outer(offsets, np.arange(1 - _REACH, _REACH + 1))
-    taps = np.sinc(distance) * np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (distance / _REACH) ** 2, 0)))
+    taps = sinc_taps(offsets, _REACH, _KAISER_BETA)
     return np.asarray(taps / taps.sum(-1, keepdims=True))
 
 
@@ -204,10 +213,7 @@ def _advance(length: int, fraction: float, loop: bool) -> ComplexArray:
 
 def _response(length: int, fraction: float, loop: bool) -> ComplexArray:
     if loop:
-        response: ComplexArray = np.exp(2j * np.pi * fraction * scipy.fft.fftfreq(length))
-        if length % 2 == 0:
-            response[length // 2] = response[length // 2].real  # Half the sample rate is as much above as below.
-        return response
+        return advance(length, fraction)
     lags = scipy.fft.ifftshift(np.arange(length) - length // 2)
     sinc = (1 - 2 * (lags & 1)) * (np.sin(np.pi * fraction) / np.pi) / (lags + fraction)
     return np.asarray(scipy.fft.fft(sinc))

@@ -60,7 +60,7 @@ class Transmitter:
     def ramp(self) -> RealArray:
         """The window's rise. Its fall is the mirror image, and the two add up to one."""
         count = self.window * self.oversampling
-        return np.sin(np.pi * (np.arange(count) + 0.5) / max(2 * count, 1)) ** 2
+        return window_rise(np.arange(count), count)
 
     @cached_property
     def repeats(self) -> RealArray:
@@ -212,6 +212,11 @@ def checked_timing(prefix: ArrayLike, window: int, shape: tuple[int, ...], overs
         "Lower the oversampling or the sample rate, or shorten the pulse.",
     )
     return tuple(map(int, values)) if given.ndim else int(values[0]), window
+
+
+def window_rise(times: IntArray | RealArray, length: float) -> RealArray:
+    """The raised-cosine window's gain at `times` after a symbol starts, for a ramp of `length`; both in samples."""
+    return np.sin(np.pi * np.minimum(times + 0.5, length) / (2 * length)) ** 2 if length else np.ones(times.shape)
 
 
 def wrapped_taps(taps: ComplexArray, length: int) -> ComplexArray:

@@ -11,13 +11,14 @@ import numpy as np
 import lowcrest
 from lowcrest._atomic import writing
 from lowcrest._errors import InputError
-from lowcrest._files.designs.namespace import StoredDesign, from_fields, to_fields
-from lowcrest._files.recordings.sigmf import MAX_META_BYTES, Global, is_archive, pair_paths, read_sigmf
+from lowcrest._files.designs.namespace import StoredDesign, to_fields
+from lowcrest._files.designs.stored import recorded_design, with_cells
+from lowcrest._files.recordings.sigmf import MAX_META_BYTES, is_archive, pair_paths, read_sigmf
 from lowcrest._files.source import FilePath, about, user_path
-from lowcrest._model.problem import Problem, default_share, transmitted_grid, transmitter, waveform_of
+from lowcrest._model.problem import Problem, transmitted_grid, transmitter, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import ComplexArray, PerPulse
+from lowcrest._types import PerPulse
 
 _MAX_RATE = 1e12
 """SigMF's schema allows no higher sample rate."""
@@ -68,19 +69,10 @@ def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], descripti
 
 def _gathered(held: list[Result], status: PerPulse, iterations: PerPulse, is_whole: bool) -> StoredDesign:
     if is_whole:
-        result = _with_cells(held[0], np.concatenate([part.waveform.symbols for part in held]), status, iterations)
+        result = with_cells(held[0], np.concatenate([part.waveform.symbols for part in held]), status, iterations)
     else:
-        result = _with_cells(held[0], held[0].waveform.symbols[0], status[0], iterations[0])
+        result = with_cells(held[0], held[0].waveform.symbols[0], status[0], iterations[0])
     return StoredDesign(result, status, iterations)
-
-
-def _with_cells(like: Result, cells: ComplexArray, status: PerPulse, iterations: PerPulse) -> Result:
-    """The result for other frames of the same kind."""
-    reserved = like.problem.reserved.reshape(-1, *cells.shape[-2:])[0]
-    problem = dataclasses.replace(like.problem, symbols=cells, reserved=reserved)
-    share = None if like.default_share is None else default_share(problem)
-    outcome = {"status": status, "iterations": iterations, "default_share": share, "history": None}
-    return dataclasses.replace(like, problem=problem, waveform=waveform_of(problem, cells), **outcome)
 
 
 def _metadata(design: StoredDesign, sha512: str, description: str) -> bytes:
@@ -140,36 +132,3 @@ def recording_paths(path: FilePath, problem: Problem) -> tuple[Path, Path]:
     samples = math.prod(problem.symbols.shape[:-2]) * transmitter(problem).size
     require_size("The samples of the recording", samples, MAX_PULSE_SAMPLES, "Save fewer pulses at a time.")
     return pair_paths(named)
-
-
-def stored_design(info: Global) -> StoredDesign | None:
-    """The design in the lowcrest namespace, if there is one. It needs no samples, and is not checked against them."""
-    fields = {key: value for key, value in (info.model_extra or {}).items() if key.startswith("lowcrest:")}
-    if not fields:
-        return None
-    design = from_fields(fields)
-    if not math.isclose(info.sample_rate or 0, rate := design.result.waveform.sample_rate, rel_tol=1e-9):
-        raise InputError(
-            f"core:sample_rate is {info.sample_rate}, but the design's is {rate}. Restore it; "
-            "lowcrest export --sample-rate makes the pulse at another rate."
-        )
-    return design
-
-
-def recorded_design(info: Global, samples: ComplexArray) -> Result | None:
-    """The design in the lowcrest namespace, if there is one, after checking that it describes `samples`."""
-    design = stored_design(info)
-    if design is None:
-        return None
-    result, chain = design.result, transmitter(design.result.problem)
-    if not design.is_whole and samples.size == math.prod(design.batch) * chain.size:
-        problem, cells = result.problem, chain.demodulate(samples.reshape(*design.batch, -1))
-        is_varying = problem.reserved | (problem.frame.data_mask if problem.frame else problem.symbols != 0)
-        result = _with_cells(result, np.where(is_varying, cells, problem.symbols), design.status, design.iterations)
-    expected = result.waveform.samples.ravel()
-    if samples.size != expected.size or abs(samples - expected).max() > 1e-5 * abs(expected).max():
-        raise InputError(
-            f"The {samples.size:,} samples of type {info.datatype} are not those of the recorded cells. "
-            "The recording is mislabelled or was edited: design or copy it again."
-        )
-    return result

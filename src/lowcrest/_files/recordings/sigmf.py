@@ -146,8 +146,8 @@ def read_sigmf(path: Path) -> tuple[Global, ComplexArray]:
 def _with_design(info: Global, recording: Recording, request: Request) -> Recording:
     if request.datatype or not any(key.startswith("lowcrest:") for key in info.model_extra or {}):
         return recording
-    # Stored designs are read through this module, and bring the solvers with them, which a capture has no use for.
-    from lowcrest._files.designs.recording import recorded_design, stored_design
+    # Stored designs bring the solvers with them, which a capture has no use for.
+    from lowcrest._files.designs.stored import recorded_design, stored_design
 
     stored = stored_design(info)
     if stored and not stored.is_whole:

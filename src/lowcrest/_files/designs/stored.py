@@ -1,0 +1,66 @@
+"""The design that a SigMF recording's metadata holds, checked against the recording's samples."""
+
+import dataclasses
+import math
+from typing import Any, Protocol
+
+import numpy as np
+
+from lowcrest._errors import InputError
+from lowcrest._files.designs.namespace import StoredDesign, from_fields
+from lowcrest._model.problem import default_share, transmitter, waveform_of
+from lowcrest._model.result import Result
+from lowcrest._types import ComplexArray, PerPulse
+
+
+class Header(Protocol):
+    """What is needed of SigMF's global object."""
+
+    datatype: str
+    sample_rate: float | None
+
+    @property
+    def model_extra(self) -> dict[str, Any] | None:
+        """The fields outside the core namespace."""
+
+
+def stored_design(info: Header) -> StoredDesign | None:
+    """The design in the lowcrest namespace, if there is one. It needs no samples, and is not checked against them."""
+    fields = {key: value for key, value in (info.model_extra or {}).items() if key.startswith("lowcrest:")}
+    if not fields:
+        return None
+    design = from_fields(fields)
+    if not math.isclose(info.sample_rate or 0, rate := design.result.waveform.sample_rate, rel_tol=1e-9):
+        raise InputError(
+            f"core:sample_rate is {info.sample_rate}, but the design's is {rate}. Restore it; "
+            "lowcrest export --sample-rate makes the pulse at another rate."
+        )
+    return design
+
+
+def recorded_design(info: Header, samples: ComplexArray) -> Result | None:
+    """The design in the lowcrest namespace, if there is one, after checking that it describes `samples`."""
+    design = stored_design(info)
+    if design is None:
+        return None
+    result, chain = design.result, transmitter(design.result.problem)
+    if not design.is_whole and samples.size == math.prod(design.batch) * chain.size:
+        problem, cells = result.problem, chain.demodulate(samples.reshape(*design.batch, -1))
+        is_varying = problem.reserved | (problem.frame.data_mask if problem.frame else problem.symbols != 0)
+        result = with_cells(result, np.where(is_varying, cells, problem.symbols), design.status, design.iterations)
+    expected = result.waveform.samples.ravel()
+    if samples.size != expected.size or abs(samples - expected).max() > 1e-5 * abs(expected).max():
+        raise InputError(
+            f"The {samples.size:,} samples of type {info.datatype} are not those of the recorded cells. "
+            "The recording is mislabelled or was edited: design or copy it again."
+        )
+    return result
+
+
+def with_cells(like: Result, cells: ComplexArray, status: PerPulse, iterations: PerPulse) -> Result:
+    """The result for other frames of the same kind."""
+    reserved = like.problem.reserved.reshape(-1, *cells.shape[-2:])[0]
+    problem = dataclasses.replace(like.problem, symbols=cells, reserved=reserved)
+    share = None if like.default_share is None else default_share(problem)
+    outcome = {"status": status, "iterations": iterations, "default_share": share, "history": None}
+    return dataclasses.replace(like, problem=problem, waveform=waveform_of(problem, cells), **outcome)
