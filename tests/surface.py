@@ -28,6 +28,18 @@ JSON_COMMANDS = [
     f"compare {_SMALL} --reserved 0,1,4,5 --effort low",
     f"partition {_SMALL} --count 2 --solver tr-cve",
     "ccdf --solver tr-cve --trials 20",
+    "design --frame 802.11a --symbol-count 2 --reserved=-26,26 --code qpsk --data bytes.bin --oversampling 2 "
+    "--division-loss 3dB --notch 14MHz,18MHz,10dB --bound --effort low -o f",
+    f"design {_SMALL} --reserved 0,1,4,5 --train 2 --pri 10us --solver tr-cve -o t",
+    "demodulate f.sigmf-meta",
+    "export f.sigmf-meta --target gnuradio --pri 20us --count 3 -o f.cf32",
+    "analyze f.cf32 --sample-rate 40MHz --amplifier rapp --backoff 3dB",
+    "analyze t.sigmf-meta",
+    "verify f.cf32 f.sigmf-meta --sample-rate 40MHz",
+    "simulate t.sigmf-meta --target 600m,0,30dB",
+    "mismatch p.sigmf-meta --loss 1dB",
+    "multisine --tones 1..4 --length 32 --effort low",
+    f"tradeoff {_SMALL} --reserved 0,1,4,5 --values 0.2,0.5 --solver tr-cve",
 ]
 
 
@@ -67,6 +79,7 @@ def flags():
 def json_keys(commands):
     """The path of every key that the commands print, run in order in the current folder."""
     keys = {}
+    Path("bytes.bin").write_bytes(b"A payload.")
     for command in commands:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             app([*command.split(), "--json"], standalone_mode=False)

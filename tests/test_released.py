@@ -1,16 +1,23 @@
-"""Programs written against release 0.1.0, commit 521587c, keep working. surface.py made its fixture."""
+"""Programs written against releases 0.1.0 (521587c) and 0.2.0 (308c312) keep working. surface.py made the fixtures."""
 
 import hashlib
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import surface
 
 import lowcrest as lc
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASED = json.loads((FIXTURES / "surface-0.1.0.json").read_text())
+RELEASES = {version: json.loads((FIXTURES / f"surface-{version}.json").read_text()) for version in ("0.1.0", "0.2.0")}
+RENAMED = {"Reading": "ReadOptions"}
+"""Classes that were never exported, so that no program could name them. Their members are still promised."""
+
+
+def each(part):
+    return [(version, name) for version, release in RELEASES.items() for name in release[part]]
 
 
 def breaks_in_call(before, now):
@@ -18,7 +25,7 @@ def breaks_in_call(before, now):
     if now is None:
         yield "can no longer be called"
         return
-    positions = [[name for name, facts in each.items() if facts.startswith("positional")] for each in (before, now)]
+    positions = [[name for name, facts in call.items() if facts.startswith("positional")] for call in (before, now)]
     if positions[1][: len(positions[0])] != positions[0]:
         yield f"takes {positions[1]} by position, not {positions[0]}"
     for name, facts in before.items():
@@ -32,9 +39,11 @@ def breaks_in_call(before, now):
             yield f"now needs {name}"
 
 
-def test_names_members_and_signatures():
+@pytest.mark.parametrize("version", RELEASES)
+def test_names_members_and_signatures(version):
     today, faults = surface.library(), []
-    for name, members in RELEASED["library"].items():
+    today |= {before: today[now] for before, now in RENAMED.items()}
+    for name, members in RELEASES[version]["library"].items():
         for member, parameters in members.items():
             if member not in today.get(name, ()):
                 faults.append(f"{name}.{member} is gone")
@@ -44,9 +53,9 @@ def test_names_members_and_signatures():
     assert issubclass(lc.InputError, ValueError)
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_flags(command):
-    before, now = RELEASED["flags"][command], surface.flags()[command]
+@pytest.mark.parametrize(("version", "command"), each("flags"))
+def test_flags(version, command):
+    before, now = RELEASES[version]["flags"][command], surface.flags()[command]
     assert [flag for flag in before if flag not in now] == []
     assert [flag for flag, facts in now.items() if facts["required"] > before.get(flag, {}).get("required", 0)] == []
     for flag, facts in before.items():
@@ -58,25 +67,62 @@ def test_flags(command):
 
 def test_json_keys(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    today = surface.json_keys(RELEASED["json"])
-    lost = {command: sorted(set(keys) - set(today[command])) for command, keys in RELEASED["json"].items()}
-    assert lost == {command: [] for command in lost}
+    today = surface.json_keys(RELEASES["0.2.0"]["json"])  # These commands include the earlier release's.
+    promised = [pair for release in RELEASES.values() for pair in release["json"].items()]
+    assert [(command, key) for command, keys in promised for key in keys if key not in today[command]] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["examples"])
-def test_its_example_specs_mean_the_same(tmp_path, name):
-    example = RELEASED["examples"][name]
+@pytest.mark.parametrize(("version", "name"), each("examples"))
+def test_example_specs_mean_the_same(tmp_path, version, name):
+    example = RELEASES[version]["examples"][name]
     (tmp_path / name).write_text(example["text"])
     assert surface.spec_facts(tmp_path / name) == pytest.approx(example["facts"])
 
 
-def test_its_readme_program():
+def test_the_first_readme_program():
     cells = lc.random_symbols("qpsk", (10, 6))
     problem = lc.Problem(cells, reserved=[0, 1, 4, 5], limits=lc.Limits(reserved_share=0.47))
     result = lc.design(problem)
     assert f"{result.initial_pmepr:.2f}" == "2.00"
     assert result.pmepr < 1.045
     assert result.waveform.samples.shape == (480,)
+
+
+def test_the_second_readme_program(tmp_path):
+    frame = lc.Frame.standard("802.11a", symbol_count=4, reserved=[-26, -18, -11, -3, 5, 14, 19, 26])
+    payload = lc.random_symbols("qpsk", frame.capacity)
+    result = lc.design(frame.problem(payload, oversampling=4, converter=True))
+    assert result.played_pmepr_db < result.unreserved.played_pmepr_db - 2
+    lc.export(result, tmp_path / "burst.wv")
+    assert lc.read_samples(tmp_path / "burst.wv").samples.size == 1280
+
+
+class QuietStart:
+    """The custom limit of both manuals: a label, a ceiling and a term, and nothing else."""
+
+    label, ceiling_db = "first sample", -20
+
+    def term(self, grid):
+        self.grid = grid
+
+        def ratios(y):
+            mean = np.mean(abs(y) ** 2)
+            value = abs(y[0]) ** 2 / mean
+            return np.array([value]), lambda w: 2 * w[0] / mean * y * ((np.arange(y.size) == 0) - value / y.size)
+
+        return ratios
+
+
+@pytest.mark.parametrize("chain", [{}, {"prefix": 1, "converter": True}])
+def test_a_custom_limit(chain):
+    limit = QuietStart()
+    problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], limits=lc.Limits(custom=[limit]), **chain)
+    result = lc.design(problem, lc.MinPMEPR(effort=0.2))
+    power, grid = abs(result.waveform.samples) ** 2, limit.grid
+    assert power[0] <= 0.01 * power.mean()
+    assert [(check.label, check.met) for check in result.checks] == [("first sample", True)]
+    assert (grid.size, grid.sample_rate, grid.band) == (power.size, 48, (-3.5, 2.5))
+    assert (grid.loop, grid.pulses, grid.pri) == (False, 1, None)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +133,13 @@ def test_its_readme_program():
         ("recording-v1.sigmf-meta", "87a2880e452b0489"),
         ("spec-v1-cells.csv", "fca7074b3e2a7ac7"),
         ("spec-v1.toml", "af8ced3aeef3306a"),
+        ("recording-v2.sigmf-data", "d01ef68c596ccecf"),
+        ("recording-v2.sigmf-meta", "a5f7cf1518f38127"),
+        ("recording-v2-long.sigmf-data", "d8753a385349eaee"),
+        ("recording-v2-long.sigmf-meta", "3424d05cc2fb0e1b"),
+        ("spec-v2-payload.bin", "ac384d4204164a95"),
+        ("spec-v2.toml", "e8d3ba29057e8093"),
     ],
 )
-def test_the_stored_files_that_other_tests_open_are_still_its_own(name, digest):
+def test_the_stored_files_that_other_tests_open_are_still_the_releases_own(name, digest):
     assert hashlib.sha256((FIXTURES / name).read_bytes()).hexdigest().startswith(digest)

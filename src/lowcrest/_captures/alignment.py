@@ -161,7 +161,7 @@ def fit(read: Reader, reference: Reference, start: int, frequency: float, *, rea
         if not remaining or step @ normal @ step < 1e-5 * error + 1e-20 * energy:
             break
         step /= max(1.0, 4 * abs(step[0]) * reference.width, 2 * abs(step[1]))
-        fraction, frequency = fraction + step[0], frequency + step[1] / reference.size
+        fraction, frequency = fraction + step[0], 0.0 if real else frequency + step[1] / reference.size
         if clock:
             scale = np.clip(stretched.ratio / reference.ratio - 1 + step[2] / reference.size, -_MOST_CLOCK, _MOST_CLOCK)
             ratio = reference.ratio * (1 + float(scale))
