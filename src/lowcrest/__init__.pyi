@@ -1,7 +1,9 @@
+from ._amplifiers.amplify import amplify as amplify
+from ._amplifiers.models import MeasuredAmplifier as MeasuredAmplifier
+from ._amplifiers.models import Rapp as Rapp
+from ._amplifiers.models import SoftLimiter as SoftLimiter
+from ._amplifiers.table import read_amplifier as read_amplifier
 from ._analysis.ambiguity import ambiguity as ambiguity
-from ._analysis.amplifier import Rapp as Rapp
-from ._analysis.amplifier import SoftLimiter as SoftLimiter
-from ._analysis.amplifier import amplify as amplify
 from ._analysis.detection import detection_probability as detection_probability
 from ._analysis.detection import equal_peak_gain as equal_peak_gain
 from ._analysis.detection import required_snr_db as required_snr_db

@@ -115,8 +115,10 @@ def test_a_looped_symbol_needs_no_prefix():
     assert "prefix covers ranges up to 0 m" in lone.notes[0]
 
 
-def test_the_amplifier_delivers_what_amplify_says():
-    result, amplifier = frame(), lc.Rapp(smoothness=3)
+@pytest.mark.parametrize("options", [{}, {"converter": True, "oversampling": 1, "transmit_filter": None}])
+@pytest.mark.filterwarnings("ignore:The grid is too coarse")
+def test_the_amplifier_delivers_what_amplify_says(options):
+    result, amplifier = frame(**options), lc.Rapp(smoothness=3)
     found = lc.range_doppler(result, [(0, 0, 70)], amplifier=amplifier, backoff_db=-2, carrier_frequency=CARRIER)
     out = lc.amplify(result.waveform.samples, amplifier, backoff_db=-2, problem=result.problem)
     assert found.levels_db.max() == pytest.approx(70 + out.power_db - out.matched_filter_loss_db, abs=0.01)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from lowcrest._amplifiers.amplify import Amplified, amplify, transmitted
+from lowcrest._amplifiers.models import Amplifier, amplifier_figures
 from lowcrest._analysis.ambiguity import Ambiguity, ambiguity
-from lowcrest._analysis.amplifier import Amplified, Rapp, SoftLimiter, amplify, transmitted
 from lowcrest._analysis.detection import equal_peak_gain, required_snr_db
 from lowcrest._analysis.pulses import one_pulse
 from lowcrest._analysis.sidelobes import RangeResponse, is_code, range_response
@@ -45,7 +46,7 @@ class Survey:
     """
 
     capture: Capture
-    amplifier: Rapp | SoftLimiter
+    amplifier: Amplifier
     backoff_db: float
     pd: float
     pfa: float
@@ -245,8 +246,7 @@ class Survey:
             "played_gain_db": {"flat": -played_db, "ordinary_ofdm": self._gain_over_ordinary_ofdm()},
             "equal_peak_gain": {name: self._gain_over(reference) for name, reference in self._references().items()},
             "amplifier": {
-                "model": "rapp" if isinstance(self.amplifier, Rapp) else "soft-limiter",
-                **vars(self.amplifier),
+                **amplifier_figures(self.amplifier),
                 "backoff_db": self.backoff_db,
                 **{name: value for name, value in vars(self.amplified).items() if name != "samples"},
             },

@@ -1,20 +1,18 @@
 """What a user should be told about a result. In a batch, each sentence speaks of the worst pulse."""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lowcrest._limits.division import division_loss_db, least_division_loss_db
+from lowcrest._model.baseline import undesigned
 from lowcrest._model.checks import LimitCheck
 from lowcrest._model.figures import one_gain_pmepr, spilled_energy
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, undesigned_cells
+from lowcrest._model.transmission import Transmission
 from lowcrest._signal.measures import decibels
 from lowcrest._types import PerPulse
-
-if TYPE_CHECKING:
-    from lowcrest._model.result import Result
 
 HIDDEN_PEAK_DB = 0.2
 """The grid counts as too coarse when the continuous PMEPR is this far above the PMEPR on it."""
@@ -36,15 +34,25 @@ _ADDED_SHARE = 0.02
 _BARE_SOLVERS = ("tr-cve", "tr-max", "tr-fourth")
 
 
-def notes_on(result: "Result") -> tuple[str, ...]:
-    of_limits = _default_budget, _missed_limits
-    of_peaks = coarse_grid_notes, _bare_symbols, _ringing, _uneven_train
-    return tuple(note for writer in (*of_limits, *of_peaks, _filter, _division) for note in writer(result))
+def notes_on(
+    result: Transmission, solver: str, checks: Sequence[LimitCheck], default_share: PerPulse | None
+) -> tuple[str, ...]:
+    """On what the `solver` of that name designed: first its limits, then its peaks, then what a receiver gets."""
+    return (
+        *_default_budget(default_share),
+        *_missed_limits(result, checks),
+        *coarse_grid_notes(result, solver),
+        *_bare_symbols(result.problem, solver),
+        *_ringing(result, solver),
+        *_uneven_train(result),
+        *_filter(result),
+        *_division(result, solver),
+    )
 
 
-def coarse_grid_notes(result: "Result") -> Iterator[str]:
+def coarse_grid_notes(result: Transmission, solver: str) -> Iterator[str]:
     """A warning if the grid hides peaks from the solver."""
-    if _saw_converter(result):
+    if result.problem.converter and solver not in _BARE_SOLVERS:
         return
     oversampling = result.problem.oversampling
     if (hidden_db := np.max(decibels(result.continuous_pmepr / result.pmepr))) > HIDDEN_PEAK_DB:
@@ -54,21 +62,21 @@ def coarse_grid_notes(result: "Result") -> Iterator[str]:
         )
 
 
-def _default_budget(result: "Result") -> Iterator[str]:
-    if result.default_share is not None:
+def _default_budget(share: PerPulse | None) -> Iterator[str]:
+    if share is not None:
         yield (
             "No reserved share or upper amplitude was given, so reserved cells may average no more power than "
-            f"the non-zero informative cells: a share of at most {np.max(result.default_share):.4g}."
+            f"the non-zero informative cells: a share of at most {np.max(share):.4g}."
         )
 
 
-def _missed_limits(result: "Result") -> Iterator[str]:
-    for check in result.checks:
+def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterator[str]:
+    for check in checks:
         if np.all(check.met):
             continue
         reached = float(np.max(check.reached_db))
         note = f"Limit missed: the {check.label} reached {reached:.2f} dB, not {check.ceiling_db:g} dB. "
-        if result.problem.limits.division_loss_db is not None and check is result.checks[-1]:
+        if result.problem.limits.division_loss_db is not None and check is checks[-1]:
             note += _data_over_limit(result.problem, check)
         if math.isfinite(reached):
             note += (
@@ -88,35 +96,34 @@ def _data_over_limit(problem: Problem, check: LimitCheck) -> str:
     )
 
 
-def _bare_symbols(result: "Result") -> Iterator[str]:
-    problem = result.problem
+def _bare_symbols(problem: Problem, solver: str) -> Iterator[str]:
     stages = {
         "prefix": np.any(problem.prefix),
         "window": problem.window,
         "filter": problem.transmit_filter is not None,
         "converter": problem.converter,
     }
-    if result.solver.name in _BARE_SOLVERS and (unseen := [name for name, present in stages.items() if present]):
+    if solver in _BARE_SOLVERS and (unseen := [name for name, present in stages.items() if present]):
         listed = " or ".join(filter(None, [", ".join(unseen[:-1]), unseen[-1]]))
         yield (
-            f"{result.solver.name} designs the bare symbols, without the {listed}. The played PMEPR is measured "
+            f"{solver} designs the bare symbols, without the {listed}. The played PMEPR is measured "
             "through the whole transmitter, and MinPMEPR (min-pmepr) designs through it."
         )
 
 
-def _ringing(result: "Result") -> Iterator[str]:
+def _ringing(result: Transmission, solver: str) -> Iterator[str]:
     if result.problem.converter:
         return
     on_grid = result.pmepr if result.filtered_pmepr is None else result.filtered_pmepr
     if (rise_db := np.max(decibels(result.played_pmepr / on_grid))) > _RINGING_DB:
-        solver = ", with MinPMEPR (min-pmepr)," * (result.solver.name in _BARE_SOLVERS)
+        by = ", with MinPMEPR (min-pmepr)," * (solver in _BARE_SOLVERS)
         yield (
             f"The amplifier will see a peak {rise_db:.2f} dB above that of the samples: a converter fills in between "
-            f"them, and rings where symbols join and end. Set converter=True (--converter){solver} to design for it."
+            f"them, and rings where symbols join and end. Set converter=True (--converter){by} to design for it."
         )
 
 
-def _uneven_train(result: "Result") -> Iterator[str]:
+def _uneven_train(result: Transmission) -> Iterator[str]:
     if not result.problem.train:
         return
     alone = decibels(result.played_pmepr).max(-1)
@@ -130,7 +137,7 @@ def _uneven_train(result: "Result") -> Iterator[str]:
         )
 
 
-def _filter(result: "Result") -> Iterator[str]:
+def _filter(result: Transmission) -> Iterator[str]:
     evm, share = result.filter_evm, result.filtered_share
     if evm is None or share is None:
         return
@@ -140,7 +147,7 @@ def _filter(result: "Result") -> Iterator[str]:
             "played PMEPR count that energy but not its time, so they say little here, and can fall below 0 dB. "
             "Use a shorter filter or a longer pulse; or loop=True, if the pulse repeats."
         )
-    plain: PerPulse = result.undesigned.filter_evm
+    plain: PerPulse = undesigned(result.problem).filter_evm
     with np.errstate(invalid="ignore"):
         added = np.nan_to_num(evm - plain)
     if added.max() > _ADDED_EVM:
@@ -158,7 +165,7 @@ def _filter(result: "Result") -> Iterator[str]:
         )
 
 
-def _division(result: "Result") -> Iterator[str]:
+def _division(result: Transmission, solver: str) -> Iterator[str]:
     if result.problem.limits.division_loss_db is not None:
         return
     fixed_db = _fixed_loss(result.problem)[0]
@@ -166,10 +173,10 @@ def _division(result: "Result") -> Iterator[str]:
     if added.max() > _ADDED_LOSS_DB:
         loss, before = (np.ravel(level)[added.argmax()] for level in (result.division_loss_db, fixed_db))
         cost = f"loses {loss:.2f} dB of SNR" if math.isfinite(loss) else "cannot use the empty ones"
-        limit, solver = math.ceil(10 * np.max(fixed_db) + 2) / 10, "With MinPMEPR (min-pmepr), set"
+        limit, verb = math.ceil(10 * np.max(fixed_db) + 2) / 10, "With MinPMEPR (min-pmepr), set"
         yield (
             f"The reserved cells differ in amplitude, so a radar that divides by the sent cells {cost}; the data alone "
-            f"costs it {before:.2f} dB. {solver if result.solver.name in _BARE_SOLVERS else 'Set'} "
+            f"costs it {before:.2f} dB. {verb if solver in _BARE_SOLVERS else 'Set'} "
             f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that. "
             "A matched filter loses nothing."
         )
@@ -181,7 +188,3 @@ def _fixed_loss(problem: Problem) -> tuple[PerPulse, PerPulse]:
     free = active & problem.reserved & (lower < upper)
     fixed_db = division_loss_db(undesigned_cells(problem), active & ~free)
     return fixed_db, least_division_loss_db(fixed_db, (active & ~free).sum((-2, -1)), free.sum((-2, -1)))
-
-
-def _saw_converter(result: "Result") -> bool:
-    return result.problem.converter and result.solver.name not in _BARE_SOLVERS

@@ -96,4 +96,4 @@ class Result(Transmission):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Sentences that the user should see: a default budget, a missed limit, a figure that flatters the design."""
-        return notes_on(self)
+        return notes_on(self, self.solver.name, self.checks, self.default_share)

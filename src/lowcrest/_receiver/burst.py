@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from lowcrest._analysis.amplifier import Rapp, SoftLimiter
+from lowcrest._amplifiers.amplify import converter_factor, input_power, through
+from lowcrest._amplifiers.models import Amplifier, checked_amplifier
 from lowcrest._analysis.pulses import checked_rate
 from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
@@ -136,20 +137,21 @@ def burst_of(source: Result | ArrayLike, sample_rate: float | None, pulses: int 
     )
 
 
-def radiated(burst: Burst, amplifier: SoftLimiter | Rapp | None, backoff_db: float | None) -> ComplexArray:
-    """The pulses after the amplifier, whose saturation is 1. With no back-off given, their peak is driven to it."""
+def radiated(burst: Burst, amplifier: Amplifier | None, backoff_db: float | None) -> ComplexArray:
+    """The pulses after the amplifier, whose saturation is 1. With no back-off given, their peak is driven to it.
+
+    As in `amplify`, a design for the converter drives the amplifier with the converter's output.
+    """
     if amplifier is None:
         if backoff_db is not None:
             raise InputError("A back-off needs an amplifier. Give one, such as rapp (Rapp()).")
         return burst.pulses
-    if not isinstance(amplifier, SoftLimiter | Rapp):
-        raise InputError(f"amplifier must be SoftLimiter() or Rapp(), not {amplifier!r}.")
-    driven = burst.pulses
+    driven, problem = burst.pulses, burst.problem
     if backoff_db is not None:
-        if abs(finite_number("backoff_db", backoff_db)) > _MOST_DB:
-            raise InputError(f"backoff_db must lie within +-{_MOST_DB} dB, not {backoff_db:g}.")
-        driven = driven * np.sqrt(10 ** (-backoff_db / 10) * burst.nominal_size / power(driven).sum(-1).mean())
-    return driven * amplifier.gain(np.abs(driven))
+        driven = driven * np.sqrt(input_power(backoff_db) * burst.nominal_size / power(driven).sum(-1).mean())
+    factor = converter_factor(problem) if problem and problem.converter else 1
+    _, _, sent = through(checked_amplifier(amplifier), driven[: burst.distinct], factor, loop=burst.loop)
+    return sent[np.arange(len(driven)) % burst.distinct]
 
 
 def received(

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import maximum_filter1d
 
-from lowcrest._analysis.amplifier import Rapp, SoftLimiter
+from lowcrest._amplifiers.models import Amplifier
 from lowcrest._analysis.pulses import probability
 from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._errors import InputError, finite_number, whole_number
@@ -89,7 +89,7 @@ def range_doppler(
     taps: ArrayLike | None = None,
     range_window: str = "none",
     doppler_window: str = "none",
-    amplifier: SoftLimiter | Rapp | None = None,
+    amplifier: Amplifier | None = None,
     backoff_db: float | None = None,
     pfa: float = 1e-6,
     cfar: str = "os",

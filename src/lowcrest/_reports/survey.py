@@ -31,7 +31,6 @@ def sections(survey: Survey, *, listed: int) -> dict[str, list[tuple[str, str]]]
     figures = survey.figures
     detection, amplifier, band, train = (figures[key] for key in ("detection", "amplifier", "band", "train"))
     edges = band and " to ".join(with_prefix(edge, "Hz") for edge in band)
-    model = f"Rapp amplifier (p = {amplifier['smoothness']:g})" if amplifier["model"] == "rapp" else "Soft limiter"
     ours, several = figures["solver"] is not None, len(figures["pulses"]) > 1
     measured = "informative cells" if ours and figures["reserved_share"] < 1 else "samples"
     subject = " of an excerpt" if survey.capture.is_excerpt else f" of pulse {figures['analysed']['pulse']}" * several
@@ -58,7 +57,7 @@ def sections(survey: Survey, *, listed: int) -> dict[str, list[tuple[str, str]]]
             },
             **{net.label: net.text for net in survey.net_snr.values()},
         },
-        f"{model} at {amplifier['backoff_db']:g} dB input back-off": {
+        f"{amplifier['label']} at {amplifier['backoff_db']:g} dB input back-off": {
             "Power delivered, over saturation": _level(amplifier["power_db"]),
             f"EVM of the {measured}": f"{amplifier['evm']:.2%}",
             f"Regrowth outside the {'carriers' if ours else '99% band'}": f"{amplifier['regrowth_db']:+z.2f} dB",

@@ -76,7 +76,7 @@ def design(
         status = np.where(met, status, "limit-missed")
     vars(result)["status"] = _per_pulse(problem, status)  # In place, since a copy would measure the checks again.
     if problem.oversampling < _SAFE_OVERSAMPLING:
-        for note in coarse_grid_notes(result):
+        for note in coarse_grid_notes(result, solver.name):
             warnings.warn(note, stacklevel=2)
     return result
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Count, Force, Json, Pulse, SampleOptions, Start, grouped, text
 
@@ -17,8 +18,8 @@ _LISTED_PULSES = 12
 class Judging:
     heading = "The amplifier and detection"
 
-    amplifier: Annotated[str, text("MODEL", "rapp or soft-limiter.")] = "rapp"
-    smoothness: Annotated[float, text("P", "Of the Rapp amplifier.")] = 2.0
+    amplifier: Annotated[str, text("MODEL", "rapp, soft-limiter, or a file with a measured power sweep.")] = "rapp"
+    smoothness: Smoothness = USUAL_SMOOTHNESS
     backoff: Annotated[str, text("DB", "Saturation power over the mean input power.")] = "3dB"
     pd: Annotated[str, text("P", "The probability of detection wanted.")] = "0.9"
     pfa: Annotated[str, text("P", "The probability of a false alarm.")] = "1e-5"
@@ -65,7 +66,6 @@ def command(
     Finds the pulses, and reports the envelope, range sidelobes, spectrum, detection at equal peak power, and the
     effect of an amplifier.
     """
-    from lowcrest._analysis.amplifier import Rapp, SoftLimiter
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.capture import measure_capture
     from lowcrest._captures.stream import stage
@@ -73,7 +73,6 @@ def command(
     from lowcrest._captures.survey_notes import survey_notes
     from lowcrest._errors import InputError, finite_number
     from lowcrest._files.recordings.registry import open_recording
-    from lowcrest._files.source import one_of
     from lowcrest._files.units import fraction, hertz, level_db, seconds
     from lowcrest._reports.survey import sections, write_survey
 
@@ -81,10 +80,11 @@ def command(
         if output.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"The report is a web page. End its name in .html, not {output.name!r}.")
         check_writable(output, overwrite=force)
-    is_rapp = one_of("amplifier", judging.amplifier, ("rapp", "soft-limiter")) == "rapp"
+    amplifier, notes = chosen_amplifier(judging.amplifier, judging.smoothness)
+    assert amplifier
     conditions = partial(
         Survey,
-        amplifier=Rapp(smoothness=judging.smoothness) if is_rapp else SoftLimiter(),
+        amplifier=amplifier,
         backoff_db=level_db(judging.backoff),
         pd=fraction(judging.pd),
         pfa=fraction(judging.pfa),
@@ -102,7 +102,7 @@ def command(
         measuring = stage(report, 0, 0.5 if output else 0.95)
         capture = measure_capture(recording, gating=gate, pulse=pulse, baseband=baseband, loop=loop, progress=measuring)
         survey = conditions(capture=capture)
-        figures, notes = survey.figures, list(survey_notes(survey))
+        figures, notes = survey.figures, [*notes, *survey_notes(survey)]
         if output:
             with writing(output, overwrite=force) as (draft,):
                 write_survey(draft, survey, file.name, notes, stage(report, 0.5, 1))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, Seed, grouped, text
 from lowcrest._cli.receiving import PulseFile, Receiver
@@ -31,8 +32,8 @@ class Sending:
     ] = None
     pri: Annotated[str | None, text("TIME", "The pulse repetition interval.  [default: the design's]")] = None
     pulses: Annotated[int | None, text("P", "Pulses to send.  [default: a train's; with an interval, 16]")] = None
-    amplifier: Annotated[str, text("MODEL", "linear, rapp or soft-limiter.")] = "linear"
-    smoothness: Annotated[float, text("P", "Of the Rapp amplifier.")] = 2.0
+    amplifier: Annotated[str, text("MODEL", "linear, rapp, soft-limiter, or a file with a measured sweep.")] = "linear"
+    smoothness: Smoothness = USUAL_SMOOTHNESS
     backoff: Annotated[str | None, text("DB", "Saturation over the mean input power.  [default: the PMEPR]")] = None
 
 
@@ -78,7 +79,6 @@ def command(
 
     The echoes, in noise, go through the receiver, a Doppler transform and a CFAR detector.
     """
-    from lowcrest._analysis.amplifier import Rapp, SoftLimiter
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
@@ -97,7 +97,7 @@ def command(
 
         check_figure_path(plot)
         check_writable(plot, overwrite=force)
-    amplifiers = {"linear": None, "rapp": Rapp(smoothness=sending.smoothness), "soft-limiter": SoftLimiter()}
+    amplifier, notes = chosen_amplifier(sending.amplifier, sending.smoothness, linear=True)
     receiver = one_of("receiver", processing.receiver, RECEIVERS)
     receiver = "mismatched" if processing.taps and receiver == "matched" else receiver
     sent = sent_in(file, pulse, baseband=baseband, **vars(reading))
@@ -114,7 +114,7 @@ def command(
             taps=read_taps(processing.taps) if processing.taps else None,
             range_window=processing.range_window,
             doppler_window=processing.doppler_window,
-            amplifier=amplifiers[one_of("amplifier", sending.amplifier, amplifiers)],
+            amplifier=amplifier,
             backoff_db=None if sending.backoff is None else level_db(sending.backoff),
             pfa=fraction(processing.pfa),
             cfar=processing.cfar,
@@ -127,7 +127,7 @@ def command(
         with writing(plot, overwrite=force) as (draft,):
             save_figure(range_doppler_figure(found, title), draft)
 
-    notes = [*sent.notes, *found.notes]
+    notes += [*sent.notes, *found.notes]
     if as_json:
         print_json(_as_json(found) | {"notes": notes, "files": [plot] if plot else []})
     else:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lowcrest._amplifiers.models import Amplifier, checked_amplifier
 from lowcrest._analysis.pulses import one_pulse
 from lowcrest._analysis.spectrum import occupied_band, outside_db, spectrum
 from lowcrest._errors import InputError, finite_number
@@ -11,7 +12,7 @@ from lowcrest._model.problem import Problem, transmitted_grid, transmitter
 from lowcrest._signal.converter import upsample, upsample_adjoint
 from lowcrest._signal.measures import decibels, error_ratio, power
 from lowcrest._sizes import MAX_BATCH_SAMPLES, require_size
-from lowcrest._types import ArrayLike, ComplexArray, RealArray
+from lowcrest._types import ArrayLike, ComplexArray
 
 _MOST_BACKOFF_DB = 200
 
@@ -20,42 +21,6 @@ _FINE_OVERSAMPLING = 8
 
 _FLOOR_DB = -200.0
 """Less than this out of band is rounding noise, whose rise would mean nothing."""
-
-
-@dataclass(frozen=True)
-class SoftLimiter:
-    """An amplifier that is linear up to saturation and flat above it: |y| = min(|x|, 1), with the phase kept.
-
-    >>> lc.SoftLimiter().gain(np.array([0.5, 2.0]))
-    array([1. , 0.5])
-    """
-
-    def gain(self, envelope: RealArray) -> RealArray:
-        """|y| / |x| at each |x|, where saturation is 1."""
-        return 1 / np.maximum(envelope, 1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Rapp:
-    """Rapp's solid-state amplifier: |y| = |x| / (1 + |x|^(2p))^(1 / 2p), with the phase kept.
-
-    `smoothness` is p. Real amplifiers have about 2 to 3; as it grows the model tends to `SoftLimiter`.
-
-    >>> (lc.Rapp(smoothness=1).gain(np.array([0.0, 1.0])) ** 2).round(9)
-    array([1. , 0.5])
-    """
-
-    smoothness: float = 2.0
-
-    def __post_init__(self) -> None:
-        finite_number("smoothness", self.smoothness, least=0.1)
-
-    def gain(self, envelope: RealArray) -> RealArray:
-        """|y| / |x| at each |x|, where saturation is 1."""
-        larger, exponent = np.maximum(envelope, 1), 2 * self.smoothness
-        # With the larger of |x| and 1 taken out of the root, no power overflows.
-        gain: RealArray = 1 / (larger * (1 + (np.minimum(envelope, 1) / larger) ** exponent) ** (1 / exponent))
-        return gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +47,7 @@ class Amplified:
 
 def amplify(
     samples: ArrayLike,
-    amplifier: SoftLimiter | Rapp,
+    amplifier: Amplifier,
     *,
     backoff_db: float,
     problem: Problem | None = None,
@@ -101,24 +66,15 @@ def amplify(
     >>> abs(round(flat.power_db, 9)), round(flat.evm, 9)
     (0.0, 0.0)
     """
-    if not isinstance(amplifier, SoftLimiter | Rapp):
-        raise InputError(f"amplifier must be SoftLimiter() or Rapp(), not {amplifier!r}.")
-    if abs(finite_number("backoff_db", backoff_db)) > _MOST_BACKOFF_DB:
-        raise InputError(f"backoff_db must lie within +-{_MOST_BACKOFF_DB} dB, not {backoff_db:g}.")
+    amplifier, mean_power = checked_amplifier(amplifier), input_power(backoff_db)
     pulse = one_pulse(samples)
     x = pulse if problem is None else transmitted(pulse, problem)
     nominal_size = pulse.size if problem is None else transmitter(problem).nominal_size
-    x = x * np.sqrt(nominal_size / power(x).sum() * 10 ** (-backoff_db / 10))
+    x = x * np.sqrt(nominal_size / power(x).sum() * mean_power)
     rate, periodic = (1.0, False) if problem is None else (problem.sample_rate, problem.loop)
-    on_grid = y = in_band = x * amplifier.gain(abs(x))
-    sent, factor = x, 1
-    if converter or (converter is None and problem and problem.converter):
-        factor = max(2, -(-_FINE_OVERSAMPLING // (problem.oversampling if problem else 1)))
-        require_size("The converter's samples", factor * x.size, MAX_BATCH_SAMPLES, "Give converter=False.")
-        x = upsample(x, factor, loop=periodic)
-        y = x * amplifier.gain(np.abs(x))
-        # A receiver filters the distortion to its own rate.
-        in_band = sent + upsample_adjoint(y - x, factor, loop=periodic) / factor
+    is_converted = bool(problem and problem.converter) if converter is None else converter
+    sent, factor = x, converter_factor(problem) if is_converted else 1
+    x, y, in_band = through(amplifier, sent, factor, loop=periodic)
 
     before, after = (spectrum(signal, factor * rate, periodic=periodic) for signal in (x, y))
     band = occupied_band(before) if problem is None else transmitted_grid(problem).band
@@ -127,13 +83,37 @@ def amplify(
     if problem and problem.symbols.any():
         compared = _informative(sent, problem), _informative(in_band, problem)
     return Amplified(
-        samples=on_grid,
+        samples=sent * amplifier.gain(abs(sent)),
         power_db=float(decibels(power(y).sum() / (factor * nominal_size))),
         evm=float(error_ratio(*compared)) ** 0.5,
         out_of_band_db=leak_after,
         regrowth_db=leak_after - leak_before,
         matched_filter_loss_db=float(decibels(1 + error_ratio(x, y))),
     )
+
+
+def input_power(backoff_db: float) -> float:
+    """The mean power, over saturation, that lies `backoff_db` below it."""
+    if abs(finite_number("backoff_db", backoff_db)) > _MOST_BACKOFF_DB:
+        raise InputError(f"backoff_db must lie within +-{_MOST_BACKOFF_DB} dB, not {backoff_db:g}.")
+    return float(10 ** (-backoff_db / 10))
+
+
+def converter_factor(problem: Problem | None) -> int:
+    """The multiple of the sample rate at which an amplifier follows the converter's output."""
+    return max(2, -(-_FINE_OVERSAMPLING // (problem.oversampling if problem else 1)))
+
+
+def through(
+    amplifier: Amplifier, samples: ComplexArray, factor: int, *, loop: bool
+) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """The amplifier's input and output at `factor` times the rate of the `samples` (..., n), and then the output as a
+    receiver has it, which filters the distortion to the samples' own rate.
+    """
+    require_size("The converter's samples", factor * samples.size, MAX_BATCH_SAMPLES, "Amplify a shorter signal.")
+    x = samples if factor == 1 else upsample(samples, factor, loop=loop)
+    y = x * amplifier.gain(np.abs(x))
+    return x, y, y if factor == 1 else samples + upsample_adjoint(y - x, factor, loop=loop) / factor
 
 
 def transmitted(pulse: ComplexArray, problem: Problem) -> ComplexArray:

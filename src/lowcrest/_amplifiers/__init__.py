@@ -1,0 +1,1 @@
+"""Power amplifiers: their models, what they do to a pulse, and how hard they may be driven."""
