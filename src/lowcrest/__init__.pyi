@@ -24,6 +24,7 @@ from ._files.read import read_cells as read_cells
 from ._files.read import read_samples as read_samples
 from ._files.read import read_taps as read_taps
 from ._frames.frame import Frame as Frame
+from ._limits.mask import Mask as Mask
 from ._limits.notch import Notch as Notch
 from ._limits.sidelobes import SidelobeLimit as SidelobeLimit
 from ._model.limits import Limits as Limits

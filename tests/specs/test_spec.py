@@ -157,7 +157,7 @@ def test_letter_case_and_encoding_do_not_matter(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (PAPER + "version = 3\nnovelty = 1", "version 3.*Upgrade lowcrest"),
+        (PAPER + "version = 4\nnovelty = 1", "version 4.*Upgrade lowcrest"),
         (PAPER + "bandwith = 5", "Unknown key bandwith. Did you mean bandwidth"),
         (PAPER + "[limits.sidelobes]\nlevel = -20\nbeyond = 1", "Did you mean level_db"),
         (PAPER + "reserved_share = 0.4", r"belongs under \[limits\]"),

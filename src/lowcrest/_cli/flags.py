@@ -20,7 +20,7 @@ _KEYS = {
     **{name: f"frame.{name}" for name in ("resource_blocks", "pilot_pattern", "extended", "first_symbol")},
     "data": "data.file",
     "scramble": "data.scramble",
-    **{name: f"limits.{name}" for name in ("reserved_share", "amplitude", "phase_only")},
+    **{name: f"limits.{name}" for name in ("reserved_share", "amplitude", "phase_only", "evm", "peak_evm")},
     "division_loss": "limits.division_loss_db",
     "sidelobe_level": "limits.sidelobes.level_db",
     "sidelobe_beyond": "limits.sidelobes.beyond",
@@ -28,7 +28,7 @@ _KEYS = {
     "notch": "limits.notches",
     "low_pass": "filter.cutoff",
     "solver": "solver.name",
-    **{name: f"solver.{name}" for name in ("effort", "time_limit", "iterations", "tolerance")},
+    **{name: f"solver.{name}" for name in ("effort", "time_limit", "rounds", "iterations", "tolerance")},
 }
 """The key of each flag whose own name is not its key."""
 
@@ -58,7 +58,7 @@ class Layout:
     """The frame, and what it carries."""
 
     heading = "The frame and its data"
-    first = ("frame", "symbols", "code", "data", "reserved", "reserved_share")
+    first = ("frame", "symbols", "code", "data", "reserved", "reserved_share", "evm")
 
     frame: Annotated[str | None, text("NAME", "A standard's grid: 802.11a, nr, lte or dvb-t2.")] = None
     symbols: Annotated[
@@ -104,11 +104,15 @@ class Layout:
 
 @dataclass(frozen=True)
 class Cells(Layout):
-    """The frame, and what its reserved cells may spend."""
+    """The frame, and what the design may spend."""
 
     reserved_share: Annotated[str | None, text("SHARE", "The most energy for reserved cells: 0.25.")] = None
     amplitude: Annotated[str | None, text("LOW,HIGH", "Bounds on each reserved cell: numbers or files.")] = None
     phase_only: Annotated[str | None, text("AMPLITUDE", "Fix reserved amplitudes: a number, list or file.")] = None
+    evm: Annotated[str | None, text("EVM", "Let the data cells move by this much, rms: 17.5% or -25dB.")] = None
+    peak_evm: Annotated[
+        str | None, text("EVM", "The most that one data cell may move.  [default: so that bytes survive]")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -146,11 +150,12 @@ class Transmitter(Filtering):
 class Solving:
     heading = "The solver"
 
-    solver: Annotated[str | None, text("NAME", "min-pmepr (the default), tr-cve, tr-max or tr-fourth.")] = None
+    solver: Annotated[str | None, text("NAME", "min-pmepr (default), clip-filter, tr-cve, tr-max, tr-fourth.")] = None
     effort: Annotated[str | None, text("EFFORT", "For min-pmepr: low, normal, high, or a number (normal is 1).")] = None
     time_limit: Annotated[str | None, text("TIME", "For min-pmepr: return the best so far after this long.")] = None
-    iterations: Annotated[int | None, text("N", "For the other solvers: the most steps.")] = None
-    tolerance: Annotated[float | None, text("X", "For the other solvers: when to stop.")] = None
+    rounds: Annotated[int | None, text("N", "For clip-filter: rounds of clipping and filtering.")] = None
+    iterations: Annotated[int | None, text("N", "For the tr- solvers: the most steps.")] = None
+    tolerance: Annotated[float | None, text("X", "For the tr- solvers: when to stop.")] = None
     seed: Annotated[int | None, text("N", "Seed of the solver's random starts.  [default: 0]")] = None
 
 

@@ -59,6 +59,22 @@ def fraction(value: object) -> float:
     return _quantity(value, {"": 0, "%": -2}, "a fraction", "0.47 or 47%")
 
 
+def evm(value: object) -> float:
+    """An EVM as a fraction, from 0.1, "10%" or "-20 dB". "inf" stands for no bound.
+
+    >>> evm("17.5%"), evm("-20 dB")
+    (0.175, 0.1)
+    """
+    spelled = tidy(str(value)).lower()
+    if spelled == "inf":
+        return math.inf
+    if not spelled.endswith("db"):
+        return _quantity(value, {"": 0, "%": -2}, "an EVM", "17.5% or -20 dB")
+    if (level := level_db(value)) >= 0:
+        raise InputError(f"An EVM in dB is negative, as in -25 dB, not {value!r}.")
+    return float(10 ** (level / 20))
+
+
 def with_prefix(value: float, unit: str) -> str:
     """`value` for people to read.
 

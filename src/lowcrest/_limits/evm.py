@@ -34,10 +34,14 @@ def checked_evm(name: str, value: Any) -> float:
     """`value` as a fraction below 1. A percentage or a level in dB is refused with the fraction that it stands for."""
     fraction = finite_number(name, value)
     if fraction >= 1:
-        raise InputError(f"{name} is a fraction below 1, not {fraction:g}. For {fraction:g}%, give {fraction / 100:g}.")
+        raise InputError(
+            f"{name} is a fraction below 1, not {fraction:g}. For a percentage, give {fraction / 100:g} "
+            f"(--{name.replace('_', '-')} {fraction:g}%)."
+        )
     if fraction < 0:
         raise InputError(
-            f"{name} is a fraction below 1, not {fraction:g}. For {fraction:g} dB, give {10 ** (fraction / 20):.3g}."
+            f"{name} is a fraction below 1, not {fraction:g}. For a level in dB, give {10 ** (fraction / 20):.3g} "
+            f"(--{name.replace('_', '-')} {fraction:g}dB)."
         )
     return fraction
 

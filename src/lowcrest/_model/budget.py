@@ -8,6 +8,7 @@ from lowcrest._limits.evm import CELLULAR_LIMITS, data_rms, decision_distance, l
 from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, data_cells
 from lowcrest._model.roles import FrameFacts
+from lowcrest._signal.codes import constellation
 from lowcrest._types import ArrayLike, RealArray
 
 BYTES_REACH = 0.8
@@ -50,6 +51,15 @@ def payload_code(problem: Problem) -> str | None:
     """The constellation, if the problem carries bytes."""
     frame = problem.frame
     return frame.payload.code if isinstance(frame, FrameFacts) and frame.payload else None
+
+
+def is_decodable(problem: Problem) -> bool:
+    """Whether the problem carries bytes, and the point nearest to each cell that is sent is sure to be its ideal."""
+    code, peak = payload_code(problem), problem.limits.peak_evm
+    if code is None or peak is None:
+        return code is not None
+    # The rms of a short payload can be as high as the constellation's peak.
+    return bool(peak * abs(constellation(code)).max() < 0.999 * decision_distance(code))
 
 
 def data_code(problem: Problem) -> str | None:

@@ -28,10 +28,14 @@ def build_problem(document: Document, layout: Layout) -> tuple[Problem, list[str
     """The problem that a spec poses, for the first frame or train of any payload; and warnings about it."""
     frame, cells, notes = layout.frame, layout.cells, []
     blank = np.isnan(cells)
-    if not (frame.reserved_mask.any() or blank.any()) and document.reserved is None:
+    has_budget = document.limits.evm is not None or document.limits.peak_evm is not None
+    if not (frame.reserved_mask.any() or blank.any() or has_budget) and document.reserved is None:
         is_signed = layout.plan.numbering.first is None
         example = "--reserved=-3,1..4" if is_signed else "--reserved 0,1,4,5 (reserved = [0, 1, 4, 5])"
-        raise InputError(f"Nothing is reserved. List the carriers that the design may fill, as in {example}.")
+        raise InputError(
+            f"Nothing is reserved. List the carriers that the design may fill, as in {example}; or let it move the "
+            "data, as in --evm 10%."
+        )
     if document.pri and not document.train:
         raise InputError("pri is the time between the pulses of a train. Give their number too, as in --train 8.")
     limits = build_limits(document, layout)
@@ -88,6 +92,8 @@ def build_limits(document: Document, layout: Layout) -> Limits:
         sidelobes=SidelobeLimit(**dict(keys.sidelobes)) if keys.sidelobes else None,
         notches=[Notch(**dict(band)) for band in keys.notches],
         division_loss_db=keys.division_loss_db,
+        evm=keys.evm,
+        peak_evm=keys.peak_evm,
     )
 
 

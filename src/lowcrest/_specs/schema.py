@@ -23,7 +23,7 @@ from lowcrest._files.tables.carriers import parse_numbers, parse_pattern, parse_
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._frames.standards import fft_size_of
 
-VERSION = 2
+VERSION = 3
 """A spec that names no version has version 1."""
 
 
@@ -58,6 +58,7 @@ Rivals = tuple[tuple[str, ...], ...]
 Hertz = Annotated[float, BeforeValidator(units.hertz)]
 Seconds = Annotated[float, BeforeValidator(units.seconds)]
 Decibels = Annotated[float, BeforeValidator(units.level_db)]
+Evm = Annotated[float, BeforeValidator(units.evm)]
 Numbers = Annotated[Any, BeforeValidator(parse_numbers), BeforeValidator(_commas)]
 Indices = Annotated[list[list[int]], BeforeValidator(parse_pattern)]
 
@@ -201,12 +202,15 @@ class LimitKeys(Section):
     sidelobes: Sidelobes | None = None
     notches: list[Band] = []
     division_loss_db: Decibels | None = None
+    evm: Evm | None = None
+    peak_evm: Evm | None = None
 
 
 class SolverKeys(Section):
     name: str = "min-pmepr"
     effort: Annotated[Any, BeforeValidator(_effort)] = None
     time_limit: Seconds | None = None
+    rounds: int | None = None
     iterations: int | None = None
     tolerance: float | None = None
 

@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    Field,
     NonNegativeInt,
     PlainSerializer,
     PlainValidator,
@@ -24,13 +25,16 @@ from lowcrest._frames.payload import PayloadFacts
 from lowcrest._frames.roles import Role
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
-from lowcrest._model.limits import Limits
+from lowcrest._model.limits import Limits, moves_data
 from lowcrest._model.problem import Problem, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._solvers.names import solver_named
 from lowcrest._types import PerPulse
 
-VERSION = 2
+VERSION = 3
+
+_FIRST_SOLVERS = ("min-pmepr", "tr-cve", "tr-max", "tr-fourth")
+"""Those that a reader of versions 1 and 2 knows."""
 
 _DTYPES = {"bool": "?", "uint8": "u1", "int64": "<i8", "float64": "<f8", "complex128": "<c16"}
 
@@ -90,6 +94,8 @@ class _Limits(_Stored):
     sidelobes: SidelobeLimit | None = None
     notches: tuple[_Notch, ...] = ()
     division_loss_db: float | None = None
+    evm: float | None = None
+    peak_evm: Array | None = None
 
 
 class _Problem(_Stored):
@@ -122,8 +128,9 @@ class _Solver(_Stored):
 class _Namespace(_Stored):
     model_config = ConfigDict(alias_generator=lambda name: f"lowcrest:{name}", populate_by_name=True)
 
-    version: Literal[1, 2]
+    version: Annotated[int, Field(ge=1, le=VERSION)]
     symbols: Array
+    ideal: Array | None = None
     batch: list[PositiveInt] | None = None
     problem: _Problem
     frame: _Frame | None = None
@@ -162,11 +169,18 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
     result, batch = design.result, None if design.is_whole else design.batch
     settings = {name: np.asarray(value).item() for name, value in dataclasses.asdict(result.solver).items()}  # type: ignore[call-overload]
     problem, frame = _Problem.model_validate(result.problem), _stored_frame(result.problem)
-    news: list[object] = [batch, frame, problem.prefix, problem.window, problem.converter, problem.train]
-    news += [problem.limits.division_loss_db, *(notch.measure for notch in problem.limits.notches)]
+    limits, ideal = problem.limits, result.problem.symbols if moves_data(result.problem.limits) else None
+    added_in: dict[int, list[object]] = {
+        2: [batch, frame, problem.prefix, problem.window, problem.converter, problem.train, limits.division_loss_db],
+        3: [limits.evm, limits.peak_evm],
+    }
+    added_in[2] += [notch.measure for notch in limits.notches]
+    added_in[3] += [result.solver.name if result.solver.name not in _FIRST_SOLVERS else None]
+    needed = [version for version, fields in added_in.items() if any(each is not None for each in fields)]
     namespace = _Namespace(
-        version=1 if all(each is None for each in news) else 2,
+        version=max(needed, default=1),
         symbols=result.waveform.symbols,
+        ideal=ideal,
         batch=None if batch is None else list(batch),
         problem=problem,
         frame=frame,
@@ -185,7 +199,10 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
     stored = validated(_Namespace, fields)
     notches = [Notch(**_given(notch)) for notch in stored.problem.limits.notches]
     limits = Limits(**_given(stored.problem.limits, notches=notches))
-    problem = Problem(stored.symbols, **_given(stored.problem, limits=limits))
+    ideal = stored.symbols if stored.ideal is None else stored.ideal
+    if np.shape(ideal) != np.shape(stored.symbols) or moves_data(limits) != (stored.ideal is not None):
+        raise InputError("lowcrest:ideal does not suit lowcrest:symbols and the EVM budget. The metadata is damaged.")
+    problem = Problem(ideal, **_given(stored.problem, limits=limits))
     if stored.frame:
         problem = dataclasses.replace(problem, frame=_loaded_frame(stored.frame, problem))
     batch = problem.symbols.shape[:-2] if stored.batch is None else tuple(stored.batch)

@@ -15,6 +15,9 @@ from lowcrest._files.designs.namespace import StoredDesign, to_fields
 from lowcrest._files.designs.stored import recorded_design, with_cells
 from lowcrest._files.recordings.sigmf import MAX_META_BYTES, is_archive, pair_paths, read_sigmf
 from lowcrest._files.source import FilePath, about, user_path
+from lowcrest._frames.frame import frame_of, frames_needed
+from lowcrest._model.budget import is_decodable
+from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, transmitted_grid, transmitter, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
@@ -25,6 +28,9 @@ _MAX_RATE = 1e12
 
 _MOST_KEPT_CELLS, _MOST_KEPT_PULSES = 2**18, 2**10
 """Of a batch that is written in parts, the most whose cells the metadata holds."""
+
+_MOST_IDEAL_CELLS = 2**22
+"""The same where the samples do not tell the ideal cells. A longer payload is refused."""
 
 
 def save_recording(result: Result, path: FilePath, *, description: str = "", overwrite: bool = False) -> Path:
@@ -46,7 +52,7 @@ def save_recording(result: Result, path: FilePath, *, description: str = "", ove
 def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], description: str, *, overwrite: bool) -> None:
     """Write one result; or, as they come, the parts of a batch that is cut along its first axis.
 
-    Of many parts, the cells are kept only while they are few. The samples hold them anyway, to single precision.
+    Of many parts, the cells are kept only while they are few, if the samples tell them anyway, to single precision.
     """
     checksum, held, status, iterations = hashlib.sha512(), list[Result](), [], []
     with writing(*paths, overwrite=overwrite) as (meta, data), data.open("wb") as file:
@@ -60,7 +66,8 @@ def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], descripti
             if len(held) == len(status) - 1:
                 held.append(dataclasses.replace(part, waveform=waveform_of(part.problem, part.waveform.symbols)))
                 cells, pulses = sum(each.problem.symbols.size for each in held), sum(map(np.size, status))
-                held = held if cells <= _MOST_KEPT_CELLS and pulses <= _MOST_KEPT_PULSES else held[:1]
+                if (cells > _MOST_KEPT_CELLS or pulses > _MOST_KEPT_PULSES) and _samples_tell_cells(part.problem):
+                    held = held[:1]
         design = StoredDesign(held[0], status[0], iterations[0])
         if len(status) > 1:
             design = _gathered(held, np.concatenate(status), np.concatenate(iterations), len(held) == len(status))
@@ -68,11 +75,15 @@ def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], descripti
 
 
 def _gathered(held: list[Result], status: PerPulse, iterations: PerPulse, is_whole: bool) -> StoredDesign:
-    if is_whole:
-        result = with_cells(held[0], np.concatenate([part.waveform.symbols for part in held]), status, iterations)
-    else:
-        result = with_cells(held[0], held[0].waveform.symbols[0], status[0], iterations[0])
+    ideal = np.concatenate([part.problem.symbols for part in held])
+    sent, kept = np.concatenate([part.waveform.symbols for part in held]), slice(None) if is_whole else 0
+    result = with_cells(held[0], ideal[kept], sent[kept], status[kept], iterations[kept])
     return StoredDesign(result, status, iterations)
+
+
+def _samples_tell_cells(problem: Problem) -> bool:
+    """Whether the ideal cells can be read from the samples, as the sent ones always can."""
+    return not moves_data(problem.limits) or is_decodable(problem)
 
 
 def _metadata(design: StoredDesign, sha512: str, description: str) -> bytes:
@@ -131,4 +142,9 @@ def recording_paths(path: FilePath, problem: Problem) -> tuple[Path, Path]:
         raise InputError(f"SigMF holds sample rates up to {_MAX_RATE:g} Hz, not {problem.sample_rate:g}. Lower it.")
     samples = math.prod(problem.symbols.shape[:-2]) * transmitter(problem).size
     require_size("The samples of the recording", samples, MAX_PULSE_SAMPLES, "Save fewer pulses at a time.")
+    if (frame := frame_of(problem)) and frame.payload and not _samples_tell_cells(problem):
+        count = frames_needed(frame, frame.payload)
+        mend = "Split the payload; or send it as bytes with the default peak_evm, whose ideal cells the samples tell."
+        require_size("The ideal cells to record", count * frame.roles.size, _MOST_IDEAL_CELLS, mend)
+        require_size("The samples of the recording", count * transmitter(problem).size, MAX_PULSE_SAMPLES, mend)
     return pair_paths(named)

@@ -8,8 +8,13 @@ import numpy as np
 
 from lowcrest._errors import InputError
 from lowcrest._files.designs.namespace import StoredDesign, from_fields
+from lowcrest._frames.frame import frame_of
+from lowcrest._frames.payload import nearest_words
+from lowcrest._model.budget import payload_code
+from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import default_share, transmitter, waveform_of
 from lowcrest._model.result import Result
+from lowcrest._signal.codes import constellation
 from lowcrest._types import ComplexArray, PerPulse
 
 
@@ -46,8 +51,12 @@ def recorded_design(info: Header, samples: ComplexArray) -> Result | None:
     result, chain = design.result, transmitter(design.result.problem)
     if not design.is_whole and samples.size == math.prod(design.batch) * chain.size:
         problem, cells = result.problem, chain.demodulate(samples.reshape(*design.batch, -1))
-        is_varying = problem.reserved | (problem.frame.data_mask if problem.frame else problem.symbols != 0)
-        result = with_cells(result, np.where(is_varying, cells, problem.symbols), design.status, design.iterations)
+        frame, code = frame_of(problem), payload_code(problem)
+        is_data = frame.data_mask if frame else problem.symbols != 0
+        sent = ideal = np.where(problem.reserved | is_data, cells, problem.symbols)
+        if code and moves_data(problem.limits):
+            ideal = np.where(is_data, constellation(code)[nearest_words(sent, code)], sent)
+        result = with_cells(result, ideal, sent, design.status, design.iterations)
     expected = result.waveform.samples.ravel()
     if samples.size != expected.size or abs(samples - expected).max() > 1e-5 * abs(expected).max():
         raise InputError(
@@ -57,10 +66,10 @@ def recorded_design(info: Header, samples: ComplexArray) -> Result | None:
     return result
 
 
-def with_cells(like: Result, cells: ComplexArray, status: PerPulse, iterations: PerPulse) -> Result:
+def with_cells(like: Result, ideal: ComplexArray, sent: ComplexArray, status: PerPulse, iterations: PerPulse) -> Result:
     """The result for other frames of the same kind."""
-    reserved = like.problem.reserved.reshape(-1, *cells.shape[-2:])[0]
-    problem = dataclasses.replace(like.problem, symbols=cells, reserved=reserved)
+    reserved = like.problem.reserved.reshape(-1, *ideal.shape[-2:])[0]
+    problem = dataclasses.replace(like.problem, symbols=ideal, reserved=reserved)
     share = None if like.default_share is None else default_share(problem)
     outcome = {"status": status, "iterations": iterations, "default_share": share, "history": None}
-    return dataclasses.replace(like, problem=problem, waveform=waveform_of(problem, cells), **outcome)
+    return dataclasses.replace(like, problem=problem, waveform=waveform_of(problem, sent), **outcome)
