@@ -70,11 +70,14 @@ def save_tar(path, members, mode="w"):
     return path
 
 
-def save_iqtar(path, rows, **fields):
+def iqtar_header(rows, **fields):
     fields = {"Samples": len(rows), "Clock": RATE, "Format": "complex", "DataType": rows.dtype.name} | fields
     tags = "".join(f"<{key}>{value}</{key}>" for key, value in ({"DataFilename": "data.bin"} | fields).items())
-    header = f'<?xml version="1.0" encoding="UTF-8"?>\n<RS_IQ_TAR_FileFormat>{tags}</RS_IQ_TAR_FileFormat>'
-    return save_tar(path, {"header.xml": header.encode(), "data.bin": rows.tobytes()})
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<RS_IQ_TAR_FileFormat>{tags}</RS_IQ_TAR_FileFormat>'.encode()
+
+
+def save_iqtar(path, rows, **fields):
+    return save_tar(path, {"header.xml": iqtar_header(rows, **fields), "data.bin": rows.tobytes()})
 
 
 def save_wv(path, *segments, clocks=None):

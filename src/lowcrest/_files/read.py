@@ -68,7 +68,11 @@ def read_taps(path: FilePath, **options: Unpack[TableOptions]) -> ComplexArray:
     array([0.25, 0.5 , 0.25])
     """
     with about(path):
-        return load_table(path, "taps", **options).vector("taps")
+        table = load_table(path, "taps", **options)
+        taps = table.vector("taps")
+    for note in table.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return taps
 
 
 def read_samples(

@@ -13,6 +13,7 @@ import soundfile
 from recorded import (
     FORMATS,
     RATE,
+    iqtar_header,
     noise,
     parts,
     rippled,
@@ -138,13 +139,17 @@ def test_iqtar_channels_interleaved_and_as_the_makers_package_writes_them(tmp_pa
         ({"DataType": "int16"}, "holds 1,024"),
         ({"Clock": "nan"}, "Clock"),
         ({"NumberOfChannels": 10**9}, "channels"),
-        ({"DataFilename": "../outside.bin"}, "lacks 'outside.bin'"),
     ],
 )
 def test_an_iqtar_header_is_not_believed(tmp_path, fields, message):
+    refused(save_iqtar(tmp_path / "x.iq.tar", parts(PULSE, "<f4"), **fields), message)
+
+
+def test_an_iqtar_names_no_file_outside_itself(tmp_path):
     (tmp_path / "outside.bin").write_bytes(parts(PULSE, "<f4").tobytes())
     (tmp_path / "in").mkdir()
-    refused(save_iqtar(tmp_path / "in/x.iq.tar", parts(PULSE, "<f4"), **fields), message)
+    header = iqtar_header(parts(PULSE, "<f4"), DataFilename="../outside.bin")
+    refused(save_tar(tmp_path / "in/x.iq.tar", {"x.xml": header}), "lacks 'outside.bin'")
 
 
 def test_xml_entities_are_refused(tmp_path):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -40,11 +42,34 @@ def test_reads_what_the_makers_package_writes(tmp_path):
     [
         (lambda content: content[:-5], "cut short"),
         (lambda content: content[: content.index(b"{WAVEFORM")], "WAVEFORM tag is missing"),
-        (lambda content: content[:-2] + b"\0}", "checksum"),
-        (lambda content: content.replace(b"SAMPLES:3", b"SAMPLES:4"), "says '4', but there are 3"),
+        (lambda content: content.replace(b"SMU-WV", b"SMU-DL"), "data list"),
         (lambda content: content.replace(b"SMU-WV", b"SMU-MWV"), "list of segments"),
     ],
 )
 def test_damage_is_named(write, change, message):
     with pytest.raises(lc.InputError, match=message):
         lc.read_samples(write(change(encoded(CODES)), "pulse.wv"))
+
+
+def with_checksum(spelt):
+    return lambda content: re.sub(rb"(?<=WV,)\d+", lambda found: spelt(int(found[0])), content)
+
+
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [
+        (with_checksum(lambda _: b"00000000"), None),
+        (with_checksum(lambda _: b" xxxxxxxx"), None),
+        (with_checksum(lambda right: b"%d" % (right - 2**32)), None),
+        (with_checksum(lambda right: b"%d" % (right ^ 1)), "checksum does not match"),
+        (lambda content: content.replace(b"SAMPLES:3", b"SAMPLES: 3.000000e+00"), None),
+        (lambda content: content.replace(b"SAMPLES:3", b"SAMPLES:4"), "says '4', but there are 3"),
+        (lambda content: content.replace(b"}{", b"}\r\n{", 4).replace(b"13:#", b"13: #"), None),
+        (lambda content: content[:-1], None),
+        (lambda content: content + b"\n\x1a", None),
+    ],
+)
+def test_what_an_instrument_plays_is_read(write, change, note):
+    signal = lc.read_samples(write(change(encoded(CODES)), "pulse.wv"))
+    np.testing.assert_allclose(signal.samples * 32767, CODES @ [1, 1j])
+    assert [note in each for each in signal.notes] == [True] * bool(note)

@@ -29,7 +29,7 @@ _ZIP = b"PK\3\4"
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"\xfd7zXZ\0": lzma.open,
-    b"BZh91AY&SY": bz2.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
 _LONGEST_HEADER = 2**20
 _UNPACK_IT = "Unpack the archive, and name the recording in it."
@@ -61,17 +61,26 @@ def members(request: Request) -> Members:
 def beside(found: Members, known: PurePosixPath, name: str) -> Extent:
     """The member called `name` in the folder of the member `known`. Any folders in `name` are ignored."""
     wanted = known.parent / PurePosixPath(name.replace("\\", "/")).name
+    alike = [member for member in found if str(member).lower() == str(wanted).lower()]  # Windows ignores case.
+    wanted = alike[0] if len(alike) == 1 else wanted
     if wanted not in found:
         raise InputError(f"The archive lacks {wanted.name[:80]!r}. Make it again with every file of the recording.")
     return found[wanted]()
 
 
 def _is_tar(head: bytes) -> bool:
-    return head[257:262] == b"ustar"
+    """The first form of tar, which Rohde & Schwarz's instruments write, has no mark but its header's checksum."""
+    try:
+        return head[257:262] == b"ustar" or bool(tarfile.TarInfo.frombuf(head[:512], "latin-1", "strict").name)
+    except tarfile.HeaderError:
+        return False
 
 
 class _Headers(io.RawIOBase):
-    """A file for `tarfile`, which would otherwise read as long a header as the archive claims."""
+    """A file for `tarfile`, which would otherwise read as long a header as the archive claims.
+
+    Zeros follow its end, since some writers leave out the padding of the last member.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -79,7 +88,7 @@ class _Headers(io.RawIOBase):
     def read(self, size: int = -1) -> bytes:
         if not 0 <= size <= _LONGEST_HEADER:
             raise tarfile.ReadError(f"a header claims {size:,} bytes")
-        return self._file.read(size)
+        return self._file.read(size).ljust(size, b"\0")
 
     def seek(self, offset: int, whence: int = 0) -> int:
         return self._file.seek(offset, whence)

@@ -11,7 +11,6 @@ from lowcrest._errors import InputError
 from lowcrest._files.recordings.recording import Fetch, Recording, Request
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.arrays import StoredArray, npy_array
-from lowcrest._files.tables.load import load_table
 from lowcrest._types import ComplexArray
 
 _PROBE = 2**14
@@ -24,18 +23,6 @@ def read_npy(request: Request) -> Recording:
     """The array in a .npy file."""
     array = npy_array(request.stack.enter_context(request.path.open("rb")))
     return replace(array_recording(array, request), format=f".npy, {array.dtype.name}")
-
-
-def read_text(request: Request) -> Recording:
-    """A table in CSV, TSV or plain text."""
-    table = load_table(request.path, "samples", **request.table)
-    is_paired = table.columns in ("pairs", "halves")
-    if is_paired and table.closed().values.shape[-1] == 1:  # I and Q in turn, down one column.
-        is_paired, table = False, replace(table, columns=None)
-    values = table.finite() if request.channel is not None else table.vector("samples")
-    is_complex = is_paired or table.is_complex
-    array = StoredArray.of(values if is_complex else values.real)
-    return replace(array_recording(array, replace(request, table={}) if is_paired else request), format="text table")
 
 
 def array_recording(array: StoredArray, request: Request) -> Recording:
@@ -57,7 +44,8 @@ def array_recording(array: StoredArray, request: Request) -> Recording:
         )
     fetch = column(request.channel_among(width))
     if is_complex:
-        return _recording(size, fetch, array.dtype)
+        idle = "--columns has no effect: the values are complex." * bool(stated)
+        return _recording(size, fetch, array.dtype).noting(idle)
     if stated == "halves":
         return _recording(size // 2, _side_by_side(fetch, lambda at, n: fetch(at + size // 2, n)), array.dtype)
     paired = _recording(size // 2, lambda at, n: fetch(2 * at, 2 * n).reshape(-1, 2), array.dtype) if size > 1 else None
@@ -73,7 +61,8 @@ def two_part_recording(real: StoredArray, imaginary: StoredArray, request: Reque
     if shape != [size, width] or "c" in (real.dtype.kind, imaginary.dtype.kind):
         raise InputError("I and Q must be two real arrays of one size. Name another pair, or one complex array.")
     channel = request.channel_among(width)
-    return _recording(size, _side_by_side(first(channel), second(channel)), real.dtype)
+    idle = "--columns has no effect: I and Q are two arrays." * bool(request.table.get("columns"))
+    return _recording(size, _side_by_side(first(channel), second(channel)), real.dtype).noting(idle)
 
 
 def loudest(recording: Recording, count: int) -> ComplexArray:

@@ -1,6 +1,5 @@
 """Which variables of a MAT file are the samples, and which gives their rate."""
 
-import math
 import re
 from dataclasses import replace
 
@@ -9,14 +8,14 @@ import numpy as np
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.arrays import array_recording, two_part_recording
 from lowcrest._files.recordings.recording import Recording, Request
+from lowcrest._files.recordings.settings import CENTRES, TIMING, owner, plain, stated_rate
 from lowcrest._files.source import about, adding
 from lowcrest._files.tables.arrays import StoredArray
+from lowcrest._files.tables.load import TableOptions
 from lowcrest._files.tables.matlab import Variables, mat_variables, named, only
 
-_RATES = re.compile(r"(fs|fsamp(le)?|srate|samp(le|ling)?(rate|freq(uency)?))(hz)?")
-_INTERVALS = re.compile(r"xdelta|dt|samp(le|ling)(interval|period)")
-_TIMING = re.compile(f"{_RATES.pattern}|{_INTERVALS.pattern}")
-_CENTRES = re.compile(r"inputcenter|cent(er|re)freq(uency)?(hz)?")
+_CHANNEL = re.compile(r"Ch(\d+)_Data")
+"""Rohde & Schwarz's name for the samples of a channel, with I and Q side by side."""
 _TIMES = re.compile(r"t|times?|tvec|timevector|timeaxis")
 _PARTS = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 _SETTINGS = 16
@@ -27,12 +26,17 @@ def read_mat(request: Request) -> Recording:
     """The samples that --variable names, or else the only ones that there are."""
     variables = request.stack.enter_context(mat_variables(request.path, request.head))
     wanted = request.table.get("variable")
+    channels = sorted(filter(_CHANNEL.fullmatch, variables), key=lambda name: (len(name), name))
+    if channels and not wanted:
+        wanted, request = channels[request.channel_among(len(channels))], replace(request, channel=None)
     names = [named(variables, name.strip()) for name in (wanted or _samples(variables)).split(",", 1)]
     first, *second = (variables[name] for name in names)
+    if names[0] in channels and first.dtype.kind != "c" and min(first.shape) == 2 and request.channel is None:
+        request = replace(request, table=request.table | TableOptions(columns=request.table.get("columns") or "pairs"))
     with about(",".join(names)):
         recording = two_part_recording(first, second[0], request) if second else array_recording(first, request)
     rate, note = _sample_rate(variables, names[0], recording.size)
-    centres = set(_scalars(variables, _CENTRES, names[0]).values())
+    centres = set(_scalars(variables, CENTRES, names[0]).values())
     return replace(
         recording,
         format=f"MAT, {' and '.join(names)}",
@@ -46,7 +50,7 @@ def _samples(variables: Variables) -> str:
     if "samples" in variables and "sample_rate" in variables:  # As `export` writes them.
         return "samples"
     arrays = {name: array for name, array in variables.items() if array.size > 1}
-    arrays = arrays or {name: array for name, array in variables.items() if not _TIMING.fullmatch(_plain(name))}
+    arrays = arrays or {name: array for name, array in variables.items() if not TIMING.fullmatch(plain(name))}
     if not arrays:
         raise InputError("The file holds a sample rate but no samples. Save them as a full numeric array.")
     signals = {name: array for name, array in arrays.items() if not _step(array)}
@@ -65,12 +69,12 @@ def _samples(variables: Variables) -> str:
 
 def _imaginary_part(name: str, signals: Variables) -> str | None:
     """The array whose name is `name` with Q for I, or imag for real, at either end of the last field."""
-    owner, _, field = name.lower().rpartition(".")
+    struct, _, field = name.lower().rpartition(".")
     fields = {imaginary + field.removeprefix(real) for real, imaginary in _PARTS if field.startswith(real)}
     fields |= {field.removesuffix(real) + imaginary for real, imaginary in _PARTS if field.endswith(real)}
     for other, array in signals.items():
         is_alike = array.size == signals[name].size and "c" not in (array.dtype.kind, signals[name].dtype.kind)
-        if is_alike and other.lower() in {f"{owner}.{each}".lstrip(".") for each in fields}:
+        if is_alike and other.lower() in {f"{struct}.{each}".lstrip(".") for each in fields}:
             return other
     return None
 
@@ -88,32 +92,21 @@ def _step(array: StoredArray) -> float:
     return step if step > 0 and abs(first - first[0] - step * np.arange(first.size)).max() < step / 2 else 0.0
 
 
-def _plain(name: str) -> str:
-    return name.rpartition(".")[2].lower().replace("_", "")
-
-
 def _scalars(variables: Variables, spelling: re.Pattern[str], near: str) -> dict[str, float]:
-    """The numbers whose names are so spelt: those in the same struct as `near`, if there are any."""
+    """The numbers whose names are so spelt: those of the same struct or channel as `near`, if there are any."""
     found = {
         name: float(array.whole().real.item())
         for name, array in variables.items()
-        if array.size == 1 and spelling.fullmatch(_plain(name))
+        if array.size == 1 and spelling.fullmatch(plain(name))
     }
-    owner = near.rpartition(".")[0]
-    return {name: value for name, value in found.items() if name.rpartition(".")[0] == owner} or found
+    return {name: value for name, value in found.items() if owner(name) == owner(near)} or found
 
 
 def _sample_rate(variables: Variables, near: str, size: int) -> tuple[float, str]:
     """The rate, or 0, and a note if it is in doubt."""
-    stated = _scalars(variables, _TIMING, near)
-    rates = {name: 1 / v if v and _INTERVALS.fullmatch(_plain(name)) else v for name, v in stated.items()}
-    if rates:
-        rate, *others = rates.values()
-        if all(math.isclose(rate, other, rel_tol=1e-6) for other in others):
-            return float(f"{rate:.15g}"), ""
-        listed = ", ".join(f"{name} gives {value:g} Hz" for name, value in list(rates.items())[:4])
-        return 0, f"The file's variables disagree on the sample rate: {listed}."
+    if stated := _scalars(variables, TIMING, near):
+        return stated_rate(stated)
     for name, array in variables.items():
-        if _TIMES.fullmatch(_plain(name)) and array.size == size and 0 < (step := _step(array)) < 1:
+        if _TIMES.fullmatch(plain(name)) and array.size == size and 0 < (step := _step(array)) < 1:
             return float(f"{1 / step:.9g}"), f"The file's sample rate is that of {name}, taken to be in seconds."
     return 0, ""

@@ -1,21 +1,23 @@
 """Interleaved samples with no header, in SigMF's datatypes. Most containers hold these."""
 
+import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._errors import InputError
-from lowcrest._files.recordings.arrays import interleaving
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import option
 
 _ALIASES = {"complex64": "cf32", "complex128": "cf64", "fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}
 _SUFFIXES = {"cfile": "cf32", "complex16u": "cu8", "complex16s": "ci8"}
-_DATATYPE = re.compile(r"([cr])(f32|f64|[ius](?:8|16|32))(?:_([lb])e)?")
+_DATATYPE = re.compile(r"([cr])(f32|f64|[ius](?:8|16|32|64))(?:_([lb])e)?")
 _PIECE_BYTES = 2**22
 _MOST_CHANNELS = 2**12
 _PROBE_BYTES = 2**18
@@ -28,6 +30,10 @@ class Extent:
     file: IO[bytes]
     start: int
     size: int
+
+    @classmethod
+    def of(cls, content: bytes) -> "Extent":
+        return cls(io.BytesIO(content), 0, len(content))
 
     def part(self, start: int, size: int) -> "Extent":
         return Extent(self.file, self.start + start, size)
@@ -50,6 +56,36 @@ class Extent:
             return np.concatenate(list(parts))
         data = self.read(start * stride, count * stride)
         return np.frombuffer(data, dtype, len(data) // stride * width).reshape(-1, width)[:, columns]
+
+
+class _Spliced(io.RawIOBase):
+    """Runs of bytes, read as one file."""
+
+    def __init__(self, runs: Sequence[Extent]) -> None:
+        self._runs, self._edges, self._position = runs, [0, *accumulate(run.size for run in runs)], 0
+
+    def readinto(self, buffer: Any) -> int:
+        number = bisect_right(self._edges, self._position) - 1
+        if number == len(self._runs):
+            return 0
+        piece = self._runs[number].read(self._position - self._edges[number], len(buffer))
+        buffer[: len(piece)] = piece
+        self._position += len(piece)
+        return len(piece)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._position = max(offset + (0, self._position, self._edges[-1])[whence], 0)
+        return self._position
+
+    def readable(self) -> bool:
+        return True
+
+    seekable = readable
+
+
+def spliced(runs: Sequence[Extent]) -> Extent:
+    """`runs`, one after another."""
+    return runs[0] if len(runs) == 1 else Extent(io.BufferedReader(_Spliced(runs)), 0, sum(run.size for run in runs))
 
 
 def whole_file(request: Request) -> Extent:
@@ -97,17 +133,6 @@ def raw_datatype(request: Request) -> str | None:
     suffix = request.path.suffix.lower().removeprefix(".")
     name = _SUFFIXES.get(suffix) or _ALIASES.get(suffix, suffix)
     return request.datatype or (name if _DATATYPE.fullmatch(name) else None)
-
-
-def read_raw(request: Request, datatype: str) -> Recording:
-    """A file that holds samples and nothing else."""
-    data = whole_file(request)
-    recording = interleaved(data, datatype, channel=request.channel_among(1))
-    if recording.is_real and interleaving(recording) == "likely":
-        recording = recording.noting(
-            f"The values look like I and Q in turn. Try {option('datatype', 'c' + datatype[1:])}."
-        )
-    return replace(recording, format=f"raw {datatype}").noting(rival_type(data, datatype))
 
 
 def rival_type(data: Extent, datatype: str) -> str:

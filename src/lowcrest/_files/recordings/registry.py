@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Unpack
 
 from lowcrest._errors import InputError, finite_number
-from lowcrest._files.recordings import archives, arrays, iqtar, matlab, raw, sigmf, wav, wv
+from lowcrest._files.recordings import archives, arrays, channels, iqtar, matlab, raw, sigmf, text, wav, wv
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.recordings.selection import selected
 from lowcrest._files.source import FilePath, UnsettledError, about, decode, first_bytes, option, user_path
 from lowcrest._files.tables.arrays import is_npy
-from lowcrest._files.tables.load import SPREADSHEET, TableOptions
+from lowcrest._files.tables.load import SPREADSHEET, TableOptions, idle_note
 from lowcrest._files.tables.matlab import is_mat
 from lowcrest._files.units import hertz
 
@@ -21,6 +21,7 @@ _UNREAD = {
     b"BLUEIEEE": "an X-Midas BLUE file",
     b"TDSm": "a LabVIEW TDMS file",
     b"OggS": "Ogg audio",
+    b"ID3\2\0": "audio behind an ID3 tag",
     b"ID3\3\0": "audio behind an ID3 tag",
     b"ID3\4\0": "audio behind an ID3 tag",
     b"RIFF": "a RIFF file but no WAV",
@@ -28,9 +29,21 @@ _UNREAD = {
     b"RSASIQHT": "a Tektronix SIQ file",
     b"7z\xbc\xaf\x27\x1c": "a 7-Zip archive",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"Rar!\x1a\x07": "a RAR archive",
+    b"\x04\x22\x4d\x18": "compressed with LZ4",
+    b"AG10": "a Keysight oscilloscope's binary file",
+    b"\x0f\x0f:WFM#": "a Tektronix WFM file",
+    b"\xf0\xf0:WFM#": "a Tektronix WFM file",
+    b"\xd4\xc3\xb2\xa1": "a capture of network packets",
+    b"\x0a\x0d\x0d\x0a": "a capture of network packets",
     b"Octave-1": "Octave's own binary format",
 }
 """Containers without a reader, whose headers must not be taken for samples."""
+
+_CONTAINER_SUFFIX = re.compile(
+    r"\.(tar|tgz|gz|xz|bz2|zip|wav|w64|rf64|aiff?|flac|mp3|m4a|wv|npy|npz|h5|hdf5|tdms|sdriq|trc)$", re.IGNORECASE
+)
+"""A file so named that no reader knows has a header all the same, though a damaged or a foreign one."""
 
 _NUMBERS = re.compile(r"[\d\s.,;eEij()+-]{64}")
 
@@ -50,6 +63,7 @@ _CONTAINERS: tuple[tuple[Callable[[Request], bool], Callable[[Request], Recordin
     (lambda request: is_npy(request.head), arrays.read_npy),
     (lambda request: archives.is_packed(request.head) or sigmf.is_archive(request.path), _read_archive),
     (lambda request: sigmf.is_metadata(request.head), sigmf.read_metadata),
+    (lambda request: iqtar.is_header(request.head), iqtar.read_unpacked),
     (lambda request: is_mat(request.head, request.path), matlab.read_mat),
 )
 
@@ -95,19 +109,41 @@ def open_recording(
 
 
 def _read(request: Request) -> Recording:
-    if sigmf.is_pair(request.path) and not (request.datatype and request.path.suffix == ".sigmf-data"):
-        return sigmf.read_pair(request)
+    is_bare_data = bool(request.datatype) and request.path.suffix == ".sigmf-data"
+    if sigmf.is_pair(request.path) and not is_bare_data:
+        return _noting_idle(sigmf.read_pair(request), request)
     request = replace(request, head=first_bytes(request.path))
     for recognises, read in _CONTAINERS:
         if recognises(request):
-            recording = read(request)
-            is_idle = bool(request.datatype) and str(request.datatype) not in recording.format
-            return recording.noting(f"--datatype has no effect: the file says that it is {recording.format}." * is_idle)
+            return _noting_idle(read(request), request)
     for magic, kind in _UNREAD.items():
         if request.head.startswith(magic):
             raise InputError(f"This is {kind}, which lowcrest does not read. Save it as SigMF, WAV or MAT (-v7).")
-    datatype, text = raw.raw_datatype(request), decode(request.head)
-    is_table = "\n" in text and "".join(text.split()).isprintable() and _NUMBERS.search(text) and re.search(r"\d", text)
-    if datatype and not is_table:
-        return raw.read_raw(request, datatype)
-    return arrays.read_text(request).noting("--datatype has no effect: the file is text." * bool(request.datatype))
+    datatype, start = raw.raw_datatype(request), decode(request.head)
+    is_text = "".join(start.split()).isprintable()
+    is_table = is_text and "\n" in start and _NUMBERS.search(start) and re.search(r"\d", start)
+    suffix = _CONTAINER_SUFFIX.search(request.path.name)
+    if suffix and not (is_text or datatype):
+        raise InputError(
+            f"This does not start like any {suffix[0]} file that lowcrest reads, so it is damaged or of another kind. "
+            "Copy it again, or save it as SigMF, WAV or MAT (-v7)."
+        )
+    if is_table or not datatype:
+        return text.read_text(request).noting("--datatype has no effect: the file is text." * bool(request.datatype))
+    recording = _noting_idle(channels.read_raw(request, datatype), request)
+    if is_bare_data and (meta := sigmf.pair_paths(request.path)[0]).exists():
+        return recording.noting(f"With --datatype, this is read as raw samples. To use its metadata, name {meta.name}.")
+    if suffix or (is_text and len(start) > 64 and re.search("[A-Za-z]{4}", start) and "\n" in start):
+        sign = f"is named {suffix[0]}" if suffix else "starts with text"
+        return recording.noting(f"The file {sign}, but is read as raw samples. Any header in it spoils the figures.")
+    return recording
+
+
+def _noting_idle(recording: Recording, request: Request) -> Recording:
+    """Every reader of a binary file heeds --columns, and that of MAT files --variable too."""
+    heeded = ("columns", "variable") if recording.format.startswith("MAT") else ("columns",)
+    is_overruled = bool(request.datatype) and not recording.format.startswith(("raw", "SigMF"))
+    return recording.noting(
+        idle_note(request.table, heeded, f"the file is {recording.format}"),
+        f"--datatype has no effect: the file says that it is {recording.format}." * is_overruled,
+    )

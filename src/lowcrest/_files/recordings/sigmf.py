@@ -19,7 +19,8 @@ from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, NonNegativeInt, 
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.archives import Members, beside, members
 from lowcrest._files.recordings.arrays import interleaving
-from lowcrest._files.recordings.raw import Extent, interleaved, rival_type, whole_file
+from lowcrest._files.recordings.channels import stored_channel
+from lowcrest._files.recordings.raw import Extent, rival_type, sample_type, spliced, whole_file
 from lowcrest._files.recordings.recording import Recording, Request, Segment, Span
 from lowcrest._files.source import (
     UnsettledError,
@@ -69,8 +70,10 @@ class _Capture(_Core):
 
 
 class _Annotation(_Core):
-    sample_start: NonNegativeInt = 0
-    sample_count: NonNegativeInt | None = None
+    """Scripts compute these from times, and do not always round them."""
+
+    sample_start: FiniteFloat = 0
+    sample_count: FiniteFloat | None = None
 
 
 class _Metadata(BaseModel):
@@ -200,31 +203,32 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
     document, encoding_note = _document(meta)
     metadata = validated(_Metadata, document)
     info, captures = metadata.info, sorted(metadata.captures, key=lambda capture: capture.sample_start)
-    if info.metadata_only:
+    if info.metadata_only and not info.dataset:
         raise InputError("This is metadata only (core:metadata_only), without samples. Get the recording's data file.")
-    if any(capture.header_bytes for capture in captures[1:]):
-        raise InputError("The data has headers between its captures. Save the samples without them.")
     whole = dataset(PurePosixPath(info.dataset.replace("\\", "/")).name if info.dataset else "")
-    header = captures[0].header_bytes if captures else 0
-    data, datatype = whole.part(header, whole.size - header - info.trailing_bytes), request.datatype or info.datatype
-    recording = interleaved(
-        data, datatype, channels=info.num_channels, channel=request.channel_among(info.num_channels)
-    )
-
     starts = [max(capture.sample_start - info.offset, 0) for capture in captures]
-    if starts and starts[-1] >= recording.size and not request.datatype:
-        raise InputError(
-            f"A capture starts at sample {starts[-1]:,}, but the data holds {recording.size:,} of type {datatype}. "
-            "The data file is cut short, or its datatype is another."
+    data, datatype, channels = (
+        _samples(whole, info, starts, captures),
+        request.datatype or info.datatype,
+        info.num_channels,
+    )
+    if channels % 2 == 0 and info.datatype.startswith("r") and sample_type(datatype)[1] == 2:
+        channels //= 2  # Real channels that are said to be complex are I and Q, two by two.
+    # A WAV file's left and right become two real channels under SigMF's own converter.
+    recording = stored_channel(request, data, datatype, channels, is_stereo=not request.datatype)
+    is_stated = request.datatype or request.table.get("columns") or request.channel is not None
+    if channels == 2 and datatype.startswith("r") and not (is_stated or recording.notes):
+        recording = recording.noting(
+            f"The two real channels are read as I and Q. If they are two signals, say {option('channel', 0)}."
         )
     marked = [
-        Span(start := mark.sample_start - info.offset, start + mark.sample_count)
+        Span(start := round(mark.sample_start) - info.offset, start + round(mark.sample_count))
         for mark in metadata.annotations
-        if mark.sample_count
+        if mark.sample_count and mark.sample_count >= 1
     ]
     inside = [span for span in marked if span.start >= 0 and span.stop <= recording.size]
     segments = _segments(starts, captures, recording.size, info.sample_rate or 0)
-    is_plain = info.num_channels == 1 and not request.datatype
+    is_plain = info.num_channels == 1 and not (request.datatype or request.table.get("columns"))
     if is_plain and recording.is_real and interleaving(recording) == "likely":
         raise UnsettledError(
             f"The recording is labelled real ({datatype}), but its samples look like I and Q in turn. Say "
@@ -232,7 +236,7 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
         )
     return info, replace(
         recording,
-        format=f"SigMF, {datatype}",
+        format=f"SigMF, {recording.format}",
         sample_rate=info.sample_rate or 0,
         frequency=segments[0].frequency if segments else None,
         description=info.description or "",
@@ -241,10 +245,26 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
     ).noting(
         _check_hash(whole, info.sha512),
         encoding_note,
+        # The specification has captures beyond the data ignored. Recorders leave one at the very end as they stop.
+        f"A capture starts at sample {max(starts, default=0):,}, past the data's {recording.size:,}, and is ignored. "
+        "The data file may be cut short, or its datatype another." * (max(starts, default=0) > recording.size),
         rival_type(data, datatype) if is_plain else "",
         f"Annotations that reach past the data's {recording.size:,} samples are ignored: {len(marked) - len(inside)} "
         f"of {len(marked)}. The data file may be cut short, or its datatype another." * (inside != marked),
     )
+
+
+def _samples(whole: Extent, info: Global, starts: list[int], captures: list[_Capture]) -> Extent:
+    """The data file without the bytes that trail it, and without the header that each capture may have."""
+    runs, position, sample, end = [], 0, 0, whole.size - info.trailing_bytes
+    for number, (start, capture) in enumerate(zip(starts, captures, strict=True)):
+        if number and capture.header_bytes:
+            dtype, parts = sample_type(info.datatype)
+            size = min((start - sample) * info.num_channels * parts * dtype.itemsize, max(end - position, 0))
+            runs.append(whole.part(position, size))
+            position, sample = position + size, start
+        position += capture.header_bytes
+    return spliced([*runs, whole.part(position, max(end - position, 0))])
 
 
 def _segments(starts: list[int], captures: list[_Capture], size: int, rate: float) -> tuple[Segment, ...]:

@@ -10,13 +10,21 @@ from operator import xor
 import numpy as np
 
 from lowcrest._errors import InputError
-from lowcrest._files.recordings.raw import Extent, interleaved, whole_file
+from lowcrest._files.recordings.channels import stored_channel
+from lowcrest._files.recordings.raw import Extent, whole_file
 from lowcrest._files.recordings.recording import Recording, Request, Segment
 from lowcrest._files.source import about, decode, legacy_note, parsing
+from lowcrest._files.tables.numerals import parse_number
 from lowcrest._files.units import hertz
 
 FULL_SCALE = 32767
 
+_OTHER_KINDS = {
+    "SMU-DL": "a data list, which holds bits and no samples. Name a waveform file",
+    "SMU-CL": "a control list, which holds no samples. Name a waveform file",
+    "WV": "a waveform in the older format of the AMIQ, which lowcrest does not read. Convert it to SMU-WV",
+    "RAW16LE": "only the header of a recording. Its samples are in the .wvd file, as ci16_le at the CLOCK stated here",
+}
 _LONGEST_TAG = 2**18
 _MOST_TAGS = 2**14
 _TAG = re.compile(rb"\s*\{([^:{}]{1,80}?)(?:-(\d{1,12}))?:")
@@ -24,27 +32,33 @@ _TAG = re.compile(rb"\s*\{([^:{}]{1,80}?)(?:-(\d{1,12}))?:")
 
 def is_wv(head: bytes) -> bool:
     """Whether a file that starts so is a waveform file."""
-    return head.startswith(b"{TYPE:")
+    return bool(re.match(rb"\s*\{TYPE ?:", head, re.IGNORECASE))
 
 
 def read_wv(request: Request) -> Recording:
-    """The samples of every segment, after checking their number and their checksum."""
+    """The samples of every segment. An instrument plays them whatever their checksum, so a wrong one is only noted."""
     tags = dict(islice(_tags(whole_file(request)), _MOST_TAGS))
 
     def text(name: str) -> str:
         return decode(tags[name].read(0, _LONGEST_TAG)).strip() if name in tags else ""
 
+    kind, _, checksum = (part.strip().upper() for part in text("TYPE").partition(","))
+    if kind in _OTHER_KINDS:
+        raise InputError(f"This is {_OTHER_KINDS[kind]}.")
     if "WWAVEFORM" in tags:
         raise InputError("The waveform is encrypted, so only an instrument can read it. Save it without encryption.")
     for name in ("WAVEFORM", "CLOCK"):
         if name not in tags:
             raise InputError(f"The {name} tag is missing, so the file is cut short or damaged. Save or copy it again.")
-    recording = interleaved(tags["WAVEFORM"], "ci16_le", channel=request.channel_among(1))
-    if (stated := text("SAMPLES")) not in ("", str(recording.size)):
-        raise InputError(f"The SAMPLES tag says {stated[:20]!r}, but there are {recording.size}. Save the file again.")
-    kind, _, checksum = (part.strip() for part in text("TYPE").partition(","))
-    if checksum not in ("", "0") and checksum != str(_checksum(tags["WAVEFORM"].pieces())):
-        raise InputError("The checksum does not match the samples, so the file is damaged. Save or copy it again.")
+    recording = stored_channel(request, tags["WAVEFORM"], "ci16_le", 1)
+    if (stated := text("SAMPLES")) and parse_number(stated) != recording.size:
+        recording = recording.noting(f"The SAMPLES tag says {stated[:20]!r}, but there are {recording.size}.")
+    # The manuals have 0, and anything that is no number, stand for no checksum. Some programs print it with a sign.
+    claimed = int(checksum) % 2**32 if re.fullmatch(r"-?[0-9]{1,20}", checksum) else 0
+    if claimed and claimed != _checksum(tags["WAVEFORM"].pieces()):
+        recording = recording.noting(
+            "The checksum does not match the samples. Either they are damaged, or their program computes it wrongly."
+        )
     with about("The CLOCK tag"):
         sample_rate = hertz(text("CLOCK"))
     return replace(
@@ -78,10 +92,12 @@ def _checksum(pieces: Iterable[bytes]) -> int:
 
 
 def _tags(content: Extent) -> Iterator[tuple[str, Extent]]:
-    """Each {NAME:text} and {NAME-length:#bytes}, whose length counts the # sign."""
-    position = 0
+    """Each {NAME:text} and {NAME-length:#bytes}, whose length counts the # sign. Anything may trail the samples."""
+    position, has_samples = 0, False
     while (ahead := content.read(position, 256)).strip(b"\0 \r\n"):
         if not (tag := _TAG.match(ahead)):
+            if has_samples:
+                return
             raise InputError(f"No tag starts at byte {position}, so the file is damaged. Save or copy it again.")
         name, start = tag[1].decode("latin-1").strip().upper(), position + tag.end()
         if tag[2]:
@@ -89,7 +105,7 @@ def _tags(content: Extent) -> Iterator[tuple[str, Extent]]:
             start, end = start + 1, start + int(tag[2])
         else:
             end = position + ahead.find(b"}") if b"}" in ahead else start + content.read(start, _LONGEST_TAG).find(b"}")
-        if not start <= end < content.size or content.read(end, 1) != b"}":
+        if not start <= end <= content.size or content.read(end, 1) not in (b"}", b""):
             raise InputError(f"The tag {name!r} at byte {position} does not end. The file is cut short: copy it again.")
         yield name, content.part(start, end - start)
-        position = end + 1
+        position, has_samples = end + 1, has_samples or name == "WAVEFORM"

@@ -44,7 +44,7 @@ def table_cells(table: Table, plan: CarrierPlan, *, transpose: bool | None, blan
 
 def reading_notes(table: Table, cells: ComplexArray, plan: CarrierPlan) -> list[str]:
     """Warnings about how the table was taken, given what `table_cells` made of it."""
-    notes, (symbols, carriers) = [], cells.shape[-2:]
+    notes, (symbols, carriers) = [*table.notes], cells.shape[-2:]
     if _is_column(table.closed().combined()) and (plan.count is None or symbols > 1):
         notes.append(
             f"The single column was read as {symbols} symbols of {carriers} carriers, one after another."

@@ -25,6 +25,7 @@ class Table:
         names: The heading of each column, if a text file has them.
         open_ended: Every row of a text file ends in a delimiter, so the last column may not be one.
         is_complex: A text file writes its entries as complex numbers, though their imaginary parts may be zero.
+        notes: On options that had no effect.
     """
 
     values: ComplexArray
@@ -34,12 +35,14 @@ class Table:
     names: Sequence[str] = ()
     open_ended: bool = False
     is_complex: bool = False
+    notes: tuple[str, ...] = ()
 
     def stating(self, columns: str | None) -> "Table":
         """The table with the user's word on its columns. Columns named as real and imaginary parts need none."""
-        if self.columns == "pairs":
-            return self
-        return replace(self, columns=one_of("columns", columns, ("real", "pairs", "halves"))) if columns else self
+        stated = one_of("columns", columns, ("real", "pairs", "halves")) if columns else self.columns
+        if self.columns == "pairs" and stated != "pairs":
+            return replace(self, notes=(*self.notes, "--columns has no effect: the headings name the two parts."))
+        return replace(self, columns=stated)
 
     def closed(self) -> "Table":
         """The table without the column that a trailing delimiter made."""
@@ -76,6 +79,8 @@ class Table:
             raise UnsettledError(
                 f"The table is {' by '.join(map(str, values.shape))}, but {what} are one row or one column. "
                 f"{PAIRS_HINT} Leave out a column of times or labels with {option('skip_columns', 1)}."
+                + f" To take one column, say {option('channel', 0)}."
+                * (what == "samples")
             )
         return self.finite().ravel()
 

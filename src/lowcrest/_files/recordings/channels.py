@@ -1,0 +1,79 @@
+"""Which of a file's channels to read, and whether two real ones are I and Q."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from lowcrest._errors import InputError
+from lowcrest._files.recordings.arrays import interleaving, loudest
+from lowcrest._files.recordings.raw import Extent, interleaved, rival_type, sample_type, whole_file
+from lowcrest._files.recordings.recording import Recording, Request
+from lowcrest._files.source import UnsettledError, one_of, option
+
+_PROBE = 2**16
+_ON_ONE_LINE = 0.99
+
+
+def real_channels(
+    request: Request, count: int, take: Callable[[int, int], Recording], *, is_stereo: bool = False
+) -> Recording:
+    """One of `count` real channels, or a pair of them as I and Q. `take` reads so many channels from a first on.
+
+    Where `is_stereo`, exactly two channels are I and Q unless the user says otherwise.
+    """
+    stated = _columns(request)
+    is_assumed = is_stereo and count == 2 and request.channel is None and not stated
+    if stated != "pairs" and not is_assumed:
+        return take(request.channel_among(count), 1)
+    if count % 2:
+        raise InputError("The channels are odd in number, so they are not pairs of I and Q. Leave out --columns.")
+    recording = take(2 * request.channel_among(count // 2), 2)
+    return _doubted(recording) if is_assumed else recording
+
+
+def stored_channel(request: Request, data: Extent, datatype: str, count: int, *, is_stereo: bool = False) -> Recording:
+    """One of `count` interleaved channels of `datatype`. A single real one may be said to hold I and Q in turn."""
+    dtype, parts = sample_type(datatype)
+    if parts == 2:
+        recording = interleaved(data, datatype, channels=count, channel=request.channel_among(count))
+        return recording.noting("--columns has no effect: the samples are I and Q already." * bool(_columns(request)))
+    paired = f"c{dtype.kind}{8 * dtype.itemsize}_{'b' if dtype.byteorder == '>' else 'l'}e"
+    count = 2 if count == 1 and _columns(request) == "pairs" else count
+
+    def take(first: int, width: int) -> Recording:
+        return interleaved(data, paired if width == 2 else datatype, channels=count // width, channel=first // width)
+
+    return real_channels(request, count, take, is_stereo=is_stereo)
+
+
+def read_raw(request: Request, datatype: str) -> Recording:
+    """A file that holds samples and nothing else."""
+    data = whole_file(request)
+    recording = stored_channel(request, data, datatype, 1)
+    if recording.is_real and not _columns(request) and interleaving(recording) == "likely":
+        recording = recording.noting(
+            f"The values look like I and Q in turn. Try {option('datatype', 'c' + datatype[1:])}."
+        )
+    return replace(recording, format=f"raw {recording.format}").noting(rival_type(data, datatype))
+
+
+def _columns(request: Request) -> str | None:
+    return (said := request.table.get("columns")) and one_of("columns", said, ("real", "pairs"))
+
+
+def _doubted(recording: Recording) -> Recording:
+    """Two channels that were taken for I and Q unasked, with a question or a note if they look like stereo sound."""
+    if not (probe := loudest(recording, _PROBE)).any():
+        return recording
+    if (probe.real == probe.imag).all():
+        raise UnsettledError(
+            f"The two channels are equal, so this may be one real signal twice. Say {option('channel', 0)} if it is, "
+            f"or {option('columns', 'pairs')} if they are I and Q."
+        )
+    # Stereo sound and a silent channel keep to one line of the I/Q plane. So does a binary code, which must still read.
+    probe /= abs(probe).max()
+    if abs((probe**2).sum()) > _ON_ONE_LINE * (abs(probe) ** 2).sum():
+        channel = option("channel", int(probe.imag.var() > probe.real.var()))
+        return recording.noting(
+            f"The two channels are read as I and Q, but keep one ratio. For a real signal, say {channel}."
+        )
+    return recording

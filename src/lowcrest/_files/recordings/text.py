@@ -1,0 +1,61 @@
+"""Samples in a text table, below the settings that an instrument may list first."""
+
+import contextlib
+import re
+from dataclasses import replace
+
+from lowcrest._errors import InputError
+from lowcrest._files.recordings.arrays import array_recording
+from lowcrest._files.recordings.raw import whole_file
+from lowcrest._files.recordings.recording import Recording, Request
+from lowcrest._files.recordings.settings import CENTRES, TIMING, owner, plain, stated_rate
+from lowcrest._files.source import decode
+from lowcrest._files.tables.arrays import StoredArray
+from lowcrest._files.tables.load import TableOptions, load_table
+from lowcrest._files.units import hertz
+
+_LONGEST_HEADER = 2**16
+_SETTING = re.compile(r'[#%\s"]*([A-Za-z][\w \[\]()]*?)"?\s*[,;=:\t]\s*"?([^"]*?)[",;\s]*')
+_VALUES = re.compile(r'[\s"(]*[+-]?[\d.]')
+
+
+def read_text(request: Request) -> Recording:
+    """A table in CSV, TSV or plain text."""
+    settings, lines = _settings(decode(whole_file(request).read(0, _LONGEST_HEADER)))
+    mine = {name: value for name, value in settings.items() if owner(name) in ("", f"Ch{(request.channel or 0) + 1}_")}
+    timing = {name: value for name, value in mine.items() if TIMING.fullmatch(plain(name))}
+    options = request.table
+    if timing and options.get("skip_rows") is None:
+        options = options | TableOptions(skip_rows=lines)
+    table = load_table(request.path, "samples", **options)
+    if "XDelta" in timing and table.columns is None and table.closed().values.shape[-1] == 2:  # Keysight's I and Q.
+        table = table.stating("pairs")
+    is_paired = table.columns in ("pairs", "halves")
+    if is_paired and table.closed().values.shape[-1] == 1:  # I and Q in turn, down one column.
+        is_paired, table = False, replace(table, columns=None)
+    values = table.vector("samples") if table.columns is None and request.channel is None else table.finite()
+    array = StoredArray.of(values if is_paired or table.is_complex else values.real)
+    rate, note = stated_rate(timing) if timing else (0, "")
+    return replace(
+        array_recording(array, replace(request, table={}) if is_paired else request),
+        format="text table",
+        sample_rate=rate,
+        frequency=next((value for name, value in mine.items() if CENTRES.fullmatch(plain(name))), None),
+    ).noting(note, *table.notes)
+
+
+def _settings(text: str) -> tuple[dict[str, float], int]:
+    """The lines of a name and a number above the first values, and the number of lines up to the last such."""
+    settings: dict[str, float] = {}
+    last = 0
+    for number, line in enumerate(text.split("\n"), start=1):
+        if _VALUES.match(line):
+            return settings, last
+        if line.startswith("DataImportExport_EndHeaderSection"):  # Rohde & Schwarz's.
+            return settings, number
+        if len(line) < 200 and (setting := _SETTING.fullmatch(line)):
+            last = number if re.match(r"[+-]?[\d.]", setting[2]) else last
+            with contextlib.suppress(InputError):
+                # Their CSV files have decimal commas, always with an exponent.
+                settings[setting[1]] = hertz(re.sub(r",(?=\d+[eE])", ".", setting[2]))
+    return {}, 0
