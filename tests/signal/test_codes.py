@@ -40,3 +40,19 @@ def test_zadoff_chu_has_no_periodic_sidelobes(length, root):
 def test_bad_codes_are_refused(call, says):
     with pytest.raises(lc.InputError, match=says):
         call()
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "16qam", "64qam", "256qam"])
+def test_the_3gpp_mappings_are_py3gpps(name):
+    from py3gpp import nrSymbolModulate
+
+    points = constellation(f"3GPP-{name}")
+    width = points.size.bit_length() - 1
+    bits = np.arange(points.size)[:, None] >> np.arange(width)[::-1] & 1
+    np.testing.assert_allclose(points, np.ravel(nrSymbolModulate(bits.ravel(), name.upper())), atol=1e-12)
+
+
+def test_the_wifi_mappings_are_the_standards_tables():
+    np.testing.assert_allclose(constellation("802.11-bpsk"), [-1, 1])
+    np.testing.assert_allclose(constellation("802.11-qpsk") * np.sqrt(2), [-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j])
+    np.testing.assert_allclose(constellation("802.11-64qam")[::8].real * np.sqrt(42), [-7, -5, -1, -3, 7, 5, 1, 3])

@@ -13,6 +13,7 @@ from lowcrest._captures.envelope import analytic
 from lowcrest._captures.ontime import OnTime, on_time
 from lowcrest._captures.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
 from lowcrest._captures.stream import stage, trace
+from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._model.problem import Problem, transmitter
 from lowcrest._signal.converter import true_peak
@@ -69,7 +70,7 @@ class Capture:
     def nominal_share(self) -> float:
         """Nominal length / length: a design's last ramp does not count towards its mean."""
         chain = self.problem and transmitter(self.problem)
-        return chain.nominal_size / chain.size if chain else 1.0
+        return chain.nominal_size * self.pulses.starts.size / self.recording.size if chain else 1.0
 
     @property
     def pmepr(self) -> float:
@@ -126,6 +127,9 @@ class Capture:
         return self._envelope(recording, with_skirts(recording, pulses, number))
 
     def _envelope(self, recording: Recording, span: Span) -> ComplexArray:
+        if self.sent and recording.overlap:
+            number = span.start // pulse_starts(recording).step
+            return separate_pulses(recording, number, number + 1).ravel()
         samples = recording.read(span.start, span.stop - span.start)
         return analytic(samples.real, loop=self.loop) if recording.is_real else samples
 
@@ -255,10 +259,9 @@ def measure_capture(
 
 def _sent(recording: Recording, problem: Problem, progress: Progress) -> Sent:
     chain = transmitter(problem)
-    found = np.empty((3, recording.size // chain.size))
+    found = np.empty((3, len(pulse_starts(recording))))
     for block in blocks(found.shape[1], chain.size):
-        samples = recording.read(block.start * chain.size, (block.stop - block.start) * chain.size)
-        output = chain.filter(samples.reshape(-1, chain.size))
+        output = chain.filter(separate_pulses(recording, block.start, block.stop))
         found[:, block] = chain.mean_power(output), power(output).max(-1), true_peak(output, loop=chain.loop) ** 2
         progress(block.stop / found.shape[1])
     return Sent(*found)

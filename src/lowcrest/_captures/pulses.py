@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from lowcrest._captures.gating import Gate, gate, lull
 from lowcrest._captures.stream import Trace, nearby, sample_powers, stage, trace
 from lowcrest._errors import whole_number
+from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._files.source import one_of
-from lowcrest._model.problem import transmitter, waveform_of
+from lowcrest._model.problem import waveform_of
 from lowcrest._model.result import Result
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import BoolArray, IntArray, Progress, RealArray
@@ -92,9 +93,8 @@ def find_pulses(recording: Recording, *, gating: str = "auto", progress: Progres
     if gating == "off":
         return _listed([Span(0, size)], size, "whole")
     if gating == "auto" and recording.first_design:
-        length = transmitter(recording.first_design.problem).size
-        starts = np.arange(0, size, length)
-        return FoundPulses(starts=starts, stops=np.minimum(starts + length, size), size=size, origin="design")
+        starts = np.array(pulse_starts(recording))
+        return FoundPulses(starts=starts, stops=np.append(starts[1:], size), size=size, origin="design")
     if gating == "auto" and recording.segments[1:]:
         return _in_segments(recording, progress)
     found = _by_power(recording, progress)
@@ -119,6 +119,10 @@ def cut_pulse(recording: Recording, pulses: FoundPulses, number: int) -> Recordi
     part = recording.cut(int(pulses.starts[number]), int(pulses.stops[number])).noting(*pulses.notes)
     if pulses.origin != "design" or not recording.first_design:
         return part
+    if recording.overlap:
+        alone = separate_pulses(recording, number, number + 1).reshape(-1, 1).view(np.float64)
+        first = part.offset
+        part = replace(part, size=len(alone), fetch=lambda start, count: alone[start - first :][:count])
     design = pulse_design(recording.first_design, number if recording.design else 0)
     return replace(part, design=design if recording.design else None, first_design=design, notes=recording.notes)
 

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from lowcrest._frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 from lowcrest._frames.roles import frame_shape
 from lowcrest._limits.channel import Channel
 from lowcrest._limits.evm import CELLULAR_LIMITS
+from lowcrest._signal.codes import constellation
 from lowcrest._types import BoolArray, IntArray
 
 _Choice = TypeVar("_Choice")
@@ -41,8 +43,21 @@ _DVBT2_MODES = {
     16384: (13633, 144, 1),
     32768: (27265, 288, 1),
 }
+_USUAL_PATTERN = 2
 _DVBT2_PATTERNS = {1: (3, 4), 2: (6, 2), 3: (6, 4), 4: (12, 2), 5: (12, 4), 6: (24, 2), 7: (24, 4), 8: (6, 16)}
 """For PP1 to PP8: the carriers by which scattered pilots move with each symbol, and the symbols until they repeat."""
+
+_DVBT2_GUARDS = {
+    # Guard interval: the patterns allowed with it (for a single antenna) at 1K, 2K, 4K, 8K, 16K and 32K.
+    Fraction(1, 8): ("23", "23", "23", "238", "238", "28"),
+    Fraction(1, 4): ("1", "1", "1", "18", "18", ""),
+    Fraction(19, 128): ("", "", "", "238", "238", "28"),
+    Fraction(1, 16): ("45", "45", "45", "458", "2458", "248"),
+    Fraction(19, 256): ("", "", "", "458", "2458", "248"),
+    Fraction(1, 32): ("", "47", "47", "47", "467", "46"),
+    Fraction(1, 128): ("", "", "", "7", "7", "7"),
+}
+"""A frame's default is the first that its pattern allows."""
 
 
 def _wifi(
@@ -107,7 +122,7 @@ def _dvbt2(
     fft_size: int | str,
     symbol_count: int = 1,
     carrier_spacing: float | None = None,
-    pilot_pattern: int | str = 2,
+    pilot_pattern: int | str = _USUAL_PATTERN,
     extended: bool = False,
     first_symbol: int | None = None,
 ) -> dict[str, Any]:
@@ -117,9 +132,8 @@ def _dvbt2(
     if extended and not extra:
         raise InputError("DVB-T2 has extended carriers only from 8K up. Drop extended, or raise fft_size.")
     extra *= bool(extended)
-    patterns = {f"PP{number}": steps for number, steps in _DVBT2_PATTERNS.items()}
-    spelled = "PP" + str(pilot_pattern).strip().upper().removeprefix("PP")
-    step, cycle = patterns[_among("pilot_pattern", spelled, patterns)]
+    step, cycle = _DVBT2_PATTERNS[_pattern_number(pilot_pattern)]
+    guards = _dvbt2_guards(size, pilot_pattern) or list(_DVBT2_GUARDS)
     half = active // 2 + extra
     in_p2, in_data = (np.array(table[size].split(), dtype=np.int64) - half for table in (P2_SYMBOLS, DATA_SYMBOLS))
     symbols = _symbols(p2_count if first_symbol is None else first_symbol, symbol_count, size)
@@ -128,7 +142,7 @@ def _dvbt2(
         "fft_size": size,
         "symbol_count": symbol_count,
         "carrier_spacing": 64e6 / 7 / size if carrier_spacing is None else carrier_spacing,
-        "prefix": size // 8,
+        "prefix": int(size * guards[0]),
         "reserved": [
             in_p2 + extra if symbol < p2_count else in_data + step * ((symbol + extra // step) % cycle)
             for symbol in symbols
@@ -136,6 +150,16 @@ def _dvbt2(
         "null": abs(np.arange(size) - size // 2) > half,
         "amplitude_limit": math.sqrt(10),
     }
+
+
+def _pattern_number(pattern: int | str) -> int:
+    spelled = "PP" + str(pattern).strip().upper().removeprefix("PP")
+    return int(_among("pilot_pattern", spelled, [f"PP{number}" for number in _DVBT2_PATTERNS])[2:])
+
+
+def _dvbt2_guards(size: int, pattern: int | str) -> list[Fraction]:
+    column, number = list(_DVBT2_MODES).index(size), str(_pattern_number(pattern))
+    return [guard for guard, allowed in _DVBT2_GUARDS.items() if number in allowed[column]]
 
 
 _STANDARDS: dict[str, Callable[..., dict[str, Any]]] = {
@@ -161,6 +185,29 @@ def standard_grid(name: str, *, prefix: Any = None, **options: Any) -> dict[str,
             f"({missing[0]}={example})."
         )
     return _STANDARDS[spelled](**options) | ({} if prefix is None else {"prefix": prefix})
+
+
+def guard_notes(name: str, size: int, prefix: Any, pattern: int | str | None) -> list[str]:
+    """A warning if the frame of this name is DVB-T2's, which allows each pilot pattern only some guard intervals."""
+    if not name.startswith(_DVBT2):
+        return []
+    pattern = _USUAL_PATTERN if pattern is None else pattern
+    guards, mode = _dvbt2_guards(size, pattern), f"PP{_pattern_number(pattern)}"
+    if not guards:
+        return [f"{name} does not allow the pilot pattern {mode}. Choose another, such as PP2 or PP4."]
+    if forbidden := sorted({Fraction(int(each), size) for each in np.ravel(prefix)} - set(guards)):
+        allowed = " or ".join(f"{guard} (a prefix of {size * guard})" for guard in guards)
+        return [f"{name} does not allow a guard interval of {forbidden[0]} with {mode}. It allows {allowed}."]
+    return []
+
+
+def own_code(name: str, code: str) -> str | None:
+    """The standard's own name for a constellation, if the frame of this name has one that maps bits otherwise."""
+    family, points = {_WIFI: "802.11", _NR: "3gpp", _LTE: "3gpp"}.get(name), constellation(code)
+    plain = {2: "bpsk", 4: "qpsk", 16: "16qam", 64: "64qam", 256: "256qam", 1024: "1024qam"}.get(points.size)
+    if not (family and plain) or np.allclose(points, constellation(f"{family}-{plain}")):
+        return None
+    return f"{family}-{plain}"
 
 
 def evm_limits(name: str) -> Mapping[str, float]:

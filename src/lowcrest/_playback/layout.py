@@ -12,7 +12,7 @@ from lowcrest._files.units import with_prefix
 from lowcrest._playback.pulses import SentPulses
 from lowcrest._signal.converter import MARGIN, peak_within, true_peak
 from lowcrest._sizes import require_size
-from lowcrest._types import ComplexArray, Progress
+from lowcrest._types import ComplexArray, IntArray, Progress
 
 MAX_EXPORT_SAMPLES = 2**29
 """Unless the source itself is about as long. It stops a slip in the count or the interval from filling the disk."""
@@ -28,7 +28,8 @@ _STRETCH, _SURROUNDINGS = 2**15, 2**11
 class Layout:
     """A period for each of the pulses, which starts with it; all that `repeats` times; then `padding` zeros.
 
-    Lengths are in samples. A file that is `endless` is meant to be played back to back.
+    Lengths are in samples. A file that is `endless` is meant to be played back to back. A frame may overhang its
+    period, and its end is then added to the next one's start.
     """
 
     pulses: SentPulses
@@ -43,8 +44,12 @@ class Layout:
         return self.period * self.pulses.count
 
     @property
+    def overhang(self) -> int:
+        return max(self.pulses.size - self.period, 0)
+
+    @property
     def size(self) -> int:
-        return self.cycle * self.repeats + self.padding
+        return self.cycle * self.repeats + self.padding + (0 if self.endless else self.overhang)
 
     def blocks(self, progress: Progress) -> Iterator[ComplexArray]:
         """The whole file, in order."""
@@ -54,13 +59,18 @@ class Layout:
 
     def read(self, start: int, stop: int) -> ComplexArray:
         """What is played from `start` up to `stop`, which may lie outside the file."""
-        size, count = self.pulses.size, self.pulses.count
-        if self.period == size and 0 <= start < stop <= self.cycle:
+        if self.period == self.pulses.size and 0 <= start < stop <= self.cycle:
             return self.pulses.read(start, stop)
         number, offset = np.divmod(np.arange(start, stop), self.period)
+        samples = self._of_pulses(number, offset)
+        return samples + self._of_pulses(number - 1, offset + self.period) if self.overhang else samples
+
+    def _of_pulses(self, number: IntArray, offset: IntArray) -> ComplexArray:
+        """Sample `offset` of each pulse `number`, or zero where there is no such sample."""
+        size, count = self.pulses.size, self.pulses.count
         on = (offset < size) & (self.endless | ((number >= 0) & (number < count * self.repeats)))
         places = number[on] % count * size + offset[on]
-        samples = np.zeros(stop - start, dtype=np.complex128)
+        samples = np.zeros(number.size, dtype=np.complex128)
         if size * count <= _BLOCK:
             samples[on] = self._all[places]
         elif places.size:
@@ -73,10 +83,10 @@ class Layout:
         period = min(self.period, self.pulses.size + _RINGING)
         short = replace(self, period=period, repeats=1 if self.endless else min(self.repeats, 2))
         if short.cycle <= _BLOCK:
-            cycle = short.read(0, short.cycle)
             loops = {self.endless, self.endless or self.repeats > 1}
-            return max(float(true_peak(cycle, loop=loop)) for loop in loops)
-        step, stop, peak = _STRETCH - 2 * _SURROUNDINGS, short.cycle * short.repeats + MARGIN, 0.0
+            cycles = (replace(short, endless=loop, repeats=1, padding=0) for loop in loops)
+            return max(float(true_peak(cycle.read(0, cycle.size), loop=cycle.endless)) for cycle in cycles)
+        step, stop, peak = _STRETCH - 2 * _SURROUNDINGS, short.cycle * short.repeats + short.overhang + MARGIN, 0.0
         for start in range(-MARGIN, stop, step):
             progress(max(start, 0) / stop)
             stretch = short.read(start - _SURROUNDINGS, start + step + _SURROUNDINGS)
@@ -94,15 +104,16 @@ def plan_layout(
     """Lay the pulses out `count` times, and meet a target's rules for a file's length without changing their timing."""
     limit = longest or max(MAX_EXPORT_SAMPLES, 2 * pulses.size * pulses.count)
     mend = "Lower the count, the repetition interval or the sample rate."
-    notes, period, rate = [], pulses.size, pulses.rate
+    notes, rate = [], pulses.rate
+    period = closest = pulses.size - pulses.overhang
     if pulses.pri is not None:
         exact = finite_number("The pulse repetition interval", pulses.pri, above=0) * rate
         require_size("The samples of the file", exact, limit, mend)
         period = round(exact)
-        if period < pulses.size:
+        if period < closest:
             raise InputError(
                 f"The pulse repetition interval of {with_prefix(pulses.pri, 's')} is shorter than the pulse, which "
-                f"lasts {with_prefix(pulses.size / rate, 's')}. Lengthen it."
+                f"lasts {with_prefix(closest / rate, 's')}. Lengthen it."
             )
         if abs(period - exact) > 1e-6:
             notes.append(f"The repetition interval is rounded to {period:,} samples, or {period / rate:.9g} s.")
@@ -115,7 +126,8 @@ def plan_layout(
         stride = multiple // math.gcd(multiple, cycle)
         repeats = _round_up(max(asked, math.ceil(shortest / cycle)), stride)
     else:
-        padding = _round_up(max(asked * cycle, shortest), multiple) - asked * cycle
+        filled = asked * cycle + max(pulses.size - period, 0)
+        padding = _round_up(max(filled, shortest), multiple) - filled
     require_size("The samples of the file", repeats * cycle + padding, limit, mend)
 
     rules = [f"at least {shortest:,} samples"] * (shortest > 1)

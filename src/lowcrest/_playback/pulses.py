@@ -10,11 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import FilePath, UnsettledError
 from lowcrest._files.tables.load import TableOptions
 from lowcrest._files.units import with_prefix
+from lowcrest._model.joins import frame_overlap, joined
 from lowcrest._model.problem import transmitter, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._multisine.result import Multisine
@@ -44,6 +46,7 @@ class SentPulses:
     Attributes:
         members: How many frames, or pulses of a train, were joined to make each.
         nominal_size: What a pulse's energy is divided by, so that ramps and tails do not dilute its mean power.
+        overhang: The samples at a frame's end, its last ramp and any filter's tail, that may fall on the next frame.
         loop, pri: As asked, or else as designed.
         design: What they were made from. Of a long payload it is the first frame.
         variables: What a MAT file holds beside the samples.
@@ -54,6 +57,7 @@ class SentPulses:
     count: int = 1
     members: int = 1
     nominal_size: float
+    overhang: int = 0
     rate: float
     real: bool = False
     loop: bool
@@ -158,7 +162,7 @@ def _of_design(
     """A train's pulses, and frames that have a repetition interval, stay apart. Any other batch is one long pulse."""
     problem, waveform, chain = result.problem, result.waveform, transmitter(result.problem)
     cells = waveform.symbols.reshape(-1, *chain.shape)
-    count = recording.size // chain.size if recording else len(cells)
+    count = len(pulse_starts(recording)) if recording else len(cells)
     rate, pri = rate or waveform.sample_rate, problem.pri if pri is None else pri
     loop = problem.loop and pri is None and count == 1 if loop is None else loop
     is_own_rate, seamless = math.isclose(rate, waveform.sample_rate, rel_tol=1e-12), loop and pri is None
@@ -174,7 +178,7 @@ def _of_design(
 
     def make(first: int, stop: int) -> ComplexArray:
         if recording and count > len(cells):  # A long payload's cells are kept only in its samples.
-            samples = recording.read(first * chain.size, (stop - first) * chain.size).reshape(-1, chain.size)
+            samples = separate_pulses(recording, first, stop)
             samples = samples if is_own_rate else samples_at(waveform_of(problem, chain.demodulate(samples)), rate)
         else:
             samples = samples_at(waveform_of(problem, cells[first:stop]), rate)
@@ -182,12 +186,17 @@ def _of_design(
 
     if apart and taps is not None:
         size = sender.output_size
+    # Frames that an earlier release recorded end to end are played so too, unless they are given an interval.
+    overlaps = bool(recording.overlap if recording and count > 1 else frame_overlap(problem))
+    overlaps |= pri is not None and problem.frame is not None
+    period = math.ceil(chain.nominal_size * rate / waveform.sample_rate - 1e-6)
     variables = {"symbols": waveform.symbols, "reserved": problem.reserved} if count == len(cells) else {}
     pulses = SentPulses(
         read=_in_groups(make, count, size),
         size=size,
         count=count,
         nominal_size=chain.nominal_size * rate / waveform.sample_rate if chain.window or taps is not None else size,
+        overhang=min(size - period, period) if overlaps else 0,
         rate=rate,
         loop=loop,
         pri=pri,
@@ -211,6 +220,9 @@ def _design_notes(result: Result, rate: float, pri: float | None, apply_filter: 
             yield f"The converter's peak was designed at {own_rate}. For the lowest, design at the device's rate."
     if np.any(result.status == "limit-missed"):
         yield "This design missed a limit."
+    if problem.loop and pri is None and problem.window and problem.frame is not None:
+        length = transmitter(problem).nominal_size / problem.sample_rate
+        yield f"The loop plays its last ramp out before it repeats. For the frame's timing, give --pri {length:.12g}."
     if problem.train and pri is None:
         yield "The train has no repetition interval, so its pulses lie back to back. Give one with --pri."
     if problem.pri and pri and not math.isclose(pri, problem.pri):
@@ -235,14 +247,22 @@ def _in_groups(make: Callable[[int, int], ComplexArray], count: int, size: int) 
 
 def _joined(pulses: SentPulses, taps: ComplexArray | None) -> SentPulses:
     """All the pulses as one, through one run of the filter, so that each one's tail falls on the next."""
-    size = pulses.count * pulses.size
-    whole = replace(pulses, size=size, count=1, nominal_size=pulses.count * pulses.nominal_size)
+    period = pulses.size - pulses.overhang
+    size = pulses.count * period + pulses.overhang
+
+    def overlapped(start: int, stop: int) -> ComplexArray:
+        first, last = max(start // period - 1, 0), min((stop - 1) // period + 1, pulses.count)
+        rows = pulses.read(first * pulses.size, last * pulses.size).reshape(-1, pulses.size)
+        return joined(rows, period)[start - first * period : stop - first * period]
+
+    unfiltered = overlapped if pulses.overhang else pulses.read
+    whole = replace(pulses, read=unfiltered, size=size, count=1, nominal_size=pulses.count * pulses.nominal_size)
     if taps is None:
         return whole
-    padded, tail = zero_beyond(pulses.read, size), taps.size - 1
+    padded, tail = zero_beyond(unfiltered, size), taps.size - 1
 
     def read(start: int, stop: int) -> ComplexArray:
         stretch = padded(start - tail, stop)
         return Transmitter((1, stretch.size), 1, taps=taps).filter(stretch)[tail : stretch.size]
 
-    return replace(whole, read=read, size=size + tail)
+    return replace(whole, read=read, size=size + tail, overhang=pulses.overhang and min(pulses.overhang + tail, period))

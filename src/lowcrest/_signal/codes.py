@@ -39,13 +39,23 @@ def qam(data: ArrayLike, *, order: int = 16) -> ComplexArray:
 
 
 def constellation(name: str) -> ComplexArray:
-    """The points of "bpsk", "qpsk", "8psk", "16qam", "64-QAM" and the like, indexed by data word."""
-    spelled = re.sub(r"[\s_-]", "", str(name).lower())
-    match = re.fullmatch(r"(\d{1,5})(psk|qam)", {"bpsk": "2psk", "qpsk": "4psk"}.get(spelled, spelled))
-    if not match:
-        raise InputError(f"Unknown modulation {name!r}. Use bpsk, qpsk, 8psk, 16qam, 64qam or the like.")
-    order = int(match[1])
-    return (psk if match[2] == "psk" else qam)(np.arange(order), order=order)
+    """The points of "bpsk", "qpsk", "8psk", "16qam", "64-QAM" and the like, indexed by data word.
+
+    After "802.11-" or "3gpp-", the words are mapped as that standard maps its bits, with its first bit the highest.
+    """
+    spelled = re.sub(r"[\s_.-]", "", str(name).lower()).replace("bpsk", "2psk").replace("qpsk", "4psk")
+    match = re.fullmatch(r"(80211|3gpp|)(\d{1,5})(psk|qam)", spelled)
+    if not match or (match[1] and match[3] == "psk" and int(match[2]) > 4):
+        raise InputError(
+            f"Unknown modulation {name!r}. Use bpsk, qpsk, 8psk, 16qam, 64qam or the like; "
+            "or a standard's own, such as 802.11-qpsk or 3gpp-16qam."
+        )
+    words, order = np.arange(int(match[2])), int(match[2])
+    if not match[1]:
+        return (psk if match[3] == "psk" else qam)(words, order=order)
+    if order == 2:
+        return np.array([-1, 1 + 0j]) if match[1] == "80211" else np.array([1 + 1j, -1 - 1j]) / math.sqrt(2)
+    return qam(words, order=order) if match[1] == "80211" else _cellular_qam(order)
 
 
 def random_symbols(modulation: str, shape: int | tuple[int, ...], *, seed: int = 0) -> ComplexArray:
@@ -106,6 +116,15 @@ def _checked_data(data: ArrayLike, order: int) -> IntArray:
     if words.dtype.kind not in "biu" or ((words < 0) | (words >= order)).any():
         raise InputError(f"data must hold integers from 0 to {order - 1}.")
     return words.astype(np.int64)
+
+
+def _cellular_qam(order: int) -> ComplexArray:
+    """TS 38.211, 5.1. Bits go to I and Q in turn: the first of each gives the sign, and the rest count outwards."""
+    gray, width = qam(np.arange(order), order=order), order.bit_length() - 1
+    bits = np.arange(order)[:, None] >> np.arange(width)[::-1] & 1
+    by_axis = np.hstack([bits[:, 0::2], bits[:, 1::2]])
+    points: ComplexArray = gray[(1 - by_axis) @ (1 << np.arange(width)[::-1])]
+    return points
 
 
 def _gray_position(words: IntArray) -> IntArray:

@@ -13,6 +13,7 @@ from lowcrest._files.tables.cells import reading_notes, table_cells
 from lowcrest._frames.frame import Frame, altered, carrying, frames_needed, mapped, placed, standard_claims
 from lowcrest._frames.payload import Payload
 from lowcrest._frames.roles import Role, frame_shape, pilot_values, repeated, role_map
+from lowcrest._frames.standards import guard_notes, own_code, standard_grid
 from lowcrest._model.waveform import oversampling_for
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._specs.coded import code_name, coded_payload, is_modulation
@@ -80,6 +81,7 @@ def build_layout(document: Document, *, trials: int | None = None) -> Layout:
         with about("symbols"):
             is_random = is_modulation(code_name(keys)) and keys.data is None
             symbols = coded_payload(keys, frame, (trials,) * is_random if trials else batch)
+    notes += _standard_notes(document, frame, is_random=is_random)
     return Layout(plan, frame, oversampling, placed(frame, symbols), payload, notes, is_random)
 
 
@@ -136,7 +138,7 @@ def _tabled(document: Document, plan: CarrierPlan, notes: list[str], *, is_batch
                 f"The table has values in {lost:,} {role.name.lower()} cell{'s' * (lost > 1)}. They are not sent: "
                 f"{fate} took their place. If they are data, move them or change the lists of carriers."
             )
-    return Layout(plan, frame, oversampling, cells, notes=notes)
+    return Layout(plan, frame, oversampling, cells, notes=[*notes, *_standard_notes(document, frame)])
 
 
 def _standard(document: Document, symbols: int | None = None) -> Frame | None:
@@ -149,7 +151,10 @@ def _standard(document: Document, symbols: int | None = None) -> Frame | None:
         "carrier_spacing": document.carrier_spacing,
     }
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    return Frame.standard(**given)
+    grid = standard_grid(**given)
+    if document.version < 3 and grid["name"].startswith("DVB-T2"):  # These had one guard, whatever the pilot pattern.
+        grid["prefix"] = grid["fft_size"] // 8
+    return Frame(**grid)
 
 
 def _frame(document: Document, plan: CarrierPlan, standard: Frame | None, shape: tuple[int, int]) -> tuple[Frame, int]:
@@ -188,6 +193,18 @@ def _grid(document: Document, carriers: int, spacing: float | None) -> tuple[int
     if not oversampling:
         raise InputError("A sample rate alone does not place the carriers. Give the bandwidth or the oversampling too.")
     return oversampling, rate / (oversampling * carriers)
+
+
+def _standard_notes(document: Document, frame: Frame, *, is_random: bool = False) -> list[str]:
+    """Where the frame departs from the standard that it names."""
+    if document.frame is None:
+        return []
+    notes = guard_notes(frame.name, frame.fft_size, frame.prefix, document.frame.pilot_pattern)
+    code = code_name(document.symbols)
+    # Random words look the same under every mapping of a QAM.
+    if is_modulation(code) and not (is_random and code.endswith("qam")) and (own := own_code(frame.name, code)):
+        notes.append(f"{frame.name} maps its bits otherwise than {code} does. For its own mapping, give --code {own}.")
+    return notes
 
 
 def _version_notes(document: Document) -> list[str]:

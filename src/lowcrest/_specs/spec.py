@@ -116,7 +116,7 @@ def overridden(document: Document, changes: Mapping[str, Any]) -> Document:
         is_same = solver_named(str(solver["name"])).name == solver_named(document.solver.name).name
         document = document if is_same else document.model_copy(update={"solver": Document().solver})
     if tree.keys() & {"reserved", "informative"} and not any(document.jammed[1:]):
-        tree.setdefault("version", VERSION)  # Nothing is left that version 1 reads otherwise.
+        tree.setdefault("version", max(document.version, 2))  # Nothing is left that version 1 reads otherwise.
     changed = validated(Document, _merged(document, tree))
     was, now = (carrier_plan(each).numbering.first is None for each in (document, changed))
     if now > was and "signed" not in tree and (kept := _lists(document, tree)):

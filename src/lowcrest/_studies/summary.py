@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lowcrest._frames.stream import Stream
+from lowcrest._model import joins
 from lowcrest._model.checks import LimitCheck
 from lowcrest._model.problem import transmitter
 from lowcrest._model.result import Result
@@ -130,10 +131,7 @@ class _Played:
         if sent.problem.train:
             mean, peaks = mean.mean(-1), peaks.max(-1)
         if self._joined:
-            frames = [*self._last, *outputs]
-            stream = np.zeros((len(frames) - 1) * chain.size + chain.output_size, dtype=np.complex128)
-            for index, frame in enumerate(frames):
-                stream[index * chain.size :][: frame.size] += frame
+            stream = joins.joined(np.array([*self._last, *outputs]), chain.nominal_size)
             self._peak, self._last = max(self._peak, true_peak(stream) ** 2), [outputs[-1].copy()]
         self._peak_alone = max(self._peak_alone, np.max(peaks))
         self._peak = max(self._peak, self._peak_alone)

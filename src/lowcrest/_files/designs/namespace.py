@@ -26,7 +26,7 @@ from lowcrest._frames.roles import Role
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.limits import Limits, moves_data
-from lowcrest._model.problem import Problem, waveform_of
+from lowcrest._model.problem import Problem, transmitter, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._solvers.names import solver_named
 from lowcrest._types import PerPulse
@@ -132,6 +132,7 @@ class _Namespace(_Stored):
     symbols: Array
     ideal: Array | None = None
     batch: list[PositiveInt] | None = None
+    overlap: PositiveInt | None = None
     problem: _Problem
     frame: _Frame | None = None
     solver: _Solver
@@ -148,16 +149,28 @@ class StoredDesign:
     Attributes:
         result: The whole design, or that first part.
         status, iterations: For every pulse of the recording.
+        overlap: The samples that each pulse shares with the next. Before version 3, frames shared none.
     """
 
     result: Result
     status: PerPulse
     iterations: PerPulse
+    overlap: int = 0
 
     @property
     def batch(self) -> tuple[int, ...]:
         """The shape in which the recording's pulses lie end to end."""
         return np.shape(self.status)
+
+    @property
+    def period(self) -> int:
+        """The samples from the start of one pulse to that of the next."""
+        return transmitter(self.result.problem).size - self.overlap
+
+    @property
+    def size(self) -> int:
+        """The samples of the recording."""
+        return math.prod(self.batch) * self.period + self.overlap
 
     @property
     def is_whole(self) -> bool:
@@ -172,7 +185,7 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
     limits, ideal = problem.limits, result.problem.symbols if moves_data(result.problem.limits) else None
     added_in: dict[int, list[object]] = {
         2: [batch, frame, problem.prefix, problem.window, problem.converter, problem.train, limits.division_loss_db],
-        3: [limits.evm, limits.peak_evm],
+        3: [limits.evm, limits.peak_evm, design.overlap or None],
     }
     added_in[2] += [notch.measure for notch in limits.notches]
     added_in[3] += [result.solver.name if result.solver.name not in _FIRST_SOLVERS else None]
@@ -182,6 +195,7 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
         symbols=result.waveform.symbols,
         ideal=ideal,
         batch=None if batch is None else list(batch),
+        overlap=design.overlap or None,
         problem=problem,
         frame=frame,
         solver=_Solver(name=result.solver.name, settings=settings),
@@ -210,6 +224,8 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
         raise InputError("lowcrest:status needs one entry for each pulse. The metadata is damaged.")
     if stored.batch is not None and (batch[1:], batch) != (problem.symbols.shape[:-2], np.shape(stored.iterations)):
         raise InputError("lowcrest:batch does not suit lowcrest:symbols. The metadata is damaged.")
+    if stored.overlap not in (None, problem.window * problem.oversampling):
+        raise InputError("lowcrest:overlap is not the length of the window's ramp. The metadata is damaged.")
     status: Any = np.reshape(stored.status, batch) if batch else stored.status[0]
     result = Result(
         problem=problem,
@@ -220,7 +236,7 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
         iterations=stored.iterations[0] if stored.batch else stored.iterations,
         default_share=stored.default_share,
     )
-    return StoredDesign(result, status, stored.iterations)
+    return StoredDesign(result, status, stored.iterations, stored.overlap or 0)
 
 
 def _given(stored: _Stored, **rebuilt: Any) -> dict[str, Any]:

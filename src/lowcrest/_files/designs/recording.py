@@ -17,11 +17,12 @@ from lowcrest._files.recordings.sigmf import MAX_META_BYTES, is_archive, pair_pa
 from lowcrest._files.source import FilePath, about, user_path
 from lowcrest._frames.frame import frame_of, frames_needed
 from lowcrest._model.budget import is_decodable
+from lowcrest._model.joins import frame_overlap, joined
 from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, transmitted_grid, transmitter, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import PerPulse
+from lowcrest._types import ComplexArray, PerPulse
 
 _MAX_RATE = 1e12
 """SigMF's schema allows no higher sample rate."""
@@ -36,8 +37,9 @@ _MOST_IDEAL_CELLS = 2**22
 def save_recording(result: Result, path: FilePath, *, description: str = "", overwrite: bool = False) -> Path:
     """Write `path`.sigmf-data and `path`.sigmf-meta, and return the path of the second.
 
-    The data is the pulse before any filter, unscaled, as 32-bit floats; a batch or a train lies end to end. The
-    metadata holds the problem, frame, solver, seed and cells exactly. The same result always gives the same bytes.
+    The data is the pulse before any filter, unscaled, as 32-bit floats; a batch or a train lies end to end, and
+    frames overlap by their window's ramp. The metadata holds the problem, frame, solver, seed and cells exactly.
+    The same result always gives the same bytes.
 
     >>> import tempfile
     >>> result = lc.design(lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5]), solver=lc.TRCVE())
@@ -55,12 +57,21 @@ def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], descripti
     Of many parts, the cells are kept only while they are few, if the samples tell them anyway, to single precision.
     """
     checksum, held, status, iterations = hashlib.sha512(), list[Result](), [], []
+    ramp = np.zeros(0, dtype=np.complex128)  # The end of the last frame so far, which the next one overlaps.
     with writing(*paths, overwrite=overwrite) as (meta, data), data.open("wb") as file:
+
+        def write(samples: ComplexArray) -> None:
+            checksum.update(stored := samples.astype("<c8").tobytes())
+            file.write(stored)
+
         for part in parts:
             if not 1e-30 < (peak := abs(part.waveform.samples).max()) < 1e38:
                 raise InputError(f"The pulse's peak of {peak:g} is beyond 32-bit floats. Scale the cells towards 1.")
-            checksum.update(samples := part.waveform.samples.astype("<c8").tobytes())
-            file.write(samples)
+            size, overlap = part.waveform.samples.shape[-1], frame_overlap(part.problem)
+            samples = joined(part.waveform.samples.reshape(-1, size), size - overlap)
+            samples[: ramp.size] += ramp
+            whole, ramp = np.split(samples, [samples.size - overlap])
+            write(whole)
             status.append(part.status)
             iterations.append(part.iterations)
             if len(held) == len(status) - 1:
@@ -68,9 +79,11 @@ def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], descripti
                 cells, pulses = sum(each.problem.symbols.size for each in held), sum(map(np.size, status))
                 if (cells > _MOST_KEPT_CELLS or pulses > _MOST_KEPT_PULSES) and _samples_tell_cells(part.problem):
                     held = held[:1]
+        write(ramp)
         design = StoredDesign(held[0], status[0], iterations[0])
         if len(status) > 1:
             design = _gathered(held, np.concatenate(status), np.concatenate(iterations), len(held) == len(status))
+        design = dataclasses.replace(design, overlap=ramp.size if math.prod(design.batch) > 1 else 0)
         meta.write_bytes(_metadata(design, checksum.hexdigest(), description))
 
 
@@ -99,12 +112,12 @@ def _metadata(design: StoredDesign, sha512: str, description: str) -> bytes:
         **({"core:description": description} if description else {}),
         **fields,
     }
-    total, (low, high) = math.prod(design.batch) * transmitter(problem).size, transmitted_grid(problem).band
-    size, label = (transmitter(problem).size, "pulse") if design.is_whole else (total, "frames")
+    low, high = transmitted_grid(problem).band
+    size, label = (transmitter(problem).size, "pulse") if design.is_whole else (design.size, "frames")
     band = {"core:freq_lower_edge": low, "core:freq_upper_edge": high}
     pulses = [
         {"core:sample_start": start, "core:sample_count": size, "core:label": label, **band}
-        for start in range(0, total, size)
+        for start in range(0, design.size - size + 1, design.period)
     ]
     recording = SigMFFile({"global": info, "captures": [{"core:sample_start": 0}], "annotations": pulses})
     metadata = f"{recording.dumps()}\n".encode()

@@ -11,6 +11,7 @@ from lowcrest._files.designs.namespace import StoredDesign, from_fields
 from lowcrest._frames.frame import frame_of
 from lowcrest._frames.payload import nearest_words
 from lowcrest._model.budget import payload_code
+from lowcrest._model.joins import joined, joined_cells
 from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import default_share, transmitter, waveform_of
 from lowcrest._model.result import Result
@@ -49,15 +50,16 @@ def recorded_design(info: Header, samples: ComplexArray) -> Result | None:
     if design is None:
         return None
     result, chain = design.result, transmitter(design.result.problem)
-    if not design.is_whole and samples.size == math.prod(design.batch) * chain.size:
-        problem, cells = result.problem, chain.demodulate(samples.reshape(*design.batch, -1))
+    if not design.is_whole and samples.size == design.size:
+        problem = result.problem
+        cells = joined_cells(chain, samples, design.overlap).reshape(*design.batch, *chain.shape)
         frame, code = frame_of(problem), payload_code(problem)
         is_data = frame.data_mask if frame else problem.symbols != 0
         sent = ideal = np.where(problem.reserved | is_data, cells, problem.symbols)
         if code and moves_data(problem.limits):
             ideal = np.where(is_data, constellation(code)[nearest_words(sent, code)], sent)
         result = with_cells(result, ideal, sent, design.status, design.iterations)
-    expected = result.waveform.samples.ravel()
+    expected = joined(result.waveform.samples.reshape(-1, chain.size), design.period)
     if samples.size != expected.size or abs(samples - expected).max() > 1e-5 * abs(expected).max():
         raise InputError(
             f"The {samples.size:,} samples of type {info.datatype} are not those of the recorded cells. "

@@ -78,6 +78,7 @@ class Recording:
         segments: Its parts, if it has several.
         design: If lowcrest recorded it and it is uncut. It may be of a batch or a train, whose pulses lie end to end.
         first_design: The same, or for a payload too long to have its cells stored, that of its first frame or train.
+        overlap: The samples that each frame of the design shares with the next.
         notes: What the user should know of how the file was read.
         files: All that it is read from.
         offset: The place of its first sample in the file.
@@ -99,6 +100,7 @@ class Recording:
     segments: tuple[Segment, ...] = ()
     design: Result | None = None
     first_design: Result | None = None
+    overlap: int = 0
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     offset: int = 0
@@ -151,6 +153,7 @@ class Recording:
             segments=tuple(s._replace(**inside(s)) for s in self.segments if s.start < stop and s.stop > start),
             design=None,
             first_design=None,
+            overlap=0,
         ).noting(self.filter_note)
 
     @property

@@ -153,6 +153,7 @@ def _with_design(info: Global, recording: Recording, request: Request) -> Record
     from lowcrest._files.designs.stored import recorded_design, stored_design
 
     stored = stored_design(info)
+    recording = replace(recording, overlap=stored.overlap if stored else 0)
     if stored and not stored.is_whole:
         return replace(recording, first_design=stored.result)
     require_size("The samples of the design", recording.size, MAX_PULSE_SAMPLES, "The recording is damaged.")

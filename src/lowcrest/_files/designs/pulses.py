@@ -1,0 +1,26 @@
+"""Where the pulses lie in a recording that lowcrest wrote, and each one apart from its neighbours."""
+
+from lowcrest._files.recordings.recording import Recording
+from lowcrest._model.joins import joined_cells
+from lowcrest._model.problem import transmitter
+from lowcrest._signal.transmitter import Transmitter
+from lowcrest._types import ComplexArray
+
+
+def pulse_starts(recording: Recording) -> range:
+    """The first sample of each."""
+    return range(0, recording.size - recording.overlap, _chain(recording).size - recording.overlap)
+
+
+def separate_pulses(recording: Recording, first: int, stop: int) -> ComplexArray:
+    """Those from `first` up to `stop`, as rows. Frames that overlap are made again from their cells."""
+    chain, period = _chain(recording), pulse_starts(recording).step
+    samples = recording.read(first * period, (stop - first) * period + recording.overlap)
+    if recording.overlap:
+        return chain.modulate(joined_cells(chain, samples, recording.overlap))
+    return samples.reshape(-1, chain.size)
+
+
+def _chain(recording: Recording) -> Transmitter:
+    assert recording.first_design
+    return transmitter(recording.first_design.problem)
