@@ -9,13 +9,13 @@ from problems import chu_pulse, noise
 
 import lowcrest as lc
 from lowcrest._limits.lobes import highest_lobe
-from lowcrest._model.checks import signal_checks
+from lowcrest._model.checks import limit_checks
 from lowcrest._model.problem import waveform_of
 
 
 def checked(cells, limits, **options):
     problem = lc.Problem(cells, [0], limits=lc.Limits(**limits), **options)
-    return signal_checks(problem, cells), waveform_of(problem, cells).samples, problem.sample_rate
+    return limit_checks(problem, cells), waveform_of(problem, cells).samples, problem.sample_rate
 
 
 def direct_sidelobe_db(train, first, dopplers=(0,), loop=False, interval=0):
@@ -106,5 +106,5 @@ def test_a_level_does_not_depend_on_the_batch():
 def test_a_second_sidelobe_limit_among_the_custom_ones_is_judged_alike():
     limit = lc.SidelobeLimit(-20, 61e-9)
     problem = chu_pulse(limits=lc.Limits(sidelobes=limit, custom=[limit]))
-    first, second = signal_checks(problem, problem.symbols)
+    first, second = limit_checks(problem, problem.symbols)
     assert first.reached_db == second.reached_db

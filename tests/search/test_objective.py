@@ -8,10 +8,11 @@ from scipy.signal import firwin
 import lowcrest as lc
 from lowcrest._batches.batch import Batch
 from lowcrest._jit.structs import invoke, number
-from lowcrest._model.checks import signal_checks
+from lowcrest._model.checks import limit_checks
 from lowcrest._model.problem import transmitter
 from lowcrest._search.descent.tape import BACKWARD, FORWARD, as_vectors
 from lowcrest._search.passes import View
+from lowcrest._search.setting import Setting
 from lowcrest._search.steps.fourier import fourier, scrambled
 from lowcrest._search.steps.objective import objective
 from lowcrest._search.units import Units
@@ -27,14 +28,16 @@ class Probe:
         cells, reserved = noise(shape), np.random.default_rng(1).random(shape) < 0.4
         self.problem = lc.Problem(cells, reserved, **{"oversampling": 4, **options})
         batch = Batch.of(self.problem)
-        self.units = Units.of(batch, np.arange(len(batch))[None])
-        self.objective = objective(self.units, View(batch.length, phases), np.c_[list(ceilings_db)], pytest.fail)
+        self.units = Units.of(batch, Setting.of(self.problem), np.arange(len(batch))[None])
+        self.objective = objective(
+            self.units, View(batch.length, phases), np.reshape(ceilings_db, (-1, 1)), pytest.fail
+        )
         self.point = self.units.take(noise(batch.places.size, 2) / np.sqrt(2 * shape[-1]))
         self.cells = self.units.whole(self.point)[0]
 
     def __call__(self, point):
         state, steps, _ = self.objective
-        state.cells[:], state.squarings, state.value, state.miss = point.ravel(), 2, 0.0, 0.0
+        state.cells[:], state.sharpness, state.value, state.miss = point.ravel(), 2, 0.0, 0.0
         for operation, order in ((FORWARD, steps), (BACKWARD, steps[::-1])):
             for step in order:
                 invoke(step, state, operation)
@@ -105,7 +108,7 @@ def test_limits_are_those_of_the_exact_checks(shape, limits, options):
     probe = Probe(shape, 1, [-30] * len(limits), limits=lc.Limits(**limits), **options)
     probe.check_gradient()
     probe(probe.point)
-    excess_db = sum(np.max(check.reached_db) + 30 for check in signal_checks(probe.problem, probe.cells))
+    excess_db = sum(np.max(check.reached_db) + 30 for check in limit_checks(probe.problem, probe.cells))
     assert number(probe.objective.state, "miss") * 10 / np.log(10) == pytest.approx(excess_db, abs=0.07)
 
 

@@ -8,7 +8,7 @@ import pytest
 from problems import chu_pulse, dvbt2, multitone, paper_example, random_problem, with_limits
 
 import lowcrest as lc
-from lowcrest._search import schedule
+from lowcrest._search import solve
 from lowcrest._search.descent.descender import Descender
 
 
@@ -196,7 +196,7 @@ def test_without_the_compiler_it_says_why():
 
 def test_a_cut_short_search_does_not_prefer_an_answer_from_coarser_samples(monkeypatch):
     problem = dataclasses.replace(random_problem((6, 40), 10, reserved_share=0.25), prefix=5, converter=True)
-    monkeypatch.setattr(schedule, "rising_efforts", lambda effort: [0.02, 1.0])  # It never gets to an effort of 2.
+    monkeypatch.setattr(solve, "rising_efforts", lambda effort: [0.02, 1.0])  # It never gets to an effort of 2.
     limited = lc.design(problem, lc.MinPMEPR(effort=2, time_limit=1e6))
     assert limited.status == "time-limit"
     assert limited.played_pmepr_db <= lc.design(problem).played_pmepr_db + 0.01

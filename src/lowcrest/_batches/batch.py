@@ -105,6 +105,12 @@ class Batch:
         spans: IntArray = self.shape[1] - used.argmax(1) - used[:, ::-1].argmax(1)
         return spans
 
+    @cached_property
+    def spendable(self) -> RealArray:
+        """The most energy that each pulse's free cells can hold."""
+        most: RealArray = np.minimum(self.budget, self.sum_each(self.ceiling))
+        return most
+
     def sum_each(self, values: RealArray) -> RealArray:
         """Add up values of the free cells, pulse by pulse."""
         return np.asarray(np.bincount(self.places // np.prod(self.shape), values, len(self)), dtype=np.float64)

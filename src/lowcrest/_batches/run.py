@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from lowcrest._errors import whole_number
+from lowcrest._jit.buffers import aligned
 from lowcrest._types import IntArray, Progress, RealArray
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Run:
     threads: int
     done: RealArray
     """The fraction of each pulse's work that is done."""
-    stop: IntArray = field(default_factory=lambda: np.zeros(1, dtype=np.int64))
+    stop: IntArray = field(default_factory=lambda: aligned(1, dtype=np.int64))
     least_done: RealArray = field(default_factory=lambda: np.zeros(1))
     """The fraction of a time limit that has gone."""
     errors: list[BaseException] = field(default_factory=list)

@@ -8,19 +8,18 @@ parts, then all the imaginary ones. `load_at` and `store_at` work on ordinary co
 checks bounds.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
-from numpy.typing import DTypeLike
+
+from lowcrest._jit.buffers import aligned as aligned
 
 WIDTH = 8
 WIDE = 16
@@ -46,14 +45,6 @@ class _LanesType(types.Type):  # type: ignore[misc]
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, ir.LiteralStructType([kind.vector] * 2) if kind.is_complex else kind.vector)
-
-
-def aligned(*shape: int, dtype: DTypeLike = np.float64) -> np.ndarray[Any, Any]:
-    """Zeros on cache lines of their own: a load across two is slow, and so is a line that two threads write to."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 128, dtype=np.uint8)
-    first = -raw.ctypes.data % 64
-    return raw[first : first + size].view(dtype).reshape(shape)
 
 
 def _joint(*kinds: Any, is_complex: bool | None = None) -> _LanesType:

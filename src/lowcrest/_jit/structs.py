@@ -20,6 +20,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
+from lowcrest._jit.buffers import for_kernel
 from lowcrest._jit.compile import c_function
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -111,6 +112,7 @@ class Struct:
         if isinstance(kind, np.dtype):
             assert value.flags.c_contiguous, name
             assert value.dtype == kind, name
+            vars(self)[name] = value = for_kernel(value, f"{type(self).__name__}.{name}")
             words[place] = address(value)
         elif isinstance(value, Struct):
             words[place] = address(value)

@@ -1,12 +1,51 @@
 """What a receiver loses by dividing each received cell by the sent one."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 
+from lowcrest._limits.limit import Levels, Limit, Sent
+from lowcrest._limits.term import Grid
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import BoolArray, ComplexArray, PerPulse
 
 _ROUNDING_DB = 1e-9
 """Equal amplitudes lose nothing, and must meet a limit of 0 dB."""
+
+
+EQUAL_AMPLITUDES_DB = 0.01
+"""A limit below this is taken to ask for equal amplitudes, which the search then holds as bounds on each cell."""
+
+
+@dataclass(frozen=True)
+class DivisionLimit(Limit):
+    """The `division_loss_db` of each pulse is at most `loss_db`."""
+
+    loss_db: float
+    _is_on_cells: ClassVar[bool] = True
+
+    @property
+    def label(self) -> str:
+        return "division loss"
+
+    @property
+    def ceiling_db(self) -> float:
+        return self.loss_db
+
+    @property
+    def _margin_db(self) -> float:
+        return 1e-4  # The search sees every cell, so only its rounding needs a margin.
+
+    @property
+    def _held_db(self) -> float:
+        return max(super()._held_db, EQUAL_AMPLITUDES_DB)
+
+    def _validate(self, grid: Grid) -> None:
+        """It makes sense on any grid."""
+
+    def _measure(self, sent: Sent) -> Levels:
+        return Levels(np.asarray(division_loss_db(sent.cells, sent.active)))
 
 
 def division_loss_db(cells: ComplexArray, active: BoolArray) -> PerPulse:

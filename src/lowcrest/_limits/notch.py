@@ -1,7 +1,6 @@
 """A band that the pulse must keep its power out of."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -9,9 +8,10 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._limits.limit import Levels, Limit, Sent
 from lowcrest._limits.term import Grid, Pullback, Term
 from lowcrest._signal.converter import CONTEXT, peak_power_between
-from lowcrest._signal.measures import power
+from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ComplexArray, IntArray, RealArray
 
 _POINTS_PER_RESOLUTION = 16
@@ -19,7 +19,7 @@ _POINTS_PER_RESOLUTION = 16
 
 
 @dataclass(frozen=True)
-class Notch:
+class Notch(Limit):
     """The mean of |Y(f)|^2 from `low` to `high` hertz lies `depth_db` below its mean over the occupied band.
 
     Y is the spectrum of the whole transmitted pulse. The occupied band reaches half a spacing past the outer
@@ -53,7 +53,7 @@ class Notch:
 
     def term(self, grid: Grid) -> Term:
         """The mean as one ratio; or, for the peak, a ratio at each of many frequencies."""
-        check_notch(self, grid)
+        self._validate(grid)
         length = grid.size if grid.loop else scipy.fft.next_fast_len(2 * grid.size)
         if self.measure == "peak" and not grid.loop:
             length *= _POINTS_PER_RESOLUTION // 2
@@ -64,40 +64,35 @@ class Notch:
             grid, _bins(grid, self.low, self.high, length), band, () if grid.loop else (self.low, self.high)
         )
 
+    def _validate(self, grid: Grid) -> None:
+        if max(-self.low, self.high) > grid.sample_rate / 2:
+            raise InputError(
+                f"The {_name(self)} reaches past half the sample rate (+-{grid.sample_rate / 2:g} Hz). "
+                "Give its edges as offsets from the centre frequency."
+            )
+        if self.low <= grid.band[0] and self.high >= grid.band[1]:
+            raise InputError(f"The {_name(self)} covers the whole occupied band. Narrow it.")
+        if grid.loop and not _bins(grid, self.low, self.high, grid.size).size:
+            raise InputError(f"The {_name(self)} lies between two spectral lines of the loop. Widen or remove it.")
 
-def check_notch(notch: Notch, grid: Grid) -> None:
-    """Refuse a notch that makes no sense on the grid."""
-    if max(-notch.low, notch.high) > grid.sample_rate / 2:
-        raise InputError(
-            f"The {_name(notch)} reaches past half the sample rate (+-{grid.sample_rate / 2:g} Hz). "
-            "Give its edges as offsets from the centre frequency."
-        )
-    if notch.low <= grid.band[0] and notch.high >= grid.band[1]:
-        raise InputError(f"The {_name(notch)} covers the whole occupied band. Narrow it.")
-    if grid.loop and not _bins(grid, notch.low, notch.high, grid.size).size:
-        raise InputError(f"The {_name(notch)} lies between two spectral lines of the loop. Widen or remove it.")
+    def _measure(self, sent: Sent) -> Levels:
+        grid, density = sent.grid, power(sent.spectra)
+        if grid.loop:
+            reference = density.take(_bins(grid, *grid.band, grid.size), -1).mean(-1)
+            lines = density.take(_bins(grid, self.low, self.high, grid.size), -1)
+            mean, peak = lines.mean(-1), lines.max(-1)
+        else:
+            correlation = scipy.fft.rfft(density, norm="forward")[..., : grid.size]
+            reference, mean = (_band_mean(grid, correlation, *band) for band in (grid.band, (self.low, self.high)))
+            peak = _highest(self, grid, sent.spectra.reshape(-1, density.shape[-1])).reshape(mean.shape)
+        mean_db, peak_db = decibels(mean / reference), decibels(peak / reference)
+        return Levels(peak_db if self.measure == "peak" else mean_db, mean_db, peak_db)
 
 
-def notch_levels(notches: Sequence[Notch], grid: Grid, pulses: ComplexArray) -> RealArray:
-    """The mean and the peak of |Y(f)|^2 in each notch, over its mean in the band, as (pulses, notches, 2)."""
-    length = grid.size if grid.loop else scipy.fft.next_fast_len(2 * grid.size)
-    spectra = scipy.fft.fft(pulses, length)
-    density = power(spectra)
-    if grid.loop:
-        reference = density.take(_bins(grid, *grid.band, length), -1).mean(-1)
-        lines = [density.take(_bins(grid, notch.low, notch.high, length), -1) for notch in notches]
-        levels = [(inside.mean(-1), inside.max(-1)) for inside in lines]
-    else:
-        # |Y|^2 is the transform of the autocorrelation, which is short, so its integral is a finite sum over lags.
-        correlation = scipy.fft.rfft(density, norm="forward")[:, : grid.size]
-
-        def mean(low: float, high: float) -> RealArray:
-            total = 2 * (correlation * _mean_kernel(grid, low, high)).real.sum(-1) - correlation[:, 0].real
-            return np.asarray(np.maximum(total, 0))
-
-        reference = mean(*grid.band)
-        levels = [(mean(notch.low, notch.high), _highest(notch, grid, spectra)) for notch in notches]
-    return np.asarray(np.moveaxis(np.array(levels) / reference, -1, 0))
+def _band_mean(grid: Grid, correlation: ComplexArray, low: float, high: float) -> RealArray:
+    """|Y|^2 is the transform of the autocorrelation, which is short, so its integral is a finite sum over lags."""
+    total = 2 * (correlation * _mean_kernel(grid, low, high)).real.sum(-1) - correlation[..., 0].real
+    return np.asarray(np.maximum(total, 0))
 
 
 def _name(notch: Notch) -> str:

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._limits.limit import Levels, Limit, Sent
 from lowcrest._limits.lobes import highest_lobe
 from lowcrest._limits.term import Grid, Pullback, Term
-from lowcrest._signal.measures import power, vertex
+from lowcrest._signal.measures import decibels, power, unit_scale, vertex
 from lowcrest._sizes import MAX_PULSE_SAMPLES, blocks, require_size
 from lowcrest._types import ArrayLike, ComplexArray, RealArray
 
@@ -21,7 +22,7 @@ _FEWEST_CUTS = 4
 
 
 @dataclass(frozen=True)
-class SidelobeLimit:
+class SidelobeLimit(Limit):
     """|sum_t y(t + tau) y*(t) exp(2j pi nu t)| / sum_t |y(t)|^2 stays below `level_db` for all |tau| >= `beyond` s.
 
     y is the transmitted pulse; for a loop the correlation is periodic. Delays between the samples count. The limit
@@ -54,8 +55,8 @@ class SidelobeLimit:
         return self.level_db
 
     def term(self, grid: Grid) -> Term:
-        """The sidelobes of one pulse at whole lags. `worst_sidelobe` looks between them too."""
-        check_sidelobe_limit(self, grid)
+        """The sidelobes of one pulse at whole lags. The exact check looks between them too."""
+        self._validate(grid)
         first = max(1, math.ceil(self.beyond * grid.sample_rate - 1e-6))
         length = grid.size if grid.loop else scipy.fft.next_fast_len(2 * grid.size - 1)
         # Negative delays mirror the positive ones at the opposite Doppler, except in a loop, whose shift is cut short.
@@ -83,37 +84,38 @@ class SidelobeLimit:
 
         return levels
 
+    @property
+    def _margin_db(self) -> float:
+        return 0.12 if self.doppler else super()._margin_db  # A lobe's top can lie between the Doppler cuts too.
 
-def check_sidelobe_limit(limit: SidelobeLimit, grid: Grid) -> None:
-    """Refuse a limit that makes no sense on the grid, or that is too large to judge."""
-    longest = grid.size // 2 if grid.loop else grid.size - 1
-    if limit.beyond * grid.sample_rate > longest:
-        raise InputError(
-            f"There are no {limit.label}: the longest delay is {longest / grid.sample_rate:g} s. "
-            "Give beyond in seconds."
+    def _validate(self, grid: Grid) -> None:
+        longest = grid.size // 2 if grid.loop else grid.size - 1
+        if self.beyond * grid.sample_rate > longest:
+            raise InputError(
+                f"There are no {self.label}: the longest delay is {longest / grid.sample_rate:g} s. "
+                "Give beyond in seconds."
+            )
+        require_size(
+            "The delay-Doppler points under the sidelobe limit",
+            (2 * _cuts_each_side(self, grid) + 1) * grid.size,
+            MAX_PULSE_SAMPLES // 4,
+            f"Narrow the Doppler span, or shorten the {'pulse' if grid.pri is None else 'train'}.",
         )
-    require_size(
-        "The delay-Doppler points under the sidelobe limit",
-        (2 * _cuts_each_side(limit, grid) + 1) * grid.size,
-        MAX_PULSE_SAMPLES // 4,
-        f"Narrow the Doppler span, or shorten the {'pulse' if grid.pri is None else 'train'}.",
-    )
+
+    def _measure(self, sent: Sent) -> Levels:
+        grid, trains = sent.grid, unit_scale(sent.samples, (-2, -1))
+        cuts = doppler_cuts(self, grid, fewest=_FEWEST_CUTS)
+        # But for a loop, negative shifts mirror the positive ones at the opposite delay.
+        cuts = cuts if grid.loop else cuts[cuts.size // 2 :]
+        levels = sidelobe_levels(trains, grid.sample_rate, self.beyond, cuts, loop=grid.loop, pri=grid.pri)
+        between = vertex(levels[..., :-2], levels[..., 1:-1], levels[..., 2:])
+        return Levels(decibels(np.maximum(levels.max(-1), between.max(-1, initial=0))))
 
 
 def doppler_cuts(limit: SidelobeLimit, grid: Grid, *, fewest: int = 0) -> RealArray:
     """Evenly spaced Doppler shifts over the limit's span, in hertz, with at least `fewest` on each side of zero."""
     count = max(int(_cuts_each_side(limit, grid)), fewest) if limit.doppler else 0
     return np.linspace(-limit.doppler, limit.doppler, 2 * count + 1)
-
-
-def worst_sidelobe(limit: SidelobeLimit, grid: Grid, trains: ComplexArray) -> RealArray:
-    """The highest ratio of powers that the limit covers, for each train (..., P, n). A lone pulse has P = 1."""
-    cuts = doppler_cuts(limit, grid, fewest=_FEWEST_CUTS)
-    # But for a loop, negative shifts mirror the positive ones at the opposite delay.
-    cuts = cuts if grid.loop else cuts[cuts.size // 2 :]
-    levels = sidelobe_levels(trains, grid.sample_rate, limit.beyond, cuts, loop=grid.loop, pri=grid.pri)
-    between = vertex(levels[..., :-2], levels[..., 1:-1], levels[..., 2:])
-    return np.asarray(np.maximum(levels.max(-1), between.max(-1, initial=0)))
 
 
 def sidelobe_levels(

@@ -1,4 +1,4 @@
-"""What a limit on the transmitted signal must provide. A new kind of limit is one new file beside this one."""
+"""The protocol of a user's own limit: ratios of powers of the transmitted samples, and their gradient."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

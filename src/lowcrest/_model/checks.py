@@ -4,13 +4,11 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from lowcrest._limits.notch import Notch, notch_levels
-from lowcrest._limits.sidelobes import SidelobeLimit, worst_sidelobe
-from lowcrest._model.limits import signal_limits
-from lowcrest._model.problem import Problem, transmitted_grid, transmitter
-from lowcrest._signal.measures import decibels, unit_scale
+from lowcrest._limits.limit import Levels, Sent
+from lowcrest._model.limits import ceilings
+from lowcrest._model.problem import Problem, active_cells, transmitted_grid, transmitter
 from lowcrest._sizes import blocks
-from lowcrest._types import ComplexArray, PerPulse
+from lowcrest._types import BoolArray, ComplexArray, PerPulse, RealArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,38 +32,35 @@ class LimitCheck:
         return self.reached_db <= self.ceiling_db
 
 
-def signal_checks(problem: Problem, cells: ComplexArray) -> tuple[LimitCheck, ...]:
-    """Judge each limit on the transmitted samples, a block of trains at a time. A lone pulse is a train of one."""
-    if not (limits := signal_limits(problem.limits)):
+def limit_checks(problem: Problem, cells: ComplexArray, active: BoolArray | None = None) -> tuple[LimitCheck, ...]:
+    """A check for each of the problem's `ceilings`, made a block of trains at a time.
+
+    `cells` are the problem's pulses, or else any others with the mask of those of their cells that are `active`.
+    """
+    if not (limits := ceilings(problem.limits)):
         return ()
-    chain, grid = transmitter(problem), transmitted_grid(problem)
-    trains = cells.reshape(-1, grid.pulses, *chain.shape)
-    # A subclass may have its own term, which is then all that is known of it.
-    notches = {place: limit for place, limit in enumerate(limits) if type(limit) is Notch}
-    sidelobes = {place: limit for place, limit in enumerate(limits) if type(limit) is SidelobeLimit}
-    terms = {place: limit.term(grid) for place, limit in enumerate(limits) if place not in notches | sidelobes}
-
-    found: list[list[PerPulse]] = [[] for _ in limits]
+    chain, grid, batch = transmitter(problem), transmitted_grid(problem), cells.shape[:-2]
+    active = active_cells(problem) if active is None else active
+    trains, masks = cells.reshape(-1, grid.pulses, *chain.shape), active.reshape(-1, grid.pulses, *chain.shape)
+    found: list[list[Levels]] = [[] for _ in limits]
     for block in blocks(len(trains), 4 * grid.pulses * grid.size):
-        samples = chain(trains[block])
-        for place, limit in sidelobes.items():
-            found[place].append(worst_sidelobe(limit, grid, unit_scale(samples, (-2, -1))))
-        pulses = unit_scale(samples.reshape(-1, grid.size)) if notches or terms else samples
-        if notches:
-            levels = notch_levels(list(notches.values()), grid, pulses)
-            for column, place in enumerate(notches):
-                found[place].append(levels[:, column])
-        for place, term in terms.items():
-            found[place].append([term(pulse)[0].max() for pulse in pulses])
+        sent = Sent(chain, grid, trains[block], masks[block])
+        for limit, levels in zip(limits, found, strict=True):
+            levels.append(limit._measure(sent))
 
-    checks, batch = [], cells.shape[:-2]
-    for place, each in enumerate(limits):
-        levels_db = decibels(np.concatenate(found[place]))
-        if place in notches:
-            mean, peak = (column.reshape(batch)[()] for column in levels_db.T)
-            reached = peak if notches[place].measure == "peak" else mean
-            checks.append(LimitCheck(each.label, each.ceiling_db, reached, mean_db=mean, peak_db=peak))
-        else:
-            shape = batch[:-1] if problem.train and place in sidelobes else batch
-            checks.append(LimitCheck(each.label, each.ceiling_db, levels_db.reshape(shape)[()]))
+    def joined(parts: tuple[RealArray, ...]) -> PerPulse:
+        levels = np.concatenate(parts)
+        return levels.reshape(batch[:-1] if problem.train and levels.ndim == 1 else batch)[()]
+
+    checks = []
+    for limit, levels in zip(limits, found, strict=True):
+        reached, *others = zip(*levels, strict=True)
+        mean, peak = (None if parts[0] is None else joined(parts) for parts in others)
+        checks.append(LimitCheck(limit.label, limit.ceiling_db, joined(reached), mean_db=mean, peak_db=peak))
     return tuple(checks)
+
+
+def signal_checks(problem: Problem, cells: ComplexArray) -> tuple[LimitCheck, ...]:
+    """Those of the `limit_checks` that are on the transmitted samples."""
+    pairs = zip(ceilings(problem.limits), limit_checks(problem, cells), strict=True)
+    return tuple(check for limit, check in pairs if not limit._is_on_cells)

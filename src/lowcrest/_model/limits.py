@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array
+from lowcrest._limits.custom import as_limit
+from lowcrest._limits.division import DivisionLimit
 from lowcrest._limits.evm import checked_evm
+from lowcrest._limits.limit import Limit
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._limits.term import SignalLimit
@@ -78,9 +81,16 @@ def moves_data(limits: Limits) -> bool:
     return bool(given) and min(given) > 0
 
 
-def signal_limits(limits: Limits) -> tuple[SignalLimit, ...]:
-    """The limits that are judged on the transmitted samples."""
-    return (*([limits.sidelobes] if limits.sidelobes else []), *limits.notches, *limits.custom)
+def ceilings(limits: Limits) -> tuple[Limit, ...]:
+    """The limits that a design can miss, as opposed to the budgets. `Result.checks` has one for each, in this order."""
+    named: list[SignalLimit | None] = [limits.sidelobes, *limits.notches, *limits.custom]
+    division = [] if limits.division_loss_db is None else [DivisionLimit(limits.division_loss_db)]
+    return (*(as_limit(limit) for limit in named if limit is not None), *division)
+
+
+def signal_limits(limits: Limits) -> tuple[Limit, ...]:
+    """Those of the `ceilings` that are judged on the transmitted samples."""
+    return tuple(limit for limit in ceilings(limits) if not limit._is_on_cells)
 
 
 def _checked_amplitude(amplitude: tuple[ArrayLike, ArrayLike]) -> tuple[float | RealArray, float | RealArray]:

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array, require_finite, whole_number
-from lowcrest._limits.notch import Notch, check_notch
-from lowcrest._limits.sidelobes import SidelobeLimit, check_sidelobe_limit
 from lowcrest._limits.term import Grid
-from lowcrest._model.limits import Limits, moves_data, signal_limits
+from lowcrest._model.limits import Limits, ceilings, moves_data
 from lowcrest._model.roles import FrameFacts, Role, Roles, cell_roles
 from lowcrest._model.waveform import Waveform, adopted, cell_array
 from lowcrest._signal.filters import LowPass, filter_taps
@@ -283,13 +281,8 @@ def _check_solvable(problem: Problem) -> None:
                 f"reserved_share and amplitude contradict each other{which_pulse(over)}: the lower amplitudes alone "
                 f"take a share of {least[over][0]:.6g}, above the limit of {share[over][0]:.6g}. Relax one of them."
             )
-    for limit in signal_limits(problem.limits):
-        if type(limit) is SidelobeLimit:
-            check_sidelobe_limit(limit, transmitted_grid(problem))
-        elif type(limit) is Notch:
-            check_notch(limit, transmitted_grid(problem))
-        else:
-            limit.term(transmitted_grid(problem))
+    for limit in ceilings(problem.limits):
+        limit._validate(transmitted_grid(problem))
 
 
 def least_share(problem: Problem) -> RealArray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from lowcrest._model.limits import Limits
 from lowcrest._multisine.comb import Comb
-from lowcrest._search.tones import ToneProblem
+from lowcrest._search.goal import Goal, GoalProblem
 from lowcrest._sizes import require_size
 from lowcrest._types import IntArray, RealArray
 
@@ -15,7 +15,7 @@ _OVERSAMPLING = 4
 """The search chooses its own grids. This is the least at which `design` has no warning."""
 
 
-def posed(comb: Comb, amplitudes: RealArray, helper_share: float, *, noise_like: bool) -> tuple[ToneProblem, IntArray]:
+def posed(comb: Comb, amplitudes: RealArray, helper_share: float, *, noise_like: bool) -> tuple[GoalProblem, IntArray]:
     """The problem, and the carrier of each of the comb's harmonics. Those beyond the `amplitudes` are helpers."""
     span, start = (comb.width // 2, "0 Hz") if comb.real else (comb.width, "the lowest tone")
     require_size(
@@ -32,6 +32,6 @@ def posed(comb: Comb, amplitudes: RealArray, helper_share: float, *, noise_like:
         cells[0, anchor], lower[0, anchor], upper[0, anchor], upper[0, helpers] = strongest, 0, 0, np.inf
         share = 1 - strongest**2 * (1 - helper_share) / np.square(amplitudes).sum()
     limits = Limits(amplitude=(lower, upper), reserved_share=share)
-    problem = ToneProblem(cells, upper > 0, oversampling=_OVERSAMPLING, limits=limits, loop=True)
-    vars(problem).update(real=comb.real, peak_only=bool(helpers.size), noise_like=noise_like)
+    goal = Goal(is_periodic=True, is_real=comb.real, peak_only=bool(helpers.size), noise_like=noise_like)
+    problem = GoalProblem(cells, upper > 0, goal=goal, oversampling=_OVERSAMPLING, limits=limits, loop=True)
     return problem, carriers

@@ -7,6 +7,9 @@ from lowcrest._errors import InputError, finite_number
 EFFORTS = {"low": 0.02, "normal": 1.0, "high": 8.0}
 MAX_EFFORT = 1000
 
+_RISE = 6
+"""Under a time limit, each attempt has this many times the effort of the one before."""
+
 
 class Affordable(NamedTuple):
     """A count that is higher for a small problem, which costs little more than its set-up."""
@@ -18,10 +21,6 @@ class Affordable(NamedTuple):
 
     def at(self, samples: int) -> float:
         return min(max(self.samples / samples, self.least), self.most)
-
-
-RISE = 6
-"""Under a time limit, each attempt has this many times the effort of the one before."""
 
 
 def effort_factor(effort: float | str) -> float:
@@ -39,5 +38,5 @@ def rising_efforts(effort: float) -> list[float]:
     """From low up to `effort`."""
     efforts = [effort]
     while efforts[0] > EFFORTS["low"]:
-        efforts.insert(0, max(efforts[0] / RISE, EFFORTS["low"]))
+        efforts.insert(0, max(efforts[0] / _RISE, EFFORTS["low"]))
     return efforts

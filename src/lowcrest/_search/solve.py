@@ -13,60 +13,72 @@ from lowcrest._batches.batch import Batch
 from lowcrest._batches.outcome import Outcome
 from lowcrest._batches.run import Run
 from lowcrest._jit.structs import seconds_compiling
-from lowcrest._search import schedule
-from lowcrest._search.descent.descender import Descender, Found, best_of
-from lowcrest._search.passes import kind_of
+from lowcrest._search.descent.descender import Descender
+from lowcrest._search.descent.ends import Found, best_of
+from lowcrest._search.effort import rising_efforts
+from lowcrest._search.kinds import kind_of, small_budgets
+from lowcrest._search.passes import View, look
+from lowcrest._search.setting import Setting
 from lowcrest._search.starts import Starts
+from lowcrest._search.steps.division import equalised
 from lowcrest._search.steps.synthesis import MAX_TABLE, fft_size
-from lowcrest._search.strategies.continuation import plan_for
-from lowcrest._search.strategies.mending import equalised, first_ceilings, mended, rescored
-from lowcrest._search.strategies.multistart import search
-from lowcrest._search.units import Units
+from lowcrest._search.strategies.choice import strategy_for
+from lowcrest._search.strategies.mending import judged
+from lowcrest._search.units import PART_CELLS, PART_SAMPLES, Units
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._types import IntArray
 
 _TICK_SECONDS = 0.01
 
+_SOLO_WORK = 2**21
+"""Less work than this does not pay for starting threads."""
+
 
 def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Outcome:
     """With a time limit, search at rising efforts, so that every pulse has a polished answer whenever it runs out."""
     batch = equalised(batch)
-    outcome, rounded = Outcome.blank(batch), batch.rounded()
-    parts, starts = _parts(rounded, effort, run.threads), Starts(rounded, run)
-    efforts = [effort] if time_limit is None else schedule.rising_efforts(effort)
+    outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem)
+    parts, starts = _parts(rounded, setting, effort, run.threads), Starts(rounded, run)
+    efforts = [effort] if time_limit is None else rising_efforts(effort)
     so_far: dict[int, Found] = {}
     outcome.timed_out[:] = True
 
-    def attempt(index: int, rung: float) -> None:
+    def attempt(index: int, level: float) -> None:
         numbers = parts[index]
-        units = Units.of(rounded, numbers)
+        units = Units.of(rounded, setting, numbers)
         if not units.used.any():
             outcome.converged[numbers], outcome.timed_out[numbers], run.done[numbers] = True, False, 1
             return
-        plan = plan_for(kind_of(units), rung)
-        done, part = run.done[numbers[0, 0] :], rung / sum(efforts)
+        strategy = strategy_for(kind_of(units), level)
+        done, part = run.done[numbers[0, 0] :], level / sum(efforts)
         finished = done[0] + part * numbers.size
-        is_small = plan.work * numbers.size * batch.shape[0] < schedule.SOLO_WORK
+        is_small = strategy.work * numbers.size * batch.shape[0] < _SOLO_WORK
         inner = dataclasses.replace(run, threads=1 if is_small else max(run.threads // len(parts), 1))
-        descend = Descender(units, inner, done, part / plan.work, first_ceilings(units))
-        found = mended(descend, plan, search(descend, starts, plan))
-        if rung == effort and not run.stopped:  # It gets the answer that it would get with no time limit.
+        descend = Descender(units, inner, done, part / strategy.work)
+        found = strategy.run(descend, starts)
+        if level == effort and not run.stopped:  # It gets the answer that it would get with no time limit.
             outcome.timed_out[numbers] = False
         else:
-            earlier = [rescored(descend, plan, so_far[index])] if index in so_far else []
+            earlier = [_rescored(descend, strategy.view, so_far[index])] if index in so_far else []
             found = so_far[index] = best_of([*earlier, found])
         done[0] = finished
         units.put(found.cells, outcome.cells)
         outcome.converged[numbers], outcome.iterations[numbers] = found.converged[:, None], descend.gradients[:, None]
 
     with _clock(time_limit, run):
-        for rung in efforts:
-            run.each(lambda index, rung=rung: attempt(index, rung), range(len(parts)))  # type: ignore[misc]
+        for level in efforts:
+            run.each(lambda index, level=level: attempt(index, level), range(len(parts)))  # type: ignore[misc]
     batch.enforce_limits(outcome.cells)
     return outcome
 
 
-def _parts(batch: Batch, effort: float, threads: int) -> list[IntArray]:
+def _rescored(descend: Descender, view: View, found: Found) -> Found:
+    """An answer from a lower effort, whose coarser samples would flatter it, on the scale of those on this view."""
+    [seen] = descend(look(view), found.cells[None], is_planned=False, even_if_stopped=True).answers()
+    return judged(descend.units, seen)[0] if descend.units.setting.limits else seen
+
+
+def _parts(batch: Batch, setting: Setting, effort: float, threads: int) -> list[IntArray]:
     """Each is (units, rows). A train is a part by itself."""
     if batch.problem.train:
         samples = math.prod(batch.problem.symbols.shape[-3:]) * batch.problem.oversampling
@@ -74,19 +86,21 @@ def _parts(batch: Batch, effort: float, threads: int) -> list[IntArray]:
         return list(np.arange(len(batch)).reshape(-1, 1, batch.problem.symbols.shape[-3]))
 
     def room(pulse: int) -> int:
-        units = Units.of(batch, np.array([[pulse]]))
+        units = Units.of(batch, setting, np.array([[pulse]]))
         if not units.used.any():
             return len(batch)
-        plan, (widest, tones) = plan_for(kind_of(units), effort), units.crowding
-        length, starts = plan.look.view.length, plan.explore.count if plan.explore else 1
-        table = tones * length // (fft_size(widest, tones, length)[1] or length)
+        strategy, (widest, tones) = strategy_for(kind_of(units), effort), units.crowding
+        length, starts = strategy.view.length, strategy.width
+        table = tones * length // (fft_size(widest, tones, length).size or length)
         return min(
-            schedule.PART_CELLS // (math.prod(batch.shape) * starts),
-            schedule.PART_SAMPLES // (batch.shape[0] * length),
+            PART_CELLS // (math.prod(batch.shape) * starts),
+            PART_SAMPLES // (batch.shape[0] * length),
             len(batch) if table * batch.shape[1] // tones < MAX_TABLE // 16 else MAX_TABLE // table,
         )
 
-    return [part[:, None] for part in batch.parts(threads, room, alike=[batch.spans])]
+    return [
+        part[:, None] for part in batch.parts(threads, room, alike=[batch.spans, small_budgets(batch).astype(np.int64)])
+    ]
 
 
 @contextmanager

@@ -8,10 +8,16 @@ import numpy as np
 from lowcrest._batches.batch import Batch, first_guess
 from lowcrest._batches.run import Run
 from lowcrest._jit.structs import Signal, Singles
-from lowcrest._search import schedule
 from lowcrest._search.units import Units
 from lowcrest._signal.phasings import sweep_phases
 from lowcrest._types import BoolArray, RealArray
+
+_RATE_SPREAD = 0.6
+"""Of the rate of a sweep that is a start, times the square root of the number of tones."""
+_FEW_TONES = 15
+"""Fewer tones have their best minima further from a sweep. This many are disturbed twice as much as very many."""
+_MOSTLY_FREE = 0.1
+"""Informative energy over that of the free cells, up to which sweeps are better starts than random phases."""
 
 
 class Starts:
@@ -28,7 +34,7 @@ class Starts:
             return self._tones(units, count)
         starts = np.empty((count, *units.slots.shape), dtype=np.complex64)
         # Nearly empty cells are the worst start under a limit on the division loss, and alike in a train.
-        nudges = int(units.rows == 1 and self._batch.problem.limits.division_loss_db is None)
+        nudges = int(units.rows == 1 and not any(limit._is_on_cells for limit in units.setting.limits))
         if nudges:
             starts[0] = units.take(self._guess())
         if count > nudges:
@@ -41,39 +47,27 @@ class Starts:
             sweep = sweep_phases(energies.reshape(-1, *shape)).reshape(energies.shape)
             phases = rates * np.take_along_axis(sweep, units.places, -1)
             phases += jitter[:, np.arange(units.rows)[:, None], units.places]
-            starts[nudges:] = np.sqrt(own).astype(np.float32) * _turned(phases)
+            starts[nudges:] = np.sqrt(own).astype(np.float32) * turned(phases)
         return starts
 
     def _tones(self, units: Units, count: int) -> Signal:
         """For one symbol with lower amplitudes: Schroeder's sweep, then disturbed sweeps and random phases."""
-        generator, cells, problem = self._run.generator(1), int(units.used[0].sum()), self._batch.problem
+        generator, cells, goal = self._run.generator(1), int(units.used[0].sum()), units.setting.goal
         even = np.minimum(units.budget, units.gain**2)[..., None] / cells
         energies = np.minimum(np.maximum(even, units.floor), units.ceiling)[..., :cells]
         below = (energies.cumsum(-1) - energies) / energies.sum(-1, keepdims=True)
         sweep = -2 * np.pi * np.cumsum(below * np.diff(units.places[..., :cells], prepend=0), -1)
         phases = _disturbances(generator, count, cells)[:, None, None]
-        rates = 1 + schedule.RATE_SPREAD / math.sqrt(cells) * generator.normal(size=(count, 1, 1, 1))
+        rates = 1 + _RATE_SPREAD / math.sqrt(cells) * generator.normal(size=(count, 1, 1, 1))
         rates[0] = 1
         # A sweep is flat only by itself, and as an envelope. Otherwise random phases do as well, and vary more.
-        is_alone = (units.energy <= schedule.MOSTLY_FREE * energies.sum(-1))[..., None] & (
-            not getattr(problem, "real", False)
-        )
+        is_alone = (units.energy <= _MOSTLY_FREE * energies.sum(-1))[..., None] & (not goal.is_real)
         swept = np.arange(count)[:, None, None, None] % 8 < np.where(is_alone, 7, 1)
-        swept &= not getattr(problem, "noise_like", False)
+        swept &= not goal.noise_like
         phases = np.where(swept, rates * sweep + phases, 2 * np.pi * generator.random((count, 1, 1, cells)))
         starts = np.zeros((count, *units.slots.shape), dtype=np.complex64)
-        starts[..., :cells] = np.sqrt(energies).astype(np.float32) * _turned(phases)
+        starts[..., :cells] = np.sqrt(energies).astype(np.float32) * turned(phases)
         return starts
-
-    def shaken(self, units: Units, parents: Signal, count: int, hop: int) -> Signal:
-        """`count` starts: the parents, then copies whose phases drift across the band or are scrambled in one place."""
-        generator, cells = self._run.generator(2 + hop), int(units.used[0].sum())
-        number, tone = np.arange(count)[:, None], np.arange(parents.shape[-1])
-        noise = generator.normal(size=(count, tone.size))
-        near = abs(tone - generator.uniform(0, cells, (count, 1))) < cells / 8
-        phases = np.where(generator.random((count, 1)) < 0.3, 0.35 * noise.cumsum(1), 3 * noise * near)
-        phases *= generator.uniform(0.4, 1.1, (count, 1)) * (number >= len(parents))
-        return parents[number[:, 0] % len(parents)] * _turned(phases[:, None, None])
 
     def _draw(self, count: int, rows: int, rough: bool) -> tuple[RealArray, Singles]:
         """For each start, the rate of Newman's sweep (Schroeder's, if amplitudes differ) and phases to add to it."""
@@ -86,7 +80,7 @@ class Starts:
         # Random phases win only for a few tones, or where the informative cells set the envelope.
         is_random = number % 8 >= 6 if rough and count >= 8 else number % 3 != 1
         jitter *= np.where(is_random, 100, generator.uniform(0.1, 0.9, count))[:, None, None, None]
-        rates = 1 + schedule.RATE_SPREAD / np.sqrt(shape[1]) * generator.normal(size=(count, 1, 1, 1))
+        rates = 1 + _RATE_SPREAD / np.sqrt(shape[1]) * generator.normal(size=(count, 1, 1, 1))
         return rates, jitter.reshape(count, rows, -1)
 
 
@@ -102,12 +96,12 @@ def _disturbances(generator: np.random.Generator, count: int, cells: int) -> Rea
     # A mirror-symmetric start stays so in a symmetric problem, and that half-sized search often finds more.
     mirrored = np.arange(count) // 3 % 2 == 1
     noise[mirrored] = (noise[mirrored] + noise[mirrored, ::-1]) / math.sqrt(2)
-    noise *= 1 + schedule.FEW_TONES / cells
+    noise *= 1 + _FEW_TONES / cells
     noise[0] *= 0.1
     return noise + generator.uniform(0, 2 * np.pi, (count, 1))
 
 
-def _turned(phases: RealArray) -> Signal:
+def turned(phases: RealArray) -> Signal:
     """exp(j phases), in the single precision that makes it several times as fast."""
     angles = (phases - 2 * np.pi * np.rint(phases / (2 * np.pi))).astype(np.float32)
     return np.stack([np.cos(angles), np.sin(angles)], -1).view(np.complex64)[..., 0]

@@ -3,18 +3,41 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lowcrest._batches.batch import Batch
 from lowcrest._jit.lanes import WIDE
 from lowcrest._jit.structs import Signal
+from lowcrest._search.setting import Setting
 from lowcrest._sizes import blocks
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
+PART_CELLS, PART_SAMPLES = 2**18, 2**20
+"""In all the starts of a part, and in its pulses: enough to dwarf the Python that sets it up, yet little memory."""
+
 _MOST_POWER = 1e10
 """Over the informative cells', for free cells with no limit at all. Their squares must fit single precision."""
+
+
+class Crowding(NamedTuple):
+    """What the cost of a unit's pruned transform depends on."""
+
+    cells: int
+    """The most free cells in a symbol."""
+    carriers: int
+    """The most carriers that the free cells can take."""
+
+
+class Rest(NamedTuple):
+    """The symbols that a unit leaves out of its pulse. They still count in its mean power."""
+
+    energy: float = 0.0
+    symbols: int = 0
+
+
+_WHOLE = Rest()
 
 
 @dataclass(frozen=True)
@@ -25,6 +48,7 @@ class Units:
     """
 
     batch: Batch
+    setting: Setting
     numbers: IntArray
     """Which pulses of the batch these are."""
     gain: RealArray
@@ -33,15 +57,15 @@ class Units:
     """Where the free cells stand in the batch's list of them."""
     used: BoolArray
     """False for padding."""
-    rest: tuple[float, int] = (0.0, 0)
-    """If a unit is only some of a pulse's symbols: the energy and the number of the others, which count in its mean."""
+    rest: Rest = _WHOLE
 
     @classmethod
-    def of(cls, batch: Batch, numbers: IntArray) -> Self:
+    def of(cls, batch: Batch, setting: Setting, numbers: IntArray) -> Self:
         counts, scale = np.diff(batch.first)[numbers, None], batch.scale[numbers]
         cell = np.arange(-(-counts.max() // WIDE) * WIDE)
         gain = (scale / scale.max(1, keepdims=True)).astype(np.float32).astype(np.float64)
-        return cls(batch, numbers, gain, np.where(cell < counts, batch.first[numbers, None] + cell, 0), cell < counts)
+        slots = np.where(cell < counts, batch.first[numbers, None] + cell, 0)
+        return cls(batch, setting, numbers, gain, slots, cell < counts)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -70,9 +94,8 @@ class Units:
         return np.bincount(own, minlength=row.size * (symbols + 1)).reshape(*self.numbers.shape, -1).cumsum(-1)
 
     @cached_property
-    def crowding(self) -> tuple[int, int]:
-        """The most free cells in a symbol, and the most carriers that they can take in a unit."""
-        return int(np.diff(self.first).max()), min(int(self.used.sum((1, 2)).max()), self.batch.shape[1])
+    def crowding(self) -> Crowding:
+        return Crowding(int(np.diff(self.first).max()), min(int(self.used.sum((1, 2)).max()), self.batch.shape[1]))
 
     @cached_property
     def energy(self) -> RealArray:
@@ -102,7 +125,7 @@ class Units:
     @cached_property
     def informative(self) -> Signal:
         """The pulses' cells (units, rows, M, N), with the free ones zero."""
-        given = self.batch.problem.symbols.reshape(-1, *self.batch.shape)
+        given = self.batch.symbols
         cells = np.empty((*self.numbers.shape, *self.batch.shape), dtype=np.complex64)
         rows, gains = (
             cells.reshape(-1, *self.batch.shape),
@@ -119,6 +142,10 @@ class Units:
         cells = self.informative.reshape(*self.numbers.shape, -1).astype(np.complex128)
         cells[(*np.nonzero(self.used)[:2], self.places[self.used])] = free[self.used]
         return cells.reshape(self.informative.shape)
+
+    def zeros(self) -> Signal:
+        """One start for each unit: the undesigned pulse."""
+        return np.zeros((1, *self.slots.shape), dtype=np.complex64)
 
     def take(self, values: np.ndarray[Any, Any]) -> Signal:
         """Free cells of the batch, as the units hold them."""

@@ -7,6 +7,7 @@ import numpy as np
 from lowcrest._batches.batch import Batch
 from lowcrest._batches.run import Run, thread_count
 from lowcrest._errors import InputError
+from lowcrest._jit.buffers import aligned
 from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, active_cells, default_share, transmitter
 from lowcrest._signal.measures import power
@@ -54,7 +55,7 @@ def pmepr_lower_bound(
     spendable = np.minimum(batch.budget, batch.sum_each(batch.ceiling))
     relaxed = _worth_relaxing(batch) & np.isfinite(spendable)
     # Progress has an entry for each pulse's peak, and then one for each pulse that may be relaxed.
-    run = Run(0, thread_count(threads), np.zeros(len(batch) + int(relaxed.sum())))
+    run = Run(0, thread_count(threads), aligned(len(batch) + int(relaxed.sum())))
     floors = run.supervise(lambda: _floors(batch, spendable, relaxed, run), progress)
     return floors.reshape(problem.symbols.shape[:-2])[()]
 

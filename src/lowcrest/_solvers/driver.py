@@ -9,6 +9,7 @@ from lowcrest._batches.batch import Batch
 from lowcrest._batches.outcome import Outcome
 from lowcrest._batches.run import Run, thread_count
 from lowcrest._errors import InputError, whole_number
+from lowcrest._jit.buffers import aligned
 from lowcrest._model.notes import coarse_grid_notes
 from lowcrest._model.problem import Problem, amplitude_bounds
 from lowcrest._model.result import History, Result
@@ -54,17 +55,16 @@ def design(
     _refuse_unhonoured(problem, solver)
     seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
     batch = Batch.of(problem, default_share)
-    run = Run(seed, thread_count(threads), np.zeros(len(batch)))
+    run = Run(seed, thread_count(threads), aligned(len(batch)))
     outcome = run.supervise(lambda: solver._solve(batch, run), progress)
 
+    sent = batch.filled(outcome.cells) if outcome.symbols is None else outcome.symbols
     status = np.where(outcome.timed_out, "time-limit", np.where(outcome.converged, "converged", solver._unconverged))
     result = Result(
         problem=problem,
         solver=solver,
         seed=seed,
-        waveform=adopted(
-            batch.filled(outcome.cells), problem.oversampling, problem.carrier_spacing, problem.prefix, problem.window
-        ),
+        waveform=adopted(sent, problem.oversampling, problem.carrier_spacing, problem.prefix, problem.window),
         status=_per_pulse(problem, status),
         iterations=_per_pulse(problem, outcome.iterations),
         history=_history(batch, outcome),

@@ -1,8 +1,6 @@
-"""The one optimiser: descents on any objective, from many starts on many units, in one call."""
+"""The compiled optimiser: descents on any objective, from many starts on many units, in one call."""
 
 import math
-
-import numpy as np
 
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import WIDE
@@ -12,42 +10,61 @@ from lowcrest._search.descent.region import PROJECT
 from lowcrest._search.descent.tape import FORWARD, State, dot, evaluate, mix
 from lowcrest._types import IntArray, RealArray
 
-FIGURES = np.dtype(
-    [(name, np.float64) for name in ("wanted", "score", "pmepr", "value", "price", "gradients", "settled")]
-)
-"""Of one descent: whether to make it; the best score on the way, and the PMEPR there; and at its end the objective, the
-budget's multiplier, the gradients taken, and whether the last stage stopped gaining."""
-
-_WANTED, _SCORE, _PMEPR, _VALUE, _PRICE, _GRADIENTS, _SETTLED, _FIGURES = range(8)
-_SQUARINGS, _STEPS, _CONVEX, _TOLERANCE, _IF_MISSED, _COLUMNS = range(6)
-
 MISSED = 1e3
-"""A score is log PMEPR or, if a limit is missed, this + log PMEPR + `Descents.trade` * the miss."""
+"""A score is log PMEPR or, if a limit is missed, this + log PMEPR + the log of the ratio by which it is missed.
+
+So any design that meets its limits beats any that does not, and among those a dB nearer is worth a dB of PMEPR.
+"""
 
 _PATIENCE = 8
 """Steps over which progress is judged, and trials after which a line search gives up."""
 
 
+class Stages(Struct):
+    """The fields of `Stage`, with an element for each."""
+
+    count: int
+    sharpness: IntArray
+    gradients: IntArray
+    tolerance: RealArray
+    is_convex: IntArray
+    if_missed: IntArray
+
+
+class Figures(Struct):
+    """The fields of `Ends`, and two more, with an element for each descent: (starts, units)."""
+
+    is_wanted: RealArray
+    gradients: RealArray
+    score: RealArray
+    pmepr: RealArray
+    value: RealArray
+    price: RealArray
+    settled: RealArray
+
+
 class Descents(Struct):
+    """One thread's share of a pass: the starts from `first` up to `end`, on every unit."""
+
     memory: Memory
-    starts: int
+    first: int
+    end: int
     units: int
     cells: Signal
     """(starts, units, cells): the starts, and then where they ended."""
     best: Signal
     """The cells with the best score on the way."""
-    figures: RealArray
-    stages: RealArray
-    """Rows of squarings, most gradients, whether convex, tolerance, and whether only for a limit still missed."""
-    stage_count: int
+    figures: Figures
+    stages: Stages
     energy: RealArray
-    """For each unit, that of its informative cells."""
+    """For each unit, that of its informative cells. It sizes the first step."""
     price: RealArray
-    trade: float
+    """Where the region leaves the multiplier of the reserved cells' budget."""
     peak_only: bool
     """Every stage is convex, and scores are of the peak."""
-    around: IntArray
-    """The addresses of a step to run on each start and of one to run on each end, or 0."""
+    on_start: int
+    """The address of a step to run on each start, or 0; and the next, on each end."""
+    on_end: int
     stop: IntArray
     """Return once stop[0] is set."""
     done: RealArray
@@ -57,70 +74,71 @@ class Descents(Struct):
 
 @entry
 def descend_all(d: Descents, state: State, _: int) -> None:
-    m = d.memory
+    m, stages, figures = d.memory, d.stages, d.figures
     for unit in range(d.units):
-        for start in range(d.starts):
-            state.unit, state.start, state.is_done, place = unit, start, False, start * d.units + unit
-            figures, cells = after(d.figures, place * _FIGURES), after(d.cells, place * m.vectors * WIDE)
+        for start in range(d.first, d.end):
+            state.unit, state.start, state.is_done, own = unit, start, False, start * d.units + unit
+            cells = after(d.cells, own * m.vectors * WIDE)
             mix(state.cells, 1.0, cells, 0.0, cells, m.vectors)
-            if d.around[0] and d.stop[0] == 0:
-                call(d.around[0], state, FORWARD)
+            if d.on_start and d.stop[0] == 0:
+                call(d.on_start, state, FORWARD)
             mix(m.point, 1.0, state.cells, 0.0, cells, m.vectors)
             call(m.region, m.point, PROJECT)
-            for stage in range(d.stage_count):
-                row, state.stage = after(d.stages, stage * _COLUMNS), stage
-                taken, is_needed = 0, row[_IF_MISSED] == 0.0 or figures[_SCORE] > MISSED / 2
-                if figures[_WANTED] > 0.0 and is_needed and not state.is_done and d.stop[0] == 0:
-                    taken = _descend(d, state, row, after(d.best, place * m.vectors * WIDE), figures)
-                d.done[0] += d.share * (1.0 - row[_IF_MISSED]) * (row[_STEPS] - (taken & -_PATIENCE))
+            for stage in range(stages.count):
+                state.stage, taken, share = stage, 0, 0.0 if stages.if_missed[stage] else d.share
+                is_needed = stages.if_missed[stage] == 0 or figures.score[own] > MISSED / 2
+                if figures.is_wanted[own] > 0.0 and is_needed and not state.is_done and d.stop[0] == 0:
+                    taken = _run_stage(d, state, own, share)
+                d.done[0] += share * (stages.gradients[stage] - (taken & -_PATIENCE))
             mix(cells, 1.0, m.point, 0.0, cells, m.vectors)
-            if d.around[1]:
+            if d.on_end:
                 mix(state.cells, 1.0, cells, 0.0, cells, m.vectors)
-                call(d.around[1], state, FORWARD)
+                call(d.on_end, state, FORWARD)
 
 
 @inline
-def _descend(d: Descents, state: State, row: RealArray, best: Signal, figures: RealArray) -> int:
-    """One stage, from `memory.point`. Give the number of gradients taken."""
-    m, trial = d.memory, state.cells
-    if state.stage == 0 or state.squarings != row[_SQUARINGS]:  # Else only multipliers move, and the curvature stays.
+def _run_stage(d: Descents, state: State, own: int, share: float) -> int:
+    """Descend from `memory.point` with a backtracking line search. Give the number of gradients taken."""
+    m, trial, figures, stage = d.memory, state.cells, d.figures, state.stage
+    sharpness, most, tolerance = d.stages.sharpness[stage], d.stages.gradients[stage], d.stages.tolerance[stage]
+    if stage == 0 or state.sharpness != sharpness:  # Else only multipliers move, and the curvature stays.
         m.pairs = 0
-    state.squarings, state.is_convex, state.is_fresh = row[_SQUARINGS], row[_CONVEX] + d.peak_only > 0, True
+    state.sharpness, state.is_convex, state.is_fresh = sharpness, d.stages.is_convex[stage] | d.peak_only, True
     taken = steps = failures = 0
     value = mark = math.inf
-    length, figures[_SETTLED] = 0.0, 0.0
-    while taken < row[_STEPS] and figures[_SETTLED] == 0.0 and not state.is_done and d.stop[0] == 0:
+    length, is_settled = 0.0, False
+    while taken < most and not is_settled and not state.is_done and d.stop[0] == 0:
         mix(trial, 1.0, m.point, length, m.direction if taken else m.point, m.vectors)
         call(m.region, trial, PROJECT)
         evaluate(state)
         taken += 1
         if taken & _PATIENCE - 1 == 0:  # Threads that write to one cache line on every step slow each other down.
-            d.done[0] += d.share * (1.0 - row[_IF_MISSED]) * _PATIENCE
+            d.done[0] += share * _PATIENCE
 
         score = math.log(state.pmepr * state.mean if d.peak_only else state.pmepr)
-        score += MISSED + d.trade * state.miss if state.miss > 0.0 else 0.0
-        if score < figures[_SCORE] and state.value < math.inf:
-            figures[_SCORE], figures[_PMEPR] = score, state.pmepr
-            mix(best, 1.0, trial, 0.0, trial, m.vectors)
+        score += MISSED + state.miss if state.miss > 0.0 else 0.0
+        if score < figures.score[own] and state.value < math.inf:
+            figures.score[own], figures.pmepr[own] = score, state.pmepr
+            mix(after(d.best, own * m.vectors * WIDE), 1.0, trial, 0.0, trial, m.vectors)
 
         move = after(m.moves, m.next * m.vectors * WIDE)
         mix(move, 1.0, trial, -1.0, m.point, m.vectors)
         expected = dot(move, m.slope, m.vectors)
         if state.is_fresh and m.pairs == 0:
-            m.inverse_curvature = (d.energy[state.unit] + dot(trial, trial, m.vectors)) / (2 << state.squarings)
-        if state.is_fresh or state.value <= value + (1e-4 * expected if expected < 0.0 else 0.0):
+            m.inverse_curvature = (d.energy[state.unit] + dot(trial, trial, m.vectors)) / (2 << sharpness)
+        if state.is_fresh or state.value <= value + (1e-4 * expected if expected < 0.0 else 0.0):  # Armijo's test.
             accept(m, state, length)
             value, length, failures, state.is_fresh = state.value, 1.0, 0, False
             if steps & _PATIENCE - 1 == 0:
-                figures[_SETTLED], mark = mark - value <= row[_TOLERANCE], value
+                is_settled, mark = mark - value <= tolerance, value
             steps += 1
         else:
             failures += 1
-            figures[_SETTLED] = failures > _PATIENCE and -expected <= row[_TOLERANCE]
-            lowest = -expected / (2.0 * (state.value - value - expected))
+            is_settled = failures > _PATIENCE and -expected <= tolerance
+            lowest = -expected / (2.0 * (state.value - value - expected))  # Of the parabola through both values.
             length *= 0.5 if lowest > 0.5 else lowest if lowest > 0.1 else 0.1
             if failures > 2:  # What L-BFGS remembers misleads it.
                 m.pairs = 0
-    figures[_VALUE], figures[_PRICE] = value, d.price[0]
-    figures[_GRADIENTS] += taken
+    figures.value[own], figures.price[own], figures.settled[own] = value, d.price[0], is_settled
+    figures.gradients[own] += taken
     return taken

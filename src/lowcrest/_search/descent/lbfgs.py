@@ -5,10 +5,13 @@ Gradients are taken along the limits that bind; their differences then teach L-B
 
 import math
 
+import numpy as np
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import WIDE
 from lowcrest._jit.structs import Signal, Struct, after, call
-from lowcrest._search.descent.region import BIND, FOLLOW
+from lowcrest._search.descent.region import BIND, FOLLOW, Region
 from lowcrest._search.descent.tape import State, dot, mix
 from lowcrest._types import RealArray
 
@@ -24,12 +27,33 @@ class Memory(Struct):
     moves: Signal
     """The last few moves of the point, with a spare slot for the next; and so are the changes of the slope."""
     changes: Signal
-    products: RealArray
-    """Two for each slot."""
+    reciprocals: RealArray
+    """For each slot, 1 / (move . change)."""
+    parts: RealArray
+    """For each slot, what the recursion's first loop leaves for its second."""
     slots: int
     next: int = 0
     pairs: int = 0
     inverse_curvature: float = 0.0
+
+
+def memory_for(state: State, region: Region, pairs: int) -> Memory:
+    """Room to remember so many steps."""
+    size = state.cells.size
+    # A descent swaps the gradient with the slope, so the state must not keep one that an earlier memory owned.
+    state.gradient, slope, direction = (aligned(size, dtype=np.complex64) for _ in range(3))
+    return Memory(
+        region=region.step,
+        vectors=size // WIDE,
+        point=region.point,
+        slope=slope,
+        direction=direction,
+        moves=aligned(pairs + 1, size, dtype=np.complex64),
+        changes=aligned(pairs + 1, size, dtype=np.complex64),
+        reciprocals=aligned(pairs + 1),
+        parts=aligned(pairs + 1),
+        slots=pairs + 1,
+    )
 
 
 @inline
@@ -44,7 +68,7 @@ def accept(m: Memory, state: State, length: float) -> None:
         call(m.region, change, FOLLOW)
         curvature, size = dot(move, change, count), dot(change, change, count)
         if size > 1e-30 and curvature > 1e-6 * math.sqrt(size * dot(move, move, count)) + 1e-30:
-            m.products[2 * m.next], m.inverse_curvature = 1.0 / curvature, curvature / size
+            m.reciprocals[m.next], m.inverse_curvature = 1.0 / curvature, curvature / size
             m.next = m.next + 1 if m.next + 1 < m.slots else 0
             m.pairs += m.pairs + 1 < m.slots
         elif m.inverse_curvature < 1e12:
@@ -56,12 +80,12 @@ def accept(m: Memory, state: State, length: float) -> None:
     slot = m.next
     for _ in range(m.pairs):
         slot = (slot if slot else m.slots) - 1
-        part = m.products[2 * slot] * dot(after(m.moves, slot * count * WIDE), direction, count)
+        part = m.reciprocals[slot] * dot(after(m.moves, slot * count * WIDE), direction, count)
         mix(direction, 1.0, direction, -part, after(m.changes, slot * count * WIDE), count)
-        m.products[2 * slot + 1] = part
+        m.parts[slot] = part
     mix(direction, m.inverse_curvature, direction, 0.0, direction, count)
     for _ in range(m.pairs):
-        part = m.products[2 * slot] * dot(after(m.changes, slot * count * WIDE), direction, count)
-        mix(direction, 1.0, direction, m.products[2 * slot + 1] - part, after(m.moves, slot * count * WIDE), count)
+        part = m.reciprocals[slot] * dot(after(m.changes, slot * count * WIDE), direction, count)
+        mix(direction, 1.0, direction, m.parts[slot] - part, after(m.moves, slot * count * WIDE), count)
         slot = slot + 1 if slot + 1 < m.slots else 0
     call(m.region, direction, FOLLOW)

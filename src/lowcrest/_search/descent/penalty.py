@@ -15,6 +15,15 @@ from lowcrest._types import RealArray
 STIFFEN = 3.0
 """When a stage has not brought a limit this many times nearer, it gets this many times stiffer."""
 
+SIGNAL_STIFFNESS = 3.0
+"""The first curvature of a limit on the signal, over that of the peak."""
+
+LOG_STIFFNESS = 0.02
+"""The first stiffness of a limit that is held on the logarithm of its ratio."""
+
+INSIDE_DB = 0.05
+"""A descent aims this far inside the level that counts as met, since it comes from outside."""
+
 _STIFFEST = 1e5
 """Beyond this the peak would be lost in the rounding of the gradient."""
 
@@ -34,6 +43,10 @@ class Penalty(Struct):
     previous: float = 0.0
 
 
+def penalty(held_db: RealArray, stiffness: float, inside_db: float = INSIDE_DB) -> Penalty:
+    return Penalty(ceilings=10 ** (held_db / 10), inside=10 ** (-inside_db / 10), base=stiffness)
+
+
 @routine
 def begin(p: Penalty, state: State) -> float:
     """At a stage's first evaluation, set the stiffness. Give the factor that carries the shifts over."""
@@ -45,7 +58,7 @@ def begin(p: Penalty, state: State) -> float:
         if p.excess > slack / 2 and p.excess * STIFFEN > p.previous and p.boost < _STIFFEST:
             p.boost *= STIFFEN
         p.previous = p.excess
-    p.stiffness = p.base * p.boost * (1 << state.squarings)
+    p.stiffness = p.base * p.boost * (1 << state.sharpness)
     return before / p.stiffness
 
 

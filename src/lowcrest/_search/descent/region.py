@@ -1,14 +1,19 @@
-"""The cells that the limits allow: a ball for each pulse and, if amplitudes are limited, a ring for each cell.
+"""The cells that the limits allow: a ball for each pulse and, if amplitudes are limited, an annulus for each cell.
 
 Where a limit binds, gradients and directions lose their component across it.
 """
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline, routine
 from lowcrest._jit.lanes import WIDE, below, inner, load_at, load_real, singles, sqrt, store, store_at, total
 from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._search.descent.tape import CHUNK, State, dot, mix
+from lowcrest._search.units import Units
 from lowcrest._types import RealArray
 
 PROJECT, BIND, FOLLOW = 0, 1, 2
@@ -31,15 +36,36 @@ class Balls(Struct):
     """For each row, its budget's multiplier: zero unless it binds."""
 
 
-class Rings(Struct):
+class Annuli(Struct):
     balls: Balls
     floor: Singles
     """(units, rows, cells), as energies; and so is the next."""
     ceiling: Singles
     normal: Singles
-    """1 / |b|^2 for the cells that their ring holds, else 0."""
+    """1 / |b|^2 for the cells that their annulus holds, else 0."""
     free: RealArray
     """For each row, the energy of the other cells."""
+
+
+class Region(NamedTuple):
+    step: Struct
+    """It takes cells, and one of the three operations."""
+    point: Signal
+    """Where the descent stands, and so where limits bind."""
+    price: RealArray
+    """As in `Balls`."""
+
+
+def region_of(units: Units, state: State) -> Region:
+    point, price = aligned(state.cells.size, dtype=np.complex64), aligned(units.rows)
+    balls = Balls(state=state, point=point, rows=units.rows, vectors=units.vectors, budget=units.budget, price=price)
+    if not units.batch.has_amplitude_bounds:
+        return Region(balls, point, price)
+    floor, ceiling = (np.minimum(bound, 1e30).astype(np.float32) for bound in (units.floor, units.ceiling))
+    normal = aligned(state.cells.size, dtype=np.float32)
+    return Region(
+        Annuli(balls=balls, floor=floor, ceiling=ceiling, normal=normal, free=aligned(units.rows)), point, price
+    )
 
 
 @entry
@@ -60,7 +86,7 @@ def within_balls(r: Balls, cells: Signal, operation: int) -> None:
 
 
 @entry
-def within_rings(r: Rings, cells: Signal, operation: int) -> None:
+def within_annuli(r: Annuli, cells: Signal, operation: int) -> None:
     balls = r.balls
     for row in range(balls.rows):
         own, first = balls.state.unit * balls.rows + row, row * balls.vectors * WIDE
@@ -77,7 +103,7 @@ def within_rings(r: Rings, cells: Signal, operation: int) -> None:
         if operation == BIND:
             on_ball = budget < math.inf and dot(b, b, balls.vectors) >= budget * (1 - _TOUCH)
             price = balls.price[row] if on_ball and not balls.state.is_fresh else 0.0
-            for _ in range(2 if on_ball else 1):  # The price decides which rings bind, and they decide the price.
+            for _ in range(2 if on_ball else 1):  # The price decides which annuli bind, and they decide the price.
                 push, free = singles(0.0), singles(0.0)
                 for i in range(balls.vectors):
                     z = load_at(b, i * WIDE)

@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline, routine
-from lowcrest._jit.lanes import WIDE, aligned, load_real, singles, store, total
+from lowcrest._jit.lanes import WIDE, load_real, singles, store, total
 from lowcrest._jit.structs import Signal, Singles, Struct, call
 from lowcrest._types import IntArray
 
@@ -37,7 +38,8 @@ class State(Struct):
     """This is a stage's first evaluation, at which limits move their multipliers."""
     is_done: bool = False
     """A step has found that the descent need go no further."""
-    squarings: int = 0
+    sharpness: int = 0
+    """k in the peak's power q = 2^k + 1."""
     is_convex: bool = False
     value: float = 0.0
     pmepr: float = 0.0

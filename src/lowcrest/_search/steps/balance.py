@@ -5,22 +5,36 @@ This term is the variance over the pulses of log(energy / the most energy allowe
 
 import math
 
+import numpy as np
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.lanes import WIDE
 from lowcrest._jit.structs import Struct, after, entry
 from lowcrest._search.descent.tape import FORWARD, State, dot, mix
+from lowcrest._search.units import Units
 from lowcrest._types import RealArray
+
+_WEIGHT = 20.0
+"""Pulses of a train whose powers are spread by 0.1 dB weigh as much as 0.05 dB of PMEPR."""
 
 
 class Balance(Struct):
-    """It comes before the synthesis, since it adds to the cells' gradient. A train is its part's only unit."""
+    """Arrays have an element for each pulse, since a train is its part's only unit."""
 
     rows: int
     vectors: int
     informative: RealArray
     most: RealArray
     energies: RealArray
-    weight: float
     centre: float = 0.0
+
+
+def balancing(units: Units) -> list[Struct]:
+    """The step, if the units are trains whose power is bounded."""
+    if units.rows == 1 or not np.isfinite(units.spendable).all():
+        return []
+    most, energies = units.energy + units.spendable, aligned(units.rows)
+    return [Balance(rows=units.rows, vectors=units.vectors, informative=units.energy, most=most, energies=energies)]
 
 
 @entry
@@ -35,6 +49,6 @@ def balance(b: Balance, state: State, operation: int) -> None:
         cells, gradient = after(state.cells, row * b.vectors * WIDE), after(state.gradient, row * b.vectors * WIDE)
         deviation = math.log(b.energies[row] / b.most[row]) - b.centre
         if operation == FORWARD:
-            state.value += b.weight * deviation * deviation / b.rows
+            state.value += _WEIGHT * deviation * deviation / b.rows
         else:
-            mix(gradient, 1.0, gradient, 4 * b.weight * deviation / (b.rows * b.energies[row]), cells, b.vectors)
+            mix(gradient, 1.0, gradient, 4 * _WEIGHT * deviation / (b.rows * b.energies[row]), cells, b.vectors)

@@ -1,22 +1,29 @@
 """From cells to the samples of bare symbols, as a step of the compiled objective."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._jit.lanes import WIDE, aligned
+from lowcrest._jit.buffers import aligned
+from lowcrest._jit.lanes import WIDE
 from lowcrest._jit.structs import Signal, Struct, invoke
-from lowcrest._search import schedule
 from lowcrest._search.descent.tape import FORWARD, State, signal, stride
-from lowcrest._search.passes import is_awkward, quick_length
 from lowcrest._search.steps.resample import Resample, bands, emphasis, kernel_width
 from lowcrest._search.steps.synthesis import TILE, Synthesis, fft_size, tables
-from lowcrest._search.units import Units
+from lowcrest._search.units import Crowding, Units
+from lowcrest._signal.measures import unit_scale
 from lowcrest._types import ComplexArray, IntArray
 
+_RESAMPLING_TIME = 1.0
+"""Nanoseconds for each sample that is interpolated from a quick length."""
 
-class Stage(NamedTuple):
+_PEAK_ERROR, CHAIN_ERROR = 1e-4, 1e-6
+"""Of that interpolation: 0.001 dB of a peak, and far below any notch."""
+
+
+class Source(NamedTuple):
     """Steps, and the signal that they end in: (rows, ..., stride), of which `size` from `first` on are the pulse."""
 
     steps: list[Struct]
@@ -30,11 +37,30 @@ class _Cells(NamedTuple):
 
     carriers: IntArray
     first: IntArray
-    crowding: tuple[int, int]
+    crowding: Crowding
     rows: int
 
 
-def bare(units: Units, length: int, error: float, gains: ComplexArray | None = None) -> Stage:
+@functools.lru_cache(maxsize=256)
+def quick_length(least: int, crowding: Crowding) -> int:
+    """The number of samples in a symbol, from `least` up, whose gradient takes least time."""
+    lengths = sorted({-(-least // 2**k) * 2**k for k in range(least.bit_length() + 1)})
+    return int(min(lengths, key=lambda length: fft_size(*crowding, length).cost))
+
+
+def is_awkward(length: int, quick: int, crowding: Crowding) -> bool:
+    """Whether interpolating from the quick length takes less time than synthesising this one."""
+    return fft_size(*crowding, length).cost > fft_size(*crowding, quick).cost + _RESAMPLING_TIME * length
+
+
+def bare_symbols(units: Units, length: int) -> Source:
+    """The symbols as a filter leaves them away from their joins, where it only scales their carriers."""
+    chain = units.setting.chain
+    gains = None if chain.taps is None else unit_scale(chain.carrier_gains(chain.delay) + 1e-300)
+    return synthesised(units, length, _PEAK_ERROR, gains)
+
+
+def synthesised(units: Units, length: int, error: float, gains: ComplexArray | None = None) -> Source:
     """The symbols end to end, with `length` samples each, and `gains` on their carriers.
 
     If the length is awkward they are interpolated, to within `error`.
@@ -47,7 +73,7 @@ def bare(units: Units, length: int, error: float, gains: ComplexArray | None = N
         gains,
     )
     step.fixed, step.fixed_stride = fixed_samples(units, length, gains), step.stride
-    return Stage([step], step.samples, units.batch.shape[0] * length)
+    return Source([step], step.samples, units.batch.shape[0] * length)
 
 
 def fixed_samples(units: Units, length: int, gains: ComplexArray | None = None) -> Signal:
@@ -56,8 +82,8 @@ def fixed_samples(units: Units, length: int, gains: ComplexArray | None = None) 
         (symbols, carriers), cells = units.batch.shape, units.informative
         if units.energy.any():
             every, first = np.tile(np.arange(carriers), symbols), carriers * np.arange(symbols + 1)
-            layout = _Cells(every, first, (carriers, carriers), units.numbers.size)
-            step = _step(units, layout, length, schedule.CHAIN_ERROR, gains)
+            layout = _Cells(every, first, Crowding(carriers, carriers), units.numbers.size)
+            step = _step(units, layout, length, CHAIN_ERROR, gains)
             invoke(step, State(steps=every, count=0, cells=cells, gradient=cells), FORWARD)
             units.samples[key] = step.samples
         else:
@@ -78,7 +104,7 @@ def _step(units: Units, cells: _Cells, length: int, error: float, gains: Complex
     kernel, own = (kernel_width(quick / carriers, error), quick / carriers), quick if interpolates else length
     if interpolates:
         weights = weights * emphasis(carriers, quick, kernel[0])[used]
-    size = fft_size(*cells.crowding, own)[1]
+    size = fft_size(*cells.crowding, own).size
     slots, table, roots = tables((offsets % own).tobytes(), weights.tobytes(), own, size)
     tile, zeros = math.ceil(TILE / size), signal(symbols * own)
     synthesis = Synthesis(
@@ -100,8 +126,8 @@ def _step(units: Units, cells: _Cells, length: int, error: float, gains: Complex
         branches=own // size,
         tile=tile,
         work=aligned(tile * size, 2, WIDE, dtype=np.float32),
-        sums=aligned(cells.crowding[0], 2, WIDE, dtype=np.float32),
-        is_real=getattr(units.batch.problem, "real", False),
+        sums=aligned(cells.crowding.cells, 2, WIDE, dtype=np.float32),
+        is_real=units.setting.goal.is_real,
     )
     if not interpolates:
         return synthesis

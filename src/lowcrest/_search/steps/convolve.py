@@ -1,10 +1,17 @@
 """Convolution with several responses at once, by overlap-save: the filter, the converter, and chirp transforms."""
 
+import math
+
+import numpy as np
+import scipy.fft
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import WIDE, load, load_at, singles, store, store_at, times_conj
 from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
-from lowcrest._search.descent.tape import BACKWARD, FORWARD, State
-from lowcrest._search.steps.fourier import Fourier
+from lowcrest._search.descent.tape import BACKWARD, FORWARD, State, as_vectors, signal, stride
+from lowcrest._search.steps.fourier import Fourier, fourier, fourier_cost, fourier_length, scrambled
+from lowcrest._types import ComplexArray
 
 
 class Convolve(Struct):
@@ -27,6 +34,40 @@ class Convolve(Struct):
     blocks: int
     block: Singles
     work: Singles
+
+
+def convolving(source: Signal, size: int, responses: ComplexArray, earliest: int, wanted: int) -> Convolve:
+    """A step for target[r, k, t] = sum_d responses[k, d - earliest] source[r, t - d], for t below `wanted`."""
+    delays = earliest + np.arange(responses.shape[1])
+    matters = (delays > -size) & (delays < wanted)
+    delays, responses = delays[matters], responses[:, matters]
+    lead, trail = -(-max(int(delays[-1]), 0) // WIDE), -(-max(-int(delays[0]), 0) // WIDE)
+    vectors = -(-wanted // WIDE)
+    # One block, whose wrap falls on silence; or blocks long enough for their overlap to cost little.
+    whole = fourier_length(max(size + int(delays[-1]), wanted - int(delays[0]), size, wanted))
+    length = WIDE * 2 ** max(math.ceil(math.log2(6 * (lead + trail) + 1)), 6)
+    hop = length // WIDE - lead - trail
+    if fourier_cost(whole) <= -(-vectors // hop) * fourier_cost(length):
+        length, hop, lead = whole, vectors, 0
+    wrapped = np.zeros((len(responses), length), dtype=np.complex128)
+    np.add.at(wrapped.T, (delays - lead * WIDE) % length, responses.T)
+    return Convolve(
+        source=source,
+        source_size=size,
+        source_stride=source.shape[-1],
+        target=signal(len(source), len(responses), wanted),
+        target_size=wanted,
+        target_stride=stride(wanted),
+        rows=len(source),
+        responses=len(responses),
+        spectra=as_vectors(scrambled(scipy.fft.fft(wrapped, norm="forward"))),
+        fourier=fourier(length),
+        hop=hop,
+        lead=lead,
+        blocks=-(-vectors // hop),
+        block=aligned(2 * length, dtype=np.float32),
+        work=aligned(2 * length, dtype=np.float32),
+    )
 
 
 @entry

@@ -1,29 +1,33 @@
 """A user's own limit as a step of the compiled objective, which calls back into Python."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from lowcrest._jit.structs import number
+from lowcrest._jit.structs import calling_back, number
+from lowcrest._limits.custom import CustomLimit
 from lowcrest._limits.term import Term
-from lowcrest._search import schedule
-from lowcrest._search.descent.penalty import STIFFEN
+from lowcrest._search.descent.penalty import INSIDE_DB, LOG_STIFFNESS, STIFFEN
 from lowcrest._search.descent.tape import FORWARD, State
-from lowcrest._search.steps.bare import Stage
+from lowcrest._search.steps.held import Draft, Held
 from lowcrest._types import ComplexArray, RealArray
 
 _NEPERS_PER_DB = math.log(10) / 10
 
 
-class CustomStep:
+class HeldCustom(Held[CustomLimit]):
+    def add_to(self, draft: Draft) -> None:
+        term = self.limit.given.term(draft.units.setting.grid)
+        draft.on_samples.append(calling_back(_CustomStep(term, self.held_db, draft)))
+
+
+class _CustomStep:
     """The protocol gives only ratios of powers, so this augmented Lagrangian is on their logarithms."""
 
-    def __init__(
-        self, term: Term, ceilings_db: RealArray, stage: Stage, state: State, fail: Callable[[BaseException], None]
-    ) -> None:
-        self._term, self._ceilings, self._state, self._fail = term, ceilings_db * _NEPERS_PER_DB, state, fail
-        self._samples = stage.samples.reshape(len(stage.samples), -1)[:, stage.first : stage.first + stage.size]
+    def __init__(self, term: Term, held_db: RealArray, draft: Draft) -> None:
+        self._term, self._ceilings, self._state, self._fail = term, held_db * _NEPERS_PER_DB, draft.state, draft.fail
+        source = draft.source
+        self._samples = source.samples.reshape(len(source.samples), -1)[:, source.first : source.first + source.size]
         self._gradient: ComplexArray = np.zeros(self._samples.shape, dtype=np.complex128)
         self._multipliers, self._stiffness, self._worst = np.zeros(1), 0.0, 0.0
 
@@ -38,10 +42,10 @@ class CustomStep:
 
     def _evaluate(self, state: State) -> None:
         answers = [self._term(pulse) for pulse in self._samples.astype(np.complex128)]
-        ratios, inside = np.stack([ratios for ratios, _ in answers]) + 1e-300, schedule.INSIDE_DB * _NEPERS_PER_DB
+        ratios, inside = np.stack([ratios for ratios, _ in answers]) + 1e-300, INSIDE_DB * _NEPERS_PER_DB
         excess = np.log(ratios) - (self._ceilings[number(state, "unit")] - inside)
         if number(state, "is_fresh") and number(state, "stage") == 0:
-            self._multipliers, self._stiffness, self._worst = np.zeros(1), schedule.CUSTOM_STIFFNESS, math.inf
+            self._multipliers, self._stiffness, self._worst = np.zeros(1), LOG_STIFFNESS, math.inf
         elif number(state, "is_fresh"):
             self._multipliers = np.maximum(self._multipliers + self._stiffness * excess, 0)
             if excess.max() > max(self._worst / STIFFEN, inside / 2):

@@ -1,26 +1,72 @@
 """The limit on the division loss, mean |a|^2 * mean |a|^-2, of each pulse."""
 
+import dataclasses
 import math
 
+import numpy as np
+
+from lowcrest._batches.batch import Batch
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.lanes import WIDE, inner, load_at, load_real, singles, store_at, total
 from lowcrest._jit.structs import Singles, Struct, after, entry
-from lowcrest._search.descent.penalty import Penalty, begin, finish
+from lowcrest._limits.division import EQUAL_AMPLITUDES_DB, DivisionLimit
+from lowcrest._search.descent.penalty import LOG_STIFFNESS, Penalty, begin, finish, penalty
 from lowcrest._search.descent.tape import FORWARD, State
+from lowcrest._search.steps.held import Draft, Held
+from lowcrest._signal.measures import power
 from lowcrest._types import RealArray
+
+_INSIDE_DB = 0.004
+"""Far less than other limits need, since the whole loss that users allow is often a tenth of a dB."""
 
 
 class Division(Struct):
-    """The first step, since it adds to the cells' gradient."""
-
     penalty: Penalty
     rows: int
     vectors: int
     used: Singles
     """(units, rows, cells): zero for padding, else one."""
-    fixed: RealArray
-    """(units, rows, 3): over the informative cells, the sums of |a|^2 and |a|^-2; and the count of all in use."""
-    figures: RealArray
-    """(rows, 3): the shift, and the objective's slopes along the two sums."""
+    energy: RealArray
+    """(units, rows): the sum of |a|^2 over the informative cells; and the next, that of |a|^-2."""
+    inverse: RealArray
+    counts: RealArray
+    """(units, rows): the cells that are not null."""
+    shifts: RealArray
+    """For each row, its multiplier over the stiffness; and the next two, the objective's slopes along the two sums."""
+    along_energy: RealArray
+    along_inverse: RealArray
+
+
+class HeldDivision(Held[DivisionLimit]):
+    def add_to(self, draft: Draft) -> None:
+        units = draft.units
+        energies = power(units.informative.astype(np.complex128))
+        step = Division(
+            penalty=penalty(self.held_db, LOG_STIFFNESS, _INSIDE_DB),
+            rows=units.rows,
+            vectors=units.vectors,
+            used=units.used.astype(np.float32),
+            energy=energies.sum((-2, -1)),
+            inverse=np.divide(1, energies, out=np.zeros_like(energies), where=energies > 0).sum((-2, -1)),
+            counts=np.count_nonzero(energies, (-2, -1)) + units.used.sum(-1, dtype=np.float64),
+            shifts=aligned(units.rows),
+            along_energy=aligned(units.rows),
+            along_inverse=aligned(units.rows),
+        )
+        draft.on_cells.append(step)
+
+
+def equalised(batch: Batch) -> Batch:
+    """A division loss of next to nothing leaves only the phases free. Bounds hold that exactly; a penalty cannot."""
+    limit = batch.problem.limits.division_loss_db
+    if limit is None or limit >= EQUAL_AMPLITUDES_DB:
+        return batch
+    counts, data = np.diff(batch.first), np.count_nonzero(batch.problem.symbols, (-2, -1)).ravel()
+    level = np.where(data, batch.energy / np.maximum(data, 1), 0)
+    level = np.repeat(np.minimum(level, batch.budget / np.maximum(counts, 1)), counts)
+    bounds = np.clip(level, batch.floor, batch.ceiling)
+    bounds = np.where(np.repeat(batch.sum_each(bounds) <= batch.budget * (1 + 1e-13), counts), bounds, batch.floor)
+    return dataclasses.replace(batch, floor=bounds, ceiling=bounds, has_amplitude_bounds=True)
 
 
 @entry
@@ -29,24 +75,24 @@ def limit_division(t: Division, state: State, operation: int) -> None:
     carry = begin(p, state) if state.is_fresh and operation == FORWARD else -1.0
     worst = distances = 0.0
     for row in range(t.rows):
-        own, figures = state.unit * t.rows + row, after(t.figures, 3 * row)
+        own = state.unit * t.rows + row
         cells, gradient = after(state.cells, row * t.vectors * WIDE), after(state.gradient, row * t.vectors * WIDE)
-        energy, inverse = t.fixed[3 * own], t.fixed[3 * own + 1]
+        energy, inverse = t.energy[own], t.inverse[own]
         for i in range(t.vectors):
             b = load_at(cells, i * WIDE)
             reciprocal = load_real(t.used, own * t.vectors + i) / (inner(b, b) + 1e-14)
             if operation == FORWARD:
                 energy, inverse = energy + total(inner(b, b)), inverse + total(reciprocal)
             else:
-                slope = singles(2 * figures[1]) - 2 * figures[2] * reciprocal * reciprocal
+                slope = singles(2 * t.along_energy[row]) - 2 * t.along_inverse[row] * reciprocal * reciprocal
                 store_at(gradient, i * WIDE, load_at(gradient, i * WIDE) + b * slope)
         if operation == FORWARD:
-            loss = energy * inverse / (t.fixed[3 * own + 2] * t.fixed[3 * own + 2])
+            loss = energy * inverse / (t.counts[own] * t.counts[own])
             excess = math.log(loss / (p.ceiling * p.inside))
             if carry >= 0.0:
-                figures[0] = carry * (excess + figures[0]) if excess + figures[0] > 0.0 else 0.0
-            force = excess + figures[0] if excess + figures[0] > 0.0 else 0.0
-            figures[1], figures[2] = p.stiffness * force / energy, p.stiffness * force / inverse
+                t.shifts[row] = carry * (excess + t.shifts[row]) if excess + t.shifts[row] > 0.0 else 0.0
+            force = excess + t.shifts[row] if excess + t.shifts[row] > 0.0 else 0.0
+            t.along_energy[row], t.along_inverse[row] = p.stiffness * force / energy, p.stiffness * force / inverse
             worst, distances = loss if loss > worst else worst, distances + force * force
     if operation == FORWARD:
         finish(p, state, worst, distances)

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.fft import bit_reversal, to_frequency, to_time
-from lowcrest._jit.lanes import WIDE, aligned, load, load_real, mul_add, partner, singles, store, times_conj
+from lowcrest._jit.lanes import WIDE, load, load_real, mul_add, partner, singles, store, times_conj
 from lowcrest._jit.structs import Signal, Singles, Struct, entry
 from lowcrest._search.descent.tape import FORWARD, as_vectors
 from lowcrest._types import IntArray, RealArray

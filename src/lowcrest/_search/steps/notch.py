@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.lanes import (
     WIDE,
     inner,
@@ -16,9 +19,16 @@ from lowcrest._jit.lanes import (
     total,
 )
 from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
-from lowcrest._search.descent.penalty import Penalty, begin, finish, outside
+from lowcrest._limits.notch import Notch
+from lowcrest._search.descent.penalty import SIGNAL_STIFFNESS, Penalty, begin, finish, outside, penalty
 from lowcrest._search.descent.tape import FORWARD, State
-from lowcrest._search.steps.spectrum import Spectrum
+from lowcrest._search.steps.convolve import convolving
+from lowcrest._search.steps.held import Draft, Held
+from lowcrest._search.steps.spectrum import Decimated, Spectrum, SpectrumUse
+from lowcrest._types import RealArray
+
+_NOTCH_POINTS = {"mean": 4, "peak": 16}
+"""Frequencies in 1/T: for Simpson's rule, and for the peak."""
 
 
 class Notched(Struct):
@@ -34,6 +44,44 @@ class Notched(Struct):
     shifts: Singles
 
 
+class HeldNotch(Held[Notch]):
+    @property
+    def spectrum_use(self) -> SpectrumUse:
+        return SpectrumUse(self.limit.ceiling_db, max(-self.limit.low, self.limit.high), needs_band_mean=True)
+
+    def add_to(self, draft: Draft) -> None:
+        view, spectrum = draft.spectra.shared(self.spectrum_use)
+        draft.on_samples.extend(_notch(view, spectrum, self.limit, self.held_db))
+
+
+def _notch(view: Decimated, spectrum: Spectrum, notch: Notch, held_db: RealArray) -> list[Struct]:
+    """A chirp transform finds the spectrum at evenly spaced frequencies from edge to edge."""
+    width, is_peak = (notch.high - notch.low) / view.rate, notch.measure == "peak"
+    if view.grid.loop:
+        first, spacing, count = view.lines(notch.low, notch.high)
+        weights = np.ones(count)
+    else:
+        count = 2 * math.ceil(width * view.size * _NOTCH_POINTS[notch.measure] / 2) + 1
+        first, spacing = notch.low / view.rate, width / (count - 1)
+        weights = np.concatenate([[1], np.resize([4, 2], count - 2), [1]])
+    t, delays = np.arange(view.size), np.arange(1 - view.size, count)
+    source = view.weighted(np.exp(-1j * np.pi * (2 * first * t + spacing * t**2))[None, None])
+    transform = convolving(source.target, view.size, np.exp(1j * np.pi * spacing * delays**2)[None], delays[0], count)
+    roots = np.zeros(transform.target_stride, dtype=np.float32)
+    roots[:count] = 1 if is_peak else np.sqrt(weights / weights.sum())
+    part = max(notch.high - notch.low, view.rate / view.size) / (view.grid.band[1] - view.grid.band[0])
+    term = Notched(
+        spectrum=spectrum,
+        penalty=penalty(held_db, SIGNAL_STIFFNESS * part / (count if is_peak else 1)),
+        values=transform.target,
+        vectors=roots.size // WIDE - 1,
+        weights=roots,
+        is_peak=is_peak,
+        shifts=aligned(spectrum.rows, 2 * roots.size, dtype=np.float32),
+    )
+    return [source, transform, term]
+
+
 @entry
 def limit_notch(t: Notched, state: State, operation: int) -> None:
     if operation != FORWARD:
@@ -43,7 +91,7 @@ def limit_notch(t: Notched, state: State, operation: int) -> None:
     radius, worst, distances = math.sqrt(p.ceiling * p.inside), 0.0, 0.0
     for row in range(s.rows):
         values, shifts = after(t.values, row * (t.vectors + 1) * WIDE), after(t.shifts, row * t.vectors * 2 * WIDE)
-        gain = 1 / math.sqrt(s.sums[2 * row + 1])
+        gain = 1 / math.sqrt(s.band_mean[row])
         for turn in range(0 if state.is_fresh else 1, 2):  # Turn 0 moves the shifts.
             level, shifted, squares, along = singles(0.0), singles(0.0), singles(0.0), singles(0.0)
             for i in range(t.vectors):
@@ -62,5 +110,5 @@ def limit_notch(t: Notched, state: State, operation: int) -> None:
                     squares, along = squares + inner(force, force), along + inner(force, z)
         reached = largest(level) if t.is_peak else total(level)
         worst, distances = reached if reached > worst else worst, distances + total(squares)
-        s.slopes[2 * row + 1] -= p.stiffness * total(along) * gain * gain / 2
+        s.along_band_mean[row] -= p.stiffness * total(along) * gain * gain / 2
     finish(p, state, worst, distances)

@@ -8,6 +8,9 @@ pulse of a train has its own mean. Without the mean, F is TR-max's convex proble
 
 import math
 
+import numpy as np
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.lanes import (
     WIDE,
     inner,
@@ -24,7 +27,7 @@ from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._search.descent.tape import CHUNK, FORWARD, State
 from lowcrest._types import RealArray
 
-GROUP = 4
+_GROUP = 4
 """Vectors that are raised to the power together, since each squaring waits for the one before."""
 
 
@@ -43,21 +46,40 @@ class Peak(Struct):
     """Energy that counts but is not in the samples."""
     weights: Singles
     """Rows are rounded up to whole groups."""
-    figures: RealArray
-    """For each row, its mean and the sum of its powers."""
+    means: RealArray
+    """For each row, its mean power; and the next, the sum of its relative powers, each raised to q."""
+    sums: RealArray
     pmepr: float = 0.0
     norm: float = 0.0
 
 
+def peak_of(samples: Signal, nominal: int, outside: float = 0.0) -> Peak:
+    """On (rows, ..., stride). With a `nominal` size of 0, the samples already have a mean power of one."""
+    rows, vectors = len(samples), samples[0].size // WIDE
+    if rows == 1 and samples.ndim == 2:
+        vectors -= 1  # Only a row that follows needs the spare vector to be counted.
+    return Peak(
+        samples=samples,
+        rows=rows,
+        vectors=vectors,
+        counted=min(samples.shape[-1] // WIDE, vectors) if nominal else 0,
+        nominal=nominal or math.inf,
+        outside=outside,
+        weights=aligned(rows, -(-vectors // _GROUP) * _GROUP, WIDE, dtype=np.float32),
+        means=aligned(rows),
+        sums=aligned(rows),
+    )
+
+
 @entry
 def weigh_peaks(p: Peak, state: State, operation: int) -> None:
-    vectors, counted, squarings = p.vectors, p.counted, state.squarings
-    groups, q = (vectors + GROUP - 1) >> 2, (1 << squarings) + 1.0
+    vectors, counted, squarings = p.vectors, p.counted, state.sharpness
+    groups, q = (vectors + _GROUP - 1) >> 2, (1 << squarings) + 1.0
     if operation != FORWARD:
         for row in range(p.rows):
-            samples, weights = after(p.samples, row * vectors * WIDE), after(p.weights, row * groups * GROUP * WIDE)
-            gain = 2.0 / (p.norm * p.figures[2 * row])
-            pull = 0.0 if state.is_convex else gain * p.figures[2 * row + 1] / p.nominal
+            samples, weights = after(p.samples, row * vectors * WIDE), after(p.weights, row * groups * _GROUP * WIDE)
+            gain = 2.0 / (p.norm * p.means[row])
+            pull = 0.0 if state.is_convex else gain * p.sums[row] / p.nominal
             gain /= p.pmepr
             for i in range(vectors):
                 weight = load_real(weights, i) * gain - (pull if i < counted else 0.0)
@@ -66,7 +88,7 @@ def weigh_peaks(p: Peak, state: State, operation: int) -> None:
 
     pmepr = 0.0
     for row in range(p.rows):
-        samples, weights = after(p.samples, row * vectors * WIDE), after(p.weights, row * groups * GROUP * WIDE)
+        samples, weights = after(p.samples, row * vectors * WIDE), after(p.weights, row * groups * _GROUP * WIDE)
         peak, part, energy = singles(0.0), singles(0.0), p.outside + 1e-30
         for i in range(vectors):
             y = load_at(samples, i * WIDE)
@@ -77,18 +99,18 @@ def weigh_peaks(p: Peak, state: State, operation: int) -> None:
                 part += power
                 if i & CHUNK - 1 == CHUNK - 1:
                     energy, part = energy + total(part), singles(0.0)
-        for i in range(vectors, groups * GROUP):
+        for i in range(vectors, groups * _GROUP):
             store(weights, i, singles(0.0))
-        p.figures[2 * row] = (energy + total(part)) / p.nominal if counted else 1.0
-        if largest(peak) > pmepr * p.figures[2 * row]:
-            pmepr = largest(peak) / p.figures[2 * row]
+        p.means[row] = (energy + total(part)) / p.nominal if counted else 1.0
+        if largest(peak) > pmepr * p.means[row]:
+            pmepr = largest(peak) / p.means[row]
 
     norm, least = 0.0, math.exp(-30.0 / q)  # Smaller weights would only underflow, which is slow.
     for row in range(p.rows):
-        weights, gain = after(p.weights, row * groups * GROUP * WIDE), 1.0 / (pmepr * p.figures[2 * row])
+        weights, gain = after(p.weights, row * groups * _GROUP * WIDE), 1.0 / (pmepr * p.means[row])
         part, powers = singles(0.0), 0.0
         for group in range(groups):
-            i = group * GROUP
+            i = group * _GROUP
             a = wa = maximum(load_real(weights, i) * gain, least)
             b = wb = maximum(load_real(weights, i + 1) * gain, least)
             c = wc = maximum(load_real(weights, i + 2) * gain, least)
@@ -100,9 +122,9 @@ def weigh_peaks(p: Peak, state: State, operation: int) -> None:
             store(weights, i + 1, wb)
             store(weights, i + 2, wc)
             store(weights, i + 3, wd)
-            if i & CHUNK - 1 == CHUNK - GROUP:
+            if i & CHUNK - 1 == CHUNK - _GROUP:
                 powers, part = powers + total(part), singles(0.0)
-        p.figures[2 * row + 1] = powers + total(part)
-        norm += p.figures[2 * row + 1]
-    p.pmepr, p.norm, state.pmepr, state.mean = pmepr, norm, pmepr, p.figures[0]
-    state.value += math.log(pmepr * p.figures[0] if state.is_convex else pmepr) + math.log(norm) / q
+        p.sums[row] = powers + total(part)
+        norm += p.sums[row]
+    p.pmepr, p.norm, state.pmepr, state.mean = pmepr, norm, pmepr, p.means[0]
+    state.value += math.log(pmepr * p.means[0] if state.is_convex else pmepr) + math.log(norm) / q

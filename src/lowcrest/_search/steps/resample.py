@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from lowcrest._jit.lanes import WIDE, aligned, load, load_real, singles, store, woven_mul_add
+from lowcrest._jit.buffers import aligned
+from lowcrest._jit.lanes import WIDE, load, load_real, singles, store, woven_mul_add
 from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._search.descent.tape import FORWARD, State
 from lowcrest._search.steps.synthesis import Synthesis

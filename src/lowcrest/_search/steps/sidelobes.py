@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+import scipy.fft
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import (
     WIDE,
@@ -22,22 +26,27 @@ from lowcrest._jit.lanes import (
     weave,
 )
 from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
-from lowcrest._search.descent.penalty import Penalty, begin, finish, outside
-from lowcrest._search.descent.tape import BACKWARD, FORWARD, State, clear
-from lowcrest._search.steps.spectrum import Spectrum
-from lowcrest._types import IntArray
+from lowcrest._limits.sidelobes import CUTS_PER_RESOLUTION, SidelobeLimit
+from lowcrest._search.descent.penalty import SIGNAL_STIFFNESS, Penalty, begin, finish, outside, penalty
+from lowcrest._search.descent.tape import BACKWARD, FORWARD, State, as_vectors, clear, signal
+from lowcrest._search.steps.fourier import scrambled
+from lowcrest._search.steps.held import Draft, Held
+from lowcrest._search.steps.spectrum import LAG_TAPS, Decimated, Spectrum, SpectrumUse
+from lowcrest._types import IntArray, RealArray
 
-TAPS = 16
-"""Of the interpolation between lags. The correlation starts TAPS / 2 - 1 lags before the first limited delay."""
+_LAG_POINTS = 16
+"""Delays in 1/B at which sidelobes are held. A lobe's top lies at most 0.04 dB above the nearest."""
 
 
 class Sidelobes(Struct):
+    """Its correlation starts LAG_TAPS / 2 - 1 lags before the first limited delay, for the interpolation's sake."""
+
     spectrum: Spectrum
     penalty: Penalty
     advance: Singles
     """Weights on the bins, which move the first lag wanted to the start, and fold the lags of a loop."""
     taps: Singles
-    """(phases, TAPS)"""
+    """(phases, LAG_TAPS)"""
     phases: int
     near: float
     """Only where a lag's power is above this much of the aim can the delays beside it reach the aim."""
@@ -46,7 +55,7 @@ class Sidelobes(Struct):
     span: float
     """From the first limited delay to the last, in lags."""
     lanes: Singles
-    """0 to 15."""
+    """Each lane's own number, by which the delays past the last are masked."""
     shifts: Singles
     """(cuts, vectors, phases)"""
     held: IntArray
@@ -54,6 +63,47 @@ class Sidelobes(Struct):
     work: Singles
     lags: Signal
     forces: Signal
+
+
+class HeldSidelobes(Held[SidelobeLimit]):
+    @property
+    def spectrum_use(self) -> SpectrumUse:
+        return SpectrumUse(self.limit.ceiling_db, doppler=self.limit.doppler)
+
+    def add_to(self, draft: Draft) -> None:
+        view, spectrum = draft.spectra.shared(self.spectrum_use)
+        draft.on_samples.append(_sidelobes(view, spectrum, self.limit.beyond, self.held_db))
+
+
+def _sidelobes(view: Decimated, spectrum: Spectrum, beyond: float, held_db: RealArray) -> Sidelobes:
+    """Positive delays only: the others mirror them at the opposite Doppler or, in a loop, come a period later."""
+    length, first = spectrum.band.size, beyond * view.rate
+    density = view.rate / (view.grid.band[1] - view.grid.band[0])
+    phases, cycles = 2 * math.ceil(_LAG_POINTS / density / 2), scrambled(scipy.fft.fftfreq(length))
+    advance, last = np.exp(2j * np.pi * cycles * (first - (LAG_TAPS // 2 - 1))), view.size + 1.0
+    if view.grid.loop:
+        advance *= sum(np.exp(-2j * np.pi * cycles * period * view.size) for period in range(-1, 3))
+        last = (view.size / 2 if spectrum.cuts == 1 else view.size - first) + 1 / phases
+    distance = np.arange(LAG_TAPS) - (LAG_TAPS // 2 - 1) - np.arange(phases)[:, None] / phases
+    taps = np.sinc(distance) * np.i0(10 * np.sqrt(1 - (2 * distance / LAG_TAPS) ** 2)) / np.i0(10)
+    vectors = int(span := max(last - first, 0.0)) // WIDE + 1
+    points = density * phases * min(spectrum.cuts, CUTS_PER_RESOLUTION)
+    return Sidelobes(
+        spectrum=spectrum,
+        penalty=penalty(held_db, SIGNAL_STIFFNESS / points),
+        advance=as_vectors(advance),
+        taps=taps.astype(np.float32),
+        phases=phases,
+        near=0.9 * math.cos(math.pi / 2 / max(density, 1)) ** 2,
+        nearer=0.9 * math.cos(math.pi / 4 / max(density, 1)) ** 2,
+        span=span,
+        lanes=np.arange(WIDE, dtype=np.float32),
+        shifts=aligned(spectrum.cuts, vectors, phases, 2, WIDE, dtype=np.float32),
+        held=aligned(spectrum.cuts, vectors, dtype=np.int64),
+        work=aligned(2 * length, dtype=np.float32),
+        lags=signal((vectors + 1) * WIDE),
+        forces=signal((vectors + 1) * WIDE),
+    )
 
 
 @entry
@@ -64,7 +114,7 @@ def limit_sidelobes(t: Sidelobes, state: State, operation: int) -> None:
     size, vectors, rows, bins = s.fourier.radix * s.fourier.size, (int(t.span) >> 4) + 1, s.rows, s.bins
     carry, energy = begin(p, state) if state.is_fresh else -1.0, 0.0
     for row in range(rows):
-        energy += s.sums[2 * row]
+        energy += s.energy[row]
     worst = distances = pull = 0.0
     for cut in range(s.cuts):
         for i in range(size):
@@ -97,7 +147,7 @@ def limit_sidelobes(t: Sidelobes, state: State, operation: int) -> None:
                 store(gradient, replica, load(gradient, replica) + times_conj(load(bins, echo), force))
         s.is_pulled, pull = True, pull + total(along)
     for row in range(rows):
-        s.slopes[2 * row] -= pull
+        s.along_energy[row] -= pull
     finish(p, state, worst, distances)
 
 
@@ -114,16 +164,16 @@ def _press(t: Sidelobes, cut: int, vectors: int, carry: float) -> tuple[float, f
             for phase in range(phases):
                 store(t.shifts, own * phases + phase, singles(0j))
         if not t.held[own]:
-            early, late = load_at(lags, TAPS // 2 - 1), load_at(lags, TAPS // 2)
+            early, late = load_at(lags, LAG_TAPS // 2 - 1), load_at(lags, LAG_TAPS // 2)
             level = maximum(inner(early, early), inner(late, late))
             if largest(level) < t.near * aim:
                 continue
-            middle = _between(lags, after(t.taps, phases // 2 * TAPS))
+            middle = _between(lags, after(t.taps, phases // 2 * LAG_TAPS))
             if largest(maximum(level, inner(middle, middle))) < t.nearer * aim:
                 continue
         held = squares = singles(0.0)
         for phase in range(phases):
-            taps = after(t.taps, phase * TAPS)
+            taps = after(t.taps, phase * LAG_TAPS)
             is_limited = below(load_real(t.lanes, 0), t.span - v * WIDE - phase / phases + 1e-3, 1.0, 0.0)
             r = _between(lags, taps) * is_limited
             shift = load(t.shifts, own * phases + phase)
@@ -134,7 +184,7 @@ def _press(t: Sidelobes, cut: int, vectors: int, carry: float) -> tuple[float, f
             worst, held = maximum(worst, inner(r, r)), maximum(held, inner(shift, shift))
             if largest(inner(force, force)) > 0.0:
                 squares += inner(force, force)
-                for k in range(TAPS):
+                for k in range(LAG_TAPS):
                     store(after(forces, k), 0, load(after(forces, k), 0) + weave(force) * taps[k])
         t.held[own], distances = largest(held) > 0.0, distances + total(squares)
     return largest(worst), distances
@@ -143,6 +193,6 @@ def _press(t: Sidelobes, cut: int, vectors: int, carry: float) -> tuple[float, f
 @inline
 def _between(lags: Signal, taps: Singles) -> Lanes:
     even, odd = singles(0j), singles(0j)
-    for k in range(0, TAPS, 2):
+    for k in range(0, LAG_TAPS, 2):
         even, odd = even + load(after(lags, k), 0) * taps[k], odd + load(after(lags, k + 1), 0) * taps[k + 1]
     return unweave(even + odd)

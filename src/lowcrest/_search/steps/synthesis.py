@@ -5,6 +5,7 @@ Here sixteen branches share a vector, and the samples come out in their natural 
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,15 +64,24 @@ class Synthesis(Struct):
     is_real: bool
 
 
+class Split(NamedTuple):
+    """A way to prune the transform of one symbol."""
+
+    cost: float
+    """Nanoseconds for a gradient, roughly."""
+    size: int
+    """Q, the length of its FFTs."""
+
+
 @functools.lru_cache(maxsize=1024)
-def fft_size(widest: int, tones: int, length: int) -> tuple[float, int]:
-    """The least nanoseconds, roughly, for a gradient on a symbol of `widest` free cells, and the Q that takes them."""
-    costs = [(math.inf, 0)]
+def fft_size(widest: int, tones: int, length: int) -> Split:
+    """The quickest split for symbols of `widest` free cells, which lie on `tones` frequencies in all."""
+    costs = [Split(math.inf, 0)]
     for passes in range((length & -length).bit_length()):
         size = 2**passes
         blocks = -(-length // (size * WIDE))
         if tones * blocks * WIDE <= max(MAX_TABLE, 2 * length) or blocks == 1:
-            costs.append((blocks * (4 + 5.5 * widest + size * (18 + 1.3 * passes)), size))
+            costs.append(Split(blocks * (4 + 5.5 * widest + size * (18 + 1.3 * passes)), size))
     return min(costs)
 
 

@@ -4,8 +4,13 @@ A small budget can lift no other sample to the peak. Each stage begins with a lo
 the samples anew. Only such a look reports a PMEPR, so the one given is true.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
+import numpy as np
+
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import (
     WIDE,
@@ -23,11 +28,78 @@ from lowcrest._jit.lanes import (
     total,
 )
 from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
-from lowcrest._search.descent.tape import FORWARD, State, dot
+from lowcrest._search.descent.descender import Descender
+from lowcrest._search.descent.ends import Found
+from lowcrest._search.descent.tape import FORWARD, State, dot, signal, stride
+from lowcrest._search.kinds import Kind
+from lowcrest._search.passes import Pass, View, stages
+from lowcrest._search.starts import Starts
+from lowcrest._search.steps.bare import bare_symbols, fixed_samples
+from lowcrest._search.steps.objective import Objective, blank_state, linked
+from lowcrest._search.steps.peak import peak_of
+from lowcrest._search.strategies.routes import is_sparse
+from lowcrest._search.strategies.strategy import Strategy
+from lowcrest._search.units import Units
 from lowcrest._types import IntArray, RealArray
+
+_EFFORT = 0.05
+"""The highest at which it applies. It is faster than a descent on all samples, but ends a little higher."""
+_SAMPLES = 1.5
+"""To each free cell: about as many as end up level with the peak."""
+_LOOKS, _SHARPNESS, _GRADIENTS = 3, 5, 12
+"""The most times to choose the samples, and the stage that follows each choice."""
+_ESCAPE = 1.02
+"""The samples are chosen again only if the symbol's peak is this many times theirs."""
+
+
+class ActiveSet(Strategy):
+    @staticmethod
+    def applies(kind: Kind, effort: float) -> bool:
+        is_one_symbol = kind.is_plain and kind.symbols == 1 and not kind.is_continuous
+        return effort <= _EFFORT and is_one_symbol and is_sparse(kind) and kind.has_small_budget
+
+    def __init__(self, kind: Kind, effort: float) -> None:
+        super().__init__(kind, effort)
+        self.view = View(kind.length)
+        self._pass = Pass(self.view, 1, stages([_SHARPNESS] * (_LOOKS + 1), _GRADIENTS))  # The last only looks.
+        self.work = self._pass.work
+
+    def run(self, descend: Descender, starts: Starts) -> Found:
+        return descend(self._pass, descend.units.zeros(), build=_objective).answers()[0]
+
+
+def _objective(units: Units, view: View, _held_db: RealArray, _fail: Callable[[BaseException], None]) -> Objective:
+    whole, carriers, length = bare_symbols(units, view.length), units.batch.shape[1], view.length
+    count, cells = WIDE * max(math.ceil(_SAMPLES * units.crowding.cells / WIDE), 3), units.vectors * WIDE
+    chosen = Active(
+        whole=whole.steps[0],
+        samples=whole.samples,
+        fixed=fixed_samples(units, length),
+        vectors=stride(length) // WIDE,
+        energy=units.energy,
+        bins=np.where(units.used, (units.places - carriers // 2) % length, -1),
+        cells=cells,
+        roots=_roots(length),
+        length=length,
+        heights=aligned(stride(length), dtype=np.float32),
+        heap=aligned(count),
+        chosen=aligned(count, dtype=np.int64),
+        count=count,
+        table=aligned(cells, 2 * count, dtype=np.float32),
+        own=signal(count),
+        target=signal(count),
+    )
+    return linked(blank_state(units), [chosen, peak_of(chosen.target[None], 0)], whole)
+
+
+@functools.lru_cache(maxsize=2)
+def _roots(length: int) -> Signal:
+    return np.asarray(np.exp(2j * np.pi / length * np.arange(length)), dtype=np.complex64)
 
 
 class Active(Struct):
+    """The step from the cells to the chosen samples."""
+
     whole: Struct
     """The step that makes `samples`."""
     samples: Signal
@@ -52,10 +124,8 @@ class Active(Struct):
     own: Signal
     target: Signal
     """The chosen samples, over the root of the mean power."""
-    rounds: int
-    escape: float
-    """It has ended when the symbol's peak is no more than this many times that of the chosen samples."""
     inside: float = 0.0
+    """The PMEPR of the chosen samples; and the next, of all, or inf between looks."""
     pmepr: float = 0.0
     mean: float = 0.0
 
@@ -67,7 +137,7 @@ def on_active_set(a: Active, state: State, operation: int) -> None:
         a.mean, a.pmepr = a.energy[state.unit] + dot(cells, cells, a.cells >> 4), math.inf
         if state.is_fresh:
             a.pmepr = _look(a, state) / a.mean
-            state.is_done = state.stage == a.rounds or (state.stage > 0 and a.pmepr < a.escape * a.inside)
+            state.is_done = state.stage == _LOOKS or (state.stage > 0 and a.pmepr < _ESCAPE * a.inside)
             if not state.is_done:
                 _gather(a, state.unit)
         for v in range(count):

@@ -2,15 +2,13 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._search.descent.descender import Ends, finalists
-from lowcrest._search.descent.descents import FIGURES
-from lowcrest._search.schedule import CROWDING
+from lowcrest._search.descent.ends import Ends
+from lowcrest._search.strategies.halving import CROWDING
 
 
 def leading(values, count):
-    figures = np.zeros((len(values), 1), dtype=FIGURES)
-    figures["value"][:, 0] = values
-    return finalists(Ends(np.array(values)[:, None], None, figures, None), count, CROWDING)[0][:, 0]
+    column = np.array(values)[:, None]
+    return Ends(**dict.fromkeys(Ends._fields, column)).leaders(count, CROWDING)[0][:, 0]
 
 
 def test_copies_of_a_minimum_leave_room_for_the_next():
