@@ -23,6 +23,14 @@ def saved(tmp_path):
         "My tones\n\nFrequency (kHz);Amplitude\n2,0;1\n5,0;0,1\n",
         "Level [dB]\tfreqMHz\n0\t0.002\n-20\t0.005\n",
         "index,f,power,phase (deg)\n0,2000,1,30\n1,5000,0.01,\n",
+        'frequency,amplitude\n"2,000",1\n"5,000",0.1\n',
+        "frequency;amplitude\n2.000;1\n5.000;0,1\n",
+        "frequency;amplitude\n2 000;1\n5\N{NO-BREAK SPACE}000;0,1\n",
+        "frequency,level\nkHz,dB\n2,0\n5,-20\n",
+        "2 kHz,0 dB\n5000 Hz,-20 dB\n",
+        "2kHz 1\n5kHz 0.1\n",
+        "amp,Hz,name\n1,2000,low\n0.1,5000,high\n1.1,7000,Total\n",
+        "```csv\nf,a\n2000,1\n5000,0.1\n```\n",
         "name,Hz,amp\nlow,2000,1\nhigh,5000,0.1\n",
         "frequency_hz,harmonic,amplitude,helper\n2000,2,1,0\n5000,5,0.1,0\n6000,6,0.3,1\n",
     ],
@@ -39,6 +47,27 @@ def test_tones_alone(saved, text):
     assert (table.tones.tolist(), table.amplitudes) == ([2000, 5000, 7000], None)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Frequency (Hz)\n900\n1,100\n12,000",
+        "frequency\n900\n1 100\n12 000",
+        '900\n"1,100"\n"12,000"',
+        "900\n1'100\n12'000",
+        "harmonic;amplitude\n900;1\n1.100;1\n12.000;1",
+        "My tones\nfrequency\nkHz\n0.9\n1.1\n12",
+        "kHz,\n0.9,\n1.1,\n12,",
+    ],
+)
+def test_thousands_and_units(saved, text):
+    assert read_tones(saved(text), {}, harmonics=False).tones == pytest.approx([900, 1100, 12000])
+
+
+@pytest.mark.parametrize(("decimal", "tones"), [("point", [1100, 2500]), ("comma", [1.1, 2.5])])
+def test_the_decimal_mark_settles_thousands(saved, decimal, tones):
+    assert read_tones(saved("Hz\n1,100\n2,500"), {"decimal": decimal}, harmonics=False).tones.tolist() == tones
+
+
 def test_harmonics_that_count_are_not_row_numbers(saved):
     table = read_tones(saved("harmonic,amplitude\n1,1\n2,0.5\n3,0.25"), {}, harmonics=False)
     assert (table.tones.tolist(), table.are_harmonics) == ([1, 2, 3], True)
@@ -53,14 +82,17 @@ def test_binary_files(tmp_path):
 
 @pytest.mark.parametrize("text", ["1\n0.1", "1 0.1", "dB\n0\n-20", "frequency,amplitude\n2000,1\n5000,0.1"])
 def test_amplitudes(saved, text):
-    assert read_amplitudes(saved(text), {}) == pytest.approx([1, 0.1])
+    assert read_amplitudes(saved(text), {})[0] == pytest.approx([1, 0.1])
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("2000,1\n5000,2", "one number or two"),
-        ('500\n"2,000"\n"12,000"', "thousands or decimals"),
+        ('"2,000"\n"12,000"', "thousands or decimals"),
+        ("frequency\n2,000\n12,000", "thousands or decimals"),
+        ("frequency;amplitude\n500;1\n2.000;2", "decimals or thousands"),
+        ("frequency\n2\n5 kHz", "lacks the unit"),
         ("2000 1 0\n5000 2 0", "which column"),
         ("frequency,weight\n2000,1\n5000,2", "what the column 'weight'"),
         ("frequency,amplitude,level\n2000,1,0\n5000,2,6", "mean the same"),

@@ -2,12 +2,12 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lowcrest._errors import InputError
-from lowcrest._files.source import FilePath, about, decode, option, user_path
+from lowcrest._files.source import FilePath, UnsettledError, about, decode, option, user_path
 from lowcrest._files.tables.load import TableOptions, load_table
 from lowcrest._files.tables.table import Table
 from lowcrest._types import BoolArray, RealArray
@@ -27,6 +27,7 @@ class ToneTable:
     amplitudes: RealArray | None = None
     are_harmonics: bool | None = None
     """Or else hertz. None if the file does not say."""
+    notes: tuple[str, ...] = ()
 
 
 def read_tones(path: FilePath, options: TableOptions, *, harmonics: bool) -> ToneTable:
@@ -37,7 +38,7 @@ def read_tones(path: FilePath, options: TableOptions, *, harmonics: bool) -> Ton
         place = counted if counted is not None and (harmonics or in_hertz is None) else in_hertz
         rows, width = table.values.shape
         if place is None and rows == 1 and not table.names:
-            return ToneTable(np.concatenate([_column(table, column) for column in range(width)]))
+            return ToneTable(np.concatenate([_column(table, column) for column in range(width)]), notes=table.notes)
         if place is None and (width > 2 or (width, level) == (1, 0)):
             raise InputError(
                 "Cannot tell which column holds the tones. Head it frequency or harmonic, and that of the amplitudes "
@@ -45,25 +46,26 @@ def read_tones(path: FilePath, options: TableOptions, *, harmonics: bool) -> Ton
             )
         are_harmonics = None if place is None else place == counted
         place = int(level == 0) if place is None else place
-        if level is None and width == 2 and not table.names:
-            level = 1
+        if level is None and width == 2 and not (table.names and table.names[1 - place]):
+            level = 1 - place
         elif level is None:
             _refuse_unknown(table, {place, in_hertz, counted})
         tones = _column(table, place) * (1 if are_harmonics else _hertz_unit(table, place))
         wanted = _wanted(table)
-        return ToneTable(tones[wanted], None if level is None else _amplitudes(table, level)[wanted], are_harmonics)
+        amplitudes = None if level is None else _amplitudes(table, level)[wanted]
+        return ToneTable(tones[wanted], amplitudes, are_harmonics, table.notes)
 
 
-def read_amplitudes(path: FilePath, options: TableOptions) -> RealArray:
-    """A row or column of amplitudes, or the column that a heading names so."""
+def read_amplitudes(path: FilePath, options: TableOptions) -> tuple[RealArray, tuple[str, ...]]:
+    """A row or column of amplitudes, or the column that a heading names so; and the notes on reading it."""
     with about(path):
         table = _table(path, "amplitudes", options)
         (rows, width), level = table.values.shape, _named(table, _AMPLITUDE)
         if level is not None or width == 1:
-            return _amplitudes(table, level or 0)[_wanted(table)]
+            return _amplitudes(table, level or 0)[_wanted(table)], table.notes
         if rows > 1:
             raise InputError(f"The table has {width} columns. Head one of them amplitude, or keep only that one.")
-        return np.concatenate([_amplitudes(table, column) for column in range(width)])
+        return np.concatenate([_amplitudes(table, column) for column in range(width)]), table.notes
 
 
 def _table(path: FilePath, role: str, options: TableOptions) -> Table:
@@ -77,21 +79,24 @@ def _table(path: FilePath, role: str, options: TableOptions) -> Table:
     if table.values.ndim > 2 or table.columns == "pairs":
         raise InputError(f"These are not {role}. Give a table of real numbers, with a row for each tone.")
     if table.lines and not options.get("decimal"):
-        _refuse_thousands(path, role, options)
+        _refuse_thousands(path, role, options, table)
+    if options.get("columns"):
+        table = replace(table, notes=(*table.notes, f"--columns has no effect: each entry of {role} is one value."))
     return table
 
 
-def _refuse_thousands(path: FilePath, role: str, options: TableOptions) -> None:
-    """Frequencies often have thousands separators, which read as decimal commas unless some number is unlike them."""
+def _refuse_thousands(path: FilePath, role: str, options: TableOptions, table: Table) -> None:
+    """Frequencies often have thousands separators, so a comma is a decimal mark only if some entry shows it to be."""
     commas = re.findall(r"\d+,\d+", decode(user_path(path).read_bytes()))
-    if commas and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", number) for number in commas):
-        try:
-            load_table(path, role, **(options | TableOptions(decimal="point", skip_columns=0)))
-        except InputError:
-            raise InputError(
-                f"The comma in {commas[0]} may mark thousands or decimals. Remove it, or say "
-                f"{option('decimal', 'comma')}."
-            ) from None
+    try:
+        rival = load_table(path, role, **(options | TableOptions(decimal="point", skip_columns=table.places[0])))
+    except InputError:
+        return
+    if commas and not np.array_equal(rival.closed().values, table.values, equal_nan=True):
+        raise UnsettledError(
+            f"The comma in {commas[0]} may mark thousands or decimals. Say {option('decimal', 'point')} for "
+            f"thousands, or {option('decimal', 'comma')} for decimals."
+        )
 
 
 def _named(table: Table, words: set[str]) -> int | None:
@@ -150,4 +155,4 @@ def _hertz_unit(table: Table, place: int) -> float:
 def _words(name: str) -> set[str]:
     """Of "Frequency (kHz)", "freq_khz" and "freqKHz" alike."""
     spaced = re.sub(r"(?<=[a-z]{3})(?=[kKMG]Hz|dB)|(?<=[a-z]{3})(?<!k)(?=Hz|Db)", " ", name)
-    return set(re.findall("[a-z]+", spaced.lower()))
+    return set(re.findall("[a-z]+", re.sub(r"\bd b\b", "db", spaced.lower())))

@@ -10,7 +10,7 @@ import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array, require_finite, whole_number
 from lowcrest._files.source import FilePath, user_path
-from lowcrest._files.tables.load import TableOptions
+from lowcrest._files.tables.load import TableOptions, idle_note
 from lowcrest._files.units import hertz, tidy
 from lowcrest._multisine.files import ToneTable, read_amplitudes, read_tones
 from lowcrest._multisine.period import check_band, check_distinct, fitting_length, on_grid
@@ -21,6 +21,7 @@ from lowcrest._types import ArrayLike, IntArray, RealArray
 Listing: TypeAlias = ArrayLike | FilePath
 """Numbers, text that lists them, or a file that holds them."""
 
+_SHAPES = ("flat", "white", "pink")
 _DEFAULT_OVERSAMPLING = 8
 """Least samples in a cycle of the highest harmonic, when neither a length nor a sample rate is given."""
 
@@ -76,19 +77,22 @@ def resolve_tones(
         spacing = rate / length
     wanted, notes = place(table.tones, "tone")
     check_distinct(wanted, table.tones)
-    spare = _listed("helpers", helpers, 1.0 if counted else spacing, options, harmonics=harmonics).tones
-    helping, helper_notes = place(spare, "helper")
-    if spare.size and not (helping := np.setdiff1d(helping, wanted)).size:
+    spare = _listed("helpers", helpers, 1.0 if counted else spacing, options, harmonics=harmonics)
+    helping, helper_notes = place(spare.tones, "helper")
+    if spare.tones.size and not (helping := np.setdiff1d(helping, wanted)).size:
         raise InputError("Every helper is also a tone. Give helpers where there is no tone.")
     highest = int(abs(np.concatenate([wanted, helping, [1]])).max())
     length = length or min(2 ** math.ceil(math.log2(_DEFAULT_OVERSAMPLING * highest)), MAX_PULSE_SAMPLES)
+    levels, level_notes = _amplitudes(table.amplitudes if amplitudes is None else amplitudes, wanted, options)
+    has_file = any(map(_file, (frequencies, helpers))) or (_file(amplitudes) and _shape(amplitudes) not in _SHAPES)
+    idle = "" if has_file else idle_note(options, (), "no file is read")
     return Tones(
         harmonics=wanted,
-        amplitudes=_amplitudes(table.amplitudes if amplitudes is None else amplitudes, wanted, options),
+        amplitudes=levels,
         helpers=helping,
         sample_rate=rate or float(length),
         length=length,
-        notes=(*notes, *helper_notes),
+        notes=tuple(filter(None, (*table.notes, *level_notes, *spare.notes, idle, *notes, *helper_notes))),
     )
 
 
@@ -103,25 +107,30 @@ def _listed(name: str, given: Listing, spacing: float | None, options: TableOpti
     return table
 
 
-def _amplitudes(given: Listing | None, harmonics: IntArray, options: TableOptions) -> RealArray:
-    shape = tidy(given).lower() if isinstance(given, str) else None
+def _amplitudes(given: Listing | None, harmonics: IntArray, options: TableOptions) -> tuple[RealArray, tuple[str, ...]]:
+    shape, notes = _shape(given), tuple[str, ...]()
     if given is None or shape in ("flat", "white"):
-        return np.ones(harmonics.size)
+        return np.ones(harmonics.size), notes
     if shape == "pink":
         if not harmonics.all():
             raise InputError("Pink amplitudes are infinite at 0 Hz. Leave out that tone.")
-        return np.asarray(np.sqrt(abs(harmonics).min() / abs(harmonics)))
+        return np.asarray(np.sqrt(abs(harmonics).min() / abs(harmonics))), notes
     if shape is not None and shape.isalpha() and not user_path(str(given)).exists():
         raise InputError(f"Unknown amplitudes {given!r}. Give flat, pink, a number, a list or a file.")
     if file := _file(given):
-        values = _numbers("amplitudes", read_amplitudes(file, options))
+        listed, notes = read_amplitudes(file, options)
+        values = _numbers("amplitudes", listed)
     else:
         values = _numbers("amplitudes", given if shape is None else _typed_numbers(shape))
     if values.size not in (1, harmonics.size):
         raise InputError(f"There are {values.size:,} amplitudes for {harmonics.size:,} tones. Give one for each.")
     if values.min() < 0 or not 1e-100 < values.max() < 1e100:
         raise InputError("Amplitudes are linear magnitudes: none may be negative, nor the largest 0 or beyond 1e100.")
-    return np.broadcast_to(values, harmonics.shape).copy()
+    return np.broadcast_to(values, harmonics.shape).copy(), notes
+
+
+def _shape(amplitudes: Listing | None) -> str | None:
+    return tidy(amplitudes).lower() if isinstance(amplitudes, str) else None
 
 
 def _typed_numbers(text: str) -> list[float]:
@@ -131,7 +140,7 @@ def _typed_numbers(text: str) -> list[float]:
         raise InputError(f"{text!r} is no list of amplitudes. Write linear magnitudes, like 1,0.5,0.25.") from None
 
 
-def _file(given: Listing) -> FilePath | None:
+def _file(given: Listing | None) -> FilePath | None:
     """The file that is meant, if one is. Text that starts with a number is a list, unless it ends like a file."""
     if isinstance(given, str):
         is_list = re.match(r"[\[(\s]*([+-]?\.?\d|$)", tidy(given)) and not re.search(r"\.[A-Za-z]{3,4}$", given)

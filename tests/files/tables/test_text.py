@@ -32,6 +32,7 @@ SPELLINGS = {
     "excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "pandas": ",0,1,2\n0,(0.1+2.1j),-1j,(1.5+0j)\n1,(1-2j),1j,(-0.25-0.5j)",
     "row labels": "first,0.1+2.1j,-1j,1.5\nsecond,1-2j,1j,-0.25-0.5j",
+    "carriers in any order": "c2,c0,c1\n1.5,0.1+2.1j,-1j\n-0.25-0.5j,1-2j,1j",
     "named pairs": "I0,Q0,I1,Q1,I2,Q2\n0.1,2.1,0,-1,1.5,0\n1,-2,0,1,-0.25,-0.5",
     "named pairs with units": "n,Q0,I0,Q1,I1,Q2,I2\n,V,V,V,V,V,V\n7,2.1,0.1,-1,0,0,1.5\n9,-2,1,1,0,-0.5,-0.25",
     "named halves": "re 1;re 2;re 3;im 1;im 2;im 3\n0,1;0;1,5;2,1;-1;0\n1;0;-0,25;-2;1;-0,5",
@@ -76,12 +77,12 @@ def test_what_numpy_writes_comes_back_exactly(values, delimiter, unit, decimal_c
         ("title\n1j,2,3\n4,NaN,6\n", "line 3, column 2 is blank or NaN"),
         ("1j,inf,3\n", "line 1, column 2 is infinite"),
         ("1_0,1j,3\n", "not a number"),
-        ("1j,(0.5),3\n", "not a number"),
+        ("1j,(0.5),3\n", "brackets"),
         ("tap\nn/a\n0.5\n1\n", "'n/a' at line 2"),
         ('tap\n""\n0.5\n1\n', "line 2, column 1 is blank"),
         ("tap\nabout 0.25\n0.5\n1\n", "[Ll]ine 2"),
-        ("c0,c2,c1\n1,j,1\n", "out of order"),
-        ("1,234;0.5;j\n", "thousands"),
+        ("c0,c1,c-1\n1,j,1\n", "out of order"),
+        ("1,25;0.5;j\n", "decimal mark"),
         ("# name: a\n1 j\n# name: b\n2 j\n", "several variables"),
         ("PK\3\4", "spreadsheet"),
     ],
@@ -129,3 +130,22 @@ def test_an_index_column_is_seen_however_it_is_spelt(write, spelling):
 
 def test_a_last_column_of_remarks_is_left_out(write):
     assert lc.read_cells(write("a,b,Note\n1j,2,checked\n3,4j,\n")).tolist() == [[1j, 2], [3, 4j]]
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "note"),
+    [
+        ('"1,234.5",0.25-', [1234.5, -0.25], ""),
+        ("1.234,5;1.250.000", [1234.5, 1250000], ""),
+        ("1 234,5;-15 000", [1234.5, -15000], ""),
+        ("1,234;0.5", [1234, 0.5], "read as 1234"),
+        ('I\n"1,200"\n-340', [1200, -340], "read as 1200"),
+        ("1,414;-1,000", [1.414, -1], ""),
+        ("1.414\n-1.000\n1", [1.414, -1, 1], ""),
+        ("x;\n1.414;\n500;", [1.414, 500], "--decimal comma"),
+    ],
+)
+def test_thousands_separators_are_told_from_decimal_marks(text, values, note):
+    table = parse_table(text, decimal=None, skip_rows=None, skip_columns=None)
+    assert table.vector("values").tolist() == values
+    assert [note in each for each in table.notes] == [True] * bool(note)

@@ -9,7 +9,9 @@ from lowcrest._files.tables.numerals import parse_number
 
 _SPOILT_VALUE = re.compile(r"[(+.-]*\d.*|.*\d[.,]\d+|n/?a|null|none|#\S+[!?]|#n/a", re.IGNORECASE)
 _INDEX_NAMES = {"", "index", "idx", "row", "symbol", "bit", "sample", "tap", "no", "n", "m", "k", "#"}
-_REMARK_NAMES = {"note", "notes", "comment", "comments", "remark", "remarks", "label", "description"}
+_REMARK_NAMES = {"name", "note", "notes", "comment", "comments", "remark", "remarks", "label", "description"}
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?([kmg]?hz|db[a-z]{0,2})[)\]]?", re.IGNORECASE)
 _REAL_NAMES = {"re", "real", "i", "inphase"}
 _IMAGINARY_NAMES = {"im", "imag", "imaginary", "q", "quadrature"}
 
@@ -24,6 +26,10 @@ def split_headings(rows: list[Row], *, detect: bool) -> tuple[list[Row], list[Ro
     start = _title_rows(rows)
     if start == len(rows):
         raise InputError("The file holds no row of numbers. Give a table with values such as 1, -0.5 or 0.7+0.7j.")
+    if rows[start].cells == ["I"] and rows[start + 1 :] and not any(map(_is_imaginary, rows[start + 1 :])):
+        start += 1  # The in-phase part's name, which would otherwise read as the imaginary unit.
+    if start + 1 < len(rows) and any(map(_SUMMARY.fullmatch, rows[-1].cells)):
+        rows = rows[:-1]
     line, cells = rows[start]
     if detect and start + 1 < len(rows):
         if (not cells[0] or parse_number(cells[0]) is None) and _counts(cells[1:], least=2):
@@ -34,6 +40,10 @@ def split_headings(rows: list[Row], *, detect: bool) -> tuple[list[Row], list[Ro
                 f"if so, or {option('skip_rows', line - 1)} if these are values."
             )
     return rows[:start], rows[start:]
+
+
+def _is_imaginary(row: Row) -> bool:
+    return any(cell.rstrip(") ").endswith(tuple("ijIJ")) for cell in row.cells)
 
 
 def _title_rows(rows: list[Row]) -> int:
@@ -49,10 +59,26 @@ def _title_rows(rows: list[Row]) -> int:
     return count
 
 
-def column_names(headings: list[Row], width: int) -> list[str]:
-    """The heading that names the columns: the first of the fullest, since units go below names. Empty if none does."""
-    fitting = [cells for _, cells in headings if len(cells) == width and (width == 1 or sum(map(bool, cells)) > 1)]
-    return max(fitting, key=lambda cells: (bool(part_columns(cells)), sum(map(bool, cells))), default=[])
+def column_names(headings: list[Row], rows: list[Row]) -> list[str]:
+    """The heading that names the columns, with any units below it; empty if none does.
+
+    It is the first of the fullest. A single column has a title as full as its name, so there it is the last.
+    """
+    width = len(rows[0].cells)
+    is_single = not any(cell for row in rows for cell in row.cells[1:])
+    fitting = [cells for _, cells in headings if len(cells) == width and (is_single or sum(map(bool, cells)) > 1)]
+    if is_single:
+        fitting = [cells for cells in fitting if _words(cells[0])]
+        fitting = fitting[-2:] if fitting and _UNIT.fullmatch(fitting[-1][0]) else fitting[-1:]
+    names = max(fitting, key=lambda cells: (bool(part_columns(cells)), sum(map(bool, cells))), default=[])
+    if names and (units := headings[-1].cells) is not names and len(units) == width:
+        return [f"{name} {unit}" if _UNIT.fullmatch(unit) else name for name, unit in zip(names, units, strict=True)]
+    return names
+
+
+def counts_cycles(name: str) -> bool:
+    """Whether a column so named holds harmonics, which are whole numbers."""
+    return bool(_words(name) & {"harmonic", "harmonics", "bin", "bins"})
 
 
 def part_columns(names: list[str]) -> list[int]:
@@ -65,15 +91,18 @@ def part_columns(names: list[str]) -> list[int]:
     return [place for pair in zip(real, imaginary, strict=True) for place in pair]
 
 
-def names_carriers(names: list[str]) -> bool:
-    """Whether `names` differ only in their numbers, as in "carrier 0, carrier 1". These must be in order."""
+def carrier_order(names: list[str]) -> list[int] | None:
+    """The places of `names` from the lowest up, if they differ only in their numbers, as in "carrier 0, carrier 1"."""
     named = [name for name in names if name]
     if len({_words(name) for name in named}) != 1:
-        return False
+        return None
     numbers = [int(match[1]) for name in named if (match := re.fullmatch(r"\D*?(-?\d{1,9})", name))]
-    if numbers != sorted(numbers):
+    if numbers == sorted(numbers):
+        return list(range(len(names)))
+    # Signed numbers out of order may be an FFT's, which the user would have undone a second time.
+    if len(set(numbers)) < len(names) or min(numbers) < 0:
         raise InputError(f"The columns {', '.join(named[:8])} are out of order. Sort them from the lowest carrier up.")
-    return True
+    return sorted(range(len(names)), key=numbers.__getitem__)
 
 
 def label_columns(names: list[str], rows: list[Row]) -> int:
@@ -94,9 +123,9 @@ def label_columns(names: list[str], rows: list[Row]) -> int:
     return 0
 
 
-def remark_columns(names: list[str]) -> int:
-    """1 if the last column is headed as one of remarks, else 0."""
-    return int(len(names) > 1 and names[-1].lower() in _REMARK_NAMES)
+def is_remark(name: str) -> bool:
+    """Whether a column so named holds words about its rows."""
+    return name.lower() in _REMARK_NAMES
 
 
 def _counts(cells: list[str], *, least: int) -> bool:

@@ -61,7 +61,7 @@ def load_table(
         _require_text(head, role)
         table = _text_table(file, decimal, skip_rows, skip_columns)
         idle = idle_note(given, ["decimal", "skip_rows", "skip_columns"], "the file is text")
-    return replace(table, notes=(idle,) if idle else ()).stating(columns)
+    return replace(table, notes=(*table.notes, idle) if idle else table.notes).stating(columns)
 
 
 def idle_note(options: TableOptions, heeded: Collection[str], reason: str) -> str:

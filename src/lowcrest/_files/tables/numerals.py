@@ -10,12 +10,15 @@ _RESPELLINGS = [
     for pattern, replacement in (
         (r"^\((.*)\)$", r"\1"),
         (r" ?([+*-]) ?", r"\1"),
+        (rf"^({_REAL})-$", r"-\1"),  # Accounting programs
         (r"\+-", "-"),  # MATLAB before R2020b
         (rf"(?<![^+-])[ij]\*?({_REAL})$", r"\1j"),  # 1+j2
         (r"[ *]?[ij]$", "j"),
     )
 ]
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]|[,.](?=\d{3}[,.]))\d{3}(?:\1\d{3})*(?:(?!\1)[,.]\d+)?")
+"""With thousands separators that nothing else can be: 1 100, 1'100, 1,234.5 or 1.250.000, but not 1,100."""
 _LONGEST = 200
 
 
@@ -31,7 +34,10 @@ def parse_number(text: str) -> complex | None:
     try:
         return complex(text[:-1] + "j" if text.endswith("i") else text)
     except ValueError:
-        plain = _DECIMAL_COMMA.sub(".", " ".join(tidy(text).lower().split()))
+        plain = " ".join(tidy(text).lower().split())
+    if grouped := _GROUPED.fullmatch(plain):
+        plain = plain.replace(grouped[1], "")
+    plain = _DECIMAL_COMMA.sub(".", plain)
     for pattern, replacement in _RESPELLINGS:
         plain = pattern.sub(replacement, plain)
     try:

@@ -25,7 +25,7 @@ class Table:
         names: The heading of each column, if a text file has them.
         open_ended: Every row of a text file ends in a delimiter, so the last column may not be one.
         is_complex: A text file writes its entries as complex numbers, though their imaginary parts may be zero.
-        notes: On options that had no effect.
+        notes: On a doubtful reading, and on options that had no effect.
     """
 
     values: ComplexArray

@@ -11,56 +11,66 @@ from lowcrest._errors import InputError, whole_number
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.headings import (
     Row,
+    carrier_order,
     column_names,
+    is_remark,
     label_columns,
-    names_carriers,
     part_columns,
-    remark_columns,
     split_headings,
 )
+from lowcrest._files.tables.marks import settled_marks
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._files.tables.table import Table
-from lowcrest._files.units import tidy
+from lowcrest._files.units import hertz, tidy
 from lowcrest._sizes import require_size
 
 MAX_TEXT_VALUES = 2**22
 
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # A spreadsheet's #DIV/0! is a bad value, not a comment.
+_COMMENT = re.compile(r"\s*(%|```|#(?!N/A|[A-Z/0]+[!?]))")  # A spreadsheet's #DIV/0! is a bad value, not a comment.
 _OCTAVE_COMPLEX = re.compile(r"\(([^\s,()]+),([^\s,()]+)\)")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
+_QUANTITY = re.compile(r"([+-]?[\d.][\d.,' eE+-]*?) ?([kmg]?hz|db[a-z]{0,2})", re.IGNORECASE)
+_TONES_HEADING = re.compile(r"(f|freq|frequenc(y|ies)|harmonics?)?[ _(\[]*([kmg]?hz)?[)\]]?", re.IGNORECASE)
+_ONE_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?|[+-]?[1-9]\d{0,2}([ ,]\d{3})+(\.\d+)?")
 
 
 def parse_table(text: str, *, decimal: str | None, skip_rows: int | None, skip_columns: int | None) -> Table:
     """Find the numbers below any titles and right of any labels. Whatever could be read two ways is refused."""
     decimal = decimal and one_of("decimal mark", decimal, ("point", "comma"))
     lines = _lines(text, whole_number("skip_rows", skip_rows or 0, least=0))
-    delimiter = _delimiter([line for _, line in lines[-20:]], decimal)
+    delimiter = ";" if _is_one_column(lines) else _delimiter([line for _, line in lines[-20:]], decimal)
     # Empty rows mean nothing, but "" is how programs write a blank value in a table of one column.
     rows = [Row(number, cells) for number, line in lines if any(cells := _split(line, delimiter)) or line == '""']
+    rows, units = _without_units(rows)
     headings, rows = split_headings(rows, detect=skip_rows is None)
-    width = len(rows[0].cells)
-    names = column_names(headings, width)
-    if decimal is None and delimiter == "," and len(names) != 2:
+    width, names = len(rows[0].cells), column_names(headings, rows)
+    if decimal is None and delimiter == "," and len(names) != 2 and not units:
         _refuse_split_decimals(rows)
     _refuse_ragged(rows)
-    _refuse_mixed_marks(rows, decimal)
 
     parts = part_columns(names)
     if skip_columns is None:
         skip_columns = 0 if parts else label_columns(names, rows)
-    last = width - remark_columns(names)
-    places = parts or range(whole_number("skip_columns", skip_columns, least=0, most=last - 1), last)
+    others = range(whole_number("skip_columns", skip_columns, least=0, most=width - 1), width)
+    places = parts or [place for place in others if not (names and is_remark(names[place]))] or list(others)
+    order = carrier_order([names[place] for place in places]) if names and not parts else None
+    places = [places[place] for place in order] if order else places
+    rows, note = settled_marks(rows, places, names, decimal=decimal, delimiter=delimiter)
     values = np.array([_numbers(row, places) for row in rows], dtype=np.complex128)
+    if units:
+        names = [_with_unit(name, units.get((rows[-1].line, at))) for at, name in enumerate(names or [""] * width)]
+        values *= [[_unit_size(units, rows[-1].line, row.line, place) for place in places] for row in rows]
     is_complex = values.imag.any() or any(rows[0].cells[place].rstrip(") ").endswith(tuple("ijIJ")) for place in places)
     is_blank_last = len(places) > 1 and not any(names[-1:]) and not any(row.cells[-1] for row in rows)
     return Table(
         values=values,
-        columns="pairs" if parts else "real" if names_carriers(names[skip_columns:last]) or is_complex else None,
+        columns="pairs" if parts else "real" if order or is_complex else None,
         lines=[row.line for row in rows],
         places=places,
         names=[names[place] for place in places] if names else (),
         open_ended=is_blank_last and not parts,
         is_complex=bool(is_complex),
+        notes=(note,) if note else (),
     )
 
 
@@ -87,22 +97,58 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [tidy(cell) for cell in cells]
 
 
+def _is_one_column(lines: list[tuple[int, str]]) -> bool:
+    """Whether a heading names a single column of tones, in which a space or a comma can only separate thousands."""
+    texts = (tidy(line) for _, line in lines)
+    heading = next((text for text in texts if _TONES_HEADING.fullmatch(text) or _ONE_NUMBER.fullmatch(text)), "0")
+    below = list(texts) if not _ONE_NUMBER.fullmatch(heading) else []
+    return len(below) > 1 and all(map(_ONE_NUMBER.fullmatch, below))
+
+
 def _delimiter(lines: list[str], decimal: str | None) -> str:
     """The delimiter that turns the largest part of `lines` into numbers; of those, the one that finds most."""
 
     def merit(delimiter: str) -> tuple[float, int]:
         cells = [cell for line in lines for cell in _split(line, delimiter)[:1000] if cell]
-        numbers = sum(parse_number(cell) is not None for cell in cells)
+        numbers = sum(parse_number(cell) is not None or bool(_QUANTITY.fullmatch(cell)) for cell in cells)
         return numbers / max(len(cells), 1), numbers
 
     quoted = any('"' in line for line in lines)
     return max(";\t| " if decimal == "comma" and not quoted else ",;\t| ", key=merit)
 
 
+def _without_units(rows: list[Row]) -> tuple[list[Row], dict[tuple[int, int], str]]:
+    """Bare numbers for entries such as 2 kHz, in the columns whose last entry is one; their units by line and place."""
+    places = [place for row in rows[-1:] for place, cell in enumerate(row.cells) if _QUANTITY.fullmatch(cell)]
+    units = {}
+    for line, cells in rows if places else ():
+        for place in places if len(cells) == len(rows[-1].cells) else ():
+            if quantity := _QUANTITY.fullmatch(cells[place]):
+                cells[place], units[line, place] = quantity.groups()
+    return rows, units
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return name if unit is None else "level (dB)" if unit.lower().startswith("db") else "frequency (Hz)"
+
+
+def _unit_size(units: dict[tuple[int, int], str], last: int, line: int, place: int) -> float:
+    """What brings an entry to hertz. Decibels stay as they are."""
+    unit = units.get((line, place))
+    if _with_unit("", unit) != _with_unit("", units.get((last, place))):
+        raise InputError(f"Line {line}, column {place + 1} lacks the unit of the entries below it. Give each its own.")
+    return hertz(f"1 {unit}") if unit and unit.lower().endswith("hz") else 1.0
+
+
 def _numbers(row: Row, places: Sequence[int]) -> list[complex | None]:
     numbers = [parse_number(row.cells[place]) for place in places]
     if None in numbers:
         place = places[numbers.index(None)]
+        if re.fullmatch(r"\([\d.,]+\)", row.cells[place]):
+            raise InputError(
+                f"The brackets in {row.cells[place][:40]} at line {row.line}, column {place + 1} may mean a negative "
+                "number, or nothing. Write it with a minus sign, or without them."
+            )
         raise UnsettledError(
             f"The entry {row.cells[place][:40]!r} at line {row.line}, column {place + 1} is not a number. "
             "Write it like 1, -0.5 or 0.7+0.7j, or leave out titles and labels with --skip-rows and --skip-columns."
@@ -128,17 +174,3 @@ def _refuse_split_decimals(rows: list[Row]) -> None:
                     f"{','.join(cells)} on line {line} is one number or two. Say {option('decimal', 'comma')} for one, "
                     f"or {option('decimal', 'point')} for two."
                 )
-
-
-def _refuse_mixed_marks(rows: list[Row], decimal: str | None) -> None:
-    """Beside 0.5, the entry 1,234 has a thousands separator; beside 0,5, so has 1.234."""
-    comma, point = (
-        next(((cell, row.line) for row in rows for cell in row.cells if mark in cell and parse_number(cell)), None)
-        for mark in ",."
-    )
-    stray = point if decimal == "comma" else comma if point or decimal == "point" else None
-    if stray:
-        raise InputError(
-            f"{stray[0]!r} on line {stray[1]} does not use the table's decimal mark. "
-            "Use one mark throughout, and no thousands separators."
-        )
