@@ -15,6 +15,9 @@ MAX_BATCH_SAMPLES = 2**28
 
 MAX_FILTER_TAPS = 2**16
 
+MAX_CLIPPED_CARRIERS = 2**20
+"""From the lowest carrier in use to the highest, for `ClipFilter`, which holds sixteen symbols at a time."""
+
 _BLOCK_SAMPLES = 2**17
 
 
