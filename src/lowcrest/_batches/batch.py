@@ -9,9 +9,11 @@ import numpy as np
 
 from lowcrest._batches.run import Run
 from lowcrest._errors import require_finite
-from lowcrest._model.problem import Problem, amplitude_bounds, share_limit
+from lowcrest._model.budget import error_budget
+from lowcrest._model.limits import moves_data
+from lowcrest._model.problem import Problem, amplitude_bounds, data_cells, share_limit
 from lowcrest._sizes import blocks
-from lowcrest._types import ComplexArray, IntArray, RealArray
+from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
 _MARGIN = 2e-12
 """Limits are drawn in by this fraction, so that they still hold after rounding."""
@@ -30,23 +32,28 @@ _NUDGE = 0.02
 
 @dataclass(frozen=True)
 class Batch:
-    """The free cells are the reserved ones that the limits do not hold at zero. Limits are on energies: |b|^2."""
+    """The free cells are the reserved ones that the limits do not hold at zero. Limits are on energies: |b|^2.
+
+    A free value b is added to its cell. So once `with_moving_data` has freed a data cell, its b is its error.
+    """
 
     problem: Problem
     symbols: ComplexArray
     """The informative cells (pulses, M, N), at the user's scale."""
     scale: RealArray
-    """One for each pulse, as are the next two."""
+    """One for each pulse, as are the next three."""
     energy: RealArray
     """Of the informative cells."""
     budget: RealArray
-    """The most that the free cells may hold together."""
+    """The most that the reserved cells may hold together; and the next, the errors of the data."""
+    error_budget: RealArray
     first: IntArray
     """Pulse p owns the free cells first[p] to first[p + 1]."""
     places: IntArray
-    """One for each free cell, as are the next two: where it stands in the flattened `problem.symbols`."""
+    """One for each free cell, as are the next three: where it stands in the flattened `problem.symbols`."""
     floor: RealArray
     ceiling: RealArray
+    is_data: BoolArray
     has_amplitude_bounds: bool
     is_rounded: bool = False
 
@@ -75,7 +82,25 @@ class Batch:
             margin = np.where(lower * (1 + 3 * _MARGIN) < upper, _MARGIN, 0)
             lower, upper = lower * (1 + margin), upper * (1 - margin)
         cells, is_bounded = problem.symbols.reshape(-1, symbols, carriers), problem.limits.amplitude is not None
-        return cls(problem, cells, scale, energy, budget, first, places, lower, upper, is_bounded)
+        no_errors, no_data = np.zeros(share.size), np.zeros(places.size, dtype=bool)
+        return cls(problem, cells, scale, energy, budget, no_errors, first, places, lower, upper, no_data, is_bounded)
+
+    def with_moving_data(self) -> Self:
+        """The batch with its data cells free too, if the problem has an EVM budget."""
+        if not moves_data(self.problem.limits):
+            return self
+        errors = error_budget(self.problem, self.scale.reshape(self.problem.symbols.shape[:-2]))
+        data, size = np.flatnonzero(data_cells(self.problem)), self.symbols[0].size
+        order = np.argsort(places := np.concatenate([self.places, data]), kind="stable")
+        return replace(
+            self,
+            error_budget=errors.energy.reshape(-1),
+            first=np.searchsorted(places[order], size * np.arange(len(self) + 1)),
+            places=places[order],
+            floor=np.pad(self.floor, (0, data.size))[order],
+            ceiling=np.concatenate([self.ceiling, np.square(errors.radius).reshape(-1)[data // size]])[order],
+            is_data=order >= self.places.size,
+        )
 
     def __len__(self) -> int:
         return len(self.scale)
@@ -107,9 +132,14 @@ class Batch:
 
     @cached_property
     def spendable(self) -> RealArray:
-        """The most energy that each pulse's free cells can hold."""
-        most: RealArray = np.minimum(self.budget, self.sum_each(self.ceiling))
+        """The most energy that each pulse's reserved cells can hold."""
+        most: RealArray = np.minimum(self.budget, self.sum_each(np.where(self.is_data, 0, self.ceiling)))
         return most
+
+    @cached_property
+    def moving(self) -> IntArray:
+        """How many of each pulse's free cells are data."""
+        return np.diff(np.searchsorted(np.flatnonzero(self.is_data), self.first))
 
     def sum_each(self, values: RealArray) -> RealArray:
         """Add up values of the free cells, pulse by pulse."""
@@ -120,8 +150,15 @@ class Batch:
 
         Where the optimum is not unique, a search magnifies the last bit of its input, which changes with the scale.
         """
-        limits = {name: _rounded(getattr(self, name)) for name in ("energy", "budget", "floor", "ceiling")}
-        return replace(self, is_rounded=True, **limits)  # type: ignore[arg-type]
+        return replace(
+            self,
+            energy=_rounded(self.energy),
+            budget=_rounded(self.budget),
+            error_budget=_rounded(self.error_budget),
+            floor=_rounded(self.floor),
+            ceiling=_rounded(self.ceiling),
+            is_rounded=True,
+        )
 
     def parts(
         self, threads: int, room: Callable[[int], int], *, least: int = 1, alike: Sequence[IntArray] = ()
@@ -134,7 +171,8 @@ class Batch:
         """
         kinds = np.diff(self.first)
         for trait in (self.widths, *alike):
-            kinds = kinds * (trait.max() + 1) + trait
+            if np.ptp(trait):  # Ranks, since the product of the traits' ranges could overflow.
+                kinds = np.unique(kinds, return_inverse=True)[1] * (trait.max() + 1) + trait
         kinds = 2 * kinds + (self.floor.any() and self.sum_each(self.floor) > 0)
         order = np.argsort(kinds, kind="stable")
         most = min(_PART_PULSES, _PART_CELLS // (self.shape[0] * self.shape[1]))
@@ -152,24 +190,28 @@ class Batch:
         """Bring free cells that are within rounding of the limits exactly within them, in place."""
         counts, energies = np.diff(self.first), np.square(cells.real) + np.square(cells.imag)
         room = np.clip(energies, self.floor, self.ceiling) - self.floor
-        spare, wanted = np.maximum(self.budget - self.sum_each(self.floor), 0), self.sum_each(room)
-        kept = np.divide(spare, wanted, out=np.ones_like(spare), where=wanted > spare)
+        spare_budget = np.maximum(self.budget - self.sum_each(self.floor), 0)
+        for spare, group in (spare_budget, ~self.is_data), (self.error_budget, self.is_data):
+            if group.any():
+                wanted = self.sum_each(room * group)
+                kept = np.divide(spare, wanted, out=np.ones_like(spare), where=wanted > spare)
+                room[group] *= np.repeat(kept, counts)[group]
         empty = energies < 1e-300
         cells[empty], energies[empty] = 1, 1
-        cells *= np.sqrt((self.floor + room * np.repeat(kept, counts)) / energies)
+        cells *= np.sqrt((self.floor + room) / energies)
 
     def filled(self, cells: ComplexArray) -> ComplexArray:
-        """The problem's symbols with the free `cells` put in, at the user's scale."""
+        """The problem's symbols with the free `cells` added, at the user's scale."""
         symbols, cells = self.problem.symbols.copy(), cells * np.repeat(self.scale, np.diff(self.first))
         require_finite("The designed cells", cells)
-        symbols.reshape(-1)[self.places] = cells
+        symbols.reshape(-1)[self.places] += cells
         return symbols
 
 
 def first_guess(batch: Batch, run: Run) -> ComplexArray:
     """Small free cells with random phases, which break any symmetry of the informative ones."""
     phases, counts = run.generator(0).random(batch.shape).ravel(), np.diff(batch.first)
-    sizes = _NUDGE * np.sqrt(batch.shape[0] / np.maximum(counts, 1))
+    sizes = _NUDGE * np.sqrt(batch.shape[0] / np.maximum(counts - batch.moving, 1))
     guess: ComplexArray = np.exp(2j * np.pi * phases)[batch.places % phases.size] * np.repeat(sizes, counts)
     return guess
 

@@ -41,6 +41,8 @@ class Kind(NamedTuple):
     has_signal_limits: bool
     """Some of those are on the transmitted samples."""
     has_small_budget: bool
+    moves_data: bool
+    """It has an EVM budget, and data to spend it on."""
 
     @property
     def samples(self) -> int:
@@ -49,7 +51,7 @@ class Kind(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """It is the paper's problem: one pulse of bare symbols, under no limit but a share or an upper amplitude."""
-        return self.rows == 1 and not (self.is_rough or self.is_chained or self.is_limited)
+        return self.rows == 1 and not (self.is_rough or self.is_chained or self.is_limited or self.moves_data)
 
 
 def small_budgets(batch: Batch) -> BoolArray:
@@ -79,4 +81,5 @@ def kind_of(units: Units) -> Kind:
         is_limited=bool(setting.limits),
         has_signal_limits=on_samples,
         has_small_budget=bool(batch.spendable[first[0]] <= _SMALL_BUDGET * batch.energy[first[0]]),
+        moves_data=units.moves_data,
     )

@@ -20,7 +20,7 @@ from lowcrest._search.kinds import kind_of, small_budgets
 from lowcrest._search.passes import View, look
 from lowcrest._search.setting import Setting
 from lowcrest._search.starts import Starts
-from lowcrest._search.steps.division import equalised
+from lowcrest._search.steps.division import asks_equal_amplitudes, equalised
 from lowcrest._search.steps.synthesis import MAX_TABLE, fft_size
 from lowcrest._search.strategies.choice import strategy_for
 from lowcrest._search.strategies.mending import judged
@@ -36,7 +36,7 @@ _SOLO_WORK = 2**21
 
 def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Outcome:
     """With a time limit, search at rising efforts, so that every pulse has a polished answer whenever it runs out."""
-    batch = equalised(batch)
+    batch = equalised(batch) if asks_equal_amplitudes(batch.problem.limits) else batch.with_moving_data()
     outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem)
     parts, starts = _parts(rounded, setting, effort, run.threads), Starts(rounded, run)
     efforts = [effort] if time_limit is None else rising_efforts(effort)
@@ -69,6 +69,7 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
         for level in efforts:
             run.each(lambda index, level=level: attempt(index, level), range(len(parts)))  # type: ignore[misc]
     batch.enforce_limits(outcome.cells)
+    outcome.symbols = batch.filled(outcome.cells)
     return outcome
 
 
@@ -99,7 +100,8 @@ def _parts(batch: Batch, setting: Setting, effort: float, threads: int) -> list[
         )
 
     return [
-        part[:, None] for part in batch.parts(threads, room, alike=[batch.spans, small_budgets(batch).astype(np.int64)])
+        part[:, None]
+        for part in batch.parts(threads, room, alike=[batch.spans, batch.moving, small_budgets(batch).astype(np.int64)])
     ]
 
 

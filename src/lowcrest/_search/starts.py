@@ -29,7 +29,12 @@ class Starts:
         self._draws = functools.cache(self._draw)
 
     def of(self, units: Units, count: int) -> Signal:
-        """Free cells (count, units, rows, cells), not yet within the limits."""
+        """Free cells (count, units, rows, cells), not yet within the limits. The data starts at its ideal values."""
+        if units.moves_data:
+            starts = np.zeros((count, *units.slots.shape), dtype=np.complex64)
+            if units.split:
+                starts[..., : units.split] = self.of(units.reserved, count)
+            return starts
         if units.rows == self._batch.shape[0] == 1 and units.floor.any():
             return self._tones(units, count)
         starts = np.empty((count, *units.slots.shape), dtype=np.complex64)

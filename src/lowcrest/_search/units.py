@@ -1,7 +1,7 @@
 """One part of a batch, laid out for the compiled search."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -44,7 +44,8 @@ _WHOLE = Rest()
 class Units:
     """A unit is what is designed as one: a pulse, or a train with a row for each pulse.
 
-    Arrays are (units, rows) or (units, rows, cells), with each row's free cells padded to whole vectors.
+    Arrays are (units, rows) or (units, rows, cells). A row's free cells are its reserved ones and then any data cells
+    that may move, each group in rising order and padded to whole vectors.
     """
 
     batch: Batch
@@ -57,15 +58,34 @@ class Units:
     """Where the free cells stand in the batch's list of them."""
     used: BoolArray
     """False for padding."""
+    split: int
+    """Where in a row the data cells begin."""
     rest: Rest = _WHOLE
 
     @classmethod
     def of(cls, batch: Batch, setting: Setting, numbers: IntArray) -> Self:
-        counts, scale = np.diff(batch.first)[numbers, None], batch.scale[numbers]
-        cell = np.arange(-(-counts.max() // WIDE) * WIDE)
+        scale, counts, moving = batch.scale[numbers], np.diff(batch.first)[numbers, None], batch.moving[numbers, None]
         gain = (scale / scale.max(1, keepdims=True)).astype(np.float32).astype(np.float64)
-        slots = np.where(cell < counts, batch.first[numbers, None] + cell, 0)
-        return cls(batch, setting, numbers, gain, slots, cell < counts)
+        cell = np.arange(counts.max())
+        own = np.where(cell < counts, batch.first[numbers, None] + cell, 0)
+        used = [np.arange(-(-count.max() // WIDE) * WIDE) < count for count in (counts - moving, moving)]
+        groups = [np.zeros(mask.shape, dtype=np.int64) for mask in used]
+        for slots, mask, is_data in zip(groups, used, (False, True), strict=True):
+            slots[mask] = own[(cell < counts) & (batch.is_data[own] == is_data)]
+        return cls(
+            batch, setting, numbers, gain, np.concatenate(groups, -1), np.concatenate(used, -1), used[0].shape[2]
+        )
+
+    @cached_property
+    def reserved(self) -> "Units":
+        """The same units with only their reserved cells free."""
+        if not self.moves_data:
+            return self
+        return replace(self, slots=self.slots[..., : self.split], used=self.used[..., : self.split])
+
+    @property
+    def moves_data(self) -> bool:
+        return bool(self.split < self.slots.shape[2])
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -81,13 +101,18 @@ class Units:
 
     @cached_property
     def places(self) -> IntArray:
-        """Where the free cells stand in their pulse, m N + n, in rising order. Padding repeats the first."""
+        """Where the free cells stand in their pulse, m N + n. Padding repeats the first."""
         places: IntArray = self.batch.places[self.slots] % math.prod(self.batch.shape)
         return np.where(self.used, places, places[..., :1])
 
     @cached_property
+    def order(self) -> IntArray:
+        """Each row's cells by their places, with the padding last."""
+        return np.argsort(np.where(self.used, self.places, math.prod(self.batch.shape)), kind="stable")
+
+    @cached_property
     def first(self) -> IntArray:
-        """Symbol m of a row owns its cells first[m] to first[m + 1]."""
+        """Symbol m of a row owns the cells order[first[m] : first[m + 1]]."""
         symbols, carriers = self.batch.shape
         row = np.arange(self.numbers.size).reshape(*self.numbers.shape, 1)
         own = (row * (symbols + 1) + self.places // carriers + 1)[self.used]
@@ -104,9 +129,14 @@ class Units:
 
     @cached_property
     def budget(self) -> RealArray:
+        """For the reserved cells."""
         budget = self.batch.budget[self.numbers] * self.gain**2
-        is_unbounded = np.isinf(budget) & np.isinf(self.ceiling).any(-1)
+        is_unbounded = np.isinf(budget) & np.isinf(self.reserved.ceiling).any(-1)
         return np.where(is_unbounded, _MOST_POWER * self.batch.shape[0], budget)
+
+    @cached_property
+    def error_budget(self) -> RealArray:
+        return self.batch.error_budget[self.numbers] * self.gain**2
 
     @cached_property
     def floor(self) -> RealArray:
@@ -118,13 +148,13 @@ class Units:
 
     @cached_property
     def spendable(self) -> RealArray:
-        """The most energy that the free cells can hold."""
-        most: RealArray = np.minimum(self.batch.budget[self.numbers] * self.gain**2, self.ceiling.sum(-1))
+        """The most energy that the reserved cells can hold."""
+        most: RealArray = np.minimum(self.batch.budget[self.numbers] * self.gain**2, self.reserved.ceiling.sum(-1))
         return most
 
     @cached_property
     def informative(self) -> Signal:
-        """The pulses' cells (units, rows, M, N), with the free ones zero."""
+        """The pulses' cells (units, rows, M, N), with the reserved ones zero."""
         given = self.batch.symbols
         cells = np.empty((*self.numbers.shape, *self.batch.shape), dtype=np.complex64)
         rows, gains = (
@@ -137,10 +167,23 @@ class Units:
             )
         return cells
 
+    @cached_property
+    def ideal(self) -> Signal:
+        """What each free value is added to: zero for a reserved cell."""
+        cells = np.take_along_axis(self.informative.reshape(*self.numbers.shape, -1), self.places, -1)
+        return np.where(self.used, cells, 0)
+
+    @cached_property
+    def is_free(self) -> BoolArray:
+        """(units, rows, M, N)"""
+        mask = np.zeros((*self.numbers.shape, math.prod(self.batch.shape)), dtype=bool)
+        mask[(*np.nonzero(self.used)[:2], self.places[self.used])] = True
+        return mask.reshape(self.informative.shape)
+
     def whole(self, free: Signal) -> ComplexArray:
-        """The pulses' cells (units, rows, M, N) with `free` put in."""
+        """The pulses' cells (units, rows, M, N) with `free` added."""
         cells = self.informative.reshape(*self.numbers.shape, -1).astype(np.complex128)
-        cells[(*np.nonzero(self.used)[:2], self.places[self.used])] = free[self.used]
+        cells[(*np.nonzero(self.used)[:2], self.places[self.used])] += free[self.used]
         return cells.reshape(self.informative.shape)
 
     def zeros(self) -> Signal:

@@ -19,7 +19,7 @@ class MinPMEPR(Solver):
 
     y has the prefix and window, has passed any filter, and with `converter=True` is taken between its samples too.
     It descends on log(sum |y|^(2q)) / q - log(mean |y|^2) by L-BFGS, raising q from 5 to about 2000, from several
-    starts. The share and amplitude limits hold at every step. With neither a share nor an upper amplitude given,
+    starts. The share, the amplitudes and the EVM hold at every step. With neither a share nor an upper amplitude given,
     reserved cells may average no more power than the non-zero informative cells.
 
     Attributes:
@@ -36,7 +36,17 @@ class MinPMEPR(Solver):
 
     name: ClassVar[str] = "min-pmepr"
     _honours: ClassVar = frozenset(
-        {"reserved_share", "amplitude", "lower amplitude", "sidelobes", "notches", "custom", "division_loss_db"}
+        {
+            "reserved_share",
+            "amplitude",
+            "lower amplitude",
+            "sidelobes",
+            "notches",
+            "custom",
+            "division_loss_db",
+            "evm",
+            "peak_evm",
+        }
     )
     _unconverged: ClassVar[str] = "effort-spent"
 

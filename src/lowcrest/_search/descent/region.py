@@ -1,6 +1,8 @@
-"""The cells that the limits allow: a ball for each pulse and, if amplitudes are limited, an annulus for each cell.
+"""The cells that the budgets allow.
 
-Where a limit binds, gradients and directions lose their component across it.
+The reserved cells of a pulse lie in a ball and, if their amplitudes are limited, each in an annulus. The errors of its
+data lie in a ball of their own and, under a peak EVM, each in a disc. Where a limit binds, gradients and directions
+lose their component across it.
 """
 
 import math
@@ -11,7 +13,7 @@ import numpy as np
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline, routine
 from lowcrest._jit.lanes import WIDE, below, inner, load_at, load_real, singles, sqrt, store, store_at, total
-from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
+from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._search.descent.tape import CHUNK, State, dot, mix
 from lowcrest._search.units import Units
 from lowcrest._types import RealArray
@@ -25,11 +27,14 @@ _TOUCH = 1e-5
 
 
 class Balls(Struct):
+    """For one group of cells: `vectors` of them, which begin at `first` in each row of `stride` cells."""
+
     state: State
     point: Signal
     rows: int
+    first: int
+    stride: int
     vectors: int
-    """In a row."""
     budget: RealArray
     """(units, rows)"""
     price: RealArray
@@ -47,31 +52,63 @@ class Annuli(Struct):
     """For each row, the energy of the other cells."""
 
 
+class Both(Struct):
+    """Two regions on different cells."""
+
+    first: Struct
+    second: Struct
+
+
 class Region(NamedTuple):
     step: Struct
     """It takes cells, and one of the three operations."""
     point: Signal
     """Where the descent stands, and so where limits bind."""
     price: RealArray
-    """As in `Balls`."""
+    """Of the first group, as in `Balls`."""
 
 
 def region_of(units: Units, state: State) -> Region:
-    point, price = aligned(state.cells.size, dtype=np.complex64), aligned(units.rows)
-    balls = Balls(state=state, point=point, rows=units.rows, vectors=units.vectors, budget=units.budget, price=price)
-    if not units.batch.has_amplitude_bounds:
-        return Region(balls, point, price)
-    floor, ceiling = (np.minimum(bound, 1e30).astype(np.float32) for bound in (units.floor, units.ceiling))
-    normal = aligned(state.cells.size, dtype=np.float32)
-    return Region(
-        Annuli(balls=balls, floor=floor, ceiling=ceiling, normal=normal, free=aligned(units.rows)), point, price
-    )
+    point, stride = aligned(state.cells.size, dtype=np.complex64), units.vectors * WIDE
+
+    def group(first: int, end: int, budget: RealArray, is_bounded: bool) -> Region:
+        price, vectors = aligned(units.rows), (end - first) // WIDE
+        balls = Balls(
+            state=state,
+            point=point,
+            rows=units.rows,
+            first=first,
+            stride=stride,
+            vectors=vectors,
+            budget=budget,
+            price=price,
+        )
+        if not is_bounded:
+            return Region(balls, point, price)
+        floor, ceiling = (
+            np.minimum(each[..., first:end], 1e30).astype(np.float32) for each in (units.floor, units.ceiling)
+        )
+        normal, free = aligned(units.rows, end - first, dtype=np.float32), aligned(units.rows)
+        return Region(Annuli(balls=balls, floor=floor, ceiling=ceiling, normal=normal, free=free), point, price)
+
+    reserved = group(0, units.split, units.budget, units.batch.has_amplitude_bounds)
+    if not units.moves_data:
+        return reserved
+    has_peak_evm = bool(np.isfinite(units.ceiling[..., units.split :][units.used[..., units.split :]]).any())
+    data = group(units.split, stride, units.error_budget, has_peak_evm)
+    return reserved._replace(step=Both(first=reserved.step, second=data.step)) if units.split else data
+
+
+@entry
+def within_both(r: Both, cells: Signal, operation: int) -> None:
+    call(r.first, cells, operation)
+    call(r.second, cells, operation)
 
 
 @entry
 def within_balls(r: Balls, cells: Signal, operation: int) -> None:
     for row in range(r.rows):
-        v, b = after(cells, row * r.vectors * WIDE), after(r.point, row * r.vectors * WIDE)
+        v, b = after(cells, row * r.stride + r.first), after(r.point, row * r.stride + r.first)
         budget = r.budget[r.state.unit * r.rows + row]
         if operation == PROJECT:
             energy = dot(v, v, r.vectors)
@@ -89,8 +126,8 @@ def within_balls(r: Balls, cells: Signal, operation: int) -> None:
 def within_annuli(r: Annuli, cells: Signal, operation: int) -> None:
     balls = r.balls
     for row in range(balls.rows):
-        own, first = balls.state.unit * balls.rows + row, row * balls.vectors * WIDE
-        v, b, normal = after(cells, first), after(balls.point, first), after(r.normal, first)
+        own, first = balls.state.unit * balls.rows + row, row * balls.stride + balls.first
+        v, b, normal = after(cells, first), after(balls.point, first), after(r.normal, row * balls.vectors * WIDE)
         floor, ceiling = after(r.floor, own * balls.vectors * WIDE), after(r.ceiling, own * balls.vectors * WIDE)
         budget = balls.budget[own]
         if operation == PROJECT:

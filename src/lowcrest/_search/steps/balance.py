@@ -9,9 +9,10 @@ import numpy as np
 
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.lanes import WIDE
-from lowcrest._jit.structs import Struct, after, entry
+from lowcrest._jit.structs import Signal, Struct, after, entry
 from lowcrest._search.descent.tape import FORWARD, State, dot, mix
 from lowcrest._search.units import Units
+from lowcrest._signal.measures import power
 from lowcrest._types import RealArray
 
 _WEIGHT = 20.0
@@ -23,7 +24,11 @@ class Balance(Struct):
 
     rows: int
     vectors: int
-    informative: RealArray
+    ideal: Signal
+    """What the free values are added to; and the next, room for the sums."""
+    sent: Signal
+    fixed: RealArray
+    """The energy of the cells that are not free."""
     most: RealArray
     energies: RealArray
     centre: float = 0.0
@@ -33,20 +38,29 @@ def balancing(units: Units) -> list[Struct]:
     """The step, if the units are trains whose power is bounded."""
     if units.rows == 1 or not np.isfinite(units.spendable).all():
         return []
-    most, energies = units.energy + units.spendable, aligned(units.rows)
-    return [Balance(rows=units.rows, vectors=units.vectors, informative=units.energy, most=most, energies=energies)]
+    step = Balance(
+        rows=units.rows,
+        vectors=units.vectors,
+        ideal=units.ideal,
+        sent=aligned(units.ideal.size, dtype=np.complex64),
+        fixed=units.energy - power(units.ideal.astype(np.complex128)).sum(-1),
+        most=units.energy + units.spendable,
+        energies=aligned(units.rows),
+    )
+    return [step]
 
 
 @entry
 def balance(b: Balance, state: State, operation: int) -> None:
     if operation == FORWARD:
         b.centre = 0.0
+        mix(b.sent, 1.0, state.cells, 1.0, b.ideal, b.rows * b.vectors)
         for row in range(b.rows):
-            cells = after(state.cells, row * b.vectors * WIDE)
-            b.energies[row] = b.informative[row] + dot(cells, cells, b.vectors)
+            cells = after(b.sent, row * b.vectors * WIDE)
+            b.energies[row] = b.fixed[row] + dot(cells, cells, b.vectors)
             b.centre += math.log(b.energies[row] / b.most[row]) / b.rows
     for row in range(b.rows):
-        cells, gradient = after(state.cells, row * b.vectors * WIDE), after(state.gradient, row * b.vectors * WIDE)
+        cells, gradient = after(b.sent, row * b.vectors * WIDE), after(state.gradient, row * b.vectors * WIDE)
         deviation = math.log(b.energies[row] / b.most[row]) - b.centre
         if operation == FORWARD:
             state.value += _WEIGHT * deviation * deviation / b.rows

@@ -36,6 +36,7 @@ class _Cells(NamedTuple):
     """Those to synthesise, as in `Units`, or one list for all the rows."""
 
     carriers: IntArray
+    order: IntArray
     first: IntArray
     crowding: Crowding
     rows: int
@@ -65,13 +66,8 @@ def synthesised(units: Units, length: int, error: float, gains: ComplexArray | N
 
     If the length is awkward they are interpolated, to within `error`.
     """
-    step = _step(
-        units,
-        _Cells(units.places % units.batch.shape[1], units.first, units.crowding, units.rows),
-        length,
-        error,
-        gains,
-    )
+    carriers = np.take_along_axis(units.places % units.batch.shape[1], units.order, -1)
+    step = _step(units, _Cells(carriers, units.order, units.first, units.crowding, units.rows), length, error, gains)
     step.fixed, step.fixed_stride = fixed_samples(units, length, gains), step.stride
     return Source([step], step.samples, units.batch.shape[0] * length)
 
@@ -82,7 +78,7 @@ def fixed_samples(units: Units, length: int, gains: ComplexArray | None = None) 
         (symbols, carriers), cells = units.batch.shape, units.informative
         if units.energy.any():
             every, first = np.tile(np.arange(carriers), symbols), carriers * np.arange(symbols + 1)
-            layout = _Cells(every, first, Crowding(carriers, carriers), units.numbers.size)
+            layout = _Cells(every, np.arange(every.size), first, Crowding(carriers, carriers), units.numbers.size)
             step = _step(units, layout, length, CHAIN_ERROR, gains)
             invoke(step, State(steps=every, count=0, cells=cells, gradient=cells), FORWARD)
             units.samples[key] = step.samples
@@ -115,6 +111,7 @@ def _step(units: Units, cells: _Cells, length: int, error: float, gains: Complex
         stride=stride(symbols * own),
         symbols=symbols,
         first=cells.first,
+        order=cells.order,
         tones=(used.cumsum() - 1)[cells.carriers],
         is_alike=cells.carriers.ndim == 1,
         cells=cells.carriers.shape[-1],

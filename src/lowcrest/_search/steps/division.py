@@ -8,8 +8,9 @@ import numpy as np
 from lowcrest._batches.batch import Batch
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.lanes import WIDE, inner, load_at, load_real, singles, store_at, total
-from lowcrest._jit.structs import Singles, Struct, after, entry
+from lowcrest._jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._limits.division import EQUAL_AMPLITUDES_DB, DivisionLimit
+from lowcrest._model.limits import Limits
 from lowcrest._search.descent.penalty import LOG_STIFFNESS, Penalty, begin, finish, penalty
 from lowcrest._search.descent.tape import FORWARD, State
 from lowcrest._search.steps.held import Draft, Held
@@ -26,8 +27,10 @@ class Division(Struct):
     vectors: int
     used: Singles
     """(units, rows, cells): zero for padding, else one."""
+    ideal: Signal
+    """What the free values are added to."""
     energy: RealArray
-    """(units, rows): the sum of |a|^2 over the informative cells; and the next, that of |a|^-2."""
+    """(units, rows): the sum of |a|^2 over the cells that are not free; and the next, that of |a|^-2."""
     inverse: RealArray
     counts: RealArray
     """(units, rows): the cells that are not null."""
@@ -40,12 +43,13 @@ class Division(Struct):
 class HeldDivision(Held[DivisionLimit]):
     def add_to(self, draft: Draft) -> None:
         units = draft.units
-        energies = power(units.informative.astype(np.complex128))
+        energies = np.where(units.is_free, 0, power(units.informative.astype(np.complex128)))
         step = Division(
             penalty=penalty(self.held_db, LOG_STIFFNESS, _INSIDE_DB),
             rows=units.rows,
             vectors=units.vectors,
             used=units.used.astype(np.float32),
+            ideal=units.ideal,
             energy=energies.sum((-2, -1)),
             inverse=np.divide(1, energies, out=np.zeros_like(energies), where=energies > 0).sum((-2, -1)),
             counts=np.count_nonzero(energies, (-2, -1)) + units.used.sum(-1, dtype=np.float64),
@@ -56,11 +60,13 @@ class HeldDivision(Held[DivisionLimit]):
         draft.on_cells.append(step)
 
 
+def asks_equal_amplitudes(limits: Limits) -> bool:
+    """A division loss of next to nothing leaves only the reserved phases free, and keeps the data where it is."""
+    return limits.division_loss_db is not None and limits.division_loss_db < EQUAL_AMPLITUDES_DB
+
+
 def equalised(batch: Batch) -> Batch:
-    """A division loss of next to nothing leaves only the phases free. Bounds hold that exactly; a penalty cannot."""
-    limit = batch.problem.limits.division_loss_db
-    if limit is None or limit >= EQUAL_AMPLITUDES_DB:
-        return batch
+    """The batch with its reserved cells at the data's amplitude. Bounds hold that exactly, which a penalty cannot."""
     counts, data = np.diff(batch.first), np.count_nonzero(batch.problem.symbols, (-2, -1)).ravel()
     level = np.where(data, batch.energy / np.maximum(data, 1), 0)
     level = np.repeat(np.minimum(level, batch.budget / np.maximum(counts, 1)), counts)
@@ -79,7 +85,7 @@ def limit_division(t: Division, state: State, operation: int) -> None:
         cells, gradient = after(state.cells, row * t.vectors * WIDE), after(state.gradient, row * t.vectors * WIDE)
         energy, inverse = t.energy[own], t.inverse[own]
         for i in range(t.vectors):
-            b = load_at(cells, i * WIDE)
+            b = load_at(cells, i * WIDE) + load_at(t.ideal, (own * t.vectors + i) * WIDE)
             reciprocal = load_real(t.used, own * t.vectors + i) / (inner(b, b) + 1e-14)
             if operation == FORWARD:
                 energy, inverse = energy + total(inner(b, b)), inverse + total(reciprocal)

@@ -41,11 +41,12 @@ class Synthesis(Struct):
     symbols: int
     """In a row."""
     first: IntArray
-    """(units, rows, symbols + 1): symbol m owns the cells first[m] to first[m + 1] of its row."""
+    """(units, rows, symbols + 1): symbol m owns the cells order[first[m] : first[m + 1]] of its row."""
+    order: IntArray
     tones: IntArray
-    """(units, rows, cells): which of the distinct frequencies each cell has."""
+    """(units, rows, cells): which of the distinct frequencies each cell has, in that order."""
     is_alike: bool
-    """Those two have one row, for all."""
+    """Those three have one row, for all."""
     cells: int
     tone_count: int
     slots: IntArray
@@ -106,9 +107,10 @@ def synthesise(s: Synthesis, state: State, operation: int) -> None:
         own = state.unit * s.rows + row
         layout = 0 if s.is_alike else own
         first, tones = after(s.first, layout * (s.symbols + 1)), after(s.tones, layout * s.cells)
+        order = after(s.order, layout * s.cells)
         cells = after(state.cells if operation == FORWARD else state.gradient, row * s.cells)
         for i in range(s.cells if operation == FORWARD else first[s.symbols], s.cells):
-            cells[i] = 0  # The unit before may have had more.
+            cells[order[i]] = 0  # The unit before may have had more.
         for m in range(s.symbols):
             fixed = after(s.fixed, own * s.fixed_stride + m * size * branches)
             samples = after(s.samples, row * s.stride + m * size * branches)
@@ -120,7 +122,7 @@ def synthesise(s: Synthesis, state: State, operation: int) -> None:
                     for i in range(count * size):
                         store(work, i, singles(0j))
                     for i in range(begin, end):
-                        cell, slot, turn = singles(cells[i]), slots[tones[i]], low * stride + tones[i]
+                        cell, slot, turn = singles(cells[order[i]]), slots[tones[i]], low * stride + tones[i]
                         for _ in range(count):
                             store(work, slot, mul_add(load(table, turn), cell, load(work, slot)))
                             slot, turn = slot + size, turn + stride
@@ -144,5 +146,5 @@ def synthesise(s: Synthesis, state: State, operation: int) -> None:
                         if low:
                             store(s.sums, i - begin, sums)
                         else:
-                            cells[i] = total(sums)
+                            cells[order[i]] = total(sums)
                 high = low

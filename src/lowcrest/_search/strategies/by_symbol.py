@@ -75,7 +75,9 @@ class BySymbol(Strategy):
     @staticmethod
     def applies(kind: Kind, effort: float) -> bool:
         is_rough = kind.is_rough and kind.symbols > 1 and effort >= EXPLORING_EFFORT
-        return (kind.symbols >= _MANY_SYMBOLS or is_rough) and kind.rows == 1 and not kind.is_limited
+        return (
+            (kind.symbols >= _MANY_SYMBOLS or is_rough) and kind.rows == 1 and not (kind.is_limited or kind.moves_data)
+        )
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
@@ -167,6 +169,7 @@ class SplitPulse:
             places=places[own],
             floor=self.batch.floor[self.slots[own]],
             ceiling=self.batch.ceiling[self.slots[own]],
+            is_data=self.batch.is_data[self.slots[own]],
         )
         setting = self.descend.units.setting.bare(groups.shape[1])
         return Units.of(batch, setting, np.arange(len(groups))[:, None]), own

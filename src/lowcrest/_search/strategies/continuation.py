@@ -108,7 +108,7 @@ def is_convex(descend: Descender, ends: Ends) -> BoolArray:
     """Whether each unit wants more budget even for the peak alone. Its minimum is then the global one."""
     units = descend.units
     energy = units.energy[:, 0] + np.where(np.isfinite(units.budget[:, 0]), units.budget[:, 0], 0)
-    return np.asarray((ends.price.max(0) * energy > _CONVEX_PRICE) & (not units.setting.limits))
+    return np.asarray((ends.price.max(0) * energy > _CONVEX_PRICE) & (not (units.setting.limits or units.moves_data)))
 
 
 def can_converge(kind: Kind, last: Pass) -> bool:

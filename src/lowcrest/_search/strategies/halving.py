@@ -73,7 +73,7 @@ class SuccessiveHalving(Strategy):
     def applies(kind: Kind, effort: float) -> bool:
         # On a coarser grid, the peaks to lower are those on that very grid.
         is_fine = kind.is_continuous or kind.length >= USUAL * kind.carriers
-        is_alone = kind.rows == kind.symbols == 1 and not (kind.is_chained or kind.is_limited)
+        is_alone = kind.rows == kind.symbols == 1 and not (kind.is_chained or kind.is_limited or kind.moves_data)
         return kind.is_rough and is_alone and is_fine
 
     def __init__(self, kind: Kind, effort: float) -> None:

@@ -54,7 +54,7 @@ def mended(descend: Descender, last: Pass, found: Found) -> Found:
 
 def judged(units: Units, found: Found) -> tuple[Found, RealArray]:
     """The answer with the score that the exact checks give it, and the dB (limits, units) by which it exceeds each."""
-    active = units.whole(units.used.astype(np.complex64)) != 0
+    active = units.is_free | (units.informative != 0)
     checks = limit_checks(units.batch.problem, units.whole(found.cells), active)
     over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
     excess = np.clip(over, 0, 1e3)  # An empty cell makes the division loss infinite.
