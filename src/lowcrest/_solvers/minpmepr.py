@@ -46,6 +46,8 @@ class MinPMEPR(Solver):
             "division_loss_db",
             "evm",
             "peak_evm",
+            "mask",
+            "adjacent_db",
         }
     )
     _unconverged: ClassVar[str] = "effort-spent"
