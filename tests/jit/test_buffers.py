@@ -38,6 +38,7 @@ def odd_problems(draw):
                 "amplitude": st.sampled_from([(0, 1.5), (0.5, 1.5)]),
                 "sidelobes": st.builds(lc.SidelobeLimit, st.just(-6), st.just(0.3), doppler=st.sampled_from([0, 0.02])),
                 "notches": st.builds(lc.Notch, st.just(0.4), st.just(1.7), st.just(1), measure=st.just("peak")),
+                "mask": st.builds(lc.Mask, st.just(0.7), st.just(0), resolution=st.sampled_from([0.01, 0.3, 1.4])),
                 "division_loss_db": st.just(9),
             },
         )

@@ -112,6 +112,33 @@ def test_limits_are_those_of_the_exact_checks(shape, limits, options):
     assert number(probe.objective.state, "miss") * 10 / np.log(10) == pytest.approx(excess_db, abs=0.07)
 
 
+MASK = lc.Mask([5, 7, 7, 20], [-3, -10, -25, -35], resolution=0.9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "limits", "options"),
+    [
+        ((4, 16), {"mask": MASK}, {"prefix": 2, "window": 1}),
+        ((40, 16), {"mask": MASK}, {}),
+        ((2, 2, 16), {"mask": MASK}, {"train": True}),
+        ((4, 16), {"mask": MASK}, {"loop": True}),
+        ((1, 16), {"mask": lc.Mask([-7, 6, 9], [-20, -24, -30], resolution=0.02)}, {}),
+        ((4, 16), {"adjacent_db": -30}, {"prefix": 2}),
+        ((4, 16), {"adjacent_db": -30}, {"loop": True}),
+    ],
+)
+def test_emission_limits_are_those_of_the_exact_checks(shape, limits, options):
+    probe = Probe(shape, 1, [-30], limits=lc.Limits(**limits), **options)
+    probe(probe.point)
+    [check] = limit_checks(probe.problem, probe.cells)
+    # Each adjacent channel has a term of its own, and their misses add up.
+    terms = 1 if "mask" in limits else 2
+    miss_db = number(probe.objective.state, "miss") * 10 / np.log(10) / terms
+    assert miss_db == pytest.approx(np.max(check.reached_db) + 30, abs=0.3 * terms**2)
+    probe.objective.state.is_fresh = False  # The reference is set as a stage begins.
+    probe.check_gradient()
+
+
 def test_the_division_loss():
     probe = Probe((2, 3, 8), 0, [0.2], limits=lc.Limits(division_loss_db=0.2), train=True)
     probe.point += 0.2 * probe.point / (abs(probe.point) + 1e-30)

@@ -26,6 +26,9 @@ _KEYS = {
     "sidelobe_beyond": "limits.sidelobes.beyond",
     "sidelobe_doppler": "limits.sidelobes.doppler",
     "notch": "limits.notches",
+    "mask": "limits.mask",
+    "mask_resolution": "limits.mask.resolution",
+    "adjacent": "limits.adjacent_db",
     "low_pass": "filter.cutoff",
     "solver": "solver.name",
     **{name: f"solver.{name}" for name in ("effort", "time_limit", "rounds", "iterations", "tolerance")},
@@ -144,6 +147,11 @@ class Transmitter(Filtering):
         list[str] | None,
         text("LOW,HIGH,DB", "A band to keep out of: 2MHz,5MHz,40dB. Add ,peak to bound its peak. Repeatable."),
     ] = None
+    mask: Annotated[
+        str | None, text("MASK", "An emission mask: standard, for the frame's own; or points, 9MHz:0dB,11MHz:-20dB.")
+    ] = None
+    mask_resolution: Annotated[str | None, text("HZ", "The bandwidth over which the mask averages.")] = None
+    adjacent: Annotated[str | None, text("DB", "The most power in an adjacent channel, such as -45dB.")] = None
 
 
 @dataclass(frozen=True)
@@ -176,7 +184,7 @@ def document(base: Base, *groups: object, **more: Any) -> "Document":
     from lowcrest._errors import InputError
     from lowcrest._files.validation import KeyedError
     from lowcrest._solvers.names import solver_named
-    from lowcrest._specs.schema import VERSION, Document
+    from lowcrest._specs.schema import VERSION, Document, MaskKeys
     from lowcrest._specs.spec import example_path, overridden, read_document
 
     if base.spec and base.example:
@@ -194,6 +202,8 @@ def document(base: Base, *groups: object, **more: Any) -> "Document":
     if "data.file" in changes:  # The table that the reading flags describe is then the payload.
         moved = changes.keys() & {f"symbols.{name}" for name in TableOptions.__annotations__}
         changes |= {key.replace("symbols", "data"): changes.pop(key) for key in moved}
+    if "limits.mask" in changes and "limits.mask.resolution" in changes:
+        changes |= {f"limits.mask.{key}": value for key, value in MaskKeys.expand(changes.pop("limits.mask")).items()}
     spec = read_document(path) if path else Document(version=VERSION)
     if base.example and spec.limits.division_loss_db is not None and "limits.division_loss_db" not in changes:
         solver = solver_named(str(changes.get("solver.name", spec.solver.name)))

@@ -16,6 +16,7 @@ from lowcrest._frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 from lowcrest._frames.roles import frame_shape
 from lowcrest._limits.channel import Channel
 from lowcrest._limits.evm import CELLULAR_LIMITS
+from lowcrest._limits.mask import Mask
 from lowcrest._signal.codes import constellation
 from lowcrest._types import BoolArray, IntArray
 
@@ -215,6 +216,19 @@ def evm_limits(name: str) -> Mapping[str, float]:
     if name == _WIFI:
         return MappingProxyType({code: 10 ** (level / 20) for code, level in _WIFI_EVM_DB.items()})
     return CELLULAR_LIMITS
+
+
+def standard_mask(name: str, carrier_spacing: float) -> Mask | None:
+    """The emission mask of the frame of this name, if its standard has one. 802.11's narrows with its channel."""
+    if name != _WIFI:
+        return None
+    offsets = np.array([9e6, 11e6, 20e6, 30e6]) * (carrier_spacing / 312.5e3)
+    return Mask(offsets, [0, -20, -28, -40], resolution=100e3 * min(carrier_spacing / 78.125e3, 1))
+
+
+def standard_adjacent_db(name: str) -> float | None:
+    """The most that a base station may leak into an adjacent channel, if the frame of this name is NR or LTE."""
+    return -45.0 if name in (_NR, _LTE) else None
 
 
 def channel_of(name: str, used: BoolArray, carrier_spacing: float) -> Channel:

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
-import scipy.fft
-
+from lowcrest._limits.bands import Density
 from lowcrest._limits.term import Grid
 from lowcrest._signal.measures import unit_scale
 from lowcrest._signal.transmitter import Transmitter
@@ -42,11 +41,14 @@ class Sent:
         return unit_scale(self.samples)
 
     @cached_property
+    def density(self) -> Density:
+        """The spectral density of `pulses`."""
+        return Density(self.grid, self.pulses)
+
+    @property
     def spectra(self) -> ComplexArray:
         """Of `pulses`: a loop's lines, or else bins that are padded to hold the whole autocorrelation."""
-        length = self.grid.size if self.grid.loop else scipy.fft.next_fast_len(2 * self.grid.size)
-        spectra: ComplexArray = scipy.fft.fft(self.pulses, length)
-        return spectra
+        return self.density.spectra
 
 
 class Levels(NamedTuple):

@@ -8,6 +8,7 @@ import scipy.fft
 
 from lowcrest._errors import InputError, finite_number, number_array
 from lowcrest._limits.bands import Density
+from lowcrest._limits.limit import Levels, Limit, Sent
 from lowcrest._limits.term import Grid
 from lowcrest._signal.measures import decibels, unit_scale
 from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
@@ -21,7 +22,7 @@ _POINTS_PER_RESOLUTION = 128
 
 
 @dataclass(frozen=True, init=False)
-class Mask:
+class Mask(Limit):
     """The transmitted pulse's spectral density, averaged over `resolution`, lies under a line through these points.
 
     Levels are relative to the highest such density inside the first offset, where the mask sets no ceiling. The line is
@@ -55,6 +56,14 @@ class Mask:
             )
 
     @property
+    def label(self) -> str:
+        return "excess over the mask"
+
+    @property
+    def ceiling_db(self) -> float:
+        return 0.0
+
+    @property
     def inside(self) -> tuple[float, float]:
         """The band between the first offsets, whose highest density is the reference."""
         (below, _), (above, _) = self._sides
@@ -76,15 +85,19 @@ class Mask:
         above = offsets[offsets > 0], levels[offsets > 0]
         return [(-offsets[offsets < 0][::-1], levels[offsets < 0][::-1]) if offsets[0] < 0 else above, above]
 
+    @property
+    def _margin_db(self) -> float:
+        return 0.1
 
-def check_mask(mask: Mask, grid: Grid) -> None:
-    """Refuse a mask that makes no sense on the grid."""
-    low, high = mask.inside
-    if min(-low, high) >= grid.sample_rate / 2:
-        raise InputError(
-            f"The mask starts at {min(-low, high):g} Hz, beyond half the sample rate ({grid.sample_rate / 2:g} Hz), "
-            "so it bounds nothing. Raise the oversampling, or check the carrier spacing."
-        )
+    def _validate(self, grid: Grid) -> None:
+        if (start := min(map(abs, self.inside))) >= grid.sample_rate / 2:
+            raise InputError(
+                f"The mask starts at {start:g} Hz, beyond half the sample rate ({grid.sample_rate / 2:g} Hz), "
+                "so it bounds nothing. Raise the oversampling, or check the carrier spacing."
+            )
+
+    def _measure(self, sent: Sent) -> Levels:
+        return Levels(mask_excess_db(self, sent.grid, sent.pulses))
 
 
 def mask_spectrum(mask: Mask, grid: Grid, pulses: ComplexArray) -> tuple[RealArray, RealArray]:
@@ -110,7 +123,8 @@ def mask_spectrum(mask: Mask, grid: Grid, pulses: ComplexArray) -> tuple[RealArr
 def mask_excess_db(mask: Mask, grid: Grid, pulses: ComplexArray) -> PerPulse:
     """How far each pulse (..., size) rises above the mask where it is worst. Below 0, it is that far under it."""
     frequencies, levels_db = mask_spectrum(mask, grid, pulses)
-    return (levels_db - mask.ceiling_at(frequencies)).max(-1)
+    # Equal tones that reach to a first level of 0 dB meet it, whatever the rounding.
+    return (levels_db - mask.ceiling_at(frequencies)).max(-1).round(9)
 
 
 def _checked_points(offsets: ArrayLike, levels_db: ArrayLike) -> tuple[RealArray, RealArray]:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._limits.bands import band_weights, bins_between, extent, padded_length
 from lowcrest._limits.limit import Levels, Limit, Sent
 from lowcrest._limits.term import Grid, Pullback, Term
 from lowcrest._signal.converter import CONTEXT, peak_power_between
@@ -54,14 +55,14 @@ class Notch(Limit):
     def term(self, grid: Grid) -> Term:
         """The mean as one ratio; or, for the peak, a ratio at each of many frequencies."""
         self._validate(grid)
-        length = grid.size if grid.loop else scipy.fft.next_fast_len(2 * grid.size)
+        length = padded_length(grid)
         if self.measure == "peak" and not grid.loop:
             length *= _POINTS_PER_RESOLUTION // 2
         band = _mean_weights(grid, *grid.band, length)
         if self.measure == "mean":
             return _mean_term(grid, _mean_weights(grid, self.low, self.high, length), band)
         return _peak_term(
-            grid, _bins(grid, self.low, self.high, length), band, () if grid.loop else (self.low, self.high)
+            grid, bins_between(grid, self.low, self.high, length), band, () if grid.loop else (self.low, self.high)
         )
 
     def _validate(self, grid: Grid) -> None:
@@ -72,27 +73,18 @@ class Notch(Limit):
             )
         if self.low <= grid.band[0] and self.high >= grid.band[1]:
             raise InputError(f"The {_name(self)} covers the whole occupied band. Narrow it.")
-        if grid.loop and not _bins(grid, self.low, self.high, grid.size).size:
+        if grid.loop and not bins_between(grid, self.low, self.high, grid.size).size:
             raise InputError(f"The {_name(self)} lies between two spectral lines of the loop. Widen or remove it.")
 
     def _measure(self, sent: Sent) -> Levels:
-        grid, density = sent.grid, power(sent.spectra)
+        grid, density = sent.grid, sent.density
+        reference, mean = density.mean(*grid.band), density.mean(self.low, self.high)
         if grid.loop:
-            reference = density.take(_bins(grid, *grid.band, grid.size), -1).mean(-1)
-            lines = density.take(_bins(grid, self.low, self.high, grid.size), -1)
-            mean, peak = lines.mean(-1), lines.max(-1)
+            peak = power(density.spectra.take(bins_between(grid, self.low, self.high, grid.size), -1)).max(-1)
         else:
-            correlation = scipy.fft.rfft(density, norm="forward")[..., : grid.size]
-            reference, mean = (_band_mean(grid, correlation, *band) for band in (grid.band, (self.low, self.high)))
-            peak = _highest(self, grid, sent.spectra.reshape(-1, density.shape[-1])).reshape(mean.shape)
+            peak = _highest(self, grid, density.spectra.reshape(mean.size, -1)).reshape(mean.shape)
         mean_db, peak_db = decibels(mean / reference), decibels(peak / reference)
         return Levels(peak_db if self.measure == "peak" else mean_db, mean_db, peak_db)
-
-
-def _band_mean(grid: Grid, correlation: ComplexArray, low: float, high: float) -> RealArray:
-    """|Y|^2 is the transform of the autocorrelation, which is short, so its integral is a finite sum over lags."""
-    total = 2 * (correlation * _mean_kernel(grid, low, high)).real.sum(-1) - correlation[..., 0].real
-    return np.asarray(np.maximum(total, 0))
 
 
 def _name(notch: Notch) -> str:
@@ -108,25 +100,8 @@ def _highest(notch: Notch, grid: Grid, spectra: ComplexArray) -> RealArray:
     return peak_power_between(centred, first - bins[0], last - bins[0])
 
 
-def _bins(grid: Grid, low: float, high: float, length: int) -> IntArray:
-    """The signed bins of an FFT of `length` that lie between two frequencies."""
-    first, last = low / grid.sample_rate * length - 1e-6, high / grid.sample_rate * length + 1e-6
-    return np.arange(max(math.ceil(first), -(length // 2)), min(math.floor(last), (length - 1) // 2) + 1)
-
-
-def _mean_kernel(grid: Grid, low: float, high: float) -> ComplexArray:
-    """The mean of exp(2j pi f tau) between two frequencies, at each lag from 0 up."""
-    delays = np.arange(grid.size) / grid.sample_rate
-    return np.asarray(np.sinc((high - low) * delays) * np.exp(1j * np.pi * (high + low) * delays))
-
-
 def _mean_weights(grid: Grid, low: float, high: float, length: int) -> RealArray:
-    """Weights on FFT bins whose sum with |Y|^2 is the mean density between two frequencies."""
-    if not grid.loop:
-        return np.asarray((2 * scipy.fft.fft(_mean_kernel(grid, low, high), length).real - 1) / length)
-    weights, lines = np.zeros(length), _bins(grid, low, high, length)
-    weights[lines] = 1 / lines.size
-    return weights
+    return band_weights(grid, low, high, length) / extent(grid, low, high)
 
 
 def _mean_term(grid: Grid, inside: RealArray, band: RealArray) -> Term:

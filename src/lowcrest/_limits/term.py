@@ -26,6 +26,8 @@ class Grid:
     """In a train."""
     pri: float | None = None
     """Seconds from one pulse of a train to the next, if they are known."""
+    channels: tuple[tuple[float, float], ...] = ()
+    """Under a limit on the adjacent channels: the edges of the transmitter's own, and of each that the rate reaches."""
 
 
 @runtime_checkable

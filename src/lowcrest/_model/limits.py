@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array
+from lowcrest._limits.adjacent import AdjacentLimit
 from lowcrest._limits.custom import as_limit
 from lowcrest._limits.division import DivisionLimit
 from lowcrest._limits.evm import checked_evm
 from lowcrest._limits.limit import Limit
+from lowcrest._limits.mask import Mask
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._limits.term import SignalLimit
@@ -34,6 +36,9 @@ class Limits:
             pulse, as a fraction. Pilots and null cells stay exact. With it, no cell need be reserved.
         peak_evm: The most that any one data cell may move, in the same unit. For a payload of bytes the default is 80%
             of the way to the decision boundary, so that the bytes survive; `inf` lifts that.
+        mask: A ceiling on the spectrum outside the band. `Frame.mask` is the standard's.
+        adjacent_db: The most that the power in either adjacent channel may be, over that in the transmitter's own, such
+            as -45. `Frame.channel` says where they lie.
 
     >>> lc.Limits(reserved_share=0.47, amplitude=(0, 3.16)).reserved_share
     0.47
@@ -47,6 +52,8 @@ class Limits:
     division_loss_db: float | None = None
     evm: float | None = None
     peak_evm: float | None = None
+    mask: Mask | None = None
+    adjacent_db: float | None = None
 
     def __post_init__(self) -> None:
         if self.reserved_share is not None:
@@ -65,6 +72,12 @@ class Limits:
             object.__setattr__(self, "peak_evm", checked_evm("peak_evm", self.peak_evm))
         elif self.peak_evm is not None and self.evm is None:
             raise InputError("peak_evm=inf alone would let the data move without bound. Give an evm too.")
+        if self.adjacent_db is not None:
+            if (level := finite_number("adjacent_db", self.adjacent_db)) >= 0:
+                raise InputError(f"adjacent_db is a level under the own channel's, such as -45, not {level:g}.")
+            object.__setattr__(self, "adjacent_db", level)
+        if not isinstance(self.mask, Mask | None):
+            raise InputError(f"mask must be a Mask(offsets, levels_db), or a standard's frame.mask, not {self.mask!r}.")
         if not isinstance(self.sidelobes, SidelobeLimit | None):
             raise InputError(f"sidelobes must be a SidelobeLimit(level_db, beyond), not {self.sidelobes!r}.")
         for name, kind in (("notches", Notch), ("custom", SignalLimit)):
@@ -85,7 +98,8 @@ def ceilings(limits: Limits) -> tuple[Limit, ...]:
     """The limits that a design can miss, as opposed to the budgets. `Result.checks` has one for each, in this order."""
     named: list[SignalLimit | None] = [limits.sidelobes, *limits.notches, *limits.custom]
     division = [] if limits.division_loss_db is None else [DivisionLimit(limits.division_loss_db)]
-    return (*(as_limit(limit) for limit in named if limit is not None), *division)
+    emission = [limits.mask, None if limits.adjacent_db is None else AdjacentLimit(limits.adjacent_db)]
+    return (*(as_limit(limit) for limit in named if limit is not None), *filter(None, emission), *division)
 
 
 def signal_limits(limits: Limits) -> tuple[Limit, ...]:

@@ -1,12 +1,13 @@
 """The question put to a solver."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array, require_finite, whole_number
+from lowcrest._limits.channel import Channel
 from lowcrest._limits.term import Grid
 from lowcrest._model.limits import Limits, ceilings, moves_data
 from lowcrest._model.roles import FrameFacts, Role, Roles, cell_roles
@@ -190,7 +191,19 @@ def transmitted_grid(problem: Problem) -> Grid:
     carriers, spacing = problem.symbols.shape[-1], problem.carrier_spacing
     lowest = (-(carriers // 2) - 0.5) * spacing
     band, pulses = (lowest, lowest + carriers * spacing), problem.symbols.shape[-3] if problem.train else 1
-    return Grid(transmitter(problem).output_size, problem.sample_rate, band, problem.loop, pulses, problem.pri)
+    grid = Grid(transmitter(problem).output_size, problem.sample_rate, band, problem.loop, pulses, problem.pri)
+    if problem.limits.adjacent_db is None:
+        return grid
+    channel = problem_channel(problem)
+    return replace(grid, channels=(channel.band, *channel.neighbours(grid.sample_rate)))
+
+
+def problem_channel(problem: Problem) -> Channel:
+    """That of the problem's frame; or else the one around the carriers that any of its pulses uses."""
+    if isinstance(problem.frame, FrameFacts):
+        return problem.frame.channel
+    used = active_cells(problem).reshape(-1, problem.symbols.shape[-1]).max(0)
+    return Channel.of_carriers(used, problem.carrier_spacing)
 
 
 def which_pulse(faulty: BoolArray | np.bool_) -> str:

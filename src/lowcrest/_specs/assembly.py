@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from lowcrest._errors import InputError
-from lowcrest._frames.frame import altered, capped, frame_timing, posed
+from lowcrest._files.source import one_of
+from lowcrest._frames.frame import Frame, altered, capped, frame_timing, posed
 from lowcrest._frames.roles import Role
+from lowcrest._frames.standards import standard_adjacent_db, standard_mask
+from lowcrest._limits.mask import Mask
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.limits import Limits
@@ -16,7 +19,7 @@ from lowcrest._signal.filters import LowPass
 from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
 from lowcrest._specs.layout import Layout
-from lowcrest._specs.schema import Document, Filter, Source, Values
+from lowcrest._specs.schema import Document, Filter, MaskKeys, Source, Values
 from lowcrest._specs.sources import numbers_under
 from lowcrest._types import ComplexArray, RealArray
 
@@ -86,6 +89,7 @@ def build_limits(document: Document, layout: Layout) -> Limits:
     elif keys.amplitude:
         lower, upper = (_profile(end, "limits.amplitude", layout) for end in keys.amplitude)
         amplitude = lower, upper
+    mask, adjacent_db = build_mask(keys.mask, layout.frame) if keys.mask else (None, None)
     return Limits(
         reserved_share=keys.reserved_share,
         amplitude=amplitude,
@@ -94,7 +98,27 @@ def build_limits(document: Document, layout: Layout) -> Limits:
         division_loss_db=keys.division_loss_db,
         evm=keys.evm,
         peak_evm=keys.peak_evm,
+        mask=mask,
+        adjacent_db=adjacent_db if keys.adjacent_db is None else keys.adjacent_db,
     )
+
+
+def build_mask(keys: MaskKeys, frame: Frame) -> tuple[Mask | None, float | None]:
+    """The mask that a spec gives; or, for the standards that have one instead, the limit on the adjacent channel."""
+    if keys.name is None:
+        if keys.offsets is None or keys.levels_db is None:
+            raise InputError("A mask needs its offsets and their levels_db, as in --mask 9MHz:0dB,11MHz:-20dB.")
+        return Mask(keys.offsets, keys.levels_db, resolution=keys.resolution), None
+    keys.refuse_idle({"offsets", "levels_db", "resolution"}, "for a standard's mask")
+    if one_of("mask", keys.name, ("standard", "802.11a", "802.11g")) != "standard":
+        frame = Frame.standard(keys.name)
+    mask, adjacent_db = standard_mask(frame.name, frame.carrier_spacing), standard_adjacent_db(frame.name)
+    if mask is None and adjacent_db is None:
+        raise InputError(
+            f"{frame.name or 'A frame of your own'} has no mask built in, as 802.11a, nr and lte do. "
+            "Give its points, as in --mask 9MHz:0dB,11MHz:-20dB; or a level for --adjacent."
+        )
+    return mask, adjacent_db
 
 
 def _profile(source: Values, key: str, layout: Layout) -> RealArray:

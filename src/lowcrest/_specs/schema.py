@@ -185,6 +185,27 @@ class Band(Section):
         return dict(zip(cls.model_fields, parts, strict=False))
 
 
+class MaskKeys(Section):
+    """Points; or the name of the standard whose mask, or limit on the adjacent channel, is meant."""
+
+    rivals = (("name", "offsets"), ("name", "levels_db"))
+
+    name: str | None = None
+    offsets: Annotated[list[Hertz], BeforeValidator(_listed)] | None = None
+    levels_db: Annotated[list[Decibels], BeforeValidator(_listed)] | None = None
+    resolution: Hertz | None = None
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        if isinstance(short, str) and not set(short) & set(":,"):
+            return {"name": short}
+        listed = _commas(short) if isinstance(short, str | list) else [short]
+        points = [point.split(":") if isinstance(point, str) else point for point in listed]
+        if not all(isinstance(point, list) and len(point) == 2 for point in points):
+            raise InputError(f"A mask is 'standard', or points like 9MHz:0dB,11MHz:-20dB, not {short!r}.")
+        return {"offsets": [point[0] for point in points], "levels_db": [point[1] for point in points]}
+
+
 def _ends(given: Any) -> Any:
     if not isinstance(ends := _commas(given), list | tuple) or len(ends) != 2:
         raise InputError(
@@ -204,6 +225,8 @@ class LimitKeys(Section):
     division_loss_db: Decibels | None = None
     evm: Evm | None = None
     peak_evm: Evm | None = None
+    mask: MaskKeys | None = None
+    adjacent_db: Decibels | None = None
 
 
 class SolverKeys(Section):

@@ -23,6 +23,7 @@ from lowcrest._files.validation import require_known_version, validated
 from lowcrest._frames.frame import Frame, carrying, implied_frame, mapped
 from lowcrest._frames.payload import PayloadFacts
 from lowcrest._frames.roles import Role
+from lowcrest._limits.mask import Mask
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.limits import Limits, moves_data
@@ -88,6 +89,12 @@ class _Notch(_Stored):
         return None if measure == "mean" else measure
 
 
+class _Mask(_Stored):
+    offsets: tuple[float, ...]
+    levels_db: tuple[float, ...]
+    resolution: float
+
+
 class _Limits(_Stored):
     reserved_share: Array | None = None
     amplitude: tuple[Array, Array] | None = None
@@ -96,6 +103,8 @@ class _Limits(_Stored):
     division_loss_db: float | None = None
     evm: float | None = None
     peak_evm: Array | None = None
+    mask: _Mask | None = None
+    adjacent_db: float | None = None
 
 
 class _Problem(_Stored):
@@ -185,7 +194,7 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
     limits, ideal = problem.limits, result.problem.symbols if moves_data(result.problem.limits) else None
     added_in: dict[int, list[object]] = {
         2: [batch, frame, problem.prefix, problem.window, problem.converter, problem.train, limits.division_loss_db],
-        3: [limits.evm, limits.peak_evm, design.overlap or None],
+        3: [limits.evm, limits.peak_evm, limits.mask, limits.adjacent_db, design.overlap or None],
     }
     added_in[2] += [notch.measure for notch in limits.notches]
     added_in[3] += [result.solver.name if result.solver.name not in _FIRST_SOLVERS else None]
@@ -212,7 +221,8 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
     require_known_version(fields.get("lowcrest:version"), VERSION, "recording")
     stored = validated(_Namespace, fields)
     notches = [Notch(**_given(notch)) for notch in stored.problem.limits.notches]
-    limits = Limits(**_given(stored.problem.limits, notches=notches))
+    mask = stored.problem.limits.mask and Mask(**dict(stored.problem.limits.mask))
+    limits = Limits(**_given(stored.problem.limits, notches=notches, mask=mask))
     ideal = stored.symbols if stored.ideal is None else stored.ideal
     if np.shape(ideal) != np.shape(stored.symbols) or moves_data(limits) != (stored.ideal is not None):
         raise InputError("lowcrest:ideal does not suit lowcrest:symbols and the EVM budget. The metadata is damaged.")

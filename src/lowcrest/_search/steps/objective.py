@@ -7,20 +7,22 @@ import numpy as np
 
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.structs import Struct, address
+from lowcrest._limits.adjacent import AdjacentLimit
 from lowcrest._limits.custom import CustomLimit
 from lowcrest._limits.division import DivisionLimit
 from lowcrest._limits.limit import Limit
+from lowcrest._limits.mask import Mask
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._search.descent.tape import State
 from lowcrest._search.passes import View
 from lowcrest._search.steps.balance import balancing
+from lowcrest._search.steps.bands import HeldAdjacent, HeldMask, HeldNotch
 from lowcrest._search.steps.bare import Source, bare_symbols
 from lowcrest._search.steps.chain import transmitted
 from lowcrest._search.steps.custom import HeldCustom
 from lowcrest._search.steps.division import HeldDivision
 from lowcrest._search.steps.held import Draft, Held
-from lowcrest._search.steps.notch import HeldNotch
 from lowcrest._search.steps.peak import peak_of
 from lowcrest._search.steps.sidelobes import HeldSidelobes
 from lowcrest._search.steps.spectrum import Spectra
@@ -30,6 +32,8 @@ from lowcrest._types import RealArray
 _HELD: dict[type[Limit], type[Held[Any]]] = {
     SidelobeLimit: HeldSidelobes,
     Notch: HeldNotch,
+    Mask: HeldMask,
+    AdjacentLimit: HeldAdjacent,
     DivisionLimit: HeldDivision,
     CustomLimit: HeldCustom,
 }
