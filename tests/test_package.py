@@ -55,7 +55,6 @@ def import_graph():
     return {module: imported & paths.keys() for module, imported in graph.items()}
 
 
-@pytest.mark.xfail(reason="notes and result")
 def test_no_modules_import_each_other_in_a_cycle():
     graph = import_graph()
     assert "lowcrest._signal.converter" in graph["lowcrest._signal.transmitter"]

@@ -30,6 +30,7 @@ from ._limits.sidelobes import SidelobeLimit as SidelobeLimit
 from ._model.limits import Limits as Limits
 from ._model.problem import Problem as Problem
 from ._model.result import Result as Result
+from ._model.result import scorecard as scorecard
 from ._model.waveform import Waveform as Waveform
 from ._multisine.design import multisine as multisine
 from ._receiver.burst import Target as Target

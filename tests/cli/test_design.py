@@ -55,12 +55,12 @@ def test_every_example_is_listed_and_lowers_the_pmepr_within_its_limits(cli, nam
 
 def test_the_headline_is_the_played_peak_beside_the_unreserved_one(cli):
     run = cli(*PAPER, "-o", "pulse")
-    result, (first, second) = lc.load_recording("pulse"), [line for line in run.out.splitlines() if "dB" in line][:2]
+    result, first = lc.load_recording("pulse"), next(line for line in run.out.splitlines() if "dB" in line)
     times = np.arange(-4, 64, 1 / 32)
     peak = abs(np.sinc(times[:, None] - np.arange(60)) @ result.waveform.samples).max()
     played = peak**2 / np.mean(abs(result.waveform.samples) ** 2)
-    assert (first.split()[:2], float(first.split()[2])) == (["PMEPR", "played"], pytest.approx(played, rel=1e-3))
-    assert second.split()[:2] == ["unreserved", f"{result.unreserved.played_pmepr:.4f}"]
+    assert first.split()[:3] == ["PMEPR", "played", f"{result.unreserved.played_pmepr_db:.2f}"]
+    assert float(first.split()[-2]) == pytest.approx(10 * np.log10(played), abs=0.01)
     assert lc.net_snr(result).text in run.out
 
 

@@ -111,4 +111,4 @@ def _level_db(table: Table, place: int) -> RealArray:
             f"The column {table.names[place]!r} holds {values.min():g}, which has no level. Remove that row."
         )
     factor, offset_db = _LINEAR_UNITS[unit]
-    return factor * np.log10(values) + offset_db
+    return np.asarray(factor * np.log10(values) + offset_db)

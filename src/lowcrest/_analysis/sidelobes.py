@@ -8,7 +8,7 @@ import scipy.fft
 
 from lowcrest._analysis.pulses import checked_rate, each_pulse, one_pulse
 from lowcrest._errors import InputError, finite_number
-from lowcrest._limits.lobes import highest_lobe
+from lowcrest._limits.lobes import at_half_lags, highest_between
 from lowcrest._signal.interpolation import advance, sinc_taps
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
@@ -26,6 +26,9 @@ _REPEAT_WIDTHS, _REPEAT_MATCH = 4, 0.7
 
 _SILENCE = 1024
 """Lags of padding, after which a short pulse's correlation no longer feels that an FFT is circular."""
+
+_STEPS_IN_WIDTH = 6
+"""Points in the main lobe's width at half power, which are enough to tell its energy from that of the sidelobes."""
 
 _TRACED = 2**17
 """Points of a whole response: up to `_NARROW` to a lag, and at least 2, which hold all of its energy."""
@@ -132,12 +135,17 @@ def range_response(
     *,
     taps: ArrayLike | None = None,
     between: bool | None = None,
+    drawn: bool = True,
 ) -> RangeResponse:
-    """Of a pulse that `one_pulse` has checked, or of the coherent sum of a train (P, n)."""
+    """Of a pulse that `one_pulse` has checked, or of the coherent sum of a train (P, n).
+
+    A response that is not to be `drawn` is traced only as finely as its figures need, which is much quicker.
+    """
     rate = checked_rate(sample_rate)
     between = (taps is not None or not is_code(pulse)) if between is None else between
     spectrum, before, after = _output_spectrum(pulse, periodic, taps, between)
-    circle = scipy.fft.ifft(spectrum)
+    halves = at_half_lags(spectrum)
+    circle = halves[::2]
     late = _main_lobe(circle, after, periodic)
     early = late if taps is None else _main_lobe(np.roll(circle[::-1], 1), before, periodic)
     width, edges = late[0] + early[0], (early[1], late[1])
@@ -148,13 +156,14 @@ def range_response(
                 f"beyond is {beyond:g} s, past the longest delay of {longest / rate:g} s. Give it in seconds."
             )
 
-    steps = int(np.clip(_TRACED // circle.size, 2, _NARROW)) if between else 1
+    wanted = _TRACED // circle.size if drawn else math.ceil(_STEPS_IN_WIDTH / width)
+    steps = int(np.clip(wanted, 2, _NARROW)) if between else 1
     whole = np.arange(-before, circle.size - before if periodic else after + 1)
     levels = np.empty((whole.size, steps))
-    levels[:, 0] = power(circle)[whole]
-    del circle
-    for step in range(1, steps):
-        levels[:, step] = power(scipy.fft.ifft(_advanced(spectrum, step / steps), overwrite_x=True))[whole]
+    for step in range(steps):
+        half, rest = divmod(2 * step, steps)
+        shifted = scipy.fft.ifft(_advanced(spectrum, step / steps), overwrite_x=True) if rest else halves[half::2]
+        levels[:, step] = power(shifted)[whole]
     count = levels.size if periodic else levels.size - steps + 1
     trace, lags = levels.ravel()[:count], np.arange(count, dtype=np.float64) / steps - before
 
@@ -163,7 +172,7 @@ def range_response(
         outside = np.clip(depth * steps + 0.5, 0, 1)  # A point near an edge counts in part.
         sides = [(edges[1], after), *([(-before, -edges[0])] if taps is not None else [])]
         reach = 0.5 * periodic + 1e-6
-        highest = max((float(highest_lobe(spectrum, a, b + reach)) for a, b in sides if a <= b + reach), default=0.0)
+        highest = max((float(highest_between(halves, a, b + reach)) for a, b in sides if a <= b + reach), default=0.0)
     else:
         outside = 1.0 * ((depth >= -1e-6) & (lags != 0))
         highest = float((trace * outside).max())
@@ -180,7 +189,7 @@ def is_code(samples: ComplexArray) -> bool:
 
 def _output_spectrum(
     pulse: ComplexArray, periodic: bool, taps: ArrayLike | None, between: bool
-) -> tuple[ComplexArray, int, int]:
+) -> tuple[ComplexArray | RealArray, int, int]:
     """The spectrum of the filter's output, moved and scaled to peak at r(0) = 1, and the lags before and after that."""
     size = pulse.shape[-1]
     response = None if taps is None else one_pulse(taps, "taps")
@@ -188,7 +197,7 @@ def _output_spectrum(
     length = size if periodic else scipy.fft.next_fast_len(total + _SILENCE)
     spectrum = scipy.fft.fft(np.atleast_2d(pulse), length)
     if response is None:
-        spectrum, centre = power(spectrum).sum(0).astype(np.complex128), size - 1
+        spectrum, centre = power(spectrum).sum(0), size - 1
     else:
         wrapped = np.pad(response, (0, -response.size % length)).reshape(-1, length).sum(0)
         spectrum = spectrum.sum(0) * scipy.fft.fft(wrapped)
@@ -203,7 +212,7 @@ def _output_spectrum(
     return (spectrum, size // 2, size // 2) if periodic else (spectrum, centre, total - 1 - centre)
 
 
-def _advanced(spectrum: ComplexArray, lags: float) -> ComplexArray:
+def _advanced(spectrum: ComplexArray | RealArray, lags: float) -> ComplexArray:
     turns = advance(spectrum.size, lags)
     turns *= spectrum
     return turns
@@ -212,7 +221,10 @@ def _advanced(spectrum: ComplexArray, lags: float) -> ComplexArray:
 def _main_lobe(circle: ComplexArray, last: int, periodic: bool) -> tuple[float, float]:
     """The lags at which a circular correlation falls to half power, and then to its first minimum or shoulder."""
     longest = last if periodic else last + 1
-    half_width, edge = _descent(np.arange(longest + 1, dtype=np.float64), np.abs(circle[: longest + 1]))
+    for count in (min(4 * _NARROW, longest) + 1, longest + 1):  # Most main lobes end within the first few lags.
+        half_width, edge = _descent(np.arange(count, dtype=np.float64), np.abs(circle[:count]))
+        if edge < count - 2:
+            break
     if edge > _NARROW:
         return half_width, edge
     lags = np.arange(_NARROW * (edge + 1)) / _NARROW

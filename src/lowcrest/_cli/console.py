@@ -9,13 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
+from lowcrest._words import printable as printable
+
 _COMPILING = "Compiling the solver for this machine. This happens once, and takes from a few seconds to half a minute."
 _LOG_SECONDS = 10
-
-
-def printable(text: object) -> str:
-    """`text` with control characters escaped, so that a file's contents cannot steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
 def print_table(rows: Iterable[Sequence[object]], *, header: Sequence[str] = (), title: str = "") -> None:

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from lowcrest._cli.console import print_table
+from lowcrest._words import with_prefix
+
 if TYPE_CHECKING:
     from lowcrest._model.checks import LimitCheck
-    from lowcrest._model.problem import Problem
     from lowcrest._model.result import Result
     from lowcrest._studies.summary import Summary
 
@@ -20,29 +22,37 @@ def figures(result: "Result") -> dict[str, Any]:
     return {name: getattr(result, name) for name in names} | {"checks": [*map(_check_figures, result.checks)]}
 
 
-def summary_figures(summary: "Summary") -> dict[str, Any]:
+def summary_figures(summary: "Summary", receiver: str) -> dict[str, Any]:
     """The same and more, as one number each however many pulses there are."""
     from lowcrest._frames.frame import data_rate, frame_of
+    from lowcrest._receiver.net_snr import pooled_net_snr
 
-    frame = frame_of(summary.shown.problem)
+    frame, card = frame_of(summary.shown.problem), summary.scorecard
     payload = frame and frame.payload
     return summary.figures | {
+        "scorecard": card.figures,
         "checks": [*map(_check_figures, summary.checks)],
-        "net_snr": summary.net_snrs[0].figures,
+        "net_snr": pooled_net_snr(card.designed, card.unreserved, receiver).figures,
         "payload": frame and payload and vars(payload) | {"bits_per_second": data_rate(frame)},
     }
 
 
-def summary_rows(summary: "Summary", lower_bound: float | None) -> list[Row]:
-    """The report of `design`. What the amplifier sees comes first."""
-    from lowcrest._files.units import ratio_text
+def print_summary(summary: "Summary", receiver: str, lower_bound: float | None, *, title: str, written: str) -> None:
+    """The report of `design`: what was designed, its scorecard, and then the details that have no baseline."""
+    print_table(_frame_rows(summary), title=title)
+    print(f"\n{summary.scorecard}\n")
+    print_table([*_detail_rows(summary, receiver, lower_bound), ("Wrote", written)])
 
-    found, problem = summary.figures, summary.shown.problem
+
+def _detail_rows(summary: "Summary", receiver: str, lower_bound: float | None) -> list[Row]:
+    from lowcrest._files.units import ratio_text
+    from lowcrest._receiver.net_snr import pooled_net_snr
+
+    found, problem, card = summary.figures, summary.shown.problem, summary.scorecard
     is_many, member = summary.pulses > 1, "pulse" if problem.train else "frame"
-    worst, of_played = ", in the worst pulse" * is_many, f", over all {member}s" * is_many
+    worst = ", in the worst pulse" * is_many
     ratios = [
-        ("PMEPR played", found["played_pmepr"], f"at the amplifier{of_played}"),
-        ("  unreserved", found["unreserved_played_pmepr"], _unreserved_text(found["rate_given_up"], problem)),
+        ("PMEPR played", found["played_pmepr"], "at the amplifier" + f", over all {member}s" * is_many),
         (f"  worst {member}", found["worst_pulse_played_pmepr"] if is_many else None, "when played alone"),
         ("  lower bound", lower_bound, f"for the budget that this solver kept, or else spent{worst}"),
         ("PMEPR on the grid", found["pmepr"], f"of the samples{worst}"),
@@ -58,21 +68,19 @@ def summary_rows(summary: "Summary", lower_bound: float | None) -> list[Row]:
         rows.append(("Reserved share", f"{share}, and {found['filtered_share']:.4f} after the filter"))
         if problem.symbols.any():
             evm = f"{found['filter_evm']:.2%} after the filter, and {found['undesigned_filter_evm']:.2%} undesigned"
-            rows.append(("Data EVM", evm))
+            rows.append(("Filter's EVM", evm))
     loss, plain = _level(found["division_loss_db"]), _level(found["unreserved_division_loss_db"])
     return [
-        *_frame_rows(summary),
+        (f"Net SNR, {receiver}", pooled_net_snr(card.designed, card.unreserved, receiver).text),
         *rows,
         ("Division loss", f"{loss}, and {plain} unreserved"),
         *(("Limit met" if check.met else "Limit MISSED", _check_text(check)) for check in summary.checks),
-        *((f"Net SNR, {net.receiver}", net.text) for net in summary.net_snrs),
         ("Status", f"{summary.status} ({summary.shown.solver.name}, {summary.iterations:,} iterations)"),
     ]
 
 
 def _frame_rows(summary: "Summary") -> list[Row]:
-    from lowcrest._files.units import with_prefix
-    from lowcrest._frames.frame import data_rate, frame_of
+    from lowcrest._frames.frame import frame_of
     from lowcrest._frames.roles import Role
 
     pulse, problem = summary.shown.waveform, summary.shown.problem
@@ -95,16 +103,7 @@ def _frame_rows(summary: "Summary") -> list[Row]:
     if frame and (payload := frame.payload):
         kind = f"bytes on {payload.code}{', scrambled,' * payload.scrambled}" if payload.code else "complex symbols"
         rows.append(("Payload", f"{payload.size:,} {kind} in {summary.pulses:,} frame{'s' * (summary.pulses > 1)}"))
-        if rate := data_rate(frame):
-            rates = (with_prefix(each, "bit/s") for each in (rate, rate / (1 - frame.rate_given_up)))
-            rows.append(("Data rate", "{} within a frame, and {} unreserved".format(*rates)))
     return rows
-
-
-def _unreserved_text(rate_given_up: float, problem: "Problem") -> str:
-    if problem.symbols.any() and rate_given_up:
-        return "the same data and chain, with data in the reserved cells too"
-    return "the same amplitudes and chain, with random phases"
 
 
 def _level(decibels: float) -> str:

@@ -6,6 +6,7 @@ import unicodedata
 from decimal import Decimal
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._words import with_prefix as with_prefix
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?) ?(.*)", re.IGNORECASE)
 _MULTIPLES = {"": 0, "k": 3, "m": 6, "g": 9}
@@ -73,16 +74,6 @@ def evm(value: object) -> float:
     if (level := level_db(value)) >= 0:
         raise InputError(f"An EVM in dB is negative, as in -25 dB, not {value!r}.")
     return float(10 ** (level / 20))
-
-
-def with_prefix(value: float, unit: str) -> str:
-    """`value` for people to read.
-
-    >>> with_prefix(5e7, "Hz"), with_prefix(1.2e-6, "s")
-    ('50 MHz', '1.2 us')
-    """
-    thousands = min(max(math.floor(math.log10(abs(value) or 1) / 3), -4), 3 if unit != "s" else 0)
-    return f"{value / 1000.0**thousands:.6g} {'pnum kMG'[thousands + 4].strip()}{unit}"
 
 
 def ratio_text(ratio: float) -> str:

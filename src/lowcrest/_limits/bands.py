@@ -5,7 +5,7 @@ a band is a finite sum over lags, and is exact. A loop has spectral lines instea
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -13,6 +13,9 @@ import scipy.fft
 from lowcrest._limits.term import Grid
 from lowcrest._signal.measures import power
 from lowcrest._types import ComplexArray, IntArray, RealArray
+
+_KEPT_LENGTH = 2**18
+"""Weights cost more than the FFT that they weigh, so those of a channel are kept, up to this length."""
 
 
 class Density:
@@ -28,7 +31,8 @@ class Density:
 
     def energy(self, low: float, high: float) -> RealArray:
         """Between two frequencies. There is none beyond half the sample rate."""
-        weights = band_weights(self.grid, low, high, self._powers.shape[-1])
+        length = self._powers.shape[-1]
+        weights = (_kept_weights if length <= _KEPT_LENGTH else band_weights)(self.grid, low, high, length)
         return np.asarray(np.maximum((self._powers * weights).sum(-1), 0))
 
     def mean(self, low: float, high: float) -> RealArray:
@@ -78,6 +82,9 @@ def band_weights(grid: Grid, low: float, high: float, length: int) -> RealArray:
         return weights
     low, high = np.clip([low, high], -grid.sample_rate / 2, grid.sample_rate / 2)
     return np.asarray(scipy.fft.hfft(_lag_weights(grid, low, high), length) / length)
+
+
+_kept_weights = lru_cache(maxsize=4)(band_weights)
 
 
 def _lag_weights(grid: Grid, low: float, high: float) -> ComplexArray:

@@ -1,10 +1,7 @@
 """What a design is to be compared with: the same cells sent through the same chain without it."""
 
-from functools import cached_property
-
 import numpy as np
 
-from lowcrest._limits.division import division_loss_db
 from lowcrest._model.problem import (
     Problem,
     active_cells,
@@ -15,7 +12,7 @@ from lowcrest._model.problem import (
     waveform_of,
 )
 from lowcrest._model.transmission import Transmission
-from lowcrest._types import ComplexArray, PerPulse, RealArray
+from lowcrest._types import BoolArray, ComplexArray, PerPulse, RealArray
 
 _STREAM = 0xBA5E
 """Keeps these draws apart from a payload that was made with the same seed."""
@@ -24,10 +21,19 @@ _STREAM = 0xBA5E
 class Baseline(Transmission):
     """Pulses that no solver has touched, with the same figures as a `Result`."""
 
-    @cached_property
-    def division_loss_db(self) -> PerPulse:
-        """Over the cells that are not zero, since a receiver would know to skip the rest."""
-        return division_loss_db(self.waveform.symbols, self.waveform.symbols != 0)
+    @property
+    def active_mask(self) -> BoolArray:
+        """The cells that are not zero, since a receiver would know to skip the rest."""
+        return np.asarray(self.waveform.symbols != 0)
+
+
+class Unreserved(Baseline):
+    """Pulses whose reserved cells carry data too."""
+
+    @property
+    def data_mask(self) -> BoolArray:
+        data = data_cells(self.problem)
+        return np.asarray(data | (self.problem.reserved & self.active_mask & data.any((-2, -1), keepdims=True)))
 
 
 def undesigned(problem: Problem) -> Baseline:
@@ -47,7 +53,7 @@ def unreserved(problem: Problem, *, seed: int = 0) -> Baseline:
         lower, upper = (np.where(problem.reserved, bound, 0) for bound in amplitude_bounds(problem))
         amplitudes = np.where(lower > 0, lower, np.minimum(upper, lower.max((-2, -1), keepdims=True)))
         cells = np.where(empty, amplitudes * np.exp(2j * np.pi * turns), cells)
-    return Baseline(problem=problem, waveform=filled(problem, np.where(active_cells(problem), cells, 0)))
+    return Unreserved(problem=problem, waveform=filled(problem, np.where(active_cells(problem), cells, 0)))
 
 
 def rate_given_up(problem: Problem) -> PerPulse:

@@ -58,9 +58,3 @@ def limit_checks(problem: Problem, cells: ComplexArray, active: BoolArray | None
         mean, peak = (None if parts[0] is None else joined(parts) for parts in others)
         checks.append(LimitCheck(limit.label, limit.ceiling_db, joined(reached), mean_db=mean, peak_db=peak))
     return tuple(checks)
-
-
-def signal_checks(problem: Problem, cells: ComplexArray) -> tuple[LimitCheck, ...]:
-    """Those of the `limit_checks` that are on the transmitted samples."""
-    pairs = zip(ceilings(problem.limits), limit_checks(problem, cells), strict=True)
-    return tuple(check for limit, check in pairs if not limit._is_on_cells)

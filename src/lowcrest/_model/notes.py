@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lowcrest._limits.division import division_loss_db, least_division_loss_db
+from lowcrest._limits.division import DivisionLimit, division_loss_db, least_division_loss_db
 from lowcrest._model.baseline import undesigned
 from lowcrest._model.checks import LimitCheck
 from lowcrest._model.figures import one_gain_pmepr, spilled_energy
+from lowcrest._model.limits import ceilings
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, undesigned_cells
+from lowcrest._model.scoring.card import Scorecard
+from lowcrest._model.scoring.shortfalls import shortfalls
 from lowcrest._model.transmission import Transmission
 from lowcrest._signal.measures import decibels
 from lowcrest._types import PerPulse
@@ -35,9 +38,12 @@ _BARE_SOLVERS = ("tr-cve", "tr-max", "tr-fourth")
 
 
 def notes_on(
-    result: Transmission, solver: str, checks: Sequence[LimitCheck], default_share: PerPulse | None
+    result: Transmission, solver: str, checks: Sequence[LimitCheck], default_share: PerPulse | None, card: Scorecard
 ) -> tuple[str, ...]:
-    """On what the `solver` of that name designed: first its limits, then its peaks, then what a receiver gets."""
+    """On what the `solver` of that name designed: its limits, its peaks, and the rows of its `card` that are poor."""
+    poor_rows = shortfalls(card, result.problem)
+    for note in _division(result, solver):
+        poor_rows["division_snr_db"] = note  # It names the cause as well.
     return (
         *_default_budget(default_share),
         *_missed_limits(result, checks),
@@ -46,7 +52,7 @@ def notes_on(
         *_ringing(result, solver),
         *_uneven_train(result),
         *_filter(result),
-        *_division(result, solver),
+        *poor_rows.values(),
     )
 
 
@@ -71,12 +77,12 @@ def _default_budget(share: PerPulse | None) -> Iterator[str]:
 
 
 def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterator[str]:
-    for check in checks:
+    for limit, check in zip(ceilings(result.problem.limits), checks, strict=True):
         if np.all(check.met):
             continue
         reached = float(np.max(check.reached_db))
         note = f"Limit missed: the {check.label} reached {reached:.2f} dB, not {check.ceiling_db:g} dB. "
-        if result.problem.limits.division_loss_db is not None and check is checks[-1]:
+        if isinstance(limit, DivisionLimit):
             note += _data_over_limit(result.problem, check)
         if math.isfinite(reached):
             note += (
@@ -177,8 +183,7 @@ def _division(result: Transmission, solver: str) -> Iterator[str]:
         yield (
             f"The reserved cells differ in amplitude, so a radar that divides by the sent cells {cost}; the data alone "
             f"costs it {before:.2f} dB. {verb if solver in _BARE_SOLVERS else 'Set'} "
-            f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that. "
-            "A matched filter loses nothing."
+            f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that."
         )
 
 

@@ -4,12 +4,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, Protocol
 
+import numpy as np
+
+from lowcrest._errors import InputError
 from lowcrest._model import baseline
 from lowcrest._model.baseline import Baseline
-from lowcrest._model.checks import LimitCheck, signal_checks
+from lowcrest._model.checks import LimitCheck, limit_checks
 from lowcrest._model.notes import notes_on
+from lowcrest._model.roles import FrameFacts
+from lowcrest._model.scoring.card import Scorecard, as_html, scorecard_of
 from lowcrest._model.transmission import Transmission
 from lowcrest._types import PerPulse, RealArray
+from lowcrest._words import printable
 
 
 class NamedSolver(Protocol):
@@ -38,6 +44,8 @@ class History:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Transmission):
     """What `design` returns. Each figure is a scalar for one pulse and an array for a batch, computed on first use.
+
+    It prints as its `scorecard`, and Jupyter shows that as a table.
 
     In every PMEPR the mean power is the energy over the nominal length, oversampling * sum(prefix + N), so that the
     window's ramps and the filter's tails do not dilute it.
@@ -90,10 +98,45 @@ class Result(Transmission):
     @cached_property
     def checks(self) -> tuple[LimitCheck, ...]:
         """The level reached under the sidelobe limit, each notch and custom limit, and last the division loss's."""
-        checks, ceiling = signal_checks(self.problem, self.waveform.symbols), self.problem.limits.division_loss_db
-        return checks if ceiling is None else (*checks, LimitCheck("division loss", ceiling, self.division_loss_db))
+        return limit_checks(self.problem, self.waveform.symbols, self.active_mask)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Sentences that the user should see: a default budget, a missed limit, a figure that flatters the design."""
-        return notes_on(self, self.solver.name, self.checks, self.default_share)
+        return self._notes_with(scorecard_of({"unreserved": self.unreserved, "designed": self}))
+
+    def __str__(self) -> str:
+        return f"{self._heading}\n{scorecard(self)}"
+
+    def _repr_html_(self) -> str:
+        card = scorecard(self)
+        return as_html(card, caption=self._heading, notes=self._notes_with(card))
+
+    @property
+    def _heading(self) -> str:
+        frame, count = self.problem.frame, np.size(self.status)
+        words = [frame.name if isinstance(frame, FrameFacts) else "", f"{count:,} pulses" * (count > 1)]
+        return printable(f"{', '.join(filter(None, [*words, self.solver.name]))}: {', '.join(np.unique(self.status))}")
+
+    def _notes_with(self, card: Scorecard) -> tuple[str, ...]:
+        return notes_on(self, self.solver.name, self.checks, self.default_share, card)
+
+
+def columns_of(result: Result) -> dict[str, Transmission]:
+    """What a result is compared with, and then itself, under the names of a scorecard's columns."""
+    return {"unreserved": result.unreserved, "designed": result}
+
+
+def scorecard(result: Result) -> Scorecard:
+    """The unreserved, the clipped and the designed frame side by side, for the amplifier, the radar and the data link.
+
+    The pulses of a batch or a train are pooled: they are played at one gain, which the highest of their peaks sets.
+
+    >>> problem = lc.Problem(lc.random_symbols("qpsk", (8, 32)), [1, 4, 5, 11, 17, 22, 26, 29], prefix=8)
+    >>> card = lc.scorecard(lc.design(problem))
+    >>> card.unreserved.played_pmepr_db - card.designed.played_pmepr_db > 3, card.designed.rate_given_up
+    (True, 0.25)
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"scorecard takes what design returns, not {type(result).__name__}.")
+    return scorecard_of(columns_of(result))

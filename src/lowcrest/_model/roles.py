@@ -39,6 +39,10 @@ class FrameFacts(Protocol):
     """The part of a `Frame` that bears on a design."""
 
     @property
+    def name(self) -> str:
+        """For people to read."""
+
+    @property
     def roles(self) -> Roles:
         """(M, N)."""
 

@@ -11,7 +11,7 @@ from lowcrest._model import figures
 from lowcrest._model.problem import Problem, active_cells, data_cells, reserved_share
 from lowcrest._model.waveform import Waveform
 from lowcrest._signal.measures import decibels
-from lowcrest._types import PerPulse
+from lowcrest._types import BoolArray, PerPulse
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,6 +24,16 @@ class Transmission:
 
     problem: Problem = field(repr=False)
     waveform: Waveform = field(repr=False)
+
+    @property
+    def data_mask(self) -> BoolArray:
+        """The cells that carry data."""
+        return data_cells(self.problem)
+
+    @property
+    def active_mask(self) -> BoolArray:
+        """The cells that are not null, which a radar's receiver may divide by."""
+        return active_cells(self.problem)
 
     @cached_property
     def pmepr(self) -> PerPulse:
@@ -95,4 +105,4 @@ class Transmission:
         The means leave out null cells: informative ones that are zero, and reserved ones that the limits hold at zero.
         Any other empty reserved cell makes the loss infinite.
         """
-        return division_loss_db(self.waveform.symbols, active_cells(self.problem))
+        return division_loss_db(self.waveform.symbols, self.active_mask)

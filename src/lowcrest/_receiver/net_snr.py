@@ -8,14 +8,15 @@ import numpy as np
 
 from lowcrest._errors import InputError, finite_number
 from lowcrest._files.source import one_of
-from lowcrest._model.figures import each_pulse
-from lowcrest._model.problem import active_cells, transmitter
 from lowcrest._model.result import Result
-from lowcrest._model.transmission import Transmission
-from lowcrest._signal.measures import decibels, power
+from lowcrest._model.scoring.powers import Powers
+from lowcrest._model.scoring.score import Score
+from lowcrest._signal.measures import decibels
 from lowcrest._types import PerPulse
 
 RECEIVERS = ("matched", "mismatched", "division")
+
+_USUAL_LOSS_DB = 1.0
 
 _FEWEST_PEAKS = 16
 """The time-bandwidth product below which a pulse is no longer like Gaussian noise."""
@@ -66,7 +67,7 @@ class NetSnr:
         return vars(self) | {"gain_db": self.gain_db, "range_factor": self.range_factor}
 
 
-def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = 1.0) -> NetSnr:
+def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = _USUAL_LOSS_DB) -> NetSnr:
     """What a design gains at the receiver's output over `result.unreserved`, when both are played at the same peak.
 
     Against a flat pulse, the matched filter's SNR is 1 / played PMEPR. A mismatched filter loses `loss_db` of that, on
@@ -87,7 +88,8 @@ def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = 1.0) 
         raise InputError(f"net_snr takes what design returns, not {type(result).__name__}.")
     receiver, problem = one_of("receiver", receiver, RECEIVERS), result.problem
     loss_db = finite_number("loss_db", loss_db, least=0) * (receiver == "mismatched")
-    ours, theirs = (output_snr_db(sent, receiver == "division") - loss_db for sent in (result, result.unreserved))
+    divides = receiver == "division"
+    ours, theirs = (Powers.of(sent).snr_db(divides=divides) - loss_db for sent in (result, result.unreserved))
     rate = np.broadcast_to(result.rate_given_up, problem.symbols.shape[:-2])
     return NetSnr(
         receiver=receiver,
@@ -113,23 +115,9 @@ def ordinary_ofdm_pmepr_db(time_bandwidth: float) -> float | None:
     return float(decibels(level))
 
 
-def output_snr_db(sent: Transmission, divides: bool) -> PerPulse:
-    """Of the matched filter or the division receiver, against a flat pulse of the same length and played peak."""
-    problem, cells = sent.problem, sent.waveform.symbols
-    chain, pulse = transmitter(problem), (-2, -1)
-    together = (-3, *pulse) if problem.train else pulse
-    cells = cells / abs(cells).max(together, keepdims=True)
-    mean = np.asarray(each_pulse(chain, cells, lambda block: chain.mean_power(chain(block))))
-    peak = mean * sent.played_pmepr
-    count = cells.shape[-3] if problem.train else 1
-    if problem.train:
-        mean, peak = mean.mean(-1), peak.max(-1)
-    if not divides:
-        return decibels(mean / peak)
-    # A receiver knows to skip the cells that a baseline leaves empty, but not those that a solver does.
-    is_designed = isinstance(sent, Result) and not np.all(sent.status == "baseline")
-    divided = active_cells(problem) if is_designed else cells != 0
-    with np.errstate(divide="ignore", over="ignore"):
-        noise = np.divide(1, power(cells), out=np.zeros(cells.shape), where=divided).sum(together)
-    signal = (divided * abs(chain.carrier_gains(chain.delay))).sum(together) ** 2
-    return decibels(chain.length * signal / noise / (count * chain.nominal_size * peak))
+def pooled_net_snr(ours: Score, unreserved: Score, receiver: str) -> NetSnr:
+    """The bottom line of a scorecard's column, with the usual loss for a mismatched filter."""
+    loss_db = _USUAL_LOSS_DB * (receiver == "mismatched")
+    snr_db, plain_db = (s.division_snr_db if receiver == "division" else s.matched_snr_db for s in (ours, unreserved))
+    rate = 1.0 if ours.rate_given_up is None else ours.rate_given_up
+    return NetSnr(receiver=receiver, snr_db=snr_db - loss_db, unreserved_snr_db=plain_db - loss_db, rate_given_up=rate)

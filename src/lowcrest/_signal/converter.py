@@ -28,10 +28,13 @@ _OFFSETS = np.linspace(0, 1, 9)
 
 _KAISER_BETA = 12.5
 
+_OVERSHOOT = 3.5
+"""The short interpolator gives at most this times the power of its largest sample: (sum |taps|)^2 is 3.3."""
+
 _RUN = 2**13
 """Intervals of a row that are searched together: few enough to stay in the cache, and the same in any batch."""
 
-_CACHED_LENGTH = 2**16
+_CACHED_LENGTH = 2**17
 
 _PIECE = 2**17
 """A longer pulse is searched in pieces, with FFTs of this length."""
@@ -90,7 +93,8 @@ def peak_power(rows: ComplexArray) -> RealArray:
     for start in range(0, rows.shape[-1] - 2 * CONTEXT - 1, _RUN):
         run = rows[:, start : start + _RUN + 2 * CONTEXT + 1]
         for block in blocks(len(rows), 8 * run.shape[-1]):
-            _raise(peaks[block], run[block])
+            if (_OVERSHOOT * power(run[block]).max(-1) > peaks[block]).any():
+                _raise(peaks[block], run[block])
     return peaks
 
 

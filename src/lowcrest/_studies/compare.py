@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -14,14 +14,15 @@ from lowcrest._errors import InputError, whole_number
 from lowcrest._model.baseline import undesigned, unreserved
 from lowcrest._model.problem import Problem, amplitude_bounds, waveform_of
 from lowcrest._model.result import Result
-from lowcrest._model.waveform import Waveform
+from lowcrest._model.scoring.score import Score, score
+from lowcrest._model.transmission import Transmission
 from lowcrest._receiver.net_snr import NetSnr, net_snr
 from lowcrest._signal.phasings import golay, narahashi_nojima, newman, schroeder
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.names import SOLVERS
 from lowcrest._solvers.solver import Solver
 from lowcrest._solvers.uniform import uniform_ofdm
-from lowcrest._types import ComplexArray, Progress, RealArray
+from lowcrest._types import BoolArray, ComplexArray, Progress, RealArray
 
 _CLOSED_FORMS: dict[str, Callable[[RealArray], ComplexArray]] = {
     "newman": lambda amplitudes: amplitudes * newman(amplitudes.shape[-1]),
@@ -48,6 +49,11 @@ class Contender:
     seconds: float | None = None
     carries_data: bool = True
 
+    @cached_property
+    def score(self) -> Score | None:
+        """The row's figures, as in a column of `scorecard`."""
+        return score(self.result) if self.result else None
+
     def net_snr(self, receiver: str) -> NetSnr | None:
         """The row's bottom line, with the data rate that this method gives up."""
         if self.result is None:
@@ -61,6 +67,22 @@ class Contender:
 @dataclass(frozen=True)
 class _NoSolver:
     name: ClassVar[str] = "baseline"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Measured(Result):
+    """A baseline as a `Result`, so that it is measured exactly as the solvers are."""
+
+    carried: BoolArray = field(repr=False)
+
+    @property
+    def data_mask(self) -> BoolArray:
+        return self.carried
+
+    @property
+    def active_mask(self) -> BoolArray:
+        """A receiver knows to skip the cells that a baseline leaves empty, but not those that a solver does."""
+        return np.asarray(self.waveform.symbols != 0)
 
 
 def compare(
@@ -100,11 +122,11 @@ def compare(
         for n, solver in enumerate(chosen)
     ]
     baselines = {
-        "undesigned": undesigned(problem).waveform,
-        "uniform": uniform_ofdm(problem, seed=seed),
-        "unreserved": unreserved(problem, seed=seed).waveform,
+        "undesigned": undesigned(problem),
+        "uniform": Transmission(problem=problem, waveform=uniform_ofdm(problem, seed=seed)),
+        "unreserved": unreserved(problem, seed=seed),
     }
-    rows += [Contender(name=name, result=_measured(problem, pulse, seed)) for name, pulse in baselines.items()]
+    rows += [Contender(name=name, result=_measured(sent, sent.data_mask, seed)) for name, sent in baselines.items()]
     rows += [_closed_form(problem, name, seed) for name in _CLOSED_FORMS]
     return {row.name: row for row in rows}
 
@@ -137,9 +159,17 @@ def _closed_form(problem: Problem, name: str, seed: int) -> Contender:
         cells = _CLOSED_FORMS[name](amplitudes)
     except InputError as refusal:
         return Contender(name=name, refusal=str(refusal), carries_data=False)
-    return Contender(name=name, result=_measured(problem, waveform_of(problem, cells), seed), carries_data=False)
+    sent = Transmission(problem=problem, waveform=waveform_of(problem, cells))
+    return Contender(name=name, result=_measured(sent, np.zeros(cells.shape, dtype=bool), seed), carries_data=False)
 
 
-def _measured(problem: Problem, waveform: Waveform, seed: int) -> Result:
-    """A baseline as a `Result`, so that it is measured exactly as the solvers are."""
-    return Result(problem=problem, solver=_NoSolver(), seed=seed, waveform=waveform, status="baseline", iterations=0)
+def _measured(sent: Transmission, data: BoolArray, seed: int) -> Result:
+    return _Measured(
+        problem=sent.problem,
+        waveform=sent.waveform,
+        carried=data,
+        solver=_NoSolver(),
+        seed=seed,
+        status="baseline",
+        iterations=0,
+    )

@@ -1,18 +1,22 @@
 """One set of figures for a pulse, a train or all frames of a payload, gathered as the parts are designed."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from lowcrest._batches.run import thread_count
 from lowcrest._frames.stream import Stream
 from lowcrest._model import joins
 from lowcrest._model.checks import LimitCheck
+from lowcrest._model.notes import notes_on
 from lowcrest._model.problem import transmitter
-from lowcrest._model.result import Result
+from lowcrest._model.result import Result, columns_of
+from lowcrest._model.scoring.card import Scorecard, scorecard_of
+from lowcrest._model.scoring.score import with_peak
 from lowcrest._model.transmission import Transmission
-from lowcrest._receiver.net_snr import NetSnr, net_snr
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.driver import design
@@ -41,9 +45,8 @@ def designed_parts(
 
 
 class Summary:
-    """Keeps the worst of each figure over all pulses.
+    """Keeps the pooled scorecard of all pulses, and the worst of each figure that is no row of it.
 
-    All are played at one gain, so their played PMEPR is the highest peak anywhere over the mean power of them all.
     Frames that are `joined` are played back to back, and the peaks at their joins count too.
 
     Attributes:
@@ -52,12 +55,13 @@ class Summary:
 
     shown: Result
 
-    def __init__(self, receivers: list[str], *, joined: bool) -> None:
+    def __init__(self, *, joined: bool, threads: int | None = None) -> None:
         self.worst: dict[str, Any] = {}
         self.checks: list[LimitCheck] = []
         self.pulses, self.iterations, self.status = 0, 0, _STATUSES[0]
-        self._receivers = receivers
-        self._designed, self._unreserved = _Played(joined), _Played(joined)
+        self._is_joined, self._threads = joined, thread_count(threads)
+        self._apart: Scorecard | None = None
+        self._joins = defaultdict[str, _Joins](_Joins)
 
     def add(self, result: Result) -> Result:
         """Take in the next part, and hand it on."""
@@ -68,6 +72,11 @@ class Summary:
         self.pulses += np.size(result.status)
         self.iterations += int(np.sum(result.iterations))
 
+        columns = columns_of(result)
+        self._apart = scorecard_of(columns, earlier=self._apart, threads=self._threads)
+        for name, sent in columns.items() if self._is_joined else ():
+            self._joins[name].add(sent)
+
         figures = {name: getattr(result, name) for name in _FIGURES}
         figures |= {f"unreserved_{n}": getattr(result.unreserved, n) for n in ("played_pmepr", "division_loss_db")}
         figures |= {f"undesigned_{n}": getattr(result.undesigned, n) for n in ("played_pmepr", "filter_evm")}
@@ -77,25 +86,30 @@ class Summary:
             dataclasses.replace(new, **{name: _higher(getattr(old, name), getattr(new, name)) for name in levels})
             for old, new in zip(self.checks or result.checks, result.checks, strict=True)
         ]
-        nets = [net_snr(result, receiver=name) for name in self._receivers]
-        self._designed.add(result, [net.snr_db for net in nets])
-        self._unreserved.add(result.unreserved, [net.unreserved_snr_db for net in nets])
         return result
+
+    @property
+    def scorecard(self) -> Scorecard:
+        assert self._apart, "No part has been added."
+        scores = {name: with_peak(apart, self._joins[name].peak) for name, apart in self._apart.items()}
+        return Scorecard(scores, self.shown.problem)
 
     @property
     def figures(self) -> dict[str, Any]:
         """Each by its name, with the main ones in dB as well."""
         figures = self.worst | {"worst_pulse_played_pmepr": self.worst["played_pmepr"]}
         if self.pulses > 1:
-            figures |= {"played_pmepr": self._designed.pmepr, "unreserved_played_pmepr": self._unreserved.pmepr}
+            for name, key in (("designed", "played_pmepr"), ("unreserved", "unreserved_played_pmepr")):
+                figures[key] = 10 ** (self.scorecard[name].played_pmepr_db / 10)
         in_db = {f"{name}_db": decibels(figures[name]) for name in ("pmepr", "played_pmepr", "unreserved_played_pmepr")}
         return figures | in_db | {"pulses": self.pulses, "status": self.status, "iterations": self.iterations}
 
     @property
     def notes(self) -> list[str]:
-        """Those of the part that is shown, and one on joins that raise the peak."""
-        notes = list(self.shown.notes)
-        if (rise_db := self._designed.join_db) > _JOIN_DB:
+        """Those of the part that is shown and of the scorecard, and one on joins that raise the peak."""
+        shown, card, apart = self.shown, self.scorecard, self._apart
+        notes = list(notes_on(shown, shown.solver.name, shown.checks, shown.default_share, card))
+        if apart and (rise_db := card.designed.played_pmepr_db - apart.designed.played_pmepr_db) > _JOIN_DB:
             window = "a longer --window" if self.shown.problem.window else "a --window, such as 2"
             notes.append(
                 f"Each frame is designed alone, and the joins between them raise the peak by {rise_db:.2f} dB, which "
@@ -104,52 +118,18 @@ class Summary:
             )
         return notes
 
-    @property
-    def net_snrs(self) -> list[NetSnr]:
-        """For each receiver, with all pulses at the one scale that the highest peak allows."""
-        return [
-            NetSnr(receiver=name, snr_db=ours, unreserved_snr_db=theirs, rate_given_up=self.worst["rate_given_up"])
-            for name, ours, theirs in zip(self._receivers, self._designed.snr_db, self._unreserved.snr_db, strict=True)
-        ]
 
+class _Joins:
+    """The peak of frames that are played back to back, whose parts arrive in order."""
 
-class _Played:
-    """The peak, mean power and SNR of pulses that share one amplifier setting."""
+    def __init__(self) -> None:
+        self._last, self.peak = list[ComplexArray](), 0.0
 
-    def __init__(self, joined: bool) -> None:
-        self._joined, self._last = joined, list[ComplexArray]()
-        self._peak, self._peak_alone, self._power, self._count = 0.0, 0.0, 0.0, 0
-        self._signal: Any = 0.0
-        self._scale = 0.0
-
-    def add(self, sent: Transmission, snr_db: list[PerPulse]) -> None:
-        chain, cells = transmitter(sent.problem), sent.waveform.symbols
-        self._scale = self._scale or 1 / abs(cells).max()
-        outputs = chain(cells * self._scale)
-        mean = chain.mean_power(outputs)
-        peaks = mean * sent.played_pmepr
-        if sent.problem.train:
-            mean, peaks = mean.mean(-1), peaks.max(-1)
-        if self._joined:
-            stream = joins.joined(np.array([*self._last, *outputs]), chain.nominal_size)
-            self._peak, self._last = max(self._peak, true_peak(stream) ** 2), [outputs[-1].copy()]
-        self._peak_alone = max(self._peak_alone, np.max(peaks))
-        self._peak = max(self._peak, self._peak_alone)
-        self._power, self._count = self._power + np.sum(mean), self._count + np.size(peaks)
-        self._signal += np.array([np.sum(10 ** (level / 10) * peaks) for level in snr_db])
-
-    @property
-    def pmepr(self) -> float:
-        return float(self._peak * self._count / self._power)
-
-    @property
-    def join_db(self) -> float:
-        """How far the joins raise the peak."""
-        return float(decibels(self._peak / self._peak_alone))
-
-    @property
-    def snr_db(self) -> PerPulse:
-        return decibels(self._signal / (self._count * self._peak))
+    def add(self, sent: Transmission) -> None:
+        chain = transmitter(sent.problem)
+        outputs = chain(sent.waveform.symbols)
+        stream = joins.joined(np.array([*self._last, *outputs]), chain.nominal_size)
+        self.peak, self._last = max(self.peak, float(true_peak(stream))), [outputs[-1].copy()]
 
 
 def _higher(old: PerPulse | None, new: PerPulse | None) -> Any:

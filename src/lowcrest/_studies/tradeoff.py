@@ -16,9 +16,11 @@ from lowcrest._frames.roles import Role
 from lowcrest._limits.division import division_loss_db, least_division_loss_db
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.baseline import Baseline, unreserved
+from lowcrest._model.budget import evm_limit
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, data_cells
 from lowcrest._model.result import Result
-from lowcrest._receiver.net_snr import output_snr_db
+from lowcrest._model.scoring.card import ROWS, Scorecard, scorecard_of
+from lowcrest._model.scoring.shortfalls import shortfalls
 from lowcrest._signal.measures import decibels
 from lowcrest._sizes import require_size
 from lowcrest._solvers.driver import design
@@ -29,6 +31,9 @@ MAX_POINTS = 200
 
 _USUAL_BEYOND = 2.5
 """Over the bandwidth in use, for a problem that has no sidelobe limit."""
+
+_USUAL_EVM = 0.1
+"""For data that lies on no constellation."""
 
 _AS_GOOD_DB = 0.5
 """Of the designs that come this close to the lowest level reached, the flattest is the best compromise."""
@@ -55,18 +60,33 @@ class Point:
         return not np.any(self.result.status == "limit-missed")
 
     @cached_property
+    def scorecard(self) -> Scorecard:
+        """The unreserved and the designed column."""
+        # The sidelobes of both must count from the same delay.
+        judged = _limited(self.unreserved.problem, sidelobes=self.result.problem.limits.sidelobes)
+        return scorecard_of({"unreserved": replace(self.unreserved, problem=judged), "designed": self.result})
+
+    @cached_property
     def figures(self) -> dict[str, Any]:
-        """The row of the table. Levels are means over a batch."""
-        levels = {
-            "pmepr_db": self.result.pmepr_db,
-            "played_pmepr_db": -output_snr_db(self.result, False),  # This plays a train's pulses at one gain.
-            "division_loss_db": self.result.division_loss_db,
-        }
-        for name, divides in (("matched_gain_db", False), ("division_gain_db", True)):
-            levels[name] = output_snr_db(self.result, divides) - output_snr_db(self.unreserved, divides)
-        levels |= {"reserved_share": self.result.reserved_share, "rate_given_up": self.result.rate_given_up}
-        means = {name: float(np.mean(level)) for name, level in levels.items()}
-        return {"value": self.value, "reached": self.reached, "met": self.met} | means
+        """The row of the table: the design's score, its gains, and the means over a batch of some other figures."""
+        result, ours, plain = self.result, self.scorecard.designed, self.scorecard.unreserved
+        return {
+            "value": self.value,
+            "reached": self.reached,
+            "met": self.met,
+            "pmepr_db": float(np.mean(result.pmepr_db)),
+            "played_pmepr_db": ours.played_pmepr_db,
+            "division_loss_db": float(np.mean(result.division_loss_db)),
+            "matched_gain_db": ours.matched_snr_db - plain.matched_snr_db,
+            "division_gain_db": ours.division_snr_db - plain.division_snr_db,
+            "reserved_share": float(np.mean(result.reserved_share)),
+            "rate_given_up": float(np.mean(result.rate_given_up)),
+        } | {name: value for name, value in ours.figures.items() if name != "rate_given_up"}
+
+    @property
+    def poor_rows(self) -> list[str]:
+        """The labels of the scorecard's rows in which the design is clearly worse than the unreserved frame."""
+        return [ROWS[name].label for name in shortfalls(self.scorecard, self.result.problem)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,7 +96,7 @@ class Tradeoff:
     Attributes:
         against: What was varied.
         points: By rising value.
-        notes: Sentences that the user should see: values that were refused, and what is within reach.
+        notes: Sentences that the user should see: values that were refused, what is within reach, and costs.
     """
 
     against: str
@@ -103,7 +123,7 @@ def tradeoff(
     """Design `problem` once for each of the `values` of one quantity, keeping all else as it is.
 
     Args:
-        against: "share"; "sidelobes", a level in dB from where the problem's limit begins, or else from 2.5 / B;
+        against: "share"; "evm"; "sidelobes", a level in dB from where the problem's limit begins, or else from 2.5 / B;
             "division-loss", in dB; or "reserved", a number of carriers. The problem's own reserved carriers are taken
             first and then data carriers, each in random order. Those set free carry data, and a limit on the share
             moves so that a reserved cell keeps its power.
@@ -148,7 +168,9 @@ def tradeoff(
             f"The played peak lies up to {hidden_db:.2f} dB above that of the samples, and varies by chance. "
             "Set converter=True (--converter) to design for it."
         )
-    return Tradeoff(against=against, points=tuple(points), notes=(*notes, *_reach_notes(points, axis)))
+    return Tradeoff(
+        against=against, points=tuple(points), notes=(*notes, *_poor_notes(points), *_reach_notes(points, axis))
+    )
 
 
 @dataclass(frozen=True)
@@ -177,6 +199,23 @@ def _reach_notes(points: list[Point], axis: Axis) -> list[str]:
             missed = " and ".join(check.label for check in point.result.checks if not np.all(check.met))
             notes.append(f"{axis.label} {point.value:g} misses another limit: {missed}.")
     return notes
+
+
+def _poor_notes(points: list[Point]) -> list[str]:
+    """What the first design that is clearly worse than the unreserved frame in some row gives up there."""
+    found: dict[str, str] = {}
+    for point in points:
+        for name, note in shortfalls(point.scorecard, point.result.problem).items():
+            found.setdefault(name, f"In the row for {point.value:g}: {note}")
+    return list(found.values())
+
+
+def _usual_evms(problem: Problem) -> RealArray:
+    """Up to the limit for the constellation."""
+    if not data_cells(problem).any():
+        raise InputError("The problem has no data, so there is none to distort. Vary another quantity.")
+    parts = [*[0] * bool(problem.reserved.any()), 0.1, 0.2, 0.4, 0.6, 0.8, 1]
+    return np.array([round(part * (evm_limit(problem) or _USUAL_EVM), 4) for part in parts])
 
 
 def _limited(problem: Problem, **limits: Any) -> Problem:
@@ -222,6 +261,8 @@ def _with_reserved(problem: Problem, value: float, seed: int) -> Problem:
     reserved, own = usable & np.isin(np.arange(usable.shape[-1]), chosen), problem.reserved & usable
 
     limits = problem.limits
+    if not own.any() and (limits.amplitude or limits.reserved_share is not None):
+        raise InputError("No cell is reserved, so the limits give none a power. Reserve some, or drop those limits.")
     if limits.amplitude:
         lower, upper = (np.unique(bound[own]) for bound in amplitude_bounds(problem))
         if lower.size > 1 or upper.size > 1:
@@ -267,4 +308,5 @@ AXES = {
     "reserved": Axis(
         "Reserved carriers", _usual_counts, _with_reserved, lambda result: _by_carrier(result.problem.reserved).sum()
     ),
+    "evm": Axis("EVM budget", _usual_evms, lambda problem, value, _: _limited(problem, evm=value), lambda r: r.evm),
 }

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Run every solver and baseline on one problem.
 
-    Played is the PMEPR that the amplifier sees, and net SNR the gain at that peak over the frame without reservation.
+    The played PMEPR is what the amplifier sees, and the SNR is the gain at that peak over the unreserved frame.
     Solver settings go to the solver that the spec or --solver names. The others run at their defaults.
     """
     import lowcrest as lc
@@ -64,39 +64,39 @@ def command(
     if as_json:
         print_json({"methods": {name: _as_json(row, receiver) for name, row in rows.items()}, "notes": notes})
     else:
-        table = [_as_text(row, receiver) for row in rows.values()]
+        table = [_as_text(row, rows["unreserved"], receiver) for row in rows.values()]
         names = [name for name in max(table, key=len) if any(line.get(name) for line in table)]
-        header = [f"Net SNR, {receiver}" if name == "Net SNR" else name for name in names]
-        print_table([[line.get(name, "") for name in names] for line in table], header=header, title=spec.description)
+        print_table([[line.get(name, "") for name in names] for line in table], header=names, title=spec.description)
     print_notes(notes)
 
 
 def _as_json(row: "Contender", receiver: str) -> dict[str, Any]:
-    measured = figures(row.result) if row.result else {"status": "refuses"}
+    measured: dict[str, Any] = figures(row.result) if row.result else {"status": "refuses"}
     if net := row.net_snr(receiver):
         measured |= {"net_snr": net.figures, "rate_given_up": net.rate_given_up}
+    measured["scorecard"] = row.score and row.score.figures
     return measured | {"seconds": row.seconds, "carries_data": row.carries_data, "refusal": row.refusal}
 
 
-def _as_text(row: "Contender", receiver: str) -> dict[str, str]:
-    """A batch shows its worst PMEPR and share, and its mean net SNR. A train is played at one gain."""
+def _as_text(row: "Contender", unreserved: "Contender", receiver: str) -> dict[str, str]:
+    """The main rows of the scorecard, and then the worst PMEPR and share of any pulse."""
     import numpy as np
 
     from lowcrest._files.units import ratio_text
-    from lowcrest._receiver.net_snr import output_snr_db
+    from lowcrest._model.scoring.card import ROWS, figure_text
 
-    result, net = row.result, row.net_snr(receiver)
-    if result is None or net is None:
+    result, score, reference = row.result, row.score, unreserved.score
+    if result is None or score is None or reference is None:
         return {"Method": row.name, "Status": "refuses"}
-    spends = row.carries_data and row.name != "unreserved"
+    snr = "division_snr_db" if receiver == "division" else "matched_snr_db"
+    shown = "played_pmepr_db", snr, "peak_sidelobe_db", "rate_given_up"
     return {
         "Method": row.name,
-        "Played": f"{-np.min(output_snr_db(result, False)):z.2f} dB",
-        "Net SNR": f"{np.mean(net.gain_db):+z.2f} dB",
-        "Rate given up": f"{np.mean(net.rate_given_up):.0%}" if result.problem.symbols.any() else "",
+        **{ROWS[name].label: figure_text(name, score, reference) for name in shown},
+        "EVM": figure_text("evm", score, reference) if score.evm else "",
         "PMEPR": ratio_text(np.max(result.pmepr)),
         "After filter": "" if result.filtered_pmepr is None else ratio_text(np.max(result.filtered_pmepr)),
-        "Share": f"{np.max(result.reserved_share):.3f}" if spends else "",
+        "Share": f"{np.max(result.reserved_share):.3f}" if score.rate_given_up != 0 and row.carries_data else "",
         "Time": f"{row.seconds * 1e3:,.1f} ms" if row.seconds else "",
         "Status": ", ".join(np.unique(result.status)) if row.carries_data else "carries no data",
     }

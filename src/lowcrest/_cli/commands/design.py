@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lowcrest._cli import flags
-from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.figures import summary_figures, summary_rows
+from lowcrest._cli.console import print_json, print_notes, progress
+from lowcrest._cli.figures import print_summary, summary_figures
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
 from lowcrest._cli.receiving import Receiver
 
@@ -60,8 +60,8 @@ def command(
         print(example_path(show_example).read_text(encoding="utf-8"), end="")
         return
     spec, stream = build_stream(flags.document(base, cells, transmitter, solving, reading, description=description))
-    receivers = [one_of("receiver", receiver, RECEIVERS), *["division"] * (receiver.lower() == "matched")]
-    summary = Summary(receivers, joined=bool(stream and not spec.problem.train))
+    receiver = one_of("receiver", receiver, RECEIVERS)
+    summary = Summary(joined=bool(stream and not spec.problem.train), threads=threads)
     pictures, recording = [plot] if plot else [], recording_paths(output, spec.problem) if output else None
     files = [*(recording or ()), *pictures]
     check_writable(*files, overwrite=force)
@@ -97,11 +97,10 @@ def command(
         notes.append(f"No lower bound is proved after a filter. Before it, the bound is {ratio_text(lower_bound)}.")
     if as_json:
         more = {"solver": spec.solver.name, "seed": spec.seed, "notes": [*spec.notes, *notes], "files": files}
-        print_json(summary_figures(summary) | {"lower_bound": lower_bound} | more)
+        print_json(summary_figures(summary, receiver) | {"lower_bound": lower_bound} | more)
     else:
         written = ", ".join(map(str, files)) or "nothing; add -o NAME to keep the pulse"
-        rows = summary_rows(summary, None if is_filtered else lower_bound)
-        print_table([*rows, ("Wrote", written)], title=spec.description)
+        print_summary(summary, receiver, None if is_filtered else lower_bound, title=spec.description, written=written)
     print_notes(notes)
     if summary.status == "limit-missed":
         raise typer.Exit(LIMIT_MISSED)

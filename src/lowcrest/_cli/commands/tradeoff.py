@@ -1,6 +1,5 @@
 """lowcrest tradeoff"""
 
-import math
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,22 +9,16 @@ from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
 
 if TYPE_CHECKING:
-    from lowcrest._studies.tradeoff import Tradeoff
+    from lowcrest._studies.tradeoff import Point
 
-_LEVELS = {
-    "pmepr_db": "PMEPR",
-    "played_pmepr_db": "Played",
-    "division_loss_db": "Division loss",
-    "matched_gain_db": "Net, matched",
-    "division_gain_db": "Net, division",
-}
+_SHOWN = "played_pmepr_db", "matched_snr_db", "division_snr_db", "peak_sidelobe_db", "data_power_db", "rate_given_up"
 
 
 @grouped
 def command(
     *,
     base: flags.Base,
-    against: Annotated[str, text("WHAT", "share, sidelobes, division-loss or reserved (carriers).")] = "share",
+    against: Annotated[str, text("WHAT", "share, evm, sidelobes, division-loss or reserved (carriers).")] = "share",
     values: Annotated[str | None, text("LIST", "Values to try, such as -20,-25,-30.  [default: a usual span]")] = None,
     plot: Annotated[Path | None, text("FILE", "Draw the curves: .png, .svg or .pdf.")] = None,
     csv: Annotated[Path | None, text("FILE", "Write the table as CSV.")] = None,
@@ -40,21 +33,24 @@ def command(
     """Show what a limit or a reserved carrier costs in PMEPR.
 
     Designs the pulse once for each value. A limit out of reach gets the best compromise, and a note on what is within
-    reach. Net figures are the gain in SNR at equal peak power, over the same frame without reservation.
+    reach. SNRs and the data's power are gains at equal peak power, over the same frame without reservation.
     """
     from lowcrest._atomic import check_writable, writing
     from lowcrest._files.source import one_of
-    from lowcrest._files.units import fraction, level_db
+    from lowcrest._files.units import evm, fraction, level_db
+    from lowcrest._model.scoring.card import ROWS
     from lowcrest._reports.tables import write_csv
     from lowcrest._specs.spec import build_spec
     from lowcrest._studies.tradeoff import AXES, tradeoff
 
     against = one_of("quantity", against, AXES)
-    number = level_db if against in ("sidelobes", "division-loss") else fraction
+    number = {"sidelobes": level_db, "division-loss": level_db, "evm": evm}.get(against, fraction)
     tried = None if values is None else [number(word) for word in values.split(",")]
     # The level is what varies, so where the sidelobes begin may be given without one.
     lacks_level = against == "sidelobes" and transmitter.sidelobe_beyond and not transmitter.sidelobe_level
     more = {"sidelobe_level": "-20"} if lacks_level else {}
+    if against == "evm" and not cells.evm:
+        more["evm"] = "10%"  # With a budget, no cell need be reserved. Each value takes its place.
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading, **more))
     files = [path for path in (plot, csv) if path]
     check_writable(*files, overwrite=force)
@@ -78,21 +74,21 @@ def command(
     if as_json:
         print_json({"against": against, "points": [p.figures for p in found.points], "notes": notes, "files": files})
     else:
-        header = (AXES[against].label, "Reached", *(f"{name} (dB)" for name in _LEVELS.values()), "Rate given up", "")
-        print_table(_rows(found), header=header, title=spec.description)
+        header = (AXES[against].label, "Reached", *(ROWS[name].label for name in _SHOWN), "")
+        print_table(map(_row, found.points), header=header, title=spec.description)
         if files:
             print_table([("Wrote", ", ".join(map(str, files)))])
     print_notes(notes)
 
 
-def _rows(found: "Tradeoff") -> list[tuple[str, ...]]:
-    return [
-        (
-            f"{row['value']:g}",
-            f"{row['reached']:z.4g}" if row["met"] else f"{row['reached']:.2f}",
-            *(f"{row[name]:z.2f}" if math.isfinite(row[name]) else "" for name in _LEVELS),
-            f"{row['rate_given_up']:.1%}",
-            "" if row["met"] else "limit MISSED",
-        )
-        for row in (point.figures for point in found.points)
-    ]
+def _row(point: "Point") -> tuple[str, ...]:
+    from lowcrest._model.scoring.card import figure_text
+
+    remarks = ["limit MISSED"] * (not point.met)
+    remarks += [f"worse than unreserved: {'; '.join(point.poor_rows)}"] * bool(point.poor_rows)
+    return (
+        f"{point.value:g}",
+        f"{point.reached:z.4g}" if point.met else f"{point.reached:.2f}",
+        *(figure_text(name, point.scorecard.designed, point.scorecard.unreserved) for name in _SHOWN),
+        "; ".join(remarks),
+    )

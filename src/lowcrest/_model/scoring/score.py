@@ -1,0 +1,140 @@
+"""One column of a scorecard."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from lowcrest._model.scoring.powers import Powers
+from lowcrest._model.scoring.sums import RANGED_PULSES, Link, emissions, range_figures
+from lowcrest._model.transmission import Transmission
+from lowcrest._signal.measures import decibels
+from lowcrest._types import RealArray
+
+FIGURES = (
+    *("played_pmepr_db", "adjacent_db", "matched_snr_db", "division_snr_db"),
+    *("peak_sidelobe_db", "integrated_sidelobe_db", "range_resolution"),
+    *("data_rate", "rate_given_up", "evm", "data_power_db", "strongest_carrier_db"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """One column of a `Scorecard`. Each figure is one number for all its pulses, which are played at one gain.
+
+    A figure that does not apply is None. `score["evm"]` is `score.evm`, and `a + b` pools the pulses of both.
+    """
+
+    _powers: Powers = field(repr=False)
+    _link: Link = field(repr=False)
+    _ranges: RealArray = field(repr=False)
+    _emissions: RealArray = field(repr=False)
+
+    @property
+    def played_pmepr_db(self) -> float:
+        """The highest peak that the amplifier sees, over the mean power."""
+        return float(decibels(self._powers.pmepr))
+
+    @property
+    def adjacent_db(self) -> float | None:
+        """The power in the worse adjacent channel over that in the signal's own, before any amplifier."""
+        return float(decibels(self._emissions[1:].max() / self._emissions[0])) if self._emissions.size > 1 else None
+
+    @property
+    def matched_snr_db(self) -> float:
+        """Of a radar's matched filter, against a flat pulse of the same length and peak power."""
+        return float(self._powers.snr_db(divides=False))
+
+    @property
+    def division_snr_db(self) -> float:
+        """The same for a radar that divides by the sent cells. It is -inf if one of them is empty."""
+        return float(self._powers.snr_db(divides=True))
+
+    @property
+    def peak_sidelobe_db(self) -> float | None:
+        """Outside the main lobe, or where a sidelobe limit holds: the worst of the first 16 pulses or trains."""
+        return self._worst_range_figure(0)
+
+    @property
+    def integrated_sidelobe_db(self) -> float | None:
+        """The energy of the same sidelobes over that of the main lobe."""
+        return self._worst_range_figure(1)
+
+    @property
+    def range_resolution(self) -> float | None:
+        """In metres: c / 2 times the main lobe's width at half power."""
+        return self._worst_range_figure(2)
+
+    @property
+    def data_rate(self) -> float | None:
+        """Bits a second while a pulse lasts, if the data lies on a known constellation."""
+        return self._link.bits / self._link.seconds or None
+
+    @property
+    def rate_given_up(self) -> float | None:
+        """The fraction of the data rate that reservation costs."""
+        return 1 - self._link.cells / self._link.usable if self._has_data else None
+
+    @property
+    def evm(self) -> float | None:
+        """rms(sent - ideal) / rms(ideal) over the data cells, before any filter."""
+        return math.sqrt(self._link.error / self._link.ideal) if self._has_data else None
+
+    @property
+    def data_power_db(self) -> float | None:
+        """The mean power of one data cell, without its error, over the played peak. It sets the link's SNR."""
+        return float(decibels(self._link.cell_power / self._powers.peak)) if self._has_data else None
+
+    @property
+    def strongest_carrier_db(self) -> float | None:
+        """The mean power of the strongest carrier over that of a data cell."""
+        link = self._link
+        return float(decibels(link.carriers.max() / link.symbols / link.cell_power)) if self._has_data else None
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """Every figure by its name."""
+        return {name: getattr(self, name) for name in FIGURES}
+
+    def __getitem__(self, name: str) -> float | None:
+        return self.figures[name]
+
+    def __add__(self, other: Self) -> Self:
+        ratio = float(other._powers.unit / self._powers.unit) ** 2
+        is_measured = self._emissions.size == other._emissions.size
+        return type(self)(
+            self._powers + other._powers,
+            self._link.plus(other._link, ratio),
+            np.concatenate([self._ranges, other._ranges])[:RANGED_PULSES],
+            self._emissions + ratio * other._emissions if is_measured else np.empty(0),
+        )
+
+    def __repr__(self) -> str:
+        return f"Score({', '.join(f'{name}={value:.4g}' for name, value in self.figures.items() if value is not None)})"
+
+    @property
+    def _has_data(self) -> bool:
+        return self._link.filtered > 0
+
+    def _worst_range_figure(self, column: int) -> float | None:
+        return float(self._ranges[:, column].max()) if self._ranges.size else None
+
+
+def score(sent: Transmission, *, brief: bool = False, earlier: Score | None = None) -> Score:
+    """Measure pulses, and pool them with any `earlier` ones.
+
+    A `brief` score leaves out the range response and the adjacent channel, which take most of the time.
+    """
+    powers = Powers.of(sent, pooled=True)
+    unit, to_range = float(powers.unit), 0 if brief else RANGED_PULSES - (len(earlier._ranges) if earlier else 0)
+    found = Score(
+        powers, Link.of(sent, unit), range_figures(sent, to_range), np.empty(0) if brief else emissions(sent, unit)
+    )
+    return earlier + found if earlier else found
+
+
+def with_peak(found: Score, magnitude: float) -> Score:
+    """The score if the played signal also reaches this `magnitude`, as it may where frames join."""
+    powers = found._powers
+    return replace(found, _powers=replace(powers, peak=max(powers.peak, (magnitude / powers.unit) ** 2)))
