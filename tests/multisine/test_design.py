@@ -113,3 +113,21 @@ def test_the_result_depends_on_neither_threads_nor_scale():
 def test_refusals(given, message):
     with pytest.raises(lc.InputError, match=message):
         multisine([1, 2], **given)
+
+
+@pytest.mark.parametrize(("steps", "within"), [(None, 1e-9), (2**40, 1e-8), (1024, 0.01), (4, 1)])
+@pytest.mark.parametrize("tones", ["2..30/2", "400..410"])
+def test_a_start_at_zero_keeps_the_crest_factor_and_the_steps(tones, steps, within):
+    quick = {"phase_steps": steps, "solver": lc.MinPMEPR(effort=0.05)}
+    plain, delayed = (lc.multisine(tones, start_at_zero=start, **quick) for start in (False, True))
+    assert abs(delayed.samples[0]) <= min(within * delayed.peak, abs(plain.samples[0]) + 1e-9)
+    assert delayed.crest_factor == pytest.approx(plain.crest_factor, rel=1e-3)
+    assert bool(delayed.notes) == (abs(delayed.samples[0]) > 1e-3 * delayed.rms)
+    if steps:
+        positions = delayed.phases / (2 * np.pi) * steps
+        np.testing.assert_allclose(positions, positions.round(), atol=1e-3)
+
+
+def test_an_envelope_cannot_start_at_zero():
+    with pytest.raises(lc.InputError, match="only a real signal"):
+        lc.multisine("1..4", real=False, start_at_zero=True)

@@ -61,3 +61,15 @@ def test_a_logarithmic_range_has_its_count_and_its_ends(low, count, room):
     tones = parse_tones(f"{low}..{low + count - 1 + room}/log{count}", 1)
     assert (tones.size, tones[0], tones[-1]) == (count, low, low + count - 1 + room)
     assert (np.diff(tones) >= 1).all()
+
+
+@pytest.mark.parametrize(("text", "count", "top"), [("1..2000/odd/log91", 91, 1999), ("0.5..19/log10/odd", 10, 19)])
+def test_odd_harmonics_on_a_logarithmic_scale(text, count, top):
+    tones = parse_tones(text, 1)
+    assert (np.unique(tones).size, tones[0], tones[-1], set(tones % 2)) == (count, 1, top, {1})
+
+
+@pytest.mark.parametrize(("text", "message"), [("1..19/odd/log11", "only 10"), ("1..19/odd/2", "go together")])
+def test_what_cannot_be_odd_too(text, message):
+    with pytest.raises(lc.InputError, match=message):
+        parse_tones(text, 1)

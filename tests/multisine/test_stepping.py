@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+import lowcrest as lc
 from lowcrest._multisine.comb import Comb
 from lowcrest._multisine.stepping import stepped
 
@@ -31,3 +32,19 @@ def test_it_finds_the_best_of_all_positions(harmonics, steps, real):
 def test_walking_gains_on_rounding_alone():
     comb, sweep = Comb.of(np.arange(40), real=False), np.exp(1j * np.pi * np.arange(40) ** 2 / 40)
     assert walked(comb, sweep, 32) < 0.95 * walked(comb, sweep, 32, deadline=0)
+
+
+@pytest.mark.parametrize("count", [100, 128, 260])
+def test_two_steps_reach_golays_bound(count):
+    tones = lc.multisine(range(count), real=False, phase_steps=2, solver=lc.MinPMEPR(effort=0.05))
+    assert abs(np.fft.fft(np.exp(1j * tones.phases), 64 * count)).max() ** 2 <= 2 * count + 1e-6
+    assert set(tones.phases) == {0, np.pi}
+
+
+@pytest.mark.parametrize(("harmonics", "real"), [(range(32), False), (range(3, 50, 2), True)])
+def test_a_grid_is_never_worse_than_one_that_it_contains(harmonics, real):
+    def crest(steps):
+        return lc.multisine(harmonics, real=real, phase_steps=steps, solver=lc.MinPMEPR(effort=0.05)).crest_factor
+
+    crests = {steps: crest(steps) for steps in (2, 3, 4, 6, 12)}
+    assert all(crests[fine] <= crests[coarse] + 1e-9 for fine in crests for coarse in crests if fine % coarse == 0)

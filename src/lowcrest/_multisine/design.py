@@ -9,7 +9,8 @@ import numpy as np
 from lowcrest._errors import InputError, whole_number
 from lowcrest._files.tables.load import TableOptions
 from lowcrest._files.units import fraction
-from lowcrest._multisine.comb import Comb
+from lowcrest._multisine.comb import Comb, rms
+from lowcrest._multisine.crossing import from_zero
 from lowcrest._multisine.posing import posed
 from lowcrest._multisine.result import Multisine
 from lowcrest._multisine.tones import Listing, resolve_tones
@@ -22,6 +23,7 @@ _SEARCH_NARROWNESS = 8
 """Centre frequency over bandwidth from which a real signal is searched as its envelope."""
 
 _NOISE_TONES = 256
+_NEAR_ZERO = 1e-3
 _MAX_PHASE_STEPS = 2**48
 _DEFAULT_HELPER_SHARE = 0.1
 
@@ -37,6 +39,7 @@ def multisine(
     snap: bool = False,
     phase_steps: int | None = None,
     noise_like: bool | None = None,
+    start_at_zero: bool = False,
     helpers: Listing = (),
     helper_share: float | str | None = None,
     solver: MinPMEPR | None = None,
@@ -51,7 +54,7 @@ def multisine(
 
     Args:
         frequencies: In hertz: numbers, a file, or text such as "2k, 5k", "1..31" (every harmonic of the period
-            between the two), "1k..9k/500", "1..59/odd" or "20..20k/log30" (30 tones).
+            between the two), "1k..9k/500", "1..59/odd", "20..20k/log30" (30 tones) or "1..999/odd/log30".
         amplitudes: Peak values: a number, one for each tone, a file, "flat" or "pink" (power in proportion to 1 / f).
             The default is those in the file of tones, or else 1.
         sample_rate: In hertz. The default is `length`, so that the period is 1 s and frequencies are harmonics.
@@ -63,6 +66,7 @@ def multisine(
         phase_steps: Every phase is a whole multiple of 2 pi / `phase_steps`.
         noise_like: Keep the signal from being a sweep. The default is True for a real signal of over 256 tones that is
             not narrow, where this costs next to nothing.
+        start_at_zero: Delay a real signal so that its first sample is a zero crossing, and not anywhere up to its peak.
         helpers: Further tones or bands, given as `frequencies` are, with whatever amplitudes lower the peak most.
         helper_share: The most of the whole signal's power that helpers may take. The default is 0.1.
         solver: `MinPMEPR(effort=..., time_limit=...)`.
@@ -83,6 +87,8 @@ def multisine(
         raise InputError(f"Only MinPMEPR can hold the tones' amplitudes fixed, not {solver!r}. Leave out the solver.")
     if phase_steps is not None:
         phase_steps = whole_number("phase_steps", phase_steps, least=2, most=_MAX_PHASE_STEPS)
+    if start_at_zero and not real:
+        raise InputError("A flat envelope never crosses zero, so only a real signal can start there. Drop one option.")
     asked = resolve_tones(
         frequencies,
         amplitudes=amplitudes,
@@ -125,7 +131,11 @@ def multisine(
         phases[sounding] = 2 * np.pi * positions / phase_steps
     else:
         phases[sounding] = (np.angle(found) + 2 * np.pi) % (2 * np.pi)
-    cut_short = ["The time limit cut the search short."] * (result.status == "time-limit")
+    if start_at_zero:
+        phases[sounding] = from_zero(every[sounding], magnitudes[sounding], phases[sounding], phase_steps)
+    notes = [*asked.notes, *["The time limit cut the search short."] * (result.status == "time-limit")]
+    if start_at_zero and (first := abs(magnitudes @ np.cos(phases)) / rms(magnitudes, real=True)) > _NEAR_ZERO:
+        notes.append(f"With {phase_steps} phase steps, the start nearest to zero is at {first:.1%} of the rms.")
     return Multisine(
         harmonics=every,
         amplitudes=magnitudes,
@@ -136,7 +146,7 @@ def multisine(
         real=bool(real),
         phase_steps=phase_steps,
         seed=result.seed,
-        notes=(*asked.notes, *cut_short),
+        notes=tuple(notes),
     )
 
 

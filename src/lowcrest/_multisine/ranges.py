@@ -13,15 +13,15 @@ from lowcrest._types import RealArray
 
 MAX_TONES = 2**20
 
-_ITEM = re.compile(r"(?P<low>[^/]+?)(?:(?:\.\.|(?<![eE])-)(?P<high>[^/]+)(?:/(?P<rule>[^/]+))?)?")
-_GRAMMAR = "Write a list like 2k,5k,7k or a range like 1..31, 1k..9k/500, 1..59/odd or 20..20k/log30."
+_ITEM = re.compile(r"(?P<low>[^/]+?)(?:(?:\.\.|(?<![eE])-)(?P<high>[^/]+)(?:/(?P<rule>[^/]+(?:/[^/]+)?))?)?")
+_GRAMMAR = "Write a list like 2k,5k,7k or a range like 1..31, 1k..9k/500, 1..59/odd, 20..20k/log30 or 1..999/odd/log30."
 
 
 def parse_tones(text: str, spacing: float | None) -> RealArray:
     """The frequencies in a list of numbers and ranges. `spacing` is that of the period's harmonics, if it is known.
 
     LOW..HIGH is every harmonic between the two, ends included; /odd keeps the odd ones; /logN keeps N of them, evenly
-    on a logarithmic scale; /STEP counts up from LOW.
+    on a logarithmic scale, and /odd/logN keeps N of the odd ones; /STEP counts up from LOW.
 
     >>> parse_tones("2 kHz, 3k..4k/500", None).tolist(), parse_tones("10..90/odd 200..800/log3", 10).tolist()
     ([2000.0, 3000.0, 3500.0, 4000.0], [10.0, 30.0, 50.0, 70.0, 90.0, 200.0, 400.0, 800.0])
@@ -47,20 +47,23 @@ def _expanded(item: str, spacing: float | None) -> RealArray:
     if not match["high"]:
         return np.array([hertz(item)])
     low, high, rule = hertz(match["low"]), hertz(match["high"]), (match["rule"] or "").lower()
+    is_odd, rule = "odd" in rule.split("/"), "/".join(part for part in rule.split("/") if part != "odd")
+    if "/" in rule or (is_odd and rule and not rule.startswith("log")):
+        raise InputError(f"In {item}, only odd and logN go together. {_GRAMMAR}")
     if high < low:
         raise InputError(f"The range {item} runs downwards. Write the lower end first.")
     if match["low"][-1].isdigit() and re.search(r"\d[kmg]", match["high"], re.I) and _misses_prefix(low, high, rule):
         raise InputError(f"In {item}, only the upper end has a unit. Give each its own, as in 100MHz..106MHz.")
-    if rule and rule != "odd" and not rule.startswith("log"):
+    if rule and not rule.startswith("log"):
         if not re.match(r"\.?\d", rule) or (step := hertz(match["rule"])) <= 0:
             raise InputError(f"In {item}, {match['rule']!r} is no step above zero, odd or logN. {_GRAMMAR}")
         return low + step * _counted(0, (high - low) / step)
     if spacing is None:
         raise InputError(f"The range {item} needs the period. Give a length, or a step as in 1k..9k/500.")
     if rule.startswith("log"):
-        return spacing * _logarithmic(item, low / spacing, high / spacing, rule[3:].lstrip(":="))
+        return spacing * _logarithmic(item, low / spacing, high / spacing, rule[3:].lstrip(":="), 1 + is_odd)
     first, last = low / spacing, high / spacing
-    harmonics = 2 * _counted((first - 1) / 2, (last - 1) / 2) + 1 if rule else _counted(first, last)
+    harmonics = 2 * _counted((first - 1) / 2, (last - 1) / 2) + 1 if is_odd else _counted(first, last)
     if not harmonics.size:
         raise InputError(f"The range {item} holds no such multiple of {precisely(spacing)}. Widen it.")
     return spacing * harmonics
@@ -79,19 +82,23 @@ def _counted(first: float, last: float) -> RealArray:
     return np.arange(math.floor(last + ROUNDING) - start + 1, dtype=np.float64) + float(start)
 
 
-def _logarithmic(item: str, first: float, last: float, number: str) -> RealArray:
-    """Each harmonic is one equal ratio of those that remain above the last, and at least the next harmonic."""
+def _logarithmic(item: str, first: float, last: float, number: str, stride: int) -> RealArray:
+    """Each harmonic is one equal ratio of those that remain above the last, and at least the next harmonic.
+
+    A `stride` of 2 allows only the odd ones.
+    """
     if not re.fullmatch(r"[0-9]{1,9}", number) or first <= 0 or math.isinf(last):
         raise InputError(f"In {item}, a logarithmic range needs a lower end above zero and a count: 20..20k/log30.")
     count = whole_number("The count of a logarithmic range", int(number), least=2, most=MAX_TONES)
     ideal, top = float(max(math.ceil(first - ROUNDING), 1)), math.floor(last + ROUNDING)
-    if top - ideal + 1 < count:
+    ideal, top = ideal + (1 - ideal) % stride, top - (top - 1) % stride
+    if (held := max((top - ideal) / stride + 1, 0)) < count:
         raise InputError(
-            f"The range {item} holds only {max(top - ideal + 1, 0):.0f} harmonics of the period. Ask for fewer tones, "
-            "or lengthen the period."
+            f"The range {item} holds only {held:.0f} {'odd ' * (stride - 1)}harmonics of the period. Ask for "
+            "fewer tones, or lengthen the period."
         )
     harmonics = [ideal]
     for left in range(count - 1, 0, -1):
-        ideal = max(ideal * (top / ideal) ** (1 / left), harmonics[-1] + 1)
-        harmonics.append(math.floor(ideal + 0.5))
+        ideal = max(ideal * (top / ideal) ** (1 / left), harmonics[-1] + stride)
+        harmonics.append(1 + stride * math.floor((ideal - 1) / stride + 0.5))
     return np.array(harmonics, dtype=np.float64)

@@ -1,11 +1,19 @@
 """Closed-form low-PMEPR symbols. Each fixes every carrier, so none can carry data."""
 
+import itertools
+
 import numpy as np
 
 from lowcrest._errors import InputError, complex_array
 from lowcrest._signal.codes import chu, code_indices, half_turns
 from lowcrest._signal.measures import power, unit_scale
-from lowcrest._types import ArrayLike, ComplexArray, RealArray
+from lowcrest._types import ArrayLike, ComplexArray, IntArray, RealArray
+
+_GOLAY_PAIRS = {
+    26: ("++++-++--+-+-+--+-+++--+++", "++++-++--+-+++++-+---++---"),
+    10: ("++-+-+--++", "++-+++++--"),
+    2: ("++", "+-"),
+}
 
 
 def newman(carriers: int) -> ComplexArray:
@@ -46,12 +54,44 @@ def sweep_phases(powers: RealArray) -> RealArray:
 
 
 def golay(carriers: int) -> ComplexArray:
-    """One of a Golay pair, built as (a, b) -> (a|b, a|-b). Its PMEPR is at most 2. N must be a power of two.
+    """One of a binary Golay pair, whose PMEPR is at most 2. They are known for every length 2^a 10^b 26^c.
 
     >>> lc.golay(4).real
     array([ 1.,  1.,  1., -1.])
+    >>> bool(lc.continuous_pmepr([lc.golay(520)]) < 2.001)
+    True
     """
-    n = code_indices(carriers)
-    if n.size & (n.size - 1):
-        raise InputError(f"Golay sequences are built for a power of two, not {carriers} carriers. Try newman.")
-    return np.where(np.bitwise_count(n & (n >> 1)) % 2, -1, 1).astype(np.complex128)
+    length = code_indices(carriers).size
+    if golay_factors(length) is None:
+        longer = next(n for n in itertools.count(length) if golay_factors(n) is not None)
+        raise InputError(
+            f"Golay sequences have lengths 2^a 10^b 26^c, not {length}. The next is {longer}; or try newman."
+        )
+    return golay_sequence(length).astype(np.complex128)
+
+
+def golay_factors(length: int) -> list[int] | None:
+    """The 2s, 10s and 26s whose product is `length`, if there are such."""
+    factors = []
+    for factor in _GOLAY_PAIRS:
+        while length % factor == 0:
+            factors.append(factor)
+            length //= factor
+    return factors if length == 1 else None
+
+
+def golay_sequence(length: int, generator: np.random.Generator | None = None) -> IntArray:
+    """Turyn's product of the pairs of each factor. For 2 it is (a, b) -> (a|b, a|-b).
+
+    A pair stays one when either sequence is reversed or negated, so a `generator` draws among many of one length.
+    """
+    a = b = np.ones(1, dtype=np.int64)
+    factors = golay_factors(length) or []
+    for factor in generator.permutation(factors) if generator else factors:
+        c, d = (np.array([1 if sign == "+" else -1 for sign in signs]) for signs in _GOLAY_PAIRS[factor])
+        if generator:
+            a, b, c, d = (each[:: generator.choice([1, -1])] * generator.choice([1, -1]) for each in (a, b, c, d))
+            a, b, c, d = (c, d, a, b) if generator.integers(2) else (a, b, c, d)
+        same, other = (a + b) // 2, (a - b) // 2
+        a, b = np.kron(c, same) - np.kron(d[::-1], other), np.kron(d, same) + np.kron(c[::-1], other)
+    return a

@@ -42,9 +42,7 @@ class Searching:
 class Writing:
     heading = "Writing"
 
-    target: Annotated[str | None, text("NAME", "As for export, such as wav24 or keysight.  [default: by suffix]")] = (
-        None
-    )
+    target: Annotated[str | None, text("NAME", "As for export, such as wav24 or uint16.  [default: by suffix]")] = None
     headroom: Annotated[str | None, text("DB", "Keep the peak this far below full scale.  [default: 0.5]")] = None
     count: Annotated[int | None, text("N", "The number of periods.  [default: 1]")] = None
     frequency: Annotated[str | None, text("HZ", "The carrier's frequency, for the play command.")] = None
@@ -62,6 +60,7 @@ def command(
     length: Annotated[int | None, text("N", "Samples in a period.  [default: the fewest that fit]")] = None,
     snap: Annotated[bool, Option("--snap", help="Move tones that do not fit the period.")] = False,
     real: Annotated[bool, Option("--real/--complex", help="A real signal, or I/Q.")] = True,
+    start_at_zero: Annotated[bool, Option("--start-at-zero", help="Begin the period at a zero crossing.")] = False,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the samples: .wav, .csv, .npy, .mat, ...")
     ] = None,
@@ -111,6 +110,7 @@ def command(
             real=real,
             harmonics=harmonics is not None,
             snap=snap,
+            start_at_zero=start_at_zero,
             phase_steps=searching.phase_steps,
             noise_like=searching.noise_like,
             helpers=searching.helpers or (),
