@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from lowcrest._limits.adjacent import AdjacentLimit
 from lowcrest._limits.division import DivisionLimit, division_loss_db, least_division_loss_db
+from lowcrest._limits.mask import Mask
 from lowcrest._model.baseline import undesigned
 from lowcrest._model.checks import LimitCheck
+from lowcrest._model.emission import mask_advice, skirt_advice
 from lowcrest._model.figures import one_gain_pmepr, spilled_energy
-from lowcrest._model.limits import ceilings
+from lowcrest._model.limits import ceilings, moves_data
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, undesigned_cells
 from lowcrest._model.scoring.card import Scorecard
 from lowcrest._model.scoring.shortfalls import shortfalls
@@ -84,18 +87,26 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
         note = f"Limit missed: the {check.label} reached {reached:.2f} dB, not {check.ceiling_db:g} dB. "
         if isinstance(limit, DivisionLimit):
             note += _data_over_limit(result.problem, check)
+        elif isinstance(limit, Mask):
+            worst = np.unravel_index(np.argmax(check.reached_db), np.shape(check.reached_db))
+            note += mask_advice(result.problem, limit, result.waveform.symbols[worst]) + " "
+        elif isinstance(limit, AdjacentLimit):
+            note += skirt_advice(result.problem) + " "
         if math.isfinite(reached):
             note += (
                 f"This is the best compromise found: {math.ceil(10 * reached) / 10:g} dB is reachable, at a played "
                 f"PMEPR of {np.max(result.played_pmepr_db):.2f} dB. "
             )
-        yield note + "Relax the limit, reserve more cells or power, or raise the effort."
+        more = ", allow more EVM" * moves_data(result.problem.limits)
+        yield f"{note}Relax the limit, reserve more cells or power{more}, or raise the effort."
 
 
 def _data_over_limit(problem: Problem, check: LimitCheck) -> str:
     fixed_db, least_db = (np.max(level) for level in _fixed_loss(problem))
     if fixed_db <= check.ceiling_db:
         return ""
+    if moves_data(problem.limits):
+        return f"The ideal data alone loses {fixed_db:.2f} dB, since its amplitudes differ. QPSK would lose nothing. "
     return (
         f"The data alone loses {fixed_db:.2f} dB, since its amplitudes differ, and no choice of the reserved cells "
         f"brings the whole below {least_db:.2f} dB. Data of one amplitude, such as QPSK, loses nothing. "
@@ -180,8 +191,9 @@ def _division(result: Transmission, solver: str) -> Iterator[str]:
         loss, before = (np.ravel(level)[added.argmax()] for level in (result.division_loss_db, fixed_db))
         cost = f"loses {loss:.2f} dB of SNR" if math.isfinite(loss) else "cannot use the empty ones"
         limit, verb = math.ceil(10 * np.max(fixed_db) + 2) / 10, "With MinPMEPR (min-pmepr), set"
+        cells = "designed" if moves_data(result.problem.limits) else "reserved"
         yield (
-            f"The reserved cells differ in amplitude, so a radar that divides by the sent cells {cost}; the data alone "
+            f"The {cells} cells differ in amplitude, so a radar that divides by the sent cells {cost}; the data alone "
             f"costs it {before:.2f} dB. {verb if solver in _BARE_SOLVERS else 'Set'} "
             f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that."
         )

@@ -95,6 +95,8 @@ def command(
     notes, is_filtered = summary.notes, spec.problem.transmit_filter is not None
     if lower_bound and is_filtered:
         notes.append(f"No lower bound is proved after a filter. Before it, the bound is {ratio_text(lower_bound)}.")
+    if bound and lower_bound is None:
+        notes.append("No lower bound is proved for data that may move. Drop --evm and --peak-evm to see one.")
     if as_json:
         more = {"solver": spec.solver.name, "seed": spec.seed, "notes": [*spec.notes, *notes], "files": files}
         print_json(summary_figures(summary, receiver) | {"lower_bound": lower_bound} | more)
