@@ -40,6 +40,8 @@ def odd_problems(draw):
                 "notches": st.builds(lc.Notch, st.just(0.4), st.just(1.7), st.just(1), measure=st.just("peak")),
                 "mask": st.builds(lc.Mask, st.just(0.7), st.just(0), resolution=st.sampled_from([0.01, 0.3, 1.4])),
                 "division_loss_db": st.just(9),
+                "evm": st.just(0.1),
+                "peak_evm": st.just(0.15),
             },
         )
     )

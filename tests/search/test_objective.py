@@ -27,7 +27,7 @@ class Probe:
     def __init__(self, shape, phases, ceilings_db=(), **options):
         cells, reserved = noise(shape), np.random.default_rng(1).random(shape) < 0.4
         self.problem = lc.Problem(cells, reserved, **{"oversampling": 4, **options})
-        batch = Batch.of(self.problem)
+        batch = Batch.of(self.problem).with_moving_data()
         self.units = Units.of(batch, Setting.of(self.problem), np.arange(len(batch))[None])
         self.objective = objective(
             self.units, View(batch.length, phases), np.reshape(ceilings_db, (-1, 1)), pytest.fail
@@ -142,6 +142,18 @@ def test_emission_limits_are_those_of_the_exact_checks(shape, limits, options):
 def test_the_division_loss():
     probe = Probe((2, 3, 8), 0, [0.2], limits=lc.Limits(division_loss_db=0.2), train=True)
     probe.point += 0.2 * probe.point / (abs(probe.point) + 1e-30)
+    probe.check_gradient()
+    probe(probe.point)
+    power = abs(probe.units.whole(probe.point)[0]) ** 2
+    loss = (power.mean((1, 2)) * (1 / power).mean((1, 2))).max()
+    assert number(probe.objective.state, "miss") == pytest.approx(np.log(loss / 10**0.02), rel=1e-4)
+
+
+def test_moving_data_joins_the_peak_the_division_loss_and_a_trains_balance():
+    limits = lc.Limits(division_loss_db=0.2, evm=0.1, reserved_share=0.4)
+    probe = Probe((2, 3, 8), 2, [0.2], limits=limits, train=True, prefix=2)
+    sent = probe.point + probe.units.ideal
+    probe.point += 0.2 * sent / (abs(sent) + 1e-30)
     probe.check_gradient()
     probe(probe.point)
     power = abs(probe.units.whole(probe.point)[0]) ** 2
