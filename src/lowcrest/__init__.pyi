@@ -33,10 +33,11 @@ from ._model.result import Result as Result
 from ._model.result import scorecard as scorecard
 from ._model.waveform import Waveform as Waveform
 from ._multisine.design import multisine as multisine
-from ._receiver.burst import Target as Target
 from ._receiver.mismatched import mismatched_filter as mismatched_filter
 from ._receiver.net_snr import net_snr as net_snr
 from ._receiver.range_doppler import range_doppler as range_doppler
+from ._receiver.scene import Clutter as Clutter
+from ._receiver.scene import Target as Target
 from ._signal.codes import chu as chu
 from ._signal.codes import psk as psk
 from ._signal.codes import qam as qam

@@ -8,4 +8,17 @@ from typer import Argument
 from lowcrest._cli.options import text
 
 Receiver = Annotated[str, text("NAME", "The radar's receiver: matched, mismatched (1 dB of loss) or division.")]
+Propagation = Annotated[
+    str | None,
+    text("SPEED", "Of the waves, for ranges and speeds: 343m/s in air, 1500m/s in water.  [default: that of light]"),
+]
 PulseFile = Annotated[Path, Argument(metavar="FILE", help="A design's recording, or any samples that analyze reads.")]
+
+
+def propagation(words: str | None) -> float:
+    """What --propagation-speed says, in metres a second."""
+    from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
+    from lowcrest._errors import finite_number
+    from lowcrest._files.units import speed
+
+    return SPEED_OF_LIGHT if words is None else finite_number("--propagation-speed", speed(words), above=0)

@@ -1,22 +1,21 @@
-"""What a simulated radar sends, and the echoes that come back."""
+"""What a simulated radar sends."""
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from lowcrest._amplifiers.amplify import converter_factor, input_power, through
 from lowcrest._amplifiers.models import Amplifier, checked_amplifier
 from lowcrest._analysis.pulses import checked_rate
-from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
+from lowcrest._analysis.spectrum import occupied_band, spectrum
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
 from lowcrest._model.problem import Problem, active_cells, transmitter
 from lowcrest._model.result import Result
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import power, unit_scale
+from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._sizes import require_size
 from lowcrest._types import ArrayLike, BoolArray, ComplexArray
 
@@ -25,42 +24,8 @@ MAX_SAMPLES = 2**24
 
 MAX_PULSES = 2**14
 
-_MAX_ECHOED = 2**29
-"""Targets times samples sent: a minute or two."""
-
 _PULSES = 16
 """How often a lone pulse is repeated, once it has an interval."""
-
-_MOST_DB = 200
-
-_RINGING = 64
-"""Samples kept on each side of an echo that is delayed by a fraction of a sample."""
-
-
-@dataclass(frozen=True)
-class Target:
-    """A point target for `range_doppler`.
-
-    Attributes:
-        range: In metres, at the middle of the burst.
-        speed: In metres a second; positive is closing.
-        snr_db: Its strength: the SNR that one flat pulse, of the same length and peak power, would give after its
-            matched filter. So every pulse and receiver meets the same target, and a peaky pulse gets less of it.
-
-    >>> lc.Target(1500, speed=30, snr_db=15).range
-    1500
-    """
-
-    range: float
-    speed: float = 0.0
-    snr_db: float = 20.0
-
-    def __post_init__(self) -> None:
-        finite_number("A target's range", self.range, least=0)
-        if abs(finite_number("A target's speed", self.speed)) > SPEED_OF_LIGHT / 1000:
-            raise InputError(f"A target's speed is in metres a second, and {self.speed:g} is too near that of light.")
-        if abs(finite_number("A target's snr_db", self.snr_db)) > _MOST_DB:
-            raise InputError(f"A target's snr_db must lie within +-{_MOST_DB} dB, not {self.snr_db:g}.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -154,41 +119,13 @@ def radiated(burst: Burst, amplifier: Amplifier | None, backoff_db: float | None
     return sent[np.arange(len(driven)) % burst.distinct]
 
 
-def received(
-    burst: Burst, sent: ComplexArray, targets: Sequence[Target], wavelength: float, window: range, seed: int
-) -> ComplexArray:
-    """Echoes of the `sent` pulses in noise of unit power: a row for each pulse, over `window` samples from its start.
-
-    The rows are cut from one stream, so an echo that outlasts the interval lands in the next pulse's window.
-    """
-    (count, size), per_metre = sent.shape, 2 * burst.rate / SPEED_OF_LIGHT
-    seconds = (burst.interval or 0) / burst.rate
-    farthest = max((per_metre * (t.range + abs(t.speed) * seconds * count) for t in targets), default=0)
-    busy = max(farthest + size + _RINGING, window.stop) - min(window.start, -farthest - _RINGING)
-    step = math.ceil(min(burst.interval or math.inf, busy))  # Time in which nothing is heard is left out.
-    total = (count - 1) * step + len(window)
-    require_size("The samples received", total, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
-    stream = np.random.default_rng(seed).standard_normal(2 * total).view(np.complex128) * math.sqrt(0.5)
-
-    length = scipy.fft.next_fast_len(size + 2 * _RINGING)
-    require_size("The samples of all echoes", len(targets) * count * length, _MAX_ECHOED, "Give fewer targets.")
-    spectra = scipy.fft.fft(np.pad(sent[: burst.distinct], ((0, 0), (_RINGING, 0))), length)
-    for target in targets:
-        amplitude = math.sqrt(10 ** (target.snr_db / 10) / burst.nominal_size)
-        turn = np.exp(4j * np.pi * target.speed / wavelength * (np.arange(length) - _RINGING) / burst.rate)
-        numbers = range(count)
-        if burst.loop:
-            first = math.floor((window.start - per_metre * target.range - length) / step)
-            numbers = range(first, first + (total + 2 * length) // step + 2)
-        for number in numbers:
-            distance = target.range - target.speed * seconds * (number - (count - 1) / 2)
-            whole, fraction = divmod(per_metre * distance, 1)
-            start = number * step + int(whole) - _RINGING - window.start
-            if (low := max(-start, 0)) < (high := min(total - start, length)):
-                delay = np.exp(-2j * np.pi * (fraction * scipy.fft.fftfreq(length) + 2 * distance / wavelength % 1))
-                echo = scipy.fft.ifft(spectra[number % burst.distinct] * delay) * turn
-                stream[start + low : start + high] += amplitude * echo[low:high]
-    return np.lib.stride_tricks.sliding_window_view(stream, len(window))[::step]
+def band_of(burst: Burst) -> tuple[float, float]:
+    """In cycles a sample: the band of the carriers in use, or else that which holds 99% of the energy."""
+    if burst.problem is None or burst.active is None:
+        return occupied_band(spectrum(burst.pulses[: burst.distinct].ravel(), 1))
+    chain = transmitter(burst.problem)
+    used = carrier_offsets(chain.shape[1])[burst.active.any((0, 1))]
+    return (used[0] - 0.5) / chain.length, (used[-1] + 0.5) / chain.length
 
 
 def _interval(pri: float, rate: float, size: int) -> int:

@@ -49,13 +49,12 @@ class Cfar:
 
         `correlation` is the noise's, at lags from 0 up to twice the reach.
         """
-        rows, cells = len(levels), levels.shape[1] - 2 * self.reach
-        around = self.reach + self.offsets
-        noise = np.empty(rows * cells)
-        for block in blocks(noise.size, around.size):
-            row, cell = np.divmod(np.arange(block.start, block.stop), cells)
-            noise[block] = self._estimate(levels.take((row * levels.shape[1] + cell)[:, None] + around))
-        return noise.reshape(rows, cells) * self.factor(correlation, pfa)
+        windows = np.lib.stride_tricks.sliding_window_view(levels, 2 * self.reach + 1, -1)
+        noise, around = np.empty(windows.shape[:2]), self.reach + self.offsets
+        for rows in blocks(len(noise), noise.shape[1] * around.size):
+            for cells in blocks(noise.shape[1], around.size):
+                noise[rows, cells] = self._estimate(windows[rows, cells][..., around])
+        return noise * self.factor(correlation, pfa)
 
     def factor(self, correlation: ComplexArray, pfa: float) -> float:
         """The multiple of the noise estimate that a cell of Gaussian noise exceeds with probability `pfa`.

@@ -1,13 +1,13 @@
 """From the cells above a threshold to a list of detections."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from lowcrest._receiver.burst import Target
+from lowcrest._receiver.scene import Target
 from lowcrest._signal.measures import decibels
 from lowcrest._types import RealArray
 
@@ -20,7 +20,7 @@ class Detection:
         range: In metres.
         speed: In metres a second; positive is closing.
         snr_db: Its power over that of the noise alone.
-        target: The index of the target that lies within a resolution cell of it. None for a sidelobe or noise.
+        target: The index of the target that lies within a resolution cell of it. None for clutter, a sidelobe or noise.
     """
 
     range: float
@@ -48,7 +48,7 @@ def peaks(
     sources: dict[int, set[int]] = {}
     for row, column in found[np.argsort(-levels[tuple(found.T)], kind="stable")].tolist():
         amplitudes = np.sqrt(levels[:, column])
-        leaked = sum(amplitudes[other] * leakage[(row - other) % rows] for other in sources.get(column, set()) - {row})
+        leaked = sum(amplitudes[other] * leakage[abs(row - other)] for other in sources.get(column, set()) - {row})
         if amplitudes[row] - leaked <= np.sqrt(threshold[row, column - margin]):
             continue
         for near in range(column - reach, column + reach + 1):
@@ -66,21 +66,15 @@ def folded(value: float, span: float) -> float:
 def assigned(
     found: Sequence[tuple[float, float, float]],
     targets: Sequence[Target],
-    apparent: Sequence[tuple[float, float]],
-    resolution: tuple[float, float],
-    spans: tuple[float, float],
+    is_near: Callable[[float, float, Target], bool],
 ) -> tuple[Detection, ...]:
-    """Give each peak, the strongest first, to the strongest target within a resolution cell that has none yet."""
+    """Give each peak, the strongest first, to the strongest target near its range and speed that has none yet."""
     waiting, detections = sorted(range(len(targets)), key=lambda index: -targets[index].snr_db), []
-    for *place, level in sorted(found, key=lambda peak: -peak[2]):
-        near = (
-            index
-            for index in waiting
-            if all(abs(folded(place[k] - apparent[index][k], spans[k])) <= resolution[k] for k in (0, 1))
-        )
-        if (owner := next(near, None)) is not None:
+    for distance, speed, level in sorted(found, key=lambda peak: -peak[2]):
+        owner = next((index for index in waiting if is_near(distance, speed, targets[index])), None)
+        if owner is not None:
             waiting.remove(owner)
-        detections.append(Detection(range=place[0], speed=place[1], snr_db=level, target=owner))
+        detections.append(Detection(range=distance, speed=speed, snr_db=level, target=owner))
     return tuple(detections)
 
 

@@ -1,4 +1,4 @@
-"""From received samples to range profiles, by correlation or by division, and from those to Doppler."""
+"""From received samples to range profiles, by correlation or by division."""
 
 import math
 from typing import Protocol
@@ -6,11 +6,10 @@ from typing import Protocol
 import numpy as np
 import scipy.fft
 
-from lowcrest._analysis.spectrum import occupied_band, spectrum
 from lowcrest._errors import InputError, complex_array
 from lowcrest._files.source import one_of
 from lowcrest._model.problem import transmitter
-from lowcrest._receiver.burst import MAX_SAMPLES, Burst
+from lowcrest._receiver.burst import MAX_SAMPLES, Burst, band_of
 from lowcrest._signal.measures import power, unit_scale
 from lowcrest._signal.ofdm import carrier_offsets, synthesise
 from lowcrest._sizes import blocks, require_size
@@ -27,9 +26,6 @@ WINDOWS = {
 
 _TAILS = 16
 """Resolution cells by which a range window lengthens a filter on each side."""
-
-_MAX_WORK = 2**35
-"""Of a Doppler transform that cannot be an FFT: about a minute."""
 
 
 class Processor(Protocol):
@@ -73,7 +69,7 @@ class Correlator:
         else:
             self._offsets, replicas = self.starts, replicas[:, None]
         if window != "none":
-            replicas, added = _weighted(replicas, _band(burst), window)
+            replicas, added = _weighted(replicas, band_of(burst), window)
             self._lead += added
         self._replicas = replicas[np.arange(count) % len(replicas)]
 
@@ -84,6 +80,12 @@ class Correlator:
             first[offset : offset + part.size] += part
         length = scipy.fft.next_fast_len(first.size + size)
         self.response = scipy.fft.fft(pulses[0], length) * scipy.fft.fft(first, length).conj()
+
+    def outputs(self, pulses: ComplexArray) -> ComplexArray:
+        """The whole output for each of the first `pulses` (P, n) of a burst, on a circle of delays that starts at 0."""
+        length = scipy.fft.next_fast_len(pulses.shape[1] + self._replicas.shape[-1])
+        products = scipy.fft.fft(pulses, length) * scipy.fft.fft(self._replicas[: len(pulses), 0], length).conj()
+        return np.asarray(np.roll(scipy.fft.ifft(products), self._lead, -1))
 
     def window(self, delays: range) -> range:
         last = int(self._offsets[-1]) + self._replicas.shape[-1] - 1
@@ -167,22 +169,6 @@ def noise_correlation(processor: Processor, weights: RealArray, lags: int) -> Co
     return np.pad(circle[: circle.size // 2], (0, lags))[:lags]
 
 
-def doppler_transform(profiles: ComplexArray, times: IntArray, cycles: RealArray) -> ComplexArray:
-    """sum_r profiles[r] exp(-2j pi cycles times[r]), a row for each of `cycles`.
-
-    These are evenly spaced, with zero at index len // 2. If the times are even too, they span one period.
-    """
-    if np.unique(np.diff(times)).size <= 1 and (times.size == 1 or _is_one_period(times, cycles)):
-        return np.asarray(scipy.fft.fftshift(scipy.fft.fft(profiles, cycles.size, axis=0), 0))
-    require_size("The products of the Doppler transform", profiles.size * cycles.size, _MAX_WORK, "Send fewer pulses.")
-    parts = [np.exp(-2j * np.pi * np.outer(cycles[rows], times)) @ profiles for rows in blocks(cycles.size, times.size)]
-    return np.concatenate(parts)
-
-
-def _is_one_period(times: IntArray, cycles: RealArray) -> bool:
-    return cycles.size > 1 and math.isclose((times[1] - times[0]) * (cycles[1] - cycles[0]) * cycles.size, 1)
-
-
 def _replicas(pulses: ComplexArray, taps: ArrayLike) -> tuple[ComplexArray, int]:
     """What a filter correlates with, for each pulse, and how many samples before the pulse that begins."""
     given = complex_array("taps", taps)
@@ -200,15 +186,6 @@ def _replicas(pulses: ComplexArray, taps: ArrayLike) -> tuple[ComplexArray, int]
     output = scipy.fft.ifft(scipy.fft.fft(pulses, length) * scipy.fft.fft(given, length))
     peak = int(power(output).sum(0).argmax())
     return given[:, ::-1].conj() * np.exp(1j * np.angle(output[:, peak, None])), given.shape[1] - 1 - peak
-
-
-def _band(burst: Burst) -> tuple[float, float]:
-    """In cycles a sample: that of the carriers in use, or else that which holds 99% of the energy."""
-    if burst.problem is None or burst.active is None:
-        return occupied_band(spectrum(burst.pulses[: burst.distinct].ravel(), 1))
-    chain = transmitter(burst.problem)
-    used = carrier_offsets(chain.shape[1])[burst.active.any((0, 1))]
-    return (used[0] - 0.5) / chain.length, (used[-1] + 0.5) / chain.length
 
 
 def _weighted(replicas: ComplexArray, band: tuple[float, float], window: str) -> tuple[ComplexArray, int]:

@@ -14,32 +14,34 @@ from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._files.source import one_of
 from lowcrest._model.result import Result
-from lowcrest._receiver.burst import MAX_SAMPLES, Burst, Target, burst_of, radiated, received
+from lowcrest._receiver.burst import MAX_SAMPLES, Burst, burst_of, radiated
 from lowcrest._receiver.cfar import KINDS, Cfar
 from lowcrest._receiver.detections import Detection, assigned, folded, peaks
-from lowcrest._receiver.mismatched import mismatched_filter, usual_beyond
+from lowcrest._receiver.doppler import USUAL_DENSITY, DopplerBank, density_for
+from lowcrest._receiver.mismatched import burst_filters, usual_beyond
 from lowcrest._receiver.net_snr import RECEIVERS
 from lowcrest._receiver.processing import (
     WINDOWS,
     Correlator,
     Divider,
     Processor,
-    doppler_transform,
     noise_correlation,
     resolution_cell,
     taper,
 )
+from lowcrest._receiver.scene import Clutter, Scene, Target, received
 from lowcrest._signal.measures import decibels, power
 from lowcrest._sizes import require_size
 from lowcrest._types import ArrayLike, Progress, RealArray
 
-MAX_TARGETS = 1000
-
 _LEAST_PFA = 1e-12
 _FOREIGN_TAPS_DB = 6
 
-_DOPPLER_PADDING = 4
-"""Rows in a Doppler resolution cell. A target between two of them loses 0.2 dB at most."""
+_DENSE_CELLS = 2**22
+"""The most cells that a map has for the sake of a train's sidelobes."""
+
+_HIGHEST_SOUND = 1e6
+"""A carrier below so many hertz is more likely a sonar's than a radar's."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,7 +53,7 @@ class RangeDoppler:
         threshold_db: The CFAR threshold of each cell, on the same scale.
         ranges, speeds: Of the columns and the rows, in metres and metres a second.
         detections: The strongest first.
-        targets: As they were given.
+        targets, clutter: As they were given.
         apparent: The (range, speed) at which each target should appear: folded, if it lies beyond what is unambiguous.
         pulses: How many were sent.
         range_resolution, speed_resolution: The size of a resolution cell. The second is inf if Doppler is not measured.
@@ -64,6 +66,7 @@ class RangeDoppler:
     speeds: RealArray = field(repr=False)
     detections: tuple[Detection, ...]
     targets: tuple[Target, ...]
+    clutter: tuple[Clutter, ...] = ()
     apparent: tuple[tuple[float, float], ...]
     pulses: int
     range_resolution: float
@@ -82,6 +85,8 @@ def range_doppler(
     targets: Iterable[Target | Sequence[float]],
     *,
     carrier_frequency: float,
+    clutter: Clutter | Iterable[Clutter | Sequence[float]] = (),
+    propagation_speed: float = SPEED_OF_LIGHT,
     sample_rate: float | None = None,
     pulses: int | None = None,
     pri: float | None = None,
@@ -97,7 +102,7 @@ def range_doppler(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> RangeDoppler:
-    """Send pulses at point targets, and detect their echoes in white Gaussian noise.
+    """Send pulses at point targets, and detect their echoes in clutter and white Gaussian noise.
 
     The map is |sum_p w_p y_p(tau) exp(-2j pi nu t_p)|^2, where y_p is the range profile of pulse p, or of symbol p if
     there is one pulse or the receiver divides; range is c tau / 2 and speed c nu / (2 carrier_frequency). With no
@@ -107,17 +112,20 @@ def range_doppler(
         source: What `design` returns, or samples: one pulse, or a row for each of several.
         targets: Each a `Target`, or its (range, speed, snr_db).
         carrier_frequency: In hertz.
+        clutter: Stretches of scatterers at rest, each a `Clutter` or its (near, far, snr_db).
+        propagation_speed: c, in metres a second: about 343 for sound in air, and 1500 in water.
         sample_rate: Of samples. A design has its own.
         pulses: How many to send, repeating those given. The default is a train's; or 16 of one, given an interval.
         pri: The repetition interval in seconds, rounded to whole samples. The default is the design's.
         receiver: "matched", "mismatched" or "division".
-        taps: Of the mismatched filter; a row for each different pulse. The default is `mismatched_filter`'s for 1 dB.
+        taps: Of the mismatched filter; a row for each different pulse. The default is the design's `receive_filter`,
+            or else filters of 1 dB that have one main lobe.
         range_window, doppler_window: "none", "hann", "hamming", "taylor" (35 dB) or "blackman-harris".
         amplifier, backoff_db: As in `amplify`. With no back-off, the played peak is driven to saturation.
         pfa: The probability that noise alone crosses the threshold, in each cell.
         cfar: "os" ranks the training cells, so that a neighbour does not raise the threshold; "ca" averages them.
         max_range: Where the map ends, in metres. The default lies past the farthest target.
-        seed: Of the noise.
+        seed: Of the noise and the clutter.
         progress: Called now and then with the fraction done.
 
     >>> chirp = np.exp(1j * np.pi * (np.arange(200) - 100) ** 2 / 800)
@@ -125,8 +133,8 @@ def range_doppler(
     >>> [(round(d.range, -1), round(d.speed), d.target) for d in found.detections]
     [(1500.0, 30, 0)]
     """
-    burst, scene = burst_of(source, sample_rate, pulses, pri), _checked_targets(targets)
-    wavelength = SPEED_OF_LIGHT / finite_number("carrier_frequency", carrier_frequency, least=1)
+    burst = burst_of(source, sample_rate, pulses, pri)
+    scene = Scene.checked(targets, clutter, carrier_frequency, propagation_speed)
     receiver, cfar = one_of("receiver", receiver, RECEIVERS), one_of("cfar", cfar, KINDS)
     range_window = one_of("range window", range_window, list(WINDOWS))
     doppler_window = one_of("Doppler window", doppler_window, list(WINDOWS))
@@ -135,67 +143,118 @@ def range_doppler(
     seed, sent = whole_number("seed", seed, least=0), radiated(burst, amplifier, backoff_db)
     processor = _processor(burst, receiver, taps, range_window, progress)
 
-    count, parts, metres = len(burst.pulses), processor.starts.size, SPEED_OF_LIGHT / (2 * burst.rate)
+    count, metres = len(burst.pulses), scene.propagation_speed / (2 * burst.rate)
     period = min(processor.period, burst.interval if count > 1 and burst.interval else math.inf)
     width = resolution_cell(processor.response)
     detector = Cfar(cfar, math.ceil(width - 0.2), processor.period)
     if max_range is None:
-        columns = 1.25 * max((t.range / metres % period for t in scene), default=0) + 2 * detector.reach
+        farthest = [t.range / metres % period for t in scene.targets] + [each.far / metres for each in scene.clutter]
+        columns = 1.25 * max(farthest, default=0) + 2 * detector.reach
     else:
         columns = finite_number("max_range", max_range, above=0) / metres + 1
-    looks = count if count > 1 else parts
-    rows = _DOPPLER_PADDING * looks if looks > 1 else 1
-    cells = max(rows, count * parts) * (min(columns, period) + 2 * detector.reach)
-    require_size("The cells of the map", cells, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
-    delays = range(-detector.reach, int(min(columns, period)) + detector.reach)
+    delays = range(-detector.reach, int(min(columns, period, MAX_SAMPLES + 1)) + detector.reach)
+    bank, folding, notes = _bank(burst, processor, doppler_window, len(delays))
 
-    times = (np.arange(count)[:, None] * (burst.interval or 0) + processor.starts).ravel()
-    spacing = burst.interval if count > 1 and burst.interval else burst.nominal_size / parts
-    cycles = (np.arange(rows, dtype=np.float64) - rows // 2) / (rows * spacing)
-    weights = np.repeat(taper(doppler_window, looks), times.size // looks)
-    profiles = processor(received(burst, sent, scene, wavelength, processor.window(delays), seed), delays)
-    levels = power(doppler_transform(profiles.reshape(times.size, -1) * weights[:, None], times, cycles))
-    correlation = noise_correlation(processor, weights, 2 * detector.reach + 1)
+    levels = power(bank(processor(received(burst, sent, scene, processor.window(delays), seed), delays)))
+    correlation = noise_correlation(processor, bank.weights.ravel(), 2 * detector.reach + 1)
     levels /= correlation[0].real
     threshold = detector.threshold(levels, correlation, pfa)
 
-    per_cycle = burst.rate * wavelength / 2
-    span = per_cycle / spacing if looks > 1 else math.inf
-    spans = (period * metres, span)
-    apparent = tuple((t.range % spans[0], folded(t.speed, span) if looks > 1 else 0.0) for t in scene)
-    resolution = (width * metres, span / looks * times.size * (weights**2).sum() / weights.sum() ** 2)
-    leakage = np.abs(doppler_transform(weights[:, None].astype(np.complex128), times, cycles))[:, 0] / weights.sum()
-    leakage = maximum_filter1d(scipy.fft.ifftshift(leakage), 3, mode="wrap")
+    per_cycle = burst.rate * scene.wavelength / 2
+    axes = _Axes(
+        range_span=period * metres,
+        speed_span=folding * per_cycle,
+        range_cell=width * metres,
+        speed_cell=bank.resolution * per_cycle,
+        grating=per_cycle / bank.interval if count > 1 else math.inf,
+        envelope=per_cycle / burst.nominal_size,
+    )
     found = [
-        (column * metres, folded((row - rows // 2) / (rows * spacing) * per_cycle, span), level)
-        for row, column, level in peaks(levels, threshold, detector.stride, leakage)
+        (column * metres, folded((row - bank.size // 2) * bank.spacing * per_cycle, axes.speed_span), level)
+        for row, column, level in peaks(levels, threshold, detector.stride, maximum_filter1d(bank.leakage, 3))
     ]
-    detections = assigned(found, scene, apparent, resolution, spans)
-    notes = list(_notes(burst, scene, receiver, doppler_window != "none", spans, max_range, wavelength))
+    detections = assigned(found, scene.targets, axes.is_near)
+    notes += _scene_notes(scene, axes, detections, max_range)
+    notes += _receiver_notes(burst, scene, receiver, doppler_window != "none")
     if taps is not None and (loss_db := _loss_db(burst, processor)) > _FOREIGN_TAPS_DB:
         notes.append(f"The taps lose {loss_db:.1f} dB against the matched filter. Were they made for another pulse?")
     return RangeDoppler(
         levels_db=decibels(levels[:, detector.reach : -detector.reach]),
         threshold_db=decibels(threshold),
         ranges=np.arange(threshold.shape[1], dtype=np.float64) * metres,
-        speeds=cycles * per_cycle,
+        speeds=bank.shifts * per_cycle,
         detections=detections,
-        targets=scene,
-        apparent=apparent,
+        targets=scene.targets,
+        clutter=scene.clutter,
+        apparent=tuple(map(axes.apparent, scene.targets)),
         pulses=count,
-        range_resolution=resolution[0],
-        speed_resolution=float(resolution[1]),
+        range_resolution=axes.range_cell,
+        speed_resolution=axes.speed_cell,
         notes=tuple(notes),
     )
 
 
-def _checked_targets(targets: Iterable[Target | Sequence[float]]) -> tuple[Target, ...]:
-    try:
-        listed = [targets] if isinstance(targets, Target) else list(targets)
-        require_size("The targets", len(listed), MAX_TARGETS, "Give fewer.")
-        return tuple(target if isinstance(target, Target) else Target(*target) for target in listed)
-    except TypeError:
-        raise InputError("targets must be a list of Target objects, or of (range, speed, snr_db).") from None
+@dataclass(frozen=True, kw_only=True)
+class _Axes:
+    """The map's scales, in metres and metres a second.
+
+    Attributes:
+        range_span, speed_span: After which the map repeats.
+        range_cell, speed_cell: Its resolution.
+        grating: The speed that turns an echo by one cycle from pulse to pulse.
+        envelope: That which turns it by one cycle within a pulse.
+    """
+
+    range_span: float
+    speed_span: float
+    range_cell: float
+    speed_cell: float
+    grating: float
+    envelope: float
+
+    def apparent(self, target: Target) -> tuple[float, float]:
+        return target.range % self.range_span, folded(
+            target.speed, self.speed_span
+        ) if self.speed_cell < math.inf else 0.0
+
+    def is_near(self, distance: float, speed: float, target: Target) -> bool:
+        """Whether a peak is the target's. One on a grating lobe is, if the pulse is too short to tell the two apart."""
+        error = folded(speed - target.speed, self.speed_span)
+        if abs(error) < self.envelope / 2:
+            error = folded(error, self.grating)
+        return (
+            abs(folded(distance - target.range, self.range_span)) <= self.range_cell and abs(error) <= self.speed_cell
+        )
+
+
+def _bank(burst: Burst, processor: Processor, window: str, delays: int) -> tuple[DopplerBank, float, list[str]]:
+    """The Doppler filters; the shift in cycles a sample after which they repeat, if they do; and any notes."""
+    count, parts, density, notes = len(burst.pulses), processor.starts.size, USUAL_DENSITY, []
+    interval, weights = (
+        burst.interval if count > 1 and burst.interval else burst.nominal_size,
+        taper(window, count * parts),
+    )
+    least = max(density if count * parts > 1 else 1, parts) * count * delays
+    require_size("The cells of the map", least, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
+    folding = parts / burst.nominal_size if parts > 1 else 1 / interval
+    spans = math.ceil(folding * interval - 1e-6)
+    if spans > (room := MAX_SAMPLES // (density * count * delays)) and parts > 1:
+        spans = room
+        notes.append("The map has room for only a part of the speeds that the symbols tell apart. Send fewer pulses.")
+    if isinstance(processor, Correlator) and burst.distinct > 1:
+        pulses = burst.pulses[: burst.distinct]
+        edge = usual_beyond(pulses[0], burst.rate, burst.problem) * burst.rate
+        wanted = density_for(processor.outputs(pulses), weights, edge)
+        density = max(min(wanted, _DENSE_CELLS // (count * delays)), density)
+        if wanted > 2 * density:
+            notes.append(
+                "The map has no room for Doppler filters as dense as this train needs, so a target between two has "
+                "higher sidelobes than it might. Lower the maximum range."
+            )
+    bank = DopplerBank(
+        weights=weights.reshape(count, parts), starts=processor.starts, interval=interval, density=density, spans=spans
+    )
+    return bank, folding if bank.size > 1 else math.inf, notes
 
 
 def _processor(
@@ -206,12 +265,8 @@ def _processor(
     if receiver == "division":
         return Divider(burst, window)
     if receiver == "mismatched" and taps is None:
-        beyond, filters = usual_beyond(burst.pulses[0], burst.rate, burst.problem), []
-        for pulse in burst.pulses[: burst.distinct]:
-            filters.append(mismatched_filter(pulse, burst.rate, beyond=beyond))
-            if progress:
-                progress(len(filters) / burst.distinct)
-        taps = filters
+        pulses = burst.pulses[: burst.distinct]
+        taps = burst_filters(pulses, burst.rate, usual_beyond(pulses[0], burst.rate, burst.problem), progress)
     return Correlator(burst, taps, window)
 
 
@@ -221,34 +276,39 @@ def _loss_db(burst: Burst, correlator: Processor) -> float:
     return float(decibels(power(burst.pulses[0]).sum() * correlator.noise[0].mean() / peak))
 
 
-def _notes(
-    burst: Burst,
-    targets: Sequence[Target],
-    receiver: str,
-    is_tapered: bool,
-    spans: tuple[float, float],
-    max_range: float | None,
-    wavelength: float,
-) -> Iterable[str]:
-    problem, farthest = burst.problem, max((target.range for target in targets), default=0)
-    if farthest >= spans[0]:
-        yield f"Ranges are unambiguous up to {spans[0]:.6g} m. Farther targets fold back."
-    if max_range is not None and any(target.range % spans[0] > max_range for target in targets):
+def _scene_notes(scene: Scene, axes: _Axes, detections: Sequence[Detection], max_range: float | None) -> Iterable[str]:
+    if scene.carrier < _HIGHEST_SOUND and scene.propagation_speed == SPEED_OF_LIGHT:
+        yield (
+            "Ranges and speeds are for radio waves. For sound, give its speed, as in --propagation-speed 343m/s "
+            "(propagation_speed=)."
+        )
+    if max(scene.ranges, default=0) >= axes.range_span:
+        yield f"Ranges are unambiguous up to {axes.range_span:.6g} m. Farther targets fold back."
+    if max_range is not None and any(target.range % axes.range_span > max_range for target in scene.targets):
         yield f"Targets beyond {max_range:g} m lie outside the map. Raise the maximum range."
-    fastest = max((abs(target.speed) for target in targets), default=0)
-    if fastest > spans[1] / 2:
-        yield f"Speeds are unambiguous within +-{spans[1] / 2:.4g} m/s. Faster targets fold back."
-    if fastest and spans[1] == math.inf:
+    if scene.fastest > axes.speed_span / 2:
+        yield f"Speeds are unambiguous within +-{axes.speed_span / 2:.4g} m/s. Faster targets fold back."
+    if scene.fastest and axes.speed_span == math.inf:
         yield "One pulse gives this receiver no speed. Send several, with --pri (pri=)."
-    duration = burst.nominal_size / burst.rate
-    if receiver != "division" and len(burst.pulses) > 1 and (turns := 2 * fastest / wavelength * duration) > 0.25:
+    errors = [d.speed - scene.targets[d.target].speed for d in detections if d.target is not None]
+    if any(abs(folded(error, axes.speed_span)) > axes.speed_cell for error in errors):
+        yield (
+            f"A target's speed is off by a multiple of {axes.grating:.4g} m/s. The pulse fills too little of its "
+            "interval for its symbols to tell those speeds apart at this SNR."
+        )
+
+
+def _receiver_notes(burst: Burst, scene: Scene, receiver: str, is_tapered: bool) -> Iterable[str]:
+    problem, turns = burst.problem, 2 * scene.fastest / scene.wavelength * burst.nominal_size / burst.rate
+    if receiver != "division" and len(burst.pulses) > 1 and turns > 0.25:
         yield (
             f"The fastest echo turns by {turns:.2g} cycles within one pulse, so it loses SNR in a filter that is "
             "matched to a target at rest. Shorten the pulse, or use the division receiver."
         )
     if problem and receiver == "division":
-        spare = (np.min(problem.prefix) - problem.window) * problem.oversampling * SPEED_OF_LIGHT / (2 * burst.rate)
-        if farthest > spare and not (burst.loop and problem.symbols.shape[-2] == 1):
+        spare = (np.min(problem.prefix) - problem.window) * problem.oversampling / burst.rate
+        spare *= scene.propagation_speed / 2
+        if max(scene.ranges, default=0) > spare and not (burst.loop and problem.symbols.shape[-2] == 1):
             yield (
                 f"The prefix covers ranges up to {spare:.6g} m. From farther targets the division receiver loses "
                 "energy to the next symbol, which raises the floor. Lengthen the prefix, or use the matched receiver."
@@ -256,5 +316,7 @@ def _notes(
     train = problem.symbols.shape[-3] if problem and problem.train and problem.limits.sidelobes else 0
     if train and (is_tapered or receiver != "matched" or len(burst.pulses) % train):
         yield "A train's sidelobes cancel only for the matched receiver, with whole trains and no Doppler window."
-    elif train > 1 and fastest:
+    elif train > 1 and scene.fastest:
         yield "A train's sidelobes cancel only at their own target's speed. At others they are a floor."
+    elif scene.clutter and len(burst.pulses) > 1 and not (is_tapered or train):
+        yield "With no Doppler window, clutter leaks into every speed. Try --doppler-window hann (doppler_window=)."

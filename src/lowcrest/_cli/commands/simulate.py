@@ -9,11 +9,12 @@ from typer import Option
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, Seed, grouped, text
-from lowcrest._cli.receiving import PulseFile, Receiver
+from lowcrest._cli.receiving import Propagation, PulseFile, Receiver, propagation
 
 if TYPE_CHECKING:
-    from lowcrest._receiver.burst import Target
+    from lowcrest._receiver.detections import Detection
     from lowcrest._receiver.range_doppler import RangeDoppler
+    from lowcrest._receiver.scene import Clutter, Target
 
 _MOST_ROWS = 40
 _WINDOWS = "none, hann, hamming, taylor or blackman-harris."
@@ -63,6 +64,14 @@ def command(
             "same length and peak power would give.",
         ),
     ] = None,
+    clutter: Annotated[
+        list[str] | None,
+        text(
+            "NEAR,FAR,DB",
+            "Scatterers at rest, as in 500m,2km,40dB. Repeatable. DB is their strength in each resolution cell.",
+        ),
+    ] = None,
+    propagation_speed: Propagation = None,
     plot: Annotated[
         Path | None, Option("--plot", "-o", metavar="FILE", help="Draw the range-Doppler map: .png, .svg or .pdf.")
     ] = None,
@@ -88,9 +97,9 @@ def command(
     from lowcrest._receiver.net_snr import RECEIVERS
     from lowcrest._receiver.range_doppler import range_doppler
 
-    if not (target or processing.max_range):
+    if not (target or clutter or processing.max_range):
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")
-    targets = [_target(words) for words in target or ()]
+    targets, stretches = [_target(words) for words in target or ()], [_clutter(words) for words in clutter or ()]
     if plot:
         from lowcrest._plots.receiver import range_doppler_figure
         from lowcrest._plots.style import check_figure_path, save_figure
@@ -102,11 +111,15 @@ def command(
     receiver = "mismatched" if processing.taps and receiver == "matched" else receiver
     sent = sent_in(file, pulse, baseband=baseband, **vars(reading))
     carrier = hertz(sending.carrier_frequency or sent.frequency or "10GHz")
+    if propagation_speed and not (sending.carrier_frequency or sent.frequency):
+        raise InputError("With a speed of propagation, give the carrier too, as in --frequency 19kHz.")
     with progress("Simulating") as report:
         found = range_doppler(
             sent.source,
             targets,
             carrier_frequency=carrier,
+            clutter=stretches,
+            propagation_speed=propagation(propagation_speed),
             sample_rate=sent.sample_rate,
             pulses=sending.pulses,
             pri=sent.pri if sending.pri is None else seconds(sending.pri),
@@ -131,7 +144,8 @@ def command(
     if as_json:
         print_json(_as_json(found) | {"notes": notes, "files": [plot] if plot else []})
     else:
-        title += f": {sum(found.detected)} of {len(targets)} targets detected" if targets else ": noise alone"
+        alone = ": clutter alone" if clutter else ": noise alone"
+        title += f": {sum(found.detected)} of {len(targets)} targets detected" if targets else alone
         print_table(_rows(found), header=("Range (m)", "Speed (m/s)", "SNR (dB)", "What"), title=title)
         if plot:
             print_table([("Wrote", plot)])
@@ -141,7 +155,7 @@ def command(
 def _target(words: str) -> "Target":
     from lowcrest._errors import InputError
     from lowcrest._files.units import level_db, metres, speed
-    from lowcrest._receiver.burst import Target
+    from lowcrest._receiver.scene import Target
 
     parts = words.split(",")
     if len(parts) != 3:
@@ -149,10 +163,22 @@ def _target(words: str) -> "Target":
     return Target(metres(parts[0]), speed(parts[1]), level_db(parts[2]))
 
 
+def _clutter(words: str) -> "Clutter":
+    from lowcrest._errors import InputError
+    from lowcrest._files.units import level_db, metres
+    from lowcrest._receiver.scene import Clutter
+
+    parts = words.split(",")
+    if len(parts) != 3:
+        raise InputError(f"--clutter takes two ranges and a strength, such as 500m,2km,40dB, not {words!r}.")
+    return Clutter(metres(parts[0]), metres(parts[1]), level_db(parts[2]))
+
+
 def _as_json(found: "RangeDoppler") -> dict[str, Any]:
     return {
         "detections": [vars(detection) for detection in found.detections],
         "targets": [vars(t) | {"detected": seen} for t, seen in zip(found.targets, found.detected, strict=True)],
+        "clutter": [vars(each) for each in found.clutter],
         **{name: getattr(found, name) for name in ("pulses", "range_resolution", "speed_resolution")},
         "cells": found.levels_db.size,
     }
@@ -164,6 +190,11 @@ def _rows(found: "RangeDoppler") -> list[tuple[str, ...]]:
     def row(distance: float, speed: float, *rest: str) -> tuple[str, ...]:
         return f"{distance:z.2f}", f"{speed:z.2f}" if found.speeds.size > 1 else "", *rest
 
+    def cause(detection: "Detection") -> str:
+        is_at_rest, cell = abs(detection.speed) <= found.speed_resolution, found.range_resolution
+        is_within = any(each.near - cell <= detection.range <= each.far + cell for each in found.clutter)
+        return "clutter" if is_at_rest and is_within else "sidelobe or noise"
+
     hits = {detection.target: detection for detection in found.detections}
     others = [detection for detection in found.detections if detection.target is None]
     rows = [
@@ -172,7 +203,7 @@ def _rows(found: "RangeDoppler") -> list[tuple[str, ...]]:
         else row(*place, "", f"target {index + 1}: MISSED")
         for index, place in enumerate(found.apparent)
     ]
-    rows += [row(d.range, d.speed, f"{d.snr_db:.1f}", "sidelobe or noise") for d in others[:_MOST_ROWS]]
+    rows += [row(d.range, d.speed, f"{d.snr_db:.1f}", cause(d)) for d in others[:_MOST_ROWS]]
     if len(others) > _MOST_ROWS:
         rows.append(("", "", "", f"{len(others) - _MOST_ROWS} weaker ones; --json lists all"))
     return rows
