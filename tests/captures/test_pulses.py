@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.signal
 from recorded import chirp, noise, pmepr_db, rippled, train
 
 import lowcrest as lc
@@ -153,3 +154,27 @@ def test_one_pulse_of_a_batch_keeps_its_own_limits():
     result = lc.design(lc.Problem(cells, [0, 5], limits=limits, prefix=2))
     third = pulse_design(result, 2)
     assert (third.pmepr, third.problem.limits.reserved_share) == (result.pmepr[1, 0], 0.3)
+
+
+@pytest.mark.parametrize("zeros", [300, 20_000])
+@pytest.mark.parametrize(("gap", "level"), [(100, 0.3), (100, 0.5), (100, 1), (1000, 0.2), (1000, 0.5)])
+@pytest.mark.parametrize("band", [(1000, 4000), (17_000, 17_500)])
+def test_exact_zeros_are_silence_whatever_else_the_capture_holds(zeros, gap, level, band):
+    """A sound card's preamble: a chirp, a gap and a weaker burst, all through one band-pass filter."""
+    time, gain = np.arange(4000) / 48e3, level * np.sqrt(12e3 / np.ptp(band))
+    sweep = scipy.signal.chirp(time, band[0], time[-1], band[1])
+    parts = [sweep, np.zeros(gap), gain * np.random.default_rng(gap).normal(size=30_000)]
+    sound = np.convolve(np.concatenate(parts), scipy.signal.firwin(255, band, pass_zero=False, fs=48e3))
+    found = spans(np.pad(np.round(9000 * sound), zeros)) - zeros
+    np.testing.assert_allclose(found[[0, -1], [0, 1]], [127, sound.size - 127], atol=130)
+    assert np.diff(found).sum() == pytest.approx(34_000, abs=500)
+    assert len(found) == 2 or gap < 255
+
+
+def test_zeros_around_a_noisy_capture_do_not_make_its_noise_a_pulse():
+    samples = np.pad(train([chirp(500)] * 3, 3000, lead=900, snr_db=20), 400)
+    np.testing.assert_allclose(spans(samples), 1300 + 3000 * np.arange(3)[:, None] + [0, 500], atol=4)
+
+
+def test_a_slow_signal_in_few_codes_is_not_cut_where_it_crosses_zero():
+    assert len(spans(np.round(12 * np.sin(np.arange(40_000) / 400)))) == 1

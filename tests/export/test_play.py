@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import lowcrest as lc
@@ -107,3 +108,14 @@ def test_windows_shells(word, cmd, powershell):
 def test_powershell_leaves_input_and_inner_quotes_to_cmd():
     steps = [Step(["a", 'f="b c"']), Step(["d"], "e f")]
     assert script(steps, "powershell") == 'cmd /c --% a "f=""b c"""\ncmd /c --% d < "e f"'
+
+
+@pytest.mark.parametrize(
+    ("rate", "bandwidth", "limit"),
+    [(4e5, 1_500_000, "images"), (1e6, 1_500_000, "images"), (30.72e6, 28_000_000, ""), (5e7, 50_000_000, "2.0")],
+)
+def test_a_bladerf_gets_a_bandwidth_that_both_models_take(export, tmp_path, rate, bandwidth, limit):
+    np.save(source := tmp_path / "tone.npy", np.exp(0.1j * np.arange(5000)))
+    written = export(source, "bladerf", sample_rate=rate, frequency=1e9)
+    assert f"set bandwidth tx {bandwidth}" in written.command
+    assert limit in written.limits[-1]

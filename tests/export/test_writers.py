@@ -80,7 +80,7 @@ def test_a_float_wav_file_holds_no_date_and_a_rounded_rate_is_named(export):
     words = np.frombuffer(b"".join(content[at : at + 4] for at in range(content.index(b"data"))), "<u4")
     assert abs(words - time.time()).min() > 60
     assert "says 1,000 Hz for 1,000.4 Hz" in written.notes[0]
-    with pytest.raises(lc.InputError, match=r"to 2\.1 GHz"):
+    with pytest.raises(lc.InputError, match="to 2,147,483,647 Hz"):
         export(tones(real=True, sample_rate=5e9), "wav")
 
 

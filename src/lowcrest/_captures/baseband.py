@@ -7,6 +7,7 @@ import scipy.fft
 
 from lowcrest._captures.stream import centred
 from lowcrest._files.recordings.arrays import loudest
+from lowcrest._files.recordings.carrier import holds_carrier, mixed_down
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._signal.measures import power
 from lowcrest._types import RealArray
@@ -14,17 +15,22 @@ from lowcrest._types import RealArray
 _PROBE = 2**14
 
 
-def interpreted(recording: Recording, baseband: bool | None = None) -> Recording:
-    """The recording, real only if it holds a carrier. Where `baseband` does not say, a note tells what was assumed."""
+def interpreted(recording: Recording, baseband: bool | None = None, frequency: float | None = None) -> Recording:
+    """The recording, real only if it holds a carrier. Where `baseband` does not say, a note tells what was assumed.
+
+    A radar's carrier `frequency` is removed if the samples hold it, as a sonar's do.
+    """
     if not recording.is_real:
-        return recording
-    if baseband is not None:
-        return _with_zero_q(recording) if baseband else recording
-    if _is_baseband(recording):
+        return recording.noting("--baseband has no effect: the samples are I and Q." * (baseband is not None))
+    if baseband:
+        return _with_zero_q(recording)
+    if baseband is None and _is_baseband(recording):
         note = "The real samples are taken for the envelope itself. If they hold a carrier, add --no-baseband."
         return _with_zero_q(recording).noting(note)
+    if frequency and holds_carrier(recording, frequency):
+        return mixed_down(recording, frequency)
     note = "The real samples seem to hold a carrier. If they are the envelope itself, add --baseband."
-    return recording.noting(note * recording.is_array)
+    return recording.noting(note * (recording.is_array and baseband is None))
 
 
 def _is_baseband(recording: Recording) -> bool:

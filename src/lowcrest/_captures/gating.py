@@ -97,28 +97,60 @@ def _gate(trace: Trace) -> Gate | None:
         return None
     values = np.divide(trace.powers, top, out=np.empty(trace.powers.size, np.float32))  # Half the memory to go through.
     powers = _Powers(values, trace.block, trace.is_real, max(_DYNAMIC_RANGE, trace.step**2 / 4 / top))
-    if not (quiet := _quiet_runs(powers, LEAST_CONTRAST / 1.5)):
-        return None
-    measured, freedom = _noise(powers, *quiet)
+    zeros = _exact_silences(powers, trace.step**2 / top)
+    quiet = _quiet_runs(powers, LEAST_CONTRAST / 1.5)
+    found = _above(powers, _noise(powers, *quiet), zeros) if quiet else None
+    # Exact zeros are silence whatever else is. Where they enclose the strongest pulse, the file has no noise at all,
+    # and what seemed to be its floor is a weaker burst.
+    if zeros.size and (not found or (found.noise > powers.least_noise and _is_enclosed(powers, found, zeros))):
+        found = _above(powers, None, zeros) or found
+    return found and replace(found, thresholds=found.thresholds * top, noise=found.noise * top)
+
+
+def _exact_silences(powers: _Powers, step_power: float) -> IntArray:
+    """A row of the start and the stop of each run of exact zeros that is no slow passage through a converter's zero."""
+    starts, stops = _runs(powers.values == 0)
+    if not (is_long := (stops - starts) * powers.block >= _SHORTEST_GAP).any():
+        return np.zeros((0, 2), np.int64)
+    level = powers.mean(*powers.between(starts[is_long], stops[is_long]))
+    passage = _fade(powers.values, level) * min(2, 8 * (step_power / level) ** 0.25)
+    return np.column_stack([starts, stops])[is_long & (stops - starts >= passage)]
+
+
+def _is_enclosed(powers: _Powers, found: Gate, zeros: IntArray) -> bool:
+    """Whether exact zeros lie close on both sides of the pulse that holds the most energy."""
+    strongest = powers.energy(found.starts, found.stops).argmax()
+    start, stop = found.starts[strongest], found.stops[strongest]
+    gaps = start - zeros[:, 1], zeros[:, 0] - stop
+    return all(((gap >= 0) & (gap <= (stop - start) / 4)).any() for gap in gaps)
+
+
+def _above(powers: _Powers, floor: tuple[float, float] | None, zeros: IntArray) -> Gate | None:
+    """The pulses over a `floor` as `_noise` measures it, or over none. Powers are those of `powers`."""
+    measured, freedom = floor or (0, 0)
     noise = max(measured, powers.least_noise)
     # In coloured noise the highest blocks are higher than their variance suggests.
-    freedom = max(0.6 * freedom if measured > powers.least_noise else trace.block, 1) * powers.parts / 2
+    freedom = max(0.6 * freedom if measured > powers.least_noise else powers.block, 1) * powers.parts / 2
     high = max(_HIGH, gammainccinv(freedom, 10 * _MISTAKES / powers.values.size) / freedom)
     starts, stops = _runs(powers.values > _LOW * noise)
     if not starts.size or not (is_strong := np.maximum.reduceat(powers.values, starts) > high * noise).any():
         return None
     starts, stops = starts[is_strong], stops[is_strong]
     fade = _fade(powers.values, powers.mean(starts, stops))
-    if not (is_silent := _silences(powers, starts, stops, fade)).any():
+    is_silent = _silences(powers, starts, stops, fade)
+    is_silent[np.searchsorted(starts, zeros[:, 0])] = True
+    if not is_silent.any():
         return None
     is_silent[[0, -1]] = True  # Once there is silence, a shorter stretch of it at either end is no fade.
     starts, stops = starts[is_silent[:-1]], stops[is_silent[1:]]
     ratios = powers.energy(starts, stops) / (stops - starts) / noise
-    if powers.mean(starts, stops) < LEAST_CONTRAST * noise or _is_one_peak(powers, starts, stops):
+    if powers.mean(starts, stops) < LEAST_CONTRAST * noise or _are_spikes(powers, starts, stops):
+        return None
+    if floor and _is_one_peak(powers, starts, stops):
         return None
     # A sample of this power is as likely from the pulse as from the noise, if both are Gaussian.
     thresholds = noise * np.maximum(np.log(np.maximum(ratios, _HIGH)), _EDGE_LEVEL * ratios)
-    return Gate(*_trimmed(powers, starts, stops, thresholds), thresholds * top, measured * top, fade)
+    return Gate(*_trimmed(powers, starts, stops, thresholds), thresholds, measured, fade)
 
 
 def lull(trace: Trace) -> tuple[float, float] | None:
@@ -193,13 +225,18 @@ def _noise(powers: _Powers, starts: IntArray, stops: IntArray) -> tuple[float, f
     return mean, min(mean**2 / (float(values.var()) or np.inf) or np.inf, 1e6)
 
 
+def _width(powers: _Powers, starts: IntArray, stops: IntArray) -> float:
+    """The usual pulse's energy over its peak power, in blocks."""
+    return float(np.median(powers.energy(starts, stops) / np.maximum.reduceat(powers.values, starts)))
+
+
+def _are_spikes(powers: _Powers, starts: IntArray, stops: IntArray) -> bool:
+    return _width(powers, starts, stops) * powers.block < _SHORTEST_PULSE and powers.block < _SHORTEST_PULSE
+
+
 def _is_one_peak(powers: _Powers, starts: IntArray, stops: IntArray) -> bool:
     """Whether the pulses are the peaks of tones in phase, which have no flat top and whose skirts never end."""
-    peaks = np.maximum.reduceat(powers.values, starts)
-    width = float(np.median(powers.energy(starts, stops) / peaks))
-    if width * powers.block < _SHORTEST_PULSE and powers.block < _SHORTEST_PULSE:
-        return True
-    highest = int(powers.values.argmax())
+    width, highest = _width(powers, starts, stops), int(powers.values.argmax())
     lobe, near, far = (
         powers.values[max(highest - round(widths * width), 0) : highest + round(widths * width) + 1].sum()
         for widths in (1.2, 2, 4)

@@ -12,12 +12,12 @@ from lowcrest._analysis.spectrum import occupied_band, spectrum
 from lowcrest._atomic import check_writable, writing
 from lowcrest._captures.pulses import nth_pulse
 from lowcrest._errors import InputError, finite_number
-from lowcrest._export.play import Playing, checked_frequency, play_command
+from lowcrest._export.play import Playing, checked_frequency, has_command, play_command
 from lowcrest._export.shells import SHELLS, users_shell
 from lowcrest._export.targets import TARGETS, Target, target_for
 from lowcrest._export.writers import WRITERS, Codes, Header, wav_rate
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._files.source import FilePath, one_of, user_path
+from lowcrest._files.source import FilePath, one_of, option, user_path
 from lowcrest._files.units import with_prefix
 from lowcrest._model.result import Result
 from lowcrest._playback.layout import Layout, plan_layout
@@ -75,6 +75,7 @@ def export(
     count: int | None = None,
     loop: bool | None = None,
     apply_filter: bool = False,
+    real: bool = False,
     frequency: float | None = None,
     shell: str | None = None,
     start: int | str | None = None,
@@ -89,8 +90,8 @@ def export(
     The samples are scaled by full scale * 10^(-headroom / 20) / max|y(t)|, where y is an ideal converter's output.
 
     Args:
-        target: gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, mat, npy
-            or csv. The default is the one that the suffix of `path` implies.
+        target: gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, int8,
+            int16, uint8, uint12, uint14, uint16, mat, npy or csv. By default the suffix of `path` decides.
         sample_rate: Synthesise a design from its cells at this rate, which may be any from its bandwidth up. For a
             file of samples that holds no rate, it is that rate.
         headroom_db: How far the peak, between samples included, stays below full scale. The default is 0.5; mat, npy
@@ -101,7 +102,8 @@ def export(
         loop: The file will be played back to back, so it is lengthened by whole repeats and never by zeros. The
             default is the problem's `loop`, and True for a multisine.
         apply_filter: Write the pulse as it leaves the problem's transmit filter, for a transmitter that lacks it.
-        frequency: The carrier's, in hertz, for the play command.
+        real: Write one real signal, Re(s(t) exp(2j pi frequency t)), for a sound card or a generator with no mixer.
+        frequency: The carrier's, in hertz: of a `real` signal, or for the play command.
         shell: Quote the play command for posix, cmd or powershell. The default is the shell in use.
         start, length: The stretch of a file to take, in samples or as times such as "2 ms".
         pulse: Take only this pulse of a file, counted from 0 as `lowcrest analyze` lists them.
@@ -118,6 +120,7 @@ def export(
     file, report = user_path(path), progress or (lambda _: None)
     name = target_for(file, target)
     rules, frequency = TARGETS[name], checked_frequency(name, frequency)
+    idle = list(_idle_notes(name, frequency=None if real else frequency, shell=shell))
     shell = users_shell() if shell is None else one_of("shell", shell, SHELLS)
     if headroom_db is not None or rules.full_scale is not None:
         headroom_db = finite_number("The headroom", _HEADROOM_DB if headroom_db is None else headroom_db, least=0)
@@ -130,15 +133,19 @@ def export(
             raise InputError(f"{file} is part of the recording itself. Choose another name.")
         check_writable(file, overwrite=overwrite)
         pulses = pulses_of(origin, rate=sample_rate, pri=pri, loop=loop, apply_filter=apply_filter)
-        played_rate, rate_notes = _playable(name, pulses.rate, asked=sample_rate is not None)
-        layout = plan_layout(pulses, count, shortest=rules.shortest, multiple=rules.multiple, longest=rules.longest)
+        carrier = _carrier(name, pulses, frequency) if real else None
+        channels = 1 if (real or pulses.real) and rules.takes_real else 2
+        played_rate, rate_notes = _playable(name, pulses.rate, channels, asked=sample_rate is not None)
+        layout = plan_layout(
+            pulses, count, shortest=rules.shortest, multiple=rules.multiple, longest=rules.longest, frequency=carrier
+        )
         peak = layout.peak(lambda done: report(done * 0.7))
         if not peak:
             raise InputError("Every sample is zero, so there is nothing to export. Check the recording.")
         scale = 1.0 if headroom_db is None else (rules.full_scale or 1) * 10 ** (-headroom_db / 20) / peak
         if not peak * scale:
             raise InputError(_ALL_ZERO)
-        rounder = _Rounder(rules, 1 if pulses.real and rules.takes_real else 2, scale, peak * scale)
+        rounder = _Rounder(rules, channels, scale, peak * scale)
         header = Header(
             size=layout.size,
             channels=rounder.channels,
@@ -173,7 +180,7 @@ def export(
         sample_rate=pulses.rate,
         samples=layout.size,
         pulses=written * pulses.members,
-        real=pulses.real,
+        real=real or pulses.real,
         scale=scale,
         pmepr=pmepr,
         played_pmepr=played_pmepr,
@@ -181,8 +188,30 @@ def export(
         evm_db=float(decibels(rounder.error / rounder.ideal_energy)),
         command=command,
         limits=limits,
-        notes=(*rate_notes, *pulses.notes, *layout.notes, *_level_notes(pulses, rules, played_pmepr / pmepr)),
+        notes=(*idle, *rate_notes, *pulses.notes, *layout.notes, *_level_notes(layout, rules, played_pmepr / pmepr)),
     )
+
+
+def _carrier(name: str, pulses: SentPulses, frequency: float | None) -> float | None:
+    """The frequency to which a signal that is asked for as real must be moved; None if it is real already."""
+    if not TARGETS[name].takes_real:
+        others = ", ".join(other for other, rules in TARGETS.items() if rules.takes_real)
+        raise InputError(f"{name} takes I and Q, not a real signal. Leave out --real, or choose one of {others}.")
+    if pulses.real and frequency is not None:
+        raise InputError("The signal is real already, and keeps its own frequencies. Leave out --frequency.")
+    if not pulses.real and frequency is None:
+        raise InputError(f"A real signal lies around a carrier. Give it, as in {option('frequency', 1500)}.")
+    return frequency
+
+
+def _idle_notes(name: str, *, frequency: float | None, shell: str | None) -> Iterator[str]:
+    if has_command(name):
+        return
+    if frequency is not None and TARGETS[name].container != "iq.tar":
+        mend = " To move I and Q up to it as one real signal, add --real." * TARGETS[name].takes_real
+        yield f"--frequency has no effect: the file for {name} has no place for it.{mend}"
+    if shell is not None:
+        yield f"--shell has no effect: there is no command that plays a file for {name}."
 
 
 class _Rounder:
@@ -195,11 +224,11 @@ class _Rounder:
 
     def codes(self, layout: Layout, progress: Progress) -> Iterator[Codes]:
         """No part exceeds full scale, so rounding cannot wrap."""
-        step = self.rules.step
+        step, zero = self.rules.step, self.rules.zero
         for samples in layout.blocks(progress):
             ideal = (samples * self.scale).view(np.float64).reshape(-1, 2)[:, : self.channels]
-            codes = (np.rint(ideal / step) * step if step else ideal).astype(self.rules.component, order="C")
-            ideal, written = ideal / self.unit, codes.astype(np.float64) / self.unit
+            codes = (np.rint(ideal / step) * step + zero if step else ideal).astype(self.rules.component, order="C")
+            ideal, written = ideal / self.unit, (codes.astype(np.float64) - zero) / self.unit
             powers, energy = np.einsum("ij,ij->i", written, written), float(np.square(ideal).sum())
             self.energy += float(powers.sum())
             self.ideal_energy += energy
@@ -219,10 +248,11 @@ class _Rounder:
         return min(2 * max(map(abs, occupied_band(found))), 1.0)
 
 
-def _playable(name: str, rate: float, *, asked: bool) -> tuple[float, list[str]]:
+def _playable(name: str, rate: float, channels: int, *, asked: bool) -> tuple[float, list[str]]:
     """The nearest rate that the device has. A rate that was asked for must be one; the recording's own gets a note."""
-    if TARGETS[name].container == "wav" and not math.isclose(wav_rate(rate), rate, rel_tol=1e-12):
-        return rate, [f"A WAV file holds whole rates, so this one says {wav_rate(rate):,} Hz for {rate:,.12g} Hz."]
+    held = wav_rate(rate, channels, TARGETS[name].component) if TARGETS[name].container == "wav" else rate
+    if not math.isclose(held, rate, rel_tol=1e-12):
+        return rate, [f"A WAV file holds whole rates, so this one says {held:,} Hz for {rate:,.12g} Hz."]
     low, high = TARGETS[name].rates
     nearest = min(max(rate, low), high)
     if math.isclose(nearest, rate):
@@ -238,11 +268,12 @@ def _playable(name: str, rate: float, *, asked: bool) -> tuple[float, list[str]]
     ]
 
 
-def _level_notes(pulses: SentPulses, rules: Target, ringing: float) -> Iterator[str]:
+def _level_notes(layout: Layout, rules: Target, ringing: float) -> Iterator[str]:
+    pulses = layout.pulses
     if pulses.real and not rules.takes_real:
         yield "The signal is real and the target takes I and Q, so Q is zero."
     if (ringing_db := decibels(ringing)) > _RINGING_DB:
-        can_mend = isinstance(pulses.design, Result) and not pulses.design.problem.converter
+        can_mend = isinstance(pulses.design, Result) and not pulses.design.problem.converter and not layout.carrier
         yield (
             f"A converter's peak lies {ringing_db:.2f} dB above the samples', and the amplifier must leave room for it."
             + " Design with --converter to lower it." * can_mend

@@ -11,6 +11,8 @@ from lowcrest._export.shells import Step, script
 from lowcrest._files.units import with_prefix
 
 _HACKRF_FILTERS = tuple(1e6 * each for each in (1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28))
+_BLADERF_FILTER = 1_500_000, 28_000_000
+"""Of the first model."""
 _PLUTO = ("-u", "ip:pluto.local")
 _PLUTO_BUFFER = 2**24
 
@@ -61,6 +63,11 @@ def checked_frequency(target: str, frequency: float | None) -> float | None:
             f"{with_prefix(hertz, 'Hz')}. Give a frequency in that range, such as 2.45GHz."
         )
     return hertz
+
+
+def has_command(target: str) -> bool:
+    """Whether the target is a radio with a tool that plays files."""
+    return target in _RADIOS
 
 
 def play_command(target: str, playing: Playing) -> tuple[str | None, tuple[str, ...]]:
@@ -117,6 +124,9 @@ def _bladerf(playing: Playing, bandwidth: int) -> tuple[list[Step], list[str]]:
     if '"' in special and len(special) > 1:
         return [], ["bladeRF-cli cannot be given this file's name. Choose one without quotes."]
     quote = '"' if special & set("';") or (playing.shell == "posix" and not special) else "'"
+    # The first model ends its script at a bandwidth outside its range, so that range is left only when it must be.
+    is_second = playing.rate > 40e6 or playing.width > _BLADERF_FILTER[1] or playing.tunes_outside(300e6, 3.8e9)
+    bandwidth = bandwidth if is_second else min(max(bandwidth, _BLADERF_FILTER[0]), _BLADERF_FILTER[1])
     commands = [
         f"set frequency tx {playing.carrier}; set samplerate tx {round(playing.rate)}; set bandwidth tx {bandwidth}",
         f"tx config format=bin repeat={int(not playing.endless)} file={quote}{file}{quote}",
@@ -125,7 +135,9 @@ def _bladerf(playing: Playing, bandwidth: int) -> tuple[list[Step], list[str]]:
     limits = ["Set the power with: set gain tx DB."]
     if playing.rate < 520_834:
         limits.append("A bladeRF 2.0 plays no rate under 521 kS/s.")
-    if playing.rate > 40e6 or playing.width > 28e6 or playing.tunes_outside(300e6, 3.8e9):
+    if bandwidth > 1.01 * playing.rate and not is_second:
+        limits.append("The filter is the first model's narrowest, 1.5 MHz, which lets images through at this rate.")
+    if is_second:
         limits.append("This needs a bladeRF 2.0. The first model has 40 MS/s, 28 MHz, and 300 MHz to 3.8 GHz.")
     return [Step(["bladeRF-cli", *(word for command in commands for word in ("-e", command))])], limits
 

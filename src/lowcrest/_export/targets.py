@@ -17,6 +17,7 @@ class Target:
         container: What surrounds the samples: a key of `WRITERS`.
         full_scale, step: The largest code that is safe in both signs, and the distance between codes. A step of 0
             stands for floating point, and a full scale of None leaves the samples unscaled.
+        zero: The code for no signal: the middle one, if the codes are unsigned.
         takes_real: A real signal is written without a Q.
         shortest, multiple, longest: Rules for the number of samples. `longest` is the container's own limit.
         rates: The lowest and highest sample rate, in hertz.
@@ -27,12 +28,19 @@ class Target:
     container: str = "raw"
     full_scale: int | None = None
     step: int = 0
+    zero: int = 0
     takes_real: bool = False
     shortest: int = 1
     multiple: int = 1
     longest: int | None = None
     rates: tuple[float, float] = (0, math.inf)
     suffix: str = ""
+
+
+def _integers(bits: int, *, is_signed: bool) -> Target:
+    """Bare codes for an arbitrary waveform generator or a converter: little-endian, in the low bits of whole bytes."""
+    middle, component = 2 ** (bits - 1), f"<{'i' if is_signed else 'u'}{-(-bits // 8)}"
+    return Target(component=component, full_scale=middle - 1, step=1, zero=0 if is_signed else middle, takes_real=True)
 
 
 TARGETS = {
@@ -51,6 +59,8 @@ TARGETS = {
     "wav": Target(component="i2", container="wav", full_scale=32767, step=1, takes_real=True, suffix=".wav"),
     "wav24": Target(component="i4", container="wav", full_scale=2**31 - 256, step=256, takes_real=True),
     "wav-float": Target(component="f4", container="wav", full_scale=1, takes_real=True),
+    **{f"int{bits}": _integers(bits, is_signed=True) for bits in (8, 16)},
+    **{f"uint{bits}": _integers(bits, is_signed=False) for bits in (8, 12, 14, 16)},
     "mat": Target(component="<f8", container="mat", takes_real=True, longest=2**25, suffix=".mat"),
     "npy": Target(component="<f8", container="npy", takes_real=True, suffix=".npy"),
     "csv": Target(component="<f8", container="csv", takes_real=True, suffix=".csv"),

@@ -21,6 +21,7 @@ _LONGEST_COMMENT = 4000
 _WV_DATA_OFFSET = 0x4000
 _WV_FULL_SCALE = 32767
 _WAV_SUBTYPES = {"int16": "PCM_16", "int32": "PCM_24", "float32": "FLOAT"}
+_WAV_BYTES = {"PCM_16": 2, "PCM_24": 3, "FLOAT": 4}
 _LARGEST_RIFF = 2**32 - 2**12
 
 
@@ -47,10 +48,13 @@ class Header:
         return " ".join(printable.split())[:_LONGEST_COMMENT]
 
 
-def wav_rate(rate: float) -> int:
-    """The rate as a WAV file holds it."""
-    if not 1 <= round(rate) < 2**31:
-        raise InputError(f"A WAV file holds rates from 1 Hz to 2.1 GHz, not {rate:g} Hz. Choose another target.")
+def wav_rate(rate: float, channels: int, component: str) -> int:
+    """The rate as a WAV file holds it. Its header has 32 bits for the bytes in a second, too."""
+    highest = min(2**31 - 1, (2**32 - 1) // (channels * _WAV_BYTES[_WAV_SUBTYPES[np.dtype(component).name]]))
+    if not 1 <= round(rate) <= highest:
+        raise InputError(
+            f"Such a WAV file holds rates from 1 to {highest:,} Hz, not {rate:,.12g} Hz. Choose another target."
+        )
     return round(rate)
 
 
@@ -88,8 +92,9 @@ def _wav(path: Path, blocks: Iterable[Codes], header: Header) -> None:
     import soundfile
 
     subtype, kind = _WAV_SUBTYPES[np.dtype(header.component).name], "WAV" if header.bytes < _LARGEST_RIFF else "RF64"
+    rate = wav_rate(header.sample_rate, header.channels, header.component)
     try:
-        with soundfile.SoundFile(path, "w", wav_rate(header.sample_rate), header.channels, subtype, format=kind) as wav:
+        with soundfile.SoundFile(path, "w", rate, header.channels, subtype, format=kind) as wav:
             for codes in blocks:
                 wav.write(codes)
     except (soundfile.SoundFileError, AssertionError) as error:  # It asserts that all was written.

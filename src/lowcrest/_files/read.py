@@ -84,6 +84,7 @@ def read_samples(
     segment: int | None = None,
     start: int | str | None = None,
     count: int | str | None = None,
+    frequency: float | str | None = None,
     **options: Unpack[TableOptions],
 ) -> Signal:
     """Samples from SigMF, WAV, .iq.tar, .wv, raw I/Q, or any table that `read_cells` reads.
@@ -95,6 +96,7 @@ def read_samples(
         channel: Which to read, from 0, if the file has several.
         segment: Which to read, from 0, if the file has parts at different frequencies or rates.
         start, count: The first sample to read, and how many. Either may be a time, such as "2 ms".
+        frequency: The carrier of a real signal, such as `export` writes with `real`. It is removed, leaving I and Q.
 
     Returns:
         An object with `samples`, `sample_rate`, `description`, `is_real`, `notes` on how the file was read, and
@@ -115,6 +117,7 @@ def read_samples(
         segment=segment,
         start=start,
         count=count,
+        frequency=frequency,
         **options,
     ) as recording:
         with about(path):

@@ -9,6 +9,7 @@ import numpy as np
 
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._files.units import with_prefix
+from lowcrest._playback.carrier import require_room, whole_cycles_after
 from lowcrest._playback.pulses import SentPulses
 from lowcrest._signal.converter import MARGIN, peak_within, true_peak
 from lowcrest._sizes import require_size
@@ -29,7 +30,8 @@ class Layout:
     """A period for each of the pulses, which starts with it; all that `repeats` times; then `padding` zeros.
 
     Lengths are in samples. A file that is `endless` is meant to be played back to back. A frame may overhang its
-    period, and its end is then added to the next one's start.
+    period, and its end is then added to the next one's start. With a `carrier`, in cycles a sample, the file is a real
+    signal; the carrier runs on through the silence, so that the pulses stay coherent.
     """
 
     pulses: SentPulses
@@ -37,6 +39,7 @@ class Layout:
     repeats: int = 1
     padding: int = 0
     endless: bool = False
+    carrier: float | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -59,6 +62,13 @@ class Layout:
 
     def read(self, start: int, stop: int) -> ComplexArray:
         """What is played from `start` up to `stop`, which may lie outside the file."""
+        samples = self._envelope(start, stop)
+        if self.carrier is None:
+            return samples
+        places = np.arange(start, stop) % self.size if self.endless else np.arange(start, stop)
+        return (samples * np.exp(2j * np.pi * (places * self.carrier % 1))).real.astype(np.complex128)
+
+    def _envelope(self, start: int, stop: int) -> ComplexArray:
         if self.period == self.pulses.size and 0 <= start < stop <= self.cycle:
             return self.pulses.read(start, stop)
         number, offset = np.divmod(np.arange(start, stop), self.period)
@@ -82,7 +92,11 @@ class Layout:
         """The largest magnitude that a converter makes of the file, between samples included."""
         period = min(self.period, self.pulses.size + _RINGING)
         short = replace(self, period=period, repeats=1 if self.endless else min(self.repeats, 2))
-        if short.cycle <= _BLOCK:
+        if self.carrier is not None:  # It meets each pulse in another phase, so none can stand for the others.
+            if self.size <= _BLOCK:
+                return float(true_peak(self.read(0, self.size), loop=self.endless))
+            short = self
+        elif short.cycle <= _BLOCK:
             loops = {self.endless, self.endless or self.repeats > 1}
             cycles = (replace(short, endless=loop, repeats=1, padding=0) for loop in loops)
             return max(float(true_peak(cycle.read(0, cycle.size), loop=cycle.endless)) for cycle in cycles)
@@ -99,9 +113,20 @@ class Layout:
 
 
 def plan_layout(
-    pulses: SentPulses, count: int | None = None, *, shortest: int = 1, multiple: int = 1, longest: int | None = None
+    pulses: SentPulses,
+    count: int | None = None,
+    *,
+    shortest: int = 1,
+    multiple: int = 1,
+    longest: int | None = None,
+    frequency: float | None = None,
 ) -> Layout:
-    """Lay the pulses out `count` times, and meet a target's rules for a file's length without changing their timing."""
+    """Lay the pulses out `count` times, and meet a target's rules for a file's length without changing their timing.
+
+    With a `frequency`, they are a real signal around it.
+    """
+    if frequency is not None:
+        require_room(pulses, frequency)
     limit = longest or max(MAX_EXPORT_SAMPLES, 2 * pulses.size * pulses.count)
     mend = "Lower the count, the repetition interval or the sample rate."
     notes, rate = [], pulses.rate
@@ -121,9 +146,12 @@ def plan_layout(
     # Zeros would stretch one interval of a train that repeats for ever.
     endless = pulses.loop or (pulses.pri is not None and count is None)
     asked = repeats = whole_number("count", 1 if count is None else count)
-    cycle, padding = period * pulses.count, 0
+    cycle, padding, runs = period * pulses.count, 0, 1
     if endless:
-        stride = multiple // math.gcd(multiple, cycle)
+        if frequency is not None:
+            runs, note = _seamless_runs(pulses, cycle, asked, frequency)
+            notes += filter(None, [note])
+        stride = math.lcm(multiple // math.gcd(multiple, cycle), runs)
         repeats = _round_up(max(asked, math.ceil(shortest / cycle)), stride)
     else:
         filled = asked * cycle + max(pulses.size - period, 0)
@@ -132,12 +160,35 @@ def plan_layout(
 
     rules = [f"at least {shortest:,} samples"] * (shortest > 1)
     rules += [f"a length that is a multiple of {multiple}"] * (multiple > 1)
-    if repeats > asked:
+    if repeats > asked and runs > 1:
+        notes.append(f"The file holds {repeats:,} whole repeats, after which the carrier meets its own start.")
+    elif repeats > asked:
         notes.append(f"The file holds {repeats:,} whole repeats, since the target takes {' and '.join(rules)}.")
     if padding:
         zeros = f"{padding:,} zeros follow" if padding > 1 else "A zero follows"
         notes.append(f"{zeros} the last pulse, since the target takes {' and '.join(rules)}.")
-    return Layout(pulses=pulses, period=period, repeats=repeats, padding=padding, endless=endless, notes=tuple(notes))
+    return Layout(
+        pulses=pulses,
+        period=period,
+        repeats=repeats,
+        padding=padding,
+        endless=endless,
+        carrier=None if frequency is None else frequency / rate,
+        notes=tuple(notes),
+    )
+
+
+def _seamless_runs(pulses: SentPulses, cycle: int, asked: int, frequency: float) -> tuple[int, str]:
+    """What the repeats must be a multiple of, for a carrier to have no seam; or else a note, if silence hides it."""
+    if runs := whole_cycles_after(cycle, pulses.rate, frequency):
+        return runs, ""
+    if whole_cycles_after(cycle * asked, pulses.rate, frequency) == 1:
+        return asked, ""
+    spacing = pulses.rate / cycle
+    nearest = f"The nearest frequency at which it does not is {max(round(frequency / spacing), 1) * spacing:.15g} Hz."
+    if pulses.pri is None:
+        raise InputError(f"The carrier would jump in phase where the loop's ends meet. {nearest}")
+    return 1, f"The carrier jumps in phase each time the file repeats, which a radar takes for Doppler. {nearest}"
 
 
 def _round_up(count: int, multiple: int) -> int:

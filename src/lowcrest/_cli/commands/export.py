@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from lowcrest._export.export import Export
 
 _TARGETS = (
-    "gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, mat, npy, csv"
+    "gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, "
+    "int8, int16, uint8, uint12, uint14, uint16, mat, npy, csv"
 )
 
 
@@ -48,7 +49,10 @@ def command(
     *,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
     target: Annotated[str | None, text("NAME", f"{_TARGETS}.  [default: by the file's suffix]")] = None,
-    frequency: Annotated[str | None, text("HZ", "The carrier's frequency, for the play command.")] = None,
+    real: Annotated[bool, Option("--real", help="Write one real signal around --frequency, such as sound.")] = False,
+    frequency: Annotated[
+        str | None, text("HZ", "The carrier's frequency: for --real, or for the play command.")
+    ] = None,
     sample_rate: Annotated[
         str | None, text("HZ", "Synthesise a design at this rate. For samples that hold no rate, state theirs.")
     ] = None,
@@ -75,6 +79,7 @@ def command(
             count=shaping.count,
             loop=shaping.loop,
             apply_filter=shaping.apply_filter,
+            real=real,
             frequency=None if frequency is None else hertz(frequency),
             shell=shell,
             overwrite=force,

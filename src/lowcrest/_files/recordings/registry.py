@@ -8,6 +8,7 @@ from typing import Unpack
 
 from lowcrest._errors import InputError, finite_number
 from lowcrest._files.recordings import archives, arrays, channels, iqtar, matlab, raw, sigmf, text, wav, wv
+from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.recordings.selection import selected
 from lowcrest._files.source import FilePath, UnsettledError, about, decode, first_bytes, option, user_path
@@ -78,6 +79,7 @@ def open_recording(
     segment: int | None = None,
     start: int | str | None = None,
     count: int | str | None = None,
+    frequency: float | str | None = None,
     needs_rate: bool = True,
     **options: Unpack[TableOptions],
 ) -> Iterator[Recording]:
@@ -99,9 +101,11 @@ def open_recording(
                 recording = replace(recording, sample_rate=rate, segments=segments, design=None, first_design=None)
             if recording.sample_rate:
                 finite_number("The file's sample rate", recording.sample_rate, above=0)
-            elif needs_rate:
+            elif needs_rate or frequency is not None:
                 ask = f"The file holds no sample rate. Give it, as in {option('sample_rate', '20MHz')}."
                 raise UnsettledError(" ".join([ask, *recording.notes]))
+            if frequency is not None:
+                recording = mixed_down(recording, hertz(frequency))
             recording = selected(recording, segment, start, count)
             if recording.sample_rate:  # A segment's own.
                 finite_number("The segment's sample rate", recording.sample_rate, above=0)

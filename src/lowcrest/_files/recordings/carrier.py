@@ -1,0 +1,73 @@
+"""I and Q from a real signal that lies around a carrier, such as sound or an intermediate frequency."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+
+from lowcrest._errors import InputError, finite_number
+from lowcrest._files.recordings.recording import Recording
+from lowcrest._files.units import with_prefix
+from lowcrest._types import BoolArray, RealArray
+
+_CYCLES = 64
+_SHORTEST_REACH, _LONGEST_REACH = 2**11, 2**18
+"""Hilbert's filter reaches as far each way as `_CYCLES` of the carrier, within these numbers of samples."""
+_KAISER_BETA = 10
+_SILENT_CYCLES = 8
+
+
+def holds_carrier(recording: Recording, frequency: float) -> bool:
+    """Whether the samples are real, and fast enough for this carrier."""
+    return recording.is_real and frequency < recording.sample_rate / 2
+
+
+def mixed_down(recording: Recording, frequency: float) -> Recording:
+    """The s(t) for which the real recording is Re(s(t) exp(2j pi frequency t)), at the same rate.
+
+    It is the analytic signal, moved down. Time counts from the file's first sample, so any stretch agrees with the
+    whole. Exact silence stays exact, where the filter's tails would hide it from the search for pulses.
+    """
+    frequency, rate = finite_number("The frequency", frequency, above=0), recording.sample_rate
+    if not recording.is_real:
+        return recording.noting("--frequency has no effect: the samples are I and Q, with no carrier to remove.")
+    if not holds_carrier(recording, frequency):
+        raise InputError(
+            f"A real signal at {with_prefix(rate, 'S/s')} holds no carrier at {with_prefix(frequency, 'Hz')}. Give the "
+            "frequency around which it lies in the file, below half the sample rate."
+        )
+    period = rate / min(frequency, rate / 2 - frequency)
+    reach = int(np.clip(_CYCLES * period, _SHORTEST_REACH, _LONGEST_REACH))
+    lags = np.arange(-reach, reach + 1)
+    taps = np.kaiser(lags.size, _KAISER_BETA) * (lags % 2) * 2 / (np.pi * np.where(lags, lags, 1))
+
+    def fetch(start: int, count: int) -> RealArray:
+        first, last = (
+            max(start - reach, recording.offset),
+            min(start + count + reach, recording.offset + recording.size),
+        )
+        wide, rows = np.zeros(count + 2 * reach), recording.fetch(first, last - first)[:, 0]
+        if len(rows) < last - first:
+            return np.zeros((0, 2))
+        wide[first - start + reach : last - start + reach] = rows - np.float64(recording.zero)
+        size = scipy.fft.next_fast_len(wide.size, real=True)
+        turned = scipy.fft.irfft(scipy.fft.rfft(wide, size) * scipy.fft.rfft(taps, size), size)[2 * reach : wide.size]
+        turned[_in_silence(wide, min(int(_SILENT_CYCLES * period), reach))[reach:-reach]] = 0
+        cycles = np.arange(start, start + count) * (frequency / rate) % 1
+        envelope = (wide[reach:-reach] + 1j * turned) * np.exp(-2j * np.pi * cycles)
+        return np.asarray(envelope.view(np.float64).reshape(-1, 2))
+
+    return replace(
+        recording,
+        format=f"{recording.format}, real around {with_prefix(frequency, 'Hz')}",
+        fetch=fetch,
+        is_real=False,
+        zero=0.0,
+        frequency=frequency,
+    )
+
+
+def _in_silence(values: RealArray, shortest: int) -> BoolArray:
+    """Which values lie in a run of at least `shortest` zeros."""
+    lengths = np.diff(np.flatnonzero(np.diff(values == 0)) + 1, prepend=0, append=values.size)
+    return np.asarray((lengths >= shortest).repeat(lengths) & (values == 0))
