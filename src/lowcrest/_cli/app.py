@@ -12,6 +12,7 @@ from lowcrest._cli.commands import (
     demodulate,
     design,
     export,
+    flatten,
     mismatch,
     multisine,
     partition,
@@ -23,7 +24,7 @@ from lowcrest._cli.commands import (
 from lowcrest._cli.help import Command, Commands
 
 _JOBS = {
-    "Design": (design, multisine, partition),
+    "Design": (design, flatten, multisine, partition),
     "Play and receive": (export, verify, demodulate),
     "Judge": (analyze, mismatch, simulate, compare, tradeoff),
     "Study": (ccdf, reproduce),

@@ -68,7 +68,7 @@ def progress(description: str, *, compiles: bool = True) -> Iterator[Callable[[f
 
     Work that never `compiles` a kernel is spared the import of Numba.
     """
-    announcing = _announcing_compilation() if compiles else nullcontext()
+    announcing = announcing_compilation() if compiles else nullcontext()
     with (_bar if sys.stderr.isatty() else _log)(description) as report, announcing:
         yield report
 
@@ -100,7 +100,8 @@ def _log(description: str) -> Iterator[Callable[[float], None]]:
     yield report
 
 
-def _announcing_compilation() -> AbstractContextManager[Any]:
+def announcing_compilation() -> AbstractContextManager[Any]:
+    """Within this, the first compilation says that it will take a while."""
     from numba.core import event
 
     said = threading.Lock()  # Taken once and never released; compilation starts on any worker thread.

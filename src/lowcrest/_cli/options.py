@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any
 
 from typer import Option
@@ -71,14 +71,20 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     flat = [
         member.replace(kind=member.KEYWORD_ONLY)
         for name, parameter in declared.items()
-        for member in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
+        for member in (_options(groups[name]).values() if name in groups else [parameter])
     ]
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        built = {name: group(**{f.name: values.pop(f.name) for f in fields(group)}) for name, group in groups.items()}
+        built = {name: group(**{key: values.pop(key) for key in _options(group)}) for name, group in groups.items()}
         command(**values, **built)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return run
+
+
+def _options(group: Any) -> dict[str, inspect.Parameter]:
+    """A group's fields, but for any that it inherits and lists as `omitted`. Those keep their defaults."""
+    omitted = getattr(group, "omitted", ())
+    return {name: member for name, member in inspect.signature(group).parameters.items() if name not in omitted}

@@ -64,7 +64,8 @@ def _raw(path: Path, blocks: Iterable[Codes], header: Header) -> None:
 
 
 def _npy(path: Path, blocks: Iterable[Codes], header: Header) -> None:
-    fields = {"descr": "<c16" if header.channels == 2 else "<f8", "fortran_order": False, "shape": (header.size,)}
+    dtype = np.result_type(header.component, np.complex64) if header.channels == 2 else np.dtype(header.component)
+    fields = {"descr": dtype.str, "fortran_order": False, "shape": (header.size,)}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, fields)
         file.writelines(codes.data for codes in blocks)

@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -62,6 +62,8 @@ class Problem:
     train: bool
     pri: float | None
     frame: FrameFacts | None = field(repr=False)
+    _has_tail: ClassVar[bool] = True
+    """The last symbol's falling ramp is sent."""
 
     def __init__(
         self,
@@ -136,8 +138,8 @@ def waveform_of(problem: Problem, symbols: ArrayLike) -> Waveform:
 
 def transmitter(problem: Problem) -> Transmitter:
     """The chain that the problem's pulses go through. It is cheap to make, and prepares its filter on first use."""
-    shape, taps = problem.symbols.shape[-2:], problem.transmit_filter
-    return Transmitter(shape, problem.oversampling, problem.prefix, problem.window, taps, problem.loop)
+    shape, taps, tail = problem.symbols.shape[-2:], problem.transmit_filter, problem._has_tail
+    return Transmitter(shape, problem.oversampling, problem.prefix, problem.window, taps, problem.loop, tail)
 
 
 def data_cells(problem: Problem) -> BoolArray:

@@ -24,7 +24,8 @@ class Transmitter:
         prefix: One for each symbol, at the FFT rate, as is `window`.
         length: Samples in a symbol without its prefix.
         nominal_size: Samples in all symbols with their prefixes. Mean power is energy over this.
-        size: Samples before the filter: the last symbol's window runs on past the nominal size, in a loop too.
+        size: Samples before the filter: the last symbol's window runs on past the nominal size, in a loop too,
+            unless there is no `tail`.
         output_size: Samples after the filter, whose tail wraps around in a loop.
     """
 
@@ -36,6 +37,7 @@ class Transmitter:
         window: int = 0,
         taps: ComplexArray | None = None,
         loop: bool = False,
+        tail: bool = True,
     ) -> None:
         symbols, carriers = shape
         self.shape, self.oversampling = (symbols, carriers), oversampling
@@ -43,7 +45,7 @@ class Transmitter:
         self.window, self.taps, self.loop = window, taps, loop
         self.length = oversampling * carriers
         self.nominal_size = symbols * self.length + oversampling * sum(self.prefix)
-        self.size = self.nominal_size + oversampling * window
+        self.size = self.nominal_size + oversampling * window * tail
         self.output_size = self.size if taps is None or loop else self.size + taps.size - 1
 
     @property
@@ -106,12 +108,14 @@ class Transmitter:
         samples: ComplexArray = np.concatenate([extended, np.zeros((*batch, self.ramp.size))], -1)
         samples[..., self._overlaps[:-1]] *= self.ramp
         samples[..., self._overlaps[1:]] += symbols[..., : self.ramp.size] * self.ramp[::-1]
-        return samples
+        return samples[..., : self.size]
 
     def modulate_adjoint(self, gradient: ComplexArray) -> ComplexArray:
         if self.is_bare:
             return demodulate(gradient, self.shape[1], self.length) * self.length
         batch, longest = gradient.shape[:-1], self._kept.shape[1] - self.length
+        if cut := self.nominal_size + self.ramp.size - self.size:
+            gradient = np.pad(gradient, [*[(0, 0)] * len(batch), (0, cut)])
         faded = gradient[..., : self.nominal_size].astype(np.complex128)
         faded[..., self._overlaps[:-1]] *= self.ramp
         extended = np.zeros((*batch, *self._kept.shape), dtype=np.complex128)

@@ -46,7 +46,7 @@ class Layout:
 def build_layout(document: Document, *, trials: int | None = None) -> Layout:
     """The frame and the cells of one pulse or one train; or of up to `trials` pulses, where their data differs."""
     document.refuse_rivals()
-    keys, plan, standard = document.symbols, carrier_plan(document), _standard(document)
+    keys, plan, standard = document.symbols, carrier_plan(document), standard_frame(document)
     keys.refuse_rivals()
     plan = replace(plan, count=standard.fft_size) if standard else plan
     notes = _version_notes(document)
@@ -127,7 +127,7 @@ def _tabled(document: Document, plan: CarrierPlan, notes: list[str], *, is_batch
             raise InputError(f"There are {given.shape[-2]} rows, but symbols.count is {keys.count}.")
         shape = (keys.count or given.shape[-2], given.shape[-1])
         require_size("The cells", math.prod(batch) * math.prod(shape), MAX_PULSE_SAMPLES, "Lower symbols.count.")
-    frame, oversampling = _frame(document, plan, _standard(document, shape[0]), shape)
+    frame, oversampling = _frame(document, plan, standard_frame(document, shape[0]), shape)
     cells = np.broadcast_to(np.where(frame.data_mask, given, frame.pilots), (*batch, *shape))
     is_lost = (np.nan_to_num(given) != 0) & ~frame.data_mask & ~np.isclose(given, frame.pilots, rtol=1e-3, atol=0)
     is_lost &= ~plan.numbering.mask("jammed", plan.jammed, shape)  # Jamming is meant to overrule the table.
@@ -141,7 +141,7 @@ def _tabled(document: Document, plan: CarrierPlan, notes: list[str], *, is_batch
     return Layout(plan, frame, oversampling, cells, notes=[*notes, *_standard_notes(document, frame)])
 
 
-def _standard(document: Document, symbols: int | None = None) -> Frame | None:
+def standard_frame(document: Document, symbols: int | None = None) -> Frame | None:
     """The standard's own frame, if the spec names one."""
     if document.frame is None:
         return None

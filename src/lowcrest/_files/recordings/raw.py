@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -130,9 +131,14 @@ def interleaved(data: Extent, datatype: str, *, channels: int = 1, channel: int 
 
 def raw_datatype(request: Request) -> str | None:
     """The type that the user gave, or else the one that a suffix such as .cu8 stands for."""
-    suffix = request.path.suffix.lower().removeprefix(".")
+    return request.datatype or suffix_datatype(request.path)
+
+
+def suffix_datatype(path: Path) -> str | None:
+    """The type of raw samples that a file's name stands for, if any."""
+    suffix = path.suffix.lower().removeprefix(".")
     name = _SUFFIXES.get(suffix) or _ALIASES.get(suffix, suffix)
-    return request.datatype or (name if _DATATYPE.fullmatch(name) else None)
+    return name if _DATATYPE.fullmatch(name) else None
 
 
 def rival_type(data: Extent, datatype: str) -> str:

@@ -47,7 +47,7 @@ def _framing(source: Signal, chain: Transmitter) -> Runs:
         weights,
         sources=row * source.shape[-1] + own + np.hstack([length - prefix, zero, zero]),
         targets=row * target.shape[-1] + np.hstack([start, start + prefix, end]),
-        lengths=np.hstack([prefix, zero + length, zero + ramp.size]),
+        lengths=np.hstack([prefix, zero + length, np.minimum(ramp.size, chain.size - end)]),
         first_weights=[0, ramp.size, ramp.size + length],
     )
 

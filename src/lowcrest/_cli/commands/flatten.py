@@ -1,0 +1,215 @@
+"""`lowcrest flatten`."""
+
+import sys
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, redirect_stdout
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lowcrest._cli import flags
+from lowcrest._cli.commands.design import LIMIT_MISSED
+from lowcrest._cli.console import announcing_compilation, print_json, print_notes, print_table, progress
+from lowcrest._cli.interrupt import INTERRUPTED
+from lowcrest._cli.options import Count, Force, Json, SampleOptions, Start, Threads, grouped, text
+
+if TYPE_CHECKING:
+    from lowcrest._files.recordings.recording import Recording
+    from lowcrest._flatten.flatten import Flattened
+    from lowcrest._flatten.intake import Intake, Rows
+    from lowcrest._flatten.stream import Stream
+
+_BEHIND_SECONDS = 0.5
+"""How far a pipe falls behind the air before that is said at once, and not only at the end."""
+
+
+@dataclass(frozen=True)
+class Signal(flags.Cells):
+    heading = "The signal, and what may change"
+    first = ("frame", "fft_size", "prefix", "reserved", "reserved_share", "evm", "window")
+    omitted = ("symbols", "code", "data", "scramble", "sample_rate", "jammed")
+
+    fft_size: Annotated[str | None, text("N", "Samples in a symbol, without its prefix; or a standard's, as 8K.")] = (
+        None
+    )
+    reserved: Annotated[
+        str | None, text("LIST", "Carriers to fill where they are empty: 0..143, or =-26..-22. Or idle, for all.")
+    ] = None
+    pilots: Annotated[str | None, text("LIST", "Carriers that keep their values: =-21,-7,7,21.")] = None
+    window: Annotated[
+        int | None, text("N", "Samples over which symbols fade into each other.  [default: as in the input]")
+    ] = None
+    oversampling: Annotated[int | None, text("N", "Sample rate over FFT rate.  [default: from the rates, or 1]")] = None
+    carrier_spacing: Annotated[str | None, text("HZ", "For nr; else it follows from the sample rate.")] = None
+    symbol_count: Annotated[int | None, text("M", "Symbols in a frame, over which the budgets are pooled.")] = None
+    informative: Annotated[str | None, text("LIST", "Data carriers. The others are reserved, as in design.")] = None
+    amplitude: Annotated[str | None, text("LOW,HIGH", "Bounds on each filled cell, over the data's rms.")] = None
+    peak_evm: Annotated[str | None, text("EVM", "The most that one data cell may move.")] = None
+
+
+@dataclass(frozen=True)
+class Limiting(flags.Transmitter):
+    heading = "Further limits, on each pulse"
+    omitted = ("filter", "low_pass", "pri", "converter", "loop", "train")
+
+
+@grouped
+def command(
+    *,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Any file that analyze reads; a FIFO; or - for a pipe.")],
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="A file, in the input's type; a FIFO; or -.")
+    ] = None,
+    signal: Signal,
+    limiting: Limiting,
+    solving: flags.Solving,
+    start: Start = None,
+    count: Count = None,
+    reading: SampleOptions,
+    threads: Threads = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Lower the peaks of another program's OFDM signal, in a file or a pipe.
+
+    The output has the same length, timing and type, and the signal's own receiver decodes it unchanged. With -o -, the
+    report goes to standard error. The exit code is 2 for bad input, and 3 if a limit was missed.
+    """
+    from lowcrest._atomic import check_writable, writing
+    from lowcrest._batches.run import thread_count
+    from lowcrest._files.source import user_path
+    from lowcrest._flatten import pipes
+    from lowcrest._flatten.flatten import outcome
+    from lowcrest._flatten.output import Output
+    from lowcrest._flatten.plan import Job
+    from lowcrest._flatten.stream import Stream
+    from lowcrest._specs.assembly import build_solver
+    from lowcrest._specs.foreign import foreign_frame
+
+    idle = (signal.reserved or "").strip().lower() == "idle"
+    signal = replace(signal, reserved=None) if idle else signal
+    document = flags.document(flags.Base(), signal, limiting, solving, seed=solving.seed or 0)
+    is_live, to_pipe = pipes.is_pipe(file), bool(output and pipes.is_pipe(output))
+    with ExitStack() as stack:
+        recording, intake, rate = _opened(stack, file, reading, start=start, count=count)
+        frame, oversampling, limits = foreign_frame(document, rate)
+        job = Job(
+            frame=frame,
+            oversampling=oversampling,
+            limits=limits,
+            solver=build_solver(document),
+            idle=idle,
+            seed=document.seed,
+            threads=thread_count(threads),
+        )
+        rate = rate or job.sample_rate * bool(document.frame or document.carrier_spacing or document.bandwidth)
+        kept, notes = None, intake.notes
+        if output and not to_pipe:
+            kept = Output(path=user_path(output), coding=intake.coding, source=recording, sample_rate=rate)
+            check_writable(*kept.files, overwrite=force)
+        report = stack.enter_context(announcing_compilation() if is_live else progress("Flattening"))
+        stream = Stream(intake, job, None if is_live else report)
+        pieces = stack.enter_context(closing(stream.rows()))
+        watch = _Watch(stream, rate if is_live or to_pipe else 0, is_live=is_live)
+        if kept:
+            with writing(*kept.files, overwrite=force) as drafts:
+                kept.write(drafts, watch.over(pieces))
+        elif not output:
+            deque(watch.over(pieces), maxlen=0)
+        else:
+            with watch.ending_on_ctrl_c():
+                if not pipes.write_pipe(output, watch.over(pieces)):
+                    notes.append("The output's reader closed the pipe, so the rest of the input was left.")
+
+    if not stream.tally.symbols:
+        print_notes(notes)
+        return
+    result, speed = outcome(stream.tally), stream.speed(rate)
+    notes, files = [*notes, *result.notes, *watch.slowness(0)], kept.files if kept else [output] * bool(output)
+    with redirect_stdout(sys.stderr if output and pipes.is_standard_output(output) else sys.stdout):
+        if as_json:
+            source = {"samples": stream.tally.size, "sample_rate": rate or None, "solver": job.solver.name}
+            print_json(result.figures | source | {"speed": speed, "notes": notes, "files": files})
+        else:
+            written = ", ".join(map(str, files)) or "nothing; add -o FILE to keep the samples"
+            print(result, end="\n\n")
+            print_table([*_facts(result, rate, speed, is_piped=is_live or to_pipe), ("Wrote", written)])
+        print_notes(notes)
+    if watch.is_interrupted or result.status == "limit-missed":
+        raise typer.Exit(INTERRUPTED if watch.is_interrupted else LIMIT_MISSED)
+
+
+def _opened(
+    stack: ExitStack, file: str, reading: SampleOptions, *, start: str | None, count: str | None
+) -> tuple["Recording | None", "Intake", float]:
+    """The recording, unless the input is a pipe; its samples; and their rate, or 0."""
+    from lowcrest._errors import InputError, finite_number
+    from lowcrest._files.recordings.registry import open_recording
+    from lowcrest._files.units import hertz
+    from lowcrest._flatten.intake import Intake
+    from lowcrest._flatten.pipes import is_pipe, piped_intake
+
+    if not is_pipe(file):
+        opened = open_recording(file, start=start, count=count, needs_rate=False, **vars(reading))
+        recording = stack.enter_context(opened)
+        return recording, Intake.of_recording(recording), recording.sample_rate
+    for name, value in (vars(reading) | {"start": start, "count": count}).items():
+        if value is not None and name not in ("sample_rate", "datatype"):
+            raise InputError(f"--{name.replace('_', '-')} chooses samples in a file. A pipe is read whole: drop it.")
+    rate = finite_number("The sample rate", hertz(reading.sample_rate), above=0) if reading.sample_rate else 0
+    return None, piped_intake(file, reading.datatype), rate
+
+
+@dataclass
+class _Watch:
+    """Over a stream that must keep up with `rate`, unless that is 0, and that Ctrl-C may end if it `is_live`."""
+
+    stream: "Stream"
+    rate: float
+    is_live: bool
+    is_interrupted: bool = False
+
+    def over(self, pieces: Iterator["Rows"]) -> Iterator["Rows"]:
+        """The pieces, with a note as soon as they are well behind the air."""
+        notes: list[str] = []
+        with self.ending_on_ctrl_c():
+            for rows in pieces:
+                yield rows
+                if not notes and (notes := self.slowness(_BEHIND_SECONDS)):
+                    print_notes(notes)
+
+    @contextmanager
+    def ending_on_ctrl_c(self) -> Iterator[None]:
+        """A live stream has no other end, so what has been made of it is kept and reported."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not (self.is_live and self.stream.tally.symbols):
+                raise
+            self.is_interrupted = True
+
+    def slowness(self, seconds: float) -> list[str]:
+        """A note if the work has fallen more than that far behind."""
+        speed = self.stream.speed(self.rate)
+        if not speed or self.stream.seconds * (1 - speed) <= seconds:
+            return []
+        mend = "fewer --rounds" if self.stream.job.solver.name == "clip-filter" else "--solver clip-filter"
+        return [f"This runs slower than the air, at {speed:.2g} times its rate. Use {mend}, or more cores."]
+
+
+def _facts(result: "Flattened", rate: float, speed: float | None, *, is_piped: bool) -> Iterator[tuple[str, str]]:
+    from lowcrest._words import with_prefix
+
+    bursts = f"{result.bursts:,} burst{'s' * (result.bursts > 1)}"
+    yield "Flattened", f"{result.symbols:,} symbols in {bursts}, with a window of {result.window}"
+    if result.filled_cells:
+        yield "Filled", f"{result.filled_cells:,} empty cells, with {result.reserved_share:.1%} of the energy"
+    if result.silent_samples or result.other_samples:
+        yield "Passed through", f"{result.silent_samples:,} silent samples and {result.other_samples:,} others"
+    if is_piped:
+        lasting = f" ({with_prefix(float(f'{result.latency / rate:.3g}'), 's')})" if rate else ""
+        yield "Latency", f"at most {result.latency:,} samples{lasting}, and the time to design a block"
+    if speed:
+        yield "Speed", f"{speed:.3g} times the air's rate"

@@ -1,0 +1,1 @@
+"""Lowering the peaks of an OFDM signal that another program made, as it streams past."""

@@ -1,0 +1,194 @@
+"""`flatten`, and what it returns."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lowcrest._batches.run import thread_count
+from lowcrest._errors import InputError, number_array
+from lowcrest._flatten.intake import Coding, Intake, Samples
+from lowcrest._flatten.plan import Job
+from lowcrest._flatten.stream import Stream
+from lowcrest._flatten.tally import Figures, Tally
+from lowcrest._flatten.tracking import look_ahead
+from lowcrest._frames.frame import Frame
+from lowcrest._model.limits import Limits, moves_data
+from lowcrest._model.scoring.card import ROWS, as_text
+from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.solver import Solver
+from lowcrest._types import ArrayLike, Progress
+
+_NOTICED_DB = 0.1
+_WORSE_DB = 3.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Flattened:
+    """What `flatten` returns. It prints as the main rows of a scorecard.
+
+    Attributes:
+        samples: With the input's length, timing, type and scale of data cells.
+        before, after: The scorecard's `played_pmepr_db`, `adjacent_db`, `matched_snr_db`, `peak_sidelobe_db`, `evm` and
+            `data_power_db`; and `symbols_pmepr_db`, which leaves out the stretches that passed through.
+        symbols, bursts: How many were found and flattened.
+        silent_samples, other_samples: How many passed through unchanged.
+        filled_cells, reserved_share: The empty cells that could be filled, and their part of the energy of all cells.
+        saturated: Integers that stopped at the end of their range.
+        window: Samples at the FFT rate over which the first burst's symbols fade into each other.
+        latency: The most input that must follow a sample before it is written, in samples.
+        status: "limit-missed" if any pulse missed a limit, and otherwise "flattened".
+        notes: Sentences that the user should see.
+    """
+
+    samples: Samples
+    before: Figures
+    after: Figures
+    symbols: int
+    bursts: int
+    silent_samples: int
+    other_samples: int
+    filled_cells: int
+    reserved_share: float
+    saturated: int
+    window: int
+    latency: int
+    status: str
+    notes: tuple[str, ...]
+
+    @property
+    def played_pmepr_db(self) -> float:
+        """Of the output."""
+        return self.after.played_pmepr_db
+
+    @property
+    def evm(self) -> float:
+        return self.after.evm
+
+    def __repr__(self) -> str:
+        """The scorecard's main rows."""
+        columns = {"before": dataclasses.asdict(self.before), "after": dataclasses.asdict(self.after)}
+        return as_text(columns, [name for name in ROWS if name in columns["after"]])
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """All but the samples, for JSON."""
+        sides = {"scorecard": {"before": dataclasses.asdict(self.before), "after": dataclasses.asdict(self.after)}}
+        return sides | {name: value for name, value in vars(self).items() if name not in ("samples", "before", "after")}
+
+
+def flatten(
+    samples: ArrayLike,
+    frame: Frame,
+    *,
+    limits: Limits | None = None,
+    solver: Solver | None = None,
+    idle: bool = False,
+    oversampling: int = 1,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Flattened:
+    """Lower the peaks of an OFDM signal that another program made, so that its own receiver still decodes it.
+
+    The symbols are found from their cyclic prefixes. Whatever is not one of them passes through unchanged.
+
+    Args:
+        samples: The transmitter's own, along one axis.
+        frame: Gives the FFT size, the prefixes and the output's window. Its reserved cells are filled where the signal
+            leaves them empty, and its pilots keep whatever values the signal has there. All else that is sent is data.
+        limits: As for a design. They hold for each frame, or for a few together if frames are short. Amplitudes are in
+            units of the data's rms.
+        idle: Fill every empty cell in the band.
+        oversampling: The samples' rate over the frame's FFT rate.
+        solver, seed, threads, progress: As in `design`.
+
+    >>> cells = lc.random_symbols("qpsk", (8, 64)) * (abs(np.arange(-32, 32)) < 27)
+    >>> sent = lc.Waveform(cells, oversampling=1, prefix=16)
+    >>> frame = lc.Frame(fft_size=64, prefix=16, window=2)
+    >>> flat = lc.flatten(sent.samples, frame, limits=lc.Limits(evm=0.175), solver=lc.MinPMEPR(effort="low"))
+    >>> flat.symbols, flat.samples.shape, flat.before.played_pmepr_db - flat.after.played_pmepr_db > 3
+    (8, (640,), True)
+    """
+    job = Job(
+        frame=frame,
+        oversampling=oversampling,
+        limits=Limits() if limits is None else limits,
+        solver=MinPMEPR() if solver is None else solver,
+        idle=bool(idle),
+        seed=seed,
+        threads=thread_count(threads),
+    )
+    given = number_array("samples", samples, kinds="iufc")
+    if not given.size or given.size != max(given.shape, default=0):
+        raise InputError(
+            f"samples has shape {given.shape}. Give one signal, along one axis, with I and Q as I + 1j * Q."
+        )
+    flat = np.ascontiguousarray(given).reshape(-1)
+    coding = Coding(flat.real.dtype, is_real=flat.dtype.kind != "c")
+    intake = Intake.of_rows(flat.view(coding.dtype).reshape(-1, coding.width), coding)
+    stream, made = Stream(intake, job, progress), np.empty_like(flat)
+    with closing(stream.rows()) as pieces:
+        for rows in pieces:
+            made[stream.tally.size - len(rows) : stream.tally.size] = rows.view(flat.dtype)[:, 0]
+    return outcome(stream.tally, made.reshape(given.shape))
+
+
+def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
+    """The result of a stream that has ended."""
+    assert tally.first
+    sums, (before, after) = tally.sums, tally.figures()
+    return Flattened(
+        samples=np.zeros(0, tally.coding.precision) if samples is None else samples,
+        before=before,
+        after=after,
+        symbols=tally.symbols,
+        bursts=tally.bursts,
+        silent_samples=tally.silence,
+        other_samples=tally.foreign,
+        filled_cells=sums.filled_cells,
+        reserved_share=sums.filled / (sums.data + sums.pilots + sums.filled),
+        saturated=tally.saturated,
+        window=tally.first.plan.window,
+        latency=look_ahead(tally.job),
+        status="limit-missed" if sums.missed else "flattened",
+        notes=tuple(_notes(tally, before, after)),
+    )
+
+
+def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
+    job, sums = tally.job, tally.sums
+    if sums.missed:
+        yield f"{sums.missed:,} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
+    if job.asks_to_fill and not sums.filled_cells:
+        yield (
+            "Nothing was filled: the signal uses every cell that is reserved. Carrier numbers are signed, with 0 at "
+            "the centre; --reserved idle (idle=True) fills whichever are empty."
+            + " With no EVM budget either, the cells are unchanged."
+            * (not moves_data(job.limits))
+        )
+    if after.played_pmepr_db > after.symbols_pmepr_db + _NOTICED_DB:
+        yield (
+            f"The highest peak lies in the {tally.foreign:,} samples that are no whole symbols of this frame, and that "
+            f"passed through. The flattened symbols reach {after.symbols_pmepr_db:.2f} dB."
+        )
+    if tally.saturated:
+        yield f"{tally.saturated:,} values were held at the end of the integers' range. Lower the input's level."
+    elif before.data_power_db and after.data_power_db and before.data_power_db > after.data_power_db + _NOTICED_DB:
+        yield (
+            f"The output's peak is {before.data_power_db - after.data_power_db:.2f} dB above the input's, since "
+            "filling adds power. Check that the converter has room for it, or lower --reserved-share."
+        )
+    if before.adjacent_db and after.adjacent_db and after.adjacent_db > before.adjacent_db + _WORSE_DB:
+        yield (
+            f"The adjacent channel rose from {before.adjacent_db:.1f} to {after.adjacent_db:.1f} dB. Give a longer "
+            "--window, or bound it with --adjacent. A filter that the input had been through must be applied again."
+        )
+    if after.peak_sidelobe_db > before.peak_sidelobe_db + _WORSE_DB:
+        yield (
+            f"The peak range sidelobe rose from {before.peak_sidelobe_db:.1f} to {after.peak_sidelobe_db:.1f} dB. "
+            "For a radar, lower --reserved-share or bound --amplitude."
+        )

@@ -1,0 +1,101 @@
+"""The peak that a converter makes of a stream, measured for a small part of the cost of interpolating all of it.
+
+A short compiled interpolator ranks the pieces of the stream. The few that may hold the peak are kept, with the samples
+on either side, and measured exactly at the end.
+"""
+
+import heapq
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lowcrest._flatten.intake import Samples
+from lowcrest._jit.compile import kernel
+from lowcrest._jit.lanes import WIDTH, inner, largest, load, load_at, maximum, mul_add, unweave
+from lowcrest._signal.converter import peak_within
+from lowcrest._signal.interpolation import sinc_taps
+
+_MARGIN = 2**10
+"""Samples on each side of a piece that count towards its exact peak."""
+
+_KEPT = 6
+_DOUBT = 1.12
+"""The most by which the short interpolator may underrate one piece's peak power against another's."""
+
+_REACH = 8
+_TAPS = sinc_taps([0.25, 0.5, 0.75], _REACH, kaiser_beta=3)
+
+
+class _Piece(NamedTuple):
+    """`samples` with a margin, whose own part runs from `start` to `stop`."""
+
+    rough_peak: float
+    number: int
+    samples: Samples
+    start: int
+    stop: int
+
+
+class PeakMeter:
+    """Takes a stream piece by piece. Its symbols, and what lies between them, have a peak each."""
+
+    def __init__(self, precision: np.dtype[Any]) -> None:
+        self._behind: Samples = np.zeros(_MARGIN, precision)
+        self._waiting: deque[tuple[Samples, bool]] = deque()
+        self._ahead, self._count = 0, 0
+        self._kept: dict[bool, list[_Piece]] = {True: [], False: []}
+        self._taps = _TAPS.astype(self._behind.real.dtype)
+
+    def add(self, samples: Samples, *, are_symbols: bool) -> None:
+        self._waiting.append((samples, are_symbols))
+        self._ahead += samples.size
+        while self._ahead - self._waiting[0][0].size >= _MARGIN:
+            self._rank()
+
+    def finish(self) -> None:
+        """The stream has ended, and silence follows."""
+        self.add(np.zeros(_MARGIN, self._behind.dtype), are_symbols=False)
+
+    def peak(self, *, of_symbols: bool) -> float:
+        """The highest power between the samples too."""
+        kept = self._kept[of_symbols]
+        rivals = (piece for piece in kept if piece.rough_peak * _DOUBT >= max(kept).rough_peak)
+        exact = (peak_within(each.samples.astype(np.complex128), each.start, each.stop) for each in rivals)
+        return max(exact, default=0.0) ** 2
+
+    def _rank(self) -> None:
+        samples, are_symbols = self._waiting.popleft()
+        self._ahead, self._count, parts, wanted = self._ahead - samples.size, self._count + 1, [], _MARGIN
+        for following, _ in self._waiting:
+            parts.append(following[:wanted])
+            if not (wanted := wanted - parts[-1].size):
+                break
+        piece = np.concatenate([self._behind, samples, *parts])
+        self._behind, kept = piece[-2 * _MARGIN : -_MARGIN], self._kept[are_symbols]
+        # The intervals that lead into and out of a burst count as lying between bursts.
+        start, stop = _MARGIN - (not are_symbols), _MARGIN + samples.size - (are_symbols > self._waiting[0][1])
+        rough = _rough_peak(piece, start, stop, WIDTH * 16 // piece.itemsize, self._taps)
+        if rough > 0:
+            keep = heapq.heappush if len(kept) < _KEPT else heapq.heappushpop
+            keep(kept, _Piece(rough, self._count, piece, start, stop))
+
+
+@kernel
+def _rough_peak(samples: Any, start: int, stop: int, lanes: int, taps: Any) -> float:
+    """The highest power at four points to a sample, from `start` to `stop`, or for at least one vector's length."""
+    first = load_at(samples, start)
+    peak = inner(first, first)
+    for step in range(start, stop, lanes):
+        at = min(step, max(stop - lanes, start))
+        here = load_at(samples, at)
+        quarter = half = rest = here * 0
+        for k in range(2 * _REACH):
+            near = load(samples[at + k + 1 - _REACH :], 0)
+            quarter = mul_add(near, taps[0, k], quarter)
+            half = mul_add(near, taps[1, k], half)
+            rest = mul_add(near, taps[2, k], rest)
+        quarter, half, rest = unweave(quarter), unweave(half), unweave(rest)
+        peak = maximum(maximum(peak, inner(here, here)), maximum(inner(quarter, quarter), inner(half, half)))
+        peak = maximum(peak, inner(rest, rest))
+    return largest(peak)  # type: ignore[no-any-return]
