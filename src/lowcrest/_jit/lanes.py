@@ -212,15 +212,17 @@ def sqrt(_: Any, value: Any) -> Any:
 
 @_operation
 def rough_rsqrt(_: Any, value: Any) -> Any:
-    """1 / sqrt(value) to at least 14 bits, for doubles within single precision's range."""
+    """1 / sqrt(value) to at least 14 bits, for values within single precision's range."""
 
     def emit(builder: Any, a: list[Any]) -> list[Any]:
+        width = value.width
         if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(","):
-            return [_call(builder, "llvm.x86.avx512.rsqrt14.pd.512", a[0], a[0], ir.IntType(8)(-1))]
-        single = ir.VectorType(ir.FloatType(), WIDTH)
-        root = _call(builder, f"llvm.sqrt.v{WIDTH}f32", builder.fptrunc(a[0], single))
+            name = f"llvm.x86.avx512.rsqrt14.{'pd' if width == WIDTH else 'ps'}.512"
+            return [_call(builder, name, a[0], a[0], ir.IntType(width)(-1))]
+        single = ir.VectorType(ir.FloatType(), width)
+        root = _call(builder, f"llvm.sqrt.v{width}f32", builder.fptrunc(a[0], single))
         root.fastmath.add("fast")
-        return [builder.fpext(builder.fdiv(single([1.0] * WIDTH), root, flags=("fast",)), a[0].type)]
+        return [builder.fpext(builder.fdiv(single([1.0] * width), root, flags=("fast",)), a[0].type)]
 
     return value(value), _lowering(emit)
 

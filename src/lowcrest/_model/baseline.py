@@ -1,7 +1,12 @@
 """What a design is to be compared with: the same cells sent through the same chain without it."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from lowcrest._model.budget import evm_limit
+from lowcrest._model.clipping import ROUNDS, clipping
+from lowcrest._model.limits import Limits, moves_data
 from lowcrest._model.problem import (
     Problem,
     active_cells,
@@ -12,6 +17,7 @@ from lowcrest._model.problem import (
     waveform_of,
 )
 from lowcrest._model.transmission import Transmission
+from lowcrest._sizes import MAX_CLIPPED_CARRIERS
 from lowcrest._types import BoolArray, ComplexArray, PerPulse, RealArray
 
 _STREAM = 0xBA5E
@@ -54,6 +60,26 @@ def unreserved(problem: Problem, *, seed: int = 0) -> Baseline:
         amplitudes = np.where(lower > 0, lower, np.minimum(upper, lower.max((-2, -1), keepdims=True)))
         cells = np.where(empty, amplitudes * np.exp(2j * np.pi * turns), cells)
     return Unreserved(problem=problem, waveform=filled(problem, np.where(active_cells(problem), cells, 0)))
+
+
+def clipped(plain: Baseline) -> Baseline | None:
+    """The `unreserved` pulses, clipped and filtered at their problem's EVM, or else at their constellation's limit.
+
+    Its problem has those pulses as its ideal cells, and reserves nothing. None if a pulse has no data to distort, if
+    no EVM is known, or if the symbols are too wide to clip.
+    """
+    problem, carriers = plain.problem, plain.problem.symbols.shape[-1]
+    if not data_cells(problem).any((-2, -1)).all() or carriers > MAX_CLIPPED_CARRIERS:
+        return None
+    limits = problem.limits if moves_data(problem.limits) else Limits()
+    if (evm := limits.evm or evm_limit(problem)) is None and limits.peak_evm in (None, np.inf):
+        return None
+    limits = Limits(evm=evm, peak_evm=limits.peak_evm)
+    problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)
+    pulses = clipping(problem, ROUNDS)
+    for part in pulses.parts:
+        pulses.design(part)
+    return Baseline(problem=problem, waveform=waveform_of(problem, pulses.sent.reshape(problem.symbols.shape)))
 
 
 def rate_given_up(problem: Problem) -> PerPulse:

@@ -54,11 +54,11 @@ class Result(Transmission):
         problem, solver, seed: What was asked. Designing with them again gives the same result.
         waveform: The designed pulses, with prefix and window, before any filter.
         status: "converged"; "iteration-limit" (one of the paper's solvers ran out of steps); "effort-spent"
-            (`MinPMEPR` did all the work it was given, and more might gain a little); "time-limit"; or "limit-missed"
-            (see `checks`).
+            (`MinPMEPR` or `ClipFilter` did all the work it was given, and more might gain a little); "time-limit"; or
+            "limit-missed" (see `checks`).
         iterations: Steps taken; for `MinPMEPR`, gradients evaluated.
         history: Filled by `TRCVE(history=True)`.
-        default_share: The limit on the reserved share that `MinPMEPR` applied because the problem set no budget.
+        default_share: The limit on the reserved share that the solver applied because the problem set no budget.
 
     >>> result = lc.design(lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10), solver=lc.TRCVE())
     >>> print(f"{result.initial_pmepr:.2f} -> {result.pmepr:.2f} at share {result.reserved_share:.2f}")
@@ -79,6 +79,15 @@ class Result(Transmission):
         The reserved cells carry data too: draws from the pulse's own, decided by the seed. See `rate_given_up`.
         """
         return baseline.unreserved(self.problem, seed=self.seed)
+
+    @cached_property
+    def clipped(self) -> Baseline | None:
+        """`unreserved`, clipped and filtered by `ClipFilter`: what a transmitter that gives up no data would send.
+
+        Its EVM is the problem's or, with none, the limit for its constellation. It keeps the peak EVM, and no other
+        limit. None if a pulse has no data, or if there is neither an EVM budget nor a constellation.
+        """
+        return baseline.clipped(self.unreserved)
 
     @cached_property
     def undesigned(self) -> Baseline:
@@ -103,7 +112,7 @@ class Result(Transmission):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Sentences that the user should see: a default budget, a missed limit, a figure that flatters the design."""
-        return self._notes_with(scorecard_of({"unreserved": self.unreserved, "designed": self}))
+        return self._notes_with(scorecard_of(columns_of(self)))
 
     def __str__(self) -> str:
         return f"{self._heading}\n{scorecard(self)}"
@@ -124,7 +133,8 @@ class Result(Transmission):
 
 def columns_of(result: Result) -> dict[str, Transmission]:
     """What a result is compared with, and then itself, under the names of a scorecard's columns."""
-    return {"unreserved": result.unreserved, "designed": result}
+    columns = {"unreserved": result.unreserved, "clipped": result.clipped, "designed": result}
+    return {name: column for name, column in columns.items() if column is not None}
 
 
 def scorecard(result: Result) -> Scorecard:

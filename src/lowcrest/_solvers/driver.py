@@ -36,7 +36,7 @@ def design(
 
     Args:
         problem: The pulses and their limits.
-        solver: `MinPMEPR()` (the default), `TRCVE()`, `TRMax()` or `TRFourth()`.
+        solver: `MinPMEPR()` (the default), `ClipFilter()`, `TRCVE()`, `TRMax()` or `TRFourth()`.
         seed: Decides the random starts.
         threads: How many to use. The default is NUMBA_NUM_THREADS if that is set, else every core.
         progress: Called about ten times a second, on the caller's thread, with the fraction done. An exception that
@@ -51,7 +51,7 @@ def design(
     if not isinstance(problem, Problem):
         raise InputError(f"design takes a Problem, not {type(problem).__name__}. Write Problem(symbols, reserved).")
     if not isinstance(solver, Solver):
-        raise InputError(f"solver must be MinPMEPR(), TRCVE(), TRMax() or TRFourth(), not {solver!r}.")
+        raise InputError(f"solver must be MinPMEPR(), ClipFilter(), TRCVE(), TRMax() or TRFourth(), not {solver!r}.")
     _refuse_unhonoured(problem, solver)
     seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
     batch = Batch.of(problem, default_share)

@@ -5,13 +5,14 @@ import difflib
 from typing import Any
 
 from lowcrest._errors import InputError
+from lowcrest._solvers.clipfilter import ClipFilter
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.paper.trcve import TRCVE
 from lowcrest._solvers.paper.trfourth import TRFourth
 from lowcrest._solvers.paper.trmax import TRMax
 from lowcrest._solvers.solver import Solver
 
-SOLVERS: dict[str, type[Any]] = {solver.name: solver for solver in (MinPMEPR, TRCVE, TRMax, TRFourth)}
+SOLVERS: dict[str, type[Any]] = {solver.name: solver for solver in (MinPMEPR, ClipFilter, TRCVE, TRMax, TRFourth)}
 
 
 def solver_named(name: str, **settings: Any) -> Solver:

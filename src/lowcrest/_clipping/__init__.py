@@ -1,0 +1,1 @@
+"""Iterated clipping and filtering that spends the EVM budget and the reserved cells together."""

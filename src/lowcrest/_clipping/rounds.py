@@ -1,0 +1,308 @@
+"""The compiled rounds, in single precision with a symbol in each lane. `plain.py` says the same in a dozen lines.
+
+A lane's arithmetic never depends on its neighbours, and a pulse's sums are added symbol by symbol. So a pulse's result
+is the same wherever it lies.
+"""
+
+import math
+
+import numpy as np
+
+from lowcrest._clipping.envelope import TINY, Envelope, clip, table
+from lowcrest._clipping.rule import AIM, DATA_STEP, MOMENTUM, RESERVED_STEP, allowance, first_level, schedule, steer
+from lowcrest._jit.buffers import aligned
+from lowcrest._jit.compile import inline
+from lowcrest._jit.lanes import (
+    WIDE,
+    Lanes,
+    below,
+    inner,
+    load,
+    load_real,
+    maximum,
+    mul_add,
+    rough_rsqrt,
+    singles,
+    sqrt,
+    store,
+)
+from lowcrest._jit.structs import Singles, Struct, after, entry
+from lowcrest._types import IntArray, RealArray
+
+FAR = 1e12
+"""A bound that never binds, and whose square is still a single."""
+
+MARGIN = 1e-4
+"""Bounds on amplitudes are drawn in by this fraction, and those on energies by four times it, to cover all rounding."""
+
+_RUN = 256
+"""Long sums are added in runs of this many terms, which keeps their rounding well within the margin."""
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+_SUMS = 6
+_LEVEL, _PULL, _DATA, _RESERVED, _RADIUS = range(_SUMS, _SUMS + 5)
+_ROW_FIELDS = _RADIUS + 1
+"""For each symbol there are six sums, and its pulse's level, pull, factors for both kinds of cell, and radius."""
+
+EVM, PEAK_EVM, SHARE = range(3)
+_ERROR, _FILLING, _FLOOR, _FIXED, _POWER, _ALLOWANCE, _CLIP = range(3, 10)
+PULSE_FIELDS = _CLIP + 1
+"""For each pulse the caller gives three limits. They become budgets of energy for its errors and its reserved cells."""
+
+
+class Rounds(Struct):
+    """The cells of a few pulses, as (groups of 16 symbols, carriers) vectors, and all that their rounds need."""
+
+    envelope: Envelope
+    rounds: int
+    schedule: RealArray
+    ideal: Singles
+    """Zero in reserved cells."""
+    bounds: Singles
+    """1 for a data cell, 0 for a cell that stays, and minus its upper amplitude for a reserved cell."""
+    floors: Singles
+    """The lower amplitudes."""
+    has_floors: bool
+    moves: Singles
+    """The answer, sent - ideal. During a round it holds what was cut off, and then the move before its projection."""
+    now: Singles
+    before: Singles
+    work: Singles
+    rows: Singles
+    stride: int
+    """Between the fields of `rows`."""
+    pulses: RealArray
+    stop: IntArray
+
+
+def rounds_for(plan: Envelope, rounds: int, pulses: int, symbols: int, has_floors: bool, stop: IntArray) -> Rounds:
+    """Room for one thread to work on up to `pulses` pulses of `symbols` symbols."""
+    groups = -(-pulses * symbols // WIDE)
+
+    def vectors(count: int) -> Singles:
+        return aligned(count * WIDE, dtype=np.float32)
+
+    cells = groups * plan.carriers
+    return Rounds(
+        envelope=plan,
+        rounds=rounds,
+        schedule=table(schedule(rounds), np.float64),
+        ideal=vectors(2 * cells),
+        bounds=vectors(cells),
+        floors=vectors(cells if has_floors else 1),
+        has_floors=has_floors,
+        moves=vectors(2 * cells),
+        now=vectors(2 * cells),
+        before=vectors(2 * cells),
+        work=vectors(2 * plan.size),
+        rows=vectors(_ROW_FIELDS * groups),
+        stride=groups * WIDE,
+        pulses=aligned(pulses, PULSE_FIELDS),
+        stop=stop,
+    )
+
+
+@entry
+def _run(self: Rounds, shape: IntArray, _: int) -> None:
+    """Design shape[0] pulses of shape[1] symbols, whose `ideal`, `bounds`, `floors` and limits have been filled in."""
+    pulses, symbols = shape[0], shape[1]
+    groups, plan = (pulses * symbols + WIDE - 1) // WIDE, self.envelope
+    for group in range(groups):
+        _take_stock(self, group)
+    for pulse in range(pulses):
+        _begin(self, pulse, symbols)
+    momentum = 0.0
+    for round_ in range(self.rounds + 1):
+        for group in range(groups):
+            _step(self, group, momentum)
+        for pulse in range(pulses):
+            _share_out(self, pulse, symbols)
+        self.now, self.before = self.before, self.now
+        is_last = round_ == self.rounds or self.stop[0] != 0
+        for group in range(groups):
+            _project(self, group, is_last)
+            if not is_last:
+                first = 2 * WIDE * group * plan.carriers
+                cells, cut, level = after(self.now, first), after(self.moves, first), _field(self, _LEVEL, group)
+                squares, products = clip(plan, round_ & 1, cells, level, self.work, cut)
+                _keep(self, 1, group, squares)
+                _keep(self, 2, group, products)
+        if is_last:
+            return
+        for pulse in range(pulses):
+            _steer(self, pulse, symbols, round_)
+        momentum = self.schedule[4 * round_ + MOMENTUM]
+
+
+@inline
+def _field(self: Rounds, field: int, group: int) -> Lanes:
+    return load_real(after(self.rows, field * self.stride), group)
+
+
+@inline
+def _keep(self: Rounds, field: int, group: int, value: Lanes) -> None:
+    store(after(self.rows, field * self.stride), group, value)
+
+
+@inline
+def _pooled(self: Rounds, field: int, pulse: int, symbols: int) -> float:
+    rows, pooled = after(self.rows, field * self.stride + pulse * symbols), 0.0
+    for symbol in range(symbols):
+        pooled += rows[symbol]
+    return pooled
+
+
+@inline
+def _spread(self: Rounds, field: int, pulse: int, symbols: int, value: float) -> None:
+    rows = after(self.rows, field * self.stride + pulse * symbols)
+    for symbol in range(symbols):
+        rows[symbol] = value
+
+
+@inline
+def _take_stock(self: Rounds, group: int) -> None:
+    """Sum each symbol's energy, that of its data, its cells of both kinds, and the least and most that it may add."""
+    first, end = group * self.envelope.carriers, (group + 1) * self.envelope.carriers
+    energy = data_energy = data = reserved = least = most = singles(0.0)
+    while first < end:
+        run_energy = run_data = run_least = singles(0.0)
+        for n in range(first, min(first + _RUN, end)):
+            cell, bound = load(self.ideal, n), load_real(self.bounds, n)
+            store(self.now, n, cell)
+            power, is_data = inner(cell, cell), maximum(bound, 0.0)
+            run_energy, run_data = run_energy + power, mul_add(power, is_data, run_data)
+            data, reserved = data + is_data, below(bound, 0.0, reserved + 1.0, reserved)
+            most = below(bound, 0.0, mul_add(bound, bound, most), most)
+            if self.has_floors:
+                run_least = mul_add(load_real(self.floors, n), load_real(self.floors, n), run_least)
+        energy, data_energy, least, first = energy + run_energy, data_energy + run_data, least + run_least, first + _RUN
+    for field, value in enumerate((energy, data_energy, data, reserved, least, most)):
+        _keep(self, field, group, value)
+
+
+@inline
+def _begin(self: Rounds, pulse: int, symbols: int) -> None:
+    """Turn a pulse's limits into budgets, set its first level, and start the cells that clipping alone never moves."""
+    own = after(self.pulses, pulse * PULSE_FIELDS)
+    fixed, data_energy = _pooled(self, 0, pulse, symbols), _pooled(self, 1, pulse, symbols)
+    data, reserved = _pooled(self, 2, pulse, symbols), _pooled(self, 3, pulse, symbols)
+    least, most = _pooled(self, 4, pulse, symbols), _pooled(self, 5, pulse, symbols)
+    evm, peak_evm, share = min(own[EVM], FAR), min(own[PEAK_EVM], FAR), own[SHARE]
+    own[_ERROR] = _budget(evm * evm * data_energy)
+    own[_FILLING] = _budget(fixed * share / (1 - share) if share < 1 else most * 2)
+    own[_FLOOR], own[_FIXED] = least, fixed
+    energy = fixed + least + TINY
+    filling = min(own[_FILLING], most, energy * reserved / (symbols * self.envelope.carriers))
+    own[_ALLOWANCE] = allowance(min(evm, peak_evm) ** 2 * data_energy / energy, filling / energy)
+    own[_CLIP] = first_level(own[_ALLOWANCE] * self.schedule[AIM])
+    _spread(self, _RADIUS, pulse, symbols, math.sqrt(_budget(peak_evm * peak_evm * data_energy / max(data, 1.0))))
+    for field in (_PULL, _DATA, _RESERVED):
+        _spread(self, field, pulse, symbols, 0.0)
+
+    for symbol in range(symbols):
+        row = pulse * symbols + symbol
+        own_energy, count = self.rows[row], self.rows[3 * self.stride + row]
+        if count > 0 and (own_energy == 0 or self.rows[4 * self.stride + row] > 0):
+            _chirp(self, row, symbol, math.sqrt(energy / symbols / count) if own_energy == 0 else 0.0)
+
+
+@inline
+def _budget(energy: float) -> float:
+    """Drawn in by the margin. One that is too small for single precision to measure is not spent."""
+    return energy * (1 - 4 * MARGIN) if energy > TINY * 1e6 else 0.0
+
+
+@inline
+def _chirp(self: Rounds, row: int, symbol: int, amplitude: float) -> None:
+    """Give a symbol's reserved cells Newman's phases, at a rate of its own so that no two symbols are alike."""
+    carriers = self.envelope.carriers
+    angle = math.pi * (1 / carriers + symbol * _GOLDEN)
+    cell, turn = 1 + 0j, complex(math.cos(angle), math.sin(angle))
+    rate, lane = turn * turn, row % WIDE
+    for n in range(row // WIDE * carriers, (row // WIDE + 1) * carriers):
+        if self.bounds[n * WIDE + lane] < 0:
+            size = max(amplitude, self.floors[n * WIDE + lane]) if self.has_floors else amplitude
+            self.now[2 * n * WIDE + lane], self.now[(2 * n + 1) * WIDE + lane] = size * cell.real, size * cell.imag
+        cell, turn = cell * turn, turn * rate
+
+
+@inline
+def _step(self: Rounds, group: int, momentum: float) -> None:
+    """Step against what was cut off, bring each cell within its own bounds, and sum what both kinds of cell spend."""
+    carriers, weights = self.envelope.carriers, self.envelope.weights
+    ideal, bounds, moves, now, before = self.ideal, self.bounds, self.moves, self.now, self.before
+    data_step, reserved_step = _field(self, _DATA, group), _field(self, _RESERVED, group)
+    pull, radius = _field(self, _PULL, group), _field(self, _RADIUS, group)
+    errors = fillings = singles(0.0)
+    first = 0
+    while first < carriers:
+        run_errors = run_fillings = singles(0.0)
+        for carrier in range(first, min(first + _RUN, carriers)):
+            n = group * carriers + carrier
+            cell, bound = load(now, n), load_real(bounds, n)
+            slope = cell * (pull * weights[carrier]) - load(moves, n)
+            move = mul_add(cell - load(before, n), momentum, cell - load(ideal, n))
+            move = mul_add(slope, below(bound, 0.0, reserved_step, data_step), move)
+            power = inner(move, move)
+            inverse = rough_rsqrt(power + TINY)
+            factor = maximum(bound * radius, 0.0 - bound) * inverse
+            factor = below(factor, 1.0, factor, 1.0)
+            if self.has_floors:
+                factor = maximum(factor, load_real(self.floors, n) * inverse)
+            store(moves, n, move * factor)
+            power = power * factor * factor
+            run_errors = below(bound, 0.0, run_errors, run_errors + power)
+            run_fillings = below(bound, 0.0, run_fillings + power, run_fillings)
+        errors, fillings, first = errors + run_errors, fillings + run_fillings, first + _RUN
+    _keep(self, 0, group, errors)
+    _keep(self, 1, group, fillings)
+
+
+@inline
+def _share_out(self: Rounds, pulse: int, symbols: int) -> None:
+    """Find the fraction of its energy that each kind of move may keep, and the level at the power that results."""
+    own = after(self.pulses, pulse * PULSE_FIELDS)
+    errors, wanted = _pooled(self, 0, pulse, symbols), _pooled(self, 1, pulse, symbols) - own[_FLOOR]
+    spare = max(own[_FILLING] - own[_FLOOR], 0.0)
+    _spread(self, _DATA, pulse, symbols, own[_ERROR] / errors if errors > own[_ERROR] else 1.0)
+    _spread(self, _RESERVED, pulse, symbols, spare / wanted if wanted > spare else 1.0 if spare else 0.0)
+    own[_POWER] = (own[_FIXED] + own[_FLOOR] + min(wanted, spare)) / symbols + TINY
+    _spread(self, _LEVEL, pulse, symbols, own[_CLIP] * math.sqrt(own[_POWER]))
+
+
+@inline
+def _project(self: Rounds, group: int, is_last: bool) -> None:
+    """Shrink the moves onto both budgets, a reserved cell's only by what it has above its floor. Sum the power."""
+    carriers, weights = self.envelope.carriers, self.envelope.weights
+    ideal, bounds, moves, now = self.ideal, self.bounds, self.moves, self.now
+    kept = _field(self, _RESERVED, group)
+    data_factor, reserved_factor, power = sqrt(_field(self, _DATA, group)), sqrt(kept), singles(0.0)
+    for carrier in range(carriers):
+        n = group * carriers + carrier
+        move = load(moves, n)
+        if self.has_floors:
+            floor = load_real(self.floors, n)
+            reserved_factor = sqrt(kept + (1.0 - kept) * floor * floor / (inner(move, move) + TINY))
+        move = move * below(load_real(bounds, n), 0.0, reserved_factor, data_factor)
+        if is_last:
+            store(moves, n, move)
+        else:
+            cell = load(ideal, n) + move
+            store(now, n, cell)
+            power = mul_add(inner(cell, cell), weights[carrier], power)
+    _keep(self, 0, group, power)
+
+
+@inline
+def _steer(self: Rounds, pulse: int, symbols: int, round_: int) -> None:
+    """Set this round's steps, and the next round's level, from what was cut off."""
+    own, schedule = after(self.pulses, pulse * PULSE_FIELDS), after(self.schedule, 4 * round_)
+    instants = self.envelope.size * self.envelope.phases
+    power, products = _pooled(self, 0, pulse, symbols) + TINY, _pooled(self, 2, pulse, symbols)
+    unit = 1 / (own[_POWER] * symbols * instants)
+    squares = _pooled(self, 1, pulse, symbols) * unit
+    own[_CLIP], boost = steer(own[_CLIP], own[_ALLOWANCE] * schedule[4 + AIM], squares, products * unit)
+    _spread(self, _PULL, pulse, symbols, products / power)
+    _spread(self, _DATA, pulse, symbols, boost * schedule[DATA_STEP] / instants)
+    _spread(self, _RESERVED, pulse, symbols, boost * schedule[RESERVED_STEP] / instants)

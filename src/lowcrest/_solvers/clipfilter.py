@@ -1,0 +1,57 @@
+"""Clipping and filtering as a solver."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from lowcrest._batches.batch import Batch
+from lowcrest._batches.outcome import Outcome
+from lowcrest._batches.run import Run
+from lowcrest._errors import whole_number
+from lowcrest._model.clipping import ROUNDS, clipping
+from lowcrest._model.problem import Problem, default_share
+from lowcrest._solvers.solver import Solver
+from lowcrest._types import IntArray, RealArray
+
+_MOST_ROUNDS = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClipFilter(Solver):
+    """Iterated clipping and filtering that also fills the reserved cells. It is fast enough for a live signal.
+
+    A round clips each symbol's envelope, takes what was cut off back to the cells, steps against it with momentum, and
+    projects onto the EVM budget and the reserved cells' limits, which hold exactly. It always aims at `played_pmepr`,
+    and uses no random numbers. Its default budget for reserved cells is `MinPMEPR`'s.
+
+    Attributes:
+        rounds: How many. Time grows in proportion, and is the same whatever the data.
+
+    >>> cells = lc.random_symbols("qpsk", (14, 256))
+    >>> problem = lc.Problem(cells, range(0, 256, 4), limits=lc.Limits(evm=0.175, reserved_share=0.25))
+    >>> result = lc.design(problem, lc.ClipFilter())
+    >>> bool(result.played_pmepr_db < result.clipped.played_pmepr_db - 1), bool(result.evm <= 0.175)
+    (True, True)
+    """
+
+    name: ClassVar[str] = "clip-filter"
+    _honours: ClassVar = frozenset({"reserved_share", "amplitude", "lower amplitude", "evm", "peak_evm"})
+    _unconverged: ClassVar[str] = "effort-spent"
+
+    rounds: int = ROUNDS
+
+    def __post_init__(self) -> None:
+        vars(self).update(rounds=whole_number("rounds", self.rounds, most=_MOST_ROUNDS))
+
+    def _default_share(self, problem: Problem) -> RealArray | None:
+        return default_share(problem)
+
+    def _solve(self, batch: Batch, run: Run) -> Outcome:
+        problem, outcome = batch.problem, Outcome.blank(batch)
+        pulses = clipping(problem, self.rounds, default_share(problem), run.stop)
+
+        def design(part: IntArray) -> None:
+            pulses.design(part)
+            run.done[part], outcome.iterations[part] = 1, self.rounds
+
+        run.each(design, pulses.parts)
+        return replace(outcome, symbols=pulses.sent.reshape(problem.symbols.shape))
