@@ -1,4 +1,5 @@
 from ._amplifiers.amplify import amplify as amplify
+from ._amplifiers.drive import drive as drive
 from ._amplifiers.models import MeasuredAmplifier as MeasuredAmplifier
 from ._amplifiers.models import Rapp as Rapp
 from ._amplifiers.models import SoftLimiter as SoftLimiter
@@ -23,6 +24,7 @@ from ._files.designs.recording import save_recording as save_recording
 from ._files.read import read_cells as read_cells
 from ._files.read import read_samples as read_samples
 from ._files.read import read_taps as read_taps
+from ._flatten.flatten import flatten as flatten
 from ._frames.frame import Frame as Frame
 from ._limits.mask import Mask as Mask
 from ._limits.notch import Notch as Notch

@@ -6,9 +6,9 @@ import numpy as np
 
 from lowcrest._amplifiers.models import Amplifier, checked_amplifier
 from lowcrest._analysis.pulses import one_pulse
-from lowcrest._analysis.spectrum import occupied_band, outside_db, spectrum
+from lowcrest._analysis.spectrum import checked_band, occupied_band, outside_db, spectrum
 from lowcrest._errors import InputError, finite_number
-from lowcrest._model.problem import Problem, transmitted_grid, transmitter
+from lowcrest._model.problem import Problem, problem_channel, transmitter
 from lowcrest._signal.converter import upsample, upsample_adjoint
 from lowcrest._signal.measures import decibels, error_ratio, power
 from lowcrest._sizes import MAX_BATCH_SAMPLES, require_size
@@ -32,7 +32,7 @@ class Amplified:
         power_db: The mean power delivered, relative to saturation.
         evm: The error that the amplifier adds, ||y - g x|| / ||g x|| with g the least-squares gain, as a fraction.
             It is taken over the non-zero informative cells if a problem has any, else over the samples.
-        out_of_band_db: The share of y's energy outside the band: the problem's, or else that which holds 99% of x.
+        out_of_band_db: The share of y's energy outside the band.
         regrowth_db: How far that share has risen from x to y.
         matched_filter_loss_db: The SNR lost by a filter still matched to x: ||x||^2 ||y||^2 / |x^H y|^2.
     """
@@ -52,6 +52,7 @@ def amplify(
     backoff_db: float,
     problem: Problem | None = None,
     converter: bool | None = None,
+    band: tuple[float, float] | None = None,
 ) -> Amplified:
     """Drive an amplifier with one pulse, at a mean input power of 10^(-backoff_db / 10) times saturation.
 
@@ -61,6 +62,9 @@ def amplify(
     With `converter`, which defaults to the problem's, the amplifier is driven by an ideal converter's output, so peaks
     between the samples are clipped too. Without it they go unseen, and regrowth shows only where the samples leave
     room for it: oversample by 4 or more.
+
+    `band` is (low, high), in hertz with a problem and else as fractions of the sample rate. The default is that of the
+    carriers which the problem uses, or else the band that holds 99% of the input.
 
     >>> flat = lc.amplify(lc.chu(64), lc.SoftLimiter(), backoff_db=-3)
     >>> abs(round(flat.power_db, 9)), round(flat.evm, 9)
@@ -74,14 +78,15 @@ def amplify(
     rate, periodic = (1.0, False) if problem is None else (problem.sample_rate, problem.loop)
     is_converted = bool(problem and problem.converter) if converter is None else converter
     sent, factor = x, converter_factor(problem) if is_converted else 1
-    x, y, in_band = through(amplifier, sent, factor, loop=periodic)
+    x, y, heard = through(amplifier, sent, factor, loop=periodic)
 
     before, after = (spectrum(signal, factor * rate, periodic=periodic) for signal in (x, y))
-    band = occupied_band(before) if problem is None else transmitted_grid(problem).band
-    leak_before, leak_after = (max(outside_db(found, band), _FLOOR_DB) for found in (before, after))
+    if band is None:
+        band = occupied_band(before) if problem is None else problem_channel(problem).band
+    leak_before, leak_after = (max(outside_db(found, checked_band(band)), _FLOOR_DB) for found in (before, after))
     compared: tuple[ComplexArray, ComplexArray] = x, y
     if problem and problem.symbols.any():
-        compared = _informative(sent, problem), _informative(in_band, problem)
+        compared = _informative(sent, problem), _informative(heard, problem)
     return Amplified(
         samples=sent * amplifier.gain(abs(sent)),
         power_db=float(decibels(power(y).sum() / (factor * nominal_size))),
@@ -113,7 +118,12 @@ def through(
     require_size("The converter's samples", factor * samples.size, MAX_BATCH_SAMPLES, "Amplify a shorter signal.")
     x = samples if factor == 1 else upsample(samples, factor, loop=loop)
     y = x * amplifier.gain(np.abs(x))
-    return x, y, y if factor == 1 else samples + upsample_adjoint(y - x, factor, loop=loop) / factor
+    return x, y, y if factor == 1 else in_band(samples, y - x, factor, loop=loop)
+
+
+def in_band(samples: ComplexArray, distortion: ComplexArray, factor: int, *, loop: bool) -> ComplexArray:
+    """The `samples`, and the part within half their rate of a `distortion` that has `factor` times that rate."""
+    return samples + upsample_adjoint(distortion, factor, loop=loop) / factor
 
 
 def transmitted(pulse: ComplexArray, problem: Problem) -> ComplexArray:

@@ -1,6 +1,7 @@
 """Every analysis of a recording's featured pulse or train, as `lowcrest analyze` shows it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lowcrest._amplifiers.amplify import Amplified, amplify, transmitted
+from lowcrest._amplifiers.drive import Drive, drive
 from lowcrest._amplifiers.models import Amplifier, amplifier_figures
 from lowcrest._analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._analysis.detection import equal_peak_gain, required_snr_db
@@ -19,9 +21,10 @@ from lowcrest._captures.capture import Capture
 from lowcrest._captures.envelope import inner_peak
 from lowcrest._captures.pulses import pulse_design
 from lowcrest._errors import InputError
-from lowcrest._model.problem import Problem, amplitude_bounds, filled, transmitted_grid, transmitter
-from lowcrest._model.result import Result
-from lowcrest._receiver.net_snr import NetSnr, net_snr, ordinary_ofdm_pmepr_db
+from lowcrest._model.problem import Problem, amplitude_bounds, filled, problem_channel, transmitter
+from lowcrest._model.result import Result, scorecard
+from lowcrest._model.scoring.card import Scorecard
+from lowcrest._receiver.net_snr import net_snr, ordinary_ofdm_pmepr_db
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
@@ -43,6 +46,7 @@ class Survey:
     Attributes:
         train: Whether the receiver adds the pulses of a capture coherently. A design says so itself.
         pri, frequency: Of a train and of the carrier, in place of the recording's own.
+        drive_limits: The keyword arguments of `drive`, if it is wanted.
     """
 
     capture: Capture
@@ -56,6 +60,7 @@ class Survey:
     train: bool = False
     pri: float | None = None
     frequency: float | None = None
+    drive_limits: Mapping[str, Any] | None = None
 
     @property
     def sample_rate(self) -> float:
@@ -85,8 +90,8 @@ class Survey:
 
     @property
     def nominal_band(self) -> tuple[float, float] | None:
-        """The band that the user gave, or else that of the carriers, if they are known."""
-        return checked_band(self.band) if self.band else transmitted_grid(self.problem).band if self.problem else None
+        """The band that the user gave, or else that of the carriers in use, if they are known."""
+        return checked_band(self.band) if self.band else problem_channel(self.problem).band if self.problem else None
 
     @property
     def sidelobes_from(self) -> float | None:
@@ -188,13 +193,25 @@ class Survey:
         return self._over_mean(inner_peak(self.samples))
 
     @cached_property
-    def net_snr(self) -> dict[str, NetSnr]:
-        """A design's bottom line, for each kind of receiver."""
-        design = self.design
-        return {name: net_snr(design, receiver=name) for name in ("matched", "division")} if design else {}
+    def scorecard(self) -> Scorecard | None:
+        return scorecard(self.design) if self.design else None
+
+    @cached_property
+    def drive(self) -> Drive | None:
+        """How hard the amplifier may be driven, if that was asked."""
+        if self.drive_limits is None:
+            return None
+        if self.design is None:
+            raise InputError(
+                "The drive is found for a design and its baselines, and this file holds samples alone. Give a "
+                "recording that lowcrest design wrote, or try values of --backoff."
+            )
+        return drive(self.design, self.amplifier, **self.drive_limits)
 
     def amplified_at(self, backoff_db: float) -> Amplified:
-        return amplify(self.samples, self.amplifier, backoff_db=backoff_db, problem=self.problem)
+        band, rate = self.nominal_band, 1 if self.problem else self.sample_rate
+        edges = band and (band[0] / rate, band[1] / rate)
+        return amplify(self.samples, self.amplifier, backoff_db=backoff_db, problem=self.problem, band=edges)
 
     def ambiguity(self) -> Ambiguity:
         """Near the origin. A long pulse gets fewer delays than it has, and a narrower span of Dopplers."""
@@ -305,7 +322,9 @@ class Survey:
             "filtered_pmepr": sent.grid_peaks.max() / sent.means.mean() if sent and is_filtered else None,
             "division_loss_db": design and np.max(design.division_loss_db),
             "checks": checks,
-            "net_snr": {name: net.figures for name, net in self.net_snr.items()} or None,
+            "net_snr": design and {name: net_snr(design, receiver=name).figures for name in ("matched", "division")},
+            "scorecard": self.scorecard and self.scorecard.figures,
+            "drive": self.drive and self.drive.figures,
         }
 
     def _train_figures(self) -> dict[str, Any] | None:

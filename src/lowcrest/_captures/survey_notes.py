@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from lowcrest._analysis.sidelobes import is_code, range_response
 from lowcrest._analysis.spectrum import occupied_band
 from lowcrest._captures.survey import Survey
+from lowcrest._model.notes import notes_on
 from lowcrest._signal.measures import decibels
 
 _RINGING_DB = 0.1
@@ -15,13 +16,13 @@ _LOWEST_DB = -100
 def survey_notes(survey: Survey) -> Iterator[str]:
     """Those on the recording and its design, then those on the analysis."""
     capture, problem = survey.capture, survey.problem
-    yield from (*capture.notes(), *(survey.design.notes if survey.design else ()))
+    yield from (*capture.notes(), *_design_notes(survey))
     if problem and problem.transmit_filter is not None:
         yield "The recording has a transmit filter. The pulse is analysed after it, unless a row says before."
     if problem and survey.loop and not problem.loop:
         yield "--loop has no effect: the recording says that it was designed as a single pulse."
     if problem and not capture.recording.design:
-        yield "The recording holds the cells of its first frame only. Net SNR, share and limits are that frame's."
+        yield "The recording holds the cells of its first frame only. Scorecard, share and limits are that frame's."
     if survey.train_pulses is not None and survey.train_sidelobes is None:
         yield "For the train's sidelobes against a target's speed, give its repetition interval with --pri."
     if capture.pulses.origin in ("whole", "annotations"):
@@ -38,6 +39,12 @@ def survey_notes(survey: Survey) -> Iterator[str]:
     low, high = survey.nominal_band or occupied_band(survey.spectrum)
     if high - low > survey.sample_rate / 2:
         yield "The signal fills over half the sample rate, so spectral regrowth aliases and reads too low."
+
+
+def _design_notes(survey: Survey) -> Iterator[str]:
+    if (design := survey.design) and survey.scorecard:
+        yield from notes_on(design, design.solver.name, design.checks, design.default_share, survey.scorecard)
+    yield from survey.drive.notes if survey.drive else ()
 
 
 def _shape_notes(survey: Survey) -> Iterator[str]:

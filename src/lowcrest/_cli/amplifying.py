@@ -1,7 +1,10 @@
-"""The options that choose an amplifier."""
+"""The options that choose an amplifier, and the limits that it must keep."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 from lowcrest._cli.options import text
 
@@ -11,6 +14,44 @@ if TYPE_CHECKING:
 USUAL_SMOOTHNESS = 2.0
 
 Smoothness = Annotated[float, text("P", "Of the Rapp amplifier.")]
+
+
+@dataclass(frozen=True)
+class Driving:
+    heading = "How hard the amplifier may be driven"
+
+    drive: Annotated[
+        bool, Option("--drive", help="Find a design's highest output power within these limits, or its standard's.")
+    ] = False
+    evm: Annotated[str | None, text("EVM", "The most for the whole transmitter: 17.5% or -25dB.")] = None
+    adjacent: Annotated[str | None, text("DB", "The most power in an adjacent channel, such as -45dB.")] = None
+    mask: Annotated[str | None, text("MASK", "standard, for the frame's own; or points, 9MHz:0dB,11MHz:-20dB.")] = None
+    mask_resolution: Annotated[str | None, text("HZ", "The bandwidth over which the mask averages.")] = None
+
+    def limits(self) -> dict[str, Any] | None:
+        """The keyword arguments of `drive`, if it is wanted. Any limit implies --drive."""
+        if self == Driving():
+            return None
+        from lowcrest._errors import InputError
+        from lowcrest._files import units
+        from lowcrest._limits.mask import Mask
+        from lowcrest._specs.schema import MaskKeys
+
+        given: dict[str, Any] = {}
+        keys = MaskKeys.expand(self.mask) if self.mask else {}
+        if "offsets" in keys:
+            points = [*map(units.hertz, keys["offsets"])], [*map(units.level_db, keys["levels_db"])]
+            resolution = units.hertz(self.mask_resolution) if self.mask_resolution else None
+            given["mask"] = Mask(*points, resolution=resolution)
+        elif self.mask_resolution:
+            raise InputError("--mask-resolution belongs to a mask of your own points. Give them, or leave it out.")
+        elif keys:
+            given["mask"] = keys["name"]
+        if self.evm:
+            given["evm"] = units.evm(self.evm)
+        if self.adjacent:
+            given["adjacent_db"] = units.level_db(self.adjacent)
+        return given
 
 
 def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> tuple["Amplifier | None", list[str]]:

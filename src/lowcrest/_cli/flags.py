@@ -35,7 +35,7 @@ _KEYS = {
 }
 """The key of each flag whose own name is not its key."""
 
-EXAMPLES = "paper, radcom, jammer, transmitter, multitone, wifi or train"
+EXAMPLES = "paper, radcom, jammer, transmitter, multitone, wifi, budgets or train"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from lowcrest._model import figures
 from lowcrest._model.problem import Problem, active_cells, data_cells, reserved_share
 from lowcrest._model.waveform import Waveform
 from lowcrest._signal.measures import decibels
-from lowcrest._types import BoolArray, PerPulse
+from lowcrest._types import BoolArray, ComplexArray, PerPulse
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,6 +29,11 @@ class Transmission:
     def data_mask(self) -> BoolArray:
         """The cells that carry data."""
         return data_cells(self.problem)
+
+    @property
+    def ideal_cells(self) -> ComplexArray:
+        """The cells that are sent, but with the data where it was before any EVM budget moved it."""
+        return np.where(self.problem.reserved, self.waveform.symbols, self.problem.symbols)
 
     @property
     def active_mask(self) -> BoolArray:
@@ -68,8 +73,7 @@ class Transmission:
     @cached_property
     def reserved_share(self) -> PerPulse:
         """Energy of the reserved cells / energy of all cells, with the data at its ideal values."""
-        reserved = self.problem.reserved
-        return reserved_share(np.where(reserved, self.waveform.symbols, self.problem.symbols), reserved)[()]
+        return reserved_share(self.ideal_cells, self.problem.reserved)[()]
 
     @cached_property
     def evm(self) -> PerPulse:

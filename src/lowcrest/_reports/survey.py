@@ -7,9 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lowcrest._amplifiers.drive import drive_rows
 from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._captures.survey import Survey
 from lowcrest._files.units import ratio_text, with_prefix
+from lowcrest._model.scoring.card import table_rows
 from lowcrest._types import Progress
 
 Figures: TypeAlias = Mapping[str, Any]
@@ -55,16 +57,21 @@ def sections(survey: Survey, *, listed: int) -> dict[str, list[tuple[str, str]]]
                 for name, gain in figures["played_gain_db"].items()
                 if gain is not None and (name == "flat" or not ours)
             },
-            **{net.label: net.text for net in survey.net_snr.values()},
         },
         f"{amplifier['label']} at {amplifier['backoff_db']:g} dB input back-off": {
             "Power delivered, over saturation": _level(amplifier["power_db"]),
             f"EVM of the {measured}": f"{amplifier['evm']:.2%}",
-            f"Regrowth outside the {'carriers' if ours else '99% band'}": f"{amplifier['regrowth_db']:+z.2f} dB",
+            f"Regrowth outside {edges or 'the 99% band'}": f"{amplifier['regrowth_db']:+z.2f} dB",
             "Matched-filter loss": f"{amplifier['matched_filter_loss_db']:.3f} dB",
         },
     }
     return {heading: [(label, text) for label, text in rows.items() if text] for heading, rows in found.items() if rows}
+
+
+def comparisons(survey: Survey) -> dict[str, list[tuple[str, ...]]]:
+    """For a design, the tables with a column for it and for each baseline, by their headings."""
+    tables = {"Scorecard": table_rows(survey.scorecard)} if survey.scorecard else {}
+    return tables | ({survey.drive.title: drive_rows(survey.drive)} if survey.drive else {})
 
 
 def write_survey(path: Path, survey: Survey, name: str, notes: list[str], progress: Progress) -> None:
@@ -110,7 +117,7 @@ def write_survey(path: Path, survey: Survey, name: str, notes: list[str], progre
             plot(axes, survey)
             plots.append((title, caption, embedded(figure)))
         progress(number / len(wanted))
-    text = {"description": figures["description"], "notes": notes}
+    text = {"description": figures["description"], "notes": notes, "comparisons": comparisons(survey)}
     tables = sections(survey, listed=_PAGE_PULSES)
     write_page(path, "survey.html", title=f"Analysis of {name}", sections=tables, plots=plots, **text)
 

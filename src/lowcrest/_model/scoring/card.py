@@ -1,18 +1,21 @@
 """Scores side by side, as text and as HTML."""
 
-import html
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 from lowcrest._model.problem import Problem
+from lowcrest._model.scoring.columns import Columns, html_table, text_table
 from lowcrest._model.scoring.score import Score, score
 from lowcrest._model.scoring.shortfalls import shortfalls
 from lowcrest._model.transmission import Transmission
-from lowcrest._words import printable, rounded
+from lowcrest._words import rounded
+
+Figures: TypeAlias = Score | Mapping[str, float | None]
+"""A column: its score, or some figures by their names."""
 
 
 def _level(value: float) -> str:
@@ -42,7 +45,7 @@ ROWS = {
     "division_snr_db": Row(_RADAR, "SNR, division", _gain, is_gain=True),
     "peak_sidelobe_db": Row(_RADAR, "Peak sidelobe", _level),
     "integrated_sidelobe_db": Row(_RADAR, "Integrated sidelobes", _level),
-    "range_resolution": Row(_RADAR, "Resolution", partial(rounded, unit="m")),
+    "main_lobe_width": Row(_RADAR, "Resolution in delay", partial(rounded, unit="s")),
     "data_rate": Row(_LINK, "Data rate", partial(rounded, unit="bit/s")),
     "rate_given_up": Row(_LINK, "Rate given up", "{:.1%}".format),
     "evm": Row(_LINK, "EVM", "{:.1%}".format),
@@ -51,7 +54,7 @@ ROWS = {
 }
 
 
-class Scorecard(Mapping[str, Score]):
+class Scorecard(Columns[Score]):
     """What `scorecard` returns: a `Score` for each column, by its name. It prints as a table, in Jupyter too.
 
     The table shows SNRs and the data's power as gains over the first column.
@@ -61,36 +64,8 @@ class Scorecard(Mapping[str, Score]):
     """
 
     def __init__(self, scores: Mapping[str, Score], problem: Problem) -> None:
-        self._scores, self.problem = dict(scores), problem
-
-    def __getitem__(self, name: str) -> Score:
-        return self._scores[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._scores)
-
-    def __len__(self) -> int:
-        return len(self._scores)
-
-    @property
-    def unreserved(self) -> Score:
-        """The frame with data in its reserved cells too, and nothing done about its peaks."""
-        return self["unreserved"]
-
-    @property
-    def clipped(self) -> Score | None:
-        """The unreserved frame, clipped and filtered. None if there is no data to distort."""
-        return self.get("clipped")
-
-    @property
-    def designed(self) -> Score:
-        return self["designed"]
-
-    @property
-    def figures(self) -> dict[str, Any]:
-        """For JSON: each column's figures, by its name. Beside a design, a baseline that does not exist is None."""
-        baselines = dict.fromkeys(("unreserved", "clipped") if "designed" in self else ())
-        return baselines | {name: each.figures for name, each in self.items()}
+        super().__init__(scores)
+        self.problem = problem
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -125,18 +100,18 @@ def scorecard_of(
     return Scorecard({**(earlier or {}), **scores}, [*given.values()][-1].problem)
 
 
-def figure_text(name: str, found: Score, first: Score) -> str:
+def figure_text(name: str, found: Figures, first: Figures) -> str:
     """One figure as the table shows it, beside the `first` column. It is empty if the figure does not apply."""
     row, value, reference = ROWS[name], found[name], first[name]
     return "" if value is None else row.text(value - (reference or 0) * row.is_gain)
 
 
-def table_rows(card: Scorecard, names: Iterable[str] = ROWS) -> list[tuple[str, ...]]:
+def table_rows(card: Mapping[str, Figures], names: Iterable[str] = ROWS) -> list[tuple[str, ...]]:
     """The header, and then each section's heading and its rows, for the figures of these `names` that apply."""
     rows, first, section = [("", *card)], next(iter(card.values())), ""
     for name in names:
         row, cells = ROWS[name], [figure_text(name, each, first) for each in card.values()]
-        if not any(cells) or (name == "rate_given_up" and first.data_rate):
+        if not any(cells) or (name == "rate_given_up" and first["data_rate"]):
             continue
         if row.section != section:
             section = row.section
@@ -145,23 +120,11 @@ def table_rows(card: Scorecard, names: Iterable[str] = ROWS) -> list[tuple[str, 
     return rows
 
 
-def as_text(card: Scorecard, names: Iterable[str] = ROWS) -> str:
-    """The table, with its figures aligned on the right."""
-    rows = [tuple(map(printable, row)) for row in table_rows(card, names)]
-    left, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = ("  ".join([label.ljust(left), *map(str.rjust, cells, widths)]) for label, *cells in rows)
-    return "\n".join(line.rstrip() for line in lines)
+def as_text(card: Mapping[str, Figures], names: Iterable[str] = ROWS) -> str:
+    """The table of the figures of these `names`."""
+    return text_table(table_rows(card, names))
 
 
 def as_html(card: Scorecard, *, caption: str = "", notes: Iterable[str] = ()) -> str:
-    """The table and the notes for a notebook, where no text is read as markup or as mathematics."""
-    header, *rows = ([html.escape(printable(cell.strip())) for cell in row] for row in table_rows(card))
-    lines = [f"<caption>{html.escape(printable(caption))}</caption>"] if caption else []
-    lines.append(f"<tr>{''.join(f'<th>{name}</th>' for name in header)}</tr>")
-    for label, *cells in rows:
-        if any(cells):
-            lines.append(f'<tr><td style="text-align: left">{label}</td><td>{"</td><td>".join(cells)}</td></tr>')
-        else:
-            lines.append(f'<tr><th colspan="{len(header)}" style="text-align: left">{label}</th></tr>')
-    remarks = "".join(f"<p>{html.escape(printable(note))}</p>" for note in notes)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{"".join(lines)}</table>{remarks}</div>'
+    """The whole table and the notes, for a notebook."""
+    return html_table(table_rows(card), caption=caption, notes=notes)

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._model.scoring.powers import Powers
 from lowcrest._model.scoring.sums import RANGED_PULSES, Link, emissions, range_figures
 from lowcrest._model.transmission import Transmission
@@ -14,7 +15,7 @@ from lowcrest._types import RealArray
 
 FIGURES = (
     *("played_pmepr_db", "adjacent_db", "matched_snr_db", "division_snr_db"),
-    *("peak_sidelobe_db", "integrated_sidelobe_db", "range_resolution"),
+    *("peak_sidelobe_db", "integrated_sidelobe_db", "main_lobe_width", "range_resolution"),
     *("data_rate", "rate_given_up", "evm", "data_power_db", "strongest_carrier_db"),
 )
 
@@ -62,9 +63,14 @@ class Score:
         return self._worst_range_figure(1)
 
     @property
-    def range_resolution(self) -> float | None:
-        """In metres: c / 2 times the main lobe's width at half power."""
+    def main_lobe_width(self) -> float | None:
+        """At half power, in seconds: the resolution in delay."""
         return self._worst_range_figure(2)
+
+    @property
+    def range_resolution(self) -> float | None:
+        """The same in metres, at the speed of light."""
+        return self.main_lobe_width and SPEED_OF_LIGHT * self.main_lobe_width / 2
 
     @property
     def data_rate(self) -> float | None:

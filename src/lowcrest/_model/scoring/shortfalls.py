@@ -71,11 +71,11 @@ def _against_unreserved(ours: Score, plain: Score, problem: Problem) -> Iterator
             f"The design raises the range sidelobes, which can hide targets from a matched filter: {'; '.join(worse)}. "
             f"{mend}, spread the reserved carriers irregularly, or {_LOWER_SHARE}.",
         )
-    if ours.range_resolution and plain.range_resolution and ours.range_resolution > _WIDER * plain.range_resolution:
-        wide, narrow = (rounded(each, "m") for each in (ours.range_resolution, plain.range_resolution))
+    if ours.main_lobe_width and plain.main_lobe_width and ours.main_lobe_width > _WIDER * plain.main_lobe_width:
+        wide, narrow = (rounded(each, "s") for each in (ours.main_lobe_width, plain.main_lobe_width))
         yield (
-            "range_resolution",
-            f"The design widens the main lobe: its range resolution is {wide}, against {narrow} unreserved. "
+            "main_lobe_width",
+            f"The design widens the main lobe: its resolution in delay is {wide}, against {narrow} unreserved. "
             "Spread the reserved carriers over the whole band, or bound their amplitudes (--amplitude).",
         )
     if -rise("data_power_db") > _POWER_DB:

@@ -50,7 +50,7 @@ class Link:
     def of(cls, sent: Transmission, unit: float) -> Self:
         problem, data, cells = sent.problem, sent.data_mask, sent.waveform.symbols / unit
         chain, count = transmitter(problem), int(data.sum())
-        ideal = np.where(data, np.where(problem.reserved, cells, problem.symbols / unit), 0)
+        ideal = np.where(data, sent.ideal_cells / unit, 0)
         response, code = power(chain.carrier_gains(0)), data_code(problem) if count else None
         return cls(
             cells=count,
@@ -87,13 +87,13 @@ class Link:
 
 
 def range_figures(sent: Transmission, count: int) -> RealArray:
-    """A row for each of the first `count` pulses or trains: the peak and integrated sidelobes, and the resolution."""
+    """A row for each of the first `count` pulses or trains: peak and integrated sidelobes, and main lobe's width."""
     problem, chain = sent.problem, transmitter(sent.problem)
     limit, rows = problem.limits.sidelobes, []
     for train in sent.waveform.symbols.reshape(-1, transmitted_grid(problem).pulses, *chain.shape)[:count]:
         pulses, beyond = chain(unit_scale(train, (0, 1, 2))), limit.beyond if limit else None
         found = range_response(pulses, problem.sample_rate, problem.loop, beyond, between=True, drawn=False)
-        rows.append((found.peak_sidelobe_db, found.integrated_sidelobe_db, found.resolution))
+        rows.append((found.peak_sidelobe_db, found.integrated_sidelobe_db, found.width))
     return np.reshape(rows, (-1, 3))
 
 
