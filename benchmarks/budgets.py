@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from harness import Row, fresh_seed, median_round, quick, seconds, sized, timed
+from harness import Row, fresh_seed, median_round, seconds, timed
 
 import lowcrest as lc
 
@@ -37,21 +37,22 @@ def _loaded(frame, seed, code=None, evm=0.175, **limits):
 
 
 FRAMES = [
-    ("802.11a, QPSK, 12 reserved, 17.5%", 2.3, 8, burst),
-    ("NR, QPSK, 17.5%, 6 blocks idle", 1.9, 3, partial(slot, idle=6)),
-    ("NR, QPSK, 17.5%, 12 blocks idle", 0.9, 3, partial(slot, idle=12)),
-    ("NR, QPSK, 17.5%, 6 blocks idle, division loss 0.2 dB", 2.15, 3, partial(slot, idle=6, division_loss_db=0.2)),
-    ("NR, 64-QAM from bytes, 8%, 6 blocks idle", 2.8, 3, partial(slot, idle=6, code="3gpp-64qam", evm=0.08)),
+    ("802.11a, QPSK, 12 reserved, 17.5%", 2.3, 12, burst),
+    ("NR, QPSK, 17.5%, 6 blocks idle", 1.9, 12, partial(slot, idle=6)),
+    ("NR, QPSK, 17.5%, 12 blocks idle", 0.9, 6, partial(slot, idle=12)),
+    ("NR, QPSK, 17.5%, 6 blocks idle, division loss 0.2 dB", 2.15, 6, partial(slot, idle=6, division_loss_db=0.2)),
+    ("NR, 64-QAM from bytes, 8%, 6 blocks idle", 2.8, 24, partial(slot, idle=6, code="3gpp-64qam", evm=0.08)),
 ]
 
 
-@quick
 def both_budgets():
     for work, target, draws, posed in FRAMES:
-        results = [lc.design(posed(seed), seed=seed) for seed in (fresh_seed() for _ in range(sized(draws, 1)))]
-        played, unreserved = np.mean([(each.played_pmepr_db, each.unreserved.played_pmepr_db) for each in results], 0)
+        results = [lc.design(posed(seed), seed=seed) for seed in (fresh_seed() for _ in range(draws))]
+        levels = np.array([(each.played_pmepr_db, each.unreserved.played_pmepr_db) for each in results])
+        (played, unreserved), spread = levels.mean(0), levels[:, 0].std()
         is_kept = all(each.evm <= each.problem.limits.evm and each.status != "limit-missed" for each in results)
-        detail = f"unreserved {unreserved:.2f} dB" + "; a limit was missed" * (not is_kept)
+        detail = f"{len(results)} seeds, with a spread of {spread:.2f} dB; unreserved {unreserved:.2f} dB"
+        detail += "; a limit was missed" * (not is_kept)
         yield Row(work, f"{target:g} dB", f"{played:.2f} dB", is_kept and played <= target, detail)
 
 
