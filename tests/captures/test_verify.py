@@ -107,6 +107,21 @@ def test_a_train_is_compared_whole_and_the_noise_between_its_pulses_is_not(by_ha
     assert "first 2 repeats" in found.notes[-1]
 
 
+@pytest.mark.parametrize("ratio", [1, 1.37])
+def test_a_trains_frequency_is_not_mistaken_by_its_repetition_frequency(by_hand, ratio):
+    train, rate = by_hand(shape=(4, 2, 6), train=True, pri=1e-3), 3e6 * ratio
+    pulses = train.waveform.samples
+    for offset in (-7300, 30, 600, 41_250):
+        size, turns = round(12_500 * ratio), offset / rate
+        starts = (200.3 + 3000 * np.arange(4)) * ratio
+        capture = sum(received(pulse, size, [at], ratio=ratio) for pulse, at in zip(pulses, starts, strict=True))
+        found = lc.verify(capture * np.exp(2j * np.pi * turns * np.arange(size)), train, sample_rate=rate)
+        assert (found.frequency_offsets[0], found.evm < 2e-3) == (pytest.approx(offset, abs=0.1), True)
+        assert not any("multiple" in note for note in found.notes)
+    noisy = lc.verify(capture + noise(size, 0.7), train, sample_rate=rate)
+    assert "wrong by a multiple of 1 kHz" in noisy.notes[-1]
+
+
 def test_a_real_multisine_that_is_switched_off_midway():
     harmonics, phases = np.array([2, 5, 7, 11]), np.array([0.1, 1, 3, 2])
     arrays = {"harmonics": harmonics, "amplitudes": np.ones(4), "phases": phases, "is_helper": np.zeros(4, bool)}

@@ -65,6 +65,64 @@ def test_samples_after_the_filter_at_an_interval_and_an_offset_are_read(cli):
             assert (back, report["filtered"], report["evm"] < 1e-9) == (data, True, True)
 
 
+def captured(name, *, rate=40e6, delay=37.3, offset=50.0, ppm=0.0, played=40e6):
+    """A file at `played` samples a second, as another radio hears it. The interpolation is a long windowed sinc."""
+    samples = np.pad(np.load(name).ravel(), 400)
+    times = np.arange(round((samples.size - 700) * rate / played)) * played / rate / (1 + ppm * 1e-6) - delay
+    near = np.floor(times).astype(int)[:, None] + np.arange(-24, 26)
+    distance = times[:, None] - near
+    heard = (samples[near + 400] * np.sinc(distance) * np.cos(np.pi * distance / 52) ** 4).sum(1)
+    return 0.2 * heard * np.exp(1j + 2j * np.pi * offset * times / played)
+
+
+@pytest.mark.parametrize(
+    ("size", "played", "heard"),
+    [
+        (76, [], {}),
+        (300, ["--pri", "50us"], {"offset": -130e3}),
+        (300, [], {"rate": 56e6, "offset": 2e6}),
+        (8000, [], {"ppm": 30, "offset": 4000}),
+    ],
+)
+def test_a_capture_is_aligned_with_its_design(cli, size, played, heard):
+    data, _ = sent(cli, size, *WIFI, "--window", 2)
+    cli("export", "burst", "-o", "played.npy", *played)
+    np.save("capture.npy", captured("played.npy", **heard))
+    back, report = received(cli, "capture.npy", "--design", "burst", "--sample-rate", heard.get("rate", 40e6), *played)
+    assert (back, report["evm"] < 3e-3, report["scale"]) == (data, True, pytest.approx(0.2, rel=1e-3))
+    assert report["frequency_offset"] == pytest.approx(heard.get("offset", 50), abs=1)
+    assert report["delay"] * 40e6 == pytest.approx(37.3, abs=0.01)
+    assert (report["clock_ppm"] or 0) == pytest.approx(heard.get("ppm", 0), abs=0.5)
+
+
+def test_an_offset_too_small_for_the_first_frames_is_still_undone(cli, monkeypatch):
+    monkeypatch.setattr("lowcrest._sizes._BLOCK_SAMPLES", 2**10)
+    data, _ = sent(cli, 3000, *WIFI)
+    samples = lc.read_samples("burst").samples
+    np.save("capture.npy", samples * np.exp(2j * np.pi * 10 / 40e6 * np.arange(samples.size)))
+    back, report = received(cli, "capture.npy", "--design", "burst")
+    assert (back, report["evm"] < 1e-5) == (data, True)
+
+
+def test_a_filtered_loop_is_found_in_a_real_capture_at_an_intermediate_frequency(cli):
+    data, _ = sent(cli, 76, *WIFI, "--low-pass", "12MHz", "--set", "filter.length=15", "--loop")
+    cli("export", "burst", "-o", "played.npy", "--apply-filter", "--count", 3)
+    np.save("capture.npy", captured("played.npy", rate=160e6, delay=-200, offset=35e6).real)
+    back, report = received(cli, "capture.npy", "--design", "burst", "--sample-rate", 160e6)
+    assert (back, report["filtered"], report["evm"] < 3e-3) == (data, True, True)
+
+
+def test_data_that_moved_within_its_budget_reads_at_a_gain_of_one(cli):
+    frame = [*WIFI[:4], "--code", "64qam", "--oversampling", 2]
+    Path("payload.bin").write_bytes(data := np.random.default_rng(0).bytes(144))
+    cli("design", *frame, "--evm", "8%", "--effort", "low", "--data", "payload.bin", "-o", "burst")
+    np.save("played.npy", 5 * lc.read_samples("burst").samples)
+    for known in (["--design", "burst"], [*frame, "--bytes", 144]):
+        back, report = received(cli, "played.npy", *known)
+        assert (back, report["scale"]) == (data, pytest.approx(5, rel=1e-5))
+        assert report["evm"] == pytest.approx(lc.load_recording("burst").evm, rel=1e-4)
+
+
 def test_the_evm_is_that_of_the_noise_and_wrong_bytes_are_said_to_be(cli):
     data, _ = sent(cli, 760, *WIFI)
     samples = lc.read_samples("burst").samples

@@ -52,6 +52,47 @@ def test_bytes_come_back_whatever_their_count(data, code, scramble):
     assert problem.frame.demodulate(filled(problem).samples, oversampling=1, code=code, scramble=scramble) == data
 
 
+def test_a_filtered_loop_is_read():
+    frame, taps = lc.Frame(**SMALL, prefix=4), firwin(11, 0.2)
+    samples = filled(frame.problem(payload := lc.random_symbols("16qam", 6), oversampling=4), 2).samples
+    steady = np.convolve(np.tile(samples, 2), taps)[samples.size : 2 * samples.size]
+    np.testing.assert_allclose(frame.demodulate(steady, oversampling=4, transmit_filter=taps), payload, atol=1e-12)
+
+
+def test_frames_whose_ramps_overlap_are_read():
+    frame = lc.Frame(**SMALL, prefix=2, window=1)
+    first, second = filled(frame.problem(payload := lc.random_symbols("16qam", 12), oversampling=4), 2).samples
+    joined = np.pad(first, (0, first.size - 4)) + np.pad(second, (first.size - 4, 0))
+    np.testing.assert_allclose(frame.demodulate(joined, oversampling=4), payload, atol=1e-12)
+
+
+GRIDS = [
+    lc.Frame.standard("802.11a", symbol_count=2, reserved=[5]),
+    lc.Frame(fft_size=64, reserved=[5]),
+    lc.Frame(fft_size=16, symbol_count=3, prefix=4, reserved=[5]),
+]
+
+
+@pytest.mark.parametrize(
+    ("frame", "true", "stated"),
+    [(frame, *pair) for frame in GRIDS for pair in [(8, 4), (4, 8), (2, 1), (4, 3)]] + [(GRIDS[0], 1, 2)],
+)
+def test_a_wrong_oversampling_that_divides_the_length_is_refused(frame, true, stated):
+    problem = frame.problem(lc.random_symbols("qpsk", 6 * frame.capacity), oversampling=true)
+    with pytest.raises(lc.InputError, match=f"as in oversampling={true}"):
+        frame.demodulate(filled(problem, 1).samples.ravel(), oversampling=stated)
+
+
+@pytest.mark.parametrize("frame", [*GRIDS, lc.Frame(**SMALL)])
+def test_noise_and_clipping_are_not_taken_for_a_wrong_oversampling(frame):
+    for seed in range(12):
+        payload = lc.random_symbols("qpsk", 2 * frame.capacity, seed=seed)
+        samples = filled(frame.problem(payload, oversampling=4), 1).samples.ravel()
+        hiss = np.random.default_rng(seed).normal(size=(samples.size, 2)) @ [1, 1j] * samples.std() * 2.0 ** (3 - seed)
+        for spoilt in (samples + hiss, samples / np.maximum(abs(samples) / samples.std(), 1)):
+            assert frame.demodulate(spoilt, oversampling=4).shape == payload.shape
+
+
 def test_a_filter_that_fits_in_the_prefix_is_undone_exactly():
     frame, taps = lc.Frame(**SMALL, prefix=4, window=1), firwin(11, 0.2)
     samples = filled(frame.problem(payload := lc.random_symbols("16qam", 18), oversampling=4), 2).samples

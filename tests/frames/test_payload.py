@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from problems import noise
 
 import lowcrest as lc
+from lowcrest._frames.demodulator import Demodulator
 from lowcrest._frames.payload import Payload, Unpacker, nearest_words
-from lowcrest._frames.receiving import estimated_gain
 from lowcrest._signal.codes import constellation
 
 
@@ -42,4 +42,7 @@ def test_text_and_a_run_of_zeros_count_as_repetitive():
 @pytest.mark.parametrize("words", [range(64), [0], [2, 10, 18, 19, 27]], ids=["random", "zeros", "inner"])
 def test_the_scale_is_found_without_pilots_however_uneven_the_data(words):
     cells = 700 * (lc.qam(np.resize(words, (2, 1, 64)), order=64) + 0.005 * noise((2, 1, 64)))
-    assert estimated_gain(lc.Frame(fft_size=64), cells, "64qam", None) == pytest.approx(700, rel=0.005)
+    frame = lc.Frame(fft_size=64)
+    assert Demodulator(roles=frame.roles, pilots=frame.pilots, code="64qam").gain(cells) == pytest.approx(
+        700, rel=0.005
+    )

@@ -1,13 +1,12 @@
 """Finding a known signal r in a capture y: y[k] = gain r(k - delay) exp(2j pi frequency (k - delay)) + error.
 
-Times are in the capture's samples, and frequencies in cycles a sample.
+Times are in the capture's samples, and frequencies in cycles a sample. A capture is read as zero beyond its ends.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -16,10 +15,7 @@ from scipy.signal import find_peaks, oaconvolve
 
 from lowcrest._signal.interpolation import ToneSum
 from lowcrest._signal.measures import power
-from lowcrest._types import BoolArray, ComplexArray, Progress, RealArray
-
-Reader: TypeAlias = Callable[[int, int], ComplexArray]
-"""Gives the samples from a start to a stop. Those outside the capture are zero."""
+from lowcrest._types import BoolArray, ComplexArray, Progress, Read, RealArray
 
 MARGIN = 64
 """Samples of context on each side of the signal."""
@@ -30,6 +26,7 @@ _GAP = 16
 _CANDIDATES = 6
 _SURE = 0.9
 """A match that ends the search for the frequency."""
+_SURE_DEVIATIONS = 3
 _STEPS = 12
 _MOST_CLOCK = 1e-3
 
@@ -41,10 +38,13 @@ class Reference:
         length: Its duration, which need not be a whole number of samples.
         size: The samples that are compared: by default, all whole ones.
         lost: The share of its energy that lies outside the receiver's band.
+        period: If it is a train, its own samples from one pulse to the next.
     """
 
-    def __init__(self, samples: ComplexArray, ratio: float, *, loop: bool, size: int | None = None) -> None:
-        self.samples, self.ratio, self.loop = samples, ratio, loop
+    def __init__(
+        self, samples: ComplexArray, ratio: float, *, loop: bool, size: int | None = None, period: int | None = None
+    ) -> None:
+        self.samples, self.ratio, self.loop, self.period = samples, ratio, loop, period
         self.length = samples.size * ratio
         self.size = size or max(1, math.floor(self.length + 1e-6))
         points = samples.size if loop else scipy.fft.next_fast_len(2 * samples.size + math.ceil(4 * MARGIN / ratio))
@@ -55,6 +55,15 @@ class Reference:
         if 2 * highest == points:
             self._lines[[0, -1]] /= 2  # Half the sample rate is as much above as below.
         self._sum = ToneSum(range(-highest, highest + 1), points * ratio, self.size + 2 * MARGIN)
+
+    def at_ratio(self, ratio: float, size: int | None = None) -> "Reference":
+        return Reference(self.samples, ratio, loop=self.loop, size=size, period=self.period)
+
+    @property
+    def interval(self) -> float | None:
+        """`period` in the receiver's samples, if there are several pulses with silence between them."""
+        has_gaps = self.period and self.period < self.samples.size and not self.on.all()
+        return self.period * self.ratio if self.period and has_gaps else None
 
     def delayed(self, delay: float, *, slope: bool = False) -> ComplexArray:
         """r(k - delay), or its derivative, for k from -MARGIN to size + MARGIN."""
@@ -100,7 +109,7 @@ class Repeat:
     error: float
 
 
-def acquire(read: Reader, size: int, reference: Reference, *, real: bool, progress: Progress) -> tuple[int, float]:
+def acquire(read: Read, size: int, reference: Reference, *, real: bool, progress: Progress) -> tuple[int, float]:
     """The start and the frequency of the first sure match, or else of the best. The frequency may be any at all.
 
     The products y[k] y*[k - lag] do not depend on the frequency, so their correlation with the reference's proposes
@@ -123,7 +132,7 @@ def acquire(read: Reader, size: int, reference: Reference, *, real: bool, progre
 
 
 def occurrences(
-    read: Reader, size: int, reference: Reference, start: int, frequency: float, progress: Progress
+    read: Read, size: int, reference: Reference, start: int, frequency: float, progress: Progress
 ) -> Iterator[int]:
     """The starts of all matches that are at least half as good as that at `start`, in order."""
     template = _shifted(reference.template, frequency)
@@ -136,7 +145,7 @@ def occurrences(
                 yield (last := first + int(peak))
 
 
-def fit(read: Reader, reference: Reference, start: int, frequency: float, *, real: bool, clock: bool = False) -> Repeat:
+def fit(read: Read, reference: Reference, start: int, frequency: float, *, real: bool, clock: bool = False) -> Repeat:
     """The least-squares delay, frequency and gain near a match, by Gauss-Newton steps. With `clock`, that too."""
     inside = MARGIN + np.flatnonzero(reference.on)
     times, fraction, stretched = np.arange(-MARGIN, reference.size + MARGIN), 0.0, reference
@@ -166,13 +175,46 @@ def fit(read: Reader, reference: Reference, start: int, frequency: float, *, rea
             scale = np.clip(stretched.ratio / reference.ratio - 1 + step[2] / reference.size, -_MOST_CLOCK, _MOST_CLOCK)
             ratio = reference.ratio * (1 + float(scale))
             fraction -= middle * (ratio / stretched.ratio - 1)
-            stretched = Reference(reference.samples, ratio, loop=reference.loop, size=reference.size)
+            stretched = reference.at_ratio(ratio, reference.size)
     drift = stretched.ratio / reference.ratio - 1
     return Repeat(start, start + fraction, frequency, gain, drift, ideal, turned / gain, error / energy)
 
 
+def resolved(read: Read, reference: Reference, repeat: Repeat) -> tuple[Repeat, bool]:
+    """`repeat` of a train at its true frequency, and whether noise leaves that in doubt.
+
+    The phases from pulse to pulse give the frequency finely, but only modulo the repetition frequency, and `fit` stays
+    on whichever of these near-equal maxima it starts from. The slope of the phase within the pulses tells them apart.
+    """
+    if not (interval := reference.interval):
+        return repeat, False
+    inside = MARGIN + np.flatnonzero(reference.on)
+    times = inside - MARGIN
+    within = times / interval - np.floor((times + 0.5) / interval)
+    for _ in range(_STEPS):
+        wanted, slope = repeat.ideal[inside], reference.delayed(repeat.delay - repeat.start, slope=True)[inside]
+        turning = 2j * np.pi * wanted
+        columns = np.stack([turning * within, turning * times / reference.size, slope, wanted, 1j * wanted])
+        inverse = np.linalg.pinv((columns.conj() @ columns.T).real, rcond=1e-14)
+        multiple = round(inverse[0] @ (columns.conj() @ (repeat.received[inside] - wanted)).real)
+        if not multiple:
+            break
+        other = fit(read, reference, repeat.start, repeat.frequency + multiple / interval, real=False)
+        if other.error >= repeat.error:
+            break
+        repeat = replace(other, clock=repeat.clock)
+    variance = inverse[0, 0] * repeat.error * power(wanted).mean() / 2
+    return repeat, bool(_SURE_DEVIATIONS * math.sqrt(variance) > 0.5)
+
+
+def best_start(read: Read, reference: Reference, near: int, frequency: float) -> int:
+    """The start of the best match within MARGIN samples of `near`, at a known frequency."""
+    block = read(near - MARGIN, near + MARGIN + reference.size)
+    return near - MARGIN + int(_matches(block, _shifted(reference.template, frequency)).argmax())
+
+
 def _blocks(
-    read: Reader, size: int, length: int, progress: Progress, context: int = 1
+    read: Read, size: int, length: int, progress: Progress, context: int = 1
 ) -> Iterator[tuple[int, ComplexArray]]:
     """Stretches of the capture, each with its first sample, in which every start of `length` samples comes up once."""
     step, starts = max(_BLOCK, 2 * length), max(size - length, 0) + 2

@@ -1,26 +1,37 @@
 """The payload in a recording, and its EVM, in flat memory."""
 
+import contextlib
 import math
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lowcrest._captures.locking import analytic_read
+from lowcrest._captures.tracking import Track
 from lowcrest._errors import InputError, finite_number
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._frames.frame import frame_transmitter, frames_needed
+from lowcrest._frames.demodulator import Choice, Placement, placements
+from lowcrest._frames.frame import frames_needed
 from lowcrest._frames.payload import PayloadFacts, Unpacker, bits_per_cell, dispersal, nearest_words
-from lowcrest._frames.receiving import Link, Reading, decided, estimated_gain
+from lowcrest._frames.receiving import Link
+from lowcrest._playback.layout import plan_layout
+from lowcrest._playback.pulses import pulses_of, reader, zero_beyond
 from lowcrest._signal.codes import constellation
 from lowcrest._signal.measures import power
-from lowcrest._signal.transmitter import Transmitter
-from lowcrest._types import ComplexArray, Progress
+from lowcrest._types import Progress, Read
 
 _DOUBTFUL = 0.3
 """An rms error of this many times the distance between points. Noise alone gives about 0.4."""
+
+_EXACT = 1e-6
+"""A file whose cells have no more than this mean square error, over their power, needs no alignment."""
+
+_RATIOS = 1 / 64, 256
+"""Of the file's sample rate to the design's, between which the design is sought."""
 
 
 @dataclass(kw_only=True)
@@ -33,6 +44,7 @@ class Reception:
             and else against the nearest points. None if neither is known.
         scale: The file's values over the design's.
         is_intact: Whether the bytes have the checksum of those that were sent, if it is known.
+        delay, frequency_offset, clock_ppm: As in `verify`, if the file had to be aligned with the design.
     """
 
     frames: int
@@ -41,6 +53,9 @@ class Reception:
     scale: float
     is_filtered: bool
     is_intact: bool | None = None
+    delay: float | None = None
+    frequency_offset: float | None = None
+    clock_ppm: float | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -49,22 +64,32 @@ def demodulate(
     link: Link,
     write: Callable[[NDArray[Any]], object],
     *,
+    design: Recording | None = None,
     scale: float | None = None,
     progress: Progress | None = None,
 ) -> Reception:
-    """Hand the payload to `write` in stretches of bytes or of complex symbols. The first frame starts at sample 0."""
-    if recording.is_real:
-        raise InputError("The file holds a real signal, and frames are read from I and Q. Give the complex samples.")
+    """Hand the payload to `write` in stretches of bytes or of complex symbols.
+
+    Given the `design`'s own recording, the frames are sought in the file. Otherwise the first starts at sample 0.
+    """
     frames_needed(link.frame, PayloadFacts(size=1))
     given = None if scale is None else finite_number("The scale", scale, above=0) * recording.scale
-    reading, count, gain, notes = _best_reading(recording, link, given)
-    found = Reception(frames=count, scale=abs(gain) / recording.scale, is_filtered=reading.chain.taps is not None)
+    way, notes = _way(recording, link, design, given)
+    read, choice, demodulator = way.read, way.choice, link.demodulator
+    count, gain = choice.count, choice.gain or _unit_power_gain(read, choice, link, notes)
+    is_filtered = choice.placement.chain.taps is not None
+    found = Reception(frames=count, scale=abs(gain) / recording.scale, is_filtered=is_filtered)
+    if track := way.track:
+        rate = recording.sample_rate or link.sample_rate
+        found.delay, found.frequency_offset = (recording.offset + track.delay) / rate, track.frequency * rate
+        found.clock_ppm = track.lock.repeat.clock * 1e6 or None
+        notes += track.lock.notes(rate)
     unpack = Unpacker(link.code, scrambled=link.scrambled) if link.code else None
     error = energy = 0.0
     checksum = padding = 0
-    for first, cells in reading.parts(count):
-        symbols = cells[:, link.frame.data_mask] / gain
-        if (ideal := _ideal(link, symbols, first)) is not None:
+    for first, cells in choice.placement.parts(read, count):
+        symbols = demodulator.data(cells) / gain
+        if (ideal := demodulator.ideal(symbols, first)) is not None:
             error, energy = error + power(symbols - ideal).sum(), energy + power(ideal).sum()
         values: NDArray[Any] = unpack(nearest_words(symbols, link.code)) if unpack and link.code else symbols.ravel()
         values = values if link.size is None else values[: link.size - found.size]
@@ -83,63 +108,100 @@ def demodulate(
     return found
 
 
-def _best_reading(recording: Recording, link: Link, gain: float | None) -> tuple[Reading, int, complex, list[str]]:
-    """Of the ways in which the frames may lie in the file, the one whose start reads best; their count and gain."""
+class _Way(NamedTuple):
+    """A way to read a file: its samples as they are, or along a `track`; and how the frames lie in them."""
 
-    def read(start: int, count: int) -> ComplexArray:
-        samples = recording.read(start, min(count, recording.size - start))
-        return np.pad(samples, (0, count - samples.size))
+    read: Read
+    choice: Choice
+    track: Track | None = None
 
-    frame, plain = link.frame, frame_transmitter(link.frame, link.oversampling, None)
-    chains = [plain]
-    if link.taps is not None:
-        loops = (False, True) if link.loop else (False,)
-        chains += [Transmitter(plain.shape, link.oversampling, frame.prefix, frame.window, link.taps, o) for o in loops]
-    chains.sort(key=lambda chain: (recording.size - chain.output_size) % chain.size != 0)  # For want of a better sign.
-    spaced = round((link.pri or 0) * plain.length * frame.carrier_spacing)
-    if link.pri and spaced < plain.size:
-        raise InputError(f"The repetition interval of {link.pri:g} s is shorter than the frame. Lengthen it.")
-    wanted = link.frames if link.size is None else frames_needed(frame, PayloadFacts(size=link.size, code=link.code))
 
-    tried = []
-    for period in filter(None, (spaced, plain.size)):
-        present = max(recording.size - plain.nominal_size + period, 0) // period
-        for chain in chains if present >= (wanted or 1) else ():
-            reading = Reading(read, chain, period)
-            cells = next(reading.parts(wanted or present))[1]
-            symbols = cells[:, frame.data_mask]
-            fit = gain or estimated_gain(frame, cells, link.code, _sent(link, 0, len(cells)))
-            tried.append((_misfit(link, cells / fit) if fit else math.inf, fit, symbols, reading, wanted or present))
-    if not tried:
+def _way(recording: Recording, link: Link, design: Recording | None, gain: float | None) -> tuple[_Way, list[str]]:
+    """The file as it stands, unless aligning it with the design reads clearly better."""
+    read = zero_beyond(reader(recording), recording.size)
+    if design is None or link.sent is None:
+        if recording.is_real:
+            raise InputError("The file holds a real signal. Give its I and Q, or the design's recording with --design.")
+        return _Way(read, _best(read, recording.size, link, gain)), []
+    is_readable = not recording.is_real and bool(_options(recording.size, link))
+    plain = _Way(read, _best(read, recording.size, link, gain)) if is_readable else None
+    misfit = _worst_misfit(plain, link) if plain else math.inf
+    if plain and misfit <= _EXACT * power(link.sent).mean():
+        return plain, []
+    found = list(_tracks(analytic_read(read) if recording.is_real else read, recording, link, design))
+    ways = [
+        _Way(track.read, _best(track.read, track.size, sent, gain), track)
+        for track, sent in found
+        if _options(track.size, sent)
+    ]
+    if ways:
+        aligned = min(ways, key=lambda way: way.choice.misfit)
+        return plain if plain and aligned.choice.misfit >= 0.9 * misfit else aligned, []
+    if found:
+        raise InputError("The design begins in the file, but the file ends before its last frame. Capture for longer.")
+    if recording.is_real:
         raise InputError(
-            f"The file has {recording.size:,} samples, too few for {wanted or 1:,} frame(s) of {plain.size:,} at "
+            "The design is not in the file. Check that it is the one that was played, and the sample rate."
+        )
+    plain = plain or _Way(read, _best(read, recording.size, link, gain))
+    return plain, ["The design was not found in the file, so the frames are read from its start, unaligned."]
+
+
+def _worst_misfit(way: _Way, link: Link) -> float:
+    """Of the first frames and the last, in which a frequency offset shows that is too small for the first."""
+    placement, count, gain, misfit = way.choice
+    if not gain:
+        return misfit
+    start = (count - 1) * placement.period
+    cells = placement.cells(way.read(start, start + placement.size_of(1)), 1)
+    return max(misfit, link.demodulator.misfit(cells / gain, count - 1))
+
+
+def _tracks(read: Read, recording: Recording, link: Link, design: Recording) -> Iterator[tuple[Track, Link]]:
+    """The design may have been played at the link's rate or at its own, and through its filter or not."""
+    assert design.first_design
+    problem, rate = design.first_design.problem, recording.sample_rate or link.sample_rate
+    own = replace(link, oversampling=problem.oversampling, taps=problem.transmit_filter)
+    for sent in [link] if own.oversampling == link.oversampling else [link, own]:
+        ratio = rate / sent.sample_rate
+        if not _RATIOS[0] <= ratio <= _RATIOS[1]:
+            continue
+        played = None
+        with contextlib.suppress(InputError):  # The design cannot be played so.
+            played = plan_layout(pulses_of(design, rate=sent.sample_rate, pri=link.pri, loop=None, apply_filter=False))
+        for taps in [None] if sent.taps is None else [sent.taps, None]:
+            if played and (track := Track.find(read, recording.size, ratio, played, taps)):
+                yield track, replace(sent, taps=taps)
+
+
+def _best(read: Read, size: int, link: Link, gain: float | None) -> Choice:
+    """Of the ways in which the frames may lie in `size` samples, the one that reads best."""
+    if not (options := _options(size, link)):
+        raise InputError(
+            f"The file has {size:,} samples, too few for {link.frame_count or 1:,} frame(s) of {link.sender.size:,} at "
             f"oversampling {link.oversampling}. It is cut short, or its sample rate or its frame is another."
         )
-    _, fit, symbols, reading, count = min(tried, key=lambda trial: trial[0])
-    if fit:
-        return reading, count, fit, []
+    return link.demodulator.best(read, options, gain)
+
+
+def _options(size: int, link: Link) -> list[tuple[Placement, int]]:
+    """The placements in which `size` samples hold the payload, each with its count of frames, the likeliest first."""
+    sender, spacing, wanted = link.sender, round((link.pri or 0) * link.sample_rate), link.frame_count
+    if link.pri and spacing < sender.nominal_size:
+        raise InputError(f"The repetition interval of {link.pri:g} s is shorter than the frame. Lengthen it.")
+    ways = [way for way in placements(sender, spacing) if way.count_in(size) >= (wanted or 1)]
+    ways.sort(key=lambda way: (way.period != spacing, not way.filling(size), way.chain.taps is not None))
+    return [(way, wanted or way.count_in(size)) for way in ways]
+
+
+def _unit_power_gain(read: Read, choice: Choice, link: Link, notes: list[str]) -> float:
+    symbols = link.demodulator.data(next(choice.placement.parts(read, choice.count))[1])
     if not symbols.any():
         raise InputError("The data cells of the first frames are empty. If the frames begin later, give --start.")
-    note = "No pilot, code or design gives the scale, so the symbols have a mean power of 1. To set it, give --scale."
-    return reading, count, math.sqrt(power(symbols).mean()), [note]
-
-
-def _misfit(link: Link, cells: ComplexArray) -> float:
-    """The mean square error of the cells whose values are known."""
-    frame = link.frame
-    errors = [(cells - frame.pilots)[:, frame.pilots != 0].ravel()]
-    if (ideal := _ideal(link, cells[:, frame.data_mask], 0)) is not None:
-        errors.append((cells[:, frame.data_mask] - ideal).ravel())
-    return float(power(np.concatenate(errors)).sum() / max(sum(each.size for each in errors), 1))
-
-
-def _sent(link: Link, first: int, count: int) -> ComplexArray | None:
-    return link.sent[first : first + count] if link.sent is not None and first + count <= len(link.sent) else None
-
-
-def _ideal(link: Link, symbols: ComplexArray, first: int) -> ComplexArray | None:
-    sent = _sent(link, first, len(symbols))
-    return decided(symbols, link.code) if sent is None and link.code else sent
+    notes.append(
+        "No pilot, code or design gives the scale, so the symbols have a mean power of 1. To set it, give --scale."
+    )
+    return math.sqrt(power(symbols).mean())
 
 
 def _doubts(link: Link, found: Reception, padding: int) -> list[str]:

@@ -8,10 +8,9 @@ from contextlib import contextmanager
 from typing import Any, Unpack
 
 import numpy as np
-import scipy.fft
 
-from lowcrest._captures.alignment import MARGIN, Reference, Repeat, acquire, fit, occurrences
-from lowcrest._captures.envelope import one_sided
+from lowcrest._captures.alignment import MARGIN, Reference, Repeat, fit, occurrences
+from lowcrest._captures.locking import analytic_read, is_sound, lock_on
 from lowcrest._captures.verification import Tally, Verification
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
 from lowcrest._files.recordings.recording import Recording
@@ -20,17 +19,11 @@ from lowcrest._files.source import FilePath
 from lowcrest._files.units import hertz, with_prefix
 from lowcrest._model.result import Result
 from lowcrest._playback.layout import plan_layout
-from lowcrest._playback.pulses import Design, Read, ReadOptions, SentPulses, opened, pulses_of, reader, zero_beyond
+from lowcrest._playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of, reader, zero_beyond
 from lowcrest._signal.measures import power
-from lowcrest._types import ArrayLike, ComplexArray, Progress
+from lowcrest._types import ArrayLike, Progress
 
 MAX_COMPARED_SAMPLES = 2**20
-
-_HILBERT_CONTEXT = 2**12
-_CLOCK_GAIN = 0.9
-"""A clock offset is believed if it leaves no more than this of the error."""
-_ROUNDING = 1e-10
-_CHANCE = 25
 
 
 def verify(
@@ -87,11 +80,17 @@ def verify(
             reference, nominal_size, notes = _reference(pulses, recording.sample_rate)
         real = pulses.real and recording.is_real
         read = zero_beyond(reader(recording), recording.size)
-        read = _analytic(read) if recording.is_real and not real else read
-        read, reference, best, more = _locked(read, recording.size, reference, real, report)
+        read = analytic_read(read) if recording.is_real and not real else read
+        if not (lock := lock_on(read, recording.size, reference, real=real, progress=report)):
+            raise InputError(
+                "The design is not in the capture, or is no stronger than the noise. Check that it is the one that was "
+                "played, and the capture's sample rate and type. If export was given --sample-rate, --pri or --loop, "
+                "say so here too (--played-rate, --pri, --loop)."
+            )
+        read, reference, best, more = lock.read, lock.reference, lock.repeat, lock.notes(recording.sample_rate)
         starts = occurrences(read, recording.size, reference, best.start, best.frequency, lambda x: report(0.5 + x / 2))
         fits = (fit(read, reference, each, best.frequency, real=real) for each in starts)
-        whole = (each for each in fits if _is_whole(each, reference, recording.size) and _is_sound(each, reference))
+        whole = (each for each in fits if _is_whole(each, reference, recording.size) and is_sound(each, reference))
         tally = Tally(reference, recording, nominal_size, band or _carriers_band(pulses))
         for repeat in itertools.islice(whole, most):
             tally.add(repeat)
@@ -141,7 +140,7 @@ def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[
     samples = layout.read(0, size)
     if not 1e-30 < (peak := abs(samples).max()) < 1e38:
         raise InputError(f"The design's peak is {peak:g}, which cannot be compared. Check the file, or scale it.")
-    reference = Reference(samples if loop else np.trim_zeros(samples, "b"), ratio, loop=loop)
+    reference = Reference(samples if loop else np.trim_zeros(samples, "b"), ratio, loop=loop, period=layout.period)
     if reference.lost > 0.5:
         raise InputError(f"At {with_prefix(rate, 'S/s')} the capture cannot hold the design's band. Check both rates.")
     if reference.lost > 1e-3:
@@ -151,44 +150,6 @@ def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[
         )
     is_exact = pulses.design is not None and size == whole
     return reference, pulses.count * pulses.nominal_size * ratio if is_exact else reference.on.sum(), notes
-
-
-def _analytic(read: Read) -> Read:
-    """A real capture of a complex design is at an intermediate frequency, which is then found like any offset."""
-
-    def analytic(start: int, stop: int) -> ComplexArray:
-        wide = read(start - _HILBERT_CONTEXT, stop + _HILBERT_CONTEXT).real
-        return one_sided(wide, scipy.fft.next_fast_len(wide.size))[_HILBERT_CONTEXT:][: stop - start]
-
-    return analytic
-
-
-def _locked(
-    straight: Read, size: int, reference: Reference, real: bool, progress: Progress
-) -> tuple[Read, Reference, Repeat, list[str]]:
-    """How to read the capture, the reference on the capture's clock, a good repeat, and notes."""
-    swapped = "The capture's spectrum is mirrored, as when I and Q are swapped. Its conjugate was measured."
-    ways: list[tuple[Read, list[str]]] = [(straight, []), (lambda start, stop: straight(start, stop).conj(), [swapped])]
-    for read, notes in ways[: 2 - real]:
-        start, frequency = acquire(read, size, reference, real=real, progress=lambda done: progress(done / 2))
-        best = fit(read, reference, start, frequency, real=real)
-        drifting = fit(read, reference, start, best.frequency, real=real, clock=True)
-        if _is_sound(drifting, reference) and _ROUNDING < best.error > drifting.error / _CLOCK_GAIN:
-            ratio = reference.ratio * (1 + drifting.clock)
-            return read, Reference(reference.samples, ratio, loop=reference.loop), drifting, notes
-        if _is_sound(best, reference):
-            return read, reference, best, notes
-    raise InputError(
-        "The design is not in the capture, or is no stronger than the noise. Check that it is the one that was played, "
-        "and the capture's sample rate and type. If export was given --sample-rate, --pri or --loop, say so here too "
-        "(--played-rate, --pri, --loop)."
-    )
-
-
-def _is_sound(repeat: Repeat, reference: Reference) -> bool:
-    """The fewer independent samples a signal has, the better some other signal matches it by chance."""
-    by_chance = _CHANCE / (reference.on.sum() * reference.width)
-    return bool(1 / (1 + repeat.error) >= np.clip(by_chance, 0.4, 0.9))
 
 
 def _is_whole(repeat: Repeat, reference: Reference, size: int) -> bool:

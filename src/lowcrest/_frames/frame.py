@@ -1,9 +1,10 @@
 """An OFDM frame: its timing, and the role of each cell."""
 
+import contextlib
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, overload
@@ -11,6 +12,7 @@ from typing import Any, overload
 import numpy as np
 
 from lowcrest._errors import InputError, complex_array, finite_number, whole_number
+from lowcrest._frames.demodulator import Choice, Demodulator, Placement, placements
 from lowcrest._frames.payload import Payload, PayloadFacts, Unpacker, bits_per_cell, nearest_words
 from lowcrest._frames.roles import Carriers, Numbering, Pilots, Role, Roles, frame_shape, pilot_values, role_map
 from lowcrest._frames.standards import channel_of, evm_limits, standard_grid
@@ -21,6 +23,8 @@ from lowcrest._signal.filters import LowPass, filter_taps
 from lowcrest._signal.transmitter import Prefix, Transmitter, checked_timing
 from lowcrest._sizes import MAX_BATCH_CELLS, require_size
 from lowcrest._types import ArrayLike, BoolArray, ComplexArray
+
+_MOST_RIVAL_OVERSAMPLING = 32
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -227,22 +231,18 @@ class Frame:
     ) -> ComplexArray | bytes:
         """The payload in samples (..., size) at the design's scale: complex symbols (..., capacity), or bytes.
 
-        The last axis may hold several frames end to end, whose symbols then follow one another.
+        The last axis may hold several frames end to end, whose symbols then follow one another. Samples that clearly
+        have another oversampling are refused.
 
         Args:
-            transmit_filter: The samples have been through this filter, whose delay and response are taken out.
+            transmit_filter: The samples have been through this filter, as a burst or as a loop. Its delay and
+                response are taken out.
             code, scramble: As in `problem`. The padding comes back too, unless this is a problem's own `frame`.
         """
-        chain = frame_transmitter(self, oversampling, transmit_filter)
         given = complex_array("samples", samples)
         given = given[:, 0] if given.shape[1:] == (1,) else given
-        count, spare = divmod(given.shape[-1] - (chain.output_size - chain.size), chain.size)
-        if spare or count < 1:
-            raise InputError(
-                f"{given.shape[-1]:,} samples are no whole number of frames. At oversampling {chain.oversampling} one "
-                f"has {chain.output_size:,}. Give the design's oversampling, and its transmit_filter if it was applied."
-            )
-        symbols = frames_in(given, chain, count, chain.size)[..., self.data_mask].reshape(*given.shape[:-1], -1)
+        choice = _placement(self, given.reshape(-1, given.shape[-1])[0], oversampling, transmit_filter, code)
+        symbols = choice.placement.cells(given, choice.count)[..., self.data_mask].reshape(*given.shape[:-1], -1)
         if code is None:
             return symbols
         data = Unpacker(code, scrambled=scramble)(nearest_words(symbols, code)).tobytes()
@@ -396,16 +396,42 @@ def capped(frame: Frame, limits: Limits | None) -> Limits | None:
     return dataclasses.replace(limits, amplitude=(lower, np.minimum(upper, frame.amplitude_limit)))
 
 
-def frame_transmitter(frame: Frame, oversampling: int, transmit_filter: ArrayLike | LowPass | None) -> Transmitter:
+def frame_transmitter(
+    frame: Frame, oversampling: int, transmit_filter: ArrayLike | LowPass | None, *, loop: bool = False
+) -> Transmitter:
     """The chain that sends the frame."""
     oversampling = whole_number("oversampling", oversampling)
     checked_timing(frame.prefix, frame.window, frame.roles.shape, oversampling)
     rate = oversampling * frame.fft_size * frame.carrier_spacing
     taps = None if transmit_filter is None else filter_taps(transmit_filter, rate)
-    return Transmitter(frame.roles.shape, oversampling, frame.prefix, frame.window, taps)
+    return Transmitter(frame.roles.shape, oversampling, frame.prefix, frame.window, taps, loop)
 
 
-def frames_in(samples: ComplexArray, chain: Transmitter, count: int, period: int) -> ComplexArray:
-    """The cells (..., count, M, N) of frames that left the chain's filter one every `period` samples."""
-    windows = np.lib.stride_tricks.sliding_window_view(samples, chain.output_size, axis=-1)
-    return chain.receive(windows[..., ::period, :][..., :count, :], equalise=True)
+def _placement(
+    frame: Frame, samples: ComplexArray, oversampling: int, transmit_filter: Any, code: str | None
+) -> Choice:
+    """How whole frames lie in one row of samples that are at the design's scale."""
+
+    def fitting(factor: int) -> list[tuple[Placement, int]]:
+        ways = placements(frame_transmitter(frame, factor, transmit_filter, loop=True))
+        return [(way, count) for way in ways if (count := way.filling(samples.size))]
+
+    def rivals() -> Iterator[Transmitter]:
+        for factor in range(1, min(samples.size // frame.roles.size, _MOST_RIVAL_OVERSAMPLING) + 1):
+            with contextlib.suppress(InputError):  # The filter may not exist at that rate.
+                yield from [way.chain for way, _ in fitting(factor)[:1] if factor != oversampling]
+
+    if not (options := fitting(oversampling)):
+        raise InputError(
+            f"{samples.size:,} samples are no whole number of frames. At oversampling {oversampling} one has "
+            f"{frame_transmitter(frame, oversampling, transmit_filter).output_size:,}. Give the design's oversampling, "
+            "and its transmit_filter if it was applied."
+        )
+    demodulator = Demodulator(roles=frame.roles, pilots=frame.pilots, code=code)
+    choice = demodulator.best(lambda start, stop: samples[start:stop], options, 1)
+    if rival := demodulator.far_better(samples, choice.placement.chain, rivals()):
+        raise InputError(
+            f"The samples do not fit the frame at oversampling {oversampling}, but they do at {rival.oversampling}. "
+            f"Give the design's, as in oversampling={rival.oversampling}."
+        )
+    return choice

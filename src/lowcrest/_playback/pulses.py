@@ -22,11 +22,9 @@ from lowcrest._model.result import Result
 from lowcrest._multisine.result import Multisine
 from lowcrest._playback.resample import samples_at, size_at
 from lowcrest._signal.transmitter import Transmitter
-from lowcrest._types import ComplexArray
+from lowcrest._types import ComplexArray, Read
 
 Design: TypeAlias = Result | Multisine
-Read: TypeAlias = Callable[[int, int], ComplexArray]
-"""Gives the samples from a start up to a stop."""
 
 _GROUP_SAMPLES = 2**17
 

@@ -1,5 +1,6 @@
 """From the keys of a spec to what a receiver knows."""
 
+import math
 from dataclasses import replace
 
 from lowcrest._frames.receiving import Link
@@ -36,14 +37,15 @@ def spec_link(document: Document, sample_rate: float, oversampling: int | None) 
 
 def amended_link(link: Link, document: Document, sample_rate: float) -> Link:
     """`link` with the code, scrambling, filter, interval and oversampling that `document` gives, if any."""
-    link, frame = _at_rate(link, sample_rate, document.oversampling), link.frame
+    multiple = sample_rate / link.sample_rate * link.oversampling
+    is_whole = math.isclose(multiple, round(multiple), rel_tol=1e-9)  # A capture at any other rate is resampled.
+    link = _at_rate(link, sample_rate if is_whole else 0, document.oversampling)
     if (code := code_name(document.symbols)) != link.code and is_modulation(code):
         link = replace(link, code=code, size=None, crc32=None)
     if document.data and "scramble" in document.data.model_fields_set:
         link = replace(link, scrambled=document.data.scramble)
     if document.filter:
-        rate = link.oversampling * frame.fft_size * frame.carrier_spacing
-        link = replace(link, taps=filter_taps(build_filter(document.filter), rate))
+        link = replace(link, taps=filter_taps(build_filter(document.filter), link.sample_rate))
     return replace(link, pri=document.pri or link.pri)
 
 

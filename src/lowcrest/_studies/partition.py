@@ -2,18 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from lowcrest._errors import InputError, complex_array, whole_number
-from lowcrest._frames.frame import Frame, capped, frame_cells, frame_timing
+from lowcrest._frames.frame import Frame, capped, frame_cells
 from lowcrest._frames.roles import Numbering
 from lowcrest._model.limits import Limits, signal_limits
 from lowcrest._model.problem import Problem, carrier_mask
-from lowcrest._model.result import Result
 from lowcrest._model.waveform import cell_array
 from lowcrest._search.effort import effort_factor
 from lowcrest._signal.measures import decibels
@@ -29,7 +27,9 @@ _EXHAUSTIVE = 256
 """Up to this many partitions, all are tried: that covers every problem with N <= 10."""
 
 _GENERATIONS, _BROOD, _PARENTS = 60, 16, 3
-_RANDOM, _FINALISTS = 16, 4
+RANDOM_PARTITIONS = 16
+"""Tried for comparison."""
+_FINALISTS = 4
 _SCREENING_EFFORT = 0.1
 
 
@@ -105,9 +105,9 @@ def choose_reserved(
         randoms = finalists = list(itertools.combinations(open_carriers, count))
         judge.expected = len(finalists)
     else:
-        judge.expected = _RANDOM + _FINALISTS + (generations + 2) * _BROOD
+        judge.expected = RANDOM_PARTITIONS + _FINALISTS + (generations + 2) * _BROOD
         generator = np.random.default_rng(seed)
-        randoms = [_sorted(generator.choice(open_carriers, count, replace=False)) for _ in range(_RANDOM)]
+        randoms = [_sorted(generator.choice(open_carriers, count, replace=False)) for _ in range(RANDOM_PARTITIONS)]
         screen = MinPMEPR(effort=_SCREENING_EFFORT) if isinstance(solver, MinPMEPR) else solver
         scores = judge([_edge_heavy(open_carriers, count, generator) for _ in range(2 * _BROOD)], screen)
         for _ in range(generations):
@@ -125,38 +125,6 @@ def choose_reserved(
         progress(1.0)
     numbers = best if frame is None else _sorted(Numbering().numbers(frame.fft_size)[list(best)])
     return PartitionResult(numbers, scores[best], float(np.mean(usable or [scores[best]])), exhaustive)
-
-
-def played_means_db(
-    frame: Frame,
-    cells: ComplexArray,
-    chosen: Partition,
-    kept: BoolArray,
-    limits: Limits,
-    chain: Mapping[str, Any],
-    run: Callable[[Problem], Result],
-) -> tuple[float, float]:
-    """The mean played PMEPR of `cells`, designed through the whole chain: with the `chosen` carriers, and random ones.
-
-    Args:
-        kept: The carriers that may not be reserved.
-        chain: The other arguments of `Problem`.
-        run: Designs a problem.
-    """
-    pulses, carriers = cells.reshape(-1, *frame.roles.shape), np.arange(frame.fft_size)
-    mask = Numbering().mask("reserved", chosen, (1, frame.fft_size))
-    # Every pulse meets its own random partitions, so one batch averages over both.
-    copies = np.tile(pulses, (-(-_RANDOM // len(pulses)), 1, 1))
-    generator, open_carriers = np.random.default_rng(0), carriers[frame.data_mask.all(0) & ~kept]
-    randoms = np.array([[np.isin(carriers, generator.permutation(open_carriers)[: len(chosen)])] for _ in copies])
-    is_silent = ~np.where(randoms, 0, copies).any((-2, -1), keepdims=True)
-
-    def mean_db(symbols: ComplexArray, masks: BoolArray) -> float:
-        reserved = masks | frame.reserved_mask
-        problem = Problem(symbols, reserved, limits=capped(frame, limits), **frame_timing(frame), **chain)
-        return float(np.mean(run(problem).played_pmepr_db))
-
-    return mean_db(pulses, mask), mean_db(copies, np.where(is_silent, mask, randoms))
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """lowcrest demodulate"""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -44,30 +44,45 @@ def command(
 ) -> None:
     """Read the payload and its EVM back from samples.
 
-    The frame comes from the recording itself, from --design, or from a spec or flags. The first frame starts at
-    --start: there is no search for timing or frequency. The exit code is 3 if the bytes fail their checksum.
+    The frame comes from the recording itself, from --design, or from a spec or flags. With --design, a capture's
+    delay, frequency and clock are found as verify finds them. Otherwise the first frame starts at --start. The exit
+    code is 3 if the bytes fail their checksum.
     """
     from lowcrest._atomic import check_writable
     from lowcrest._captures.reception import demodulate
     from lowcrest._errors import InputError
     from lowcrest._files.recordings.registry import open_recording
     from lowcrest._files.recordings.sigmf import pair_paths
+    from lowcrest._specs.links import spec_link
 
     check_writable(*filter(None, [output]), overwrite=force)
     if base.spec and not design and base.spec.suffix.lower() != ".toml" and _is_recording(base.spec):
         base, design = replace(base, spec=None), base.spec
     place: dict[str, Any] = {"sample_rate": layout.sample_rate, "start": start, "count": count, **vars(reading)}
-    with open_recording(file, needs_rate=False, **place) as recording:
+    with ExitStack() as files:
+        recording = files.enter_context(open_recording(file, needs_rate=False, **place))
         sources = [*recording.files, *([design, *pair_paths(design)] if design else [])]
         if output and output.resolve() in {part.resolve() for part in sources}:
             raise InputError(f"{output} is part of the recording itself. Choose another name.")
-        link = _link(recording, design or file, base, layout, filtering, is_own=design is None)
+        stated = any(
+            [base.spec, base.example, base.set, layout.frame, layout.carriers, layout.fft_size, layout.symbols]
+        )
+        layout, stored = replace(layout, sample_rate=None), None  # The rate is the file's.
+        if stated and design:
+            raise InputError("The frame is given both by --design and by a spec or flags. Keep one.")
+        if stated:
+            link = spec_link(flags.document(base, layout, filtering), recording.sample_rate, layout.oversampling)
+        else:
+            stored = recording if design is None and recording.first_design else None
+            if stored is None and _is_recording(design or file):
+                stored = files.enter_context(open_recording(design or file, needs_rate=False))
+            link = _stored_link(stored, design or file, recording.sample_rate, base, layout, filtering)
         if size is not None:
             if not link.code or size < 1:
                 raise InputError("--bytes takes a count from 1 up, and needs their constellation, as in --code 16qam.")
             link = replace(link, size=size, crc32=link.crc32 if size == link.size else None)
         with _writer(output, is_bytes=bool(link.code), force=force) as write, progress("Demodulating") as report:
-            found = demodulate(recording, link, write, scale=scale, progress=report)
+            found = demodulate(recording, link, write, design=stored if design else None, scale=scale, progress=report)
     notes = [*recording.notes, *found.notes]
     if as_json:
         print_json(_figures(found, link) | {"notes": notes, "files": [output] if output else []})
@@ -84,32 +99,22 @@ def _is_recording(path: Path) -> bool:
     return is_pair(path) or is_archive(path)
 
 
-def _link(
-    recording: "Recording",
-    design: Path,
+def _stored_link(
+    stored: "Recording | None",
+    name: Path,
+    rate: float,
     base: flags.Base,
     layout: flags.Layout,
     filtering: flags.Filtering,
-    is_own: bool,
 ) -> "Link":
-    """What is known of the transmitter, from flags that state a frame or else from a design."""
+    """What a design's recording tells of the transmitter, for a file at `rate`, with what flags add to that."""
     from lowcrest._errors import InputError
-    from lowcrest._files.recordings.registry import open_recording
     from lowcrest._frames.receiving import Link
-    from lowcrest._specs.links import amended_link, spec_link
+    from lowcrest._specs.links import amended_link
 
-    layout = replace(layout, sample_rate=None)  # It is the file's.
-    if any([base.spec, base.example, base.set, layout.frame, layout.carriers, layout.fft_size, layout.symbols]):
-        if not is_own:
-            raise InputError("The frame is given both by --design and by a spec or flags. Keep one.")
-        return spec_link(flags.document(base, layout, filtering), recording.sample_rate, layout.oversampling)
-    stored = recording.first_design if is_own else None
-    if stored is None and _is_recording(design):
-        with open_recording(design, needs_rate=False) as whole:
-            stored = whole.first_design
-    if stored is None:
+    if stored is None or stored.first_design is None:
         raise InputError(
-            f"{design} does not hold its frame. Name the design's recording with --design, or give the spec or the "
+            f"{name} does not hold its frame. Name the design's recording with --design, or give the spec or the "
             "flags that it was designed with, such as --frame, --reserved and --code."
         )
     amending = ("code", "scramble", "oversampling")
@@ -118,7 +123,7 @@ def _link(
             f"The design gives the frame, so --{idle[0].replace('_', '-')} has no effect. Drop it, or state the whole "
             "frame, with --frame or --carriers."
         )
-    return amended_link(Link.of(stored), flags.document(base, layout, filtering, seed=0), recording.sample_rate)
+    return amended_link(Link.of(stored.first_design), flags.document(base, layout, filtering, seed=0), rate)
 
 
 @contextmanager
@@ -146,10 +151,15 @@ def _figures(found: "Reception", link: "Link") -> dict[str, Any]:
         "scale": found.scale,
         "filtered": found.is_filtered,
         "intact": found.is_intact,
+        "delay": found.delay,
+        "frequency_offset": found.frequency_offset,
+        "clock_ppm": found.clock_ppm,
     }
 
 
 def _rows(found: "Reception", link: "Link") -> list[tuple[str, str]]:
+    from lowcrest._files.units import with_prefix
+
     kind = f"bytes on {link.code}" if link.code else "complex symbols"
     evm = "not known without --code or --design"
     if found.evm is not None:
@@ -159,5 +169,9 @@ def _rows(found: "Reception", link: "Link") -> list[tuple[str, str]]:
         ("EVM", evm + ", with the filter's response divided out" * found.is_filtered),
         ("Scale", f"{found.scale:.6g}"),
     ]
+    if found.delay is not None and found.frequency_offset is not None:
+        delay, offset = with_prefix(found.delay, "s"), with_prefix(found.frequency_offset, "Hz")
+        clock = f", and the clock {found.clock_ppm:+.3g} ppm" if found.clock_ppm else ""
+        rows.append(("Aligned", f"from {delay}, with the frequency {offset} off{clock}"))
     verdict = "matches the payload that was sent" if found.is_intact else "DIFFERS from the payload that was sent"
     return rows if found.is_intact is None else [*rows, ("Checksum", verdict)]
