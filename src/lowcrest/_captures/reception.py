@@ -76,7 +76,7 @@ def demodulate(
     given = None if scale is None else finite_number("The scale", scale, above=0) * recording.scale
     way, notes = _way(recording, link, design, given)
     read, choice, demodulator = way.read, way.choice, link.demodulator
-    count, gain = choice.count, choice.gain or _unit_power_gain(read, choice, link, notes)
+    count, gain = choice.frames, choice.gain or _unit_power_gain(read, choice, link, notes)
     is_filtered = choice.placement.chain.taps is not None
     found = Reception(frames=count, scale=abs(gain) / recording.scale, is_filtered=is_filtered)
     if track := way.track:
@@ -195,7 +195,7 @@ def _options(size: int, link: Link) -> list[tuple[Placement, int]]:
 
 
 def _unit_power_gain(read: Read, choice: Choice, link: Link, notes: list[str]) -> float:
-    symbols = link.demodulator.data(next(choice.placement.parts(read, choice.count))[1])
+    symbols = link.demodulator.data(next(choice.placement.parts(read, choice.frames))[1])
     if not symbols.any():
         raise InputError("The data cells of the first frames are empty. If the frames begin later, give --start.")
     notes.append(

@@ -68,13 +68,13 @@ class Choice(NamedTuple):
     """A placement and how well it reads.
 
     Attributes:
-        count: Of frames.
+        frames: How many there are to read.
         gain: The received values over those sent; None if nothing settles it.
         misfit: The mean square error of the first frames' known cells, at that gain.
     """
 
     placement: Placement
-    count: int
+    frames: int
     gain: complex | None
     misfit: float
 

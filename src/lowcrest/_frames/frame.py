@@ -242,7 +242,7 @@ class Frame:
         given = complex_array("samples", samples)
         given = given[:, 0] if given.shape[1:] == (1,) else given
         choice = _placement(self, given.reshape(-1, given.shape[-1])[0], oversampling, transmit_filter, code)
-        symbols = choice.placement.cells(given, choice.count)[..., self.data_mask].reshape(*given.shape[:-1], -1)
+        symbols = choice.placement.cells(given, choice.frames)[..., self.data_mask].reshape(*given.shape[:-1], -1)
         if code is None:
             return symbols
         data = Unpacker(code, scrambled=scramble)(nearest_words(symbols, code)).tobytes()

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -94,7 +94,10 @@ def checked_partition(
         notes.append("These figures are for single pulses under the share and amplitude limits alone.")
     numbers = numbering.numbers(frame.fft_size)[np.add(found.reserved, frame.fft_size // 2)]
     return CheckedPartition(
-        **asdict(found) | {"reserved": tuple(sorted(numbers.tolist()))},
+        reserved=tuple(sorted(numbers.tolist())),
+        pmepr_db=found.pmepr_db,
+        random_pmepr_db=found.random_pmepr_db,
+        exhaustive=found.exhaustive,
         played_pmepr_db=played,
         random_played_pmepr_db=random_played,
         is_fresh=layout.is_random,
