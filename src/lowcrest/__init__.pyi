@@ -56,6 +56,7 @@ from ._signal.phasings import narahashi_nojima as narahashi_nojima
 from ._signal.phasings import newman as newman
 from ._signal.phasings import schroeder as schroeder
 from ._solvers.bound import pmepr_lower_bound as pmepr_lower_bound
+from ._solvers.clipfilter import ClipFilter as ClipFilter
 from ._solvers.driver import design as design
 from ._solvers.minpmepr import MinPMEPR as MinPMEPR
 from ._solvers.paper.trcve import TRCVE as TRCVE

@@ -66,6 +66,16 @@ def test_the_unreserved_frame_has_the_whole_rate_and_no_error():
     assert (found["data_rate"], found.rate_given_up, found.evm) == (pytest.approx(48e6), 0, 0)
 
 
+def test_the_clipped_frame_keeps_the_rate_and_spends_the_same_evm():
+    found = lc.scorecard(spending_both()).clipped
+    assert (found.data_rate, found.rate_given_up, found.evm) == pytest.approx((48e6, 0, 0.1), rel=1e-3)
+
+
+def test_a_note_says_when_clipping_alone_does_better():
+    assert re.match("Clipping alone .*--evm 22.4%", lc.scorecard(lc.design(wifi([-3, 14]), QUICK)).notes[-1])
+    assert not any("Clipping" in note for note in lc.scorecard(spending_both()).notes)
+
+
 def test_a_pulse_without_data_has_no_link():
     result = lc.design(lc.Problem(np.zeros((1, 16)), range(16), limits=lc.Limits(amplitude=(1, 1))), QUICK)
     card = lc.scorecard(result)
@@ -78,6 +88,8 @@ def test_a_train_has_the_sidelobes_of_its_sum_from_where_its_limit_begins():
     problem = lc.Problem(lc.random_symbols("qpsk", (4, 1, 16)), range(2, 14), train=True, limits=limits)
     result = lc.design(problem, QUICK)
     assert lc.scorecard(result).designed.peak_sidelobe_db == pytest.approx(result.checks[0].reached_db, abs=0.01)
+    clipped = lc.train_sidelobes(result.clipped.waveform.samples, problem.sample_rate, 9, beyond=3 / 16, dopplers=0)
+    assert lc.scorecard(result).clipped.peak_sidelobe_db == pytest.approx(clipped.levels_db[0], abs=0.01)
 
 
 @pytest.mark.parametrize("scale", [1, 1e-150])

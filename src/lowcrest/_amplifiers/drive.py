@@ -23,6 +23,7 @@ from lowcrest._model.transmission import Transmission
 from lowcrest._signal.converter import upsample
 from lowcrest._signal.measures import decibels, error_ratio, power
 from lowcrest._sizes import require_size
+from lowcrest._types import RealArray
 
 _BACKOFFS_DB = (-12, -6, -2, 1, 3, 5, 7, 9, 11, 14, 18, 24, 32, 60)
 """Tried from deep saturation on, until the limits hold. The last is as good as a linear amplifier."""
@@ -176,15 +177,16 @@ class _Bench:
     def __init__(self, sent: Transmission, amplifier: Amplifier, mask: Mask | None) -> None:
         problem, count = sent.problem, _driven_count(sent.problem)
         self._amplifier, self._mask, self._chain = amplifier, mask, transmitter(problem)
-        cells, ideal, self._data = (
-            each.reshape(-1, *self._chain.shape)[:count]
-            for each in (sent.waveform.symbols, sent.ideal_cells, sent.data_mask)
+        cells, ideal = (
+            each.reshape(-1, *self._chain.shape)[:count] for each in (sent.waveform.symbols, sent.ideal_cells)
         )
+        self._data = sent.data_mask.reshape(-1, *self._chain.shape)[:count]
         unit, self._factor = abs(cells).max(), converter_factor(problem)
         samples = self._chain(cells / unit)
         self._samples = samples / np.sqrt(self._chain.mean_power(samples).mean())
         self._played = upsample(self._samples, self._factor, loop=problem.loop)
-        self._envelope, self._ideal = abs(self._played), ideal[self._data] / unit
+        self._envelope: RealArray = abs(self._played)
+        self._ideal = ideal[self._data] / unit
         self._channel, rate = problem_channel(problem), self._factor * problem.sample_rate
         self._grid = replace(transmitted_grid(problem), size=self._played.shape[-1], sample_rate=rate)
         if mask is not None:
@@ -207,7 +209,7 @@ class _Bench:
             backoff_db=backoff_db,
             evm=evm,
             adjacent_db=float(decibels(energies[1:].max() / energies[0])) if energies.size > 1 else None,
-            mask_excess_db=self._mask and float(np.max(mask_excess_db(self._mask, self._grid, output))),
+            mask_excess_db=float(np.max(mask_excess_db(self._mask, self._grid, output))) if self._mask else None,
         )
 
 

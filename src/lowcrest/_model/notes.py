@@ -15,7 +15,7 @@ from lowcrest._model.figures import one_gain_pmepr, spilled_energy
 from lowcrest._model.limits import ceilings, moves_data
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, undesigned_cells
 from lowcrest._model.scoring.card import Scorecard
-from lowcrest._model.scoring.shortfalls import shortfalls
+from lowcrest._model.scoring.shortfalls import MENDED_BY_A_LIMIT, shortfalls
 from lowcrest._model.transmission import Transmission
 from lowcrest._signal.measures import decibels
 from lowcrest._types import PerPulse
@@ -38,6 +38,8 @@ _ADDED_EVM = 0.01
 _ADDED_SHARE = 0.02
 
 _BARE_SOLVERS = ("tr-cve", "tr-max", "tr-fourth")
+_SEARCH = "min-pmepr"
+"""The one solver that keeps every limit."""
 
 
 def notes_on(
@@ -45,6 +47,8 @@ def notes_on(
 ) -> tuple[str, ...]:
     """On what the `solver` of that name designed: its limits, its peaks, and the rows of its `card` that are poor."""
     poor_rows = shortfalls(card, result.problem)
+    for row in poor_rows.keys() & MENDED_BY_A_LIMIT if solver != _SEARCH else ():
+        poor_rows[row] += " Such a limit needs MinPMEPR (min-pmepr)."
     for note in _division(result, solver):
         poor_rows["division_snr_db"] = note  # It names the cause as well.
     return (
@@ -194,7 +198,7 @@ def _division(result: Transmission, solver: str) -> Iterator[str]:
         cells = "designed" if moves_data(result.problem.limits) else "reserved"
         yield (
             f"The {cells} cells differ in amplitude, so a radar that divides by the sent cells {cost}; the data alone "
-            f"costs it {before:.2f} dB. {verb if solver in _BARE_SOLVERS else 'Set'} "
+            f"costs it {before:.2f} dB. {'Set' if solver == _SEARCH else verb} "
             f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that."
         )
 

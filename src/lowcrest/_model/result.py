@@ -106,13 +106,16 @@ class Result(Transmission):
 
     @cached_property
     def checks(self) -> tuple[LimitCheck, ...]:
-        """The level reached under the sidelobe limit, each notch and custom limit, and last the division loss's."""
+        """The level reached under each limit that a design can miss. That of the division loss comes last."""
         return limit_checks(self.problem, self.waveform.symbols, self.active_mask)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """Sentences that the user should see: a default budget, a missed limit, a figure that flatters the design."""
-        return self._notes_with(scorecard_of(columns_of(self)))
+        """Sentences that the user should see: a default budget, a missed limit, a figure that flatters the design.
+
+        How the design compares with clipping is in the notes of its `scorecard`.
+        """
+        return self._notes_with(scorecard_of({"unreserved": self.unreserved, "designed": self}))
 
     def __str__(self) -> str:
         return f"{self._heading}\n{scorecard(self)}"

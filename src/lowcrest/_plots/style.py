@@ -15,6 +15,7 @@ from lowcrest._types import RealArray
 
 _COLOURS = {  # From Okabe and Ito's palette, which colour-blind readers can tell apart.
     "min-pmepr": "#0072B2",
+    "clip-filter": "#56B4E9",
     "tr-cve": "#D55E00",
     "tr-max": "#009E73",
     "tr-fourth": "#CC79A7",

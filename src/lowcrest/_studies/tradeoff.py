@@ -62,9 +62,7 @@ class Point:
     @cached_property
     def scorecard(self) -> Scorecard:
         """The unreserved and the designed column."""
-        # The sidelobes of both must count from the same delay.
-        judged = _limited(self.unreserved.problem, sidelobes=self.result.problem.limits.sidelobes)
-        return scorecard_of({"unreserved": replace(self.unreserved, problem=judged), "designed": self.result})
+        return scorecard_of({"unreserved": self.unreserved, "designed": self.result})
 
     @cached_property
     def figures(self) -> dict[str, Any]:

@@ -88,16 +88,17 @@ def scorecard_of(
 ) -> Scorecard:
     """The scorecard of any named columns, pooled with an `earlier` one of the same names. A None is left out.
 
-    The last column's problem is the card's. `brief` is as in `score`.
+    The last column's problem is the card's, and says where the sidelobes of all begin. `brief` is as in `score`.
     """
     given = {name: sent for name, sent in columns.items() if sent is not None}
+    problem = [*given.values()][-1].problem
 
     def measured(name: str) -> Score:
-        return score(given[name], brief=brief, earlier=earlier.get(name) if earlier else None)
+        return score(given[name], judged_as=problem, brief=brief, earlier=earlier.get(name) if earlier else None)
 
     with ThreadPoolExecutor(threads) as pool:
         scores = dict(zip(given, (pool.map if threads > 1 else map)(measured, given), strict=True))
-    return Scorecard({**(earlier or {}), **scores}, [*given.values()][-1].problem)
+    return Scorecard({**(earlier or {}), **scores}, problem)
 
 
 def figure_text(name: str, found: Figures, first: Figures) -> str:

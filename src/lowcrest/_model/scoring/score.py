@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
+from lowcrest._model.problem import Problem
 from lowcrest._model.scoring.powers import Powers
 from lowcrest._model.scoring.sums import RANGED_PULSES, Link, emissions, range_figures
 from lowcrest._model.transmission import Transmission
@@ -127,16 +128,18 @@ class Score:
         return float(self._ranges[:, column].max()) if self._ranges.size else None
 
 
-def score(sent: Transmission, *, brief: bool = False, earlier: Score | None = None) -> Score:
+def score(
+    sent: Transmission, *, judged_as: Problem | None = None, brief: bool = False, earlier: Score | None = None
+) -> Score:
     """Measure pulses, and pool them with any `earlier` ones.
 
-    A `brief` score leaves out the range response and the adjacent channel, which take most of the time.
+    Sidelobes count from where the limit begins in the problem that they are `judged_as`, by default their own. A
+    `brief` score leaves out the range response and the adjacent channel, which take most of the time.
     """
-    powers = Powers.of(sent, pooled=True)
+    powers, limit = Powers.of(sent, pooled=True), (judged_as or sent.problem).limits.sidelobes
     unit, to_range = float(powers.unit), 0 if brief else RANGED_PULSES - (len(earlier._ranges) if earlier else 0)
-    found = Score(
-        powers, Link.of(sent, unit), range_figures(sent, to_range), np.empty(0) if brief else emissions(sent, unit)
-    )
+    ranges = range_figures(sent, to_range, limit.beyond if limit else None)
+    found = Score(powers, Link.of(sent, unit), ranges, np.empty(0) if brief else emissions(sent, unit))
     return earlier + found if earlier else found
 
 

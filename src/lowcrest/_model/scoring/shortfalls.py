@@ -28,6 +28,9 @@ _NEGLIGIBLE_DB = -60.0
 _CLIPPING_DB = 0.3
 """Clipping is the better choice once its peak is this far below the design's."""
 
+MENDED_BY_A_LIMIT = frozenset({"division_snr_db", "peak_sidelobe_db", "adjacent_db"})
+"""The rows whose notes advise a limit that not every solver can keep."""
+
 _LOWER_SHARE = "lower the reserved share (--reserved-share)"
 
 

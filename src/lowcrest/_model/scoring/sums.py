@@ -86,12 +86,12 @@ class Link:
         return abs(self.overlap) ** 2 / self.filtered / self.cells
 
 
-def range_figures(sent: Transmission, count: int) -> RealArray:
+def range_figures(sent: Transmission, count: int, beyond: float | None) -> RealArray:
     """A row for each of the first `count` pulses or trains: peak and integrated sidelobes, and main lobe's width."""
     problem, chain = sent.problem, transmitter(sent.problem)
-    limit, rows = problem.limits.sidelobes, []
+    rows = []
     for train in sent.waveform.symbols.reshape(-1, transmitted_grid(problem).pulses, *chain.shape)[:count]:
-        pulses, beyond = chain(unit_scale(train, (0, 1, 2))), limit.beyond if limit else None
+        pulses = chain(unit_scale(train, (0, 1, 2)))
         found = range_response(pulses, problem.sample_rate, problem.loop, beyond, between=True, drawn=False)
         rows.append((found.peak_sidelobe_db, found.integrated_sidelobe_db, found.width))
     return np.reshape(rows, (-1, 3))

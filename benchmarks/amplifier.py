@@ -1,0 +1,64 @@
+"""What the amplifier delivers, and what the scorecard costs.
+
+The driven frame is an NR slot of 12 blocks (144 carriers) with QPSK, whose upper quarter is idle. The amplifier is
+Rapp's with p = 3, and the whole transmitter may have an EVM of 17.5%. How much of that to spend before the amplifier
+is a choice, so the clipped and the designed frame each get the best of a few budgets.
+"""
+
+import time
+
+import numpy as np
+from frames import slot_problem
+from harness import Row, fresh_seed, median_round, quick, seconds, sized, timed
+
+import lowcrest as lc
+from lowcrest._batches.run import thread_count
+from lowcrest._model.result import columns_of
+from lowcrest._model.scoring.card import scorecard_of
+
+BUDGETS = (0.08, 0.11, 0.13, 0.15, 0.16, 0.17, 0.175)
+
+
+def _designs(seed):
+    frame = lc.Frame.standard("nr", resource_blocks=12, carrier_spacing=30e3, window=8, reserved=range(36, 72))
+    data = lc.random_symbols("4qam", frame.capacity, seed=seed)
+    for budget in BUDGETS:
+        limits = lc.Limits(reserved_share=0.25, evm=budget)
+        yield lc.design(frame.problem(data, oversampling=4, converter=True, limits=limits), seed=seed)
+
+
+def _best_db(results, adjacent_db):
+    """The output power of the unreserved, the clipped and the designed frame, each at its best budget."""
+    drives = [lc.drive(result, lc.Rapp(smoothness=3), evm=0.175, adjacent_db=adjacent_db) for result in results]
+    return np.max([[-np.inf if p.power_db is None else p.power_db for p in each.values()] for each in drives], 0)
+
+
+@quick
+def output_power():
+    designs = [list(_designs(fresh_seed())) for _ in range(sized(3, 1))]
+    for adjacent_db in (-30, -45):
+        unreserved, clipped, designed = np.mean([_best_db(results, adjacent_db) for results in designs], 0)
+        detail = f"{designed:.2f} dB over saturation; clipped {clipped:.2f}, unreserved {unreserved:.2f}"
+        work = f"Output power over the clipped frame, adjacent channel at {adjacent_db} dB"
+        yield Row(work, "1.6 dB", f"{designed - clipped:.2f} dB", designed - clipped >= 1.6, detail)
+
+
+@quick
+def scorecard_time():
+    def contest(seed):
+        start = time.process_time()
+        designing, result = timed(lc.design, slot_problem(seed))
+        middle = time.process_time()
+        # As `lowcrest design` makes it: the baselines first, and then the columns on as many threads as the design had.
+        scoring, _ = timed(lambda: scorecard_of(columns_of(result), threads=thread_count(None)))
+        return scoring, designing, (time.process_time() - middle) / (middle - start)
+
+    scoring, designing, work = median_round(contest)
+    detail = f"{seconds(scoring)} against {seconds(designing)}; {work:.2f} of its processor time"
+    ratio = scoring / designing
+    yield Row(
+        "The scorecard of an NR slot of 51 blocks, over its design", "0.33", f"{ratio:.2f}", ratio <= 1 / 3, detail
+    )
+
+
+ROWS = [output_power, scorecard_time]
