@@ -43,19 +43,29 @@ def constellation(name: str) -> ComplexArray:
 
     After "802.11-" or "3gpp-", the words are mapped as that standard maps its bits, with its first bit the highest.
     """
-    spelled = re.sub(r"[\s_.-]", "", str(name).lower()).replace("bpsk", "2psk").replace("qpsk", "4psk")
-    match = re.fullmatch(r"(80211|3gpp|)(\d{1,5})(psk|qam)", spelled)
-    if not match or (match[1] and match[3] == "psk" and int(match[2]) > 4):
+    standard, order, kind = _parts(name)
+    if not standard:
+        return (psk if kind == "psk" else qam)(np.arange(order), order=order)
+    if order == 2:
+        return np.array([-1, 1 + 0j]) if standard == "80211" else np.array([1 + 1j, -1 - 1j]) / math.sqrt(2)
+    return qam(np.arange(order), order=order) if standard == "80211" else _cellular_qam(order)
+
+
+def mapping_standard(name: str) -> str:
+    """The standard whose mapping a constellation's name asks for; empty for a plain name."""
+    return _parts(name)[0]
+
+
+def _parts(name: str) -> tuple[str, int, str]:
+    """The standard, if any, the order, and "psk" or "qam"."""
+    spelled = re.sub(r"[\s_.-]", "", str(name).lower())
+    match = re.fullmatch(r"(80211|3gpp|)(?:([bq])psk|(\d{1,5})(psk|qam))", spelled)
+    if not match or (match[1] and match[4] == "psk"):
         raise InputError(
             f"Unknown modulation {name!r}. Use bpsk, qpsk, 8psk, 16qam, 64qam or the like; "
             "or a standard's own, such as 802.11-qpsk or 3gpp-16qam."
         )
-    words, order = np.arange(int(match[2])), int(match[2])
-    if not match[1]:
-        return (psk if match[3] == "psk" else qam)(words, order=order)
-    if order == 2:
-        return np.array([-1, 1 + 0j]) if match[1] == "80211" else np.array([1 + 1j, -1 - 1j]) / math.sqrt(2)
-    return qam(words, order=order) if match[1] == "80211" else _cellular_qam(order)
+    return match[1], {"b": 2, "q": 4}.get(match[2]) or int(match[3]), match[4] or "psk"
 
 
 def random_symbols(modulation: str, shape: int | tuple[int, ...], *, seed: int = 0) -> ComplexArray:

@@ -26,9 +26,11 @@ from lowcrest._frames.roles import Role
 from lowcrest._limits.mask import Mask
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
+from lowcrest._model.budget import payload_code
 from lowcrest._model.limits import Limits, moves_data
 from lowcrest._model.problem import Problem, transmitter, waveform_of
 from lowcrest._model.result import Result
+from lowcrest._signal.codes import mapping_standard
 from lowcrest._solvers.names import solver_named
 from lowcrest._types import PerPulse
 
@@ -198,6 +200,8 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
     }
     added_in[2] += [notch.measure for notch in limits.notches]
     added_in[3] += [result.solver.name if result.solver.name not in _FIRST_SOLVERS else None]
+    code = payload_code(result.problem)
+    added_in[3] += [code if code and mapping_standard(code) else None]
     needed = [version for version, fields in added_in.items() if any(each is not None for each in fields)]
     namespace = _Namespace(
         version=max(needed, default=1),
