@@ -49,7 +49,7 @@ def scorecard_time():
         start = time.process_time()
         designing, result = timed(lc.design, slot_problem(seed))
         middle = time.process_time()
-        # As `lowcrest design` makes it: the baselines first, and then the columns on as many threads as the design had.
+        # As `lowcrest design` makes it, with the baselines, and on the threads that the design had.
         scoring, _ = timed(lambda: scorecard_of(columns_of(result), threads=thread_count(None)))
         return scoring, designing, (time.process_time() - middle) / (middle - start)
 

@@ -1,5 +1,6 @@
 """The main lobe and the sidelobes of the zero-Doppler cut, between the lags too."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -17,6 +18,9 @@ SPEED_OF_LIGHT = 299_792_458.0
 
 _NARROW = 32
 """A main lobe that ends within this many samples is traced between them, in as many steps to each."""
+
+_REACH = 8 * _NARROW
+"""Lags on each side from which it is interpolated."""
 
 _SHOULDER = 0.1
 """A fall that slows to this fraction of its steepest, and then steepens again, has left the main lobe."""
@@ -167,16 +171,18 @@ def range_response(
     count = levels.size if periodic else levels.size - steps + 1
     trace, lags = levels.ravel()[:count], np.arange(count, dtype=np.float64) / steps - before
 
-    depth = np.maximum(lags - edges[1], -edges[0] - lags)
+    first, stop = np.searchsorted(lags, [-edges[0] - 1, edges[1] + 1])  # All else is sidelobes.
+    depth = np.maximum(lags[first:stop] - edges[1], -edges[0] - lags[first:stop])
+    outside = np.ones(count)
     if between:
-        outside = np.clip(depth * steps + 0.5, 0, 1)  # A point near an edge counts in part.
+        outside[first:stop] = np.clip(depth * steps + 0.5, 0, 1)  # A point near an edge counts in part.
         sides = [(edges[1], after), *([(-before, -edges[0])] if taps is not None else [])]
         reach = 0.5 * periodic + 1e-6
         highest = max((float(highest_between(halves, a, b + reach)) for a, b in sides if a <= b + reach), default=0.0)
     else:
-        outside = 1.0 * ((depth >= -1e-6) & (lags != 0))
+        outside[first:stop] = (depth >= -1e-6) & (lags[first:stop] != 0)
         highest = float((trace * outside).max())
-    sidelobes, main = (float((trace * part).sum()) for part in (outside, 1 - outside))
+    sidelobes, main = float((trace * outside).sum()), float((trace[first:stop] * (1 - outside[first:stop])).sum())
     peak_db, integrated_db = decibels([highest, sidelobes / main * (highest > 0)]).tolist()
     return RangeResponse(trace, lags / rate, width / rate, max(edges) / rate, peak_db, integrated_db)
 
@@ -194,7 +200,7 @@ def _output_spectrum(
     size = pulse.shape[-1]
     response = None if taps is None else one_pulse(taps, "taps")
     total = size + (size if response is None else response.size) - 1
-    length = size if periodic else scipy.fft.next_fast_len(total + _SILENCE)
+    length = size if periodic else scipy.fft.next_fast_len(total + _SILENCE, real=True)
     spectrum = scipy.fft.fft(np.atleast_2d(pulse), length)
     if response is None:
         spectrum, centre = power(spectrum).sum(0), size - 1
@@ -205,7 +211,8 @@ def _output_spectrum(
         spectrum = _advanced(spectrum, centre)
         for reach in (1, 1 / _NARROW) if between else ():
             fractions = np.linspace(-reach, reach, 2 * _NARROW + 1)
-            spectrum = _advanced(spectrum, fractions[abs(_near(scipy.fft.ifft(spectrum), fractions)).argmax()])
+            around = _near(scipy.fft.ifft(spectrum), sinc_taps(fractions, _REACH))
+            spectrum = _advanced(spectrum, fractions[abs(around).argmax()])
     if not (peak := spectrum.mean()):
         raise InputError("The receive filter passes nothing of the pulse. Check the taps.")
     spectrum /= peak
@@ -227,15 +234,21 @@ def _main_lobe(circle: ComplexArray, last: int, periodic: bool) -> tuple[float, 
             break
     if edge > _NARROW:
         return half_width, edge
-    lags = np.arange(_NARROW * (edge + 1)) / _NARROW
-    return _descent(lags, np.abs(_near(circle, lags)))
+    lags, taps = _fine_lags(int(edge) + 1)
+    return _descent(lags, np.abs(_near(circle, taps)))
 
 
-def _near(circle: ComplexArray, lags: RealArray) -> ComplexArray:
-    """A circular correlation at fractional `lags` near zero."""
-    reach = 8 * _NARROW
-    around = circle.take(np.arange(1 - reach, reach + 1), mode="wrap")
-    values: ComplexArray = (sinc_taps(lags, reach) * around).sum(-1)
+@functools.lru_cache(maxsize=4)
+def _fine_lags(count: int) -> tuple[RealArray, RealArray]:
+    """The first `count` lags in fine steps, and their taps for `_near`, which cost more to make than to use."""
+    lags = np.arange(_NARROW * count, dtype=np.float64) / _NARROW
+    return lags, sinc_taps(lags, _REACH)
+
+
+def _near(circle: ComplexArray, taps: RealArray) -> ComplexArray:
+    """A circular correlation at fractional lags near zero, from a row of sinc taps for each."""
+    around = circle.take(np.arange(1 - _REACH, _REACH + 1), mode="wrap")
+    values: ComplexArray = np.einsum("jk,k", taps, around.real) + 1j * np.einsum("jk,k", taps, around.imag)
     return values
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
@@ -91,14 +90,10 @@ def scorecard_of(
     The last column's problem is the card's, and says where the sidelobes of all begin. `brief` is as in `score`.
     """
     given = {name: sent for name, sent in columns.items() if sent is not None}
-    problem = [*given.values()][-1].problem
-
-    def measured(name: str) -> Score:
-        return score(given[name], judged_as=problem, brief=brief, earlier=earlier.get(name) if earlier else None)
-
-    with ThreadPoolExecutor(threads) as pool:
-        scores = dict(zip(given, (pool.map if threads > 1 else map)(measured, given), strict=True))
-    return Scorecard({**(earlier or {}), **scores}, problem)
+    problem, scores = [*given.values()][-1].problem, dict(earlier or {})
+    for name, sent in given.items():
+        scores[name] = score(sent, judged_as=problem, brief=brief, earlier=scores.get(name), threads=threads)
+    return Scorecard(scores, problem)
 
 
 def figure_text(name: str, found: Figures, first: Figures) -> str:

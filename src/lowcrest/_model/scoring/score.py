@@ -1,7 +1,9 @@
 """One column of a scorecard."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -129,17 +131,25 @@ class Score:
 
 
 def score(
-    sent: Transmission, *, judged_as: Problem | None = None, brief: bool = False, earlier: Score | None = None
+    sent: Transmission,
+    *,
+    judged_as: Problem | None = None,
+    brief: bool = False,
+    earlier: Score | None = None,
+    threads: int = 1,
 ) -> Score:
     """Measure pulses, and pool them with any `earlier` ones.
 
     Sidelobes count from where the limit begins in the problem that they are `judged_as`, by default their own. A
     `brief` score leaves out the range response and the adjacent channel, which take most of the time.
     """
-    powers, limit = Powers.of(sent, pooled=True), (judged_as or sent.problem).limits.sidelobes
-    unit, to_range = float(powers.unit), 0 if brief else RANGED_PULSES - (len(earlier._ranges) if earlier else 0)
-    ranges = range_figures(sent, to_range, limit.beyond if limit else None)
-    found = Score(powers, Link.of(sent, unit), ranges, np.empty(0) if brief else emissions(sent, unit))
+    limit, done = (judged_as or sent.problem).limits.sidelobes, len(earlier._ranges) if earlier else 0
+    ranging = partial(range_figures, sent, 0 if brief else RANGED_PULSES - done, limit.beyond if limit else None)
+    with ThreadPoolExecutor(1) as helper:  # The range response is about half of the work.
+        ranges = helper.submit(ranging).result if threads > 1 else ranging
+        powers = Powers.of(sent, pooled=True)
+        link, leaks = Link.of(sent, float(powers.unit)), np.empty(0) if brief else emissions(sent, float(powers.unit))
+        found = Score(powers, link, ranges(), leaks)
     return earlier + found if earlier else found
 
 
