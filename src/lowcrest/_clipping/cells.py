@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._clipping.envelope import Envelope, envelope
-from lowcrest._clipping.rounds import FAR, MARGIN, PULSE_FIELDS, Rounds, rounds_for
+from lowcrest._clipping.rounds import FAR, MARGIN, PULSE_FIELDS, Rounds, pulses_together, rounds_for
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import WIDE
@@ -67,8 +67,9 @@ class Clipping:
         freedom, (_, symbols, carriers) = self._freedom, self._ideal.shape
         lowest, end = self._bands[part[0]].tolist()
         together, has_floors = min(pulses_together(symbols), part.size), bool(freedom.lower.any())
+        groups = -(-together * symbols // WIDE)
         pulses = _Pulses(
-            rounds=rounds_for(self._envelopes[lowest, end], self._rounds, together, symbols, has_floors, self._stop),
+            rounds=rounds_for(self._envelopes[lowest, end], self._rounds, together, groups, has_floors, self._stop),
             together=together,
             symbols=symbols,
             carriers=carriers,
@@ -86,11 +87,6 @@ class Clipping:
             scales=aligned(together),
         )
         invoke(pulses, part, part.size)
-
-
-def pulses_together(symbols: int) -> int:
-    """The fewest pulses whose symbols leave no more than an eighth of the lanes idle."""
-    return next(count for count in range(1, WIDE + 1) if -count * symbols % WIDE * 7 <= count * symbols)
 
 
 class _Pulses(Struct):

@@ -22,21 +22,26 @@ _FINE = 4
 
 def level_dips(chain: Transmitter, offsets: range, points: int) -> RealArray:
     """A factor of at most 1 on the level, at `points` instants of a symbol whose carriers are at `offsets`."""
-    times, swell = _swell(chain, offsets)
-    places, ramp = np.ones(points), chain.ramp.size
+    highest = np.ones(points)
     if chain.loop and chain.is_bare and chain.shape[0] == 1:
-        return places
-    edges = [(-chain.oversampling * prefix, times >= -1) for prefix in set(chain.prefix)] + [(0, times <= ramp)]
-    for first, own in edges:
-        instants = (first + times[own]) * points / chain.length
+        return highest
+    times, swell = _swell(chain, offsets, chain.ramp)
+    starts, ends = times >= -1, times <= chain.ramp.size
+    edges = [(times[starts] - chain.oversampling * prefix, swell[starts]) for prefix in set(chain.prefix)]
+    edges.append((times[ends], swell[ends]))
+    if chain.window and chain.size == chain.nominal_size:  # The last symbol has no ramp to end on.
+        times, swell = _swell(chain, offsets, chain.ramp[:0])
+        edges.append((times[times <= 0], swell[times <= 0]))
+    for times, swell in edges:
+        # Each instant answers for the time that is nearest to it, whichever of the two grids is the finer.
+        instants = times * points / chain.length
         covered = np.arange(np.floor(instants[0]), np.ceil(instants[-1]) + 1)
-        np.maximum.at(places, covered.astype(np.int64) % points, np.interp(covered, instants, swell[own]))
-        for side in (-0.5, 0.5):
-            np.maximum.at(places, np.rint(instants + side).astype(np.int64) % points, swell[own])
-    return 1 / places
+        np.maximum.at(highest, covered.astype(np.int64) % points, np.interp(covered, instants, swell))
+        np.maximum.at(highest, np.rint(instants).astype(np.int64) % points, swell)
+    return 1 / highest
 
 
-def _swell(chain: Transmitter, offsets: range) -> tuple[RealArray, RealArray]:
+def _swell(chain: Transmitter, offsets: range, ramp: RealArray) -> tuple[RealArray, RealArray]:
     """Times around the start of a ramp, in samples, and the factor by which the envelope may there pass the level.
 
     Each tone is switched on through the transmitter, and its output divided by what it would be had it always been on.
@@ -45,16 +50,16 @@ def _swell(chain: Transmitter, offsets: range) -> tuple[RealArray, RealArray]:
     """
     taps = np.ones(1) if chain.taps is None else chain.taps
     reach = _REACH + min(taps.size, chain.length)
-    samples = np.arange(-reach - taps.size - _REACH, chain.ramp.size + reach + taps.size + _REACH)
+    samples = np.arange(-reach - taps.size - _REACH, ramp.size + reach + taps.size + _REACH)
     carriers = offsets.start - 0.5 + len(offsets) * (np.arange(_TONES) + 0.5) / _TONES
     always = np.exp(2j * np.pi * np.outer(carriers / chain.length, samples))
     faded = np.sin(np.pi / 2 * np.minimum(np.minimum(samples - samples[0], samples[-1] - samples) / _REACH, 1)) ** 2
-    rise = np.interp(samples, np.arange(-1, chain.ramp.size + 1), [0, *chain.ramp, 1])
+    rise = np.interp(samples, np.arange(-1, ramp.size + 1), [0, *ramp, 1])
     tones = np.stack([always * faded * rise, always * faded])
     if taps.size > 1:
         length = samples.size + taps.size
         tones = np.fft.ifft(np.fft.fft(tones, length) * np.fft.fft(taps / abs(taps).max(), length))
-    times = np.arange(-reach * _FINE, (chain.ramp.size + reach) * _FINE) / _FINE
+    times = np.arange(-reach * _FINE, (ramp.size + reach) * _FINE) / _FINE
     first = (MARGIN + chain.delay - reach - samples[0]) * _FINE
     switched, steady = upsample(tones, _FINE)[..., first : first + times.size]
     energy = np.square(abs(steady)).sum(0)

@@ -45,10 +45,10 @@ _LEVEL, _PULL, _DATA, _RESERVED, _RADIUS = range(_SUMS, _SUMS + 5)
 _ROW_FIELDS = _RADIUS + 1
 """For each symbol there are six sums, and its pulse's level, pull, factors for both kinds of cell, and radius."""
 
-EVM, PEAK_EVM, SHARE = range(3)
-_ERROR, _FILLING, _FLOOR, _FIXED, _POWER, _ALLOWANCE, _CLIP = range(3, 10)
+EVM, PEAK_EVM, SHARE, ERROR_SPENT, FILLING_SPENT = range(5)
+_ERROR, _FILLING, _FLOOR, _FIXED, _POWER, _ALLOWANCE, _CLIP = range(5, 12)
 PULSE_FIELDS = _CLIP + 1
-"""For each pulse the caller gives three limits. They become budgets of energy for its errors and its reserved cells."""
+"""For each pulse the caller gives three limits. It gets back the energy of the errors and of the reserved cells."""
 
 
 class Rounds(Struct):
@@ -76,9 +76,13 @@ class Rounds(Struct):
     stop: IntArray
 
 
-def rounds_for(plan: Envelope, rounds: int, pulses: int, symbols: int, has_floors: bool, stop: IntArray) -> Rounds:
-    """Room for one thread to work on up to `pulses` pulses of `symbols` symbols."""
-    groups = -(-pulses * symbols // WIDE)
+def pulses_together(symbols: int) -> int:
+    """The fewest pulses whose symbols leave no more than an eighth of the lanes idle."""
+    return next(count for count in range(1, WIDE + 1) if -count * symbols % WIDE * 7 <= count * symbols)
+
+
+def rounds_for(plan: Envelope, rounds: int, pulses: int, groups: int, has_floors: bool, stop: IntArray) -> Rounds:
+    """Room for one thread to work on up to `pulses` pulses, in that many `groups` of sixteen symbols."""
 
     def vectors(count: int) -> Singles:
         return aligned(count * WIDE, dtype=np.float32)
@@ -124,10 +128,10 @@ def _run(self: Rounds, shape: IntArray, _: int) -> None:
             _project(self, group, is_last)
             if not is_last:
                 first = 2 * WIDE * group * plan.carriers
-                cells, cut, level = after(self.now, first), after(self.moves, first), _field(self, _LEVEL, group)
+                cells, cut, level = after(self.now, first), after(self.moves, first), row_values(self, _LEVEL, group)
                 squares, products = clip(plan, round_ & 1, cells, level, self.work, cut)
-                _keep(self, 1, group, squares)
-                _keep(self, 2, group, products)
+                keep_rows(self, 1, group, squares)
+                keep_rows(self, 2, group, products)
         if is_last:
             return
         for pulse in range(pulses):
@@ -136,25 +140,28 @@ def _run(self: Rounds, shape: IntArray, _: int) -> None:
 
 
 @inline
-def _field(self: Rounds, field: int, group: int) -> Lanes:
+def row_values(self: Rounds, field: int, group: int) -> Lanes:
+    """A field of `rows` for sixteen symbols."""
     return load_real(after(self.rows, field * self.stride), group)
 
 
 @inline
-def _keep(self: Rounds, field: int, group: int, value: Lanes) -> None:
+def keep_rows(self: Rounds, field: int, group: int, value: Lanes) -> None:
     store(after(self.rows, field * self.stride), group, value)
 
 
 @inline
-def _pooled(self: Rounds, field: int, pulse: int, symbols: int) -> float:
-    rows, pooled = after(self.rows, field * self.stride + pulse * symbols), 0.0
+def pooled(self: Rounds, field: int, pulse: int, symbols: int) -> float:
+    """The sum of a field of `rows` over a pulse."""
+    rows, total = after(self.rows, field * self.stride + pulse * symbols), 0.0
     for symbol in range(symbols):
-        pooled += rows[symbol]
-    return pooled
+        total += rows[symbol]
+    return total
 
 
 @inline
-def _spread(self: Rounds, field: int, pulse: int, symbols: int, value: float) -> None:
+def spread(self: Rounds, field: int, pulse: int, symbols: int, value: float) -> None:
+    """Set a field of `rows` for each symbol of a pulse."""
     rows = after(self.rows, field * self.stride + pulse * symbols)
     for symbol in range(symbols):
         rows[symbol] = value
@@ -178,16 +185,16 @@ def _take_stock(self: Rounds, group: int) -> None:
                 run_least = mul_add(load_real(self.floors, n), load_real(self.floors, n), run_least)
         energy, data_energy, least, first = energy + run_energy, data_energy + run_data, least + run_least, first + _RUN
     for field, value in enumerate((energy, data_energy, data, reserved, least, most)):
-        _keep(self, field, group, value)
+        keep_rows(self, field, group, value)
 
 
 @inline
 def _begin(self: Rounds, pulse: int, symbols: int) -> None:
     """Turn a pulse's limits into budgets, set its first level, and start the cells that clipping alone never moves."""
     own = after(self.pulses, pulse * PULSE_FIELDS)
-    fixed, data_energy = _pooled(self, 0, pulse, symbols), _pooled(self, 1, pulse, symbols)
-    data, reserved = _pooled(self, 2, pulse, symbols), _pooled(self, 3, pulse, symbols)
-    least, most = _pooled(self, 4, pulse, symbols), _pooled(self, 5, pulse, symbols)
+    fixed, data_energy = pooled(self, 0, pulse, symbols), pooled(self, 1, pulse, symbols)
+    data, reserved = pooled(self, 2, pulse, symbols), pooled(self, 3, pulse, symbols)
+    least, most = pooled(self, 4, pulse, symbols), pooled(self, 5, pulse, symbols)
     evm, peak_evm, share = min(own[EVM], FAR), min(own[PEAK_EVM], FAR), own[SHARE]
     own[_ERROR] = _budget(evm * evm * data_energy)
     own[_FILLING] = _budget(fixed * share / (1 - share) if share < 1 else most * 2)
@@ -196,9 +203,9 @@ def _begin(self: Rounds, pulse: int, symbols: int) -> None:
     filling = min(own[_FILLING], most, energy * reserved / (symbols * self.envelope.carriers))
     own[_ALLOWANCE] = allowance(min(evm, peak_evm) ** 2 * data_energy / energy, filling / energy)
     own[_CLIP] = first_level(own[_ALLOWANCE] * self.schedule[AIM])
-    _spread(self, _RADIUS, pulse, symbols, math.sqrt(_budget(peak_evm * peak_evm * data_energy / max(data, 1.0))))
+    spread(self, _RADIUS, pulse, symbols, math.sqrt(_budget(peak_evm * peak_evm * data_energy / max(data, 1.0))))
     for field in (_PULL, _DATA, _RESERVED):
-        _spread(self, field, pulse, symbols, 0.0)
+        spread(self, field, pulse, symbols, 0.0)
 
     for symbol in range(symbols):
         row = pulse * symbols + symbol
@@ -232,8 +239,8 @@ def _step(self: Rounds, group: int, momentum: float) -> None:
     """Step against what was cut off, bring each cell within its own bounds, and sum what both kinds of cell spend."""
     carriers, weights = self.envelope.carriers, self.envelope.weights
     ideal, bounds, moves, now, before = self.ideal, self.bounds, self.moves, self.now, self.before
-    data_step, reserved_step = _field(self, _DATA, group), _field(self, _RESERVED, group)
-    pull, radius = _field(self, _PULL, group), _field(self, _RADIUS, group)
+    data_step, reserved_step = row_values(self, _DATA, group), row_values(self, _RESERVED, group)
+    pull, radius = row_values(self, _PULL, group), row_values(self, _RADIUS, group)
     errors = fillings = singles(0.0)
     first = 0
     while first < carriers:
@@ -255,20 +262,21 @@ def _step(self: Rounds, group: int, momentum: float) -> None:
             run_errors = below(bound, 0.0, run_errors, run_errors + power)
             run_fillings = below(bound, 0.0, run_fillings + power, run_fillings)
         errors, fillings, first = errors + run_errors, fillings + run_fillings, first + _RUN
-    _keep(self, 0, group, errors)
-    _keep(self, 1, group, fillings)
+    keep_rows(self, 0, group, errors)
+    keep_rows(self, 1, group, fillings)
 
 
 @inline
 def _share_out(self: Rounds, pulse: int, symbols: int) -> None:
     """Find the fraction of its energy that each kind of move may keep, and the level at the power that results."""
     own = after(self.pulses, pulse * PULSE_FIELDS)
-    errors, wanted = _pooled(self, 0, pulse, symbols), _pooled(self, 1, pulse, symbols) - own[_FLOOR]
+    errors, wanted = pooled(self, 0, pulse, symbols), pooled(self, 1, pulse, symbols) - own[_FLOOR]
     spare = max(own[_FILLING] - own[_FLOOR], 0.0)
-    _spread(self, _DATA, pulse, symbols, own[_ERROR] / errors if errors > own[_ERROR] else 1.0)
-    _spread(self, _RESERVED, pulse, symbols, spare / wanted if wanted > spare else 1.0 if spare else 0.0)
-    own[_POWER] = (own[_FIXED] + own[_FLOOR] + min(wanted, spare)) / symbols + TINY
-    _spread(self, _LEVEL, pulse, symbols, own[_CLIP] * math.sqrt(own[_POWER]))
+    spread(self, _DATA, pulse, symbols, own[_ERROR] / errors if errors > own[_ERROR] else 1.0)
+    spread(self, _RESERVED, pulse, symbols, spare / wanted if wanted > spare else 1.0 if spare else 0.0)
+    own[ERROR_SPENT], own[FILLING_SPENT] = min(errors, own[_ERROR]), own[_FLOOR] + min(wanted, spare)
+    own[_POWER] = (own[_FIXED] + own[FILLING_SPENT]) / symbols + TINY
+    spread(self, _LEVEL, pulse, symbols, own[_CLIP] * math.sqrt(own[_POWER]))
 
 
 @inline
@@ -276,8 +284,8 @@ def _project(self: Rounds, group: int, is_last: bool) -> None:
     """Shrink the moves onto both budgets, a reserved cell's only by what it has above its floor. Sum the power."""
     carriers, weights = self.envelope.carriers, self.envelope.weights
     ideal, bounds, moves, now = self.ideal, self.bounds, self.moves, self.now
-    kept = _field(self, _RESERVED, group)
-    data_factor, reserved_factor, power = sqrt(_field(self, _DATA, group)), sqrt(kept), singles(0.0)
+    kept = row_values(self, _RESERVED, group)
+    data_factor, reserved_factor, power = sqrt(row_values(self, _DATA, group)), sqrt(kept), singles(0.0)
     for carrier in range(carriers):
         n = group * carriers + carrier
         move = load(moves, n)
@@ -291,7 +299,7 @@ def _project(self: Rounds, group: int, is_last: bool) -> None:
             cell = load(ideal, n) + move
             store(now, n, cell)
             power = mul_add(inner(cell, cell), weights[carrier], power)
-    _keep(self, 0, group, power)
+    keep_rows(self, 0, group, power)
 
 
 @inline
@@ -299,10 +307,10 @@ def _steer(self: Rounds, pulse: int, symbols: int, round_: int) -> None:
     """Set this round's steps, and the next round's level, from what was cut off."""
     own, schedule = after(self.pulses, pulse * PULSE_FIELDS), after(self.schedule, 4 * round_)
     instants = self.envelope.size * self.envelope.phases
-    power, products = _pooled(self, 0, pulse, symbols) + TINY, _pooled(self, 2, pulse, symbols)
+    power, products = pooled(self, 0, pulse, symbols) + TINY, pooled(self, 2, pulse, symbols)
     unit = 1 / (own[_POWER] * symbols * instants)
-    squares = _pooled(self, 1, pulse, symbols) * unit
+    squares = pooled(self, 1, pulse, symbols) * unit
     own[_CLIP], boost = steer(own[_CLIP], own[_ALLOWANCE] * schedule[4 + AIM], squares, products * unit)
-    _spread(self, _PULL, pulse, symbols, products / power)
-    _spread(self, _DATA, pulse, symbols, boost * schedule[DATA_STEP] / instants)
-    _spread(self, _RESERVED, pulse, symbols, boost * schedule[RESERVED_STEP] / instants)
+    spread(self, _PULL, pulse, symbols, products / power)
+    spread(self, _DATA, pulse, symbols, boost * schedule[DATA_STEP] / instants)
+    spread(self, _RESERVED, pulse, symbols, boost * schedule[RESERVED_STEP] / instants)

@@ -35,7 +35,7 @@ point has twice that. Between the two, the noise decides."""
 _OVER_NOISE = 20
 """One cell of noise in 500 million has this many times the mean power."""
 
-_STRAY = 0.01
+STRAY = 0.01
 """The most of the power that may lie on carriers that the frame leaves null."""
 
 
@@ -138,7 +138,7 @@ class Plan:
 
     def empty_below(self, typical: float) -> float:
         """The power under which a cell is empty. `typical` is the `typical_power` of the cells around it."""
-        return min(max(_QUIET * typical, _OVER_NOISE * self.noise), _WEAKEST * typical)
+        return empty_power(typical, self.noise)
 
     def rows(self, count: int) -> IntArray:
         """The number in the frame of each symbol of a pulse."""
@@ -153,7 +153,7 @@ class Plan:
             spectra[:, 1 : (length + 1) // 2] *= 2
             spectra[:, length // 2 + 1 :] = 0
         cells: ComplexArray = spectra[:, carrier_offsets(carriers)]
-        if carriers < length and power(cells).sum() < (1 - 2 * _STRAY) * power(spectra).sum():
+        if carriers < length and power(cells).sum() < (1 - 2 * STRAY) * power(spectra).sum():
             raise InputError(
                 f"The frame does not fit the samples: they are wider than its {carriers} carriers. "
                 f"Try --fft-size {length}, with the prefix in the recording's own samples."
@@ -199,6 +199,11 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
     return dataclasses.replace(plan, roles=roles, limits=limits, band=band)
 
 
+def empty_power(typical: float, noise: float) -> float:
+    """`Plan.empty_below`, in a form that can be compiled."""
+    return min(max(_QUIET * typical, _OVER_NOISE * noise), _WEAKEST * typical)
+
+
 def typical_power(powers: RealArray) -> float:
     """sum |a|^4 / sum |a|^2: a mean power of cells that the empty ones do not dilute."""
     most = powers.max()
@@ -218,7 +223,7 @@ def _evm_to_spend(evm: float, rounding: float, cells: int) -> float:
 
 def _require_band(frame: Frame, powers: RealArray, typical: float) -> None:
     is_null, numbers = (frame.roles == Role.NULL).all(0), carrier_offsets(frame.fft_size)
-    if (stray := powers[:, is_null & (numbers != 0)].sum() / powers.sum()) > _STRAY:
+    if (stray := powers[:, is_null & (numbers != 0)].sum() / powers.sum()) > STRAY:
         lowest, highest = numbers[powers.max(0) > 4 * _WEAKEST * typical][[0, -1]]
         blocks = math.ceil(max(-lowest, highest) / 6)
         raise InputError(

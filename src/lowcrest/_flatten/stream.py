@@ -11,10 +11,12 @@ from contextlib import suppress
 import numpy as np
 
 from lowcrest._flatten.blocks import Designed, design_block
+from lowcrest._flatten.clipper import Clipper
 from lowcrest._flatten.intake import Intake, Rows, Samples
 from lowcrest._flatten.plan import Job
 from lowcrest._flatten.tally import Tally
 from lowcrest._flatten.tracking import Block, Passed, Tracker
+from lowcrest._jit.buffers import aligned
 from lowcrest._types import Progress
 
 _POLL_SECONDS = 0.1
@@ -42,7 +44,8 @@ class Stream:
 
     def __init__(self, intake: Intake, job: Job, progress: Progress | None = None) -> None:
         self.intake, self.job, self.tally = intake, job, Tally(job, intake.coding)
-        self.timed, self._progress, self._stop = 0, progress, threading.Event()
+        self.timed, self._progress, self._stop = 0, progress, aligned(1, dtype=np.int64)
+        self._clipper = Clipper(job, self._stop)
         self._busy, self._tracking = 0.0, 0.0
         self._pieces: queue.Queue[_Piece | BaseException | None] = queue.Queue(job.threads)
         self._tail: Samples = np.zeros(0, intake.coding.precision)
@@ -69,7 +72,7 @@ class Stream:
                 self._report(0)
                 yield rows
         finally:
-            self._stop.set()
+            self._stop[0] = 1
             pool.shutdown(wait=False, cancel_futures=True)
             with suppress(queue.Empty):
                 while True:
@@ -87,7 +90,7 @@ class Stream:
         began, last = math.inf, None
         try:
             for source in Tracker(self.intake, self.job):
-                if self._stop.is_set():
+                if self._stop[0]:
                     return
                 piece = _Piece(source)
                 if isinstance(source, Block):
@@ -97,16 +100,16 @@ class Stream:
                 self._pieces.put(piece)
             self._pieces.put(None)
         except BaseException as error:
-            if not self._stop.is_set():
+            if not self._stop[0]:
                 self._pieces.put(error)
 
     def _design(self, block: Block, piece: _Piece, before: Future[Designed] | None) -> Designed:
         def report(done: float) -> None:
             piece.done = done
-            if self._stop.is_set():
+            if self._stop[0]:
                 raise _StoppedError
 
-        return design_block(block, before.result if before else None, report)
+        return self._clipper.design(block) or design_block(block, before.result if before else None, report)
 
     def _finished(self, piece: _Piece) -> Rows:
         """The piece as it is written, with the falling ramp of the one before it added."""

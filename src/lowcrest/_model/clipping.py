@@ -6,7 +6,7 @@ import numpy as np
 
 from lowcrest._limits.evm import data_rms
 from lowcrest._model.budget import error_budget, payload_code
-from lowcrest._model.limits import moves_data
+from lowcrest._model.limits import Limits, moves_data
 from lowcrest._model.problem import Problem, amplitude_bounds, data_cells, share_limit, transmitter
 from lowcrest._types import IntArray, RealArray
 
@@ -17,17 +17,21 @@ ROUNDS = 8
 """With an EVM budget alone, more rounds gain only a few hundredths of a dB."""
 
 
+def evm_limits(limits: Limits) -> tuple[float, float]:
+    """The EVM and the peak EVM: both 0 if the data may not move, and else inf for one that is not bounded."""
+    return (limits.evm or np.inf, limits.peak_evm or np.inf) if moves_data(limits) else (0.0, 0.0)
+
+
 def clipping(problem: Problem, rounds: int, share: RealArray | None = None, stop: IntArray | None = None) -> "Clipping":
     """The problem's pulses, ready for the rounds. `share` replaces its limit on the reserved share."""
     from lowcrest._clipping.cells import Clipping, Freedom
 
     shape, limits, data = (-1, *problem.symbols.shape[-2:]), problem.limits, data_cells(problem)
     budgets = np.zeros((*problem.symbols.shape[:-2], 3))
-    if moves_data(limits):
-        budgets[..., :2] = [np.inf if limit is None else limit for limit in (limits.evm, limits.peak_evm)]
-        if payload_code(problem):  # Bytes have a radius by default.
-            rms = data_rms(problem.symbols, data)
-            budgets[..., 1] = error_budget(problem, np.where(rms > 0, rms, 1)).radius
+    budgets[..., :2] = evm_limits(limits)
+    if payload_code(problem):  # Bytes have a peak EVM by default.
+        rms = data_rms(problem.symbols, data)
+        budgets[..., 1] = error_budget(problem, np.where(rms > 0, rms, 1)).radius
     budgets[..., 2] = share_limit(problem) if share is None else share
     lower, upper = (bound.ravel() if any(bound.strides) else bound.flat[:1] for bound in amplitude_bounds(problem))
     freedom = Freedom(data.reshape(shape), problem.reserved.reshape(shape), budgets.reshape(-1, 3), lower, upper)
