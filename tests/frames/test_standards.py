@@ -96,3 +96,11 @@ def test_dvbt2_caps_its_reserved_cells_at_10_db():
 def test_a_bad_standard_names_the_mend(name, options, message):
     with pytest.raises(lc.InputError, match=message):
         lc.Frame.standard(name, **options)
+
+
+def test_dvbt2_warns_of_a_guard_or_a_size_that_its_pilot_pattern_forbids():
+    assert lc.Frame.standard("dvb-t2", fft_size="32K", pilot_pattern="PP7").prefix == 256
+    with pytest.warns(UserWarning, match="1/4 with PP2"):
+        lc.Frame.standard("dvb-t2", fft_size="2K", prefix=512)
+    with pytest.warns(UserWarning, match="does not allow the pilot pattern PP7"):
+        lc.Frame.standard("dvb-t2", fft_size="1K", pilot_pattern=7)

@@ -35,3 +35,12 @@ def test_the_search_beats_random_partitions_and_keeps_fixed_carriers():
 def test_impossible_requests_are_refused(count, options, says):
     with pytest.raises(lc.InputError, match=says):
         lc.choose_reserved(np.ones((1, 4)), count, **options)
+
+
+def test_under_an_evm_budget_the_data_moves_and_the_pilots_do_not():
+    frame = lc.Frame(fft_size=8, pilots={-1: 3, 2: 3})
+    payload, limits = lc.random_symbols("qpsk", frame.capacity), lc.Limits(reserved_share=0.05, evm=0.3)
+    found = lc.choose_reserved(payload, 1, frame=frame, limits=limits)
+    chosen = lc.Frame(fft_size=8, pilots={-1: 3, 2: 3}, reserved=found.reserved)
+    kept = payload[chosen.data_mask[frame.data_mask]]
+    assert found.pmepr_db == pytest.approx(lc.design(chosen.problem(kept, limits=limits)).pmepr_db, abs=0.01)

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,8 +16,16 @@ from lowcrest._errors import InputError, complex_array, finite_number, whole_num
 from lowcrest._frames.demodulator import Choice, Demodulator, Placement, placements
 from lowcrest._frames.payload import Payload, PayloadFacts, Unpacker, bits_per_cell, nearest_words
 from lowcrest._frames.roles import Carriers, Numbering, Pilots, Role, Roles, frame_shape, pilot_values, role_map
-from lowcrest._frames.standards import channel_of, evm_limits, standard_grid
+from lowcrest._frames.standards import (
+    channel_of,
+    evm_limits,
+    guard_notes,
+    standard_adjacent_db,
+    standard_grid,
+    standard_mask,
+)
 from lowcrest._limits.channel import Channel
+from lowcrest._limits.mask import Mask
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
 from lowcrest._signal.filters import LowPass, filter_taps
@@ -119,6 +128,8 @@ class Frame:
         (1024, (88, 72, 72), 4788)
         """
         base, numbering = cls(window=window, **standard_grid(name, **options)), Numbering()
+        for note in guard_notes(base.name, base.fft_size, base.prefix, options.get("pilot_pattern")):
+            warnings.warn(note, stacklevel=2)
         shape = base.symbol_count, base.fft_size
         values = pilot_values(pilots, shape, numbering)
         claims = {
@@ -157,6 +168,24 @@ class Frame:
         0.056
         """
         return evm_limits(self.name)
+
+    @property
+    def mask(self) -> Mask | None:
+        """The emission mask of the frame's standard, for `Limits`. Only 802.11a has one.
+
+        >>> lc.Frame.standard("802.11a").mask.levels_db
+        (0.0, -20.0, -28.0, -40.0)
+        """
+        return standard_mask(self.name, self.carrier_spacing)
+
+    @property
+    def adjacent_db(self) -> float | None:
+        """The limit that NR and LTE set on a base station's adjacent channels, for `Limits`.
+
+        >>> lc.Frame.standard("lte", resource_blocks=6).adjacent_db
+        -45.0
+        """
+        return standard_adjacent_db(self.name)
 
     @cached_property
     def channel(self) -> Channel:

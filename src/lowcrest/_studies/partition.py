@@ -19,7 +19,7 @@ from lowcrest._sizes import blocks
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.solver import Solver
-from lowcrest._types import ArrayLike, BoolArray, ComplexArray, Progress
+from lowcrest._types import ArrayLike, ComplexArray, Progress
 
 Partition = tuple[int, ...]
 
@@ -91,14 +91,12 @@ def choose_reserved(
     if whole_number("count", count) > len(open_carriers):
         raise InputError(f"Only {len(open_carriers)} carriers may be reserved, not {count}. Lower count, or fix fewer.")
     if limits is not None and signal_limits(limits):
-        raise InputError(
-            "The partition is chosen under share and amplitude limits only. Leave out sidelobes and notches."
-        )
+        raise InputError("The partition is chosen under share, amplitude and EVM budgets only. Leave out the others.")
     count, solver = int(count), MinPMEPR() if solver is None else solver
     # Over many pulses, single swaps change the mean by less than its noise, so a long search would only fit that.
     generations = math.ceil(_GENERATIONS * effort_factor(effort) / math.sqrt(math.prod(cells.shape[:-2])))
-    seed, reserved = whole_number("seed", seed, least=0), np.False_ if frame is None else frame.reserved_mask
-    judge = _Judge(cells, reserved, oversampling, limits or Limits(), seed, threads, progress)
+    seed = whole_number("seed", seed, least=0)
+    judge = _Judge(cells, frame, oversampling, limits or Limits(), seed, threads, progress)
 
     exhaustive = math.comb(len(open_carriers), count) <= _EXHAUSTIVE
     if exhaustive:
@@ -132,8 +130,8 @@ class _Judge:
     """Designs the given pulses under many partitions, as one batch at a time."""
 
     cells: ComplexArray
-    reserved: BoolArray | np.bool_
-    """In every partition."""
+    frame: Frame | None
+    """Its own reserved cells are in every partition, and its pilots stay exact."""
     oversampling: int
     limits: Limits
     seed: int
@@ -152,9 +150,11 @@ class _Judge:
             masks = np.array([np.isin(carriers, partition) for partition in usable[block]])
             problem = Problem(
                 np.broadcast_to(self.cells, (len(masks), *self.cells.shape)),
-                np.expand_dims(masks, tuple(range(1, self.cells.ndim))) | self.reserved,
+                np.expand_dims(masks, tuple(range(1, self.cells.ndim)))
+                | (self.frame is not None and self.frame.reserved_mask),
                 oversampling=self.oversampling,
                 limits=self.limits,
+                frame=self.frame,
             )
             result = design(problem, solver, seed=self.seed, threads=self.threads)
             means = decibels(result.pmepr).reshape(len(masks), -1).mean(1)
