@@ -59,6 +59,7 @@ def test_a_subframe_lasts_a_millisecond(name, options, size, prefixes):
 
 
 @pytest.mark.parametrize("mode", ["1K", "2K", "4K", "8K", "16K", "32K"])
+@pytest.mark.filterwarnings("ignore:DVB-T2 1K does not allow")
 def test_dvbt2_reserves_the_tabled_carriers(shared, mode):
     table = json.loads((shared / "data" / "dvbt2_reserved_carriers.json").read_text())["modes"][mode]
     for extra in {0, table["k_ext"]}:

@@ -11,10 +11,14 @@ from lowcrest._limits.bands import Density
 from lowcrest._limits.limit import Levels, Limit, Sent
 from lowcrest._limits.term import Grid
 from lowcrest._signal.measures import decibels, unit_scale
+from lowcrest._sizes import require_size
 from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
 
 _USUAL_RESOLUTION = 0.01
 """Of the band inside the first offsets, as regulators commonly ask."""
+
+_MOST_BANDS = 2**17
+"""The search keeps about a kilobyte for each."""
 
 _FEWEST_POINTS, _MOST_POINTS = 2, 16
 """Frequencies in 1/T at which the mask is judged. Between these bounds there are `_POINTS_PER_RESOLUTION`."""
@@ -95,6 +99,8 @@ class Mask(Limit):
                 f"The mask starts at {start:g} Hz, beyond half the sample rate ({grid.sample_rate / 2:g} Hz), "
                 "so it bounds nothing. Raise the oversampling, or check the carrier spacing."
             )
+        count = min(grid.sample_rate / self.resolution, grid.size) * grid.pulses
+        require_size("The mask's resolution bands", count, _MOST_BANDS, "Widen its resolution.")
 
     def _measure(self, sent: Sent) -> Levels:
         return Levels(mask_excess_db(self, sent.grid, sent.pulses))

@@ -145,7 +145,7 @@ def _sliding_bands(view: Decimated, mask: Mask) -> Layout:
         points = np.clip(_MASK_POINTS / (width * view.size), 2, _PEAK_POINTS / 2)
         steps = round(width * view.size * points)  # None, if the density hardly changes within the resolution.
         spacing = width / steps if steps else 1 / (points * view.size)
-        weights, slack = np.convolve(np.ones(steps), [1, 1]) if steps else np.ones(1), spacing / 2
+        weights, slack = np.r_[0.5, np.ones(steps - 1), 0.5] if steps else np.ones(1), spacing / 2
     reach = math.ceil((0.5 + width / 2) / spacing)
     centres = (np.arange(-reach, reach + 2 - weights.size) + (weights.size - 1) / 2) * spacing
     levels_db = np.minimum(*(mask.ceiling_at((centres + move) * view.rate) for move in (-slack, slack)))
