@@ -1,6 +1,6 @@
 """What OFDM signal some samples hold, if it is not the one that the user described."""
 
-from collections import Counter
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +9,19 @@ import scipy.fft
 from lowcrest._flatten.intake import Samples
 from lowcrest._flatten.timing import NOISIEST, ROUGH_MATCH, Timing, runs, silent
 from lowcrest._signal.measures import decibels, power, unit_scale
-from lowcrest._types import ComplexArray, RealArray
+from lowcrest._types import BoolArray, ComplexArray, RealArray
 
 _SHORTEST_SYMBOL = 16
 _USUAL_LENGTHS = sorted(factor * 2**exponent for factor in (2, 3) for exponent in range(3, 17))
-_CANDIDATES = 4
+_CANDIDATES = 3
+"""Peaks of the autocorrelation that are tried as a symbol's length."""
+
+_COMPARED = 2**18
+
+_JITTER = 2
+
+_FEWEST = 4
+"""Prefixes that must agree before the frame's own are called wrong. Fewer may be short gaps between bursts."""
 
 _SIGNIFICANT = 8
 """How far a peak of the autocorrelation stands over the median of its neighbours, if it is no accident."""
@@ -38,29 +46,31 @@ class Found:
 
     @property
     def usual(self) -> int:
-        return Counter(self.prefixes).most_common(1)[0][0]
+        """A ramp's soft end makes each prefix uncertain by a sample or two, which cancels in their mean."""
+        middle = statistics.median_low(self.prefixes or [0])
+        return round(statistics.fmean([each for each in self.prefixes if abs(each - middle) <= _JITTER] or [0]))
 
     @property
     def pattern(self) -> list[int]:
-        """The prefixes from one long one up to the next. A ramp's soft end makes each uncertain by a sample or two."""
-        places = np.flatnonzero(np.array(self.prefixes) > self.usual + 2)
-        if not places.size:
+        """The prefixes from one long one up to the next."""
+        places = np.flatnonzero([self.usual + _JITTER + 1 < each <= 3 * self.usual for each in self.prefixes])
+        if not places.size or 1 in np.diff(places):  # Far longer ones, and runs of them, are a packet's training.
             return [self.usual]
-        period = int(np.diff(places).min()) if places.size > 1 else 7 * (places[0] // 7 + 1)
-        return [Counter(np.take(self.prefixes, places).tolist()).most_common(1)[0][0], *[self.usual] * (period - 1)]
+        # With one long prefix in sight, the period is the least of NR's that leaves room for the others.
+        others = max(places[0], len(self.prefixes) - 1 - places[0])
+        period = int(np.diff(places).min()) if places.size > 1 else 7 * 2 ** int(others // 7).bit_length()
+        return [statistics.mode(self.prefixes[place] for place in places), *[self.usual] * (period - 1)]
 
 
 def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
     """Why samples in which no symbol was found have none, if they hold OFDM at all; else nothing."""
     values = unit_scale(samples.astype(np.complex128))
     peaks = _correlation_peaks(values)
-    lengths = [each for each in {timing.length, *peaks, *_USUAL_LENGTHS} if 2 * each < values.size]
-    found = max((_symbols_of(values, each) for each in sorted(lengths)), key=_cover, default=None)
+    found = max((_symbols_of(values, length) for length in sorted(peaks)), key=_cover, default=None)
     if found is None or _cover(found) < _LEAST_COVER * np.count_nonzero(~silent(samples)):
-        if not peaks:
-            return ""
-        found = _symbols_of(values, timing.length if timing.length in peaks else peaks[0])
-        return _from_the_air(found, timing, is_noisy=True)
+        clear = [length for length, height in peaks.items() if height > _SIGNIFICANT]
+        length = timing.length if timing.length in clear else next(iter(clear), 0)
+        return _from_the_air(_symbols_of(values, length), timing, is_noisy=True) if length else ""
     is_offset = (2 * np.pi * found.offset) ** 2 / 2 > NOISIEST / 2
     if found.noise > NOISIEST / 2 or is_offset:
         return _from_the_air(found, timing, is_noisy=found.noise > NOISIEST / 2)
@@ -70,7 +80,8 @@ def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
 def wrong_prefix(samples: Samples, timing: Timing, oversampling: int, matched: int) -> str:
     """A refusal if symbols of the right length go on beyond the `matched` ones, with prefixes that the frame lacks."""
     found = _symbols_of(unit_scale(samples.astype(np.complex128)), timing.length)
-    if len(found.prefixes) < max(matched, 2) or _fits(found, timing):
+    alike = sum(abs(each - found.usual) <= _JITTER for each in found.prefixes)
+    if len(found.prefixes) < matched or alike < _FEWEST or _fits(found, timing):
         return ""
     return _other_frame(found, timing, oversampling)
 
@@ -80,53 +91,59 @@ def _cover(found: Found) -> int:
 
 
 def _fits(found: Found, timing: Timing) -> bool:
-    distances = abs(np.subtract.outer(found.prefixes, timing.prefixes)).min(1)
-    return found.usual in timing.prefixes and bool(distances.max() <= 2)
+    return found.usual in timing.prefixes and min(abs(found.pattern[0] - each) for each in timing.prefixes) <= _JITTER
 
 
-def _correlation_peaks(samples: ComplexArray) -> list[int]:
-    """The lags at which samples repeat, the strongest first. The spectrum's outline is taken out beforehand."""
+def _correlation_peaks(samples: ComplexArray) -> dict[int, float]:
+    """Lags at which the samples may repeat, the likeliest first, with their heights over the neighbouring lags.
+
+    The spectrum's outline is divided out beforehand, since it makes near samples alike.
+    """
     if samples.size < 8 * _SHORTEST_SYMBOL:
-        return []
+        return {}
     density = power(scipy.fft.fft(samples - samples.mean(), scipy.fft.next_fast_len(2 * samples.size)))
     outline = _smoothed(density, density.size // 128 | 1)
     correlation = abs(scipy.fft.ifft(density / (outline + 0.01 * outline.max() + 1e-300))[: samples.size // 2])
-    peaks = []
+    # A short prefix hardly shows in the correlation, so the usual lengths are also tried for exact copies.
+    part = samples[~silent(samples)][-_COMPARED:]
+    strengths = power(part)
+    usual = [lag for lag in _USUAL_LENGTHS if lag < correlation.size]
+    copies = [np.count_nonzero(power(part[lag:] - part[:-lag]) < 1e-5 * strengths[lag:]) for lag in usual]
+    usual = [usual[np.argmax(copies)], usual[np.argmax(correlation[usual])]]
+    lags, rest = [], correlation.copy()
     for _ in range(_CANDIDATES):
-        lag = _SHORTEST_SYMBOL + int(correlation[_SHORTEST_SYMBOL:].argmax())
-        near = slice(lag - lag // 8, lag + lag // 8 + 1)
-        if correlation[lag] > _SIGNIFICANT * np.median(correlation[lag // 2 : 2 * lag]):
-            peaks.append(lag)
-        correlation[near] = np.minimum(correlation[near], np.median(correlation[near]))
-    return peaks
+        lags.append(lag := _SHORTEST_SYMBOL + int(rest[_SHORTEST_SYMBOL:].argmax()))
+        rest[lag - lag // 8 : lag + lag // 8 + 1] = 0
+    return {lag: correlation[lag] / (np.median(correlation[lag // 2 : 2 * lag]) + 1e-300) for lag in lags + usual}
 
 
 def _symbols_of(samples: ComplexArray, length: int) -> Found:
-    """Prefixes are measured from the end of one copy to the end of the next, which a window does not change."""
-    early, late = samples[:-length], samples[length:]
-    span = max(length // 32, 8)
-    products, powers = late * early.conj(), power(early) + power(late)
-    coherence = abs(_smoothed(products, span)) / np.maximum(_smoothed(powers, span), 1e-12)
-    turn = np.angle(products[coherence >= np.quantile(coherence, 0.98)].sum())
-    errors, level = power(late - early * np.exp(1j * turn)), _smoothed(powers, span)
-    is_live = ~silent(early) & (level > 1e-12)
-    mismatch = np.where(is_live, _smoothed(errors, 3) / np.maximum(level, 1e-12), 1)
-    firsts, stops = runs(mismatch < ROUGH_MATCH)
+    """The symbols of this length, with no frequency offset or with the one at which the samples repeat best."""
+    early, late, span = samples[:-length], samples[length:], max(length // 32, 8)
+    products, level = late * early.conj(), np.maximum(_smoothed(power(early) + power(late), span), 1e-12)
+    is_live, coherence = ~silent(early) & (level > 1e-12), abs(_smoothed(products, span)) / level
+
+    def mismatch(turn: float, span: int) -> RealArray:
+        return np.where(is_live, _smoothed(power(late - early * np.exp(1j * turn)), span) / level, 1)
+
+    rough = float(np.angle(products[coherence >= np.quantile(coherence, 0.98)].sum()))
+    is_copy = max((mismatch(turn, 3) < ROUGH_MATCH for turn in (0, rough)), key=np.count_nonzero)
+    if len(prefixes := _prefixes(is_copy, length)) > 1:
+        turn = float(np.angle(products[is_copy].sum()))
+        return Found(length, prefixes, turn / (2 * np.pi), float(np.median(mismatch(turn, 3)[is_copy])))
+    noise = np.quantile(mismatch(rough, span)[is_live], 0.02) if is_live.any() else 1
+    return Found(length, prefixes, rough / (2 * np.pi), float(noise))
+
+
+def _prefixes(is_copy: BoolArray, length: int) -> list[int]:
+    """They are measured from the end of one copy to the end of the next, which a window does not change."""
+    firsts, stops = runs(is_copy)
     is_long = stops - firsts >= max(length // 512, 3)
-    copies, stops = (stops - firsts)[is_long], stops[is_long]
-    prefixes, copies = np.diff(stops) - length, copies[1:]
+    prefixes, copies = np.diff(stops[is_long]) - length, (stops - firsts)[is_long][1:]
     is_prefix = (copies <= prefixes + 2) & (3 * (copies + 2) >= prefixes)
     if is_prefix.any():  # A short gap between bursts looks like a long prefix, but for its short copy.
-        is_prefix &= prefixes - copies <= np.median((prefixes - copies)[is_prefix]) + 2
-    if is_prefix.sum() > 1:
-        noise = float(np.median(mismatch[mismatch < ROUGH_MATCH]))
-    else:
-        noise = (
-            float(np.quantile((_smoothed(errors, span) / np.maximum(level, 1e-12))[is_live], 0.02))
-            if is_live.any()
-            else 1
-        )
-    return Found(length, prefixes[is_prefix].tolist(), float(turn / (2 * np.pi)), noise)
+        is_prefix &= prefixes - copies <= np.median((prefixes - copies)[is_prefix]) + 1
+    return list(prefixes[is_prefix].tolist())
 
 
 def _smoothed(values: ComplexArray | RealArray, span: int) -> RealArray:

@@ -28,6 +28,9 @@ _EXACT = 1e-14
 
 _FEWEST_TO_LOCK = 16
 
+_CANDIDATES = 128
+"""The most ends of a first prefix that are tried against the symbols after it."""
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -51,7 +54,7 @@ class Timing:
     @property
     def group(self) -> int:
         """Samples that are compared as one in a search: few enough for any prefix to hold a whole group."""
-        return max(min(self.prefixes) // 4, min(min(self.prefixes) // 2, 4))
+        return max(min(self.prefixes) // 4, min(min(self.prefixes) // 3, 4), 2)
 
     @property
     def symbols_to_lock(self) -> int:
@@ -60,7 +63,11 @@ class Timing:
 
     def prefixes_from(self, first: int, count: int) -> IntArray:
         """Those of `count` symbols, the first of which has number `first` in the pattern."""
-        return self._pattern.take(first % self.period + np.arange(count), mode="wrap")
+        return self.prefixes_of(first + np.arange(count))
+
+    def prefixes_of(self, numbers: IntArray) -> IntArray:
+        """The prefixes of the symbols with these numbers."""
+        return self._pattern[numbers % self.period]
 
     def starts(self, first: int, count: int) -> IntArray:
         """Where each of those symbols starts, from 0, and last where they end."""
@@ -92,7 +99,7 @@ class Lock:
     @property
     def tolerance(self) -> float:
         """The mismatch that parts copies from other samples: halfway, in dB, from the noise to none."""
-        return math.sqrt(max(self.noise, _EXACT))
+        return _tolerance(self.noise)
 
 
 def first_match(samples: Samples, timing: Timing) -> int | None:
@@ -107,49 +114,91 @@ def first_match(samples: Samples, timing: Timing) -> int | None:
 def locked(samples: Samples, timing: Timing, match: int, phase: int = 0) -> Lock | None:
     """The timing of a burst whose first prefix holds the group at `match`, or None if no whole symbol is there.
 
-    Each end of a prefix near there is tried with each place in the pattern, and scored by how well the prefixes that it
-    implies match, up to the first that does not. Of places that score alike, the first from `phase` on is taken.
+    Of places in the pattern that fit alike, the first from `phase` on is taken.
     """
-    length, shortest, longest = timing.length, min(timing.prefixes), max(timing.prefixes)
-    errors, powers = _compared(samples, length)
+    errors, powers = _compared(samples, timing.length)
     mismatch = np.divide(errors, powers, out=np.ones_like(errors), where=powers > 0)
     mismatch[1:][samples[1 : errors.size] == samples[: errors.size - 1]] = 1  # An offset in a gap is no prefix.
+    phase, ends = _rough_ends(mismatch, timing, match, phase)
+    if not ends.size:
+        return None
+
+    prefixes = timing.prefixes_from(phase, ends.size)
+    prefix = int(prefixes.min())
+
+    def around(ends: IntArray) -> tuple[RealArray, BoolArray]:
+        """For each end: the mismatch for a prefix's length on either side, and which of that is in the samples."""
+        places = ends[:, None] + np.arange(-prefix, prefix)
+        is_there = (places >= 0) & (places < errors.size)
+        levels = powers.take(places[:, :prefix], mode="clip").mean(1, keepdims=True)
+        return np.where(is_there, errors.take(places, mode="clip") / levels, 1), is_there
+
+    # The rough ends may be a compromise with a burst that follows closely. The first symbol's own copy tells.
+    _, first, stop = _copy_in(around(ends[:1])[0][0])
+    ends = ends + (stop - prefix if timing.group <= stop - first <= prefixes[0] else 0)
+    each, is_there = around(ends)
+    count = _in_step(each, is_there, int(prefixes[0]) - prefix)
+
+    # A window or a filter spoils an end of each prefix, and does so softly. The mean of the symbols shows how far.
+    seen = is_there[:count].sum(0)
+    profile = np.where(seen, (each * is_there)[:count].sum(0) / np.maximum(seen, 1), 1)
+    noise, first, stop = _copy_in(profile)
+    if stop - first < max(timing.group, SHORTEST_PREFIX):
+        return None
+    stop = prefix if stop == profile.size else stop  # A steady tone fits any timing.
+    # A copy that the start of the samples cuts short says nothing of a window.
+    ramp = 0 if first and not seen[first - 1] else max(prefix - (stop - first), 0)
+    return Lock(int(ends[0] + stop - prefix - prefixes[0]), phase, count, ramp, noise)
+
+
+def _rough_ends(mismatch: NDArray[Any], timing: Timing, match: int, phase: int) -> tuple[int, IntArray]:
+    """The first symbol's number in the pattern, and about where the prefixes of the burst's first symbols end.
+
+    Each end that fits the first prefix is tried with each place in the pattern, and scored by how well the prefixes
+    that it implies match, up to the first that does not.
+    """
+    length, shortest = timing.length, min(timing.prefixes)
     # Unrelated samples score below zero, and those of a prefix up to 7.5.
     scores = np.concatenate([[0], np.cumsum(-0.5 - np.log10(mismatch + 1e-8), dtype=np.float64)])
 
     def score(ends: IntArray, prefixes: IntArray | int) -> RealArray:
         inside = scores.take(ends, mode="clip") - scores.take(ends - prefixes, mode="clip")
-        return np.where(ends <= errors.size + shortest // 2, inside, 0)
+        return np.where(ends <= mismatch.size + shortest // 2, inside, 0)
 
     # The group may have matched by chance, as it does in a narrow band, so the search spans a whole symbol.
     ends = np.arange(match + timing.group, match + length + timing.group)
-    ends = ends[np.sort(np.argsort(-score(ends, shortest), kind="stable")[: min(2 * longest, 256)])]
-    phases = (phase + np.arange(timing.period)) % timing.period
-    prefixes = np.stack([timing.prefixes_from(each, timing.symbols_to_lock) for each in phases.tolist()])[:, None]
+    own = score(ends, shortest)
+    ends = ends[own >= own.max() - 0.1 * abs(own.max())]
+    ends = ends[:: -(-ends.size // _CANDIDATES)]
+    prefixes = timing.prefixes_of(phase + np.arange(timing.period)[:, None, None] + np.arange(timing.symbols_to_lock))
     places = ends[:, None] + np.cumsum(prefixes + length, -1) - (prefixes[..., :1] + length)
     each = score(places, prefixes)
     unbroken = np.logical_and.accumulate(each > 0, -1)
     totals = (each * unbroken).sum(-1)
     best = np.unravel_index(np.argmax(totals >= totals.max() * (1 - 1e-9)), totals.shape)
-    if not (count := int(unbroken[best].sum())):
-        return None
+    return phase + int(best[0]), places[best][unbroken[best]]
 
-    # A window or a filter spoils an end of each prefix, so the copy itself is found in their mean.
-    prefix = int(prefixes[best[0], 0, :count].min())
-    around = places[best][:count, None] + np.arange(-prefix, prefix)
-    is_there = (around >= 0) & (around < errors.size)
-    profile = (errors.take(around, mode="clip") * is_there).sum(0) / np.maximum(is_there.sum(0), 1)
-    profile = np.where(is_there.any(0), profile / powers.take(around[:, :prefix], mode="clip").mean(), 1)
-    noise = float(np.sort(profile[:prefix])[prefix // 4])
-    first, stop = longest_run(profile < math.sqrt(max(noise, _EXACT)))
-    if stop - first < timing.group:
-        return None
-    stop = prefix if stop == profile.size else stop  # A steady tone fits any timing.
-    start = int(ends[best[1]] + stop - prefix - prefixes[best[0], 0, 0])
-    ramp = max(prefix - (stop - first), 0)
-    # What lies before the samples says nothing of a window.
-    ramp = ramp if first == 0 or is_there[:, first - 1].any() or count > 1 else 0
-    return Lock(start, phase + int(best[0]), count, ramp, noise)
+
+def _copy_in(mismatch: RealArray) -> tuple[float, int, int]:
+    """From the mismatch in a prefix and for as long again: that in the copy, and where the copy starts and stops."""
+    noise = float(np.partition(mismatch[: mismatch.size // 2], mismatch.size // 8)[mismatch.size // 8])
+    return noise, *longest_run(mismatch < _tolerance(noise))
+
+
+def _in_step(each: RealArray, is_there: BoolArray, extra: int) -> int:
+    """How many symbols have their copy where the first has, before one has slipped.
+
+    `each` has a row of mismatch for each. The first one's prefix is `extra` samples longer than the shortest.
+    """
+    noise, first, stop = _copy_in(each[0])
+    has_slipped = (
+        (each * is_there)[:, first + extra : min(stop, each.shape[1] // 2)] > min(1e3 * _tolerance(noise), 0.3)
+    ).any(1)
+    return int(has_slipped.argmax()) if has_slipped.any() else len(each)
+
+
+def _tolerance(noise: float) -> float:
+    return math.sqrt(max(noise, _EXACT))
 
 
 def matching(samples: Samples, timing: Timing, starts: IntArray, lock: Lock) -> int:
