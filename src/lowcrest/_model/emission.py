@@ -6,18 +6,20 @@ from lowcrest._limits.mask import Mask, mask_spectrum
 from lowcrest._model.problem import Problem, transmitted_grid, transmitter
 from lowcrest._model.problem import problem_channel as problem_channel
 from lowcrest._types import ComplexArray
+from lowcrest._words import rounded
 
 
 def mask_advice(problem: Problem, mask: Mask, cells: ComplexArray) -> str:
     """For one pulse (M, N) that misses the mask."""
     frequencies, levels_db = mask_spectrum(mask, transmitted_grid(problem), transmitter(problem)(cells))
     worst, (low, high) = frequencies[(levels_db - mask.ceiling_at(frequencies)).argmax()], _fixed_band(problem)
+    place = f"It is worst at {rounded(worst, 'Hz')}"
     if low <= worst <= high:
         return (
-            f"It is worst at {worst:.4g} Hz, among the carriers that bear data or pilots ({low:.4g} to {high:.4g} Hz). "
+            f"{place}, among the carriers that bear data or pilots ({rounded(low, 'Hz')} to {rounded(high, 'Hz')}). "
             "Start the mask outside them, or make the outer ones null."
         )
-    return f"It is worst at {worst:.4g} Hz. {skirt_advice(problem)}"
+    return f"{place}. {skirt_advice(problem)}"
 
 
 def skirt_advice(problem: Problem) -> str:
