@@ -35,6 +35,7 @@ from ._model.result import Result as Result
 from ._model.result import scorecard as scorecard
 from ._model.waveform import Waveform as Waveform
 from ._multisine.design import multisine as multisine
+from ._progress import ProgressBar as ProgressBar
 from ._receiver.mismatched import mismatched_filter as mismatched_filter
 from ._receiver.net_snr import net_snr as net_snr
 from ._receiver.range_doppler import range_doppler as range_doppler

@@ -67,7 +67,7 @@ def test_an_amplifier_cuts_the_peaks_and_spreads_the_spectrum(by_hand):
     assert found.evm == pytest.approx(np.linalg.norm(bent / gain - sent) / np.linalg.norm(sent), rel=0.02)
     assert found.pmepr_growth_db == pytest.approx(10 * np.log10(lc.pmepr(bent) / lc.pmepr(sent)), abs=0.03)
     assert found.out_of_band_db == pytest.approx(10 * np.log10(lines[20:-20].sum() / lines.sum()), abs=0.1)
-    neighbour = max(lines[28:68].sum(), lines[-68:-28].sum())
+    neighbour = max(lines[24:64].sum(), lines[-64:-24].sum())
     assert found.adjacent_db == pytest.approx(10 * np.log10(neighbour / (lines.sum() - lines[20:-20].sum())), abs=0.1)
     assert found.design_out_of_band_db < found.out_of_band_db - 20
 
@@ -165,7 +165,7 @@ def test_no_figure_is_given_for_what_is_not_there(frame, kind, message):
         ({"band": (2.44e9, 2.46e9)}, "from the centre"),
         ({"band": (1e6, -1e6)}, "must be \\(low, high\\)"),
         ({"sample_rate": RATE / 20}, "cannot hold the design's band"),
-        ({"sample_rate": None}, "a sample_rate"),
+        ({"sample_rate": None}, "no sample rate"),
     ],
 )
 def test_refusals(frame, options, message):

@@ -12,10 +12,11 @@ from lowcrest._captures.baseband import interpreted
 from lowcrest._captures.envelope import analytic
 from lowcrest._captures.ontime import OnTime, on_time
 from lowcrest._captures.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
-from lowcrest._captures.stream import stage, trace
+from lowcrest._captures.stream import trace
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._model.problem import Problem, transmitter
+from lowcrest._progress import stage
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels, power
 from lowcrest._sizes import MAX_PULSE_SAMPLES, blocks

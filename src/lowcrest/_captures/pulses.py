@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._captures.gating import Gate, gate, lull
-from lowcrest._captures.stream import Trace, nearby, sample_powers, stage, trace
+from lowcrest._captures.stream import Trace, nearby, sample_powers, trace
 from lowcrest._errors import whole_number
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._files.source import one_of
 from lowcrest._model.problem import waveform_of
 from lowcrest._model.result import Result
+from lowcrest._progress import stage
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import BoolArray, IntArray, Progress, RealArray
 

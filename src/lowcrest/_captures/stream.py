@@ -109,8 +109,3 @@ def in_order(work: Callable[[Item], Answer], items: Sequence[Item], progress: Pr
     finally:
         pool.shutdown(cancel_futures=True)
     return answers
-
-
-def stage(progress: Progress, low: float, high: float) -> Progress:
-    """The progress of a part of the work, which runs from `low` to `high` of the whole."""
-    return lambda fraction: progress(low + (high - low) * fraction)

@@ -10,6 +10,7 @@ import scipy.fft
 from lowcrest._analysis.spectrum import Spectrum, occupied_band, outside_db, spectrum
 from lowcrest._captures.alignment import MARGIN, Reference, Repeat
 from lowcrest._files.recordings.recording import Recording
+from lowcrest._limits.channel import Channel
 from lowcrest._signal.converter import peak_within
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ComplexArray, RealArray
@@ -50,6 +51,7 @@ class Verification:
     received: ComplexArray = field(repr=False)
     ideal: ComplexArray = field(repr=False)
     notes: tuple[str, ...]
+    _channel: Channel = field(repr=False)
 
     @property
     def pmepr_growth_db(self) -> float:
@@ -67,15 +69,15 @@ class Verification:
 
     @property
     def adjacent_db(self) -> float | None:
-        """The energy in the worse neighbouring channel over that in `band`. None if the capture is too narrow.
+        """The power in the worse adjacent channel over that in `band`, as in the scorecard.
 
-        The neighbours are as wide as `band`, and a fifth of that away from it.
+        None if the capture is too narrow to hold both of them whole.
         """
-        return _adjacent_db(self.spectrum, self.band)
+        return _adjacent_db(self.spectrum, self._channel)
 
     @property
     def design_adjacent_db(self) -> float | None:
-        return _adjacent_db(self.design_spectrum, self.band)
+        return _adjacent_db(self.design_spectrum, self._channel)
 
     @property
     def occupied_bandwidth(self) -> float:
@@ -87,9 +89,9 @@ class Verification:
         return float(np.ptp(occupied_band(self.design_spectrum)))
 
 
-def _adjacent_db(found: Spectrum, band: tuple[float, float]) -> float | None:
-    channels = np.add.outer(np.array([0, -1.2, 1.2]) * np.ptp(band), band)
-    if abs(channels).max() > -found.frequencies[0]:
+def _adjacent_db(found: Spectrum, channel: Channel) -> float | None:
+    channels = [channel.band, *channel.neighbours(math.inf)]
+    if np.abs(channels).max() > -found.frequencies[0]:
         return None
     own, *others = (found.density[(found.frequencies >= a) & (found.frequencies <= b)].sum() for a, b in channels)
     return float(decibels(max(others) / own)) if own else None
@@ -99,11 +101,12 @@ class Tally:
     """The figures of the repeats so far. Only the first one's samples are kept."""
 
     def __init__(
-        self, reference: Reference, recording: Recording, nominal_size: float, band: tuple[float, float] | None
+        self, reference: Reference, recording: Recording, nominal_size: float, channel: Channel | None
     ) -> None:
         self.reference, self.nominal_size, self.size = reference, nominal_size, recording.size
         self.rate = recording.sample_rate
-        self.band = band or occupied_band(self._spectrum(reference.template))
+        self.channel = channel or Channel.around(occupied_band(self._spectrum(reference.template)))
+        self.band = self.channel.band
         self.rows: list[list[float]] = []
         self.densities: Any = 0
 
@@ -147,6 +150,7 @@ class Tally:
             received=self.first[0],
             ideal=self.first[1],
             notes=notes,
+            _channel=self.channel,
         )
 
     def _spectrum(self, samples: ComplexArray) -> Spectrum:

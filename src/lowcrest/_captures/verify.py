@@ -2,22 +2,22 @@
 
 import itertools
 import math
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from lowcrest._captures.alignment import MARGIN, Reference, Repeat, fit, occurrences
 from lowcrest._captures.locking import analytic_read, is_sound, lock_on
+from lowcrest._captures.sources import recording_of
 from lowcrest._captures.verification import Tally, Verification
-from lowcrest._errors import InputError, complex_array, finite_number, whole_number
+from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import FilePath
-from lowcrest._files.units import hertz, with_prefix
+from lowcrest._files.units import with_prefix
+from lowcrest._limits.channel import Channel
+from lowcrest._model.problem import problem_channel
 from lowcrest._model.result import Result
+from lowcrest._playback.carrier import carriers_band
 from lowcrest._playback.layout import plan_layout
 from lowcrest._playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of, reader, zero_beyond
 from lowcrest._signal.measures import power
@@ -67,7 +67,7 @@ def verify(
     most, report = whole_number("repeats", repeats), progress or (lambda _: None)
     if band is not None and not finite_number("band's low edge", band[0]) < finite_number("band's high edge", band[1]):
         raise InputError(f"band must be (low, high) in hertz, such as (-25e6, 25e6), not {band!r}.")
-    with _captured(capture, sample_rate=sample_rate, start=start, count=count, **reading) as recording:
+    with recording_of(capture, sample_rate=sample_rate, start=start, count=count, **reading) as recording:
         if band and not (band[0] < recording.sample_rate / 2 > -band[1]):
             raise InputError("band lies outside the capture. Give its edges from the centre, such as -10MHz 10MHz.")
         with opened(design, played_rate) as origin:
@@ -91,7 +91,7 @@ def verify(
         starts = occurrences(read, recording.size, reference, best.start, best.frequency, lambda x: report(0.5 + x / 2))
         fits = (fit(read, reference, each, best.frequency, real=real) for each in starts)
         whole = (each for each in fits if _is_whole(each, reference, recording.size) and is_sound(each, reference))
-        tally = Tally(reference, recording, nominal_size, band or _carriers_band(pulses))
+        tally = Tally(reference, recording, nominal_size, _channel(pulses, band))
         for repeat in itertools.islice(whole, most):
             tally.add(repeat)
         if not tally.rows:
@@ -105,26 +105,6 @@ def verify(
             more.append("The loop's repeats are not back to back. If it was exported with --pri, say so here too.")
     report(1.0)
     return tally.verification(recording.offset, best.clock * 1e6 or None, real, (*recording.notes, *notes, *more))
-
-
-@contextmanager
-def _captured(capture: FilePath | ArrayLike, **reading: Any) -> Iterator[Recording]:
-    if isinstance(capture, str | os.PathLike):
-        with open_recording(capture, **reading) as recording:
-            yield recording
-        return
-    rate, samples = reading.pop("sample_rate"), complex_array("capture", capture).squeeze()
-    if rate is None or samples.ndim != 1 or any(value is not None for value in reading.values()):
-        raise InputError("An array must have one axis and a sample_rate, and takes no options for reading a file.")
-    rows = np.ascontiguousarray(samples).view(np.float64).reshape(-1, 2)
-    yield Recording(
-        format="an array",
-        name="capture",
-        size=samples.size,
-        fetch=lambda first, count: rows[first : first + count],
-        is_real=not np.iscomplexobj(capture),
-        sample_rate=finite_number("The sample rate", hertz(rate), above=0),
-    )
 
 
 def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[str]]:
@@ -161,14 +141,9 @@ def _is_whole(repeat: Repeat, reference: Reference, size: int) -> bool:
     return all(power(repeat.received[end]).sum() >= 0.1 * power(repeat.ideal[end]).sum() for end in ends)
 
 
-def _carriers_band(pulses: SentPulses) -> tuple[float, float] | None:
-    if isinstance(pulses.design, Result):
-        waveform = pulses.design.waveform
-        used = waveform.symbols.reshape(-1, waveform.symbols.shape[-1]).any(0)
-        lines, spacing = waveform.frequencies[used], waveform.carrier_spacing
-    elif pulses.design:
-        lines, spacing = pulses.design.frequencies, pulses.rate / pulses.size
-        lines = np.append(lines, -lines) if pulses.real else lines
-    else:
-        return None
-    return float(lines.min() - spacing / 2), float(lines.max() + spacing / 2)
+def _channel(pulses: SentPulses, band: tuple[float, float] | None) -> Channel | None:
+    """The one around the user's band, or else the frame's own, or else the one around the design's carriers."""
+    if band is None and isinstance(pulses.design, Result) and pulses.design.problem.frame is not None:
+        return problem_channel(pulses.design.problem)
+    band = band or carriers_band(pulses)
+    return Channel.around(band) if band else None

@@ -33,7 +33,12 @@ class Channel:
         """The channel of a signal that follows no standard, from which of its N carriers are `used`."""
         numbers = np.flatnonzero(used if used.any() else ~used) - used.size // 2
         low, high = (float(edge * carrier_spacing) for edge in (numbers[0] - 0.5, numbers[-1] + 0.5))
-        return cls((low, high), (high - low) / _FILL, high - low)
+        return cls.around((low, high))
+
+    @classmethod
+    def around(cls, band: tuple[float, float]) -> Self:
+        """The channel of a signal that follows no standard, from the edges of its band."""
+        return cls(band, (band[1] - band[0]) / _FILL, band[1] - band[0])
 
     def neighbours(self, sample_rate: float) -> list[tuple[float, float]]:
         """The adjacent channels, as far as they lie within half the sample rate. A converter sends nothing beyond."""

@@ -14,11 +14,12 @@ from lowcrest._analysis.pulses import probability, real_array
 from lowcrest._batches.run import thread_count
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._model.problem import carrier_mask
+from lowcrest._progress import stage
 from lowcrest._signal.measures import decibels
 from lowcrest._sizes import MAX_BATCH_CELLS, MAX_PULSE_SAMPLES, require_size
 from lowcrest._studies.checkpoint import Checkpoint
 from lowcrest._studies.cluster import on_cluster
-from lowcrest._studies.trials import Experiment, Solvers, labelled, part_of
+from lowcrest._studies.trials import Experiment, Solvers, labelled
 from lowcrest._types import ArrayLike, BoolArray, Progress, RealArray
 
 MAX_TRIALS = 10**7
@@ -159,7 +160,8 @@ def _run(
 
     def locally(chunks: Iterator[range]) -> Generator[tuple[range, RealArray], None, None]:
         for chunk in chunks:
-            report = part_of(progress, np.count_nonzero(done) / trials, len(chunk) / trials)
+            before = np.count_nonzero(done)
+            report = stage(progress, before / trials, (before + len(chunk)) / trials)
             yield chunk, experiment.outcomes(chunk, threads, report)
 
     for chunk, found in store.load() if store else ():

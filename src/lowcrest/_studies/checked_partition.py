@@ -13,12 +13,12 @@ from lowcrest._frames.roles import Numbering
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
 from lowcrest._model.result import Result
+from lowcrest._progress import stage
 from lowcrest._solvers.driver import design
 from lowcrest._specs.assembly import build_limits, build_solver, chain_options
 from lowcrest._specs.layout import build_layout, carrier_plan
 from lowcrest._specs.schema import Document
 from lowcrest._studies.partition import RANDOM_PARTITIONS, Partition, PartitionResult, choose_reserved
-from lowcrest._studies.trials import part_of
 from lowcrest._types import BoolArray, ComplexArray, Progress
 
 _SEARCH_SHARE = 0.8
@@ -72,7 +72,7 @@ def checked_partition(
             oversampling=layout.oversampling,
             limits=budget,
             effort=effort,
-            progress=part_of(progress, 0, _SEARCH_SHARE),
+            progress=stage(progress, 0, _SEARCH_SHARE),
             **solving,
         )
         chain = chain_options(document, layout)

@@ -14,6 +14,7 @@ from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
 from lowcrest._model.result import History, Result
 from lowcrest._model.waveform import Waveform
+from lowcrest._progress import stage
 from lowcrest._signal.codes import chu
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.minpmepr import MinPMEPR
@@ -22,7 +23,6 @@ from lowcrest._solvers.paper.trfourth import TRFourth
 from lowcrest._solvers.paper.trmax import TRMax
 from lowcrest._solvers.uniform import uniform_ofdm
 from lowcrest._studies.ccdf import Ccdf, pmepr_ccdf
-from lowcrest._studies.trials import part_of
 from lowcrest._types import ComplexArray, Progress, RealArray
 
 PAPER_TRIALS, QUICK_TRIALS = 50_000, 1000
@@ -89,7 +89,7 @@ def reproduce(
             threads=threads,
             checkpoint=(checkpoints or {}).get(carriers),
             scheduler=scheduler,
-            progress=part_of(progress, sum(CCDF_CARRIERS[:index]) / sum(CCDF_CARRIERS), carriers / sum(CCDF_CARRIERS)),
+            progress=stage(progress, *(sum(CCDF_CARRIERS[:end]) / sum(CCDF_CARRIERS) for end in (index, index + 1))),
         )
         for index, carriers in enumerate(CCDF_CARRIERS)
     }

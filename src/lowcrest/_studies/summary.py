@@ -17,11 +17,11 @@ from lowcrest._model.result import Result, columns_of
 from lowcrest._model.scoring.card import Scorecard, scorecard_of
 from lowcrest._model.scoring.score import with_peak
 from lowcrest._model.transmission import Transmission
+from lowcrest._progress import stage
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.solver import Solver
-from lowcrest._studies.trials import part_of
 from lowcrest._types import ComplexArray, PerPulse, Progress
 
 _FIGURES = (
@@ -40,7 +40,7 @@ def designed_parts(
 ) -> Iterator[Result]:
     """The designs of a payload's frames, a part at a time. Together they equal the design of the whole batch."""
     for part in stream.parts():
-        report = part_of(progress, part.start / stream.count, len(part) / stream.count)
+        report = stage(progress, part.start / stream.count, part.stop / stream.count)
         yield design(stream.problem(part.start, part.stop), solver, seed=seed, threads=threads, progress=report)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from lowcrest._errors import InputError
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
+from lowcrest._progress import stage
 from lowcrest._signal.codes import constellation
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.names import solver_named
@@ -62,7 +63,7 @@ class Experiment:
         found = np.zeros((len(self.labels), 2, len(trials)))
         problem = self.problem(trials, self.reserved_share if isinstance(self.reserved_share, float) else None)
         for index, (label, solver) in enumerate(self.solvers):
-            report = part_of(progress, index / len(self.solvers), 1 / len(self.solvers))
+            report = stage(progress, index / len(self.solvers), (index + 1) / len(self.solvers))
             result = design(problem, solver, seed=self.seed, threads=threads, progress=report)
             if index == 0:
                 found[0, 0] = result.initial_pmepr
@@ -70,11 +71,6 @@ class Experiment:
             if label == self.reserved_share:
                 problem = self.problem(trials, result.reserved_share)
         return found
-
-
-def part_of(progress: Progress | None, start: float, share: float) -> Progress | None:
-    """The callback for a stage that begins at `start` and is `share` of the whole work."""
-    return progress and (lambda fraction: progress(start + share * fraction))
 
 
 def labelled(solvers: Solvers | None, share: float | str | None) -> tuple[tuple[str, Solver], ...]:

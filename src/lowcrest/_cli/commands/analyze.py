@@ -68,12 +68,12 @@ def command(
     """
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.capture import measure_capture
-    from lowcrest._captures.stream import stage
     from lowcrest._captures.survey import Survey
     from lowcrest._captures.survey_notes import survey_notes
     from lowcrest._errors import InputError, finite_number
     from lowcrest._files.recordings.registry import open_recording
     from lowcrest._files.units import fraction, hertz, level_db, seconds
+    from lowcrest._progress import stage
     from lowcrest._reports.survey import sections, write_survey
 
     if output:
