@@ -29,6 +29,8 @@ class Sent:
     """(trains, pulses, M, N)"""
     active: BoolArray
     """The cells that are not null."""
+    filters: ComplexArray | None = None
+    """(trains, pulses, taps): the receive filters, if the pulses have them already."""
 
     @cached_property
     def samples(self) -> ComplexArray:

@@ -37,10 +37,14 @@ class Effort(NamedTuple):
     most_inverted: int
     """Taps up to which the preconditioner is exact. Only that finds the last few dB below about -55 dB, which the
     faint skirts of the spectrum hold."""
+    precision: type[np.complexfloating]
+    """Of the output. The taps, and so their gain and their loss, are always in double precision."""
 
 
-QUICK = Effort(((1, 4), (3, 8), (10, 8), (40, 16), (160, 16)), 0.02, 0)
-THOROUGH = Effort(((1, 4), (2, 8), (4, 16), (8, 16), (16, 16), (40, 16), (100, 16), (300, 16), (1000, 16)), 0.001, 4096)
+QUICK = Effort(((1, 4), (3, 8), (10, 8), (30, 8), (100, 16)), 0.05, 0, np.complex64)
+THOROUGH = Effort(
+    ((1, 4), (2, 8), (4, 16), (8, 16), (16, 16), (40, 16), (100, 16), (300, 16), (1000, 16)), 0.001, 4096, np.complex128
+)
 
 _FINEST = 16
 
@@ -54,6 +58,9 @@ _STEPS = 300
 
 _MEMORY = 6
 """Steps that L-BFGS remembers, and over which it judges whether a round still gains."""
+
+_STIFFNESS = 16
+"""The power of the spent loss in the first round's cost. Later rounds raise it, with the order of the norm."""
 
 _REFRESH = 2.0
 """The preconditioner is made again whenever the cost has fallen by this much."""
@@ -104,9 +111,13 @@ def peak_sample(size: int, length: int) -> int:
 
 
 def best_filter(
-    pulse: ComplexArray, goal: FilterGoal, effort: Effort, progress: Progress | None = None
+    pulse: ComplexArray,
+    goal: FilterGoal,
+    effort: Effort,
+    progress: Progress | None = None,
+    enough_db: float = -math.inf,
 ) -> ComplexArray:
-    """The taps whose output is 1 at `peak_sample`, and level there."""
+    """The taps whose output is 1 at `peak_sample`, and level there. The search ends early at `enough_db`."""
     unit, strongest = unit_scale(pulse), abs(pulse).argmax()
     unit = unit / math.sqrt(power(unit).sum())
     search = _Search(unit, goal, effort)
@@ -114,13 +125,15 @@ def best_filter(
         search.descend(order, points)
         if progress:
             progress((done + 1) / len(effort.rounds))
+        if points > effort.rounds[0][1] and search.lowest <= 10 ** (enough_db / 20):
+            break
     return np.asarray(search.best * (abs(unit[strongest]) / abs(pulse[strongest])))
 
 
 class _Sidelobes:
     """The affine map from taps to what counts as sidelobes: the output on a grid of delays, and at both edges."""
 
-    def __init__(self, pulse: ComplexArray, goal: FilterGoal, steps: int) -> None:
+    def __init__(self, pulse: ComplexArray, goal: FilterGoal, steps: int, precision: type[np.complexfloating]) -> None:
         self.steps, self._length, centre = steps, goal.length, peak_sample(pulse.size, goal.length)
         # The wider the band, the farther the output rings between the lags, and the FFT must not wrap that around.
         ringing = 32 * math.ceil(_FINEST * goal.bandwidth)
@@ -129,31 +142,33 @@ class _Sidelobes:
         times = np.arange(pulse.size) - (pulse.size - 1) / 2
         spectra = scipy.fft.fft(pulse * np.exp(2j * np.pi * np.outer(goal.dopplers, times)), size)[:, None]
         self.spectrum: ComplexArray = spectra[0, 0]
-        self._responses = spectra * np.exp(turns * fractions)
-        self._edges = (spectra * np.exp(turns * [[centre - goal.edge], [centre + goal.edge]]) / size).reshape(-1, size)
+        self._responses = (spectra * np.exp(turns * fractions)).astype(precision)
+        edges = spectra * np.exp(turns * [[centre - goal.edge], [centre + goal.edge]]) / size
+        self._edges = edges.reshape(-1, size).astype(precision)
 
         lags = np.arange(size) + fractions - centre
         lags = (lags + size / 2) % size - size / 2 if goal.loop else lags
         inside = abs(lags) <= goal.edge
-        self._counted = np.tile(~inside & (lags + centre <= pulse.size + goal.length - 2), (len(spectra), 1, 1)) * 1.0
-        self._wanted = np.zeros(lags.shape, dtype=np.complex128)
+        counted = ~inside & (lags + centre <= pulse.size + goal.length - 2)
+        self._counted = np.tile(counted, (len(spectra), 1, 1)).astype(precision)
+        self._wanted = np.zeros(lags.shape, dtype=precision)
         if goal.main_lobe:
             self._counted[0, inside], self._wanted[inside] = 1, goal.main_lobe(lags[inside])
 
     def __call__(self, taps: ComplexArray) -> ComplexArray:
-        spectrum = scipy.fft.fft(taps, self.spectrum.size)
+        spectrum = scipy.fft.fft(taps.astype(self._edges.dtype), self.spectrum.size)
         grid = scipy.fft.ifft(self._responses * spectrum, overwrite_x=True)
         grid[0] -= self._wanted
         grid *= self._counted
-        return np.append(grid, np.einsum("ek,k", self._edges, spectrum))
+        return np.append(grid, (self._edges * spectrum).sum(1))
 
     def adjoint(self, weights: ComplexArray) -> ComplexArray:
         """Of the linear part, for weights that are zero wherever nothing counts."""
         weights, count = weights.conj(), self._counted.size
         grid = scipy.fft.ifft(weights[:count].reshape(self._counted.shape), overwrite_x=True)
         grid *= self._responses
-        spectrum = grid.sum((0, 1)) + np.einsum("e,ek", weights[count:], self._edges)
-        taps: ComplexArray = scipy.fft.fft(spectrum, overwrite_x=True)[: self._length].conj()
+        spectrum = grid.sum((0, 1)) + (weights[count:, None] * self._edges).sum(0)
+        taps: ComplexArray = scipy.fft.fft(spectrum, overwrite_x=True)[: self._length].conj().astype(np.complex128)
         return taps
 
 
@@ -183,7 +198,8 @@ class _Search:
         self._allowed = math.expm1(goal.loss_db * math.log(10) / 10) * (1 - 1e-9)  # So that rounding stays within it.
         lead = (goal.length - pulse.size) // 2
         self._matched = np.pad(pulse[::-1].conj(), (lead, goal.length - pulse.size - lead))
-        self._sidelobes = _Sidelobes(pulse, goal, self._steps(effort.rounds[0][1]))
+        self._reversed = self._matched.conj()
+        self._sidelobes = _Sidelobes(pulse, goal, self._steps(effort.rounds[0][1]), effort.precision)
         spectrum = self._sidelobes.spectrum
         turns = 2j * np.pi * scipy.fft.fftfreq(spectrum.size)
         tilt = scipy.fft.fft(spectrum * turns * np.exp(turns * peak_sample(pulse.size, goal.length)))
@@ -191,27 +207,36 @@ class _Search:
         tilt -= self._matched * (self._matched.conj() * tilt).sum()
         self._tilt = tilt / (math.sqrt(_dot(tilt, tilt)) or 1)
         self._change, self._price, self._order = np.zeros_like(self._matched), 2.0, 1
-        self.best, self._lowest = self._matched, math.inf
+        self.best, self.lowest = self._matched, math.inf
 
     def descend(self, order: int, points: int) -> None:
         """One round, on the `order`-norm of the sidelobes' power at so many `points` in each 1/B."""
         if (steps := self._steps(points)) != self._sidelobes.steps:
-            self._sidelobes, self._lowest = _Sidelobes(self._pulse, self._goal, steps), math.inf
+            self._sidelobes, self.lowest = _Sidelobes(self._pulse, self._goal, steps, self._effort.precision), math.inf
         self._order, least_gain = order, self._effort.least_gain_db * math.log(10) / 10
-        end, fall = self._cost(self._change), math.inf
-        while fall >= _REFRESH and end.peak > _FLOOR:
-            start, end = end, _minimise(self._cost, end, self._preconditioner(end), least_gain)
-            fall = start.value - end.value
+        end = self._cost(self._change)
+        while True:
+            start, inverse = end, self._preconditioner(end)
+            end = _minimise(self._cost, start, inverse, least_gain)
+            if not (end.value <= start.value - _REFRESH and end.peak > _FLOOR):
+                break
         self._change = end.change
         self._price *= max(end.spent**self._stiffness, 0.02)
-        within = end if end.spent <= 1 else self._cost(end.change / math.sqrt(end.spent))
-        if within.peak < self._lowest:
-            self.best, self._lowest = self._matched + within.change, within.peak
+        within = end if end.spent <= 1 else self._cost(self._within_loss(end.change, inverse))
+        if within.peak < self.lowest:
+            self.best, self.lowest = self._matched + within.change, within.peak
+
+    def _within_loss(self, change: ComplexArray, inverse: _Operator) -> ComplexArray:
+        """Take off the loss that is too much where it raises the sidelobes least; failing that, everywhere."""
+        cheap = inverse(change)
+        along, size, over = _dot(change, cheap), _dot(cheap, cheap), _dot(change, change) - self._allowed
+        change = change - cheap * ((along - math.sqrt(max(along**2 - size * over, 0))) / size)
+        return change * min(math.sqrt(self._allowed / _dot(change, change)), 1)
 
     @property
     def _stiffness(self) -> int:
         """The power of the spent loss in the cost."""
-        return min(4 * self._order, 64)
+        return min(_STIFFNESS * self._order, 8 * _STIFFNESS)
 
     def _preconditioner(self, here: _Trial) -> _Operator:
         """The cost's Hessian is nearly a Toeplitz matrix: the pulse's autocorrelation, plus a ridge for the loss."""
@@ -249,26 +274,26 @@ class _Search:
         """The log of the p-norm of the sidelobes' power, plus the price of the loss."""
         output = self._sidelobes(self._matched + change)
         levels, order = power(output), self._order
-        peak = levels.max() + 1e-30
+        peak = float(levels.max()) + 1e-30
         near = np.flatnonzero(levels > peak * 1e-7 ** (1 / order))
         raised = (levels[near] / peak) ** order
-        total = raised.sum() + 1e-30
+        total = float(raised.sum()) + 1e-30
         shares, weights = 2 * raised / (levels[near] * total), np.zeros_like(output)
         weights[near] = output[near] * shares
         gradient = self._orthogonal(self._sidelobes.adjoint(weights))
         spent = _dot(change, change) / self._allowed
-        slope = self._price * min(spent, 100) ** (self._stiffness - 1)
+        slope = self._price * min(spent, 10) ** (self._stiffness - 1)
         return _Trial(
             change=change,
             value=math.log(peak) + math.log(total) / order + slope * spent / self._stiffness,
             gradient=gradient + change * (2 * slope / self._allowed),
             spent=spent,
             peak=math.sqrt(peak),
-            curvature=order * shares.sum() / self._sidelobes.spectrum.size,
+            curvature=order * float(shares.sum()) / self._sidelobes.spectrum.size,
         )
 
     def _orthogonal(self, taps: ComplexArray) -> ComplexArray:
-        across: ComplexArray = taps - self._matched * np.einsum("k,k", self._matched.conj(), taps)
+        across: ComplexArray = taps - self._matched * (self._reversed * taps).sum()
         across -= self._tilt * _dot(self._tilt, across)
         return across
 

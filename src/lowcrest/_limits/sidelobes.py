@@ -1,14 +1,25 @@
 """A ceiling on the range sidelobes."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._limits.filtered import filter_for, filtered_sidelobe_db, tap_count
 from lowcrest._limits.limit import Levels, Limit, Sent
 from lowcrest._limits.lobes import highest_lobe
+from lowcrest._limits.main_lobe import main_lobe
+from lowcrest._limits.receive_filter import (
+    QUICK,
+    USUAL_LENGTH,
+    FilterGoal,
+    best_filter,
+    check_filter_size,
+    checked_loss_db,
+)
 from lowcrest._limits.term import Grid, Pullback, Term
 from lowcrest._signal.measures import decibels, power, unit_scale, vertex
 from lowcrest._sizes import MAX_PULSE_SAMPLES, blocks, require_size
@@ -20,6 +31,11 @@ CUTS_PER_RESOLUTION = 12
 _FEWEST_CUTS = 4
 """On each side, when measuring. A search could hide sidelobes between fewer, however narrow the span."""
 
+_MOST_FILTERED_POINTS = 2**21
+
+_ENOUGH_DB = 0.7
+"""A filter that is this far under the level on a coarse grid of delays is under it between them too."""
+
 
 @dataclass(frozen=True)
 class SidelobeLimit(Limit):
@@ -29,6 +45,10 @@ class SidelobeLimit(Limit):
     holds at nu = 0, or, given `doppler`, for all |nu| up to that many hertz. In a train both sums run over all its
     pulses, and with a `pri`, t runs on from one pulse to the next.
 
+    With `loss_db`, the level holds instead after a receive filter that loses at most so many dB of SNR, and is
+    `filter_length` pulses long. Each pulse, in a train too, is designed with a filter of its own, which is
+    `Result.receive_filter`. A loop's filter is one period long.
+
     >>> lc.SidelobeLimit(level_db=-20, beyond=60e-9).label
     'sidelobes beyond 6e-08 s'
     """
@@ -37,6 +57,8 @@ class SidelobeLimit(Limit):
     beyond: float
     _: KW_ONLY
     doppler: float = 0.0
+    loss_db: float | None = None
+    filter_length: float = USUAL_LENGTH
 
     def __post_init__(self) -> None:
         if finite_number("The sidelobes' level_db", self.level_db) >= 0:
@@ -45,24 +67,36 @@ class SidelobeLimit(Limit):
             )
         finite_number("The sidelobes' beyond", self.beyond, above=0)
         finite_number("The sidelobes' doppler", self.doppler, least=0)
+        if finite_number("The sidelobes' filter_length", self.filter_length) < 1:
+            raise InputError(f"filter_length counts pulse lengths, so it is at least 1, not {self.filter_length:g}.")
+        if self.loss_db is not None:
+            checked_loss_db("The sidelobes' loss_db", self.loss_db)
+        elif self.filter_length != USUAL_LENGTH:
+            raise InputError(
+                "filter_length is that of a receive filter. Give the SNR that it may lose too, as in --sidelobe-loss "
+                "1dB (loss_db=1)."
+            )
 
     @property
     def label(self) -> str:
-        return f"sidelobes beyond {self.beyond:g} s" + (f" within +-{self.doppler:g} Hz" if self.doppler else "")
+        span = f" within +-{self.doppler:g} Hz" if self.doppler else ""
+        return f"sidelobes beyond {self.beyond:g} s{span}" + (
+            "" if self.loss_db is None else " after the receive filter"
+        )
 
     @property
     def ceiling_db(self) -> float:
         return self.level_db
 
     def term(self, grid: Grid) -> Term:
-        """The sidelobes of one pulse at whole lags. The exact check looks between them too."""
+        """The matched filter's sidelobes for one pulse, at whole lags. The exact check looks between them too."""
         self._validate(grid)
         first = max(1, math.ceil(self.beyond * grid.sample_rate - 1e-6))
         length = grid.size if grid.loop else scipy.fft.next_fast_len(2 * grid.size - 1)
         # Negative delays mirror the positive ones at the opposite Doppler, except in a loop, whose shift is cut short.
         longest = grid.size - 1 if not grid.loop else grid.size - first if self.doppler else grid.size // 2
         lags = slice(first, longest + 1)
-        shifts = _turns(doppler_cuts(self, replace(grid, pri=None)), np.arange(grid.size) / grid.sample_rate)
+        shifts = _turns(doppler_cuts(self, _lone(grid)), np.arange(grid.size) / grid.sample_rate)
 
         def levels(samples: ComplexArray) -> tuple[RealArray, Pullback]:
             energy = power(samples).sum()
@@ -86,6 +120,8 @@ class SidelobeLimit(Limit):
 
     @property
     def _margin_db(self) -> float:
+        if self.loss_db is not None:
+            return 1.0  # The search only estimates what the filter will reach.
         return 0.12 if self.doppler else super()._margin_db  # A lobe's top can lie between the Doppler cuts too.
 
     def _validate(self, grid: Grid) -> None:
@@ -95,6 +131,9 @@ class SidelobeLimit(Limit):
                 f"There are no {self.label}: the longest delay is {longest / grid.sample_rate:g} s. "
                 "Give beyond in seconds."
             )
+        if self.loss_db is not None:
+            self._validate_filter(grid)
+            return
         require_size(
             "The delay-Doppler points under the sidelobe limit",
             (2 * _cuts_each_side(self, grid) + 1) * grid.size,
@@ -102,7 +141,61 @@ class SidelobeLimit(Limit):
             f"Narrow the Doppler span, or shorten the {'pulse' if grid.pri is None else 'train'}.",
         )
 
+    def _validate_filter(self, grid: Grid) -> None:
+        if grid.loop and self.filter_length not in (1, USUAL_LENGTH):
+            raise InputError("A loop's receive filter is one period long. Give no filter_length.")
+        check_filter_size(grid.size, grid.size if grid.loop else self.filter_length * grid.size)
+        require_size(
+            "The delay-Doppler points of the receive filter's output",
+            (2 * _cuts_each_side(self, _lone(grid)) + 1) * (grid.size + tap_count(self.filter_length, grid)),
+            _MOST_FILTERED_POINTS,
+            "Narrow the Doppler span, or shorten the filter.",
+        )
+
+    def _receive_filters(self, sent: Sent) -> ComplexArray:
+        """The taps (trains, pulses, length) that a design carries."""
+        cuts = self._filter_cuts(sent.grid)
+        filters = [filter_for(pulse, goal, cuts, self.level_db) for pulse, goal in self._filter_goals(sent)]
+        return np.reshape(filters, (*sent.samples.shape[:2], -1))
+
+    def _filter_goals(self, sent: Sent) -> Iterator[tuple[ComplexArray, FilterGoal]]:
+        """Each pulse, with what is asked of its filter."""
+        assert self.loss_db is not None
+        grid, edge = sent.grid, self.beyond * sent.grid.sample_rate
+        dopplers = tuple(scipy.fft.ifftshift(doppler_cuts(self, _lone(grid))) / grid.sample_rate)
+        for pulse, active in zip(
+            sent.samples.reshape(-1, grid.size), sent.active.reshape(-1, *sent.chain.shape), strict=True
+        ):
+            lobe = main_lobe(sent.chain, active, edge, self.level_db)
+            goal = FilterGoal(
+                length=tap_count(self.filter_length, grid),
+                edge=edge,
+                loss_db=self.loss_db,
+                bandwidth=max(lobe.width, 1 / 8),
+                dopplers=dopplers,
+                main_lobe=lobe.at,
+                loop=grid.loop,
+            )
+            yield pulse, goal
+
+    def _filter_cuts(self, grid: Grid) -> RealArray:
+        """The Doppler shifts at which a filter is judged, in cycles a sample."""
+        return doppler_cuts(self, _lone(grid), fewest=_FEWEST_CUTS) / grid.sample_rate
+
+    def _measure_filtered(self, sent: Sent) -> Levels:
+        """Pulses that have no filters yet get ones with the common main lobe, no better than the level needs."""
+        cuts, levels = self._filter_cuts(sent.grid), []
+        for number, (pulse, goal) in enumerate(self._filter_goals(sent)):
+            if sent.filters is None:
+                taps = best_filter(pulse, goal, QUICK, enough_db=self.level_db - _ENOUGH_DB)
+            else:
+                taps = sent.filters.reshape(-1, goal.length)[number]
+            levels.append(filtered_sidelobe_db(pulse, taps, goal, cuts))
+        return Levels(np.reshape(levels, sent.samples.shape[:2]))
+
     def _measure(self, sent: Sent) -> Levels:
+        if self.loss_db is not None:
+            return self._measure_filtered(sent)
         grid, trains = sent.grid, unit_scale(sent.samples, (-2, -1))
         cuts = doppler_cuts(self, grid, fewest=_FEWEST_CUTS)
         # But for a loop, negative shifts mirror the positive ones at the opposite delay.
@@ -148,6 +241,10 @@ def sidelobe_levels(
         levels[:, moving[block]] = highest_lobe(cross, first, max(length - first, first))
     levels /= density.mean(-1, keepdims=True) ** 2
     return levels.reshape(*pulses.shape[:-2], -1)
+
+
+def _lone(grid: Grid) -> Grid:
+    return replace(grid, pulses=1, pri=None)
 
 
 def _cuts_each_side(limit: SidelobeLimit, grid: Grid) -> float:

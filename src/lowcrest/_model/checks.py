@@ -1,10 +1,13 @@
 """Whether designed pulses meet their limits, judged in full precision and apart from any search."""
 
+import dataclasses
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from lowcrest._limits.limit import Levels, Sent
+from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.limits import ceilings
 from lowcrest._model.problem import Problem, active_cells, transmitted_grid, transmitter
 from lowcrest._sizes import blocks
@@ -16,7 +19,7 @@ class LimitCheck:
     """How a limit came out. Levels are relative, so a notch 40 dB deep has reached -40.
 
     Attributes:
-        reached_db: One for each pulse; for the sidelobes of trains, one for each train.
+        reached_db: One for each pulse; for the sidelobes of trains with no receive filter, one for each train.
         mean_db, peak_db: Of a notch, whichever of the two it limits. None for other limits.
     """
 
@@ -32,21 +35,22 @@ class LimitCheck:
         return self.reached_db <= self.ceiling_db
 
 
-def limit_checks(problem: Problem, cells: ComplexArray, active: BoolArray | None = None) -> tuple[LimitCheck, ...]:
+def limit_checks(
+    problem: Problem, cells: ComplexArray, active: BoolArray | None = None, filters: ComplexArray | None = None
+) -> tuple[LimitCheck, ...]:
     """A check for each of the problem's `ceilings`, made a block of trains at a time.
 
     `cells` are the problem's pulses, or else any others with the mask of those of their cells that are `active`.
+    `filters` are their `receive_filters`, if those are known.
     """
     if not (limits := ceilings(problem.limits)):
         return ()
-    chain, grid, batch = transmitter(problem), transmitted_grid(problem), cells.shape[:-2]
-    active = active_cells(problem) if active is None else active
-    trains, masks = cells.reshape(-1, grid.pulses, *chain.shape), active.reshape(-1, grid.pulses, *chain.shape)
-    found: list[list[Levels]] = [[] for _ in limits]
-    for block in blocks(len(trains), 4 * grid.pulses * grid.size):
-        sent = Sent(chain, grid, trains[block], masks[block])
+    batch, found = cells.shape[:-2], [list[Levels]() for _ in limits]
+    for sent in _blocks_sent(problem, cells, active, filters):
         for limit, levels in zip(limits, found, strict=True):
-            levels.append(limit._measure(sent))
+            # A receive filter belongs to the problem's own sidelobe limit, not to one among its custom limits.
+            is_foreign = sent.filters is not None and limit is not problem.limits.sidelobes
+            levels.append(limit._measure(dataclasses.replace(sent, filters=None) if is_foreign else sent))
 
     def joined(parts: tuple[RealArray, ...]) -> PerPulse:
         levels = np.concatenate(parts)
@@ -58,3 +62,29 @@ def limit_checks(problem: Problem, cells: ComplexArray, active: BoolArray | None
         mean, peak = (None if parts[0] is None else joined(parts) for parts in others)
         checks.append(LimitCheck(limit.label, limit.ceiling_db, joined(reached), mean_db=mean, peak_db=peak))
     return tuple(checks)
+
+
+def filter_limit(problem: Problem) -> SidelobeLimit | None:
+    """The problem's sidelobe limit, if that holds after a receive filter."""
+    limit = problem.limits.sidelobes
+    return limit if limit and limit.loss_db is not None else None
+
+
+def receive_filters(problem: Problem, cells: ComplexArray, active: BoolArray) -> ComplexArray | None:
+    """The taps (..., length) for each pulse of `cells`, if the problem has a `filter_limit`."""
+    if not (limit := filter_limit(problem)):
+        return None
+    taps = np.concatenate([limit._receive_filters(sent) for sent in _blocks_sent(problem, cells, active, None)])
+    taps.flags.writeable = False
+    return taps.reshape(*cells.shape[:-2], -1)
+
+
+def _blocks_sent(
+    problem: Problem, cells: ComplexArray, active: BoolArray | None, filters: ComplexArray | None
+) -> Iterator[Sent]:
+    chain, grid = transmitter(problem), transmitted_grid(problem)
+    active = active_cells(problem) if active is None else active
+    trains, masks = cells.reshape(-1, grid.pulses, *chain.shape), active.reshape(-1, grid.pulses, *chain.shape)
+    taps = None if filters is None else filters.reshape(*trains.shape[:2], -1)
+    for block in blocks(len(trains), 4 * grid.pulses * grid.size):
+        yield Sent(chain, grid, trains[block], masks[block], None if taps is None else taps[block])

@@ -29,9 +29,11 @@ from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._limits.sidelobes import CUTS_PER_RESOLUTION, SidelobeLimit
 from lowcrest._search.descent.penalty import SIGNAL_STIFFNESS, Penalty, begin, finish, outside, penalty
 from lowcrest._search.descent.tape import BACKWARD, FORWARD, State, as_vectors, clear, signal
+from lowcrest._search.steps.filtered import filtered_steps
 from lowcrest._search.steps.fourier import scrambled
 from lowcrest._search.steps.held import Draft, Held
 from lowcrest._search.steps.spectrum import LAG_TAPS, Decimated, Spectrum, SpectrumUse
+from lowcrest._signal.interpolation import sinc_taps
 from lowcrest._types import IntArray, RealArray
 
 _LAG_POINTS = 16
@@ -67,10 +69,14 @@ class Sidelobes(Struct):
 
 class HeldSidelobes(Held[SidelobeLimit]):
     @property
-    def spectrum_use(self) -> SpectrumUse:
-        return SpectrumUse(self.limit.ceiling_db, doppler=self.limit.doppler)
+    def spectrum_use(self) -> SpectrumUse | None:
+        """A receive filter is longer than the shared transforms have room for."""
+        return SpectrumUse(self.limit.ceiling_db, doppler=self.limit.doppler) if self.limit.loss_db is None else None
 
     def add_to(self, draft: Draft) -> None:
+        if self.spectrum_use is None:
+            draft.on_samples.extend(filtered_steps(draft, self.limit, self.held_db))
+            return
         view, spectrum = draft.spectra.shared(self.spectrum_use)
         draft.on_samples.append(_sidelobes(view, spectrum, self.limit.beyond, self.held_db))
 
@@ -84,8 +90,7 @@ def _sidelobes(view: Decimated, spectrum: Spectrum, beyond: float, held_db: Real
     if view.grid.loop:
         advance *= sum(np.exp(-2j * np.pi * cycles * period * view.size) for period in range(-1, 3))
         last = (view.size / 2 if spectrum.cuts == 1 else view.size - first) + 1 / phases
-    distance = np.arange(LAG_TAPS) - (LAG_TAPS // 2 - 1) - np.arange(phases)[:, None] / phases
-    taps = np.sinc(distance) * np.i0(10 * np.sqrt(1 - (2 * distance / LAG_TAPS) ** 2)) / np.i0(10)
+    taps = sinc_taps(np.arange(phases) / phases, LAG_TAPS // 2, kaiser_beta=10)
     vectors = int(span := max(last - first, 0.0)) // WIDE + 1
     points = density * phases * min(spectrum.cuts, CUTS_PER_RESOLUTION)
     return Sidelobes(

@@ -1,0 +1,49 @@
+"""The sidelobes that a pulse leaves after its own receive filter, and the choice of that filter."""
+
+import dataclasses
+import math
+
+import numpy as np
+import scipy.fft
+
+from lowcrest._limits.lobes import highest_lobe
+from lowcrest._limits.receive_filter import QUICK, THOROUGH, FilterGoal, best_filter, peak_sample
+from lowcrest._limits.term import Grid
+from lowcrest._signal.interpolation import advance
+from lowcrest._signal.measures import decibels, power, unit_scale, vertex
+from lowcrest._sizes import blocks
+from lowcrest._types import ComplexArray, RealArray
+
+_SILENCE = 256
+"""Lags of padding, so that what rings between the lags at one end of the output does not reach the other."""
+
+_NEAR_DB = 2.0
+"""A thorough search gains up to about this much on a quick one."""
+
+
+def tap_count(filter_length: float, grid: Grid) -> int:
+    """Of a filter that is so many pulses long. A loop's filter is one period."""
+    return grid.size if grid.loop else round(filter_length * grid.size)
+
+
+def filtered_sidelobe_db(pulse: ComplexArray, taps: ComplexArray, goal: FilterGoal, dopplers: RealArray) -> float:
+    """The peak sidelobe beyond the goal's edge, over the peak at rest. `dopplers` are evenly spaced."""
+    size = pulse.size if goal.loop else scipy.fft.next_fast_len(pulse.size + taps.size + _SILENCE)
+    pulse, levels = unit_scale(pulse), np.empty(dopplers.size)
+    response = scipy.fft.fft(unit_scale(taps), size) * advance(size, peak_sample(pulse.size, taps.size))
+    for block in blocks(dopplers.size, size):
+        echoes = scipy.fft.fft(pulse * np.exp(2j * np.pi * np.outer(dopplers[block], np.arange(pulse.size))), size)
+        levels[block] = highest_lobe(echoes * response, goal.edge, max(size - goal.edge, goal.edge))
+    highest = max(levels.max(), vertex(levels[:-2], levels[1:-1], levels[2:]).max(initial=0))
+    return float(decibels(highest / power((scipy.fft.fft(pulse, size) * response).mean())))
+
+
+def filter_for(pulse: ComplexArray, goal: FilterGoal, dopplers: RealArray, level_db: float) -> ComplexArray:
+    """The filter with the goal's main lobe, if that can reach `level_db`. Otherwise the main lobe gives way."""
+    best, lowest = pulse, math.inf
+    for each, effort in ((goal, QUICK), (goal, THOROUGH), (dataclasses.replace(goal, main_lobe=None), QUICK)):
+        if lowest > level_db and (effort is QUICK or lowest < level_db + _NEAR_DB):
+            taps = best_filter(pulse, each, effort)
+            if (reached := filtered_sidelobe_db(pulse, taps, goal, dopplers)) < lowest:
+                best, lowest = taps, reached
+    return best
