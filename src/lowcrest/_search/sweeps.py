@@ -43,17 +43,15 @@ class SweptStarts(Starts):
 def _best_sweeps(units: Units, limit: SidelobeLimit, count: int, generator: np.random.Generator) -> Signal:
     lobes, lobe_of = main_lobes(units, limit)
     chain, starts = units.setting.chain, np.empty((count, *units.slots.shape), dtype=np.complex64)
-    delays, bends, skews = generator.normal(size=(3, max(_LOUDEST = 30
-"""The most energy that a start has, over the data's, where the budget is larger still."""
-
-_CANDIDATES, count), 1))
+    delays, bends, skews = generator.normal(size=(3, max(_CANDIDATES, count), 1))
     energies = np.minimum(units.spendable, _LOUDEST * np.maximum(units.floor.sum(-1), units.energy))
     for number, lobe in enumerate(lobes):
         sweep, across = _sweep(units, lobe), (carrier_offsets(chain.shape[1]) / chain.length - lobe.centre) / lobe.width
         turns = np.exp(2j * np.pi * across * (_DELAY * delays + _BEND * across * (bends + 2 * across * skews)))
         for row in zip(*np.nonzero(lobe_of == number), strict=True):
             agreement = np.einsum("ck,k", turns.conj(), (units.informative[row] * sweep.conj()).sum(0))
-            best, (symbol, carrier) = np.argsort(-abs(agreement), kind="stable")[:count], np.divmod(units.places[row], chain.shape[1])
+            best = np.argsort(-abs(agreement), kind="stable")[:count]
+            symbol, carrier = np.divmod(units.places[row], chain.shape[1])
             cells = sweep[symbol, carrier] * units.used[row]
             cells *= math.sqrt(energies[row] / (power(cells).sum() + 1e-30))
             starts[:, row[0], row[1]] = cells * turns[best][:, carrier] * np.exp(1j * np.angle(agreement[best, None]))
