@@ -38,6 +38,20 @@ def filtered_sidelobe_db(pulse: ComplexArray, taps: ComplexArray, goal: FilterGo
     return float(decibels(highest / power((scipy.fft.fft(pulse, size) * response).mean())))
 
 
+def filter_loss_db(pulses: ComplexArray, taps: ComplexArray) -> RealArray:
+    """The SNR that each filter of a design loses against the matched filter. Its output peaks at 1."""
+    scale = abs(pulses).max(-1, keepdims=True)
+    return np.asarray(decibels(power(pulses / scale).sum(-1) * power(taps * scale).sum(-1)))
+
+
+def main_lobe_spread_db(pulses: ComplexArray, taps: ComplexArray, edge: float, *, loop: bool) -> float:
+    """How far the output for any of `pulses` (P, n) strays from their mean, within `edge` lags of its peak of 1."""
+    size = pulses.shape[1] if loop else scipy.fft.next_fast_len(pulses.shape[1] + taps.shape[1])
+    lags = peak_sample(pulses.shape[1], taps.shape[1]) + np.arange(-int(edge), int(edge) + 1)
+    lobes = scipy.fft.ifft(scipy.fft.fft(pulses, size) * scipy.fft.fft(taps, size)).take(lags, -1, mode="wrap")
+    return float(decibels(power(lobes - lobes.mean(0)).max()))
+
+
 def filter_for(pulse: ComplexArray, goal: FilterGoal, dopplers: RealArray, level_db: float) -> ComplexArray:
     """The filter with the goal's main lobe, if that can reach `level_db`. Otherwise the main lobe gives way."""
     best, lowest = pulse, math.inf

@@ -158,6 +158,11 @@ class SidelobeLimit(Limit):
         filters = [filter_for(pulse, goal, cuts, self.level_db) for pulse, goal in self._filter_goals(sent)]
         return np.reshape(filters, (*sent.samples.shape[:2], -1))
 
+    def _rival_filters(self, sent: Sent) -> ComplexArray:
+        """For pulses that were not designed for it, the best filters (pulses, length) of the same loss and length."""
+        goals = self._filter_goals(sent)
+        return np.array([best_filter(pulse, replace(goal, main_lobe=None), QUICK) for pulse, goal in goals])
+
     def _filter_goals(self, sent: Sent) -> Iterator[tuple[ComplexArray, FilterGoal]]:
         """Each pulse, with what is asked of its filter."""
         assert self.loss_db is not None

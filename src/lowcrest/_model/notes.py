@@ -7,13 +7,14 @@ import numpy as np
 
 from lowcrest._limits.adjacent import AdjacentLimit
 from lowcrest._limits.division import DivisionLimit, division_loss_db, least_division_loss_db
+from lowcrest._limits.filtered import main_lobe_spread_db
 from lowcrest._limits.mask import Mask
 from lowcrest._model.baseline import undesigned
-from lowcrest._model.checks import LimitCheck
+from lowcrest._model.checks import LimitCheck, filter_limit
 from lowcrest._model.emission import mask_advice, skirt_advice
 from lowcrest._model.figures import one_gain_pmepr, spilled_energy
 from lowcrest._model.limits import ceilings, moves_data
-from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, undesigned_cells
+from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, transmitter, undesigned_cells
 from lowcrest._model.scoring.card import Scorecard
 from lowcrest._model.scoring.shortfalls import MENDED_BY_A_LIMIT, shortfalls
 from lowcrest._model.transmission import Transmission
@@ -30,6 +31,9 @@ _UNEVEN_DB = 0.2
 """A train's PMEPR at one gain is well above its worst pulse's from here on."""
 
 _ADDED_LOSS_DB = 1.0
+
+_LOBES_APART_DB = 6.0
+"""Main lobes that are each within the level of a common one are within this much more of their mean."""
 
 _SPILL = 0.05
 """With this much of the energy in the filter's tails, a PMEPR after it reads 0.2 dB low."""
@@ -58,6 +62,8 @@ def notes_on(
         *_bare_symbols(result.problem, solver),
         *_ringing(result, solver),
         *_uneven_train(result),
+        *unknown_interval_notes(result.problem),
+        *_uneven_main_lobes(result),
         *_filter(result),
         *poor_rows.values(),
     )
@@ -158,6 +164,31 @@ def _uneven_train(result: Transmission) -> Iterator[str]:
         )
 
 
+def unknown_interval_notes(problem: Problem) -> Iterator[str]:
+    """A warning if a train's sidelobes are held over a Doppler span that cannot count the turn from pulse to pulse."""
+    limit, is_train = problem.limits.sidelobes, problem.train and problem.symbols.shape[-3] > 1
+    if is_train and problem.pri is None and limit and limit.doppler and limit.loss_db is None:
+        yield (
+            "A moving target's echo turns from one pulse of a train to the next, which raises its sidelobes far more "
+            "than the turn within a pulse. The Doppler span can count that only if it knows the repetition interval. "
+            "Give it, as in --pri 50us (pri=)."
+        )
+
+
+def _uneven_main_lobes(result: Transmission) -> Iterator[str]:
+    problem, limit, taps = result.problem, filter_limit(result.problem), result.receive_filter
+    if limit is None or taps is None or taps.ndim == 1:
+        return
+    chain, edge = transmitter(problem), limit.beyond * problem.sample_rate
+    pulses = chain(result.waveform.symbols).reshape(-1, chain.output_size)
+    spread_db = main_lobe_spread_db(pulses, taps.reshape(len(pulses), -1), edge, loop=problem.loop)
+    if spread_db > limit.level_db + _LOBES_APART_DB:
+        yield (
+            f"The receive filters could not reach the level with one main lobe, and theirs differ by {spread_db:.1f} "
+            "dB. Clutter at rest spreads in Doppler at about that level. Relax the limit, or allow more loss."
+        )
+
+
 def _filter(result: Transmission) -> Iterator[str]:
     evm, share = result.filter_evm, result.filtered_share
     if evm is None or share is None:
@@ -187,7 +218,7 @@ def _filter(result: Transmission) -> Iterator[str]:
 
 
 def _division(result: Transmission, solver: str) -> Iterator[str]:
-    if result.problem.limits.division_loss_db is not None:
+    if result.problem.limits.division_loss_db is not None or filter_limit(result.problem):
         return
     fixed_db = _fixed_loss(result.problem)[0]
     added = result.division_loss_db - fixed_db

@@ -9,12 +9,12 @@ import numpy as np
 from lowcrest._errors import InputError
 from lowcrest._model import baseline
 from lowcrest._model.baseline import Baseline
-from lowcrest._model.checks import LimitCheck, limit_checks
+from lowcrest._model.checks import LimitCheck, limit_checks, receive_filters
 from lowcrest._model.notes import notes_on
 from lowcrest._model.roles import FrameFacts
 from lowcrest._model.scoring.card import Scorecard, as_html, scorecard_of
 from lowcrest._model.transmission import Transmission
-from lowcrest._types import PerPulse, RealArray
+from lowcrest._types import ComplexArray, PerPulse, RealArray
 from lowcrest._words import printable
 
 
@@ -105,9 +105,18 @@ class Result(Transmission):
         return baseline.rate_given_up(self.problem)
 
     @cached_property
+    def receive_filter(self) -> ComplexArray | None:
+        """The taps (..., length) for each pulse, if the sidelobe limit has a `loss_db`; else None.
+
+        They are as `mismatched_filter` returns them, for the pulse as it leaves any transmit filter. All give one main
+        lobe, unless the limit is out of reach with it, and then a note says so.
+        """
+        return receive_filters(self.problem, self.waveform.symbols, self.active_mask)
+
+    @cached_property
     def checks(self) -> tuple[LimitCheck, ...]:
         """The level reached under each limit that a design can miss. That of the division loss comes last."""
-        return limit_checks(self.problem, self.waveform.symbols, self.active_mask)
+        return limit_checks(self.problem, self.waveform.symbols, self.active_mask, self.receive_filter)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -132,6 +141,13 @@ class Result(Transmission):
 
     def _notes_with(self, card: Scorecard) -> tuple[str, ...]:
         return notes_on(self, self.solver.name, self.checks, self.default_share, card)
+
+
+def with_filter(result: Result, taps: ComplexArray | None) -> Result:
+    """`result`, which has just been made, given the receive filter that was designed for the same pulses before."""
+    if taps is not None:
+        object.__setattr__(result, "receive_filter", taps)
+    return result
 
 
 def columns_of(result: Result) -> dict[str, Transmission]:

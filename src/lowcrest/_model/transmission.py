@@ -41,6 +41,11 @@ class Transmission:
         return active_cells(self.problem)
 
     @cached_property
+    def receive_filter(self) -> ComplexArray | None:
+        """None, since only a `Result` can be designed with one."""
+        return None
+
+    @cached_property
     def pmepr(self) -> PerPulse:
         """Peak power / mean power of `waveform.samples`: on the grid, with prefix and window, before any filter."""
         return figures.grid_pmepr(self.problem, self.waveform.symbols)

@@ -50,9 +50,10 @@ class Cfar:
         `correlation` is the noise's, at lags from 0 up to twice the reach.
         """
         windows = np.lib.stride_tricks.sliding_window_view(levels, 2 * self.reach + 1, -1)
-        noise, around = np.empty(windows.shape[:2]), self.reach + self.offsets
-        for rows in blocks(len(noise), noise.shape[1] * around.size):
-            for cells in blocks(noise.shape[1], around.size):
+        count, around = levels.shape[1] - 2 * self.reach, self.reach + self.offsets
+        noise = np.empty((len(levels), count))
+        for rows in blocks(len(noise), count * around.size):
+            for cells in blocks(count, around.size):
                 noise[rows, cells] = self._estimate(windows[rows, cells][..., around])
         return noise * self.factor(correlation, pfa)
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from lowcrest._errors import InputError, finite_number
 from lowcrest._files.source import one_of
+from lowcrest._limits.filtered import filter_loss_db
+from lowcrest._model.checks import filter_limit
+from lowcrest._model.problem import transmitter
 from lowcrest._model.result import Result
 from lowcrest._model.scoring.powers import Powers
 from lowcrest._model.scoring.score import Score
@@ -67,7 +70,9 @@ def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = _USUA
     """What a design gains at the receiver's output over `result.unreserved`, when both are played at the same peak.
 
     Against a flat pulse, the matched filter's SNR is 1 / played PMEPR. A mismatched filter loses `loss_db` of that, on
-    either frame. A receiver that divides by the sent cells a gets L (sum |H|)^2 / sum |a|^-2 in place of the pulse's
+    either frame; or, if the design has a `receive_filter`, what that loses.
+
+    A receiver that divides by the sent cells a gets L (sum |H|)^2 / sum |a|^-2 in place of the pulse's
     energy, where L is a symbol's length and H the transmit filter's response: so the prefix, the division loss and the
     filter's droop all count. The pulses of a train share one scale, which the highest of their peaks sets.
 
@@ -86,6 +91,14 @@ def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = _USUA
     loss_db = finite_number("loss_db", loss_db, least=0) * (receiver == "mismatched")
     divides = receiver == "division"
     ours, theirs = (Powers.of(sent).snr_db(divides=divides) - loss_db for sent in (result, result.unreserved))
+    if receiver == "mismatched" and (limit := filter_limit(problem)) and result.receive_filter is not None:
+        if loss_db not in (_USUAL_LOSS_DB, limit.loss_db):
+            raise InputError(
+                f"The design has its own receive filter, of at most {limit.loss_db:g} dB. Give no loss_db."
+            )
+        losses = filter_loss_db(transmitter(problem)(result.waveform.symbols), result.receive_filter)
+        gained_db = loss_db - (decibels(np.mean(10 ** (losses / 10), -1)) if problem.train else losses)
+        ours, theirs = ours + gained_db, theirs + gained_db
     rate = np.broadcast_to(result.rate_given_up, problem.symbols.shape[:-2])
     return NetSnr(
         receiver=receiver,
@@ -112,8 +125,10 @@ def ordinary_ofdm_pmepr_db(time_bandwidth: float) -> float | None:
 
 
 def pooled_net_snr(ours: Score, unreserved: Score, receiver: str) -> NetSnr:
-    """The bottom line of a scorecard's column, with the usual loss for a mismatched filter."""
+    """The bottom line of a scorecard's column, with the usual loss for a mismatched filter if it has none."""
     loss_db = _USUAL_LOSS_DB * (receiver == "mismatched")
+    if receiver == "mismatched" and ours.mismatched_snr_db is not None:
+        loss_db = ours.matched_snr_db - ours.mismatched_snr_db
     snr_db, plain_db = (s.division_snr_db if receiver == "division" else s.matched_snr_db for s in (ours, unreserved))
     rate = 1.0 if ours.rate_given_up is None else ours.rate_given_up
     return NetSnr(receiver=receiver, snr_db=snr_db - loss_db, unreserved_snr_db=plain_db - loss_db, rate_given_up=rate)

@@ -205,7 +205,7 @@ def _gaussian(generator: np.random.Generator, count: int) -> ComplexArray:
 
 def _listed(name: str, given: Any, kind: type[_Thing], fields: str) -> tuple[_Thing, ...]:
     try:
-        things = [given] if isinstance(given, kind) else list(given)
+        things: list[Any] = [given] if isinstance(given, kind) else list(given)
         require_size(f"The {name}", len(things), _MOST_TARGETS, "Give fewer.")
         return tuple(thing if isinstance(thing, kind) else kind(*thing) for thing in things)
     except TypeError:

@@ -13,6 +13,7 @@ from lowcrest._batches.batch import Batch
 from lowcrest._batches.outcome import Outcome
 from lowcrest._batches.run import Run
 from lowcrest._jit.structs import seconds_compiling
+from lowcrest._model.checks import filter_limit
 from lowcrest._search.descent.descender import Descender
 from lowcrest._search.descent.ends import Found, best_of
 from lowcrest._search.effort import rising_efforts
@@ -24,6 +25,7 @@ from lowcrest._search.steps.division import asks_equal_amplitudes, equalised
 from lowcrest._search.steps.synthesis import MAX_TABLE, fft_size
 from lowcrest._search.strategies.choice import strategy_for
 from lowcrest._search.strategies.mending import judged
+from lowcrest._search.sweeps import SweptStarts
 from lowcrest._search.units import PART_CELLS, PART_SAMPLES, Units
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._types import IntArray
@@ -36,9 +38,14 @@ _SOLO_WORK = 2**21
 
 def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Outcome:
     """With a time limit, search at rising efforts, so that every pulse has a polished answer whenever it runs out."""
+    if is_filtered := filter_limit(batch.problem) is not None:  # Each pulse of a train then meets the limit alone.
+        batch = dataclasses.replace(batch, problem=dataclasses.replace(batch.problem, train=False, pri=None))
     batch = equalised(batch) if asks_equal_amplitudes(batch.problem.limits) else batch.with_moving_data()
     outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem)
-    parts, starts = _parts(rounded, setting, effort, run.threads), Starts(rounded, run)
+    parts, starts = (
+        _parts(rounded, setting, effort, run.threads),
+        (SweptStarts if is_filtered else Starts)(rounded, run),
+    )
     efforts = [effort] if time_limit is None else rising_efforts(effort)
     so_far: dict[int, Found] = {}
     outcome.timed_out[:] = True

@@ -22,6 +22,7 @@ from lowcrest._files.source import one_of, user_path
 from lowcrest._files.tables.carriers import parse_numbers, parse_pattern, parse_pilots
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._frames.standards import fft_size_of
+from lowcrest._limits.receive_filter import USUAL_LENGTH
 
 VERSION = 3
 """A spec that names no version has version 1."""
@@ -167,6 +168,8 @@ class Sidelobes(Section):
     level_db: Decibels
     beyond: Seconds
     doppler: Hertz = 0.0
+    loss_db: Decibels | None = None
+    filter_length: float = USUAL_LENGTH
 
 
 class Band(Section):

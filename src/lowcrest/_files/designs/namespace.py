@@ -15,6 +15,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     PositiveInt,
+    ValidationInfo,
     field_validator,
 )
 
@@ -23,16 +24,18 @@ from lowcrest._files.validation import require_known_version, validated
 from lowcrest._frames.frame import Frame, carrying, implied_frame, mapped
 from lowcrest._frames.payload import PayloadFacts
 from lowcrest._frames.roles import Role
+from lowcrest._limits.filtered import tap_count
 from lowcrest._limits.mask import Mask
 from lowcrest._limits.notch import Notch
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.budget import payload_code
+from lowcrest._model.checks import filter_limit
 from lowcrest._model.limits import Limits, moves_data
-from lowcrest._model.problem import Problem, transmitter, waveform_of
-from lowcrest._model.result import Result
+from lowcrest._model.problem import Problem, transmitted_grid, transmitter, waveform_of
+from lowcrest._model.result import Result, with_filter
 from lowcrest._signal.codes import mapping_standard
 from lowcrest._solvers.names import solver_named
-from lowcrest._types import PerPulse
+from lowcrest._types import ComplexArray, PerPulse
 
 VERSION = 3
 
@@ -97,10 +100,23 @@ class _Mask(_Stored):
     resolution: float
 
 
+class _Sidelobes(_Stored):
+    level_db: float
+    beyond: float
+    doppler: float = 0.0
+    loss_db: float | None = None
+    filter_length: float | None = None
+
+    @field_validator("filter_length")
+    @classmethod
+    def _absent_without_a_filter(cls, length: float | None, info: ValidationInfo) -> float | None:
+        return None if info.data.get("loss_db") is None else length
+
+
 class _Limits(_Stored):
     reserved_share: Array | None = None
     amplitude: tuple[Array, Array] | None = None
-    sidelobes: SidelobeLimit | None = None
+    sidelobes: _Sidelobes | None = None
     notches: tuple[_Notch, ...] = ()
     division_loss_db: float | None = None
     evm: float | None = None
@@ -142,6 +158,7 @@ class _Namespace(_Stored):
     version: Annotated[int, Field(ge=1, le=VERSION)]
     symbols: Array
     ideal: Array | None = None
+    receive_filter: Array | None = None
     batch: list[PositiveInt] | None = None
     overlap: PositiveInt | None = None
     problem: _Problem
@@ -196,7 +213,14 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
     limits, ideal = problem.limits, result.problem.symbols if moves_data(result.problem.limits) else None
     added_in: dict[int, list[object]] = {
         2: [batch, frame, problem.prefix, problem.window, problem.converter, problem.train, limits.division_loss_db],
-        3: [limits.evm, limits.peak_evm, limits.mask, limits.adjacent_db, design.overlap or None],
+        3: [
+            limits.evm,
+            limits.peak_evm,
+            limits.mask,
+            limits.adjacent_db,
+            design.overlap or None,
+            result.receive_filter,
+        ],
     }
     added_in[2] += [notch.measure for notch in limits.notches]
     added_in[3] += [result.solver.name if result.solver.name not in _FIRST_SOLVERS else None]
@@ -207,6 +231,7 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
         version=max(needed, default=1),
         symbols=result.waveform.symbols,
         ideal=ideal,
+        receive_filter=result.receive_filter,
         batch=None if batch is None else list(batch),
         overlap=design.overlap or None,
         problem=problem,
@@ -226,7 +251,8 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
     stored = validated(_Namespace, fields)
     notches = [Notch(**_given(notch)) for notch in stored.problem.limits.notches]
     mask = stored.problem.limits.mask and Mask(**dict(stored.problem.limits.mask))
-    limits = Limits(**_given(stored.problem.limits, notches=notches, mask=mask))
+    sidelobes = stored.problem.limits.sidelobes and SidelobeLimit(**_given(stored.problem.limits.sidelobes))
+    limits = Limits(**_given(stored.problem.limits, notches=notches, mask=mask, sidelobes=sidelobes))
     ideal = stored.symbols if stored.ideal is None else stored.ideal
     if np.shape(ideal) != np.shape(stored.symbols) or moves_data(limits) != (stored.ideal is not None):
         raise InputError("lowcrest:ideal does not suit lowcrest:symbols and the EVM budget. The metadata is damaged.")
@@ -250,11 +276,28 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
         iterations=stored.iterations[0] if stored.batch else stored.iterations,
         default_share=stored.default_share,
     )
-    return StoredDesign(result, status, stored.iterations, stored.overlap or 0)
+    return StoredDesign(
+        with_filter(result, _loaded_filter(stored.receive_filter, problem)),
+        status,
+        stored.iterations,
+        stored.overlap or 0,
+    )
 
 
 def _given(stored: _Stored, **rebuilt: Any) -> dict[str, Any]:
     return {name: value for name, value in stored if value is not None} | rebuilt
+
+
+def _loaded_filter(taps: Any, problem: Problem) -> ComplexArray | None:
+    limit = filter_limit(problem)
+    shape = limit and (*problem.symbols.shape[:-2], tap_count(limit.filter_length, transmitted_grid(problem)))
+    if shape != (None if taps is None else np.shape(taps)) or (
+        limit and not (np.isfinite(taps).all() and taps.any(-1).all())
+    ):
+        raise InputError(
+            "lowcrest:receive_filter does not suit the cells and the sidelobe limit. The metadata is damaged."
+        )
+    return None if taps is None else np.asarray(taps, dtype=np.complex128)
 
 
 def _stored_frame(problem: Problem) -> _Frame | None:

@@ -20,7 +20,7 @@ from lowcrest._model.budget import is_decodable
 from lowcrest._model.joins import frame_overlap, joined
 from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, transmitted_grid, transmitter, waveform_of
-from lowcrest._model.result import Result
+from lowcrest._model.result import Result, with_filter
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._types import ComplexArray, PerPulse
 
@@ -75,7 +75,8 @@ def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], descripti
             status.append(part.status)
             iterations.append(part.iterations)
             if len(held) == len(status) - 1:
-                held.append(dataclasses.replace(part, waveform=waveform_of(part.problem, part.waveform.symbols)))
+                light = dataclasses.replace(part, waveform=waveform_of(part.problem, part.waveform.symbols))
+                held.append(with_filter(light, part.receive_filter))
                 cells, pulses = sum(each.problem.symbols.size for each in held), sum(map(np.size, status))
                 if (cells > _MOST_KEPT_CELLS or pulses > _MOST_KEPT_PULSES) and _samples_tell_cells(part.problem):
                     held = held[:1]
@@ -91,7 +92,8 @@ def _gathered(held: list[Result], status: PerPulse, iterations: PerPulse, is_who
     ideal = np.concatenate([part.problem.symbols for part in held])
     sent, kept = np.concatenate([part.waveform.symbols for part in held]), slice(None) if is_whole else 0
     result = with_cells(held[0], ideal[kept], sent[kept], status[kept], iterations[kept])
-    return StoredDesign(result, status, iterations)
+    filters = [part.receive_filter for part in held if part.receive_filter is not None]
+    return StoredDesign(with_filter(result, np.concatenate(filters)[kept] if filters else None), status, iterations)
 
 
 def _samples_tell_cells(problem: Problem) -> bool:

@@ -41,6 +41,7 @@ ROWS = {
     "played_pmepr_db": Row(_AMPLIFIER, "PMEPR played", _level),
     "adjacent_db": Row(_AMPLIFIER, "Adjacent channel", _level),
     "matched_snr_db": Row(_RADAR, "SNR, matched", _gain, is_gain=True),
+    "mismatched_snr_db": Row(_RADAR, "SNR, receive filter", _gain, is_gain=True),
     "division_snr_db": Row(_RADAR, "SNR, division", _gain, is_gain=True),
     "peak_sidelobe_db": Row(_RADAR, "Peak sidelobe", _level),
     "integrated_sidelobe_db": Row(_RADAR, "Integrated sidelobes", _level),
@@ -51,6 +52,8 @@ ROWS = {
     "data_power_db": Row(_LINK, "Power of a data cell", _gain, is_gain=True),
     "strongest_carrier_db": Row(_LINK, "Strongest carrier over it", _gain),
 }
+
+_AFTER_THE_FILTER = "peak_sidelobe_db", "integrated_sidelobe_db", "main_lobe_width"
 
 
 class Scorecard(Columns[Score]):
@@ -112,7 +115,8 @@ def table_rows(card: Mapping[str, Figures], names: Iterable[str] = ROWS) -> list
         if row.section != section:
             section = row.section
             rows.append((section, *[""] * len(card)))
-        rows.append((f"  {row.label}", *cells))
+        is_filtered = name in _AFTER_THE_FILTER and isinstance(first, Score) and first.mismatched_snr_db is not None
+        rows.append((f"  {row.label}{', filtered' * is_filtered}", *cells))
     return rows
 
 

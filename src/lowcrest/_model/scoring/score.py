@@ -17,7 +17,7 @@ from lowcrest._signal.measures import decibels
 from lowcrest._types import RealArray
 
 FIGURES = (
-    *("played_pmepr_db", "adjacent_db", "matched_snr_db", "division_snr_db"),
+    *("played_pmepr_db", "adjacent_db", "matched_snr_db", "mismatched_snr_db", "division_snr_db"),
     *("peak_sidelobe_db", "integrated_sidelobe_db", "main_lobe_width", "range_resolution"),
     *("data_rate", "rate_given_up", "evm", "data_power_db", "strongest_carrier_db"),
 )
@@ -51,13 +51,22 @@ class Score:
         return float(self._powers.snr_db(divides=False))
 
     @property
+    def mismatched_snr_db(self) -> float | None:
+        """The same after the receive filter of a sidelobe limit that has one. A baseline gets the best such filter."""
+        loss_db = self._worst_range_figure(3)
+        return None if loss_db is None or math.isnan(loss_db) else self.matched_snr_db - loss_db
+
+    @property
     def division_snr_db(self) -> float:
         """The same for a radar that divides by the sent cells. It is -inf if one of them is empty."""
         return float(self._powers.snr_db(divides=True))
 
     @property
     def peak_sidelobe_db(self) -> float | None:
-        """Outside the main lobe, or where a sidelobe limit holds: the worst of the first 16 pulses or trains."""
+        """Outside the main lobe, or where a sidelobe limit holds: the worst of the first 16 pulses or trains.
+
+        It is after the receive filter, if that limit has one; and so are the next three.
+        """
         return self._worst_range_figure(0)
 
     @property
@@ -144,7 +153,7 @@ def score(
     `brief` score leaves out the range response and the adjacent channel, which take most of the time.
     """
     limit, done = (judged_as or sent.problem).limits.sidelobes, len(earlier._ranges) if earlier else 0
-    ranging = partial(range_figures, sent, 0 if brief else RANGED_PULSES - done, limit.beyond if limit else None)
+    ranging = partial(range_figures, sent, 0 if brief else RANGED_PULSES - done, limit)
     with ThreadPoolExecutor(1) as helper:  # The range response is about half of the work.
         ranges = helper.submit(ranging).result if threads > 1 else ranging
         powers = Powers.of(sent, pooled=True)

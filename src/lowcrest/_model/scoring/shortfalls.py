@@ -7,6 +7,7 @@ draw of the unreserved frame differs from another by.
 import math
 from collections.abc import Iterator, Mapping
 
+from lowcrest._model.checks import filter_limit
 from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem
 from lowcrest._model.scoring.score import Score
@@ -56,7 +57,7 @@ def _against_unreserved(ours: Score, plain: Score, problem: Problem) -> Iterator
         mend = "Relax the other limits, or reserve more cells or power"
         mend += "." if problem.converter else "; and design for the played peak with converter=True (--converter)."
         yield "played_pmepr_db", f"The design has the higher peak: a played PMEPR of {both('played_pmepr_db')}. {mend}"
-    elif -rise("division_snr_db") > _POWER_DB:
+    elif -rise("division_snr_db") > _POWER_DB and not filter_limit(problem):
         cost = f"gets {-rise('division_snr_db'):.1f} dB less SNR than" if math.isfinite(ours.division_snr_db) else None
         yield (
             "division_snr_db",
@@ -76,10 +77,12 @@ def _against_unreserved(ours: Score, plain: Score, problem: Problem) -> Iterator
         )
     if ours.main_lobe_width and plain.main_lobe_width and ours.main_lobe_width > _WIDER * plain.main_lobe_width:
         wide, narrow = (rounded(each, "s") for each in (ours.main_lobe_width, plain.main_lobe_width))
+        mend = "Spread the reserved carriers over the whole band, or bound their amplitudes (--amplitude)."
+        if filter_limit(problem):
+            mend = "That is the price of low sidelobes. For less of it, let them begin sooner (--sidelobe-beyond)."
         yield (
             "main_lobe_width",
-            f"The design widens the main lobe: its resolution in delay is {wide}, against {narrow} unreserved. "
-            "Spread the reserved carriers over the whole band, or bound their amplitudes (--amplitude).",
+            f"The design widens the main lobe: its resolution in delay is {wide}, against {narrow} unreserved. {mend}",
         )
     if -rise("data_power_db") > _POWER_DB:
         yield (

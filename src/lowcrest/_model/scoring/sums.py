@@ -4,12 +4,16 @@ Each is kept in a form that adds, so that the parts of a long payload are measur
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from lowcrest._analysis.sidelobes import range_response
 from lowcrest._limits.channel import channel_energies
+from lowcrest._limits.filtered import filter_loss_db
+from lowcrest._limits.limit import Sent
+from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.budget import data_code
 from lowcrest._model.emission import problem_channel
 from lowcrest._model.problem import active_cells, transmitted_grid, transmitter
@@ -21,6 +25,9 @@ from lowcrest._types import RealArray
 
 RANGED_PULSES = 16
 """Of many pulses or trains, the range response is measured on this many from the start."""
+
+_RIVAL_PULSES = 4
+"""The same for a baseline, where each pulse needs a receive filter designed first."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,15 +93,33 @@ class Link:
         return abs(self.overlap) ** 2 / self.filtered / self.cells
 
 
-def range_figures(sent: Transmission, count: int, beyond: float | None) -> RealArray:
-    """A row for each of the first `count` pulses or trains: peak and integrated sidelobes, and main lobe's width."""
-    problem, chain = sent.problem, transmitter(sent.problem)
-    rows = []
-    for train in sent.waveform.symbols.reshape(-1, transmitted_grid(problem).pulses, *chain.shape)[:count]:
-        pulses = chain(unit_scale(train, (0, 1, 2)))
-        found = range_response(pulses, problem.sample_rate, problem.loop, beyond, between=True, drawn=False)
-        rows.append((found.peak_sidelobe_db, found.integrated_sidelobe_db, found.width))
-    return np.reshape(rows, (-1, 3))
+def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -> RealArray:
+    """A row for each of the first `count` pulses or trains: peak and integrated sidelobes, and main lobe's width.
+
+    If the `limit` has a receive filter, they are each pulse's after its filter. The filter's loss is last, or else NaN.
+    """
+    problem, chain, grid = sent.problem, transmitter(sent.problem), transmitted_grid(sent.problem)
+    measure = partial(
+        range_response,
+        sample_rate=problem.sample_rate,
+        periodic=problem.loop,
+        beyond=limit.beyond if limit else None,
+        between=True,
+        drawn=False,
+    )
+    if limit is None or limit.loss_db is None or not count:
+        trains = sent.waveform.symbols.reshape(-1, grid.pulses, *chain.shape)[:count]
+        found, losses = [measure(chain(unit_scale(train, (0, 1, 2)))) for train in trains], np.full(len(trains), np.nan)
+    else:
+        taps = sent.receive_filter
+        count = min(count, _RIVAL_PULSES) if taps is None else count
+        shape = (-1, 1, *chain.shape)
+        first = Sent(chain, grid, sent.waveform.symbols.reshape(shape)[:count], sent.active_mask.reshape(shape)[:count])
+        taps = limit._rival_filters(first) if taps is None else taps.reshape(-1, taps.shape[-1])[:count]
+        found = [measure(pulse, taps=each) for pulse, each in zip(first.pulses, taps, strict=True)]
+        losses = filter_loss_db(first.samples[:, 0], taps)
+    rows = [(each.peak_sidelobe_db, each.integrated_sidelobe_db, each.width) for each in found]
+    return np.column_stack([np.reshape(rows, (-1, 3)), losses])
 
 
 def emissions(sent: Transmission, unit: float) -> RealArray:

@@ -107,7 +107,7 @@ def filtered_steps(draft: Draft, limit: SidelobeLimit, held_db: RealArray) -> li
         turn = np.expm1(2j * np.pi * limit.doppler * (times - times.mean()) / view.rate)
         ends = np.ones(view.size)  # By the trapezoidal rule, these samples then stand for those that are left out.
         ends[[0, -1]] = (step + 1) / (2 * step) + np.array([0, (grid.size - 1) % step / step])
-        copy = view.weighted((ends * np.array([np.ones(view.size), turn][: 1 + bool(limit.doppler)]))[:, None])
+        copy = view.weighted(np.array([ends, ends * turn][: 1 + bool(limit.doppler)], dtype=np.complex128)[:, None])
         steps, samples, bins = [copy], copy.target, fourier_length(math.ceil(taps) + _ROOM * view.size)
 
     length, lags = fourier_length(bins), scipy.fft.fftfreq(bins, 1 / bins)
