@@ -113,3 +113,11 @@ def test_the_curve_counts_and_its_band_is_exact():
 def test_refusals(options, message):
     with pytest.raises(lc.InputError, match=message):
         lc.pmepr_ccdf(**options)
+
+
+def test_an_evm_budget_lowers_the_curve_with_no_carrier_reserved():
+    solvers = [lc.MinPMEPR(effort=0.1)]
+    curves = lc.pmepr_ccdf(solvers, carriers=16, symbols=2, informative=16, oversampling=4, evm=0.15, trials=10)
+    assert (curves["min-pmepr"].pmepr_db < curves["undesigned"].pmepr_db - 1).all()
+    with pytest.raises(lc.InputError, match="tr-cve cannot honour the evm limit"):
+        lc.pmepr_ccdf(["tr-cve"], evm=0.15)

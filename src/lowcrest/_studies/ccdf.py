@@ -13,6 +13,7 @@ from lowcrest._analysis.proportion import Proportion, proportion
 from lowcrest._analysis.pulses import probability, real_array
 from lowcrest._batches.run import thread_count
 from lowcrest._errors import InputError, finite_number, whole_number
+from lowcrest._limits.evm import checked_evm
 from lowcrest._model.problem import carrier_mask
 from lowcrest._progress import stage
 from lowcrest._signal.measures import decibels
@@ -66,6 +67,7 @@ def pmepr_ccdf(
     modulation: str = "qpsk",
     oversampling: int = 10,
     reserved_share: float | str | None = None,
+    evm: float | None = None,
     trials: int = 1000,
     seed: int = 0,
     threads: int | None = None,
@@ -89,6 +91,8 @@ def pmepr_ccdf(
         oversampling: As in `Problem`.
         reserved_share: A limit for every solver; or one solver's label, which holds the solvers after it to the share
             that it spent on the same pulse.
+        evm: An EVM budget, as in `Limits`. Every carrier may then bear data, and the default solvers are clip-filter
+            and min-pmepr.
         trials: How many pulses, up to 10^7.
         seed: Decides the pulses and the solvers' starts.
         threads: As in `design`. A cluster uses those of its workers.
@@ -113,16 +117,18 @@ def pmepr_ccdf(
     count = (2 if informative is None else informative) if fixed is None else carriers - len(fixed)
     if not isinstance(reserved_share, str | None):
         reserved_share = finite_number("reserved_share", reserved_share, least=0)
+    evm = None if evm is None else checked_evm("evm", evm)
     experiment = Experiment(
-        solvers=labelled(solvers, reserved_share),
+        solvers=labelled(solvers, reserved_share, evm),
         carriers=carriers,
         symbols=symbols,
-        informative=whole_number("The number of informative carriers", count, most=carriers - 1),
+        informative=whole_number("The number of informative carriers", count, most=carriers - (not evm)),
         reserved=fixed,
         modulation=str(modulation).lower(),
         oversampling=oversampling,
         reserved_share=reserved_share,
         seed=whole_number("seed", seed, least=0),
+        evm=evm,
     )
     experiment.problem(range(1), None if isinstance(reserved_share, str) else reserved_share)  # Checks the rest.
 

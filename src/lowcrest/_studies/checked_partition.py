@@ -21,6 +21,9 @@ from lowcrest._specs.schema import Document
 from lowcrest._studies.partition import RANDOM_PARTITIONS, Partition, PartitionResult, choose_reserved
 from lowcrest._types import BoolArray, ComplexArray, Progress
 
+_BUDGETS = ("reserved_share", "amplitude", "evm", "peak_evm")
+"""The limits under which carriers are chosen."""
+
 _SEARCH_SHARE = 0.8
 """Of the whole work, for the progress that is reported."""
 
@@ -56,7 +59,7 @@ def checked_partition(
         judged = build_layout(document.model_copy(update=opened), trials=trials).cells
     kept = numbering.mask("informative", listed.informative, (frame.symbol_count, frame.fft_size)).max(0)
     limits = build_limits(document, layout)
-    budget = Limits(reserved_share=limits.reserved_share, amplitude=limits.amplitude)
+    budget = Limits(**{name: getattr(limits, name) for name in _BUDGETS})
     solving: dict[str, Any] = {"solver": build_solver(document), "seed": document.seed, "threads": threads}
 
     def run(problem: Problem) -> Result:
@@ -89,9 +92,9 @@ def checked_partition(
         notes.append(
             f"Carriers that hold only zeros ({empty.sum()}) counted as data. If they must stay zero, use --null."
         )
-    others = [field for field in fields(limits) if field.name not in ("reserved_share", "amplitude")]
+    others = [field for field in fields(limits) if field.name not in _BUDGETS]
     if document.train or any(getattr(limits, field.name) not in (None, ()) for field in others):
-        notes.append("These figures are for single pulses under the share and amplitude limits alone.")
+        notes.append("These figures are for single pulses under the share, amplitude and EVM budgets alone.")
     numbers = numbering.numbers(frame.fft_size)[np.add(found.reserved, frame.fft_size // 2)]
     return CheckedPartition(
         reserved=tuple(sorted(numbers.tolist())),
@@ -131,7 +134,7 @@ def _played_means_db(
 
     def mean_db(symbols: ComplexArray, masks: BoolArray) -> float:
         reserved = masks | frame.reserved_mask
-        problem = Problem(symbols, reserved, limits=capped(frame, limits), **frame_timing(frame), **chain)
+        problem = Problem(symbols, reserved, limits=capped(frame, limits), frame=frame, **frame_timing(frame), **chain)
         return float(np.mean(run(problem).played_pmepr_db))
 
     return mean_db(pulses, mask), mean_db(copies, np.where(is_silent, mask, randoms))

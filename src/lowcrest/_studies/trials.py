@@ -18,6 +18,8 @@ from lowcrest._types import ArrayLike, Progress, RealArray
 
 UNDESIGNED = "undesigned"
 _DEFAULT_SOLVERS = ("tr-fourth", "tr-max", "tr-cve", "min-pmepr")
+_BUDGET_SOLVERS = ("clip-filter", "min-pmepr")
+"""The default with an EVM budget."""
 
 Solvers: TypeAlias = Sequence[Solver | str] | Mapping[str, Solver]
 
@@ -36,6 +38,7 @@ class Experiment:
     oversampling: int
     reserved_share: float | str | None
     seed: int
+    evm: float | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -53,9 +56,9 @@ class Experiment:
         points = constellation(self.modulation)
         return Problem(
             points[draws[:, 1:] % np.uint64(points.size)],
-            self.reserved or ranks >= self.informative,
+            ranks >= self.informative if self.reserved is None else self.reserved,
             oversampling=self.oversampling,
-            limits=Limits(reserved_share=reserved_share),
+            limits=Limits(reserved_share=reserved_share, evm=self.evm),
         )
 
     def outcomes(self, trials: range, threads: int | None, progress: Progress | None = None) -> RealArray:
@@ -73,9 +76,12 @@ class Experiment:
         return found
 
 
-def labelled(solvers: Solvers | None, share: float | str | None) -> tuple[tuple[str, Solver], ...]:
+def labelled(
+    solvers: Solvers | None, share: float | str | None, evm: float | None = None
+) -> tuple[tuple[str, Solver], ...]:
     """The solvers with their labels, checked before any work is done."""
-    given = _DEFAULT_SOLVERS if solvers is None else [solvers] if isinstance(solvers, Solver | str) else solvers
+    usual = _DEFAULT_SOLVERS if evm is None else _BUDGET_SOLVERS
+    given = usual if solvers is None else [solvers] if isinstance(solvers, Solver | str) else solvers
     chosen = [_solver(item) for item in (given.values() if isinstance(given, Mapping) else given)]
     labels = [str(label) for label in given] if isinstance(given, Mapping) else [solver.name for solver in chosen]
     if not labels or len({UNDESIGNED, *labels}) <= len(labels):
@@ -86,6 +92,8 @@ def labelled(solvers: Solvers | None, share: float | str | None) -> tuple[tuple[
             f"The solvers are, in order: {', '.join(labels)}."
         )
     by_label = dict(zip(labels, chosen, strict=True))
+    if evm is not None and (exact := [label for label in labels if "evm" not in by_label[label]._honours]):
+        raise InputError(f"{exact[0]} cannot honour the evm limit. Leave it out, or drop the limit.")
     unable = [label for label in limited(labels, share) if "reserved_share" not in by_label[label]._honours]
     if unable and solvers is not None:
         raise InputError(f"{unable[0]} cannot honour the reserved_share limit. Leave it out, or drop the limit.")

@@ -33,6 +33,9 @@ def command(
     reserved_share: Annotated[
         str | None, text("SHARE", "A limit such as 0.4; or a solver's name, to hold later solvers to what it spent.")
     ] = None,
+    evm: Annotated[
+        str | None, text("EVM", "Let the data move, as in 10%. The solvers are then clip-filter and min-pmepr.")
+    ] = None,
     effort: Annotated[str | None, text("LEVEL", "Of min-pmepr: low, normal, high or a number.")] = None,
     iterations: Annotated[int | None, text("N", "The most steps of tr-cve.")] = None,
     trials: Annotated[float, text("N", "Random pulses, such as 5e4.")] = 1000,
@@ -57,6 +60,7 @@ def command(
     """
     from lowcrest._atomic import check_writable, writing
     from lowcrest._errors import InputError, whole_number
+    from lowcrest._files.units import evm as evm_of
     from lowcrest._files.units import fraction, tidy
     from lowcrest._reports.ccdf import HEADER, curve_columns, summary, summary_rows
     from lowcrest._reports.tables import write_csv
@@ -78,7 +82,8 @@ def command(
     share = reserved_share and (
         solver_named(reserved_share).name if reserved_share[0].isalpha() else fraction(reserved_share)
     )
-    names = [name for name, _ in labelled(",".join(solver).split(",") if solver else None, share)]
+    budget = None if evm is None else evm_of(evm)
+    names = [name for name, _ in labelled(",".join(solver).split(",") if solver else None, share, budget)]
     count = whole_number("trials", trials)
     with resumable([store] if store else [], keep=checkpoint is not None):
         with progress("Running trials") as report:
@@ -91,6 +96,7 @@ def command(
                 modulation=tidy(modulation),
                 oversampling=oversampling,
                 reserved_share=share,
+                evm=budget,
                 trials=count,
                 seed=seed,
                 threads=threads,
@@ -110,7 +116,7 @@ def command(
         print_json({"trials": count, "solvers": solvers, "ccdf": curve_columns(curves)})
     else:
         print_table(summary_rows(curves), header=HEADER, title=title)
-    if "min-pmepr" in names and "min-pmepr" not in limited(names, share):
+    if "min-pmepr" in names and "min-pmepr" not in limited(names, share) and curves["min-pmepr"].reserved_share.any():
         print_notes(["min-pmepr had no limit, so reserved cells could average no more power than informative ones."])
 
 
