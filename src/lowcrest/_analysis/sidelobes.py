@@ -55,7 +55,11 @@ class RangeResponse:
 
     @property
     def resolution(self) -> float:
-        return SPEED_OF_LIGHT * self.width / 2
+        """In metres, for radio waves."""
+        return self.resolution_at(SPEED_OF_LIGHT)
+
+    def resolution_at(self, propagation_speed: float) -> float:
+        return propagation_speed * self.width / 2
 
     @property
     def repeat(self) -> float | None:
@@ -119,16 +123,22 @@ def integrated_sidelobe_db(
 
 
 def range_resolution(
-    samples: ArrayLike, sample_rate: float, *, periodic: bool = False, taps: ArrayLike | None = None
+    samples: ArrayLike,
+    sample_rate: float,
+    *,
+    periodic: bool = False,
+    taps: ArrayLike | None = None,
+    propagation_speed: float = SPEED_OF_LIGHT,
 ) -> PerPulse:
     """c w / 2 in metres, where w is the full width at half power of the autocorrelation, or of the output of `taps`.
 
-    A flat spectrum of bandwidth B has w = 0.886 / B.
+    A flat spectrum of bandwidth B has w = 0.886 / B. c is the `propagation_speed`, in metres a second.
 
     >>> round(float(lc.range_resolution([0, 1, 0], 150e6)), 2)
     0.89
     """
-    return each_pulse(samples, lambda pulse: range_response(pulse, sample_rate, periodic, taps=taps).resolution)
+    speed = finite_number("propagation_speed", propagation_speed, above=0)
+    return each_pulse(samples, lambda x: range_response(x, sample_rate, periodic, taps=taps).resolution_at(speed))
 
 
 def range_response(

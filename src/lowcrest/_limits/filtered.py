@@ -26,14 +26,16 @@ def tap_count(filter_length: float, grid: Grid) -> int:
     return grid.size if grid.loop else round(filter_length * grid.size)
 
 
-def filtered_sidelobe_db(pulse: ComplexArray, taps: ComplexArray, goal: FilterGoal, dopplers: RealArray) -> float:
-    """The peak sidelobe beyond the goal's edge, over the peak at rest. `dopplers` are evenly spaced."""
-    size = pulse.size if goal.loop else scipy.fft.next_fast_len(pulse.size + taps.size + _SILENCE)
+def filtered_sidelobe_db(
+    pulse: ComplexArray, taps: ComplexArray, edge: float, dopplers: RealArray, *, loop: bool
+) -> float:
+    """The peak sidelobe from `edge` lags on, over the peak at rest. `dopplers` are evenly spaced."""
+    size = pulse.size if loop else scipy.fft.next_fast_len(pulse.size + taps.size + _SILENCE)
     pulse, levels = unit_scale(pulse), np.empty(dopplers.size)
     response = scipy.fft.fft(unit_scale(taps), size) * advance(size, peak_sample(pulse.size, taps.size))
     for block in blocks(dopplers.size, size):
         echoes = scipy.fft.fft(pulse * np.exp(2j * np.pi * np.outer(dopplers[block], np.arange(pulse.size))), size)
-        levels[block] = highest_lobe(echoes * response, goal.edge, max(size - goal.edge, goal.edge))
+        levels[block] = highest_lobe(echoes * response, edge, max(size - edge, edge))
     highest = max(levels.max(), vertex(levels[:-2], levels[1:-1], levels[2:]).max(initial=0))
     return float(decibels(highest / power((scipy.fft.fft(pulse, size) * response).mean())))
 
@@ -58,6 +60,6 @@ def filter_for(pulse: ComplexArray, goal: FilterGoal, dopplers: RealArray, level
     for each, effort in ((goal, QUICK), (goal, THOROUGH), (dataclasses.replace(goal, main_lobe=None), QUICK)):
         if lowest > level_db and (effort is QUICK or lowest < level_db + _NEAR_DB):
             taps = best_filter(pulse, each, effort)
-            if (reached := filtered_sidelobe_db(pulse, taps, goal, dopplers)) < lowest:
+            if (reached := filtered_sidelobe_db(pulse, taps, goal.edge, dopplers, loop=goal.loop)) < lowest:
                 best, lowest = taps, reached
     return best

@@ -195,7 +195,7 @@ class SidelobeLimit(Limit):
                 taps = best_filter(pulse, goal, QUICK, enough_db=self.level_db - _ENOUGH_DB)
             else:
                 taps = sent.filters.reshape(-1, goal.length)[number]
-            levels.append(filtered_sidelobe_db(pulse, taps, goal, cuts))
+            levels.append(filtered_sidelobe_db(pulse, taps, goal.edge, cuts, loop=goal.loop))
         return Levels(np.reshape(levels, sent.samples.shape[:2]))
 
     def _measure(self, sent: Sent) -> Levels:

@@ -39,6 +39,7 @@ class Burst:
         interval: Samples from one pulse to the next. None for a lone pulse.
         loop: The pulses have been playing back to back for ever.
         cells, active: (P, M, N), if a `problem` is known: the sent cells, and which are not null.
+        filters: (distinct, taps), if the pulses were designed with receive filters.
     """
 
     pulses: ComplexArray
@@ -50,11 +51,12 @@ class Burst:
     problem: Problem | None
     cells: ComplexArray | None
     active: BoolArray | None
+    filters: ComplexArray | None
 
 
 def burst_of(source: Result | ArrayLike, sample_rate: float | None, pulses: int | None, pri: float | None) -> Burst:
     """The burst that repeats a design's pulses, or rows of samples, until there are `pulses` of them."""
-    problem, cells, active = None, None, None
+    problem, cells, active, filters = None, None, None, None
     if isinstance(source, Result):
         problem = source.problem
         if sample_rate is not None and not math.isclose(checked_rate(sample_rate), problem.sample_rate):
@@ -62,6 +64,7 @@ def burst_of(source: Result | ArrayLike, sample_rate: float | None, pulses: int 
         chain, rate, pri = transmitter(problem), problem.sample_rate, problem.pri if pri is None else pri
         cells = source.waveform.symbols.reshape(-1, *chain.shape)
         active = active_cells(problem).reshape(cells.shape)
+        filters = None if source.receive_filter is None else source.receive_filter.reshape(len(cells), -1)
         given, size, nominal = len(cells), chain.output_size, chain.nominal_size
         usual = problem.symbols.shape[-3] if problem.train else given
     else:
@@ -84,7 +87,7 @@ def burst_of(source: Result | ArrayLike, sample_rate: float | None, pulses: int 
     order = np.arange(count) % given
     if problem is not None and cells is not None and active is not None:
         if problem.loop and not loop:  # Silence follows each pulse, so the filter's tail cannot wrap around.
-            problem = dataclasses.replace(problem, loop=False)
+            problem, filters = dataclasses.replace(problem, loop=False), None
         rows, cells, active = transmitter(problem)(cells[:count]), cells[order], active[order]
     rows = unit_scale(rows[:count], (0, 1))
     if not (peaks := true_peak(rows, loop=loop)).all():
@@ -99,6 +102,7 @@ def burst_of(source: Result | ArrayLike, sample_rate: float | None, pulses: int 
         problem=problem,
         cells=cells,
         active=active,
+        filters=None if filters is None else filters[:count],
     )
 
 

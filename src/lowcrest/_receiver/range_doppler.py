@@ -13,6 +13,8 @@ from lowcrest._analysis.pulses import probability
 from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._files.source import one_of
+from lowcrest._limits.filtered import filtered_sidelobe_db
+from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.result import Result
 from lowcrest._receiver.burst import MAX_SAMPLES, Burst, burst_of, radiated
 from lowcrest._receiver.cfar import KINDS, Cfar
@@ -32,10 +34,11 @@ from lowcrest._receiver.processing import (
 from lowcrest._receiver.scene import Clutter, Scene, Target, received
 from lowcrest._signal.measures import decibels, power
 from lowcrest._sizes import require_size
-from lowcrest._types import ArrayLike, Progress, RealArray
+from lowcrest._types import ArrayLike, ComplexArray, Progress, RealArray
 
 _LEAST_PFA = 1e-12
 _FOREIGN_TAPS_DB = 6
+_RAISED_DB = 3
 
 _DENSE_CELLS = 2**22
 """The most cells that a map has for the sake of a train's sidelobes."""
@@ -117,7 +120,7 @@ def range_doppler(
         sample_rate: Of samples. A design has its own.
         pulses: How many to send, repeating those given. The default is a train's; or 16 of one, given an interval.
         pri: The repetition interval in seconds, rounded to whole samples. The default is the design's.
-        receiver: "matched", "mismatched" or "division".
+        receiver: "matched", "mismatched" or "division". A design's `receive_filter` needs "mismatched".
         taps: Of the mismatched filter; a row for each different pulse. The default is the design's `receive_filter`,
             or else filters of 1 dB that have one main lobe.
         range_window, doppler_window: "none", "hann", "hamming", "taylor" (35 dB) or "blackman-harris".
@@ -264,7 +267,7 @@ def _processor(
         raise InputError(f"The {receiver} receiver takes no taps. Choose the mismatched receiver, or give none.")
     if receiver == "division":
         return Divider(burst, window)
-    if receiver == "mismatched" and taps is None:
+    if receiver == "mismatched" and taps is None and (taps := burst.filters) is None:
         pulses = burst.pulses[: burst.distinct]
         taps = burst_filters(pulses, burst.rate, usual_beyond(pulses[0], burst.rate, burst.problem), progress)
     return Correlator(burst, taps, window)
@@ -313,10 +316,29 @@ def _receiver_notes(burst: Burst, scene: Scene, receiver: str, is_tapered: bool)
                 f"The prefix covers ranges up to {spare:.6g} m. From farther targets the division receiver loses "
                 "energy to the next symbol, which raises the floor. Lengthen the prefix, or use the matched receiver."
             )
-    train = problem.symbols.shape[-3] if problem and problem.train and problem.limits.sidelobes else 0
+    limit = problem and problem.limits.sidelobes
+    if burst.filters is not None and receiver == "matched":
+        yield "The design's low sidelobes are after its receive filter, which only the mismatched receiver uses."
+    elif burst.filters is not None and receiver == "mismatched" and limit:
+        yield from _motion_notes(burst, burst.filters[0], limit, scene)
+    train = problem.symbols.shape[-3] if problem and problem.train and limit and limit.loss_db is None else 0
     if train and (is_tapered or receiver != "matched" or len(burst.pulses) % train):
         yield "A train's sidelobes cancel only for the matched receiver, with whole trains and no Doppler window."
     elif train > 1 and scene.fastest:
         yield "A train's sidelobes cancel only at their own target's speed. At others they are a floor."
     elif scene.clutter and len(burst.pulses) > 1 and not (is_tapered or train):
         yield "With no Doppler window, clutter leaks into every speed. Try --doppler-window hann (doppler_window=)."
+
+
+def _motion_notes(burst: Burst, taps: ComplexArray, limit: SidelobeLimit, scene: Scene) -> Iterable[str]:
+    """A warning if the strongest moving target's sidelobes rise above the design's level, and above the noise."""
+    if not (target := max((t for t in scene.targets if t.speed), key=lambda t: t.snr_db, default=None)):
+        return
+    doppler = 2 * target.speed / scene.wavelength
+    shift = np.array([doppler / burst.rate])
+    level_db = filtered_sidelobe_db(burst.pulses[0], taps, limit.beyond * burst.rate, shift, loop=burst.loop)
+    if level_db > max(limit.level_db + _RAISED_DB, -target.snr_db - decibels(len(burst.pulses))):
+        yield (
+            f"Motion within the pulse raises the sidelobes of the target at {target.speed:g} m/s to {level_db:.0f} dB. "
+            f"Design for its Doppler shift, with --sidelobe-doppler {abs(doppler):.3g}Hz, or shorten the pulse."
+        )

@@ -7,7 +7,7 @@ from typer import Option
 
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, grouped, text
-from lowcrest._cli.receiving import PulseFile
+from lowcrest._cli.receiving import Propagation, PulseFile, propagation
 
 
 @grouped
@@ -17,10 +17,11 @@ def command(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the taps: .csv, .txt, .npy or .mat.")
     ] = None,
-    loss: Annotated[str, text("DB", "The most SNR to give up, against the matched filter.")] = "1dB",
+    loss: Annotated[str | None, text("DB", "The most SNR to give up.  [default: the design's, or 1dB]")] = None,
     beyond: Annotated[str | None, text("TIME", "Where sidelobes begin.  [default: the design's, or 2.5/B]")] = None,
-    length: Annotated[int | None, text("N", "The number of taps.  [default: three times the pulse's samples]")] = None,
+    length: Annotated[int | None, text("N", "The number of taps.  [default: the design's, or 3 pulse lengths]")] = None,
     plot: Annotated[Path | None, text("FILE", "Draw both filters' outputs: .png, .svg or .pdf.")] = None,
+    propagation_speed: Propagation = None,
     pulse: Pulse = None,
     baseband: Baseband = None,
     reading: SampleOptions,
@@ -29,7 +30,8 @@ def command(
 ) -> None:
     """Design the receive filter with the lowest sidelobes.
 
-    The taps are an impulse response at the pulse's sample rate, for the pulse as it leaves any transmit filter.
+    The taps are an impulse response at the pulse's sample rate, for the pulse as it leaves any transmit filter. A
+    pulse that was designed with a receive filter gives that one.
     """
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.sent import sent_in
@@ -38,6 +40,7 @@ def command(
     from lowcrest._receiver.taps import check_taps_path, mismatch, write_taps
 
     files = [path for path in (output, plot) if path]
+    wave_speed = propagation(propagation_speed)
     check_writable(*files, overwrite=force)
     if output:
         check_taps_path(output)
@@ -54,7 +57,7 @@ def command(
             sent.source,
             sent.sample_rate,
             beyond=None if beyond is None else seconds(beyond),
-            loss_db=level_db(loss),
+            loss_db=None if loss is None else level_db(loss),
             length=length,
             progress=report,
         )
@@ -66,8 +69,14 @@ def command(
 
     notes, before, after = [*sent.notes, *found.notes], found.matched, found.mismatched
     if as_json:
-        names = {"peak_sidelobe_db": "", "integrated_sidelobe_db": "", "resolution": "range_"}
-        ours, theirs = ({start + name: getattr(r, name) for name, start in names.items()} for r in (after, before))
+        ours, theirs = (
+            {
+                "peak_sidelobe_db": r.peak_sidelobe_db,
+                "integrated_sidelobe_db": r.integrated_sidelobe_db,
+                "range_resolution": r.resolution_at(wave_speed),
+            }
+            for r in (after, before)
+        )
         facts = {"length": found.taps.size, "beyond": after.edge, "loss_db": found.loss_db, "delay": found.delay}
         print_json(facts | ours | {"matched": theirs, "notes": notes, "files": files})
     else:
@@ -75,7 +84,7 @@ def command(
             ("SNR loss", "0.00 dB", f"{found.loss_db:z.2f} dB"),
             ("Peak sidelobe", *(f"{r.peak_sidelobe_db:.2f} dB" for r in (before, after))),
             ("Integrated sidelobes", *(f"{r.integrated_sidelobe_db:.2f} dB" for r in (before, after))),
-            ("Range resolution", *(f"{r.resolution:.4g} m" for r in (before, after))),
+            ("Range resolution", *(f"{r.resolution_at(wave_speed):.4g} m" for r in (before, after))),
             ("Wrote", "", ", ".join(map(str, files)) or "nothing; add -o FILE to keep the taps"),
         ]
         title = f"{found.taps.size:,} taps, for sidelobes beyond {with_prefix(after.edge, 's')}"

@@ -15,8 +15,7 @@ from lowcrest._limits.filtered import filter_loss_db
 from lowcrest._limits.limit import Sent
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.budget import data_code
-from lowcrest._model.emission import problem_channel
-from lowcrest._model.problem import active_cells, transmitted_grid, transmitter
+from lowcrest._model.problem import active_cells, problem_channel, transmitted_grid, transmitter
 from lowcrest._model.transmission import Transmission
 from lowcrest._signal.codes import constellation
 from lowcrest._signal.measures import power, unit_scale
