@@ -20,6 +20,16 @@ def load(write):
     return lambda text: lc.load_spec(write(text, "spec.toml"))
 
 
+def test_version_3_opens_whole():
+    spec = lc.load_spec(FIXTURES / "spec-v3.toml")
+    problem, limits = spec.problem, spec.problem.limits
+    assert problem.symbols[problem.frame.data_mask].tolist() == [-1, *[1] * 44, -1]
+    assert (limits.evm, limits.peak_evm, limits.adjacent_db) == (0.175, 0.1, -30)
+    assert limits.mask == lc.Mask([-9e6, 9e6, 12e6], [-3, 0, -20], resolution=200e3)
+    assert limits.sidelobes == lc.SidelobeLimit(-30, 200e-9, loss_db=1, filter_length=5)
+    assert spec.solver == lc.ClipFilter(rounds=5)
+
+
 def test_version_2_opens_whole():
     spec = lc.load_spec(FIXTURES / "spec-v2.toml")
     problem, limits = spec.problem, spec.problem.limits
@@ -239,7 +249,7 @@ def test_index_lists_round_trip(runs, comma, to):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", ["spec-v1", "spec-v2"])
+@pytest.mark.parametrize("name", ["spec-v1", "spec-v2", "spec-v3"])
 def test_mutations_never_crash(tmp_path, refusals, name):
     for file in FIXTURES.glob(f"{name}*"):
         shutil.copy(file, tmp_path)

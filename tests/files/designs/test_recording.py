@@ -1,3 +1,4 @@
+import base64
 import dataclasses
 import json
 import shutil
@@ -98,6 +99,33 @@ def test_version_2_opens_whole():
     assert [(pulse["core:sample_start"], pulse["core:sample_count"]) for pulse in pulses] == [(0, 44), (44, 44)]
 
 
+def test_version_3_opens_whole():
+    path = FIXTURE.with_name("recording-v3")
+    result = lc.load_recording(path)
+    problem, limits = result.problem, result.problem.limits
+    assert (limits.evm, limits.peak_evm, limits.adjacent_db) == (0.1, 0.15, -10)
+    assert limits.mask == lc.Mask([5e6, 7e6], [-3, -10], resolution=1e6)
+    assert limits.sidelobes == lc.SidelobeLimit(-12, 5e-7, loss_db=1, filter_length=2)
+    assert np.array_equal(problem.symbols, problem.frame.problem(b"crest", code="3gpp-16qam").symbols)
+    assert np.all((result.evm > 0.05) & (result.evm <= 0.1))
+    fields = json.loads(path.with_suffix(".sigmf-meta").read_text())["global"]
+    assert result.receive_filter.tobytes() == base64.b64decode(fields["lowcrest:receive_filter"]["base64"])
+    theirs = sigmf.fromfile(path)
+    theirs.validate()
+    assert [(each["core:sample_start"], each["core:sample_count"]) for each in theirs.get_annotations()] == [
+        (0, 42),
+        (40, 42),
+    ]
+    assert problem.frame.demodulate(theirs.read_samples(), oversampling=2, code="3gpp-16qam") == b"crest"
+
+
+def test_a_long_payload_of_version_3_opens_whole():
+    result = lc.load_recording(FIXTURE.with_name("recording-v3-long"))
+    assert np.array_equal(result.problem.symbols, result.problem.frame.problem(b"low crest", code="3gpp-16qam").symbols)
+    assert result.solver == lc.ClipFilter(rounds=5)
+    np.testing.assert_allclose(result.evm, [0.1] * 3, atol=1e-3)
+
+
 def test_a_long_payload_of_version_2_opens_whole():
     result = lc.load_recording(FIXTURE.with_name("recording-v2-long"))
     expected = result.problem.frame.problem(b"low crest", code="16qam")
@@ -118,6 +146,9 @@ def test_a_long_payload_of_version_2_opens_whole():
         ({"train": True}, 2),
         ({"limits": lc.Limits(division_loss_db=0)}, 2),
         ({"limits": lc.Limits(notches=[lc.Notch(3, 4, 10, measure="peak")])}, 2),
+        ({"limits": lc.Limits(evm=0)}, 3),
+        ({"limits": lc.Limits(mask=lc.Mask(3, -10))}, 3),
+        ({"limits": lc.Limits(adjacent_db=-10)}, 3),
     ],
 )
 def test_version_1_is_written_only_while_it_can_hold_everything(change, version):
@@ -137,6 +168,8 @@ def test_version_1_is_written_only_while_it_can_hold_everything(change, version)
         ({"core:sample_rate": 1e6}, "design's is 32000000"),
         ({"core:datatype": "ci32_le"}, "mislabelled"),
         ({"lowcrest:symbols": {"dtype": "complex128", "shape": [10**9, 10**9], "base64": ""}}, "do not fill"),
+        ({"lowcrest:ideal": 1.0}, "ideal does not suit"),
+        ({"lowcrest:overlap": 3}, "not the length of the window's ramp"),
         ({"lowcrest:status": []}, "one entry for each pulse"),
     ],
 )
