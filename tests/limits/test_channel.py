@@ -5,7 +5,7 @@ import lowcrest as lc
 from lowcrest._limits.bands import Density
 from lowcrest._limits.channel import Channel, adjacent_db
 from lowcrest._limits.term import Grid
-from lowcrest._model.emission import problem_channel
+from lowcrest._model.problem import problem_channel
 
 
 def summed(pulse, low, high):

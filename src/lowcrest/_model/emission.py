@@ -4,7 +4,6 @@ import numpy as np
 
 from lowcrest._limits.mask import Mask, mask_spectrum
 from lowcrest._model.problem import Problem, transmitted_grid, transmitter
-from lowcrest._model.problem import problem_channel as problem_channel
 from lowcrest._types import ComplexArray
 from lowcrest._words import rounded
 
