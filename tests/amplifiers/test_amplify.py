@@ -89,3 +89,21 @@ def test_a_problem_brings_its_converter_and_the_receiver_drops_the_distortion_ou
 
     coarse, fine = amplified(2, True), amplified(32, False)
     assert (coarse.evm, coarse.out_of_band_db) == pytest.approx((fine.evm, fine.out_of_band_db), rel=0.01)
+
+
+def test_the_band_is_that_of_the_carriers_in_use_or_the_one_given(cli):
+    frame = lc.Frame.standard("lte", resource_blocks=50, symbol_count=1, reserved=range(1, 300, 7))
+    result = lc.design(frame.problem(lc.random_symbols("qpsk", frame.capacity), oversampling=4), lc.TRCVE(iterations=3))
+    lc.save_recording(result, "slot")
+    x = result.waveform.samples
+    y = lc.amplify(x, lc.Rapp(), backoff_db=3).samples
+    for options, edge in (((), 4.5075e6), (("--band", "-6MHz", "6MHz"), 6e6)):
+        found = cli("analyze", "slot.sigmf-meta", "--json", *options).json
+        densities, is_outside = abs(np.fft.fft([x, y], 2**20)) ** 2, abs(np.fft.fftfreq(2**20, 1 / 61.44e6)) > edge
+        before, after = 10 * np.log10(densities[:, is_outside].sum(1) / densities.sum(1))
+        assert found["band"] == [-edge, edge]
+        measured = found["out_of_band_db"], found["amplifier"]["out_of_band_db"], found["amplifier"]["regrowth_db"]
+        assert measured == pytest.approx((before, after, after - before), abs=0.05)
+    np.save("samples.npy", x)
+    plain = cli("analyze", "samples.npy", "--sample-rate", "61.44MHz", "--band", "-6MHz", "6MHz", "--json").json
+    assert plain["amplifier"]["out_of_band_db"] == pytest.approx(after, abs=0.05)

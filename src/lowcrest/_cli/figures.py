@@ -72,6 +72,7 @@ def _detail_rows(summary: "Summary", receiver: str, lower_bound: float | None) -
     loss, plain = _level(found["division_loss_db"]), _level(found["unreserved_division_loss_db"])
     return [
         (f"Net SNR, {receiver}", pooled_net_snr(card.designed, card.unreserved, receiver).text),
+        *([("  over clipping", pooled_net_snr(card.designed, card.clipped, receiver).text)] if card.clipped else []),
         *rows,
         ("Division loss", f"{loss}, and {plain} unreserved"),
         *(("Limit met" if check.met else "Limit MISSED", _check_text(check)) for check in summary.checks),

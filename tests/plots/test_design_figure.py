@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+import lowcrest as lc
+from lowcrest._plots.design import design_figure
+
+QUICK = lc.MinPMEPR(effort="low")
+
+
+def points(line):
+    return np.sort_complex(line.get_xdata() + 1j * line.get_ydata())
+
+
+def test_each_column_has_its_envelope_its_cells_and_its_spectrum_under_the_mask():
+    frame = lc.Frame.standard("802.11a", symbol_count=4, reserved=[-18, -11, -3, 5, 14, 19], window=2)
+    mask = lc.Mask([9e6, 11e6, 20e6], [0, -20, -28], resolution=100e3)
+    limits = lc.Limits(evm=0.1, reserved_share=0.1, mask=mask)
+    result = lc.design(frame.problem(lc.random_symbols("qpsk", frame.capacity), oversampling=4, limits=limits), QUICK)
+    figure = design_figure(result, "$x$")
+    rows = np.reshape(figure.axes, (3, 3))
+    assert [row[0].get_title("left") for row in rows] == ["Unreserved", "Clipped", "Designed"]
+    assert [row[0].get_title("right") for row in rows[1:]] == [f"{n}% of the data rate, EVM 10.0%" for n in (100, 88)]
+    for (envelope, cells, _), sent in zip(rows, (result.unreserved, result.clipped, result), strict=True):
+        times, magnitudes = envelope.lines[0].get_data()
+        assert (np.ptp(times), magnitudes.max() ** 2) == pytest.approx((16.2e-6, sent.played_pmepr), rel=0.01)
+        np.testing.assert_allclose(points(cells.lines[1]), np.sort_complex(sent.waveform.symbols[sent.data_mask]))
+    assert [line.get_xdata().size for line in rows[2, 1].lines] == [24, 168, 4]
+
+    judged, smooth, ceiling = rows[2, 2].lines
+    excess_db = np.max(judged.get_ydata() - mask.ceiling_at(judged.get_xdata()))
+    assert excess_db == pytest.approx(result.checks[0].reached_db, abs=0.5)
+    assert np.interp([0, -11e6, 20e6], *ceiling.get_data()) == pytest.approx([0, -20, -28], abs=0.1)
+    spreads = [np.std(line.get_ydata()[abs(line.get_xdata() - 4e6) < 3e6]) for line in (smooth, judged)]
+    assert spreads[0] < 0.6 * spreads[1]
+    assert figure.get_suptitle() == r"\$x\$"
+
+
+def test_a_loop_without_data_has_two_rows_and_spectral_lines():
+    problem = lc.Problem(np.zeros((1, 8)), range(8), loop=True, carrier_spacing=1e3, limits=lc.Limits(amplitude=(1, 1)))
+    axes = design_figure(lc.design(problem, QUICK), "").axes
+    frequencies, levels_db = axes[-1].lines[0].get_data()
+    assert len(axes) == 6
+    np.testing.assert_allclose(frequencies[abs(levels_db) < 1e-6], 1e3 * np.arange(-4, 4))
