@@ -1,7 +1,9 @@
 """The heart of a round: sixteen symbols go to time, are clipped, and what was cut off comes back to their cells.
 
-The envelope is sampled in `phases` interleaved passes, each an FFT of the least power of two that holds the band. So
-any FFT size takes the same path, and the samples of a pass stay in the cache.
+The envelope is sampled by a few interleaved FFTs, each of the least power of two that holds the band. So any FFT size
+takes the same path. Clipping cares for no order of the samples, which lets the way there and back be one depth-first
+walk: radix-4 passes split the spectrum until a tile fits in the first-level cache, the last of them clips, and their
+adjoints merge it again. The outermost passes read and write the cells themselves.
 """
 
 import math
@@ -13,28 +15,21 @@ from numpy.typing import DTypeLike, NDArray
 from lowcrest._clipping.joins import level_dips
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
-from lowcrest._jit.fft import bit_reversal, to_frequency, to_time
-from lowcrest._jit.lanes import (
-    Lanes,
-    inner,
-    load,
-    maximum,
-    mul_add,
-    rough_rsqrt,
-    singles,
-    store,
-    times_conj,
-    times_j,
-)
-from lowcrest._jit.structs import Signal, Singles, Struct
+from lowcrest._jit.fft import bit_reversal
+from lowcrest._jit.lanes import Lanes, inner, load, maximum, mul_add, rough_rsqrt, singles, store, times_conj, times_j
+from lowcrest._jit.structs import Signal, Singles, Struct, after
 from lowcrest._signal.transmitter import Transmitter
-from lowcrest._types import IntArray
+
+TINY = 1e-30
+"""Added to a power before its root is divided by."""
 
 _OVERSAMPLING = 3
 """The least number of instants in a round, for each carrier of the band."""
 
-TINY = 1e-30
-"""Added to a power before its root is divided by."""
+_TILE = 64
+"""Vectors that go through all the inner passes together."""
+
+_POWERS_OF_FOUR = 0x5555555555555555
 
 
 class Envelope(Struct):
@@ -44,38 +39,33 @@ class Envelope(Struct):
     size: int
     """Of each FFT."""
     phases: int
-    """FFTs in a round. Odd rounds sample halfway between the instants of even ones, so tables hold twice as many."""
-    places: IntArray
-    """For each carrier, and then for the empty bins, where it stands in the FFT's input."""
+    """FFTs, each of which samples a little later than the last. Even rounds take the even ones, and odd the odd."""
     turns: Signal
-    """(2 phases, carriers): the filter's gain, and the turn that moves the samples on to a phase."""
+    """(phases, carriers): the filter's gain, and the turn that moves the samples on to a phase."""
     weights: Singles
     """The filter's gain in power."""
     dips: Singles
-    """(2 phases, size): the factor on the level."""
+    """(phases, size): the factor on the level, in bit-reversed order."""
     roots: Signal
-    quarter_roots: Signal
 
 
 def envelope(chain: Transmitter, band: range) -> Envelope:
-    """The sampling of the carriers numbered `band`, as they leave the `chain`."""
+    """The sampling of the carriers numbered `band`, as they leave the `chain`. Moving them to 0 Hz changes no peak."""
     count, centre = len(band), chain.shape[1] // 2
-    offsets = range(band.start - centre, band.stop - centre)
-    size = max(4, 1 << (count - 1).bit_length())
-    phases = math.ceil(_OVERSAMPLING * count / size)
+    size = max(16, 1 << (count - 1).bit_length())
+    phases = 2 * math.ceil(_OVERSAMPLING * count / size)
     gains = np.ones(count) if chain.taps is None else chain.carrier_gains(chain.delay)[band.start : band.stop]
     gains = gains / (abs(gains).max() or 1)
-    turns = gains * np.exp(2j * np.pi * np.outer(np.arange(2 * phases), offsets) / (2 * phases * size))
+    turns = gains * np.exp(2j * np.pi * np.outer(np.arange(phases), np.arange(count)) / (phases * size))
+    dips = level_dips(chain, range(band.start - centre, band.stop - centre), phases * size)
     return Envelope(
         carriers=count,
         size=size,
         phases=phases,
-        places=table(bit_reversal(size)[(offsets.start + np.arange(size)) % size], np.int64),
         turns=table(turns, np.complex64),
         weights=table(np.square(abs(gains)), np.float32),
-        dips=table(level_dips(chain, offsets, 2 * phases * size).reshape(size, -1).T, np.float32),
+        dips=table(dips.reshape(size, -1)[bit_reversal(size)].T, np.float32),
         roots=unit_roots(size),
-        quarter_roots=unit_roots(size // 4),
     )
 
 
@@ -92,50 +82,54 @@ def unit_roots(size: int) -> Signal:
 
 @inline
 def clip(plan: Envelope, parity: int, cells: Singles, level: Lanes, work: Singles, cut: Singles) -> tuple[Lanes, Lanes]:
-    """Write to `cut` the sum, over a round's instants, of what stands above the `level`, as cells.
+    """Write to `cut` the sum of what stands above the `level`, as cells, over the phases of one `parity`.
 
-    Returns the sums of |e|^2 and of |e| |y|, for the envelope y and its excess e. The last pass of the FFT to time, the
-    clipping and the first pass back are one loop, and a quarter of the bins is transformed as soon as it is filled.
+    Returns the sums of |e|^2 and of |e| |y|, for the envelope y and its excess e.
     """
-    carriers, size, quarter = plan.carriers, plan.size, plan.size >> 2
-    places, turns, dips, roots = plan.places, plan.turns, plan.dips, plan.roots
+    carriers, size, quarter, roots = plan.carriers, plan.size, plan.size >> 2, plan.roots
     squares = products = singles(0.0)
-    for phase in range(parity, 2 * plan.phases, 2):
-        for first in range(4):
-            n = first
-            while n < carriers:
-                store(work, places[n], load(cells, n) * turns[phase * carriers + n])
-                n += 4
-            while n < size:
-                store(work, places[n], singles(0j))
-                n += 4
-            start = places[first] & -quarter
-            to_time(work, start, start + quarter, plan.quarter_roots, quarter)
+    for phase in range(parity, plan.phases, 2):
+        turns, dips = after(plan.turns, phase * carriers), after(plan.dips, phase * size)
+        for k in range(quarter):
+            a, b = _taken(cells, turns, k, carriers), _taken(cells, turns, k + quarter, carriers)
+            c, d = _taken(cells, turns, k + 2 * quarter, carriers), _taken(cells, turns, k + 3 * quarter, carriers)
+            a, b, c, d = _split(a, b, c, d)
+            _store_four(work, k, quarter, a, b * roots[2 * k], c * roots[k], d * roots[3 * k])
+
+        # Where the size needs a pass of radix 2, it halves each quarter. `top` is what radix 4 then starts on.
+        top = quarter if quarter & _POWERS_OF_FOUR else quarter >> 1
+        tile = min(top, _TILE)
+        for low in range(0, size, tile):
+            if top < quarter and low & (quarter - 1) == 0:
+                _halve(work, low, top, roots)
+            block, step = top, size // top
+            while block > 4:
+                if low & (block - 1) == 0:
+                    _split_pass(work, low, low + max(block, tile), block >> 2, roots, step)
+                block, step = block >> 2, step << 2
+            for k in range(low, low + tile, 4):
+                a, b, c, d = _split(load(work, k), load(work, k + 1), load(work, k + 2), load(work, k + 3))
+                a, squares, products = _excess(a, level * dips[k], squares, products)
+                b, squares, products = _excess(b, level * dips[k + 1], squares, products)
+                c, squares, products = _excess(c, level * dips[k + 2], squares, products)
+                d, squares, products = _excess(d, level * dips[k + 3], squares, products)
+                a, b, c, d = _merged(a, b, c, d)
+                _store_four(work, k, 1, a, b, c, d)
+            high = low + tile
+            while block < top and high & (4 * block - 1) == 0:
+                block, step = block << 2, step >> 2
+                _merge_pass(work, high - max(block, tile), high, block >> 2, roots, step)
+            if top < quarter and high & (quarter - 1) == 0:
+                _unhalve(work, high - quarter, top, roots)
 
         for k in range(quarter):
-            w1, w2, w3, at = roots[k], roots[2 * k], roots[3 * k], phase * size + k
-            a, b = load(work, k), load(work, k + quarter) * w2
-            c, d = load(work, k + 2 * quarter) * w1, load(work, k + 3 * quarter) * w3
-            turned = times_j(c - d)
-            a, b, c, d = (a + b) + (c + d), (a - b) + turned, (a + b) - (c + d), (a - b) - turned
-            a, squares, products = _excess(a, level * dips[at], squares, products)
-            b, squares, products = _excess(b, level * dips[at + quarter], squares, products)
-            c, squares, products = _excess(c, level * dips[at + 2 * quarter], squares, products)
-            d, squares, products = _excess(d, level * dips[at + 3 * quarter], squares, products)
-            turned = times_j(b - d)
-            store(work, k, (a + c) + (b + d))
-            store(work, k + quarter, times_conj((a + c) - (b + d), w2))
-            store(work, k + 2 * quarter, times_conj((a - c) - turned, w1))
-            store(work, k + 3 * quarter, times_conj((a - c) + turned, w3))
-
-        for first in range(4):
-            start = places[first] & -quarter
-            to_frequency(work, start, start + quarter, plan.quarter_roots, quarter)
-            n = first
-            while n < carriers:
-                part = times_conj(load(work, places[n]), turns[phase * carriers + n])
-                store(cut, n, part + load(cut, n) if phase > 1 else part)
-                n += 4
+            a, b = load(work, k), times_conj(load(work, k + quarter), roots[2 * k])
+            c, d = load(work, k + 2 * quarter), load(work, k + 3 * quarter)
+            a, b, c, d = _merged(a, b, times_conj(c, roots[k]), times_conj(d, roots[3 * k]))
+            _give(cut, turns, k, carriers, a, phase > 1)
+            _give(cut, turns, k + quarter, carriers, b, phase > 1)
+            _give(cut, turns, k + 2 * quarter, carriers, c, phase > 1)
+            _give(cut, turns, k + 3 * quarter, carriers, d, phase > 1)
     return squares, products
 
 
@@ -145,3 +139,78 @@ def _excess(sample: Lanes, level: Lanes, squares: Lanes, products: Lanes) -> tup
     share = maximum(1.0 - level * rough_rsqrt(power + TINY), 0.0)
     product = share * power
     return sample * share, mul_add(share, product, squares), products + product
+
+
+@inline
+def _taken(cells: Singles, turns: Signal, carrier: int, carriers: int) -> Lanes:
+    return load(cells, carrier) * turns[carrier] if carrier < carriers else singles(0j)
+
+
+@inline
+def _give(cut: Singles, turns: Signal, carrier: int, carriers: int, value: Lanes, adds: bool) -> None:
+    if carrier < carriers:
+        value = times_conj(value, turns[carrier])
+        store(cut, carrier, value + load(cut, carrier) if adds else value)
+
+
+@inline
+def _split(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The inverse DFT of four values, in bit-reversed order."""
+    turned = times_j(b - d)
+    return (a + c) + (b + d), (a + c) - (b + d), (a - c) + turned, (a - c) - turned
+
+
+@inline
+def _merged(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The adjoint of `_split`."""
+    turned = times_j(c - d)
+    return (a + b) + (c + d), (a - b) - turned, (a + b) - (c + d), (a - b) + turned
+
+
+@inline
+def _store_four(work: Singles, first: int, span: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    store(work, first, a)
+    store(work, first + span, b)
+    store(work, first + 2 * span, c)
+    store(work, first + 3 * span, d)
+
+
+@inline
+def _split_pass(work: Singles, low: int, high: int, span: int, roots: Signal, step: int) -> None:
+    while low < high:
+        for k in range(span):
+            i, at = low + k, k * step
+            a, b, c, d = _split(load(work, i), load(work, i + span), load(work, i + 2 * span), load(work, i + 3 * span))
+            if k:
+                b, c, d = b * roots[2 * at], c * roots[at], d * roots[3 * at]
+            _store_four(work, i, span, a, b, c, d)
+        low += 4 * span
+
+
+@inline
+def _merge_pass(work: Singles, low: int, high: int, span: int, roots: Signal, step: int) -> None:
+    while low < high:
+        for k in range(span):
+            i, at = low + k, k * step
+            a, b, c, d = load(work, i), load(work, i + span), load(work, i + 2 * span), load(work, i + 3 * span)
+            if k:
+                b, c, d = times_conj(b, roots[2 * at]), times_conj(c, roots[at]), times_conj(d, roots[3 * at])
+            a, b, c, d = _merged(a, b, c, d)
+            _store_four(work, i, span, a, b, c, d)
+        low += 4 * span
+
+
+@inline
+def _halve(work: Singles, low: int, span: int, roots: Signal) -> None:
+    for k in range(span):
+        a, b = load(work, low + k), load(work, low + k + span)
+        store(work, low + k, a + b)
+        store(work, low + k + span, (a - b) * roots[4 * k])
+
+
+@inline
+def _unhalve(work: Singles, low: int, span: int, roots: Signal) -> None:
+    for k in range(span):
+        a, b = load(work, low + k), times_conj(load(work, low + k + span), roots[4 * k])
+        store(work, low + k, a + b)
+        store(work, low + k + span, a - b)

@@ -306,7 +306,7 @@ def _project(self: Rounds, group: int, is_last: bool) -> None:
 def _steer(self: Rounds, pulse: int, symbols: int, round_: int) -> None:
     """Set this round's steps, and the next round's level, from what was cut off."""
     own, schedule = after(self.pulses, pulse * PULSE_FIELDS), after(self.schedule, 4 * round_)
-    instants = self.envelope.size * self.envelope.phases
+    instants = self.envelope.size * self.envelope.phases // 2
     power, products = pooled(self, 0, pulse, symbols) + TINY, pooled(self, 2, pulse, symbols)
     unit = 1 / (own[_POWER] * symbols * instants)
     squares = pooled(self, 1, pulse, symbols) * unit

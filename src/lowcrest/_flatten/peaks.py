@@ -24,7 +24,9 @@ _DOUBT = 1.12
 """The most by which the short interpolator may underrate one piece's peak power against another's."""
 
 _REACH = 8
-_TAPS = sinc_taps([0.25, 0.5, 0.75], _REACH, kaiser_beta=3)
+_QUARTER, _HALF = sinc_taps([0.25, 0.5], _REACH, kaiser_beta=3)
+_TAPS = np.stack([_HALF, (_QUARTER + _QUARTER[::-1]) / 2, (_QUARTER - _QUARTER[::-1]) / 2])
+"""The taps for three quarters are those for one quarter reversed, so both follow from their even and odd parts."""
 
 
 class _Piece(NamedTuple):
@@ -89,13 +91,13 @@ def _rough_peak(samples: Any, start: int, stop: int, lanes: int, taps: Any) -> f
     for step in range(start, stop, lanes):
         at = min(step, max(stop - lanes, start))
         here = load_at(samples, at)
-        quarter = half = rest = here * 0
-        for k in range(2 * _REACH):
-            near = load(samples[at + k + 1 - _REACH :], 0)
-            quarter = mul_add(near, taps[0, k], quarter)
-            half = mul_add(near, taps[1, k], half)
-            rest = mul_add(near, taps[2, k], rest)
-        quarter, half, rest = unweave(quarter), unweave(half), unweave(rest)
+        half = even = odd = here * 0
+        near = samples[at + 1 - _REACH :]
+        for k in range(_REACH):
+            early, late = load(near[k:], 0), load(near[2 * _REACH - 1 - k :], 0)
+            half, even = mul_add(early + late, taps[0, k], half), mul_add(early + late, taps[1, k], even)
+            odd = mul_add(early - late, taps[2, k], odd)
+        quarter, half, rest = unweave(even + odd), unweave(half), unweave(even - odd)
         peak = maximum(maximum(peak, inner(here, here)), maximum(inner(quarter, quarter), inner(half, half)))
         peak = maximum(peak, inner(rest, rest))
     return largest(peak)  # type: ignore[no-any-return]

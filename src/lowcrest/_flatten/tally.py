@@ -7,6 +7,7 @@ import numpy as np
 
 from lowcrest._analysis.sidelobes import peak_sidelobe_db
 from lowcrest._flatten.blocks import Designed, Sums
+from lowcrest._flatten.energies import energies
 from lowcrest._flatten.intake import Coding, Samples
 from lowcrest._flatten.peaks import PeakMeter
 from lowcrest._flatten.plan import Job
@@ -57,7 +58,7 @@ class Side:
     def add(self, samples: Samples, *, are_symbols: bool) -> None:
         self.meter.add(samples, are_symbols=are_symbols)
         if are_symbols:
-            self.energy += energy(samples)
+            self.energy += energies(samples, samples)[0]
         if self._room > 0 and (are_symbols or self._excerpt):
             self._excerpt.append(samples[: self._room])
             self._room -= samples.size
@@ -97,8 +98,9 @@ class Tally:
         self.bursts, self.sums = self.bursts + block.opens, self.sums + designed.sums
         self.first, self.miss = self.first or block, self.miss or designed.miss
         if self.coding.is_integer:
-            change = written - designed.samples[block.missing : block.samples.size]
-            self.rounding += energy(change.real + 0j if self.coding.is_real else change)
+            unrounded = designed.samples[block.missing : block.samples.size]
+            unrounded = unrounded.real if self.coding.is_real else unrounded
+            self.rounding += energies(written, unrounded.astype(written.dtype, copy=False))[1]
 
     def figures(self) -> tuple[Figures, Figures]:
         """Of the input and of the output, once the stream has ended."""
@@ -140,11 +142,6 @@ class Tally:
         assert self.first
         frame = self.job.frame
         return Channel.of_carriers(self.first.plan.band, frame.carrier_spacing) if frame.roles.all() else frame.channel
-
-
-def energy(samples: Samples) -> float:
-    parts = samples.view(samples.real.dtype)
-    return float(np.einsum("i,i->", parts, parts))
 
 
 def _analytic(samples: ComplexArray) -> ComplexArray:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lowcrest._flatten.energies import count_copies
 from lowcrest._flatten.intake import Samples
 from lowcrest._types import BoolArray, IntArray, RealArray
 
@@ -204,10 +205,7 @@ def _tolerance(noise: float) -> float:
 def matching(samples: Samples, timing: Timing, starts: IntArray, lock: Lock) -> int:
     """How many symbols match before the first that does not. `starts` has their places in `samples`, and their end."""
     ends = starts[1:][starts[1:] <= samples.size] - timing.length
-    places = np.maximum(ends[:, None] + np.arange(lock.ramp - min(timing.prefixes), 0), 0)
-    early, late = samples[places], samples[places + timing.length]
-    matches = (_energy(early - late) < 2 * lock.tolerance * _energy(early)) & _varies(early)
-    return ends.size if matches.all() else int(matches.argmin())
+    return count_copies(samples, ends, min(timing.prefixes) - lock.ramp, timing.length, lock.tolerance)
 
 
 def runs_on(samples: Samples, timing: Timing, lock: Lock) -> bool:
