@@ -16,6 +16,7 @@ from ._analysis.spectrum import occupied_bandwidth as occupied_bandwidth
 from ._analysis.spectrum import out_of_band_db as out_of_band_db
 from ._analysis.spectrum import spectrum as spectrum
 from ._analysis.trains import train_sidelobes as train_sidelobes
+from ._captures.analysis import analyze as analyze
 from ._captures.verify import verify as verify
 from ._errors import InputError as InputError
 from ._export.export import export as export
@@ -35,6 +36,7 @@ from ._model.result import Result as Result
 from ._model.result import scorecard as scorecard
 from ._model.waveform import Waveform as Waveform
 from ._multisine.design import multisine as multisine
+from ._plots.plot import plot as plot
 from ._progress import ProgressBar as ProgressBar
 from ._receiver.mismatched import mismatched_filter as mismatched_filter
 from ._receiver.net_snr import net_snr as net_snr

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from lowcrest._captures.baseband import interpreted
 from lowcrest._captures.envelope import analytic
 from lowcrest._captures.ontime import OnTime, on_time
 from lowcrest._captures.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
-from lowcrest._captures.stream import trace
+from lowcrest._captures.stream import Overview, trace
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._model.problem import Problem, transmitter
@@ -26,17 +26,18 @@ MAX_WHOLE_SAMPLES = 2**17
 """Of a longer pulse only an excerpt is looked at closely, unless it is a design or was asked for by its number."""
 SHORT_RECORDING = 2**20
 """A recording this short is likely one waveform, whose sidelobes are wanted whatever memory they take."""
+NUMBERED_PULSES = 20
+"""As many as can be told apart in one picture."""
 
 _EXCERPT = 2**15
 _PROBE, _PROBES = 2**11, 7
-_OVERVIEW_POINTS = 2000
 _SILENCE = 0.05
 _UNEVEN_DB = 0.3
 _NOISY_DB = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Sent:
+class SentPowers:
     """Each pulse of a design after its transmitter: mean power, and peak power on the grid and between its samples."""
 
     means: RealArray
@@ -51,17 +52,18 @@ class Capture:
     Attributes:
         recording: Real only if its envelope is that of the analytic signal.
         was_real: Whether the file's samples are real.
-        sent: For a design.
+        sent: The power of each pulse after its transmitter, if the recording holds a design.
         chosen_from: If the user picked this one pulse: the recording that holds it, its pulses, and the number.
     """
 
     recording: Recording
     pulses: FoundPulses
     levels: OnTime
-    sent: Sent | None
+    sent: SentPowers | None
     was_real: bool
     chosen_from: tuple[Recording, FoundPulses, int] | None
     loop: bool
+    _overviews: dict[Span, Overview] = field(default_factory=dict, repr=False)
 
     @property
     def problem(self) -> Problem | None:
@@ -123,7 +125,7 @@ class Capture:
         return self._envelope(self.recording, span)
 
     def skirted_envelope(self, number: int) -> ComplexArray:
-        """That of one pulse, with any skirts that lie outside its on-time."""
+        """The complex envelope of one pulse, with any skirts that lie outside its on-time."""
         recording, pulses, number = self.chosen_from or (self.recording, self.pulses, number)
         return self._envelope(recording, with_skirts(recording, pulses, number))
 
@@ -134,15 +136,33 @@ class Capture:
         samples = recording.read(span.start, span.stop - span.start)
         return analytic(samples.real, loop=self.loop) if recording.is_real else samples
 
+    @cached_property
+    def views(self) -> tuple[Span, ...]:
+        """The stretches whose power is worth a plot, unless the featured pulse is all there is.
+
+        They are the whole recording and, if its pulses are too many or too short to be seen there, a few of them.
+        """
+        (start, stop), size = self.span, self.recording.size
+        if self.span == (0, size):
+            return ()
+        reach = max(2.5 * (self.pulses.interval or 0), 2 * (stop - start))
+        reach = reach if reach < 60 * (stop - start) else stop - start
+        near = Span(max(int(start - reach), 0), min(int(stop + reach), size))
+        is_plain = self.pulses.starts.size <= NUMBERED_PULSES and self.pulses.counts[self.featured] > size / 100
+        return (Span(0, size),) if is_plain or near.stop - near.start >= size / 2 else (Span(0, size), near)
+
+    def read_overviews(self) -> None:
+        """Keep the power over each of the `views`, so that it can be drawn once the recording is closed."""
+        for span in self.views:
+            known = self.pulses.overview if span == (0, self.recording.size) else None
+            self._overviews[span] = known or trace(self.recording.cut(*span), lambda _: None).overview()
+
     def overview(self, span: Span) -> tuple[RealArray, RealArray, RealArray]:
-        """Times in the file, and at each the mean power and the strongest block's, in dB over the on-time's mean."""
-        scanned = trace(self.recording.cut(*span), lambda _: None)
-        firsts = np.unique(np.linspace(0, scanned.powers.size, _OVERVIEW_POINTS, endpoint=False).astype(int))
-        counts = np.diff(firsts, append=scanned.powers.size)
-        places = self.recording.offset + span.start + (firsts + counts / 2) * scanned.block
+        """Times in one of the `views`; the mean power and the strongest block's, in dB over the on-time's mean."""
+        places, means, tops = self._overviews[span]
         mean = (self.levels.real_power or self.levels.mean_power) / self.recording.scale**2
-        means, tops = np.add.reduceat(scanned.powers, firsts) / counts, np.maximum.reduceat(scanned.powers, firsts)
-        return places / self.recording.sample_rate, decibels(means / mean), decibels(tops / mean)
+        times = (self.recording.offset + span.start + places) / self.recording.sample_rate
+        return times, decibels(means / mean), decibels(tops / mean)
 
     @property
     def figures(self) -> dict[str, Any]:
@@ -258,14 +278,14 @@ def measure_capture(
     )
 
 
-def _sent(recording: Recording, problem: Problem, progress: Progress) -> Sent:
+def _sent(recording: Recording, problem: Problem, progress: Progress) -> SentPowers:
     chain = transmitter(problem)
     found = np.empty((3, len(pulse_starts(recording))))
     for block in blocks(found.shape[1], chain.size):
         output = chain.filter(separate_pulses(recording, block.start, block.stop))
         found[:, block] = chain.mean_power(output), power(output).max(-1), true_peak(output, loop=chain.loop) ** 2
         progress(block.stop / found.shape[1])
-    return Sent(*found)
+    return SentPowers(*found)
 
 
 def _is_clipped(values: Any) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._captures.gating import Gate, gate, lull
-from lowcrest._captures.stream import Trace, nearby, sample_powers, trace
+from lowcrest._captures.stream import Overview, Trace, nearby, sample_powers, trace
 from lowcrest._errors import whole_number
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording, Span
@@ -42,6 +42,7 @@ class FoundPulses:
         size: The samples of the recording.
         origin: "power", "annotations", "segments", "design", or "whole" if nothing parts the recording.
         noise: The mean power of the silence, if it was measured.
+        overview: Of the whole recording's power, if the search passed over it.
     """
 
     starts: IntArray
@@ -49,6 +50,7 @@ class FoundPulses:
     size: int
     origin: str
     noise: float | None = None
+    overview: Overview | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -200,11 +202,12 @@ def _annotated(marked: FoundPulses, found: FoundPulses) -> FoundPulses:
         notes.append(f"{silent:.0%} of the annotated time is silence, which raises the PMEPR. {mend}")
     if (missed := 1 - shared / found.counts.sum()) > _LOOSE and found.origin == "power":
         notes.append(f"{missed:.0%} of the signal lies outside the annotations, and is left out. {mend}")
-    return replace(marked, noise=found.noise, notes=tuple(notes))
+    return replace(marked, noise=found.noise, overview=found.overview, notes=tuple(notes))
 
 
 def _by_power(recording: Recording, progress: Progress) -> FoundPulses:
-    return _gated(recording, trace(recording, stage(progress, 0, 0.8)), stage(progress, 0.8, 1))
+    scanned = trace(recording, stage(progress, 0, 0.8))
+    return replace(_gated(recording, scanned, stage(progress, 0.8, 1)), overview=scanned.overview())
 
 
 def _gated(recording: Recording, scanned: Trace, progress: Progress) -> FoundPulses:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ LARGEST_POWER = 1e290
 
 _SHORTEST_BLOCK = 4
 _MOST_BLOCKS = 2**22
+_OVERVIEW_POINTS = 2000
 _STEP_CHUNKS = 8
 _BATCH = 16
 """Chunks that a thread takes at once, since waking the waiting one costs a third of a chunk's time."""
@@ -34,9 +35,24 @@ class Trace:
     step: float
     is_real: bool
 
+    def overview(self) -> "Overview":
+        """The trace thinned to as many points as a plot can show."""
+        firsts = np.unique(np.linspace(0, self.powers.size, _OVERVIEW_POINTS, endpoint=False).astype(int))
+        counts = np.diff(firsts, append=self.powers.size)
+        means, tops = np.add.reduceat(self.powers, firsts) / counts, np.maximum.reduceat(self.powers, firsts)
+        return Overview((firsts + counts / 2) * self.block, means, tops)
+
+
+class Overview(NamedTuple):
+    """Places in a recording, in samples, with the mean power around each and that of its strongest block."""
+
+    places: RealArray
+    means: RealArray
+    tops: RealArray
+
 
 def trace(recording: Recording, progress: Progress) -> Trace:
-    """The blocks lengthen with the recording, so that their number is bounded."""
+    """The power of the recording, block by block. The blocks lengthen with it, so that their number is bounded."""
     block = max(_SHORTEST_BLOCK, -(-recording.size // _MOST_BLOCKS))
     powers, chunk = np.empty(-(-recording.size // block)), max(CHUNK // block, 1) * block
 

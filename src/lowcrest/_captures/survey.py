@@ -14,7 +14,7 @@ from lowcrest._amplifiers.models import Amplifier, amplifier_figures
 from lowcrest._analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._analysis.detection import equal_peak_gain, required_snr_db
 from lowcrest._analysis.pulses import one_pulse
-from lowcrest._analysis.sidelobes import RangeResponse, is_code, range_response
+from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT, RangeResponse, is_code, range_response
 from lowcrest._analysis.spectrum import Spectrum, checked_band, occupied_band, outside_db, spectrum
 from lowcrest._analysis.trains import TrainSidelobes, train_sidelobes
 from lowcrest._captures.capture import Capture
@@ -60,6 +60,7 @@ class Survey:
     train: bool = False
     pri: float | None = None
     frequency: float | None = None
+    propagation_speed: float = SPEED_OF_LIGHT
     drive_limits: Mapping[str, Any] | None = None
 
     @property
@@ -68,11 +69,17 @@ class Survey:
 
     @property
     def carrier(self) -> float | None:
+        """In hertz, as given or as recorded."""
         return self.frequency or self.capture.recording.frequency
 
     @property
+    def speed_per_hertz(self) -> float | None:
+        """A target's speed over its Doppler shift, if the carrier is known."""
+        return self.propagation_speed / (2 * self.carrier) if self.carrier else None
+
+    @property
     def design(self) -> Result | None:
-        """Of all the pulses whose cells the recording holds."""
+        """The design of all the pulses whose cells the recording holds."""
         return self.capture.recording.first_design if self.capture.sent else None
 
     @cached_property
@@ -86,6 +93,7 @@ class Survey:
 
     @property
     def periodic(self) -> bool:
+        """Whether the featured samples are one whole period of a loop."""
         return self.capture.loop and not self.capture.is_excerpt
 
     @property
@@ -142,7 +150,7 @@ class Survey:
 
     @cached_property
     def train_sidelobes(self) -> TrainSidelobes | None:
-        """Against Doppler, for a train whose repetition interval is known."""
+        """The peak sidelobe against Doppler, for a train whose repetition interval is known."""
         if self.train_pulses is None or self._pri is None:
             return None
         return train_sidelobes(self.train_pulses, self.sample_rate, self._pri, beyond=self.sidelobes_from)
@@ -157,7 +165,7 @@ class Survey:
 
     @cached_property
     def range_response(self) -> RangeResponse:
-        """Of the coherent sum, for a train."""
+        """The matched filter's output for the featured pulse, or for the coherent sum of its train."""
         if self.train_pulses is None:
             return self.pulse_response
         return range_response(self.train_pulses, self.sample_rate, self.periodic, self.sidelobes_from)
@@ -167,7 +175,7 @@ class Survey:
         return self.amplified_at(self.backoff_db)
 
     def amplified_spectrum(self) -> Spectrum:
-        """Of all that `spectrum` covers. Skirts lower the mean power, but leave the amplifier's drive as it is."""
+        """`spectrum` after the amplifier. Skirts lower the mean power, but leave the amplifier's drive as it is."""
         if self.skirted.size == self.pulse.size:
             return spectrum(self.amplified.samples, self.sample_rate, periodic=self.periodic)
         backoff_db = self.backoff_db + float(decibels(self.skirted.size / self.pulse.size))
@@ -175,7 +183,7 @@ class Survey:
 
     @cached_property
     def continuous_pmepr(self) -> float:
-        """With the peak that an ideal converter makes of the featured samples, before any filter."""
+        """The PMEPR with the peak that an ideal converter makes of the featured samples, before any filter."""
         peak = inner_peak(self.samples) if self._has_no_ends else true_peak(self.samples, loop=self.periodic)
         return self._over_mean(peak)
 
@@ -214,7 +222,7 @@ class Survey:
         return amplify(self.samples, self.amplifier, backoff_db=backoff_db, problem=self.problem, band=edges)
 
     def ambiguity(self) -> Ambiguity:
-        """Near the origin. A long pulse gets fewer delays than it has, and a narrower span of Dopplers."""
+        """The ambiguity function near its origin. A long pulse gets fewer delays and a narrower span of Dopplers."""
         size, rate = self.skirted.size, self.sample_rate
         reach = int(min(size // 2 if self.periodic else size - 1, _MAP_WIDTHS * self.pulse_response.width * rate))
         step = reach // _MAP_DELAYS + 1
@@ -254,7 +262,7 @@ class Survey:
             "peak_sidelobe_db": response.peak_sidelobe_db,
             "integrated_sidelobe_db": response.integrated_sidelobe_db,
             "beyond": self.sidelobes_from,
-            "range_resolution": response.resolution,
+            "range_resolution": self.propagation_speed * response.width / 2,
             "train": self._train_figures(),
             "occupied_bandwidth": high - low,
             "band": band,
@@ -281,7 +289,7 @@ class Survey:
         return self.capture.is_excerpt or (self.capture.recording.is_real and not self.periodic)
 
     def _steady_peak(self, samples: ComplexArray) -> float:
-        """Between the samples, with no ringing at the ends."""
+        """The largest magnitude between the samples, with no ringing at the ends."""
         return float(true_peak(samples, loop=True)) if self.periodic else inner_peak(samples)
 
     def _over_mean(self, peak: float) -> float:

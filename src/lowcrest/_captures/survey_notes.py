@@ -34,6 +34,9 @@ def survey_notes(survey: Survey) -> Iterator[str]:
             )
     if survey.pri and survey.train_pulses is None:
         yield "--pri has no effect: it is the interval of a train. For a capture, add --train."
+    if survey.frequency and survey.train_sidelobes is None:
+        found = " A real signal's envelope is found without it." * capture.was_real
+        yield f"--frequency has no effect: it only turns a train's Dopplers into speeds.{found}"
     if not problem:
         yield from _shape_notes(survey)
     low, high = survey.nominal_band or occupied_band(survey.spectrum)

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lowcrest._analysis.ambiguity import Ambiguity
-from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._analysis.trains import TrainSidelobes
 from lowcrest._files.units import with_prefix
 from lowcrest._plots.style import colour, label_axis, new_figure, plain
@@ -30,10 +29,12 @@ def draw_ambiguity(axes: Axes, found: Ambiguity) -> None:
     axes.locator_params(axis="x", nbins=6)
 
 
-def draw_train_sidelobes(axes: Axes, found: TrainSidelobes, carrier_frequency: float | None = None) -> None:
+def draw_train_sidelobes(
+    axes: Axes, found: TrainSidelobes, carrier_frequency: float | None, propagation_speed: float
+) -> None:
     """The peak sidelobe against Doppler, with the speed along the top: at `carrier_frequency`, or else at 10 GHz."""
     carrier = carrier_frequency or _USUAL_CARRIER
-    per_hertz = SPEED_OF_LIGHT / (2 * carrier)
+    per_hertz = propagation_speed / (2 * carrier)
     axes.plot(found.dopplers, np.maximum(found.levels_db, _TRAIN_FLOOR_DB), color=colour("min-pmepr"))
     axes.set(ylabel="Peak sidelobe of the train (dB)", ylim=(None, 0), xmargin=0)
     label_axis(axes.xaxis, "Doppler shift from the filter's", "Hz")
@@ -51,7 +52,7 @@ def _draw_ccdf(axes: Axes, curves: Mapping[str, Ccdf]) -> None:
         (line,) = axes.plot(levels, found.estimate, color=colour(label), label=plain(label) + spent)
         seen = found.estimate > 0
         axes.fill_between(levels, found.lower, found.upper, where=seen, color=line.get_color(), alpha=0.2, linewidth=0)
-    trials = curves[UNDESIGNED].pmepr.size
+    trials = max(curve.pmepr.size for curve in curves.values())
     axes.set(yscale="log", ylim=(0.7 / trials, 1.3), xlim=(0, levels[-1]))
     axes.set(xlabel="Level (dB)", ylabel="Fraction of pulses with PMEPR above the level")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False, fontsize="small")

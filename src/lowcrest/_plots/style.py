@@ -1,5 +1,7 @@
 """What all figures share. Nothing here touches pyplot, so no display is needed and no state is left behind."""
 
+import io
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -27,19 +29,35 @@ _UNDATED: dict[str, Any] = {".png": None, ".svg": {"Date": None}, ".pdf": {"Crea
 """For each format, the metadata that makes equal figures equal files."""
 
 _MOST_POINTS = 4000
+_NOTEBOOK_DPI = 100
+
+
+class _Shown(Figure):
+    """A figure that a notebook can show although pyplot, which teaches it how, was never used."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=_NOTEBOOK_DPI)
+        return image.getvalue()
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (7, 4), **layout: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches and its axes, row by row. `layout` goes to `Figure.subplots`."""
-    figure = Figure(figsize=size, dpi=130, layout="constrained")
+    figure = _Shown(figsize=size, dpi=130, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
     for axes in panels:
         axes.grid(color="0.9", linewidth=0.7)
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
     return figure, panels
+
+
+def add_title(figure: Figure, title: str) -> None:
+    """Put a user's words above the figure, cut to one line."""
+    if title.strip():
+        figure.suptitle(plain(textwrap.shorten(title, 100, placeholder=" ...")), fontsize=11)
 
 
 def check_figure_path(path: Path) -> None:

@@ -1,38 +1,82 @@
-"""The plots of the analysis report. Each draws on the axes that it is given."""
+"""The plots of an analysis, as panels for a page or as one figure."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lowcrest._analysis.detection import detection_probability, required_snr_db
+from lowcrest._captures.capture import NUMBERED_PULSES
 from lowcrest._captures.survey import Survey
 from lowcrest._files.recordings.recording import Span
 from lowcrest._plots.radar import draw_ambiguity, draw_train_sidelobes
-from lowcrest._plots.style import colour, label_axis, thinned
+from lowcrest._plots.style import colour, label_axis, new_figure, thinned
 from lowcrest._signal.measures import decibels
 from lowcrest._types import RealArray
 
 _PULSE, _AMPLIFIED, _REFERENCE = colour("min-pmepr"), colour("tr-cve"), colour("undesigned")
 _FLOOR_DB = -80
 _SPECTRUM_BINS = 512
-_NUMBERED = 20
-"""Pulses that can be told apart in one picture."""
 _MARKS = 1000
 
 
+class Panel(NamedTuple):
+    """One plot: what draws it on given axes, and its words."""
+
+    draw: Callable[[Axes, Survey], None]
+    title: str
+    caption: str
+
+
+def panels(survey: Survey) -> list[Panel]:
+    """The plots that apply to this recording, in order."""
+    capture, count = survey.capture, survey.capture.pulses.starts.size
+    subject = "the excerpt" if capture.is_excerpt else f"pulse {capture.featured}" if count > 1 else "the pulse"
+    summed = subject if survey.train_pulses is None else "the train's coherent sum"
+    views = [
+        Panel(whole_capture, "Recording", "Mean power; pale, its bursts. Bars mark the pulses; orange is analysed."),
+        Panel(some_pulses, "A few pulses", "The same, around that pulse."),
+    ]
+    moving = Panel(moving_target, "Sidelobes against speed", "In the filter for a target at rest.")
+    return [
+        *views[: len(capture.views)],
+        *[Panel(pulse_pmeprs, "PMEPR of each pulse", "Its own peak over its own mean.")] * (count > 2),
+        Panel(envelope, "Envelope", f"The magnitude of the transmitted samples of {subject}."),
+        Panel(power_ccdf, "CCDF of instantaneous power", "Over the samples of the on-time."),
+        Panel(range_cut, "Range response", f"The zero-Doppler cut of the ambiguity function of {summed}."),
+        Panel(main_lobe, "Main lobe", "The same cut, near its peak."),
+        *[moving] * (survey.train_sidelobes is not None),
+        Panel(ambiguity_map, "Ambiguity function", f"Of {subject}. Positive Doppler is closing; delay is late."),
+        Panel(detection, "Detection at equal peak power", "At equal mean power all follow the grey curves."),
+        Panel(spectra, "Spectrum", f"Of {subject}, averaged in bins; each curve peaks at 0 dB."),
+        Panel(backoff_sweep, "Amplifier", "The distortion that each level of delivered power costs."),
+    ]
+
+
+def survey_figure(survey: Survey) -> Figure:
+    """All the `panels`, two to a row."""
+    wanted = panels(survey)
+    rows = math.ceil(len(wanted) / 2)
+    figure, grid = new_figure(rows, 2, size=(10.5, 3.2 * rows))
+    for axes, panel in zip(grid, wanted, strict=False):
+        axes.locator_params(axis="x", nbins=5)
+        panel.draw(axes, survey)
+        axes.set_title(panel.title, loc="left", fontweight="bold", fontsize=11)
+    for axes in grid[len(wanted) :]:
+        axes.remove()
+    return figure
+
+
 def whole_capture(axes: Axes, survey: Survey) -> None:
-    _stretch(axes, survey, Span(0, survey.capture.recording.size))
-
-
-def needs_closer_view(survey: Survey) -> bool:
-    """Whether the pulses are too many or too short to be seen in the whole recording."""
-    return _neighbourhood(survey).stop - _neighbourhood(survey).start < survey.capture.recording.size / 2
+    _stretch(axes, survey, survey.capture.views[0])
 
 
 def some_pulses(axes: Axes, survey: Survey) -> None:
-    _stretch(axes, survey, _neighbourhood(survey))
+    _stretch(axes, survey, survey.capture.views[1])
 
 
 def pulse_pmeprs(axes: Axes, survey: Survey) -> None:
@@ -48,7 +92,7 @@ def pulse_pmeprs(axes: Axes, survey: Survey) -> None:
 
 def moving_target(axes: Axes, survey: Survey) -> None:
     assert survey.train_sidelobes
-    draw_train_sidelobes(axes, survey.train_sidelobes, survey.carrier)
+    draw_train_sidelobes(axes, survey.train_sidelobes, survey.carrier, survey.propagation_speed)
 
 
 def envelope(axes: Axes, survey: Survey) -> None:
@@ -126,19 +170,6 @@ def backoff_sweep(axes: Axes, survey: Survey) -> None:
     axes.legend(loc="upper left")
 
 
-def _neighbourhood(survey: Survey) -> Span:
-    """A few pulses around the featured one, or only it if they lie far apart."""
-    capture, (start, stop) = survey.capture, survey.capture.span
-    reach = max(2.5 * (capture.pulses.interval or 0), 2 * (stop - start))
-    reach = reach if reach < 60 * (stop - start) else stop - start
-    if (
-        capture.pulses.starts.size <= _NUMBERED
-        and capture.pulses.counts[capture.featured] > capture.recording.size / 100
-    ):
-        return Span(0, capture.recording.size)
-    return Span(max(int(start - reach), 0), min(int(stop + reach), capture.recording.size))
-
-
 def _stretch(axes: Axes, survey: Survey, span: Span) -> None:
     """The power over a stretch of the recording, under a bar that marks its pulses."""
     capture, rate, offset = survey.capture, survey.sample_rate, survey.capture.recording.offset
@@ -159,7 +190,7 @@ def _stretch(axes: Axes, survey: Survey, span: Span) -> None:
     featured = ((capture.span.start + offset) / rate, (capture.span.stop - capture.span.start) / rate)
     axes.broken_barh([featured], bar, color=_AMPLIFIED, linewidth=1.5)
     axes.set(xlim=((span.start + offset) / rate, (span.stop + offset) / rate), ylim=(floor, floor + 1.17 * height))
-    if shown.size <= _NUMBERED:
+    if shown.size <= NUMBERED_PULSES:
         for number, middle in zip(shown, np.clip((starts + stops) / 2, *axes.get_xlim()), strict=True):
             axes.text(middle, floor + 1.09 * height, str(number), ha="center", va="bottom", fontsize="small")
     axes.set_ylabel("Power over the on-time's mean (dB)")

@@ -1,17 +1,16 @@
 """`lowcrest analyze`."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
+from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Driving, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Count, Force, Json, Pulse, SampleOptions, Start, grouped, text
-
-_LISTED_PULSES = 12
+from lowcrest._cli.receiving import Propagation, propagation
+from lowcrest._words import printable
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ class Radar:
     train: Annotated[bool, Option("--train", help="The receiver adds the pulses coherently.")] = False
     pri: Annotated[str | None, text("TIME", "A train's repetition interval.  [default: the recording's]")] = None
     frequency: Annotated[str | None, text("HZ", "The carrier, to show a train's Dopplers as speeds.")] = None
+    propagation_speed: Propagation = None
 
 
 @grouped
@@ -56,6 +56,7 @@ def command(
     loop: Annotated[bool, Option("--loop", help="The samples are one period of a looped signal.")] = False,
     baseband: Baseband = None,
     judging: Judging,
+    driving: Driving,
     radar: Radar,
     reading: SampleOptions,
     as_json: Json = False,
@@ -66,51 +67,65 @@ def command(
     Finds the pulses, and reports the envelope, range sidelobes, spectrum, detection at equal peak power, and the
     effect of an amplifier.
     """
+    import lowcrest as lc
     from lowcrest._atomic import check_writable, writing
-    from lowcrest._captures.capture import measure_capture
-    from lowcrest._captures.survey import Survey
-    from lowcrest._captures.survey_notes import survey_notes
-    from lowcrest._errors import InputError, finite_number
-    from lowcrest._files.recordings.registry import open_recording
+    from lowcrest._captures.analysis import survey_of
+    from lowcrest._captures.survey_tables import comparisons, outline
     from lowcrest._files.units import fraction, hertz, level_db, seconds
+    from lowcrest._model.scoring.columns import text_table
     from lowcrest._progress import stage
-    from lowcrest._reports.survey import sections, write_survey
 
     if output:
         if output.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"The report is a web page. End its name in .html, not {output.name!r}.")
+            raise lc.InputError(f"The report is a web page. End its name in .html, not {output.name!r}.")
         check_writable(output, overwrite=force)
     amplifier, notes = chosen_amplifier(judging.amplifier, judging.smoothness)
-    assert amplifier
-    conditions = partial(
-        Survey,
-        amplifier=amplifier,
-        backoff_db=level_db(judging.backoff),
-        pd=fraction(judging.pd),
-        pfa=fraction(judging.pfa),
-        band=radar.band and (hertz(radar.band[0]), hertz(radar.band[1])),
-        beyond=None if radar.beyond is None else seconds(radar.beyond),
-        loop=loop,
-        train=radar.train,
-        pri=None if radar.pri is None else finite_number("--pri", seconds(radar.pri), above=0),
-        frequency=None if radar.frequency is None else finite_number("--frequency", hertz(radar.frequency), above=0),
-    )
-    with (
-        open_recording(file, start=start, count=count, **vars(reading)) as recording,
-        progress("Analysing", compiles=False) as report,
-    ):
-        measuring = stage(report, 0, 0.5 if output else 0.95)
-        capture = measure_capture(recording, gating=gate, pulse=pulse, baseband=baseband, loop=loop, progress=measuring)
-        survey = conditions(capture=capture)
-        figures, notes = survey.figures, [*notes, *survey_notes(survey)]
+    limits = driving.limits()
+    with progress("Analysing", compiles=_may_be_design(file)) as report:
+        found = lc.analyze(
+            file,
+            start=start,
+            count=count,
+            pulse=pulse,
+            gate=gate,
+            loop=loop,
+            baseband=baseband,
+            band=radar.band and (hertz(radar.band[0]), hertz(radar.band[1])),
+            beyond=None if radar.beyond is None else seconds(radar.beyond),
+            train=radar.train,
+            pri=None if radar.pri is None else seconds(radar.pri),
+            frequency=None if radar.frequency is None else hertz(radar.frequency),
+            propagation_speed=propagation(radar.propagation_speed),
+            amplifier=amplifier,
+            backoff_db=level_db(judging.backoff),
+            drive=limits is not None,
+            pd=fraction(judging.pd),
+            pfa=fraction(judging.pfa),
+            progress=stage(report, 0, 0.5 if output else 1),
+            **limits or {},
+            **vars(reading),
+        )
+        survey, notes = survey_of(found), [*notes, *found.notes]
         if output:
+            from lowcrest._reports.survey import write_survey  # Matplotlib loads slowly, and the table needs none.
+
             with writing(output, overwrite=force) as (draft,):
                 write_survey(draft, survey, file.name, notes, stage(report, 0.5, 1))
     if as_json:
-        print_json({"notes": notes} | figures)
+        print_json(found.figures | {"notes": notes})
         return
-    rows = [("Description", figures["description"])] if figures["description"] else []
-    for heading, section in sections(survey, listed=_LISTED_PULSES).items():
-        rows += [(heading, ""), *((f"  {label}", value) for label, value in section)]
-    print_table([*rows, *([("Wrote", output)] if output else [])])
+    print_table([*outline(survey), *([("Wrote", output)] if output else [])])
+    for heading, rows in comparisons(survey).items():
+        print(f"\n{printable(heading)}\n{text_table(rows)}")
     print_notes(notes)
+
+
+def _may_be_design(file: Path) -> bool:
+    """A design's baselines run compiled code. Listening for its compilation would cost a capture half a second."""
+    from lowcrest._files.recordings.sigmf import pair_paths
+
+    try:
+        with pair_paths(file)[0].open("rb") as meta:
+            return b'"lowcrest:' in meta.read(2**16)
+    except OSError:
+        return False

@@ -58,6 +58,7 @@ def command(
 
     Each trial is one pulse, designed by every solver. The defaults are the paper's experiment.
     """
+    import lowcrest as lc
     from lowcrest._atomic import check_writable, writing
     from lowcrest._errors import InputError, whole_number
     from lowcrest._files.units import evm as evm_of
@@ -75,7 +76,6 @@ def command(
     check_writable(*outputs, overwrite=force)
     check_writable(*outputs, *([store] if store else []), overwrite=True)
     if plot:
-        from lowcrest._plots.radar import ccdf_figure
         from lowcrest._plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
@@ -110,7 +110,7 @@ def command(
             if output:
                 write_csv(drafts[0], curve_columns(curves))
             if plot:
-                save_figure(ccdf_figure({title: curves}), drafts[-1])
+                save_figure(lc.plot(curves, title=title), drafts[-1])
     if as_json:
         solvers = {label: summary(curve) for label, curve in curves.items()}
         print_json({"trials": count, "solvers": solvers, "ccdf": curve_columns(curves)})

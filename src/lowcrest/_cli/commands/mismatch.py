@@ -33,6 +33,7 @@ def command(
     The taps are an impulse response at the pulse's sample rate, for the pulse as it leaves any transmit filter. A
     pulse that was designed with a receive filter gives that one.
     """
+    import lowcrest as lc
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
@@ -45,7 +46,6 @@ def command(
     if output:
         check_taps_path(output)
     if plot:
-        from lowcrest._plots.receiver import mismatch_figure
         from lowcrest._plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
@@ -65,7 +65,7 @@ def command(
         if output:
             write_taps(drafts[0], found.taps)
         if plot:
-            save_figure(mismatch_figure(found), drafts[-1])
+            save_figure(lc.plot(found), drafts[-1])
 
     notes, before, after = [*sent.notes, *found.notes], found.matched, found.mismatched
     if as_json:

@@ -96,7 +96,6 @@ def command(
     headroom_db = None if written.headroom is None else level_db(written.headroom)
     frequency = None if written.frequency is None else hertz(written.frequency)
     if plot:
-        from lowcrest._plots.multisine import multisine_figure
         from lowcrest._plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
@@ -126,7 +125,7 @@ def command(
         if table:
             write_table(found, drafts[0])
         if plot:
-            save_figure(multisine_figure(found), drafts[-1])
+            save_figure(lc.plot(found), drafts[-1])
         exported = None
         if output:
             exported = lc.export(
