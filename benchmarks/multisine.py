@@ -82,6 +82,19 @@ def phase_steps():
     yield Row(work, "at most 0.03 dB", f"{max(losses):.3f} dB", max(losses) <= 0.03)
 
 
+def golay_lengths():
+    lengths = sorted({2**a * 10**b * 26**c for a in range(12) for b in range(4) for c in range(3)} & {*range(2, 2049)})
+
+    def level_db(count):
+        phases = lc.multisine(range(count), real=False, phase_steps=2, seed=fresh_seed()).phases
+        return 10 * np.log10(abs(np.fft.fft(np.exp(1j * phases), 256 * count)).max() ** 2 / count)
+
+    levels = [level_db(count) for count in lengths]
+    work = f"Two phase steps: worst of the {len(lengths)} Golay lengths up to 2048"
+    detail = f"mean {np.mean(levels):.2f} dB; Golay's bound is 3.0103 dB"
+    yield Row(work, "at most 3.01 dB", f"{max(levels):.2f} dB", round(max(levels), 2) <= 3.01, detail)
+
+
 @quick
 def narrow_band():
     def contest(seed):
@@ -95,4 +108,4 @@ def narrow_band():
     yield Row(work, "at most 1.5", f"{high / low:.2f}", high <= 1.5 * low, detail)
 
 
-ROWS = [against_scipy, against_the_classics, high_effort, pink, phase_steps, narrow_band]
+ROWS = [against_scipy, against_the_classics, high_effort, pink, phase_steps, golay_lengths, narrow_band]

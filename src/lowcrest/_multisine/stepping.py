@@ -94,7 +94,8 @@ def _searched(
             walk(walker, moves, luck, rates)
             progress((number + done) / walks)
         ends.append(walker.best)
-    return min(ends, key=grid.peak)
+    best: IntArray = min(ends, key=grid.peak)
+    return best
 
 
 def _moves(
