@@ -43,6 +43,7 @@ class Reception:
         evm: The rms error of the data cells over their rms value, against the design's cells where they are known
             and else against the nearest points. None if neither is known.
         scale: The file's values over the design's.
+        is_spaced: Whether several frames were found one to a repetition interval.
         is_intact: Whether the bytes have the checksum of those that were sent, if it is known.
         delay, frequency_offset, clock_ppm: As in `verify`, if the file had to be aligned with the design.
     """
@@ -52,6 +53,7 @@ class Reception:
     evm: float | None = None
     scale: float
     is_filtered: bool
+    is_spaced: bool = False
     is_intact: bool | None = None
     delay: float | None = None
     frequency_offset: float | None = None
@@ -79,6 +81,7 @@ def demodulate(
     count, gain = choice.frames, choice.gain or _unit_power_gain(read, choice, link, notes)
     is_filtered = choice.placement.chain.taps is not None
     found = Reception(frames=count, scale=abs(gain) / recording.scale, is_filtered=is_filtered)
+    found.is_spaced = count > 1 and choice.placement.period == round((link.pri or 0) * link.sample_rate)
     if track := way.track:
         rate = recording.sample_rate or link.sample_rate
         found.delay, found.frequency_offset = (recording.offset + track.delay) / rate, track.frequency * rate

@@ -35,10 +35,12 @@ class Sent:
     notes: tuple[str, ...]
 
 
-def sent_in(path: Path, pulse: int | None, *, baseband: bool | None = None, **reading: Any) -> Sent:
+def sent_in(
+    path: Path, pulse: int | None, *, baseband: bool | None = None, frequency: float | None = None, **reading: Any
+) -> Sent:
     """The design, if the file is its recording, and else the pulses in it, without the silence between them."""
     with open_recording(path, **reading) as whole:
-        recording, pri = interpreted(whole, baseband), None
+        recording, pri = interpreted(whole, baseband, frequency), None
         recording = recording if pulse is None else nth_pulse(recording, pulse)
         source: Result | ComplexArray | None = recording.design or recording.first_design
         if source is None:

@@ -11,9 +11,10 @@ from lowcrest._captures.locking import analytic_read, is_sound, lock_on
 from lowcrest._captures.sources import recording_of
 from lowcrest._captures.verification import Tally, Verification
 from lowcrest._errors import InputError, finite_number, whole_number
+from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath
-from lowcrest._files.units import with_prefix
+from lowcrest._files.units import hertz, with_prefix
 from lowcrest._limits.channel import Channel
 from lowcrest._model.problem import problem_channel
 from lowcrest._model.result import Result
@@ -31,6 +32,7 @@ def verify(
     design: Design | FilePath,
     *,
     sample_rate: float | str | None = None,
+    frequency: float | str | None = None,
     played_rate: float | None = None,
     pri: float | None = None,
     loop: bool | None = None,
@@ -51,6 +53,7 @@ def verify(
         capture: Samples, or any file that `read_samples` reads, of any length and at any rate.
         design: A `Result`, a multisine, a recording, or a file that holds its sample rate.
         sample_rate: The capture's, if it holds none.
+        frequency: The carrier of a real capture, as given to `export`. Offsets and bands are then counted from it.
         played_rate, pri, loop: As they were given to `export`, where the first is `sample_rate`.
         apply_filter: Whether the signal went through the design's transmit filter. By default it did.
         band: (low, high) in hertz, for out-of-band power. The default is the carriers', or else the design's 99% band.
@@ -67,7 +70,8 @@ def verify(
     most, report = whole_number("repeats", repeats), progress or (lambda _: None)
     if band is not None and not finite_number("band's low edge", band[0]) < finite_number("band's high edge", band[1]):
         raise InputError(f"band must be (low, high) in hertz, such as (-25e6, 25e6), not {band!r}.")
-    with recording_of(capture, sample_rate=sample_rate, start=start, count=count, **reading) as recording:
+    with recording_of(capture, sample_rate=sample_rate, start=start, count=count, **reading) as captured:
+        recording = captured if frequency is None else mixed_down(captured, hertz(frequency))
         if band and not (band[0] < recording.sample_rate / 2 > -band[1]):
             raise InputError("band lies outside the capture. Give its edges from the centre, such as -10MHz 10MHz.")
         with opened(design, played_rate) as origin:
@@ -78,6 +82,9 @@ def verify(
                 apply_filter = isinstance(known, Result) and known.problem.transmit_filter is not None
             pulses = pulses_of(origin, rate=played_rate, pri=pri, loop=loop, apply_filter=apply_filter)
             reference, nominal_size, notes = _reference(pulses, recording.sample_rate)
+        is_periodic = known.problem.loop if isinstance(known, Result) else known is not None
+        if pri is not None and pulses.count == 1 and not (loop or is_periodic):
+            notes.append("--pri has no effect: the design is one pulse, whose repeats are found wherever they lie.")
         real = pulses.real and recording.is_real
         read = zero_beyond(reader(recording), recording.size)
         read = analytic_read(read) if recording.is_real and not real else read

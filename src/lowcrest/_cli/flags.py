@@ -179,9 +179,10 @@ class Reading(TableOptions):
     blank: Annotated[str | None, text("MEANING", "Blank cells of other carriers are: zero or reserved.")] = None
 
 
-def document(base: Base, *groups: object, **more: Any) -> "Document":
+def document(base: Base, *groups: object, prints_carriers: bool = False, **more: Any) -> "Document":
     """The spec, if there is one, with every flag that was given laid over it."""
     from lowcrest._errors import InputError
+    from lowcrest._files.source import idle_note
     from lowcrest._files.validation import KeyedError
     from lowcrest._solvers.names import solver_named
     from lowcrest._specs.schema import VERSION, Document, MaskKeys
@@ -211,7 +212,16 @@ def document(base: Base, *groups: object, **more: Any) -> "Document":
             print_notes([f"{solver.name} cannot keep this example's division-loss limit, so it runs without it."])
             changes["limits.division_loss_db"] = None
     try:
-        return overridden(spec, changes)
+        changed = overridden(spec, changes)
     except KeyedError as error:
         named = [f"--{name.replace('_', '-')}" for name, key in _KEYS.items() if f"{error.key}[".startswith(f"{key}[")]
         raise InputError(f"{error} Its flag is {named[0]}." if named else str(error)) from None
+    # Numbering is that of the lists, and the order that of the tables of cells or amplitudes too.
+    has_lists = any([changed.reserved, changed.informative, changed.jammed, changed.null, changed.pilots])
+    has_tables = any(
+        [changed.symbols.file, changed.symbols.values, changed.limits.amplitude, changed.limits.phase_only]
+    )
+    numbering = {name: flags.get(name) for name in ("one_based", "signed", *["fft_order"] * (not has_tables))}
+    if not (has_lists or prints_carriers):
+        print_notes(filter(None, [idle_note("no carriers are listed", **numbering)]))
+    return changed

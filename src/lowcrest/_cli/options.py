@@ -59,6 +59,7 @@ class SampleOptions(FormatOptions):
 Start = Annotated[str | None, Option(metavar="N|TIME", help="The first sample to read, from 0, or a time such as 2ms.")]
 Count = Annotated[str | None, Option(metavar="N|TIME", help="How many samples to read, or for how long.")]
 Pulse = Annotated[int | None, Option(metavar="N", help="Take one pulse of the capture, counted from 0.")]
+Carrier = Annotated[str | None, Option(metavar="HZ", help="The carrier of a real signal, as in export --real.")]
 Baseband = Annotated[
     bool | None, Option("--baseband/--no-baseband", help="Real samples are the envelope itself, with no carrier.")
 ]

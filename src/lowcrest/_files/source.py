@@ -135,6 +135,16 @@ def option(name: str, value: object) -> str:
     return f'--{flag} {value} ({name}="{value}")' if isinstance(value, str) else f"--{flag} {value} ({name}={value})"
 
 
+def idle_note(reason: str, /, **options: object) -> str:
+    """A note that those of `options` which were given have no effect; empty if none was.
+
+    >>> idle_note("the file is text", variable="x", skip_rows=None)
+    '--variable has no effect: the file is text.'
+    """
+    idle = [f"--{name.replace('_', '-')}" for name, value in options.items() if value is not None]
+    return f"{' and '.join(idle)} {'have' if idle[1:] else 'has'} no effect: {reason}." if idle else ""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A question that names the closest of `known`, or nothing if none is close."""
     spellings = {name.lower(): name for name in known}

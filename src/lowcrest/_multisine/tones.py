@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, number_array, require_finite, whole_number
-from lowcrest._files.source import FilePath, user_path
-from lowcrest._files.tables.load import TableOptions, idle_note
+from lowcrest._files.source import FilePath, idle_note, user_path
+from lowcrest._files.tables.load import TableOptions
 from lowcrest._files.units import hertz, tidy
 from lowcrest._multisine.files import ToneTable, read_amplitudes, read_tones
 from lowcrest._multisine.period import check_band, check_distinct, fitting_length, on_grid
@@ -85,7 +85,7 @@ def resolve_tones(
     length = length or min(2 ** math.ceil(math.log2(_DEFAULT_OVERSAMPLING * highest)), MAX_PULSE_SAMPLES)
     levels, level_notes = _amplitudes(table.amplitudes if amplitudes is None else amplitudes, wanted, options)
     has_file = any(map(_file, (frequencies, helpers))) or (_file(amplitudes) and _shape(amplitudes) not in _SHAPES)
-    idle = "" if has_file else idle_note(options, (), "no file is read")
+    idle = "" if has_file else idle_note("no file is read", **options)
     return Tones(
         harmonics=wanted,
         amplitudes=levels,

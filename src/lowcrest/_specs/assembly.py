@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lowcrest._errors import InputError
-from lowcrest._files.source import one_of
+from lowcrest._files.source import idle_note, one_of
 from lowcrest._frames.frame import Frame, altered, capped, frame_timing, posed
 from lowcrest._frames.roles import Role
 from lowcrest._frames.standards import standard_adjacent_db, standard_mask
@@ -42,6 +42,7 @@ def build_problem(document: Document, layout: Layout) -> tuple[Problem, list[str
     if document.pri and not document.train:
         raise InputError("pri is the time between the pulses of a train. Give their number too, as in --train 8.")
     limits = build_limits(document, layout)
+    notes += [] if frame.reserved_mask.any() or blank.any() else unreserved_notes(document)
     if document.limits.amplitude and limits.amplitude and not (cells.any() or np.any(limits.amplitude[0])):
         upper = np.asarray(limits.amplitude[1])
         if np.isfinite(upper).all():
@@ -64,11 +65,18 @@ def build_problem(document: Document, layout: Layout) -> tuple[Problem, list[str
     return posed(frame, cells, limits=limits, **options), notes
 
 
+def unreserved_notes(document: Document) -> list[str]:
+    """On the limits of reserved cells, for a frame that has none."""
+    keys = document.limits
+    given = {"reserved_share": keys.reserved_share, "amplitude": keys.amplitude, "phase_only": keys.phase_only}
+    return [note] if (note := idle_note("no cell is reserved", **given)) else []
+
+
 def chain_options(document: Document, layout: Layout) -> dict[str, Any]:
     """The arguments of `Problem` that describe the transmitter, beyond the frame's own."""
     return {
         "oversampling": layout.oversampling,
-        "transmit_filter": build_filter(document.filter) if document.filter else None,
+        "transmit_filter": build_filter(document.filter, layout.notes) if document.filter else None,
         "loop": document.loop,
         "converter": document.frame is not None if document.converter is None else document.converter,
     }
@@ -127,6 +135,7 @@ def _profile(source: Values, key: str, layout: Layout) -> RealArray:
     plan, (symbols, carriers) = layout.plan, layout.frame.roles.shape
     with numbers_under(source, key) as table:
         values = table.closed().combined()
+        layout.notes.extend(f"{key}: {note}" for note in table.notes)
         if (wrong := ~((values.real >= 0) & (values.imag == 0))).any():
             raise InputError(f"The amplitude at {table.place(wrong)} is blank, negative or complex. Give a magnitude.")
         profile = values.real.squeeze()
@@ -145,12 +154,13 @@ def _profile(source: Values, key: str, layout: Layout) -> RealArray:
     return spread
 
 
-def build_filter(keys: Filter) -> LowPass | ComplexArray:
-    """The transmit filter that a spec gives."""
+def build_filter(keys: Filter, notes: list[str]) -> LowPass | ComplexArray:
+    """The transmit filter that a spec gives. Any notes on reading its file are added to `notes`."""
     keys.refuse_rivals()
     if keys.cutoff is not None:
         keys.refuse_idle(Source.model_fields, "for a filter with a cutoff")
         return LowPass(keys.cutoff, taps=keys.length)
     keys.refuse_idle({"length"}, "for a filter without a cutoff")
     with numbers_under(keys, "filter") as table:
+        notes += [f"filter: {note}" for note in table.notes]
         return table.vector("taps")

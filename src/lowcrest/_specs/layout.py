@@ -67,7 +67,7 @@ def build_layout(document: Document, *, trials: int | None = None) -> Layout:
     frame, oversampling = _frame(document, plan, standard, (keys.count or 1, plan.count))
     payload, is_random, batch = None, False, () if document.train is None else (document.train,)
     if document.data:
-        payload = read_payload(document.data, keys)
+        payload = read_payload(document.data, keys, notes)
         needed = frames_needed(frame, payload.facts)
         frame, batch = carrying(frame, payload.facts), (min(trials, needed),) if trials else batch
         require_size("The cells", math.prod(batch) * frame.roles.size, MAX_PULSE_SAMPLES, "Ask for fewer.")

@@ -45,7 +45,7 @@ def amended_link(link: Link, document: Document, sample_rate: float) -> Link:
     if document.data and "scramble" in document.data.model_fields_set:
         link = replace(link, scrambled=document.data.scramble)
     if document.filter:
-        link = replace(link, taps=filter_taps(build_filter(document.filter), link.sample_rate))
+        link = replace(link, taps=filter_taps(build_filter(document.filter, []), link.sample_rate))
     return replace(link, pri=document.pri or link.pri)
 
 

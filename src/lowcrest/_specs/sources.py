@@ -36,8 +36,11 @@ def numbers_under(source: Source, key: str) -> Iterator[Table]:
         raise InputError(f"{error} For this file, give the option as a key of {key}: --set {key}.KEY=VALUE.") from None
 
 
-def read_payload(keys: Data, symbols: Symbols) -> Payload:
-    """A file's bytes, if a code says how to map them; else a table of complex symbols, row by row."""
+def read_payload(keys: Data, symbols: Symbols, notes: list[str]) -> Payload:
+    """A file's bytes, if a code says how to map them; else a table of complex symbols, row by row.
+
+    Any notes on reading the table are added to `notes`.
+    """
     keys.refuse_rivals()
     if keys.file is None and keys.values is None:
         raise InputError("There is no payload to scramble or to read. Name its file, as in --data payload.bin.")
@@ -65,4 +68,5 @@ def read_payload(keys: Data, symbols: Symbols) -> Payload:
         is_there = keys.file and keys.file.is_file()
         hint = " To send the file's bytes, name their constellation, as in --code 16qam." * bool(is_there)
         raise InputError(f"{error}{hint}") from None
+    notes += table.notes
     return Payload.of_symbols(values)

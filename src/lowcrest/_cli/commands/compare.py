@@ -1,6 +1,7 @@
 """lowcrest compare"""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -59,6 +60,8 @@ def command(
             save_figure(comparison_figure(results, spec.description), draft)
 
     notes = [*spec.notes, *(f"{name}: {row.refusal}" for name, row in rows.items() if row.refusal)]
+    if solving.solver and replace(solving, solver=None, seed=None) == flags.Solving():
+        notes.append("--solver only says whose settings are given, and none is. Every solver is run.")
     noted = SOLVERS if as_json else [spec.solver.name]  # The table shows what the others' notes would repeat.
     notes += [f"{name}: {note}" for name, result in results.items() if name in noted for note in result.notes]
     if as_json:

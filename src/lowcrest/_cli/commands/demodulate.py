@@ -10,7 +10,7 @@ import typer
 
 from lowcrest._cli import flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.options import Count, Force, FormatOptions, Json, Start, grouped, text
+from lowcrest._cli.options import Carrier, Count, Force, FormatOptions, Json, Start, grouped, text
 
 if TYPE_CHECKING:
     from lowcrest._captures.reception import Reception
@@ -34,6 +34,7 @@ def command(
     ] = None,
     size: Annotated[int | None, typer.Option("--bytes", metavar="N", help="The payload's length.")] = None,
     scale: Annotated[float | None, text("X", "The file's values over the design's.  [default: estimated]")] = None,
+    frequency: Carrier = None,
     start: Start = None,
     count: Count = None,
     layout: flags.Layout,
@@ -53,6 +54,7 @@ def command(
     from lowcrest._errors import InputError
     from lowcrest._files.recordings.registry import open_recording
     from lowcrest._files.recordings.sigmf import pair_paths
+    from lowcrest._files.source import idle_note
     from lowcrest._specs.links import spec_link
 
     check_writable(*filter(None, [output]), overwrite=force)
@@ -60,7 +62,7 @@ def command(
         base, design = replace(base, spec=None), base.spec
     place: dict[str, Any] = {"sample_rate": layout.sample_rate, "start": start, "count": count, **vars(reading)}
     with ExitStack() as files:
-        recording = files.enter_context(open_recording(file, needs_rate=False, **place))
+        recording = files.enter_context(open_recording(file, needs_rate=False, frequency=frequency, **place))
         sources = [*recording.files, *([design, *pair_paths(design)] if design else [])]
         if output and output.resolve() in {part.resolve() for part in sources}:
             raise InputError(f"{output} is part of the recording itself. Choose another name.")
@@ -84,6 +86,11 @@ def command(
         with _writer(output, is_bytes=bool(link.code), force=force) as write, progress("Demodulating") as report:
             found = demodulate(recording, link, write, design=stored if design else None, scale=scale, progress=report)
     notes = [*recording.notes, *found.notes]
+    if not found.is_filtered:
+        given = {"filter": filtering.filter, "low_pass": filtering.low_pass}
+        notes += filter(None, [idle_note("the samples read better without the filter", **given)])
+    if not found.is_spaced:
+        notes += filter(None, [idle_note("no second frame was found at that interval", pri=filtering.pri)])
     if as_json:
         print_json(_figures(found, link) | {"notes": notes, "files": [output] if output else []})
     else:

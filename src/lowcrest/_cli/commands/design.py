@@ -58,6 +58,9 @@ def command(
 
     if show_example:
         print(example_path(show_example).read_text(encoding="utf-8"), end="")
+        groups = base, cells, transmitter, solving, reading
+        if output or plot or description or bound or as_json or any(group != type(group)() for group in groups):
+            print_notes(["--show-example prints the spec as it is shipped. The other options have no effect."])
         return
     spec, stream = build_stream(flags.document(base, cells, transmitter, solving, reading, description=description))
     receiver = one_of("receiver", receiver, RECEIVERS)
@@ -72,6 +75,9 @@ def command(
         check_figure_path(plot)
     if bound and stream:
         raise lc.InputError(f"--bound takes one frame, and the payload fills {stream.frames:,}. Drop it, or send less.")
+    if transmitter.converter is not None and isinstance(spec.solver, lc.ClipFilter):
+        idle = "--converter has no effect on clip-filter: only min-pmepr designs for the converter's peak."
+        spec = replace(spec, notes=(*spec.notes, idle))
     print_notes(spec.notes)
 
     def results(report: "Progress") -> Iterator["Result"]:

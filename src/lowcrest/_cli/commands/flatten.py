@@ -85,7 +85,7 @@ def command(
     from lowcrest._flatten.output import Output
     from lowcrest._flatten.plan import Job
     from lowcrest._flatten.stream import Stream
-    from lowcrest._specs.assembly import build_solver
+    from lowcrest._specs.assembly import build_solver, unreserved_notes
     from lowcrest._specs.foreign import foreign_frame
 
     idle = (signal.reserved or "").strip().lower() == "idle"
@@ -106,6 +106,7 @@ def command(
         )
         rate = rate or job.sample_rate * bool(document.frame or document.carrier_spacing or document.bandwidth)
         kept, notes = None, intake.notes
+        notes += [] if idle or frame.reserved_mask.any() else unreserved_notes(document)
         if output and not to_pipe:
             kept = Output(path=user_path(output), coding=intake.coding, source=recording, sample_rate=rate)
             check_writable(*kept.files, overwrite=force)

@@ -27,9 +27,14 @@ def command(
 
     It chooses among the frame's data carriers, so give a value for each. Those listed as --informative are kept.
     """
+    from lowcrest._files.source import idle_note
     from lowcrest._studies.checked_partition import checked_partition
 
-    document = flags.document(base, cells, solving, reading)
+    document = flags.document(base, cells, solving, reading, prints_carriers=True)
+    idle = [idle_note("the search chooses --count carriers afresh", reserved=cells.reserved if count else None)]
+    if not document.sample_rate:
+        in_hertz = {"bandwidth": cells.bandwidth, "carrier_spacing": None if document.frame else cells.carrier_spacing}
+        idle.append(idle_note("the peaks are the same at any spacing", **in_hertz))
     with progress("Searching") as report:
         found = checked_partition(
             document, count, trials=trials, effort=search_effort, threads=threads, progress=report
@@ -50,4 +55,4 @@ def command(
             ],
             title=document.description,
         )
-    print_notes(found.notes)
+    print_notes([*filter(None, idle), *found.notes])

@@ -109,7 +109,8 @@ def command(
     amplifier, notes = chosen_amplifier(sending.amplifier, sending.smoothness, linear=True)
     receiver = one_of("receiver", processing.receiver, RECEIVERS)
     receiver = "mismatched" if processing.taps and receiver == "matched" else receiver
-    sent = sent_in(file, pulse, baseband=baseband, **vars(reading))
+    stated = None if sending.carrier_frequency is None else hertz(sending.carrier_frequency)
+    sent = sent_in(file, pulse, baseband=baseband, frequency=stated, **vars(reading))
     carrier = hertz(sending.carrier_frequency or sent.frequency or "10GHz")
     if propagation_speed and not (sending.carrier_frequency or sent.frequency):
         raise InputError("With a speed of propagation, give the carrier too, as in --frequency 19kHz.")
@@ -141,6 +142,8 @@ def command(
             save_figure(range_doppler_figure(found, title), draft)
 
     notes += [*sent.notes, *found.notes]
+    if found.pulses == 1 and receiver != "division" and processing.doppler_window != "none":
+        notes.append("--doppler-window has no effect: one pulse has no Doppler axis. Send more, with --pri.")
     if as_json:
         print_json(_as_json(found) | {"notes": notes, "files": [plot] if plot else []})
     else:

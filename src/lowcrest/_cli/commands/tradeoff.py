@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from lowcrest._cli import flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
@@ -36,7 +36,7 @@ def command(
     reach. SNRs and the data's power are gains at equal peak power, over the same frame without reservation.
     """
     from lowcrest._atomic import check_writable, writing
-    from lowcrest._files.source import one_of
+    from lowcrest._files.source import idle_note, one_of
     from lowcrest._files.units import evm, fraction, level_db
     from lowcrest._model.scoring.card import ROWS
     from lowcrest._reports.tables import write_csv
@@ -48,7 +48,7 @@ def command(
     tried = None if values is None else [number(word) for word in values.split(",")]
     # The level is what varies, so where the sidelobes begin may be given without one.
     lacks_level = against == "sidelobes" and transmitter.sidelobe_beyond and not transmitter.sidelobe_level
-    more = {"sidelobe_level": "-20"} if lacks_level else {}
+    more: dict[str, Any] = {"sidelobe_level": "-20"} if lacks_level else {}
     if against == "evm" and not cells.evm:
         more["evm"] = "10%"  # With a budget, no cell need be reserved. Each value takes its place.
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading, **more))
@@ -70,7 +70,14 @@ def command(
         if csv:
             write_csv(drafts[-1], found.columns)
 
-    notes = [*spec.notes, *found.notes]
+    varied = {
+        "share": {"reserved_share": cells.reserved_share},
+        "evm": {"evm": cells.evm},
+        "sidelobes": {"sidelobe_level": transmitter.sidelobe_level},
+        "division-loss": {"division_loss": transmitter.division_loss},
+    }
+    idle = idle_note("each of the values takes its place", **varied.get(against, {}))
+    notes = [*spec.notes, *filter(None, [idle]), *found.notes]
     if as_json:
         print_json({"against": against, "points": [p.figures for p in found.points], "notes": notes, "files": files})
     else:

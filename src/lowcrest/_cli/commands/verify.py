@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.options import Count, Force, Json, SampleOptions, Start, grouped, text
+from lowcrest._cli.options import Carrier, Count, Force, Json, SampleOptions, Start, grouped, text
 
 if TYPE_CHECKING:
     from lowcrest._captures.verification import Verification
@@ -25,6 +25,7 @@ _FIGURES = (
 class Played:
     heading = "How it was exported"
 
+    frequency: Carrier = None
     played_rate: Annotated[str | None, text("HZ", "The --sample-rate that export was given.")] = None
     pri: Annotated[str | None, text("TIME", "The interval of a train's pulses.  [default: as designed]")] = None
     loop: Annotated[
@@ -78,6 +79,7 @@ def command(
             design,
             played_rate=None if played.played_rate is None else hertz(played.played_rate),
             pri=None if played.pri is None else seconds(played.pri),
+            frequency=played.frequency,
             loop=played.loop,
             apply_filter=played.apply_filter,
             band=band and (hertz(band[0]), hertz(band[1])),

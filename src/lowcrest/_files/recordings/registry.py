@@ -11,9 +11,9 @@ from lowcrest._files.recordings import archives, arrays, channels, iqtar, matlab
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.recordings.selection import selected
-from lowcrest._files.source import FilePath, UnsettledError, about, decode, first_bytes, option, user_path
+from lowcrest._files.source import FilePath, UnsettledError, about, decode, first_bytes, idle_note, option, user_path
 from lowcrest._files.tables.arrays import is_npy
-from lowcrest._files.tables.load import SPREADSHEET, TableOptions, idle_note
+from lowcrest._files.tables.load import SPREADSHEET, TableOptions
 from lowcrest._files.tables.matlab import is_mat
 from lowcrest._files.units import hertz
 
@@ -146,8 +146,9 @@ def _read(request: Request) -> Recording:
 def _noting_idle(recording: Recording, request: Request) -> Recording:
     """Every reader of a binary file heeds --columns, and that of MAT files --variable too."""
     heeded = ("columns", "variable") if recording.format.startswith("MAT") else ("columns",)
+    idle = {name: value for name, value in request.table.items() if name not in heeded}
     is_overruled = bool(request.datatype) and not recording.format.startswith(("raw", "SigMF"))
     return recording.noting(
-        idle_note(request.table, heeded, f"the file is {recording.format}"),
+        idle_note(f"the file is {recording.format}", **idle),
         f"--datatype has no effect: the file says that it is {recording.format}." * is_overruled,
     )

@@ -1,6 +1,5 @@
 """The numbers in any file that holds a table."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
@@ -14,6 +13,7 @@ from lowcrest._files.source import (
     decode,
     existing,
     first_bytes,
+    idle_note,
     legacy_note,
     option,
     read_bytes,
@@ -49,27 +49,19 @@ def load_table(
     """`role` says what the numbers are wanted as."""
     file = existing(path)
     head = first_bytes(file)
-    given = TableOptions(variable=variable, decimal=decimal, skip_rows=skip_rows, skip_columns=skip_columns)
+    for_text = {"decimal": decimal, "skip_rows": skip_rows, "skip_columns": skip_columns}
     if is_npy(head):
         with file.open("rb") as opened:
-            table, idle = array_table(npy_array(opened)), idle_note(given, (), "the file is .npy")
+            table, idle = array_table(npy_array(opened)), idle_note("the file is .npy", variable=variable, **for_text)
     elif is_mat(head, file):
         with mat_variables(file, head) as variables:
             table = array_table(variables[sole_array(variables, variable, role)])
-        idle = idle_note(given, ["variable"], "the file is MAT")
+        idle = idle_note("the file is MAT", **for_text)
     else:
         _require_text(head, role)
         table = _text_table(file, decimal, skip_rows, skip_columns)
-        idle = idle_note(given, ["decimal", "skip_rows", "skip_columns"], "the file is text")
+        idle = idle_note("the file is text", variable=variable)
     return replace(table, notes=(*table.notes, idle) if idle else table.notes).stating(columns)
-
-
-def idle_note(options: TableOptions, heeded: Collection[str], reason: str) -> str:
-    """A note on the options that were given and are not `heeded`; empty if there are none."""
-    idle = [
-        f"--{name.replace('_', '-')}" for name, value in options.items() if value is not None and name not in heeded
-    ]
-    return f"{' and '.join(idle)} {'have' if idle[1:] else 'has'} no effect: {reason}." if idle else ""
 
 
 def _require_text(head: bytes, role: str) -> None:
