@@ -108,3 +108,13 @@ def test_dvbt2_takes_a_guard_that_its_pilot_pattern_allows(tmp_path, recwarn, ke
             assert lc.load_spec(spec).problem.prefix == prefix
     else:
         assert (lc.load_spec(spec).problem.prefix, len(recwarn)) == (prefix, 0)
+
+
+@pytest.mark.parametrize("pri", [None, 4e-6])
+def test_verify_takes_a_neighbours_ramp_for_no_error(tmp_path, pri):
+    frame = lc.Frame.standard("802.11a", window=4, reserved=[3])
+    result = lc.design(frame.problem(lc.random_symbols("4qam", frame.capacity), oversampling=4), lc.TRCVE())
+    lc.export(result, tmp_path / "burst.npy", count=4, pri=pri)
+    found = lc.verify(np.pad(np.load(tmp_path / "burst.npy"), 99), result, sample_rate=80e6, pri=pri)
+    assert found.evm < 1e-4
+    np.testing.assert_allclose(found.delays * 80e6, 99 + 320 * np.arange(4), atol=1e-3)

@@ -39,13 +39,21 @@ class Reference:
         size: The samples that are compared: by default, all whole ones.
         lost: The share of its energy that lies outside the receiver's band.
         period: If it is a train, its own samples from one pulse to the next.
+        shared: Its own samples at each end on which a neighbouring frame's ramp may lie.
     """
 
     def __init__(
-        self, samples: ComplexArray, ratio: float, *, loop: bool, size: int | None = None, period: int | None = None
+        self,
+        samples: ComplexArray,
+        ratio: float,
+        *,
+        loop: bool,
+        size: int | None = None,
+        period: int | None = None,
+        shared: int = 0,
     ) -> None:
         self.samples, self.ratio, self.loop, self.period = samples, ratio, loop, period
-        self.length = samples.size * ratio
+        self.length, self.shared = samples.size * ratio, shared
         self.size = size or max(1, math.floor(self.length + 1e-6))
         points = samples.size if loop else scipy.fft.next_fast_len(2 * samples.size + math.ceil(4 * MARGIN / ratio))
         highest = min(points // 2, math.floor(points * ratio / 2))
@@ -57,7 +65,7 @@ class Reference:
         self._sum = ToneSum(range(-highest, highest + 1), points * ratio, self.size + 2 * MARGIN)
 
     def at_ratio(self, ratio: float, size: int | None = None) -> "Reference":
-        return Reference(self.samples, ratio, loop=self.loop, size=size, period=self.period)
+        return Reference(self.samples, ratio, loop=self.loop, size=size, period=self.period, shared=self.shared)
 
     @property
     def interval(self) -> float | None:
@@ -80,6 +88,12 @@ class Reference:
         silent = maximum_filter1d(~maximum_filter1d(self.samples != 0, _GAP + 1), _GAP + 1)
         on: BoolArray = ~silent[(np.arange(self.size) / self.ratio).astype(int)]
         return on
+
+    @cached_property
+    def own(self) -> BoolArray:
+        """Those that are `on` and not `shared`, so that a capture must have them as they are."""
+        places = np.arange(self.size) / self.ratio
+        return self.on & (places >= self.shared) & (places < self.samples.size - self.shared)
 
     @cached_property
     def width(self) -> float:
@@ -147,7 +161,7 @@ def occurrences(
 
 def fit(read: Read, reference: Reference, start: int, frequency: float, *, real: bool, clock: bool = False) -> Repeat:
     """The least-squares delay, frequency and gain near a match, by Gauss-Newton steps. With `clock`, that too."""
-    inside = MARGIN + np.flatnonzero(reference.on)
+    inside = MARGIN + np.flatnonzero(reference.own)
     times, fraction, stretched = np.arange(-MARGIN, reference.size + MARGIN), 0.0, reference
     samples, middle = read(start - MARGIN, start + reference.size + MARGIN), times[inside].mean()
     lever = (times[inside] - middle) / reference.size

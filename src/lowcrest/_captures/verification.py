@@ -112,7 +112,8 @@ class Tally:
 
     def add(self, repeat: Repeat) -> None:
         pair = np.stack([repeat.received, repeat.ideal])
-        received, ideal = on = pair[:, MARGIN:-MARGIN] * self.reference.on
+        on = np.where(self.reference.own, pair[:, MARGIN:-MARGIN], repeat.ideal[MARGIN:-MARGIN]) * self.reference.on
+        received, ideal = on
         if not self.rows:
             self.first = pair[:, MARGIN:-MARGIN]
         # A loop runs on where the capture stops, and the cut would ring.

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -124,10 +125,11 @@ def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[
         notes.append(f"Only the design's first {with_prefix(size / pulses.rate, 's')} is compared.")
     if size * min(ratio, 1) < 4:
         raise InputError("The design lasts under 4 samples, so it cannot be aligned. Check both sample rates.")
-    samples = layout.read(0, size)
+    samples = (replace(layout, endless=False) if layout.overhang else layout).read(0, size)
     if not 1e-30 < (peak := abs(samples).max()) < 1e38:
         raise InputError(f"The design's peak is {peak:g}, which cannot be compared. Check the file, or scale it.")
-    reference = Reference(samples if loop else np.trim_zeros(samples, "b"), ratio, loop=loop, period=layout.period)
+    samples, shared = samples if loop else np.trim_zeros(samples, "b"), min(layout.overhang, size // 3)
+    reference = Reference(samples, ratio, loop=loop, period=layout.period, shared=shared)
     if reference.lost > 0.5:
         raise InputError(f"At {with_prefix(rate, 'S/s')} the capture cannot hold the design's band. Check both rates.")
     if reference.lost > 1e-3:
