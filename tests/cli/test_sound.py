@@ -47,8 +47,10 @@ def test_verify_and_analyze_see_the_design_behind_the_carrier(cli):
     verified = cli("verify", "heard.wav", "modem", "--frequency", "1500Hz", "--json").json
     assert (verified["delays"][0] * 48_000, verified["frequency_offsets"][0]) == pytest.approx((4000, 0), abs=0.1)
     assert verified["evm"] < 0.02
-    surveyed = cli("analyze", "heard.wav", "--frequency", "1500Hz", "--json").json
-    assert surveyed["frequency"] == 1500
+    surveyed = cli("analyze", "heard.wav", "--frequency", "1500Hz", "--band", -900, 900, "--json").json
+    plain = cli("analyze", "heard.wav", "--json").json
+    assert (surveyed["frequency"], surveyed["crest_factor"]) == (1500, pytest.approx(plain["crest_factor"]))
+    assert surveyed["out_of_band_db"] < -20
     assert surveyed["pmepr_db"] == pytest.approx(cli("analyze", "modem", "--json").json["played_pmepr_db"], abs=0.3)
 
 

@@ -126,7 +126,7 @@ def analyze(
         band: (low, high) in hertz, for the power out of band. The default is the edges of a design's carriers.
         beyond: The delay in seconds at which sidelobes begin. The default is a design's own, or the first minimum.
         train, pri: The receiver adds the pulses coherently; and their interval, if not the recording's.
-        frequency: The radar's carrier in hertz, to show a train's Dopplers as speeds.
+        frequency: The carrier in hertz. It is removed from a real signal, and shows a train's Dopplers as speeds.
         propagation_speed: In metres a second, for the resolution and those speeds: about 343 in air, 1500 in water.
         amplifier, backoff_db: As in `amplify`. The default is `Rapp(smoothness=2)`.
         drive, evm, adjacent_db, mask: For a design, also run `drive` with these limits. Any limit implies it.
@@ -150,7 +150,13 @@ def analyze(
         measuring = stage(progress, 0, 0.9)
         survey = Survey(
             capture=measure_capture(
-                recording, gating=gate, pulse=pulse, baseband=baseband, loop=loop, progress=measuring
+                recording,
+                gating=gate,
+                pulse=pulse,
+                baseband=baseband,
+                frequency=frequency,
+                loop=loop,
+                progress=measuring,
             ),
             amplifier=Rapp(smoothness=2) if amplifier is None else amplifier,
             backoff_db=finite_number("The back-off", backoff_db),

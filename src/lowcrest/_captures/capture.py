@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from lowcrest._captures.ontime import OnTime, on_time
 from lowcrest._captures.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
 from lowcrest._captures.stream import Overview, trace
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
+from lowcrest._files.recordings.carrier import holds_carrier, without_carrier
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._model.problem import Problem, transmitter
 from lowcrest._progress import stage
@@ -52,6 +53,7 @@ class Capture:
     Attributes:
         recording: Real only if its envelope is that of the analytic signal.
         was_real: Whether the file's samples are real.
+        carrier: In hertz, if one was given that the real recording holds, and else 0. Envelopes come without it.
         sent: The power of each pulse after its transmitter, if the recording holds a design.
         chosen_from: If the user picked this one pulse: the recording that holds it, its pulses, and the number.
     """
@@ -61,6 +63,7 @@ class Capture:
     levels: OnTime
     sent: SentPowers | None
     was_real: bool
+    carrier: float
     chosen_from: tuple[Recording, FoundPulses, int] | None
     loop: bool
     _overviews: dict[Span, Overview] = field(default_factory=dict, repr=False)
@@ -134,7 +137,10 @@ class Capture:
             number = span.start // pulse_starts(recording).step
             return separate_pulses(recording, number, number + 1).ravel()
         samples = recording.read(span.start, span.stop - span.start)
-        return analytic(samples.real, loop=self.loop) if recording.is_real else samples
+        if not recording.is_real:
+            return samples
+        cycles = self.carrier and self.carrier / recording.sample_rate
+        return without_carrier(analytic(samples.real, loop=self.loop), recording.offset + span.start, cycles)
 
     @cached_property
     def views(self) -> tuple[Span, ...]:
@@ -245,15 +251,25 @@ class Capture:
 
 
 def measure_capture(
-    recording: Recording, *, gating: str, pulse: int | None, baseband: bool | None, loop: bool, progress: Progress
+    recording: Recording,
+    *,
+    gating: str,
+    pulse: int | None,
+    baseband: bool | None,
+    frequency: float | None,
+    loop: bool,
+    progress: Progress,
 ) -> Capture:
     """Find and measure the pulses, or only the one numbered `pulse`.
 
     Args:
         baseband: Whether real samples are the complex envelope itself. None decides by their values.
+        frequency: The carrier. The recording stays real, since its crest factor and its clipping are measured too.
     """
     was_real, scanning = recording.is_real, stage(progress, 0, 0.5)
     recording = interpreted(recording, baseband)
+    carrier = frequency if frequency and holds_carrier(recording, frequency) else 0
+    recording = replace(recording, frequency=carrier or recording.frequency)
     chosen_from = None
     if pulse is not None:
         chosen_from = recording, find_pulses(recording, gating=gating, progress=scanning), pulse
@@ -273,6 +289,7 @@ def measure_capture(
         levels=levels,
         sent=_sent(recording, problem, stage(progress, 0.55, 1)) if problem else None,
         was_real=was_real,
+        carrier=carrier,
         chosen_from=chosen_from,
         loop=loop,
     )

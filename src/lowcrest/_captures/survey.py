@@ -308,6 +308,8 @@ class Survey:
             return {"crest_factor": None, "crest_factor_db": None}
         levels, signal = self.capture.levels, self.samples.real.astype(np.complex128)
         if self.capture.recording.is_real:
+            start, stop = self.capture.span
+            signal = self.capture.recording.read(start, stop - start) if self.capture.carrier else signal
             squared = max(self._steady_peak(signal), levels.real_peak) ** 2 / levels.real_power
         else:  # Chips have no peak between their samples.
             squared = levels.pmepr if is_code(signal) else self._over_mean(self._steady_peak(signal))

@@ -34,9 +34,8 @@ def survey_notes(survey: Survey) -> Iterator[str]:
             )
     if survey.pri and survey.train_pulses is None:
         yield "--pri has no effect: it is the interval of a train. For a capture, add --train."
-    if survey.frequency and survey.train_sidelobes is None:
-        found = " A real signal's envelope is found without it." * capture.was_real
-        yield f"--frequency has no effect: it only turns a train's Dopplers into speeds.{found}"
+    if survey.frequency and survey.train_sidelobes is None and not capture.carrier:
+        yield "--frequency has no effect: the samples hold no such carrier, and there is no train to give speeds for."
     if not problem:
         yield from _shape_notes(survey)
     low, high = survey.nominal_band or occupied_band(survey.spectrum)

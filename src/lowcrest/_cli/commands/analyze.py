@@ -36,7 +36,7 @@ class Radar:
     ] = None
     train: Annotated[bool, Option("--train", help="The receiver adds the pulses coherently.")] = False
     pri: Annotated[str | None, text("TIME", "A train's repetition interval.  [default: the recording's]")] = None
-    frequency: Annotated[str | None, text("HZ", "The carrier, to show a train's Dopplers as speeds.")] = None
+    frequency: Annotated[str | None, text("HZ", "The carrier: of a real signal, and for a train's speeds.")] = None
     propagation_speed: Propagation = None
 
 

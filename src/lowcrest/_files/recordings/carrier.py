@@ -8,7 +8,7 @@ import scipy.fft
 from lowcrest._errors import InputError, finite_number
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.units import with_prefix
-from lowcrest._types import BoolArray, RealArray
+from lowcrest._types import BoolArray, ComplexArray, RealArray
 
 _CYCLES = 64
 _SHORTEST_REACH, _LONGEST_REACH = 2**11, 2**18
@@ -20,6 +20,11 @@ _SILENT_CYCLES = 8
 def holds_carrier(recording: Recording, frequency: float) -> bool:
     """Whether the samples are real, and fast enough for this carrier."""
     return recording.is_real and frequency < recording.sample_rate / 2
+
+
+def without_carrier(analytic: ComplexArray, first: int, cycles: float) -> ComplexArray:
+    """An analytic signal from the file's sample `first` on, moved down by `cycles` a sample."""
+    return np.asarray(analytic * np.exp(-2j * np.pi * (np.arange(first, first + analytic.size) * cycles % 1)))
 
 
 def mixed_down(recording: Recording, frequency: float) -> Recording:
@@ -53,8 +58,7 @@ def mixed_down(recording: Recording, frequency: float) -> Recording:
         size = scipy.fft.next_fast_len(wide.size, real=True)
         turned = scipy.fft.irfft(scipy.fft.rfft(wide, size) * scipy.fft.rfft(taps, size), size)[2 * reach : wide.size]
         turned[_in_silence(wide, min(int(_SILENT_CYCLES * period), reach))[reach:-reach]] = 0
-        cycles = np.arange(start, start + count) * (frequency / rate) % 1
-        envelope = (wide[reach:-reach] + 1j * turned) * np.exp(-2j * np.pi * cycles)
+        envelope = without_carrier(wide[reach:-reach] + 1j * turned, start, frequency / rate)
         return np.asarray(envelope.view(np.float64).reshape(-1, 2))
 
     return replace(
