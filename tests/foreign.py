@@ -32,7 +32,8 @@ def qam(count, size, carriers, *, levels=2, seed=0):
 
 def played_db(samples, mean=None):
     """The PMEPR after an ideal converter, by zero-padding one long spectrum."""
-    padded = np.pad(np.asarray(samples, complex), 4096)
+    samples = np.asarray(samples, complex)
+    padded = np.pad(samples, 4096)
     spectrum, half = np.fft.fft(padded), padded.size // 2
     fine = np.fft.ifft(np.r_[spectrum[:half], np.zeros(15 * padded.size), spectrum[half:]]) * 16
     return 10 * np.log10(np.max(abs(fine) ** 2) / (mean or np.mean(abs(samples) ** 2)))

@@ -16,9 +16,8 @@ _USUAL_LENGTHS = sorted(factor * 2**exponent for factor in (2, 3) for exponent i
 _CANDIDATES = 3
 """Peaks of the autocorrelation that are tried as a symbol's length."""
 
-_COMPARED = 2**18
-
-_JITTER = 2
+_MOST_SYMBOLS, _FEWEST_SAMPLES = 60, 2**15
+"""How much is looked at for each length."""
 
 _FEWEST = 4
 """Prefixes that must agree before the frame's own are called wrong. Fewer may be short gaps between bursts."""
@@ -35,25 +34,31 @@ class Found:
     """Symbols of `length` samples that follow one another, with these `prefixes`.
 
     Attributes:
+        jitter: The most by which a prefix may have been mismeasured. A ramp's soft end makes it more.
+        cover: The part of the samples that they take up, silence apart.
         offset: The frequency offset, in carrier spacings.
         noise: The mismatch in the prefixes, once that offset is taken out.
     """
 
     length: int
     prefixes: list[int]
+    jitter: int
+    cover: float
     offset: float
     noise: float
 
     @property
     def usual(self) -> int:
-        """A ramp's soft end makes each prefix uncertain by a sample or two, which cancels in their mean."""
+        """The commonest prefix. The errors of neighbours cancel in their mean."""
         middle = statistics.median_low(self.prefixes or [0])
-        return round(statistics.fmean([each for each in self.prefixes if abs(each - middle) <= _JITTER] or [0]))
+        return round(statistics.fmean([each for each in self.prefixes if abs(each - middle) <= self.jitter] or [0]))
 
     @property
     def pattern(self) -> list[int]:
         """The prefixes from one long one up to the next."""
-        places = np.flatnonzero([self.usual + _JITTER + 1 < each <= 3 * self.usual for each in self.prefixes])
+        excess = np.array(self.prefixes) - self.usual
+        is_real = np.convolve(excess, [1, 1, 1])[1:-1] > self.jitter  # What one gains by error, its neighbour loses.
+        places = np.flatnonzero(is_real & (excess > self.jitter) & (excess <= 2 * self.usual))
         if not places.size or 1 in np.diff(places):  # Far longer ones, and runs of them, are a packet's training.
             return [self.usual]
         # With one long prefix in sight, the period is the least of NR's that leaves room for the others.
@@ -64,10 +69,10 @@ class Found:
 
 def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
     """Why samples in which no symbol was found have none, if they hold OFDM at all; else nothing."""
-    values = unit_scale(samples.astype(np.complex128))
+    values = unit_scale(samples[: samples.size - int(np.argmin(silent(samples)[::-1]))].astype(np.complex128))
     peaks = _correlation_peaks(values)
-    found = max((_symbols_of(values, length) for length in sorted(peaks)), key=_cover, default=None)
-    if found is None or _cover(found) < _LEAST_COVER * np.count_nonzero(~silent(samples)):
+    found = max((_symbols_of(values, length) for length in sorted(peaks)), key=lambda each: each.cover, default=None)
+    if found is None or found.cover < _LEAST_COVER:
         clear = [length for length, height in peaks.items() if height > _SIGNIFICANT]
         length = timing.length if timing.length in clear else next(iter(clear), 0)
         return _from_the_air(_symbols_of(values, length), timing, is_noisy=True) if length else ""
@@ -80,18 +85,16 @@ def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
 def wrong_prefix(samples: Samples, timing: Timing, oversampling: int, matched: int) -> str:
     """A refusal if symbols of the right length go on beyond the `matched` ones, with prefixes that the frame lacks."""
     found = _symbols_of(unit_scale(samples.astype(np.complex128)), timing.length)
-    alike = sum(abs(each - found.usual) <= _JITTER for each in found.prefixes)
+    alike = sum(abs(each - found.usual) <= found.jitter for each in found.prefixes)
     if len(found.prefixes) < matched or alike < _FEWEST or _fits(found, timing):
         return ""
     return _other_frame(found, timing, oversampling)
 
 
-def _cover(found: Found) -> int:
-    return sum(found.prefixes) + found.length * len(found.prefixes)
-
-
 def _fits(found: Found, timing: Timing) -> bool:
-    return found.usual in timing.prefixes and min(abs(found.pattern[0] - each) for each in timing.prefixes) <= _JITTER
+    return (
+        found.usual in timing.prefixes and min(abs(found.pattern[0] - each) for each in timing.prefixes) <= found.jitter
+    )
 
 
 def _correlation_peaks(samples: ComplexArray) -> dict[int, float]:
@@ -105,9 +108,9 @@ def _correlation_peaks(samples: ComplexArray) -> dict[int, float]:
     outline = _smoothed(density, density.size // 128 | 1)
     correlation = abs(scipy.fft.ifft(density / (outline + 0.01 * outline.max() + 1e-300))[: samples.size // 2])
     # A short prefix hardly shows in the correlation, so the usual lengths are also tried for exact copies.
-    part = samples[~silent(samples)][-_COMPARED:]
+    part = samples[~silent(samples)][-4 * _FEWEST_SAMPLES :]
     strengths = power(part)
-    usual = [lag for lag in _USUAL_LENGTHS if lag < correlation.size]
+    usual = [lag for lag in _USUAL_LENGTHS if 2 * lag < part.size] or [_SHORTEST_SYMBOL]
     copies = [np.count_nonzero(power(part[lag:] - part[:-lag]) < 1e-5 * strengths[lag:]) for lag in usual]
     usual = [usual[np.argmax(copies)], usual[np.argmax(correlation[usual])]]
     lags, rest = [], correlation.copy()
@@ -119,6 +122,7 @@ def _correlation_peaks(samples: ComplexArray) -> dict[int, float]:
 
 def _symbols_of(samples: ComplexArray, length: int) -> Found:
     """The symbols of this length, with no frequency offset or with the one at which the samples repeat best."""
+    samples = samples[-max(_MOST_SYMBOLS * length, _FEWEST_SAMPLES) :]
     early, late, span = samples[:-length], samples[length:], max(length // 32, 8)
     products, level = late * early.conj(), np.maximum(_smoothed(power(early) + power(late), span), 1e-12)
     is_live, coherence = ~silent(early) & (level > 1e-12), abs(_smoothed(products, span)) / level
@@ -128,22 +132,25 @@ def _symbols_of(samples: ComplexArray, length: int) -> Found:
 
     rough = float(np.angle(products[coherence >= np.quantile(coherence, 0.98)].sum()))
     is_copy = max((mismatch(turn, 3) < ROUGH_MATCH for turn in (0, rough)), key=np.count_nonzero)
-    if len(prefixes := _prefixes(is_copy, length)) > 1:
+    prefixes, jitter = _prefixes(is_copy, length)
+    cover = (sum(prefixes) + length * len(prefixes)) / max(np.count_nonzero(is_live), 1)
+    if len(prefixes) > 1:
         turn = float(np.angle(products[is_copy].sum()))
-        return Found(length, prefixes, turn / (2 * np.pi), float(np.median(mismatch(turn, 3)[is_copy])))
+        noise = np.median(mismatch(turn, 3)[is_copy])
+        return Found(length, prefixes, jitter, cover, turn / (2 * np.pi), float(noise))
     noise = np.quantile(mismatch(rough, span)[is_live], 0.02) if is_live.any() else 1
-    return Found(length, prefixes, rough / (2 * np.pi), float(noise))
+    return Found(length, prefixes, jitter, cover, rough / (2 * np.pi), float(noise))
 
 
-def _prefixes(is_copy: BoolArray, length: int) -> list[int]:
-    """They are measured from the end of one copy to the end of the next, which a window does not change."""
+def _prefixes(is_copy: BoolArray, length: int) -> tuple[list[int], int]:
+    """With their jitter. Each is measured from the end of one copy to the end of the next, whatever the window."""
     firsts, stops = runs(is_copy)
     is_long = stops - firsts >= max(length // 512, 3)
     prefixes, copies = np.diff(stops[is_long]) - length, (stops - firsts)[is_long][1:]
     is_prefix = (copies <= prefixes + 2) & (3 * (copies + 2) >= prefixes)
-    if is_prefix.any():  # A short gap between bursts looks like a long prefix, but for its short copy.
-        is_prefix &= prefixes - copies <= np.median((prefixes - copies)[is_prefix]) + 1
-    return list(prefixes[is_prefix].tolist())
+    # Smoothing takes two samples from each copy, and a ramp more. A gap between bursts takes more than the others lose.
+    lost = np.median((prefixes - copies)[is_prefix]) if is_prefix.any() else 0
+    return prefixes[is_prefix & (prefixes - copies <= lost + 1)].tolist(), 1 if lost <= 2 else 3
 
 
 def _smoothed(values: ComplexArray | RealArray, span: int) -> RealArray:
