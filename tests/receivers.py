@@ -2,7 +2,8 @@
 
 import numpy as np
 from scipy.linalg import convolution_matrix
-from scipy.signal import resample
+from scipy.ndimage import maximum_filter
+from scipy.signal import fftconvolve, resample
 
 import lowcrest as lc
 
@@ -17,6 +18,48 @@ def train_problem(pulses, carriers, level_db, beyond, seed, **options):
     limits = lc.Limits(reserved_share=0.85, sidelobes=lc.SidelobeLimit(level_db, beyond / bandwidth))
     cells = lc.random_symbols("qpsk", data.shape, seed=seed)
     return lc.Problem(cells, ~data, oversampling=4, limits=limits, train=True, **options)
+
+
+def filtered_problem(pulses, carriers, level_db, seed, *, doppler=0, loss_db=1.0, filter_length=5, **options):
+    """The same pulses as a batch, or with `pulses` of None alone, under a limit from 3.2/B after a receive filter."""
+    like, spacing = train_problem(pulses or 1, carriers, level_db, 3.2, seed), options.get("carrier_spacing", 1.0)
+    filtered = {"doppler": doppler, "loss_db": loss_db, "filter_length": filter_length}
+    limits = lc.Limits(
+        reserved_share=0.85, sidelobes=lc.SidelobeLimit(level_db, 3.2 / (carriers * spacing), **filtered)
+    )
+    which = slice(None) if pulses else 0
+    return lc.Problem(like.symbols[which], like.reserved[which], limits=limits, **{"oversampling": 4} | options)
+
+
+def moving_targets(bandwidth, seed):
+    """A target at rest, and one 45 dB weaker that is 4/B to 40/B away on either side, at up to 75 m/s."""
+    generator = np.random.default_rng(seed)
+    cells, speed = generator.uniform(4, 40) * generator.choice([-1, 1]), generator.uniform(-75, 75)
+    near = generator.uniform(1000, 1010)
+    return [(near, 0, 60), (near + cells * LIGHT / (2 * bandwidth), speed, 15)]
+
+
+def plain_receiver_finds(pulses, taps, rate, targets, seed, pri=50e-6, carrier=10e9):
+    """Whether a receiver that shares no code with lowcrest finds the last target, and nothing but the targets.
+
+    It convolves, takes a tapered FFT across the pulses, and lists the peaks 17 dB or more over the median.
+    """
+    generator, size = np.random.default_rng(seed), 2048
+    pulses, times = pulses / abs(pulses).max(), np.arange(size) / rate + pri * np.arange(len(pulses))[:, None]
+    echoes = generator.normal(size=(len(pulses), 2 * size)).view(complex) / np.sqrt(2)
+    for distance, speed, snr_db in targets:
+        delayed = np.fft.fft(pulses, size) * np.exp(-4j * np.pi * np.fft.fftfreq(size, 1 / rate) * distance / LIGHT)
+        turn = np.exp(4j * np.pi * speed * carrier / LIGHT * times)
+        echoes += np.fft.ifft(delayed) * turn * np.sqrt(10 ** (snr_db / 10) / pulses.shape[1])
+    delay = (pulses.shape[1] + taps.shape[1]) // 2 - 1
+    profiles = np.array([fftconvolve(echo, h)[delay : delay + 1024] for echo, h in zip(echoes, taps, strict=True)])
+    levels = abs(np.fft.fft(profiles * np.hamming(len(pulses))[:, None], 4 * len(pulses), 0)) ** 2
+    is_peak = (levels == maximum_filter(levels, (3, 7), mode="wrap")) & (levels > 50 * np.median(levels))
+    rows, columns = np.nonzero(is_peak)
+    offsets = np.subtract.outer(columns, [2 * rate * target[0] / LIGHT for target in targets])
+    speeds = np.fft.fftfreq(len(levels), pri)[rows] * LIGHT / (2 * carrier)
+    is_found = (abs(offsets[:, -1]) < 4) & (abs(speeds - targets[-1][1]) < 10)
+    return bool(is_found.any() and (abs(offsets).min(1) < 13).all())
 
 
 def weak_neighbour(result, cells, seed):

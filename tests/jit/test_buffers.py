@@ -89,3 +89,12 @@ def test_every_strategy_on_bare_symbols_does(shape, amplitude, effort, fraction)
 @pytest.mark.parametrize("shape", [(3, 2, 7), (1, 37), (3, 53)])
 def test_the_papers_solvers_do(solver, shape):
     assert_same_under_guards(lc.Problem(noise(shape), range(0, shape[-1], 3), oversampling=5), solver)
+
+
+@pytest.mark.parametrize(
+    ("shape", "doppler", "options"),
+    [((1, 5), 0, {"oversampling": 7}), ((3, 7), 0.02, {"oversampling": 5, "prefix": 1}), ((1, 13), 0, {"loop": True})],
+)
+def test_the_estimate_after_a_receive_filter_stays_within_its_buffers(shape, doppler, options):
+    limits = lc.Limits(sidelobes=lc.SidelobeLimit(-12, 0.45, doppler=doppler, loss_db=1))
+    assert_same_under_guards(lc.Problem(noise(shape), [0, 3], limits=limits, **options), lc.MinPMEPR(effort=0.02))

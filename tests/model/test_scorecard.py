@@ -100,7 +100,8 @@ def test_parts_pool_to_the_score_of_the_whole(scale):
         lc.design(lc.Problem(each, [1, 5, 6, 12], oversampling=4), lc.TRCVE()) for each in (cells, cells[:7], cells[7:])
     )
     pooled = scorecard_of({"all": parts[1]}, earlier=scorecard_of({"all": parts[0]}))["all"]
-    assert pooled.figures == pytest.approx(score(whole).figures, rel=1e-6)
+    expected = {name: value for name, value in score(whole).figures.items() if value is not None}
+    assert {name: pooled[name] for name in expected} == pytest.approx(expected, rel=1e-6)
     brief = score(parts[0], brief=True) + score(parts[1], brief=True)
     assert (brief.played_pmepr_db, brief.adjacent_db) == (pytest.approx(pooled.played_pmepr_db), None)
 

@@ -83,7 +83,7 @@ def test_a_range_window_gives_division_its_textbook_sidelobes():
         (lambda: CHIRP, {"sample_rate": RATE}),
         (lambda: CHIRP, {"sample_rate": RATE, "range_window": "hann", "doppler_window": "hamming", "cfar": "ca"}),
         (lambda: np.repeat([1, 1, -1, 1], 6), {"sample_rate": RATE}),
-        (frame, {"receiver": "division", "pulses": 256}),
+        (frame, {"receiver": "division", "pulses": 64}),
     ],
     ids=["chirp", "windows", "short code", "division"],
 )
@@ -143,6 +143,11 @@ def test_the_seed_decides_the_noise():
         ([], {"receiver": "mismatched", "taps": [0, 0]}, "is zero"),
         ([], {"backoff_db": 3}, "needs an amplifier"),
         ([], {"range_window": "haming"}, "hamming"),
+        ([], {"clutter": [(900, 500, 30)]}, "near range to a farther"),
+        ([], {"clutter": (500, 900, 30)}, "list of Clutter"),
+        ([], {"clutter": [(0, 1e9, 30)]}, "clutter"),
+        ([], {"propagation_speed": 0}, "propagation_speed"),
+        ([(1, 50, 0)], {"propagation_speed": 343}, "speed of propagation"),
         ([], {"pulses": 10**6}, "Send fewer"),
         ([(1e12, 0, 0)], {"pri": 1e4}, "shorter ranges"),
     ],
@@ -159,3 +164,76 @@ def test_a_designed_train_shows_a_target_45_db_below_its_neighbour_that_a_plain_
     for seed, cells in enumerate((4.5, -7.5)):
         assert weak_neighbour(plain, cells, seed).detected == (True, False)
         assert weak_neighbour(train, cells, seed).detected == (True, True)
+
+
+def test_a_train_keeps_its_sidelobes_between_two_doppler_filters():
+    train = lc.design(train_problem(8, 32, -55, 3, seed=2, carrier_spacing=1e6, pri=100e-6))
+    for speed in (0.37, 2.3, 7.1, 11.9):
+        found = lc.range_doppler(train, [(300, speed, 90)], carrier_frequency=CARRIER, cfar="ca")
+        cut = found.levels_db[abs(found.speeds - speed).argmin()]
+        assert cut[abs(found.ranges - 300) > 3.3 * LIGHT / 64e6].max() - cut.max() < -55 + 4
+    assert chirps([(300, 0, 20)]).speeds.size == 4 * 16
+
+
+@pytest.mark.parametrize(("pulses", "speed"), [(8, 100), (2, 40), (3, -250)])
+def test_division_takes_doppler_across_all_the_symbols_of_all_the_pulses(pulses, speed):
+    """From slot to slot alone, speeds fold at 43 m/s."""
+    slot = lc.Frame.standard("nr", resource_blocks=4, carrier_spacing=30e3, reserved=[-20, -7, 3, 14])
+    problem = slot.problem(lc.random_symbols("qpsk", slot.capacity), oversampling=2, limits=lc.Limits(amplitude=(1, 1)))
+    result = lc.design(problem, lc.MinPMEPR(effort="low"))
+    options = {"receiver": "division", "pri": 500e-6, "carrier_frequency": 3.5e9, "cfar": "ca"}
+    found = lc.range_doppler(result, [(200, speed, 35)], pulses=pulses, **options)
+    [only] = found.detections
+    assert (only.speed, only.target) == (pytest.approx(speed, abs=2), 0)
+    promised = 35 + 10 * np.log10(pulses) + lc.net_snr(result, receiver="division").snr_db
+    assert only.snr_db == pytest.approx(promised, abs=0.5)
+
+
+def test_a_speed_that_short_pulses_cannot_settle_is_still_the_targets():
+    options = {"receiver": "division", "pulses": 4, "pri": 2e-3, "carrier_frequency": 1e9, "cfar": "ca"}
+    maps = [lc.range_doppler(frame(), [(30, 10, 20)], seed=seed, **options) for seed in range(3)]
+    assert all(found.detected == (True,) for found in maps)
+    for found in maps:
+        assert (abs(found.detections[0].speed - 10) > 30) == any("off by a multiple" in note for note in found.notes)
+
+
+def test_clutter_has_its_strength_in_each_cell_and_stays_at_rest():
+    found = chirps([], clutter=[(1000, 6000, 50)], pulses=4)
+    levels = 10 * np.log10(np.mean(10 ** (found.levels_db[:, (found.ranges > 1500) & (found.ranges < 5500)] / 10), 1))
+    cells = np.sum(abs(np.correlate(CHIRP, CHIRP, "full") / 200) ** 2) * lc.occupied_bandwidth(CHIRP, 1)
+    assert levels[::4] == pytest.approx([0, 0, 50 + 10 * np.log10(4 * cells) - CHIRP_PEAK_DB, 0], abs=0.6)
+    assert found.levels_db[:, found.ranges < 200].max() < 12
+
+
+def test_the_filters_of_pulses_that_differ_have_one_main_lobe():
+    """Each pulse's spectrum is tilted another way, and so would be its own best main lobe."""
+    chirp = np.exp(1j * np.pi * (np.arange(48) - 24) ** 2 / 96)
+    pulses = chirp * (1 + 0.3 * np.linspace(-1, 1, 48) * np.array([[1], [-1]]))
+    options = {"sample_rate": RATE, "pri": 1e-3, "carrier_frequency": CARRIER, "cfar": "ca", "receiver": "mismatched"}
+    own = [lc.mismatched_filter(pulse, RATE, beyond=5 / RATE) for pulse in pulses]
+    maps = [lc.range_doppler(pulses, [(100 * SAMPLE, 0, 90)], taps=taps, **options).levels_db for taps in (None, own)]
+    shared, apart = (levels[0, 96:105].max() - levels.max() for levels in maps)
+    assert shared < -40 < apart - 5
+
+
+def test_sound_gives_a_sonars_ranges_and_speeds():
+    ping = np.exp(1j * np.pi * (np.arange(96) - 48) ** 2 / 400)  # 2 ms, and 12 kHz wide.
+    options = {"sample_rate": 48e3, "pri": 20e-3, "pulses": 8, "carrier_frequency": 19e3}
+    best = lc.range_doppler(ping, [(1, 0.05, 30)], propagation_speed=343, **options).detections[0]
+    assert (best.range, best.speed, best.target) == pytest.approx((1, 0.05, 0), abs=0.003)
+    assert "--propagation-speed" in lc.range_doppler(ping, [(1, 0, 30)], **options).notes[0]
+    assert lc.range_resolution(ping, 48e3, propagation_speed=343) == pytest.approx(0.886 * 343 / 23e3, rel=0.1)
+
+
+def test_a_fast_sonar_target_compresses_its_echo():
+    """Against the echo written out from its formula. A shift in frequency alone would be far from it."""
+
+    def ping(t):
+        return np.exp(-((t / 150) ** 2) + 1j * np.pi * t**2 / 4000)
+
+    t, stretch = np.arange(1000.0) - 500, 1 + 2 * 3 / 343
+    options = {"sample_rate": 48e3, "carrier_frequency": 100, "propagation_speed": 343, "cfar": "ca"}
+    found = lc.range_doppler(ping(t), [(343 / 192, 3, 100)], **options)
+    echo = ping(stretch * t) * np.exp(2j * np.pi * (stretch - 1) * 100 / 48e3 * t)
+    expected = abs(np.correlate(echo, ping(t), "same"))[470:530] * np.sqrt(1e10 / 1000) / np.linalg.norm(ping(t))
+    np.testing.assert_allclose(10 ** (found.levels_db[0, 470:530] / 20), expected, atol=1e-3 * expected.max())

@@ -112,6 +112,19 @@ def test_limits_are_those_of_the_exact_checks(shape, limits, options):
     assert number(probe.objective.state, "miss") * 10 / np.log(10) == pytest.approx(excess_db, abs=0.07)
 
 
+@pytest.mark.parametrize(
+    ("shape", "doppler", "options"),
+    [((2, 16), 0, {}), ((1, 37), 0.05, {"oversampling": 7, "prefix": 3}), ((2, 11), 0, {"loop": True})],
+)
+def test_the_estimate_after_a_receive_filter_has_its_gradient_and_is_near_the_exact_check(shape, doppler, options):
+    limit = lc.SidelobeLimit(-25, 3 / shape[1], doppler=doppler, loss_db=0.5)
+    probe = Probe(shape, 1, [-40], limits=lc.Limits(sidelobes=limit), **options)
+    probe.check_gradient()
+    probe(probe.point)
+    [check] = limit_checks(probe.problem, probe.cells)
+    assert number(probe.objective.state, "miss") * 10 / np.log(10) - 40 == pytest.approx(check.reached_db[0], abs=4)
+
+
 MASK = lc.Mask([5, 7, 7, 20], [-3, -10, -25, -35], resolution=0.9)
 
 
