@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 
@@ -28,6 +30,19 @@ def sketched(monkeypatch):
     monkeypatch.setattr(matplotlib.figure.Figure, "get_layout_engine", lambda _: None)
     monkeypatch.setattr(matplotlib.axis.Axis, "_update_ticks", lambda _: [])
     monkeypatch.setitem(matplotlib.rcParams, "savefig.dpi", 20)
+
+
+@pytest.fixture
+def wait_until():
+    """Poll a condition, and fail if it does not come true in time."""
+
+    def wait(condition, seconds=120):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, f"Still waiting after {seconds} s."
+            time.sleep(0.02)
+
+    return wait
 
 
 @pytest.fixture

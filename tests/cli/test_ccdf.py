@@ -2,7 +2,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
 from pathlib import Path
 
@@ -52,7 +51,7 @@ def saved_chunks(path):
         return database.execute("SELECT count(*) FROM chunks").fetchone()[0]
 
 
-def test_ctrl_c_and_kill_lose_nothing(cli):
+def test_ctrl_c_and_kill_lose_nothing(cli, wait_until):
     study = ["ccdf", "--solver", "tr-cve", "--iterations", "50", "--trials", "6000"]
     cli(*study, "-o", "whole.csv")
     checkpoint = Path("resumed.csv.checkpoint")
@@ -64,10 +63,12 @@ def test_ctrl_c_and_kill_lose_nothing(cli):
             text=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
         ) as process:
-            while process.poll() is None and saved_chunks(checkpoint) < before + 3:
-                time.sleep(0.02)
-            process.send_signal(stop)
-            said = process.communicate()[1]
+            try:
+                wait_until(lambda done=before: process.poll() is not None or saved_chunks(checkpoint) >= done + 3)
+                process.send_signal(stop)
+                said = process.communicate(timeout=60)[1]
+            finally:
+                process.kill()
         assert process.returncode == code, said
         assert ("Interrupted. Run the same command" if stop == signal.SIGINT else "Resuming from") in said
         assert "Traceback" not in said

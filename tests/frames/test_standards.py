@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 
@@ -58,17 +56,29 @@ def test_a_subframe_lasts_a_millisecond(name, options, size, prefixes):
     assert (len(data), data[0], 0 in data) == (2 * half, -half, name == "nr")
 
 
-@pytest.mark.parametrize("mode", ["1K", "2K", "4K", "8K", "16K", "32K"])
+# Each mode's active carriers, those added on each side when extended, P2 symbols and reserved carriers. Then the sum
+# and the sum of squares of the reserved carriers in a P2 symbol and in a data symbol, from GNU Radio's tables.
+DVBT2 = {
+    "1K": (853, 0, 16, 10, (2810, 1032286), (2614, 891272)),
+    "2K": (1705, 0, 8, 18, (16458, 18924660), (18274, 21107880)),
+    "4K": (3409, 0, 4, 36, (69616, 175894632), (65037, 145326995)),
+    "8K": (6817, 48, 2, 72, (251741, 1334014545), (270855, 1296890961)),
+    "16K": (13633, 144, 1, 144, (1017565, 11103530847), (1037689, 9771941461)),
+    "32K": (27265, 288, 1, 288, (4033683, 88441149549), (3673547, 66149708505)),
+}
+
+
+@pytest.mark.parametrize("mode", DVBT2)
 @pytest.mark.filterwarnings("ignore:DVB-T2 1K does not allow")
-def test_dvbt2_reserves_the_tabled_carriers(shared, mode):
-    table = json.loads((shared / "data" / "dvbt2_reserved_carriers.json").read_text())["modes"][mode]
-    for extra in {0, table["k_ext"]}:
-        p2 = table["n_p2_symbols"]
+def test_dvbt2_reserves_the_tabled_carriers(mode):
+    active, extension, p2, reserved, in_p2, in_data = DVBT2[mode]
+    for extra in {0, extension}:
         options = {"fft_size": mode, "pilot_pattern": "PP7", "extended": bool(extra), "first_symbol": p2 - 1}
-        frame, half = lc.Frame.standard("dvb-t2", symbol_count=3, **options), table["active_carriers"] // 2 + extra
-        assert frame.capacity == 3 * (2 * half + 1 - table["n_reserved"])
-        assert carriers(frame, 3) == [k + extra - half for k in table["p2"]]
-        assert carriers(frame, 3, 2) == [k + 24 * ((p2 + 1 + extra // 24) % 4) - half for k in table["tr"]]
+        frame, half = lc.Frame.standard("dvb-t2", symbol_count=3, **options), active // 2 + extra
+        assert frame.capacity == 3 * (2 * half + 1 - reserved)
+        for symbol, shift, sums in ((0, extra, in_p2), (2, 24 * ((p2 + 1 + extra // 24) % 4), in_data)):
+            numbers = [k + half - shift for k in carriers(frame, 3, symbol)]
+            assert (sum(numbers), sum(k * k for k in numbers)) == sums
 
 
 def test_dvbt2_caps_its_reserved_cells_at_10_db():

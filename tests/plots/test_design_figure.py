@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._plots.design import design_figure
 
 QUICK = lc.MinPMEPR(effort="low")
 
@@ -16,7 +15,7 @@ def test_each_column_has_its_envelope_its_cells_and_its_spectrum_under_the_mask(
     mask = lc.Mask([9e6, 11e6, 20e6], [0, -20, -28], resolution=100e3)
     limits = lc.Limits(evm=0.1, reserved_share=0.1, mask=mask)
     result = lc.design(frame.problem(lc.random_symbols("qpsk", frame.capacity), oversampling=4, limits=limits), QUICK)
-    figure = design_figure(result, "$x$")
+    figure = lc.plot(result, title="$x$")
     rows = np.reshape(figure.axes, (3, 3))
     assert [row[0].get_title("left") for row in rows] == ["Unreserved", "Clipped", "Designed"]
     assert [row[0].get_title("right") for row in rows[1:]] == [f"{n}% of the data rate, EVM 10.0%" for n in (100, 88)]
@@ -37,7 +36,7 @@ def test_each_column_has_its_envelope_its_cells_and_its_spectrum_under_the_mask(
 
 def test_a_loop_without_data_has_two_rows_and_spectral_lines():
     problem = lc.Problem(np.zeros((1, 8)), range(8), loop=True, carrier_spacing=1e3, limits=lc.Limits(amplitude=(1, 1)))
-    axes = design_figure(lc.design(problem, QUICK), "").axes
+    axes = lc.plot(lc.design(problem, QUICK)).axes
     frequencies, levels_db = axes[-1].lines[0].get_data()
     assert len(axes) == 6
     np.testing.assert_allclose(frequencies[abs(levels_db) < 1e-6], 1e3 * np.arange(-4, 4))

@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -34,16 +33,15 @@ def start(tmp_path):
     yield launch
     for process in processes:
         process.kill()
-        process.wait()
+        process.wait(60)
 
 
 @pytest.fixture
-def scheduler(start, tmp_path):
+def scheduler(start, tmp_path, wait_until):
     """The process and its address."""
     process, file = start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json"), tmp_path / "scheduler.json"
-    while not (file.exists() and file.read_text().endswith("}")):
-        assert process.poll() is None
-        time.sleep(0.05)
+    wait_until(lambda: process.poll() is not None or (file.exists() and file.read_text().endswith("}")))
+    assert process.poll() is None
     return process, json.loads(file.read_text())["address"]
 
 
@@ -67,7 +65,7 @@ def test_losing_a_worker_and_then_the_scheduler_changes_no_number(start, schedul
         return lambda fraction: fraction > 0.3 and victim.kill()
 
     remote = lc.pmepr_ccdf(scheduler=address, chunk_size=70, progress=killing(workers[0]), **STUDY)
-    assert (workers[0].wait(), workers[1].poll()) == (-signal.SIGKILL, None)
+    assert (workers[0].wait(60), workers[1].poll()) == (-signal.SIGKILL, None)
 
     with pytest.raises(lc.InputError, match=r"The cluster at .* failed"):
         lc.pmepr_ccdf(scheduler=address, chunk_size=70, checkpoint=tmp_path / "c", progress=killing(process), **STUDY)

@@ -1,7 +1,6 @@
 """Envelopes, cells and spectra of designs."""
 
 import math
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +17,7 @@ from lowcrest._limits.mask import Mask
 from lowcrest._model.problem import Problem, transmitted_grid, transmitter
 from lowcrest._model.result import Result, columns_of
 from lowcrest._model.transmission import Transmission
-from lowcrest._plots.style import colour, label_axis, new_figure, plain, thinned
+from lowcrest._plots.style import colour, label_axis, new_figure, thinned
 from lowcrest._signal.converter import MARGIN, upsample
 from lowcrest._signal.measures import decibels, power, unit_scale
 from lowcrest._types import ComplexArray, RealArray
@@ -35,7 +34,7 @@ _MOST_SAMPLES = 2**22
 """Of the converter's output. A longer pulse is drawn in coarser steps."""
 
 
-def design_figure(result: Result, description: str) -> Figure:
+def design_figure(result: Result) -> Figure:
     """A row for each column of the scorecard: its envelope at the amplifier, its cells and its spectrum.
 
     Of many pulses, the one with the design's highest peak is drawn.
@@ -73,11 +72,10 @@ def design_figure(result: Result, description: str) -> Figure:
     label_axis(density.xaxis, "Offset from the centre frequency", "Hz")
     density.locator_params(axis="x", nbins=4)
     figure.supylabel(_ENVELOPE, fontsize=10)
-    _title(figure, description)
     return figure
 
 
-def comparison_figure(results: Mapping[str, Result], description: str) -> Figure:
+def comparison_figure(results: Mapping[str, Result]) -> Figure:
     """The envelope of each result at the amplifier, a panel each, on common axes."""
     rows = math.ceil(len(results) / 2)
     figure, panels = new_figure(rows, 2, size=(9, 1 + 1.6 * rows), sharex=True, sharey=True)
@@ -91,9 +89,9 @@ def comparison_figure(results: Mapping[str, Result], description: str) -> Figure
     for axes in panels[: len(results)][-2:]:
         axes.tick_params(labelbottom=True)
         label_axis(axes.xaxis, "Time", "s")
+        axes.locator_params(axis="x", nbins=5)
     panels[0].set_ylim(bottom=0)
     figure.supylabel(_ENVELOPE, fontsize=10)
-    _title(figure, description)
     return figure
 
 
@@ -232,8 +230,3 @@ def _floor_db(problem: Problem, mask: Mask | None) -> float:
     limits = problem.limits
     ceilings = [*(notch.ceiling_db for notch in limits.notches), *(mask.levels_db if mask else ())]
     return min([-30, limits.adjacent_db or 0, *ceilings]) - 20
-
-
-def _title(figure: Figure, description: str) -> None:
-    if description.strip():
-        figure.suptitle(plain(textwrap.shorten(description, 100, placeholder=" ...")), fontsize=11)

@@ -48,20 +48,19 @@ def plot(thing: object, *, title: str = "") -> Figure:
 def _figure(thing: object) -> Figure:
     match thing:
         case Result():
-            return design_figure(thing, "")
+            return design_figure(thing)
         case Analysis():
             return survey_figure(survey_of(thing))
         case Verification():
-            pairs = (thing.ideal, thing.received), (thing.design_spectrum, thing.spectrum)
-            return verify_figure(*pairs, thing.sample_rate, thing.band, "")
+            return verify_figure(thing)
         case Multisine():
             return multisine_figure(thing)
         case RangeDoppler():
-            return range_doppler_figure(thing, "")
+            return range_doppler_figure(thing)
         case Mismatch():
             return mismatch_figure(thing)
         case Tradeoff():
-            return tradeoff_figure(thing, "")
+            return tradeoff_figure(thing)
         case Ccdf():
             return ccdf_figure({"": {"PMEPR": thing}})
         case Mapping() if _holds(thing, Ccdf):
@@ -69,7 +68,7 @@ def _figure(thing: object) -> Figure:
         case Mapping() if _holds(thing, Contender):
             return _figure({name: row.result for name, row in thing.items() if row.result})
         case Mapping() if _holds(thing, Result):
-            return comparison_figure(thing, "")
+            return comparison_figure(thing)
     raise InputError(
         f"There is no plot of a {type(thing).__name__}. Give what design, analyze, verify, multisine, range_doppler, "
         "tradeoff, compare or pmepr_ccdf returned. For samples or a file, plot lc.analyze of them."

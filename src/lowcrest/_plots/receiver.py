@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lowcrest._plots.style import colour, label_axis, new_figure, plain, thinned
+from lowcrest._plots.style import colour, label_axis, new_figure, thinned
 from lowcrest._receiver.range_doppler import RangeDoppler
 from lowcrest._receiver.taps import Mismatch
 from lowcrest._signal.measures import decibels
@@ -16,7 +16,7 @@ _MOST_PIXELS = 400
 _MOST_MARKS = 200
 
 
-def range_doppler_figure(found: RangeDoppler, title: str) -> Figure:
+def range_doppler_figure(found: RangeDoppler) -> Figure:
     """The map, if Doppler was measured, over a cut in range."""
     if found.speeds.size > 1:
         figure, (above, cut) = new_figure(2, size=(8, 6.5), sharex=True, height_ratios=(3, 2))
@@ -24,7 +24,6 @@ def range_doppler_figure(found: RangeDoppler, title: str) -> Figure:
     else:
         figure, (cut,) = new_figure(size=(8, 4))
     draw_range_cut(cut, found)
-    figure.suptitle(plain(title), fontsize=11)
     return figure
 
 
@@ -91,7 +90,7 @@ def mismatch_figure(found: Mismatch) -> Figure:
     return figure
 
 
-def tradeoff_figure(found: Tradeoff, description: str) -> Figure:
+def tradeoff_figure(found: Tradeoff) -> Figure:
     """PMEPR and net SNR. A design that missed its limit is drawn where it ended, with a cross."""
     figure, (peaks, gains) = new_figure(1, 2, size=(9, 4), sharex=True)
     columns = found.columns
@@ -114,9 +113,8 @@ def tradeoff_figure(found: Tradeoff, description: str) -> Figure:
     gains.set(ylabel="Net SNR over no reservation (dB)")
     for axes in (peaks, gains):
         axes.set_xlabel(AXES[found.against].label)
+        axes.locator_params(axis="x", nbins=6)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
-    if description.strip():
-        figure.suptitle(plain(description[:100]), fontsize=11)
     return figure
 
 

@@ -44,7 +44,6 @@ def command(
     receiver = one_of("receiver", receiver, RECEIVERS)
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading))
     if plot:
-        from lowcrest._plots.design import comparison_figure
         from lowcrest._plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
@@ -57,7 +56,7 @@ def command(
     results = {name: row.result for name, row in rows.items() if row.result}
     if plot:
         with writing(plot, overwrite=force) as (draft,):
-            save_figure(comparison_figure(results, spec.description), draft)
+            save_figure(lc.plot(results, title=spec.description), draft)
 
     notes = [*spec.notes, *(f"{name}: {row.refusal}" for name, row in rows.items() if row.refusal)]
     if solving.solver and replace(solving, solver=None, seed=None) == flags.Solving():

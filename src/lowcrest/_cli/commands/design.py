@@ -69,7 +69,6 @@ def command(
     files = [*(recording or ()), *pictures]
     check_writable(*files, overwrite=force)
     if plot:
-        from lowcrest._plots.design import design_figure
         from lowcrest._plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
@@ -87,7 +86,7 @@ def command(
         else:
             yield summary.add(lc.design(spec.problem, spec.solver, seed=spec.seed, threads=threads, progress=report))
         for draft in drafts:  # Before the recording is final, so that a failure leaves nothing behind.
-            save_figure(design_figure(summary.shown, spec.description), draft)
+            save_figure(lc.plot(summary.shown, title=spec.description), draft)
 
     # The warning about a coarse grid is among the result's notes.
     quiet = warnings.catch_warnings(action="ignore", category=UserWarning)

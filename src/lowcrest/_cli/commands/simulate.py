@@ -88,6 +88,7 @@ def command(
 
     The echoes, in noise, go through the receiver, a Doppler transform and a CFAR detector.
     """
+    import lowcrest as lc
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
@@ -101,7 +102,6 @@ def command(
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")
     targets, stretches = [_target(words) for words in target or ()], [_clutter(words) for words in clutter or ()]
     if plot:
-        from lowcrest._plots.receiver import range_doppler_figure
         from lowcrest._plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
@@ -139,7 +139,7 @@ def command(
     title = f"{found.pulses} pulse{'s' * (found.pulses > 1)} at {with_prefix(carrier, 'Hz')}, {receiver} receiver"
     if plot:
         with writing(plot, overwrite=force) as (draft,):
-            save_figure(range_doppler_figure(found, title), draft)
+            save_figure(lc.plot(found, title=title), draft)
 
     notes += [*sent.notes, *found.notes]
     if found.pulses == 1 and receiver != "division" and processing.doppler_window != "none":

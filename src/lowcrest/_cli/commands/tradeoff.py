@@ -35,6 +35,7 @@ def command(
     Designs the pulse once for each value. A limit out of reach gets the best compromise, and a note on what is within
     reach. SNRs and the data's power are gains at equal peak power, over the same frame without reservation.
     """
+    import lowcrest as lc
     from lowcrest._atomic import check_writable, writing
     from lowcrest._files.source import idle_note, one_of
     from lowcrest._files.units import evm, fraction, level_db
@@ -55,7 +56,6 @@ def command(
     files = [path for path in (plot, csv) if path]
     check_writable(*files, overwrite=force)
     if plot:
-        from lowcrest._plots.receiver import tradeoff_figure
         from lowcrest._plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
@@ -66,7 +66,7 @@ def command(
         )
     with writing(*files, overwrite=force) as drafts:
         if plot:
-            save_figure(tradeoff_figure(found, spec.description), drafts[0])
+            save_figure(lc.plot(found, title=spec.description), drafts[0])
         if csv:
             write_csv(drafts[-1], found.columns)
 

@@ -69,7 +69,6 @@ def command(
 
     if plot:
         from lowcrest._plots.style import check_figure_path, save_figure
-        from lowcrest._plots.verify import verify_figure
 
         check_figure_path(plot)
         check_writable(plot, overwrite=force)
@@ -88,9 +87,8 @@ def command(
             **vars(reading),
         )
     if plot:
-        pairs = (found.ideal, found.received), (found.design_spectrum, found.spectrum)
         with writing(plot, overwrite=force) as (draft,):
-            save_figure(verify_figure(*pairs, found.sample_rate, found.band, capture.name), draft)
+            save_figure(lc.plot(found, title=capture.name), draft)
     if as_json:
         print_json({name: getattr(found, name) for name in _FIGURES})
     else:
