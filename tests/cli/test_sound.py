@@ -32,6 +32,11 @@ def test_a_payload_survives_a_mono_wav_file_and_a_delay(cli, rate, delay):
     assert (found["delay"] * rate, found["frequency_offset"]) == pytest.approx((delay, 0), abs=0.1)
 
 
+def test_frames_that_last_no_whole_number_of_samples_are_noted(cli):
+    heard(cli, 8000)
+    assert "1102.5 samples" in cli("export", "modem", "--sample-rate", 11_025, "-o", "odd.wav").err
+
+
 def test_a_receiver_without_the_design_needs_the_frame_the_start_and_a_pilot(cli):
     Path("payload.bin").write_bytes(PAYLOAD)
     frame = [*MODEM.split(), "--pilots", "4,20"]

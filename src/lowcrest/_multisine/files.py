@@ -38,7 +38,7 @@ def read_tones(path: FilePath, options: TableOptions, *, harmonics: bool) -> Ton
         place = counted if counted is not None and (harmonics or in_hertz is None) else in_hertz
         rows, width = table.values.shape
         if place is None and rows == 1 and not table.names:
-            return ToneTable(np.concatenate([_column(table, column) for column in range(width)]), notes=table.notes)
+            return ToneTable(np.concatenate([table.column(column) for column in range(width)]), notes=table.notes)
         if place is None and (width > 2 or (width, level) == (1, 0)):
             raise InputError(
                 "Cannot tell which column holds the tones. Head it frequency or harmonic, and that of the amplitudes "
@@ -50,7 +50,7 @@ def read_tones(path: FilePath, options: TableOptions, *, harmonics: bool) -> Ton
             level = 1 - place
         elif level is None:
             _refuse_unknown(table, {place, in_hertz, counted})
-        tones = _column(table, place) * (1 if are_harmonics else _hertz_unit(table, place))
+        tones = table.column(place) * (1 if are_harmonics else _hertz_unit(table, place))
         wanted = _wanted(table)
         amplitudes = None if level is None else _amplitudes(table, level)[wanted]
         return ToneTable(tones[wanted], amplitudes, are_harmonics, table.notes)
@@ -118,17 +118,8 @@ def _refuse_unknown(table: Table, known: set[int | None]) -> None:
             )
 
 
-def _column(table: Table, place: int) -> RealArray:
-    faulty = (~np.isfinite(table.values) | (table.values.imag != 0)) & (np.arange(table.values.shape[1]) == place)
-    if faulty.any():
-        raise InputError(
-            f"The entry at {table.place(faulty)} is blank, NaN, infinite or complex. Give it a real value."
-        )
-    return table.values[:, place].real
-
-
 def _amplitudes(table: Table, place: int) -> RealArray:
-    values, words = _column(table, place), _words(table.names[place] if table.names else "")
+    values, words = table.column(place), _words(table.names[place] if table.names else "")
     if words & _DECIBELS:
         with np.errstate(over="ignore"):
             return 10 ** (values / 20)
@@ -140,7 +131,7 @@ def _amplitudes(table: Table, place: int) -> RealArray:
 def _wanted(table: Table) -> BoolArray:
     """The rows that are not helpers, in a table of phases that we wrote."""
     helper = list(table.names).index("helper") if "helper" in table.names else None
-    return np.ones(len(table.values), dtype=bool) if helper is None else _column(table, helper) == 0
+    return np.ones(len(table.values), dtype=bool) if helper is None else table.column(helper) == 0
 
 
 def _hertz_unit(table: Table, place: int) -> float:

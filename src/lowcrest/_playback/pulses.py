@@ -187,7 +187,8 @@ def _of_design(
     # Frames that an earlier release recorded end to end are played so too, unless they are given an interval.
     overlaps = bool(recording.overlap if recording and count > 1 else frame_overlap(problem))
     overlaps |= pri is not None and problem.frame is not None
-    period = math.ceil(chain.nominal_size * rate / waveform.sample_rate - 1e-6)
+    period = math.ceil((exact := chain.nominal_size * rate / waveform.sample_rate) - 1e-6)
+    rounding = f"At this rate each frame lasts {exact:.6g} samples, so they start {period:,} apart, a little late."
     variables = {"symbols": waveform.symbols, "reserved": problem.reserved} if count == len(cells) else {}
     pulses = SentPulses(
         read=_in_groups(make, count, size),
@@ -200,7 +201,7 @@ def _of_design(
         pri=pri,
         design=result,
         variables=variables | {"carrier_spacing": waveform.carrier_spacing},
-        notes=tuple(_design_notes(result, rate, pri, apply_filter)),
+        notes=(*_design_notes(result, rate, pri, apply_filter), *[rounding] * (not apart and period - exact > 1e-6)),
     )
     return pulses if apart else replace(_joined(pulses, taps), members=count if has_members else 1)
 

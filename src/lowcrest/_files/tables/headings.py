@@ -11,7 +11,7 @@ _SPOILT_VALUE = re.compile(r"[(+.-]*\d.*|.*\d[.,]\d+|n/?a|null|none|#\S+[!?]|#n/
 _INDEX_NAMES = {"", "index", "idx", "row", "symbol", "bit", "sample", "tap", "no", "n", "m", "k", "#"}
 _REMARK_NAMES = {"name", "note", "notes", "comment", "comments", "remark", "remarks", "label", "description"}
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[]?([kmg]?hz|db[a-z]{0,2})[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?([kmg]?hz|db[a-z]{0,2}|[km]?w|m?v(rms)?|deg(rees)?|rad(ians)?)[)\]]?", re.IGNORECASE)
 _REAL_NAMES = {"re", "real", "i", "inphase"}
 _IMAGINARY_NAMES = {"im", "imag", "imaginary", "q", "quadrature"}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lowcrest._errors import InputError
 from lowcrest._files.source import UnsettledError, one_of, option
-from lowcrest._types import BoolArray, ComplexArray
+from lowcrest._types import BoolArray, ComplexArray, RealArray
 
 PAIRS_HINT = (
     f"If its columns are real and imaginary parts, say so with {option('columns', 'pairs')}, "
@@ -83,6 +83,15 @@ class Table:
                 * (what == "samples")
             )
         return self.finite().ravel()
+
+    def column(self, place: int) -> RealArray:
+        """One column, if its values are real and finite."""
+        faulty = (~np.isfinite(self.values) | (self.values.imag != 0)) & (np.arange(self.values.shape[1]) == place)
+        if faulty.any():
+            raise InputError(
+                f"The entry at {self.place(faulty)} is blank, NaN, infinite or complex. Give it a real value."
+            )
+        return self.values[:, place].real
 
     def finite(self) -> ComplexArray:
         """The `combined` values, if none is missing."""

@@ -129,7 +129,10 @@ def _without_units(rows: list[Row]) -> tuple[list[Row], dict[tuple[int, int], st
 
 
 def _with_unit(name: str, unit: str | None) -> str:
-    return name if unit is None else "level (dB)" if unit.lower().startswith("db") else "frequency (Hz)"
+    """A column's name, with the unit to which its entries are brought."""
+    if unit is None or unit.lower().startswith("db"):
+        return f"{name} (dB)" if unit else name
+    return re.sub("[kmg]?hz", "", name, flags=re.IGNORECASE) + " (Hz)"
 
 
 def _unit_size(units: dict[tuple[int, int], str], last: int, line: int, place: int) -> float:
