@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import scipy.signal
 from problems import random_problem
 
 import lowcrest as lc
@@ -40,3 +41,23 @@ def test_symbols_with_unlike_reservations_give_the_same_on_any_threads(shape, li
     alone = dataclasses.replace(problem, symbols=problem.symbols[1], reserved=reserved[1])
     together = lc.design(problem, threads=1).waveform.symbols
     np.testing.assert_array_equal(lc.design(alone, threads=3).waveform.symbols, together[1])
+
+
+@pytest.mark.parametrize("effort", ["low", 1])
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((16, 240), {}),
+        ((5, 96), {"prefix": 8, "converter": True}),
+        ((130, 24), {}),
+        ((4, 100), {"limits": lc.Limits(amplitude=(1, 1), division_loss_db=1)}),
+    ],
+)
+def test_a_pulse_with_no_data_does_not_repeat_its_symbols(shape, options, effort):
+    options = {"oversampling": 4, "limits": lc.Limits(amplitude=(1, 1)), **options}
+    result = lc.design(lc.Problem(np.zeros(shape), range(shape[1]), **options), lc.MinPMEPR(effort=effort))
+    y, prefix = result.waveform.samples, options.get("prefix", 0)
+    # Within half a symbol lies the main lobe's skirt, and a prefix is an echo of its own, a symbol away.
+    echoes = abs(scipy.signal.correlate(y, y))[y.size + (4 * shape[1] + 2 * prefix if prefix else 2 * shape[1]) :]
+    # Random phases leave an rms of at most 1 / sqrt(cells) at each lag, and a highest lag about three times that.
+    assert echoes.max() / np.vdot(y, y).real < 4 / np.sqrt(np.prod(shape))

@@ -3,12 +3,11 @@ import pytest
 
 import lowcrest as lc
 from lowcrest._search.descent.ends import Ends
-from lowcrest._search.strategies.halving import CROWDING
 
 
 def leading(values, count):
     column = np.array(values)[:, None]
-    return Ends(**dict.fromkeys(Ends._fields, column)).leaders(count, CROWDING)[0][:, 0]
+    return Ends(**dict.fromkeys(Ends._fields, column)).leaders(count)[:, 0]
 
 
 def test_copies_of_a_minimum_leave_room_for_the_next():

@@ -6,6 +6,8 @@ from lowcrest._errors import InputError, finite_number
 
 EFFORTS = {"low": 0.02, "normal": 1.0, "high": 8.0}
 MAX_EFFORT = 1000
+EXPLORING_EFFORT = 0.25
+"""Below this, one start is polished and no more."""
 
 _RISE = 6
 """Under a time limit, each attempt has this many times the effort of the one before."""

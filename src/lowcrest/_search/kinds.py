@@ -8,9 +8,6 @@ from lowcrest._batches.batch import Batch
 from lowcrest._search.units import Crowding, Units
 from lowcrest._types import BoolArray
 
-LONG = 2**15
-"""Samples from which a unit is long: it has so many like parts that it needs fewer gradients than a short one."""
-
 _SMALL_BUDGET = 0.15
 """Of the informative energy. Up to this, the free cells can lift only samples that are already near the peak."""
 
@@ -50,8 +47,8 @@ class Kind(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """It is the paper's problem: one pulse of bare symbols, under no limit but a share or an upper amplitude."""
-        return self.rows == 1 and not (self.is_rough or self.is_chained or self.is_limited or self.moves_data)
+        """It is the paper's problem: one pulse of bare symbols and fixed data, under only a share and amplitudes."""
+        return self.rows == 1 and not (self.is_chained or self.is_limited or self.moves_data)
 
 
 def small_budgets(batch: Batch) -> BoolArray:

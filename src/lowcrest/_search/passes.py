@@ -6,21 +6,15 @@ from typing import NamedTuple
 
 from lowcrest._search.kinds import Kind
 from lowcrest._search.steps.bare import quick_length
-from lowcrest._search.steps.synthesis import fft_size
 
 # Densities of grids, in samples to each carrier in use.
 
 USUAL = 4
-"""The paper's threshold. A user who asks for fewer means that very grid."""
-COARSE = 5
-"""Integrates the objective exactly when it is `BLUNT`."""
+"""The paper's threshold, and enough to explore on. A user who asks for fewer means that very grid."""
 MEDIUM = 8
 """Enough for all stages but the sharpest two."""
 FINE = 32
 """Leaves the peaks between the samples a few hundredths of a dB above those on them."""
-
-BLUNT = 2
-"""The sharpness at which starts are explored. A sharpness is k in the objective's power q = 2^k + 1."""
 
 EXPLORE_TOLERANCE, POLISH_TOLERANCE = 1e-2, 1e-3
 """A stage ends when eight steps gain less than its tolerance over 2^k."""
@@ -28,8 +22,11 @@ EXPLORE_TOLERANCE, POLISH_TOLERANCE = 1e-2, 1e-3
 _ROUNDING = 2e-7
 """The least tolerance: single precision blurs the objective by about this."""
 
-MEMORY = 5
-"""Steps that L-BFGS remembers, unless a strategy needs more."""
+_EXPLORE_GRADIENTS = 40
+"""For each start. A rough problem gets twice as many."""
+_HANDFUL = 12
+"""With so few free cells, exploring is sharp, since a blunt objective merges the lowest minimum with others."""
+_STARTS_PER_SURVIVOR = 6
 
 MAX_START_CELLS = 2**23
 """In all the starts of a unit, to bound the memory."""
@@ -48,11 +45,10 @@ class Stage(NamedTuple):
     """A run of L-BFGS on one fixed objective. The limits' multipliers move between stages."""
 
     sharpness: int
+    """k in the objective's power q = 2^k + 1."""
     gradients: int
     """The most to take."""
     tolerance: float
-    is_convex: bool = False
-    """It lowers the peak alone, and earns nothing by raising the mean."""
     if_missed: bool = False
     """It is skipped once the limits are met."""
 
@@ -62,7 +58,8 @@ class Pass(NamedTuple):
     descents: int
     """For each unit."""
     stages: tuple[Stage, ...]
-    memory: int = MEMORY
+    memory: int = 5
+    """Steps that L-BFGS remembers."""
     likelihood: float = 1.0
     """That it is needed. It only weighs progress."""
 
@@ -77,11 +74,9 @@ class Pass(NamedTuple):
         return self.likelihood * self.descents * self.gradients * (self.view.length * (1 + 2 * self.view.phases))
 
 
-def stages(
-    ladder: Sequence[int], gradients: float, tolerance: float = POLISH_TOLERANCE, *, convex: bool = False
-) -> tuple[Stage, ...]:
+def stages(ladder: Sequence[int], gradients: float, tolerance: float = POLISH_TOLERANCE) -> tuple[Stage, ...]:
     """A stage for each sharpness of the `ladder`."""
-    return tuple(Stage(k, math.ceil(gradients), max(tolerance / 2**k, _ROUNDING), convex) for k in ladder)
+    return tuple(Stage(k, math.ceil(gradients), max(tolerance / 2**k, _ROUNDING)) for k in ladder)
 
 
 def look(view: View) -> Pass:
@@ -94,11 +89,24 @@ def grid(kind: Kind, density: float) -> View:
     return View(quick_length(max(math.ceil(density * kind.span), kind.carriers), kind.crowding))
 
 
-def at_most(view: View, kind: Kind, density: float) -> View:
-    """The `grid` of that density, if it is quicker than `view`."""
-    return min(view, grid(kind, density), key=lambda each: fft_size(*kind.crowding, each.length).cost)
-
-
 def fitting(starts: int, kind: Kind) -> int:
     """As many of these starts as the memory allows, and at least one."""
     return max(min(starts, MAX_START_CELLS // (kind.rows * kind.symbols * kind.carriers)), 1)
+
+
+def exploring_objective(kind: Kind) -> tuple[int, int]:
+    """The sharpness at which to explore starts, and the density of samples that it needs."""
+    return (5, 4 * USUAL) if kind.rows * kind.symbols * kind.crowding.cells <= _HANDFUL else (2, USUAL)
+
+
+def exploring(kind: Kind) -> Pass:
+    """A short descent on bare symbols, which is enough to tell a good start from a bad one."""
+    sharpness, density = exploring_objective(kind)
+    # On a coarse grid, the peaks to lower are those on that very grid.
+    view = View(kind.length) if kind.length < USUAL * kind.span and not kind.is_continuous else grid(kind, density)
+    return Pass(view, 1, stages([sharpness], _EXPLORE_GRADIENTS * (1 + kind.is_rough), EXPLORE_TOLERANCE))
+
+
+def survivors(starts: int) -> int:
+    """How many of so many explored starts go on."""
+    return math.ceil(starts / _STARTS_PER_SURVIVOR)

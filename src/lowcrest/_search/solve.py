@@ -25,6 +25,7 @@ from lowcrest._search.steps.division import asks_equal_amplitudes, equalised
 from lowcrest._search.steps.synthesis import MAX_TABLE, fft_size
 from lowcrest._search.strategies.choice import strategy_for
 from lowcrest._search.strategies.mending import judged
+from lowcrest._search.strategies.slack import searched
 from lowcrest._search.sweeps import SweptStarts
 from lowcrest._search.units import PART_CELLS, PART_SAMPLES, Units
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
@@ -62,7 +63,7 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
         is_small = strategy.work * numbers.size * batch.shape[0] < _SOLO_WORK
         inner = dataclasses.replace(run, threads=1 if is_small else max(run.threads // len(parts), 1))
         descend = Descender(units, inner, done, part / strategy.work)
-        found = strategy.run(descend, starts)
+        found = searched(strategy, descend, starts, level)
         if level == effort and not run.stopped:  # It gets the answer that it would get with no time limit.
             outcome.timed_out[numbers] = False
         else:

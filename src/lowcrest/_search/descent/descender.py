@@ -12,16 +12,18 @@ from lowcrest._jit.buffers import aligned
 from lowcrest._jit.structs import Signal, Struct, address, invoke
 from lowcrest._search.descent.descents import Descents, Figures, Stages
 from lowcrest._search.descent.ends import Ends
-from lowcrest._search.descent.lbfgs import Memory, memory_for
+from lowcrest._search.descent.lbfgs import memory_for
 from lowcrest._search.descent.region import region_of
-from lowcrest._search.kinds import LONG
 from lowcrest._search.passes import Pass, Stage, View
 from lowcrest._search.steps.objective import Builder, Objective, objective
 from lowcrest._search.units import Units
 from lowcrest._types import BoolArray, IntArray, RealArray
 
-Hook: TypeAlias = Callable[[Objective, Memory], Struct]
-"""Makes one thread's copy of a step that runs on the cells before or after each descent."""
+_MUCH = 2**15
+"""Samples from which an objective is too large to keep once the search has moved to another view."""
+
+Hook: TypeAlias = Callable[[Objective], Struct]
+"""Makes one thread's copy of a step that runs on the cells where each descent ends."""
 
 
 @dataclass
@@ -37,7 +39,7 @@ class Descender:
     """(limits, units): the level that each limit is held to."""
     gradients: IntArray = field(init=False)
     """Taken so far, for each unit."""
-    _objectives: dict[View, dict[tuple[Builder, int], Objective]] = field(default_factory=dict)
+    _objectives: dict[View, dict[tuple[Builder, int], Objective]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.gradients = np.zeros(len(self.units), dtype=np.int64)
@@ -45,7 +47,7 @@ class Descender:
 
     def hold_to(self, held_db: RealArray) -> None:
         self.held_db = held_db
-        self._objectives.clear()
+        self._objectives = {}
 
     def __call__(
         self,
@@ -54,7 +56,6 @@ class Descender:
         wanted: BoolArray | bool = True,
         *,
         build: Builder = objective,
-        on_start: Hook | None = None,
         on_end: Hook | None = None,
         is_planned: bool = True,
         even_if_stopped: bool = False,
@@ -84,7 +85,7 @@ class Descender:
             settled=settled,
         )
         objectives = self._objectives.setdefault(plan.view, {})
-        if units.rows * units.batch.shape[0] * plan.view.length > LONG:  # Else they take little memory.
+        if units.rows * units.batch.shape[0] * plan.view.length > _MUCH:
             self._objectives = {plan.view: objectives}
 
         def descend(first: int) -> None:
@@ -93,7 +94,7 @@ class Descender:
             state = objectives[key].state
             region = region_of(units, state)
             memory = memory_for(state, region, plan.memory)
-            before, behind = (hook(objectives[key], memory) if hook else None for hook in (on_start, on_end))
+            closing = on_end(objectives[key]) if on_end else None
             descents = Descents(
                 memory=memory,
                 first=first,
@@ -106,8 +107,7 @@ class Descender:
                 energy=units.energy.sum(1),
                 price=region.price,
                 peak_only=units.setting.goal.peak_only,
-                on_start=address(before) if before else 0,
-                on_end=address(behind) if behind else 0,
+                on_end=address(closing) if closing else 0,
                 stop=run.stop,
                 done=self.done,
                 share=part / (score.size * plan.gradients),
@@ -126,6 +126,5 @@ def _compiled(stages: tuple[Stage, ...]) -> Stages:
         sharpness=np.array([stage.sharpness for stage in stages], dtype=np.int64),
         gradients=np.array([stage.gradients for stage in stages], dtype=np.int64),
         tolerance=np.array([stage.tolerance for stage in stages], dtype=np.float64),
-        is_convex=np.array([stage.is_convex for stage in stages], dtype=np.int64),
         if_missed=np.array([stage.if_missed for stage in stages], dtype=np.int64),
     )

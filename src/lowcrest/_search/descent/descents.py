@@ -27,7 +27,6 @@ class Stages(Struct):
     sharpness: IntArray
     gradients: IntArray
     tolerance: RealArray
-    is_convex: IntArray
     if_missed: IntArray
 
 
@@ -61,10 +60,9 @@ class Descents(Struct):
     price: RealArray
     """Where the region leaves the multiplier of the reserved cells' budget."""
     peak_only: bool
-    """Every stage is convex, and scores are of the peak."""
-    on_start: int
-    """The address of a step to run on each start, or 0; and the next, on each end."""
+    """The objective and the scores are of the peak alone."""
     on_end: int
+    """The address of a step to run on each end, or 0."""
     stop: IntArray
     """Return once stop[0] is set."""
     done: RealArray
@@ -79,10 +77,7 @@ def descend_all(d: Descents, state: State, _: int) -> None:
         for start in range(d.first, d.end):
             state.unit, state.start, state.is_done, own = unit, start, False, start * d.units + unit
             cells = after(d.cells, own * m.vectors * WIDE)
-            mix(state.cells, 1.0, cells, 0.0, cells, m.vectors)
-            if d.on_start and d.stop[0] == 0:
-                call(d.on_start, state, FORWARD)
-            mix(m.point, 1.0, state.cells, 0.0, cells, m.vectors)
+            mix(m.point, 1.0, cells, 0.0, cells, m.vectors)
             call(m.region, m.point, PROJECT)
             for stage in range(stages.count):
                 state.stage, taken, share = stage, 0, 0.0 if stages.if_missed[stage] else d.share
@@ -103,7 +98,7 @@ def _run_stage(d: Descents, state: State, own: int, share: float) -> int:
     sharpness, most, tolerance = d.stages.sharpness[stage], d.stages.gradients[stage], d.stages.tolerance[stage]
     if stage == 0 or state.sharpness != sharpness:  # Else only multipliers move, and the curvature stays.
         m.pairs = 0
-    state.sharpness, state.is_convex, state.is_fresh = sharpness, d.stages.is_convex[stage] | d.peak_only, True
+    state.sharpness, state.peak_only, state.is_fresh = sharpness, d.peak_only, True
     taken = steps = failures = 0
     value = mark = math.inf
     length, is_settled = 0.0, False

@@ -8,7 +8,7 @@ from lowcrest._jit.structs import Signal
 from lowcrest._types import BoolArray, RealArray
 
 _SAME_MINIMUM = 2e-4
-"""Ends whose objectives agree to this may be copies of one minimum."""
+"""Ends whose objectives agree to this may be copies of one minimum. Each ranks twice this behind the one before."""
 
 
 class Found(NamedTuple):
@@ -41,18 +41,21 @@ class Ends(NamedTuple):
         """One for each start."""
         return [Found(*each) for each in zip(self.score, self.pmepr, self.best, self.settled, strict=True)]
 
-    def leaders(self, count: int, crowding: float = 1e9) -> tuple[Signal, BoolArray]:
-        """The `count` ends with the lowest objective for each unit, and which of them lie in different minima.
+    def leaders(self, count: int, in_place_of_copies: Signal | None = None) -> Signal:
+        """For each unit, the `count` ends with the lowest objective. Likely copies of one minimum are spread out.
 
-        Each end that may be a copy of the one before ranks `crowding` behind it, so by default copies come last.
+        Any copy that is still among them gives way to the cells `in_place_of_copies`, if there are those.
         """
         unit, rank = np.arange(self.value.shape[1]), np.arange(len(self.cells))[:, None]
         order = np.argsort(self.value, axis=0, kind="stable")
         ranked = np.fmax(np.fmin(self.value[order, unit], 1e6), -1e6)
         minima = ranked // _SAME_MINIMUM
         copies = rank - np.maximum.accumulate(rank * (minima != np.roll(minima, 1, 0)))
-        ranks = np.argsort(ranked + crowding * copies, axis=0, kind="stable")[:count]
-        return self.cells[order[ranks, unit], unit], copies[ranks, unit] == 0
+        ranks = np.argsort(ranked + 2 * _SAME_MINIMUM * copies, axis=0, kind="stable")[:count]
+        chosen: Signal = self.cells[order[ranks, unit], unit]
+        if in_place_of_copies is None:
+            return chosen
+        return np.where(copies[ranks, unit, None, None] > 0, in_place_of_copies[: len(chosen)], chosen)
 
 
 def best_of(candidates: list[Found]) -> Found:

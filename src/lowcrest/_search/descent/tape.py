@@ -40,7 +40,7 @@ class State(Struct):
     """A step has found that the descent need go no further."""
     sharpness: int = 0
     """k in the peak's power q = 2^k + 1."""
-    is_convex: bool = False
+    peak_only: bool = False
     value: float = 0.0
     pmepr: float = 0.0
     mean: float = 1.0

@@ -79,7 +79,7 @@ def weigh_peaks(p: Peak, state: State, operation: int) -> None:
         for row in range(p.rows):
             samples, weights = after(p.samples, row * vectors * WIDE), after(p.weights, row * groups * _GROUP * WIDE)
             gain = 2.0 / (p.norm * p.means[row])
-            pull = 0.0 if state.is_convex else gain * p.sums[row] / p.nominal
+            pull = 0.0 if state.peak_only else gain * p.sums[row] / p.nominal
             gain /= p.pmepr
             for i in range(vectors):
                 weight = load_real(weights, i) * gain - (pull if i < counted else 0.0)
@@ -127,4 +127,4 @@ def weigh_peaks(p: Peak, state: State, operation: int) -> None:
         p.sums[row] = powers + total(part)
         norm += p.sums[row]
     p.pmepr, p.norm, state.pmepr, state.mean = pmepr, norm, pmepr, p.means[0]
-    state.value += math.log(pmepr * p.means[0] if state.is_convex else pmepr) + math.log(norm) / q
+    state.value += math.log(pmepr * p.means[0] if state.peak_only else pmepr) + math.log(norm) / q

@@ -37,13 +37,14 @@ from lowcrest._search.starts import Starts
 from lowcrest._search.steps.bare import bare_symbols, fixed_samples
 from lowcrest._search.steps.objective import Objective, blank_state, linked
 from lowcrest._search.steps.peak import peak_of
-from lowcrest._search.strategies.routes import is_sparse
 from lowcrest._search.strategies.strategy import Strategy
 from lowcrest._search.units import Units
 from lowcrest._types import IntArray, RealArray
 
 _EFFORT = 0.05
 """The highest at which it applies. It is faster than a descent on all samples, but ends a little higher."""
+_SHORTEST, _SPARSITY = 2**11, 128
+"""It needs a symbol of so many samples, and so many to each free cell."""
 _SAMPLES = 1.5
 """To each free cell: about as many as end up level with the peak."""
 _LOOKS, _SHARPNESS, _GRADIENTS = 3, 5, 12
@@ -55,8 +56,9 @@ _ESCAPE = 1.02
 class ActiveSet(Strategy):
     @staticmethod
     def applies(kind: Kind, effort: float) -> bool:
-        is_one_symbol = kind.is_plain and kind.symbols == 1 and not kind.is_continuous
-        return effort <= _EFFORT and is_one_symbol and is_sparse(kind) and kind.has_small_budget
+        is_one_symbol = kind.is_plain and kind.symbols == 1 and not (kind.is_continuous or kind.is_rough)
+        is_sparse = kind.length >= max(_SPARSITY * kind.crowding.cells, _SHORTEST)
+        return effort <= _EFFORT and is_one_symbol and is_sparse and kind.has_small_budget
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)

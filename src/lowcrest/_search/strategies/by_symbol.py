@@ -6,41 +6,25 @@ on all threads and within the cache, and further effort goes to the worst alone.
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from lowcrest._jit.structs import Signal
 from lowcrest._search.descent.descender import Descender
 from lowcrest._search.descent.ends import Found, best_of
-from lowcrest._search.effort import Affordable
+from lowcrest._search.effort import EXPLORING_EFFORT
 from lowcrest._search.kinds import Kind
-from lowcrest._search.passes import (
-    BLUNT,
-    COARSE,
-    EXPLORE_TOLERANCE,
-    MEDIUM,
-    Pass,
-    View,
-    at_most,
-    fitting,
-    grid,
-    look,
-    stages,
-)
-from lowcrest._search.starts import Starts
+from lowcrest._search.passes import EXPLORE_TOLERANCE, MEDIUM, Pass, exploring, fitting, grid, look, stages, survivors
+from lowcrest._search.starts import Starts, independent_starts
 from lowcrest._search.strategies.continuation import (
-    EXPLORE_GRADIENTS,
-    EXPLORING_EFFORT,
     LITTLE_GAIN,
     can_converge,
-    confirmed,
+    continuation,
     if_stopped,
-    is_convex,
     ladder_for,
     polished,
 )
-from lowcrest._search.strategies.routes import route_for
+from lowcrest._search.strategies.multistart import start_count
 from lowcrest._search.strategies.strategy import Strategy
 from lowcrest._search.units import PART_CELLS, Rest, Units
 from lowcrest._signal.measures import power
@@ -49,26 +33,8 @@ from lowcrest._sizes import blocks
 from lowcrest._types import ComplexArray, IntArray, RealArray
 
 _MANY_SYMBOLS = 128
-_RUNGS = 4
-"""Of successive halving over a rough pulse's symbols: each has the worse half of the last, and twice the starts."""
-_STARTS, _STARTS_PER_FINALIST = Affordable(2**17, 2, 16), 8
-_CHAINED_STARTS = 2
-"""Times as many starts before the transmitter, whose own passes cost as much as the rungs."""
-_RANKING_LADDER, _RANKING_GRADIENTS = (4, 6), 40
-"""Enough polish to rank the symbols."""
-_WORST_PART, _FEWEST_WORST, _WORST_GROWTH = 128, 8, 4
-"""One in so many symbols, but at least so many, are levelled first; and so many times more each time after."""
-_WORST_EFFORT = 0.4
-"""The least on those few."""
-
-
-class Rung(NamedTuple):
-    """A multi-start on single symbols."""
-
-    fraction: float
-    """Of the symbols: the worst so far."""
-    explore: Pass
-    polish: Pass
+_RANKING = stages((4, 6), 40, EXPLORE_TOLERANCE)
+"""Enough polish to rank a symbol's starts, and the symbols among each other."""
 
 
 class BySymbol(Strategy):
@@ -81,46 +47,33 @@ class BySymbol(Strategy):
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
-        whole, self._rungs, self._levelling = route_for(kind, effort).polish, _rungs(kind, effort), None
-        self.view = whole[-1].view
+        whole, explore = continuation(kind, effort), exploring(kind)
+        # The transmitter's passes cost as much again as these, so they leave room for twice the starts.
+        wanted = start_count(kind, effort, explore) * (1 + kind.is_chained) if kind.is_rough else round(2 * effort)
+        self._explore = explore._replace(descents=fitting(wanted, kind._replace(symbols=1)))
+        self._rank = Pass(
+            grid(kind, MEDIUM) if kind.is_rough else explore.view, survivors(self._explore.descents), _RANKING
+        )
+        self.view, self._levelling = whole[-1].view, None
         if kind.symbols >= _MANY_SYMBOLS and not kind.is_chained:
-            ladder, each = ladder_for(kind, max(effort, _WORST_EFFORT))
-            self._levelling = Pass(self.view, 1, stages(ladder[1:], each))
-        self._polish = [each._replace(descents=1, likelihood=0.1 if self._levelling else 1.0) for each in whole]
-        self.work = sum(rung.fraction * (rung.explore.work + rung.polish.work) for rung in self._rungs)
-        self.work += sum(each.work for each in self._polish)
+            # It works on so few of the symbols that a low effort need not shorten it.
+            self._levelling = Pass(self.view, 1, ladder_for(kind, max(effort, 1))[1:])
+        self._polish = [each._replace(likelihood=0.1 if self._levelling else 1.0) for each in whole]
+        self.work = sum(each.work for each in (self._explore, self._rank, *self._polish))
 
     def run(self, descend: Descender, starts: Starts) -> Found:
         """Design the symbols apart. Then polish the whole pulse, unless levelling its worst symbols has settled it."""
         others, levelled = [self.undesigned(descend)], np.zeros(len(descend.units), dtype=bool)
         cells = descend.units.zeros()
         for unit in range(len(descend.units)):
-            _design_apart(pulse := SplitPulse(descend, unit), self._rungs)
+            _design_apart(pulse := SplitPulse(descend, unit), self._explore, self._rank)
             if self._levelling and not descend.run.stopped:
                 levelled[unit] = _level_the_worst(pulse, self._levelling)
             cells[0, unit] = pulse.padded
         others += descend(look(self.view), cells, is_planned=False).answers()
         ends = polished(descend, self._polish, cells, ~levelled)
-        best = confirmed(others + if_stopped(descend, self.view, ends), ends.answers(), is_convex(descend, ends))
-        is_sharp = can_converge(self.kind, self._levelling or self._polish[-1])
-        return best._replace(converged=(levelled | best.converged) & is_sharp)
-
-
-def _rungs(kind: Kind, effort: float) -> list[Rung]:
-    coarse, medium = grid(kind, COARSE), grid(kind, MEDIUM)
-    if not kind.is_rough:
-        coarse = medium = at_most(View(kind.length), kind, COARSE)
-    wanted = _STARTS.at(kind.symbols * coarse.length) if kind.is_rough else _STARTS.least
-    wanted *= _CHAINED_STARTS if kind.is_rough and kind.is_chained else 1
-    patience = min(max(effort, EXPLORING_EFFORT), 1)
-    explore = stages([BLUNT], 2 * EXPLORE_GRADIENTS * patience, EXPLORE_TOLERANCE)
-    polish = stages(_RANKING_LADDER, _RANKING_GRADIENTS * patience, EXPLORE_TOLERANCE)
-    rungs = []
-    for number in range(_RUNGS if kind.is_rough else 1):
-        starts = fitting(max(round(effort * wanted), 1) << number, kind._replace(symbols=1))
-        finalists, fraction = max(starts // _STARTS_PER_FINALIST, 1), max(0.5**number, 1 / kind.symbols)
-        rungs.append(Rung(fraction, Pass(coarse, starts, explore), Pass(medium, finalists, polish)))
-    return rungs
+        best = best_of(others + if_stopped(descend, self.view, ends) + ends.answers())
+        return best._replace(converged=levelled & can_converge(self.kind, self._levelling or self._polish[-1]))
 
 
 @dataclass
@@ -191,35 +144,21 @@ class SplitPulse:
         return np.pad(self.cells, (0, self.descend.units.slots.shape[2] - self.cells.size)).astype(np.complex64)[None]
 
 
-def _design_apart(pulse: SplitPulse, rungs: list[Rung]) -> None:
-    """Give each symbol its even part of the budget. Each rung tries fresh starts on the worst symbols so far."""
-    batch = pulse.batch
-    counts, least = pulse.each_symbol(np.ones(pulse.slots.size)), pulse.each_symbol(batch.floor[pulse.slots])
-    free, peaks, budgets = np.flatnonzero(counts), np.full(counts.size, np.inf), least.copy()
-    budgets[free] += max(batch.budget[pulse.number] - least.sum(), 0) * counts[free] / counts.sum()
-    for number, rung in enumerate(rungs):
-        worst = free[np.sort(np.argsort(-peaks[free], kind="stable")[: math.ceil(rung.fraction * free.size)])]
-        _run_rung(pulse, rung, number, worst, budgets, peaks)
-
-
-def _run_rung(
-    pulse: SplitPulse, rung: Rung, number: int, symbols: IntArray, budgets: RealArray, peaks: RealArray
-) -> None:
-    """Where a rung lowers the peak of one of `symbols`, keep its cells and update `peaks`."""
-    run, step = pulse.descend.run, max(PART_CELLS // (8 * pulse.batch.shape[1] * rung.explore.descents), 1)
-    parts = [symbols[first : first + step] for first in range(0, symbols.size, step)]
-    reseeded, descenders = replace(run, seed=run.seed + (number << 32)), []
+def _design_apart(pulse: SplitPulse, explore: Pass, rank: Pass) -> None:
+    """A multi-start on each symbol alone, with its even part of the budget and with random numbers of its own."""
+    run, batch = pulse.descend.run, pulse.batch
+    counts, budgets = pulse.each_symbol(np.ones(pulse.slots.size)), pulse.each_symbol(batch.floor[pulse.slots])
+    free = np.flatnonzero(counts)
+    budgets[free] += max(batch.budget[pulse.number] - budgets.sum(), 0) * counts[free] / counts.sum()
+    step, descenders = max(PART_CELLS // (8 * batch.shape[1] * explore.descents), 1), []
+    parts = [free[first : first + step] for first in range(0, free.size, step)]
 
     def design(part: IntArray) -> None:
         units, own = pulse.regrouped(part[:, None], budgets[part])
         descenders.append(descend := pulse.descender(units, threads=max(run.threads // len(parts), 1)))
-        explored = descend(rung.explore, Starts(units.batch, reseeded).of(units, rung.explore.descents))
-        best = best_of(descend(rung.polish, explored.leaders(rung.polish.descents)[0]).answers())
-        reached = best.pmepr * (units.energy[:, 0] + power(best.cells[:, 0].astype(np.complex128)).sum(1))
-        is_better = reached < peaks[part]
-        peaks[part[is_better]] = reached[is_better]
-        chosen = units.used[:, 0] & is_better[:, None]
-        pulse.cells[own[units.slots[:, 0][chosen]]] = best.cells[:, 0][chosen]
+        explored = descend(explore, independent_starts(units, explore.descents, run.generator(2 + part[0])))
+        best = best_of(descend(rank, explored.leaders(rank.descents)).answers())
+        pulse.cells[own[units.slots[units.used]]] = best.cells[units.used]
 
     run.each(design, parts)
     for descend in descenders:
@@ -229,9 +168,9 @@ def _run_rung(
 def _level_the_worst(pulse: SplitPulse, polish: Pass) -> bool:
     """Polish the worst symbols together with the best, whose budget they may take. Say if that has settled the pulse.
 
-    It has not if a symbol that was left out now holds the peak, or if more budget would help. Then take more of both.
+    It has not if a symbol that was left out now holds the peak, or if more budget would help. Then take more.
     """
-    symbols, count = pulse.batch.shape[0], max(pulse.batch.shape[0] // _WORST_PART, _FEWEST_WORST)
+    symbols, count = pulse.batch.shape[0], math.isqrt(pulse.batch.shape[0] // 2)
     budget, peaks = pulse.batch.budget[pulse.number], pulse.peaks(polish.view.length)
     while 2 * count < symbols and not pulse.descend.run.stopped:
         order, spent = np.argsort(-peaks, kind="stable"), pulse.each_symbol(power(pulse.cells))
@@ -252,5 +191,5 @@ def _level_the_worst(pulse: SplitPulse, polish: Pass) -> bool:
         wish = (ends.price[0, 0] / 2 - 1 / (energy + power(designed).sum())) * spent.sum()
         if peaks[others].max() <= peaks[chosen].max() and wish <= LITTLE_GAIN:
             return True
-        count *= _WORST_GROWTH
+        count = math.isqrt(count * symbols)
     return False

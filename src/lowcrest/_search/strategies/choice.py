@@ -6,10 +6,11 @@ from lowcrest._search.kinds import Kind
 from lowcrest._search.strategies.active_set import ActiveSet
 from lowcrest._search.strategies.by_symbol import BySymbol
 from lowcrest._search.strategies.halving import SuccessiveHalving
+from lowcrest._search.strategies.limited import UnderLimits
 from lowcrest._search.strategies.multistart import MultiStart
 from lowcrest._search.strategies.strategy import Strategy
 
-SPECIAL = ActiveSet, BySymbol, SuccessiveHalving
+SPECIAL = ActiveSet, BySymbol, SuccessiveHalving, UnderLimits
 """At most one of these applies to any problem. `MultiStart` takes the rest."""
 
 

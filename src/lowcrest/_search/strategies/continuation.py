@@ -1,92 +1,75 @@
 """Continuation: a descent that sharpens its objective in stages, on ever finer samples.
 
-A blunt objective has few local minima and settles quickly. Each sharper stage then starts near its own minimum. A route
-is the passes of one such descent; `routes` has one for each sort of problem.
+A blunt objective has few local minima and settles quickly. Each sharper stage then starts near its own minimum.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
-
-import numpy as np
 
 from lowcrest._jit.structs import Signal
 from lowcrest._search.descent.descender import Descender
-from lowcrest._search.descent.ends import Ends, Found, best_of
-from lowcrest._search.effort import Affordable
+from lowcrest._search.descent.ends import Ends, Found
+from lowcrest._search.effort import EXPLORING_EFFORT, Affordable
 from lowcrest._search.kinds import Kind
-from lowcrest._search.passes import BLUNT, EXPLORE_TOLERANCE, Pass, View, fitting, look, stages
+from lowcrest._search.passes import FINE, MEDIUM, USUAL, Pass, Stage, View, grid, look, stages
+from lowcrest._search.steps.bare import is_awkward, quick_length
 from lowcrest._types import BoolArray
 
-EXPLORING_EFFORT = 0.25
-"""Below this, one start is polished and no more."""
-EXPLORE_GRADIENTS = 40
-"""For each start. A rough problem gets twice as many."""
-_FINALISTS = Affordable(2**9, 4, 8)
-"""Explored starts that are polished, but no more than one in four."""
-
-GRADIENTS = 480
+_GRADIENTS = Affordable(2**22, 480, 1920)
 """For one descent through all its stages, at an effort of 1."""
 _FEWEST_GRADIENTS = Affordable(2**19, 12, 160)
+"""At any effort."""
 _LADDER = {3: 0, 5: 25, 7: 62, 9: 156, 11: 390, 13: 976}
 """Each sharpness, and the gradients in all from which it is worth its part of them."""
+
+_CHAIN_EFFORT = 0.1
+"""The least through the transmitter: fewer steps would leave the joins ringing."""
+_CHAIN_DENSITY = Affordable(2**20, 20, FINE)
+"""Of the last stages' samples, through the transmitter."""
+_RINGING_PHASES = 6
+"""Points to each sample where nothing smooths the joins, since they ring at half the sample rate."""
 
 _SHARP = 9
 """A descent that has settled at this sharpness is within about `LITTLE_GAIN` of its minimum's true peak."""
 LITTLE_GAIN = 0.007
 """0.03 dB, as a natural logarithm."""
-_CONVEX_PRICE = 2.2
-"""The mean alone prices the budget at 2 over the energy. Above this the peak wants more, and the problem is convex."""
 
 
-class Leg(NamedTuple):
-    """Stages that share a view."""
-
-    view: View
-    ladder: Sequence[int]
-    gradients: float
-    """For each stage."""
-
-
-class Route(NamedTuple):
-    explore: Pass | None
-    """A short, blunt descent from each of many starts. None at a low effort."""
-    polish: tuple[Pass, ...]
-    """For the best of those, in turn. The last is on the samples that count."""
+def continuation(kind: Kind, effort: float, descents: int = 1) -> tuple[Pass, ...]:
+    """The passes of a descent. The two sharpest stages are on the samples that count, and the rest on quicker ones."""
+    effort = max(effort, _CHAIN_EFFORT) if kind.is_chained else effort
+    (early, last), ladder = views(kind, effort), ladder_for(kind, effort)
+    split = 0 if early == last else max(len(ladder) - 2, len(ladder) // 2)
+    legs = (early, ladder[:split]), (last, ladder[split:])
+    return tuple(Pass(view, descents, own) for view, own in legs if own)
 
 
-def exploring(view: View, wanted: Affordable, kind: Kind, effort: float) -> tuple[Pass | None, int]:
-    """The pass that explores the starts, and how many of them to polish."""
-    if effort < EXPLORING_EFFORT:
-        return None, 1
-    starts = fitting(max(round(effort * wanted.at(kind.rows * kind.symbols * view.length)), 2), kind)
-    finalists = max(min(starts // 4, round(_FINALISTS.at(kind.samples) * math.sqrt(effort))), 1)
-    return Pass(view, starts, stages([BLUNT], EXPLORE_GRADIENTS * (1 + kind.is_rough), EXPLORE_TOLERANCE)), finalists
-
-
-def ladder_for(kind: Kind, effort: float, gradients: int = GRADIENTS) -> tuple[Sequence[int], float]:
-    """The sharpness of each stage, and the gradients for one. Above an effort of 1, some goes to more finalists."""
-    budget = max(gradients * min(effort, effort**0.7), _FEWEST_GRADIENTS.at(kind.samples))
+def ladder_for(kind: Kind, effort: float) -> tuple[Stage, ...]:
+    """The stages of a descent. Above an effort of 1 they grow more slowly, since there are more descents too."""
+    budget = max(_GRADIENTS.at(kind.samples) * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples))
     ladder = [sharpness for sharpness, least in _LADDER.items() if budget >= least]
-    return ladder, budget / len(ladder)
+    return stages(ladder, budget / len(ladder))
 
 
-def before_the_sharpest(ladder: Sequence[int]) -> int:
-    """How many stages come before the last two, which need the finest samples."""
-    return max(len(ladder) - 2, len(ladder) // 2)
+def views(kind: Kind, effort: float) -> tuple[View, View]:
+    """The samples for the early stages, and those that count."""
+    if kind.is_chained:
+        early = _chained(kind, MEDIUM, 2)
+        last = _chained(kind, _CHAIN_DENSITY.at(kind.samples), _RINGING_PHASES if kind.has_abrupt_joins else 2)
+        return early, early if effort < EXPLORING_EFFORT else last
+    own = View(kind.length)
+    # Nearly flat multitones have the freedom to push peaks between the samples, even of a grid that is usually enough.
+    if kind.is_continuous or (kind.is_rough and USUAL * kind.carriers <= kind.length < FINE * kind.span):
+        own = grid(kind, FINE)
+    if kind.is_limited:  # A new pass would start its multipliers afresh.
+        return own, own
+    quick = quick_length(own.length, kind.crowding)
+    return View(quick) if is_awkward(own.length, quick, kind.crowding) else own, own
 
 
-def polishing(legs: Sequence[Leg], descents: int, memory: int, kind: Kind) -> tuple[Pass, ...]:
-    """A pass for each view. Under a limit each stage is cut in two, so that the multipliers move more often."""
-    halves = 1 + kind.is_limited
-    passes: list[Pass] = []
-    for view, ladder, each in legs:
-        own = stages(sorted([*ladder] * halves), each / halves)
-        if passes and passes[-1].view == view:
-            own = passes.pop().stages + own
-        if own:
-            passes.append(Pass(view, descents, own, memory))
-    return tuple(passes)
+def _chained(kind: Kind, density: float, fewest: int) -> View:
+    """The transmitter's samples, and with a converter enough points between them for that density."""
+    return View(kind.length, max(math.ceil(density * kind.span / kind.length), fewest) if kind.is_continuous else 1)
 
 
 def polished(descend: Descender, passes: Sequence[Pass], cells: Signal, wanted: BoolArray | bool = True) -> Ends:
@@ -104,20 +87,6 @@ def if_stopped(descend: Descender, view: View, ends: Ends) -> list[Found]:
     return descend(look(view), ends.cells[:1], is_planned=False, even_if_stopped=True).answers()
 
 
-def is_convex(descend: Descender, ends: Ends) -> BoolArray:
-    """Whether each unit wants more budget even for the peak alone. Its minimum is then the global one."""
-    units = descend.units
-    energy = units.energy[:, 0] + np.where(np.isfinite(units.budget[:, 0]), units.budget[:, 0], 0)
-    return np.asarray((ends.price.max(0) * energy > _CONVEX_PRICE) & (not (units.setting.limits or units.moves_data)))
-
-
 def can_converge(kind: Kind, last: Pass) -> bool:
     """Whether a search ends sharp enough, and has few enough minima, to show that more effort would gain little."""
     return last.stages[-1].sharpness >= _SHARP and not kind.is_rough
-
-
-def confirmed(others: list[Found], rivals: list[Found], is_global: BoolArray) -> Found:
-    """The best of all. It has converged if it settled, and is global or a second of the `rivals` ended beside it."""
-    best = best_of(others + rivals)
-    agreeing = sum(rival.score <= best.score + LITTLE_GAIN for rival in rivals)
-    return best._replace(converged=best.converged & (is_global | (agreeing > 1)))

@@ -12,17 +12,17 @@ from lowcrest._search.passes import Pass
 from lowcrest._search.units import Units
 from lowcrest._types import RealArray
 
-_EXTRA_STAGES = 8
-"""At the end of a descent, while its own measure finds a limit missed."""
-_MENDS, _MEND_STAGES = 5, 6
-"""Descents again, each through the last stages, while the exact checks find a limit missed."""
+_STAGES = 6
+"""A descent repeats its last stage up to so many times, while its own measure finds a limit missed."""
+_MENDS = 5
+"""Descents again, each from `_STAGES` before the end, while the exact checks find a limit missed."""
 _COMPROMISE_STEP_DB = 2.0
 """The first step from the best compromise towards a limit that is out of reach."""
 
 
 def persistent(last: Pass) -> Pass:
-    """The last pass of a route, with its last stage repeated for as long as a limit is missed."""
-    return last._replace(stages=last.stages + (last.stages[-1]._replace(if_missed=True),) * _EXTRA_STAGES)
+    """The last pass of a descent, with its last stage repeated for as long as a limit is missed."""
+    return last._replace(stages=last.stages + (last.stages[-1]._replace(if_missed=True),) * _STAGES)
 
 
 def mended(descend: Descender, last: Pass, found: Found) -> Found:
@@ -32,7 +32,7 @@ def mended(descend: Descender, last: Pass, found: Found) -> Found:
     sum of the sidelobes, not their peak. So go from the best compromise towards it in steps, while those pay.
     """
     units, first_held_db = descend.units, descend.held_db
-    again = last._replace(descents=1, stages=last.stages[-_MEND_STAGES - _EXTRA_STAGES :])
+    again = last._replace(descents=1, stages=last.stages[-2 * _STAGES :])
     margins = np.array([[limit._margin_db] for limit in units.setting.limits])
     best, excess = judged(units, found)
     is_reachable, latest, error = found.score < MISSED / 2, found, excess

@@ -1,53 +1,74 @@
 """Multi-start, the strategy for most problems: explore many starts briefly, then polish the best by continuation."""
 
+import math
+
 import numpy as np
 
 from lowcrest._jit.structs import Signal
 from lowcrest._search.descent.descender import Descender
-from lowcrest._search.descent.ends import Found
+from lowcrest._search.descent.ends import Found, best_of
+from lowcrest._search.effort import EXPLORING_EFFORT, Affordable
 from lowcrest._search.kinds import Kind
-from lowcrest._search.passes import Pass
+from lowcrest._search.passes import Pass, exploring, fitting, survivors
 from lowcrest._search.starts import Starts
-from lowcrest._search.strategies import splice, trcve_start
-from lowcrest._search.strategies.continuation import can_converge, confirmed, if_stopped, is_convex, polished
-from lowcrest._search.strategies.convex_path import ConvexPath
+from lowcrest._search.strategies import splice
+from lowcrest._search.strategies.continuation import LITTLE_GAIN, can_converge, continuation, if_stopped, polished
 from lowcrest._search.strategies.mending import mended, persistent
-from lowcrest._search.strategies.routes import route_for
 from lowcrest._search.strategies.strategy import Strategy
+from lowcrest._types import BoolArray
+
+_STARTS, _MANY_STARTS = Affordable(2**11, 4, 32), Affordable(2**17, 4, 64)
+"""For a plain problem; and for one that is rough, or whose polish through the transmitter costs more than they do."""
+_FINALISTS = Affordable(2**6, 1, 8)
+"""The most to polish, by the carriers in use. With many, the best start or the splice nearly always wins."""
+
+
+def start_count(kind: Kind, effort: float, explore: Pass) -> int:
+    """How many starts to explore. A rough problem gets twice as many."""
+    usual = _MANY_STARTS if kind.is_rough or kind.is_chained else _STARTS
+    wanted = usual.at(kind.rows * kind.symbols * explore.view.length)
+    return max(round(effort * wanted * (1 + kind.is_rough)), 2)
 
 
 class MultiStart(Strategy):
+    @staticmethod
+    def passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
+        """The pass that explores the starts, if the effort allows one, and those that polish the best of its ends."""
+        if effort < EXPLORING_EFFORT:
+            return None, continuation(kind, effort)
+        explore = exploring(kind)
+        starts = fitting(start_count(kind, effort, explore), kind)
+        finalists = min(survivors(starts), max(int(_FINALISTS.at(kind.span) * math.sqrt(effort)), 1))
+        return explore._replace(descents=starts), continuation(kind, effort, finalists)
+
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
-        self._effort, (self._explore, (*early, last)) = effort, route_for(kind, effort)
+        self._explore, (*early, last) = self.passes(kind, effort)
         self._polish = *early, persistent(last) if kind.is_limited else last
-        self._convex = ConvexPath(kind, effort, last.view) if ConvexPath.applies(kind, effort) else None
         self.view, self.width = last.view, self._explore.descents if self._explore else 1
-        self.work = sum(each.work for each in (self._explore, *self._polish, self._convex) if each)
+        self.work = sum(each.work for each in (self._explore, *self._polish) if each)
 
     def run(self, descend: Descender, starts: Starts) -> Found:
-        others, cells = [self.undesigned(descend)], starts.of(descend.units, self.width)
-        if trcve_start.applies(self.kind, self._effort):
-            flattened = trcve_start.run(descend, self.view, cells[:1], self._effort)
-            others, cells[:1] = others + flattened.answers(), flattened.cells
+        undesigned, cells = self.undesigned(descend), starts.of(descend.units, self.width)
+        is_confirmed = np.zeros(len(descend.units), dtype=bool)
         if self._explore:
-            cells = self._finalists(descend, self._explore, cells)
+            cells, is_confirmed = self._explored(descend, self._explore, cells)
         ends = polished(descend, self._polish, cells)
-        rivals, is_global = ends.answers(), is_convex(descend, ends)
-        if self._convex:
-            rivals.append(self._convex.run(descend, ends.score.min(0), ~is_global))
-        best = confirmed(others + if_stopped(descend, self.view, ends), rivals, is_global)
-        best = best._replace(converged=best.converged & can_converge(self.kind, self._polish[-1]))
+        best = best_of([undesigned, *if_stopped(descend, self.view, ends), *ends.answers()])
+        best = best._replace(converged=best.converged & is_confirmed & can_converge(self.kind, self._polish[-1]))
         return mended(descend, self._polish[-1], best) if self.kind.is_limited else best
 
-    def _finalists(self, descend: Descender, explore: Pass, starts: Signal) -> Signal:
-        """The cells to polish: the best distinct ends of `explore`, headed by their splice where there is one."""
+    def _explored(self, descend: Descender, explore: Pass, starts: Signal) -> tuple[Signal, BoolArray]:
+        """The cells to polish, and for each unit whether a second start ended as low as the best.
+
+        Where none did, there are many minima, and more starts may well find a lower one. Copies of one
+        minimum give way to fresh starts, since the blunt objective merges minima that a sharp one parts.
+        """
         count = self._polish[0].descents
         if splice.applies(self.kind, explore):
             ends, spliced = splice.run(descend, explore, starts)
-            chosen, distinct = ends.leaders(count)
-            chosen, distinct = np.concatenate([spliced, chosen[:-1]]), np.concatenate([distinct[:1], distinct[:-1]])
+            chosen = np.concatenate([spliced, ends.leaders(count - 1, starts)])
         else:
-            chosen, distinct = descend(explore, starts).leaders(count)
-        # The blunt objective merges minima that a sharp one parts. Fresh starts can find them.
-        return np.where(distinct[..., None, None], chosen, starts[: len(chosen)])
+            ends = descend(explore, starts)
+            chosen = ends.leaders(count, starts)
+        return chosen, (ends.value <= ends.value.min(0) + LITTLE_GAIN).sum(0) > 1

@@ -9,7 +9,6 @@ from lowcrest._jit.lanes import WIDE, below, inner, load_at, load_real, singles,
 from lowcrest._jit.structs import Signal, Singles, Struct, call, entry
 from lowcrest._search.descent.descender import Descender
 from lowcrest._search.descent.ends import Ends
-from lowcrest._search.descent.lbfgs import Memory
 from lowcrest._search.descent.tape import FORWARD, State
 from lowcrest._search.kinds import Kind
 from lowcrest._search.passes import Pass
@@ -27,7 +26,7 @@ def run(descend: Descender, explore: Pass, starts: Signal) -> tuple[Ends, Signal
     units, (symbols, carriers) = descend.units, descend.units.batch.shape
     peakiness = aligned(len(starts), len(units), symbols)
 
-    def measuring(objective: Objective, _: Memory) -> Struct:
+    def measuring(objective: Objective) -> Struct:
         return Peakiness(
             synthesis=objective.source.steps[0],
             samples=objective.source.samples,
