@@ -3,7 +3,6 @@
 import json
 import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,15 +23,6 @@ with pytest.MonkeyPatch.context() as _patch:
 @pytest.fixture(autouse=True)
 def _example_names(doctest_namespace):
     doctest_namespace.update(lc=lc, np=np)
-
-
-@pytest.fixture
-def shared():
-    """The folder of reference data beside the checkout."""
-    folder = Path(__file__).parent.parent / "shared"
-    if not folder.is_dir():
-        pytest.skip("needs ../shared, which is absent")
-    return folder
 
 
 @dataclass

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from harness import Row, seconds, shared
+from harness import Row, seconds
 
 _PROGRAM = """
 import re, time
@@ -28,7 +28,7 @@ def measure(work, setup="", **environment):
 
 
 def largest_symbol():
-    setup = f"from problems import dvbt2; problem = dvbt2(Path({str(shared())!r}), '32K', 1)"
+    setup = "from problems import dvbt2; problem = dvbt2('32K', 1)"
     elapsed, peak = measure("lc.design(problem).notes", setup)
     yield Row(
         "One DVB-T2 32K symbol", "under 1 GB", f"{peak:.0f} MB", peak < 1000, f"{seconds(elapsed)}, imports included"

@@ -3,9 +3,6 @@
 import itertools
 import time
 from dataclasses import dataclass
-from pathlib import Path
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 _SETTLE = 0.2
 """Seconds before each timing, for the threads of BLAS to stop spinning after the last one."""
@@ -50,12 +47,6 @@ def use_quick_form():
 def sized(full, small):
     """`full`, or `small` in the quick form. Call it within a row's function, not as its module loads."""
     return small if _is_quick else full
-
-
-def shared():
-    if not SHARED.is_dir():
-        raise UnavailableError("it needs the DVB-T2 carrier tables in ../shared, which is absent")
-    return SHARED
 
 
 def fresh_seed():

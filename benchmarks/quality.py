@@ -1,7 +1,7 @@
 """How low MinPMEPR gets at its default effort, on random problems."""
 
 import numpy as np
-from harness import Row, fresh_seed, quick, shared
+from harness import Row, fresh_seed, quick
 from problems import chu_pulse, dvbt2, jammed_pulse, multitone, random_problem, with_limits
 from scipy.signal import firwin
 
@@ -54,7 +54,7 @@ def against_trmax():
 
 def broadcast():
     for work, limits, target in [("share 0.0138", {"reserved_share": 0.0138}, 1.5), ("the cap alone", {}, 2.6)]:
-        result = lc.design(dvbt2(shared(), "8K", 64, seed=fresh_seed(), **limits))
+        result = lc.design(dvbt2("8K", 64, seed=fresh_seed(), **limits))
         gain = 10 * np.log10(result.initial_pmepr / result.pmepr).mean()
         detail = f"64 symbols, mean share {result.reserved_share.mean():.3f}"
         yield Row(f"DVB-T2 8K, {work}: mean gain", f"{target} dB", f"{gain:.2f} dB", gain >= target, detail)

@@ -10,7 +10,7 @@ import numpy as np
 import released as release
 import scipy.fft
 from frames import slot_problem
-from harness import Row, fresh_seed, median_round, quick, seconds, shared, sized, speedup, timed
+from harness import Row, fresh_seed, median_round, quick, seconds, sized, speedup, timed
 from problems import dvbt2_table, random_problem
 from released import released
 
@@ -96,7 +96,7 @@ def _ratio_row(work, most, contest, rounds=5):
 
 def _broadcast(mode, carriers, seed):
     """Four symbols on DVB-T2's active carriers, padded to `carriers`."""
-    table = dvbt2_table(shared(), mode)
+    table = dvbt2_table(mode)
     active, carriers = table["active_carriers"], carriers or table["active_carriers"]
     first = (carriers - active) // 2
     cells = np.pad(
@@ -203,9 +203,7 @@ def _others(seed, kind, places):
 def no_slower():
     """The paper's solvers are the release's own code, so only a loss beyond the machine's noise of 5% counts."""
     for work, kind in [("TR-CVE, N=10", "tr-cve"), ("TR-max, N=10", "tr-max"), ("DVB-T2 8K, low effort", "dvb")]:
-        places = (
-            688 + np.array(dvbt2_table(shared(), "8K")["tr"]) if kind == "dvb" else np.array([0, 1, 2, 4, 5, 7, 8, 9])
-        )
+        places = 688 + np.array(dvbt2_table("8K")["tr"]) if kind == "dvb" else np.array([0, 1, 2, 4, 5, 7, 8, 9])
 
         def contest(seed, task=(kind, places)):
             return released(_others, seed, *task)[1], timed(_others, seed, *task)[1]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from harness import Row, fresh_seed, median_round, quick, seconds, shared, speedup, timed
+from harness import Row, fresh_seed, median_round, quick, seconds, speedup, timed
 from problems import cvxpy_optimum, dvbt2, dvbt2_table, noise, random_problem, with_limits
 
 import lowcrest as lc
@@ -108,7 +108,7 @@ def minpmepr():
 
 
 def gnuradio():
-    table, count = dvbt2_table(shared(), "8K"), 64
+    table, count = dvbt2_table("8K"), 64
     size, active = table["fft_size"], table["active_carriers"]
     first = size // 2 - (active - 1) // 2
     # A frame with pilot pattern 2: two P2 symbols, data symbols whose reserved carriers move, and a closing symbol.
@@ -146,9 +146,7 @@ def growth():
     for mode, size, target in [("16K", 2**16, 16), ("32K", 2**17, None)]:
 
         def contest(seed, mode=mode):
-            (small, few), (large, many) = (
-                ours(dvbt2(shared(), each, 8, seed=seed), lc.MinPMEPR()) for each in ("2K", mode)
-            )
+            (small, few), (large, many) = (ours(dvbt2(each, 8, seed=seed), lc.MinPMEPR()) for each in ("2K", mode))
             return small / 8, large / 8, many.iterations.sum() / few.iterations.sum()
 
         small, large, gradients = median_round(contest, 7)

@@ -1,10 +1,9 @@
 """Problems and independent references that tests and benchmarks share."""
 
-import json
-
 import numpy as np
 
 import lowcrest as lc
+from lowcrest._frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 
 
 def paper_example(**options):
@@ -36,13 +35,17 @@ def multitone(tones, **options):
     return lc.Problem(np.zeros((1, tones)), range(tones), limits=lc.Limits(amplitude=(1, 1)), **options)
 
 
-def dvbt2_table(shared, mode):
-    return json.loads((shared / "data" / "dvbt2_reserved_carriers.json").read_text())["modes"][mode]
+def dvbt2_table(mode):
+    """A mode's sizes, and its reserved carriers in data and in P2 symbols, counted from the lowest active one."""
+    size = 1024 * int(mode.removesuffix("K"))
+    lists = {"tr": DATA_SYMBOLS[size], "p2": P2_SYMBOLS[size]}
+    sizes = {"fft_size": size, "active_carriers": 852 * size // 1024 + 1}
+    return sizes | {name: list(map(int, numbers.split())) for name, numbers in lists.items()}
 
 
-def dvbt2(shared, mode, symbols, *, seed=0, **limits):
+def dvbt2(mode, symbols, *, seed=0, **limits):
     """Independent DVB-T2 symbols of 64-QAM, at four times the FFT rate, with reserved cells capped at sqrt(10)."""
-    table = dvbt2_table(shared, mode)
+    table = dvbt2_table(mode)
     size, active = table["fft_size"], table["active_carriers"]
     first = size // 2 - (active - 1) // 2
     cells = np.zeros((symbols, 1, size), dtype=complex)
