@@ -133,13 +133,13 @@ def _symbols_of(samples: ComplexArray, length: int) -> Found:
     rough = float(np.angle(products[coherence >= np.quantile(coherence, 0.98)].sum()))
     is_copy = max((mismatch(turn, 3) < ROUGH_MATCH for turn in (0, rough)), key=np.count_nonzero)
     prefixes, jitter = _prefixes(is_copy, length)
-    cover = (sum(prefixes) + length * len(prefixes)) / max(np.count_nonzero(is_live), 1)
+    cover = (sum(prefixes) + length * len(prefixes)) / max(int(is_live.sum()), 1)
     if len(prefixes) > 1:
         turn = float(np.angle(products[is_copy].sum()))
-        noise = np.median(mismatch(turn, 3)[is_copy])
-        return Found(length, prefixes, jitter, cover, turn / (2 * np.pi), float(noise))
-    noise = np.quantile(mismatch(rough, span)[is_live], 0.02) if is_live.any() else 1
-    return Found(length, prefixes, jitter, cover, rough / (2 * np.pi), float(noise))
+        noise = float(np.median(mismatch(turn, 3)[is_copy]))
+        return Found(length, prefixes, jitter, cover, turn / (2 * np.pi), noise)
+    noise = float(np.quantile(mismatch(rough, span)[is_live], 0.02)) if is_live.any() else 1.0
+    return Found(length, prefixes, jitter, cover, rough / (2 * np.pi), noise)
 
 
 def _prefixes(is_copy: BoolArray, length: int) -> tuple[list[int], int]:

@@ -13,17 +13,20 @@ from lowcrest._errors import InputError, number_array
 from lowcrest._flatten.intake import Coding, Intake, Samples
 from lowcrest._flatten.plan import Job
 from lowcrest._flatten.stream import Stream
-from lowcrest._flatten.tally import Figures, Tally
+from lowcrest._flatten.tally import Excerpt, Figures, Tally
 from lowcrest._flatten.tracking import look_ahead
 from lowcrest._frames.frame import Frame
 from lowcrest._model.limits import Limits, moves_data
-from lowcrest._model.scoring.card import ROWS, as_text
+from lowcrest._model.scoring.card import ROWS, as_text, table_rows
+from lowcrest._model.scoring.columns import html_table
+from lowcrest._signal.measures import decibels
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.solver import Solver
 from lowcrest._types import ArrayLike, Progress
 
 _NOTICED_DB = 0.1
 _WORSE_DB = 3.0
+_SHOWN = [name for name in ROWS if name in Figures.__annotations__]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -58,6 +61,7 @@ class Flattened:
     latency: int
     status: str
     notes: tuple[str, ...]
+    _excerpts: tuple[Excerpt, Excerpt]
 
     @property
     def played_pmepr_db(self) -> float:
@@ -70,14 +74,25 @@ class Flattened:
 
     def __repr__(self) -> str:
         """The scorecard's main rows."""
-        columns = {"before": dataclasses.asdict(self.before), "after": dataclasses.asdict(self.after)}
-        return as_text(columns, [name for name in ROWS if name in columns["after"]])
+        return as_text(self._columns, _SHOWN)
+
+    def _repr_html_(self) -> str:
+        return html_table(table_rows(self._columns, _SHOWN), notes=self.notes)
+
+    @property
+    def _columns(self) -> dict[str, dict[str, float | None]]:
+        return {"before": dataclasses.asdict(self.before), "after": dataclasses.asdict(self.after)}
 
     @property
     def figures(self) -> dict[str, Any]:
         """All but the samples, for JSON."""
-        sides = {"scorecard": {"before": dataclasses.asdict(self.before), "after": dataclasses.asdict(self.after)}}
-        return sides | {name: value for name, value in vars(self).items() if name not in ("samples", "before", "after")}
+        apart = "samples", "before", "after", "_excerpts"
+        return {"scorecard": self._columns} | {name: value for name, value in vars(self).items() if name not in apart}
+
+
+def excerpts_of(result: Flattened) -> tuple[Excerpt, Excerpt]:
+    """The start of the input and of the output, for a plot."""
+    return result._excerpts
 
 
 def flatten(
@@ -156,6 +171,7 @@ def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
         latency=look_ahead(tally.job),
         status="limit-missed" if sums.missed else "flattened",
         notes=tuple(_notes(tally, before, after)),
+        _excerpts=(tally.excerpt(tally.before), tally.excerpt(tally.after)),
     )
 
 
@@ -174,6 +190,13 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
         yield (
             f"The highest peak lies in the {tally.foreign:,} samples that are no whole symbols of this frame, and that "
             f"passed through. The flattened symbols reach {after.symbols_pmepr_db:.2f} dB."
+        )
+    worst, ratio = tally.after.meter.outlier()
+    if (over_db := float(decibels(ratio))) > _WORSE_DB:
+        yield (
+            f"The symbols' peak lies among samples {worst.start:,} to {worst.stop - 1:,}, {over_db:.1f} dB over "
+            "a typical block's. Symbols of many equal cells peak so, as when a transmitter starts up; or they are "
+            "stronger. To judge the rest, leave them out with --start or --count."
         )
     if tally.saturated:
         yield f"{tally.saturated:,} values were held at the end of the integers' range. Lower the input's level."

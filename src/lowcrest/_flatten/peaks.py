@@ -5,6 +5,7 @@ on either side, and measured exactly at the end.
 """
 
 import heapq
+import math
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -30,10 +31,10 @@ _TAPS = np.stack([_HALF, (_QUARTER + _QUARTER[::-1]) / 2, (_QUARTER - _QUARTER[:
 
 
 class _Piece(NamedTuple):
-    """`samples` with a margin, whose own part runs from `start` to `stop`."""
+    """`samples` with a margin, whose own part runs from `start` to `stop`, and lies at `place` in the stream."""
 
     rough_peak: float
-    number: int
+    place: int
     samples: Samples
     start: int
     stop: int
@@ -45,7 +46,8 @@ class PeakMeter:
     def __init__(self, precision: np.dtype[Any]) -> None:
         self._behind: Samples = np.zeros(_MARGIN, precision)
         self._waiting: deque[tuple[Samples, bool]] = deque()
-        self._ahead, self._count = 0, 0
+        self._ahead, self._place = 0, 0
+        self._blocks, self._sum_of_logs = 0, 0.0
         self._kept: dict[bool, list[_Piece]] = {True: [], False: []}
         self._taps = _TAPS.astype(self._behind.real.dtype)
 
@@ -66,9 +68,16 @@ class PeakMeter:
         exact = (peak_within(each.samples.astype(np.complex128), each.start, each.stop) for each in rivals)
         return max(exact, default=0.0) ** 2
 
+    def outlier(self) -> tuple[range, float]:
+        """The piece of symbols with the highest peak, and that peak over the geometric mean of the others'."""
+        worst = max(self._kept[True])
+        others = (self._sum_of_logs - math.log(worst.rough_peak)) / max(self._blocks - 1, 1)
+        ratio = worst.rough_peak / math.exp(others) if self._blocks > 1 else 1.0
+        return range(worst.place, worst.place + worst.samples.size - 2 * _MARGIN), ratio
+
     def _rank(self) -> None:
         samples, are_symbols = self._waiting.popleft()
-        self._ahead, self._count, parts, wanted = self._ahead - samples.size, self._count + 1, [], _MARGIN
+        self._ahead, parts, wanted = self._ahead - samples.size, [], _MARGIN
         for following, _ in self._waiting:
             parts.append(following[:wanted])
             if not (wanted := wanted - parts[-1].size):
@@ -80,7 +89,10 @@ class PeakMeter:
         rough = _rough_peak(piece, start, stop, WIDTH * 16 // piece.itemsize, self._taps)
         if rough > 0:
             keep = heapq.heappush if len(kept) < _KEPT else heapq.heappushpop
-            keep(kept, _Piece(rough, self._count, piece, start, stop))
+            keep(kept, _Piece(rough, self._place, piece, start, stop))
+            if are_symbols:
+                self._blocks, self._sum_of_logs = self._blocks + 1, self._sum_of_logs + math.log(rough)
+        self._place += samples.size
 
 
 @kernel

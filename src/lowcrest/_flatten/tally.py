@@ -47,6 +47,21 @@ class Figures:
     data_power_db: float | None
 
 
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The start of a signal, from its first symbol on.
+
+    Attributes:
+        pulse: The samples of the first pulse.
+        rms: Of all the signal's symbols.
+    """
+
+    samples: ComplexArray
+    sample_rate: float
+    pulse: int
+    rms: float
+
+
 class Side:
     """The input or the output."""
 
@@ -64,7 +79,7 @@ class Side:
             self._room -= samples.size
 
     @property
-    def excerpt(self) -> ComplexArray:
+    def opening(self) -> ComplexArray:
         samples = np.concatenate(self._excerpt, dtype=np.complex128)
         if self._room <= 0:
             samples[-_TAPER:] *= np.cos(np.linspace(0, np.pi / 2, _TAPER)) ** 2
@@ -99,34 +114,41 @@ class Tally:
         self.first, self.miss = self.first or block, self.miss or designed.miss
         if self.coding.is_integer:
             unrounded = designed.samples[block.missing : block.samples.size]
-            unrounded = unrounded.real if self.coding.is_real else unrounded
+            unrounded = unrounded.real + 0j if self.coding.is_real else unrounded
             self.rounding += energies(written, unrounded.astype(written.dtype, copy=False))[1]
 
     def figures(self) -> tuple[Figures, Figures]:
         """Of the input and of the output, once the stream has ended."""
-        sums, in_symbols = self.sums, self.size - self.silence - self.foreign
+        sums, in_symbols = self.sums, self._in_symbols
         # Rounding spreads evenly over the bins of a DFT. A real signal's cells are twice their bins.
         rounding = self.rounding / in_symbols / self.job.timing.length * sums.data_cells * 4**self.coding.is_real
         evm = math.sqrt((sums.error + rounding) / sums.data) if sums.data else 0.0
-        return self._figures(self.before, in_symbols, 0.0), self._figures(self.after, in_symbols, evm)
+        return self._figures(self.before, 0.0), self._figures(self.after, evm)
+
+    def excerpt(self, side: Side) -> Excerpt:
+        assert self.first
+        pulse = int(self.first.starts[self.first.pulses[0]]) - self.first.missing
+        return Excerpt(side.opening, self.job.sample_rate, pulse, math.sqrt(side.energy / self._in_symbols))
+
+    @property
+    def _in_symbols(self) -> int:
+        return self.size - self.silence - self.foreign
 
     def _add(self, given: Samples, written: Samples, *, are_symbols: bool) -> None:
         self.before.add(given, are_symbols=are_symbols)
         self.after.add(written, are_symbols=are_symbols)
         self.size += written.size
 
-    def _figures(self, side: Side, in_symbols: int, evm: float) -> Figures:
-        assert self.first
+    def _figures(self, side: Side, evm: float) -> Figures:
         side.meter.finish()
-        own, mean, excerpt = side.meter.peak(of_symbols=True), side.energy / in_symbols, side.excerpt
-        peak, rate, sums = max(own, side.meter.peak(of_symbols=False)), self.job.sample_rate, self.sums
-        pulse = excerpt[: self.first.starts[self.first.pulses[0]] - self.first.missing]
-        channel = self._channel()
-        leaked = (
-            None
-            if self.coding.is_real
-            else adjacent_db(channel, Grid(excerpt.size, rate, channel.band, False), excerpt)
+        own, excerpt, channel, sums = side.meter.peak(of_symbols=True), self.excerpt(side), self._channel(), self.sums
+        peak, mean, pulse = (
+            max(own, side.meter.peak(of_symbols=False)),
+            excerpt.rms**2,
+            excerpt.samples[: excerpt.pulse],
         )
+        grid = Grid(excerpt.samples.size, excerpt.sample_rate, channel.band, False)
+        leaked = None if self.coding.is_real else adjacent_db(channel, grid, excerpt.samples)
         return Figures(
             played_pmepr_db=float(decibels(peak / mean)),
             symbols_pmepr_db=float(decibels(own / mean)),

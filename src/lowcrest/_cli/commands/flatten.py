@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -62,6 +63,7 @@ def command(
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="FILE", help="A file, in the input's type; a FIFO; or -.")
     ] = None,
+    plot: Annotated[Path | None, text("FILE", "Draw the start, before and after: .png, .svg or .pdf.")] = None,
     signal: Signal,
     limiting: Limiting,
     solving: flags.Solving,
@@ -79,10 +81,10 @@ def command(
     """
     from lowcrest._atomic import check_writable, writing
     from lowcrest._batches.run import thread_count
+    from lowcrest._export.flattened import Output
     from lowcrest._files.source import user_path
     from lowcrest._flatten import pipes
     from lowcrest._flatten.flatten import outcome
-    from lowcrest._flatten.output import Output
     from lowcrest._flatten.plan import Job
     from lowcrest._flatten.stream import Stream
     from lowcrest._specs.assembly import build_solver, unreserved_notes
@@ -109,7 +111,13 @@ def command(
         notes += [] if idle or frame.reserved_mask.any() else unreserved_notes(document)
         if output and not to_pipe:
             kept = Output(path=user_path(output), coding=intake.coding, source=recording, sample_rate=rate)
-            check_writable(*kept.files, overwrite=force)
+        files = [*(kept.files if kept else ()), *([plot] if plot else ())]
+        check_writable(*files, overwrite=force)
+        if plot:
+            from lowcrest._plots.flattened import flattened_figure
+            from lowcrest._plots.style import check_figure_path, save_figure
+
+            check_figure_path(plot)
         report = stack.enter_context(announcing_compilation() if is_live else progress("Flattening"))
         stream = Stream(intake, job, None if is_live else report)
         pieces = stack.enter_context(closing(stream.rows()))
@@ -128,13 +136,17 @@ def command(
         print_notes(notes)
         return
     result, speed = outcome(stream.tally), stream.speed(rate)
-    notes, files = [*notes, *result.notes, *watch.slowness(0)], kept.files if kept else [output] * bool(output)
+    if plot:
+        with writing(plot, overwrite=force) as (draft,):
+            save_figure(flattened_figure(result), draft)
+    notes = [*notes, *result.notes, *watch.slowness(0)]
     with redirect_stdout(sys.stderr if output and pipes.is_standard_output(output) else sys.stdout):
         if as_json:
             source = {"samples": stream.tally.size, "sample_rate": rate or None, "solver": job.solver.name}
             print_json(result.figures | source | {"speed": speed, "notes": notes, "files": files})
         else:
-            written = ", ".join(map(str, files)) or "nothing; add -o FILE to keep the samples"
+            piped = ["standard output" if output == pipes.STANDARD else output] * to_pipe
+            written = ", ".join(map(str, [*piped, *files])) or "nothing; add -o FILE to keep the samples"
             print(result, end="\n\n")
             print_table([*_facts(result, rate, speed, is_piped=is_live or to_pipe), ("Wrote", written)])
         print_notes(notes)

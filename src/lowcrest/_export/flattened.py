@@ -1,4 +1,4 @@
-"""Where a stream goes: a pipe, raw samples, SigMF, or a container that its name implies."""
+"""The file that a flattened stream is written to: raw samples, SigMF, or a container that its name implies."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
