@@ -11,6 +11,7 @@ nav:
       - A pulse on an SDR: jobs/sdr.md
       - A multisine: jobs/multisine.md
       - The paper: jobs/paper.md
+  - Python: python.md
   - Design:
       - frames.md
       - transmitter.md

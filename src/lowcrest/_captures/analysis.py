@@ -40,7 +40,7 @@ class Analysis:
     """What `analyze` returns. It prints as the command does, and `plot` draws it.
 
     Each key of `lowcrest analyze --json` is an attribute, and so are the keys within those, as in `amplifier.evm` and
-    `pulses[0].start`. A figure that does not apply is None. These are the main ones; docs/python.md lists the rest.
+    `pulses[0].start`. A figure that does not apply is None. These are the main ones; `figures` has them all.
 
     Attributes:
         pmepr_db, played_pmepr_db: Over the pulses' on-time: of the samples, and after an ideal converter.
