@@ -102,3 +102,25 @@ def test_a_pulse_without_data_has_only_its_spectrum_to_keep():
     for limits, message in (({"evm": 0.1}, "no data"), ({}, "No standard")):
         with pytest.raises(lc.InputError, match=message):
             lc.drive(result, RAPP, **limits)
+
+
+def test_analyze_gives_the_scorecard_and_the_drive(cli):
+    lc.save_recording(burst(), "burst")
+    limits = (
+        "--smoothness",
+        3,
+        "--evm",
+        "17.5%",
+        "--mask",
+        "9MHz:0,11MHz:-20,20MHz:-28,30MHz:-40",
+        "--mask-resolution",
+        "100kHz",
+    )
+    report = cli("analyze", "burst.sigmf-meta", *limits, "--json").json
+    for name, point in lc.drive(burst(), RAPP, evm=0.175, mask=MASK).items():
+        assert report["drive"][name] == pytest.approx(point.figures, abs=0.01)
+        assert report["scorecard"][name] == pytest.approx(lc.scorecard(burst())[name].figures, abs=0.01)
+    printed = cli("analyze", "burst.sigmf-meta", "--drive").out
+    assert "Power of a data cell" in printed.split("Highest output power within an EVM of 22.4% and the mask")[1]
+    np.save("samples.npy", burst().waveform.samples)
+    assert "samples alone" in cli("analyze", "samples.npy", "--sample-rate", "80MHz", "--drive", code=2).err

@@ -17,7 +17,8 @@ def test_the_papers_figures_stand_beside_the_baselines(cli):
     assert methods["newman"]["pmepr"] == pytest.approx(newman.max() / 6)
     without_data = [name for name, row in methods.items() if not row["carries_data"]]
     assert without_data == ["newman", "narahashi-nojima", "schroeder", "golay"]
-    assert [name for name, row in methods.items() if row["seconds"]] == ["min-pmepr", "tr-cve", "tr-max", "tr-fourth"]
+    timed = [name for name, row in methods.items() if row["seconds"]]
+    assert timed == ["min-pmepr", "clip-filter", "tr-cve", "tr-max", "tr-fourth"]
 
 
 @pytest.mark.usefixtures("sketched")
@@ -53,6 +54,7 @@ def test_every_row_goes_through_the_same_frame_and_converter():
         assert row.net_snr("matched").gain_db == pytest.approx(reference - row.result.played_pmepr_db)
     rates = [rows[name].net_snr("division").rate_given_up for name in ("unreserved", "tr-cve", "newman")]
     assert rates == pytest.approx([0, 4 / 48, 1])
+    assert rows["clipped"].score.figures == lc.scorecard(rows["tr-cve"].result).clipped.figures
     assert np.isfinite(rows["undesigned"].net_snr("division").gain_db)
 
 

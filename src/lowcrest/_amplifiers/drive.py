@@ -185,7 +185,7 @@ class _Bench:
         samples = self._chain(cells / unit)
         self._samples = samples / np.sqrt(self._chain.mean_power(samples).mean())
         self._played = upsample(self._samples, self._factor, loop=problem.loop)
-        self._envelope: RealArray = abs(self._played)
+        self._envelope: RealArray = np.abs(self._played)
         self._ideal = ideal[self._data] / unit
         self._channel, rate = problem_channel(problem), self._factor * problem.sample_rate
         self._grid = replace(transmitted_grid(problem), size=self._played.shape[-1], sample_rate=rate)

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import warnings
 from typing import Unpack
 
 import numpy as np
@@ -48,11 +49,14 @@ def read_amplifier(path: FilePath, **options: Unpack[TableOptions]) -> MeasuredA
             outputs = _level_db(table, places["output"])
         else:
             outputs = inputs + _level_db(table, places["gain"])
-        phases = _column(table, places["phase"]) if "phase" in places else None
+        phases = table.column(places["phase"]) if "phase" in places else None
         if phases is not None and _words(table, places["phase"]) & {"rad", "radians"}:
             phases = np.degrees(phases)
         # A sum of rounded figures may fall by a rounding error where the amplifier is saturated.
-        return MeasuredAmplifier(inputs, outputs.round(9), phase_deg=phases)
+        amplifier = MeasuredAmplifier(inputs, outputs.round(9), phase_deg=phases)
+    for note in table.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return amplifier
 
 
 def _table(path: FilePath, options: TableOptions) -> Table:
@@ -92,17 +96,8 @@ def _words(table: Table, place: int) -> set[str]:
     return set(re.findall("[a-z]+", name.lower()))
 
 
-def _column(table: Table, place: int) -> RealArray:
-    faulty = (~np.isfinite(table.values) | (table.values.imag != 0)) & (np.arange(table.values.shape[1]) == place)
-    if faulty.any():
-        raise InputError(
-            f"The entry at {table.place(faulty)} is blank, NaN, infinite or complex. Give it a real value."
-        )
-    return table.values[:, place].real
-
-
 def _level_db(table: Table, place: int) -> RealArray:
-    values, words = _column(table, place), _words(table, place)
+    values, words = table.column(place), _words(table, place)
     unit = next((unit for unit in _LINEAR_UNITS if unit in words), None)
     if unit is None or words & _DECIBELS:
         return values

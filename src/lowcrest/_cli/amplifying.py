@@ -58,12 +58,19 @@ def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> t
     """The model of that name, or else the table in that file; and notes. A `linear` one, if allowed, is None."""
     from lowcrest._amplifiers.models import Rapp, SoftLimiter
     from lowcrest._amplifiers.table import read_amplifier
-    from lowcrest._files.source import adding, one_of
+    from lowcrest._errors import InputError
+    from lowcrest._files.source import UnsettledError, adding, one_of
 
     models: dict[str, Amplifier | None] = {"linear": None} if linear else {}
     models |= {"rapp": Rapp(smoothness=smoothness), "soft-limiter": SoftLimiter()}
     if name not in models and (Path(name).suffix or Path(name).is_file()):
-        amplifier: Amplifier | None = read_amplifier(name)
+        try:
+            amplifier: Amplifier | None = read_amplifier(name)
+        except UnsettledError as error:  # The reading options that it names describe the command's own file.
+            raise InputError(
+                f"{error} An amplifier's table takes such options in Python only. Here, save it with decimal points "
+                "under the headings Pin, Pout and Phase."
+            ) from None
     else:
         with adding("Or name a file that holds a measured table."):
             amplifier = models[one_of("amplifier", name, models)]

@@ -52,6 +52,11 @@ class NetSnr:
         return 10 ** (self.gain_db / 40)
 
     @property
+    def label(self) -> str:
+        """A heading for `text`."""
+        return f"Net SNR, {self.receiver} receiver"
+
+    @property
     def text(self) -> str:
         """The bottom line for people to read; of a batch, its mean."""
         gain, rate = float(np.mean(self.gain_db)), float(np.mean(self.rate_given_up))

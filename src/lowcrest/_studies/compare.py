@@ -11,7 +11,7 @@ import numpy as np
 
 from lowcrest._batches.run import thread_count
 from lowcrest._errors import InputError, whole_number
-from lowcrest._model.baseline import undesigned, unreserved
+from lowcrest._model.baseline import clipped, undesigned, unreserved
 from lowcrest._model.problem import Problem, amplitude_bounds, waveform_of
 from lowcrest._model.result import Result
 from lowcrest._model.scoring.score import Score, score
@@ -95,10 +95,10 @@ def compare(
 ) -> dict[str, Contender]:
     """Run `solvers` (by default all four) and every baseline on `problem`, and return a row for each by name.
 
-    The baselines are the undesigned pulse, the paper's uniform OFDM, the frame without reservation, and the closed-form
-    phases of Newman, Narahashi-Nojima, Schroeder and Golay. Closed forms leave zeroed carriers zero and keep a
-    phase-only profile. All go through the problem's transmitter, so `played_pmepr` and `net_snr` compare like with
-    like. PMEPR falls as reserved power rises, so compare the shares too, or set a limit on them.
+    The baselines are the undesigned pulse, the paper's uniform OFDM, the unreserved and the clipped frame, and the
+    closed-form phases of Newman, Narahashi-Nojima, Schroeder and Golay. Closed forms leave zeroed carriers zero and
+    keep a phase-only profile. All go through the problem's transmitter, so their scores compare like with like. PMEPR
+    falls as reserved power rises, so compare the shares too, or set a limit on them.
 
     >>> rows = lc.compare(lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10))
     >>> print(*(f"{rows[name].result.pmepr:.2f}" for name in ("undesigned", "tr-fourth", "tr-cve")))
@@ -121,11 +121,15 @@ def compare(
         )
         for n, solver in enumerate(chosen)
     ]
+    plain = unreserved(problem, seed=seed)
     baselines = {
         "undesigned": undesigned(problem),
         "uniform": Transmission(problem=problem, waveform=uniform_ofdm(problem, seed=seed)),
-        "unreserved": unreserved(problem, seed=seed),
+        "unreserved": plain,
     }
+    if sent := clipped(plain):
+        judged = replace(sent.problem.limits, sidelobes=problem.limits.sidelobes)  # To count from the same delay.
+        baselines["clipped"] = replace(sent, problem=replace(sent.problem, limits=judged))
     rows += [Contender(name=name, result=_measured(sent, sent.data_mask, seed)) for name, sent in baselines.items()]
     rows += [_closed_form(problem, name, seed) for name in _CLOSED_FORMS]
     return {row.name: row for row in rows}
