@@ -95,6 +95,8 @@ def test_examples_print_what_is_shown(page, run, request):
     text, refresh = page.read_text(encoding="utf-8"), os.environ.get("REFRESH_DOCS") == "1"
     assert text.count('title="Output') == sum(not block["language"] for block in BLOCK.finditer(text))
     printed = ""
+    for script in re.findall(r"copy\s+`(examples/\w+\.py)`", text):
+        shutil.copy(ROOT / script, Path())
     if not refresh:
         request.getfixturevalue("sketched")
 

@@ -1,5 +1,6 @@
 """`flatten`, judged by a plain receiver and a plain interpolator."""
 
+import re
 import threading
 
 import numpy as np
@@ -223,3 +224,11 @@ def test_bad_input(changes, message):
     arguments = {"samples": ofdm(qam(14, 128, BAND), NR), "frame": slot(), "limits": lc.Limits(evm=0.1)}
     with pytest.raises(lc.InputError, match=message):
         lc.flatten(**arguments | changes)
+
+
+def test_an_outlying_peak_is_located():
+    cells = qam(1050, 128, BAND)
+    cells[500, 28:100] = 1
+    flat = lc.flatten(ofdm(cells, NR).astype(np.complex64), slot(), limits=lc.Limits(evm=0.1), solver=CLIP)
+    first, last = (int(number.replace(",", "")) for number in re.findall(r"[\d,]{5,}", flat.notes[0])[:2])
+    assert first < 500 * 137.15 < last < first + 40_000

@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 from lowcrest._captures.analysis import Analysis, survey_of
 from lowcrest._captures.verification import Verification
 from lowcrest._errors import InputError
+from lowcrest._flatten.flatten import Flattened
 from lowcrest._model.result import Result
 from lowcrest._multisine.result import Multisine
 from lowcrest._plots.design import comparison_figure, design_figure
+from lowcrest._plots.flattened import flattened_figure
 from lowcrest._plots.multisine import multisine_figure
 from lowcrest._plots.radar import ccdf_figure
 from lowcrest._plots.receiver import mismatch_figure, range_doppler_figure, tradeoff_figure
@@ -27,8 +29,8 @@ from lowcrest._studies.tradeoff import Tradeoff
 def plot(thing: object, *, title: str = "") -> Figure:
     """The Matplotlib figure that the command's --plot writes.
 
-    `thing` is what `design`, `analyze`, `verify`, `multisine`, `range_doppler`, `tradeoff`, `compare` or `pmepr_ccdf`
-    returned, or a dict of results by their names.
+    `thing` is what `design`, `flatten`, `analyze`, `verify`, `multisine`, `range_doppler`, `tradeoff`, `compare` or
+    `pmepr_ccdf` returned, or a dict of results by their names.
 
     The figure is not pyplot's, so no window opens and no global state changes. A notebook shows it as a cell's value;
     elsewhere, call its `savefig`. Its `axes` are yours to change.
@@ -49,6 +51,8 @@ def _figure(thing: object) -> Figure:
     match thing:
         case Result():
             return design_figure(thing)
+        case Flattened():
+            return flattened_figure(thing)
         case Analysis():
             return survey_figure(survey_of(thing))
         case Verification():
@@ -70,8 +74,8 @@ def _figure(thing: object) -> Figure:
         case Mapping() if _holds(thing, Result):
             return comparison_figure(thing)
     raise InputError(
-        f"There is no plot of a {type(thing).__name__}. Give what design, analyze, verify, multisine, range_doppler, "
-        "tradeoff, compare or pmepr_ccdf returned. For samples or a file, plot lc.analyze of them."
+        f"There is no plot of a {type(thing).__name__}. Give what design, flatten, analyze, verify, multisine, "
+        "range_doppler, tradeoff, compare or pmepr_ccdf returned. For samples or a file, plot lc.analyze of them."
     )
 
 
