@@ -41,7 +41,7 @@ class Effort(NamedTuple):
     """Of the output. The taps, and so their gain and their loss, are always in double precision."""
 
 
-QUICK = Effort(((1, 4), (3, 8), (10, 8), (30, 8), (100, 16)), 0.05, 0, np.complex64)
+QUICK = Effort(((2, 4), (6, 8), (20, 8), (80, 16)), 0.15, 0, np.complex64)
 THOROUGH = Effort(
     ((1, 4), (2, 8), (4, 16), (8, 16), (16, 16), (40, 16), (100, 16), (300, 16), (1000, 16)), 0.001, 4096, np.complex128
 )
@@ -59,7 +59,7 @@ _STEPS = 300
 _MEMORY = 6
 """Steps that L-BFGS remembers, and over which it judges whether a round still gains."""
 
-_STIFFNESS = 16
+_STIFFNESS = 24
 """The power of the spent loss in the first round's cost. Later rounds raise it, with the order of the norm."""
 
 _REFRESH = 2.0
