@@ -86,3 +86,58 @@ def test_saved_taps_show_a_target_that_the_matched_filter_hides(cli, recorded):
 def test_refusals(cli, arguments, message):
     np.save("chirp.npy", CHIRP)
     assert message in cli(*arguments, "chirp.npy", *RATE, code=2).err
+
+
+BURST = "--carriers", 16, "--informative", "5,10", "--code", "qpsk", "--bandwidth", "10MHz", "--oversampling", 4
+LIMIT = "--reserved-share", 0.85, "--sidelobe-level=-35dB", "--sidelobe-beyond", "320ns"
+
+
+def test_every_command_uses_the_filter_that_a_burst_was_designed_with(cli):
+    reserved = "--reserved", "0..4,6..9,11..15"
+    options = "--sidelobe-loss", "0.7dB", "--filter-length", 4, "--train", 2, "--pri", "50us", "-o", "burst"
+    designed = cli("design", *BURST, *reserved, *LIMIT, *options, "--json").json
+    result = lc.load_recording("burst")
+    reached = result.checks[0].reached_db
+    assert (result.receive_filter.shape, np.all(reached <= -35)) == ((2, 256), True)
+    assert designed["scorecard"]["designed"]["peak_sidelobe_db"] == pytest.approx(reached.max(), abs=0.05)
+
+    analysed = cli("analyze", "burst", "--pulse", 1, "--json").json
+    assert analysed["peak_sidelobe_db"] == pytest.approx(reached[1], abs=0.05)
+    assert analysed["receive_filter"]["loss_db"] <= 0.7
+    assert "after its receive filter" in cli("analyze", "burst").out
+    cli("mismatch", "burst", "--pulse", 1, "-o", "taps.npy")
+    np.testing.assert_array_equal(lc.read_taps("taps.npy"), result.receive_filter[1])
+    other = cli("mismatch", "burst", "--pulse", 1, "--beyond", "400ns", "--json").json
+    assert (other["length"], other["loss_db"] <= 0.7) == (256, True)
+
+    targets = "--target", "1km,0,55dB", "--target", "1070m,0,32dB"
+    assert "mismatched receiver: 2 of 2" in cli("simulate", "burst", *targets).out
+    assert (
+        "only the mismatched receiver"
+        in cli("simulate", "burst", *targets, "--receiver", "matched", "--json").json["notes"][0]
+    )
+
+
+def test_a_trains_doppler_span_needs_its_interval(cli):
+    arguments = "design", *BURST, "--reserved", "0..4,6..9,11..15", *LIMIT, "--sidelobe-doppler", "200Hz", "--train", 2
+    assert "--pri 50us" in cli(*arguments, code=2).err
+    limits = lc.Limits(sidelobes=lc.SidelobeLimit(-15, 0.3, doppler=0.01))
+    problem = lc.Problem(lc.random_symbols("qpsk", (2, 1, 8)), [1, 2, 6], limits=limits, train=True)
+    assert any("--pri 50us" in note for note in lc.design(problem, lc.MinPMEPR(effort="low")).notes)
+
+
+def test_clutter_is_named_and_a_sonar_gets_its_own_ranges(cli):
+    np.save("ping.npy", CHIRP)
+    rate, air = ("--sample-rate", "48kHz"), ("--propagation-speed", "343m/s")
+    scene = "--target", "1m,0.1m/s,30dB", "--clutter", "2m,2.05m,40dB", "--pri", "20ms", "--doppler-window", "hann"
+    assert "--frequency 19kHz" in cli("simulate", "ping.npy", *rate, *air, *scene, code=2).err
+    rows = [
+        line.split()
+        for line in cli("simulate", "ping.npy", *rate, *air, *scene, "--frequency", "19kHz").out.splitlines()
+    ]
+    assert [row[:2] for row in rows if row[-2:] == ["target", "1"]] == [["1.00", "0.10"]]
+    assert any(row[-1:] == ["clutter"] for row in rows)
+    assert "two ranges" in cli("simulate", "ping.npy", *rate, "--clutter", "2m,40dB", code=2).err
+    for command in (["mismatch", "--loss", 0], ["analyze"]):
+        found = cli(*command, "ping.npy", *rate, *air, "--json").json
+        assert found["range_resolution"] == pytest.approx(0.886 * 343 / 24e3, rel=0.1)

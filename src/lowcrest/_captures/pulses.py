@@ -14,8 +14,9 @@ from lowcrest._errors import whole_number
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._files.source import one_of
+from lowcrest._model.checks import filter_limit
 from lowcrest._model.problem import waveform_of
-from lowcrest._model.result import Result
+from lowcrest._model.result import Result, with_filter
 from lowcrest._progress import stage
 from lowcrest._signal.measures import decibels, power
 from lowcrest._types import BoolArray, IntArray, Progress, RealArray
@@ -145,7 +146,7 @@ def with_skirts(recording: Recording, pulses: FoundPulses, number: int) -> Span:
 
 
 def pulse_design(result: Result, number: int) -> Result:
-    """One pulse of a batch, as if designed alone. That of a train has no sidelobe limit, which was on the sum."""
+    """One pulse of a batch, as if designed alone. That of a train has no sidelobe limit, if that was on the sum."""
     problem, limits = result.problem, result.problem.limits
     batch, shape = problem.symbols.shape[:-2], problem.symbols.shape
     if not batch:
@@ -157,11 +158,11 @@ def pulse_design(result: Result, number: int) -> Result:
         reserved_share=None if share is None else np.broadcast_to(share, batch)[index],
         amplitude=amplitude
         and (np.broadcast_to(amplitude[0], shape)[index], np.broadcast_to(amplitude[1], shape)[index]),
-        sidelobes=None if problem.train else limits.sidelobes,
+        sidelobes=None if problem.train and not filter_limit(problem) else limits.sidelobes,
     )
     reserved = np.broadcast_to(problem.reserved, shape)[index]
     alone = replace(problem, symbols=problem.symbols[index], reserved=reserved, limits=limits, train=False, pri=None)
-    return Result(
+    one = Result(
         problem=alone,
         solver=result.solver,
         seed=result.seed,
@@ -170,6 +171,7 @@ def pulse_design(result: Result, number: int) -> Result:
         iterations=np.broadcast_to(result.iterations, batch)[index],
         default_share=None if result.default_share is None else np.broadcast_to(result.default_share, batch)[index],
     )
+    return with_filter(one, None if result.receive_filter is None else result.receive_filter[index])
 
 
 def _listed(spans: list[Span], size: int, origin: str) -> FoundPulses:

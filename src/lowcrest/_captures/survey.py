@@ -21,6 +21,8 @@ from lowcrest._captures.capture import Capture
 from lowcrest._captures.envelope import inner_peak
 from lowcrest._captures.pulses import pulse_design
 from lowcrest._errors import InputError
+from lowcrest._limits.filtered import filter_loss_db
+from lowcrest._model.checks import filter_limit
 from lowcrest._model.problem import Problem, amplitude_bounds, filled, problem_channel, transmitter
 from lowcrest._model.result import Result, scorecard
 from lowcrest._model.scoring.card import Scorecard
@@ -131,7 +133,7 @@ class Survey:
     def train_pulses(self) -> ComplexArray | None:
         """The transmitted pulses (P, n) that the receiver adds to the featured one, if it is part of a train."""
         pulses, problem = self.capture.pulses, self.capture.problem
-        if problem and problem.train:
+        if problem and problem.train and (self.train or not filter_limit(problem)):
             count = problem.symbols.shape[-3]
             numbers = self.capture.featured // count * count + np.arange(count)
         elif not self.train:
@@ -164,8 +166,15 @@ class Survey:
         return range_response(self.skirted, self.sample_rate, self.periodic, self.sidelobes_from)
 
     @cached_property
+    def receive_filter(self) -> ComplexArray | None:
+        """The taps that the featured pulse was designed with, unless the receiver is said to add matched filters."""
+        return self.result.receive_filter if self.result and not (self.train or self.capture.is_excerpt) else None
+
+    @cached_property
     def range_response(self) -> RangeResponse:
-        """The matched filter's output for the featured pulse, or for the coherent sum of its train."""
+        """The output of the featured pulse's receive filter; else the matched filter's, summed over any train."""
+        if (taps := self.receive_filter) is not None:
+            return range_response(self.pulse, self.sample_rate, self.periodic, self.sidelobes_from, taps=taps)
         if self.train_pulses is None:
             return self.pulse_response
         return range_response(self.train_pulses, self.sample_rate, self.periodic, self.sidelobes_from)
@@ -263,6 +272,7 @@ class Survey:
             "integrated_sidelobe_db": response.integrated_sidelobe_db,
             "beyond": self.sidelobes_from,
             "range_resolution": self.propagation_speed * response.width / 2,
+            "receive_filter": self._filter_figures(),
             "train": self._train_figures(),
             "occupied_bandwidth": high - low,
             "band": band,
@@ -335,6 +345,15 @@ class Survey:
             "net_snr": design and {name: net_snr(design, receiver=name).figures for name in ("matched", "division")},
             "scorecard": self.scorecard and self.scorecard.figures,
             "drive": self.drive and self.drive.figures,
+        }
+
+    def _filter_figures(self) -> dict[str, Any] | None:
+        if self.result is None or (taps := self.receive_filter) is None:
+            return None
+        return {
+            "length": taps.size,
+            "loss_db": float(filter_loss_db(transmitter(self.result.problem)(self.result.waveform.symbols), taps)),
+            "matched_peak_sidelobe_db": self.pulse_response.peak_sidelobe_db,
         }
 
     def _train_figures(self) -> dict[str, Any] | None:

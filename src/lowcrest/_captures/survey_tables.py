@@ -34,11 +34,12 @@ def sections(survey: Survey, *, listed: int) -> dict[str, list[tuple[str, str]]]
     measured = "informative cells" if ours and figures["reserved_share"] < 1 else "samples"
     subject = " of an excerpt" if survey.capture.is_excerpt else f" of pulse {figures['analysed']['pulse']}" * several
     summed = f" of the sum of {train['pulse_count']} pulses" if train else subject
+    filtered = ", after its receive filter" if figures["receive_filter"] else ""
     found = {
         "Recording": _recording(figures),
         "Pulses": _pulses(figures, listed) if several or figures["duty"] < 1 else {},
         f"Envelope{', over all pulses' * several}": _envelope(figures),
-        f"Range response{summed}": _range_response(figures, survey.speed_per_hertz),
+        f"Range response{summed}{filtered}": _range_response(figures, survey.speed_per_hertz),
         "Limits": {f"{check['label'][:1].upper()}{check['label'][1:]}": _check(check) for check in figures["checks"]},
         f"Spectrum{subject}": {
             "Occupied bandwidth (99%)": _rounded(figures["occupied_bandwidth"], "Hz"),
@@ -129,13 +130,15 @@ def _envelope(figures: Figures) -> Rows:
 
 
 def _range_response(figures: Figures, speed_per_hertz: float | None) -> Rows:
-    train = figures["train"]
+    train, own = figures["train"], figures["receive_filter"]
     beyond = f" beyond {_rounded(figures['beyond'], 's')}" if figures["beyond"] else ""
     rows = {
         "Resolution at half power": _metres(figures["range_resolution"]),
         f"Peak sidelobe{beyond}": _level(figures["peak_sidelobe_db"]),
         f"Integrated sidelobes{beyond}": _level(figures["integrated_sidelobe_db"]),
         "Peak sidelobe of one pulse": train and _level(train["pulse_peak_sidelobe_db"]),
+        "SNR lost in the filter": own and f"{own['loss_db']:z.2f} dB, with {own['length']:,} taps",
+        "Peak sidelobe of a matched filter": own and _level(own["matched_peak_sidelobe_db"]),
     }
     if train and (dopplers := train["dopplers"]) is not None:
         for place in (dopplers.size // 4, dopplers.size // 2, -1):

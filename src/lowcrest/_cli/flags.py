@@ -25,6 +25,8 @@ _KEYS = {
     "sidelobe_level": "limits.sidelobes.level_db",
     "sidelobe_beyond": "limits.sidelobes.beyond",
     "sidelobe_doppler": "limits.sidelobes.doppler",
+    "sidelobe_loss": "limits.sidelobes.loss_db",
+    "filter_length": "limits.sidelobes.filter_length",
     "notch": "limits.notches",
     "mask": "limits.mask",
     "mask_resolution": "limits.mask.resolution",
@@ -133,10 +135,16 @@ class Transmitter(Filtering):
         bool | None, _switch("converter", "Design for the peak after an ideal converter.  [default: with --frame]")
     ] = None
     loop: Annotated[bool | None, _switch("loop", "The pulse is played back to back.")] = None
-    train: Annotated[int | None, text("P", "Design P pulses whose sidelobes cancel in their sum.")] = None
+    train: Annotated[
+        int | None, text("P", "Design P pulses whose sidelobes cancel in their sum, or with --sidelobe-loss a burst.")
+    ] = None
     sidelobe_level: Annotated[str | None, text("DB", "A ceiling on the range sidelobes, such as -20dB.")] = None
     sidelobe_beyond: Annotated[str | None, text("TIME", "The delay from which it holds, such as 60ns.")] = None
     sidelobe_doppler: Annotated[str | None, text("HZ", "The Doppler shift up to which it holds.")] = None
+    sidelobe_loss: Annotated[
+        str | None, text("DB", "It holds after a receive filter that loses at most this SNR, such as 1dB.")
+    ] = None
+    filter_length: Annotated[float | None, text("PULSES", "Of that filter, in pulse lengths.  [default: 3]")] = None
     division_loss: Annotated[
         str | None,
         Option(

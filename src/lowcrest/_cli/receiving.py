@@ -7,7 +7,9 @@ from typer import Argument
 
 from lowcrest._cli.options import text
 
-Receiver = Annotated[str, text("NAME", "The radar's receiver: matched, mismatched (1 dB of loss) or division.")]
+Receiver = Annotated[
+    str, text("NAME", "The radar's receiver: matched, mismatched (the design's filter, or 1 dB) or division.")
+]
 Propagation = Annotated[
     str | None,
     text("SPEED", "Of the waves, for ranges and speeds: 343m/s in air, 1500m/s in water.  [default: that of light]"),

@@ -31,6 +31,12 @@ CUTS_PER_RESOLUTION = 12
 _FEWEST_CUTS = 4
 """On each side, when measuring. A search could hide sidelobes between fewer, however narrow the span."""
 
+ASK_FOR_INTERVAL = (
+    "A moving target's echo turns from one pulse of a train to the next, which raises its sidelobes far more than the "
+    "turn within a pulse. The Doppler span can count that only if it knows the repetition interval. Give it, as in "
+    "--pri 50us (pri=)."
+)
+
 _MOST_FILTERED_POINTS = 2**21
 
 _ENOUGH_DB = 0.7
@@ -208,6 +214,11 @@ class SidelobeLimit(Limit):
         levels = sidelobe_levels(trains, grid.sample_rate, self.beyond, cuts, loop=grid.loop, pri=grid.pri)
         between = vertex(levels[..., :-2], levels[..., 1:-1], levels[..., 2:])
         return Levels(decibels(np.maximum(levels.max(-1), between.max(-1, initial=0))))
+
+
+def needs_interval(limit: SidelobeLimit | None, pulses: int, pri: float | None) -> bool:
+    """Whether the limit's Doppler span would flatter a train of so many pulses, for want of its `pri`."""
+    return bool(limit and limit.doppler and limit.loss_db is None and pulses > 1 and pri is None)
 
 
 def doppler_cuts(limit: SidelobeLimit, grid: Grid, *, fewest: int = 0) -> RealArray:

@@ -9,6 +9,7 @@ from lowcrest._limits.adjacent import AdjacentLimit
 from lowcrest._limits.division import DivisionLimit, division_loss_db, least_division_loss_db
 from lowcrest._limits.filtered import main_lobe_spread_db
 from lowcrest._limits.mask import Mask
+from lowcrest._limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
 from lowcrest._model.baseline import undesigned
 from lowcrest._model.checks import LimitCheck, filter_limit
 from lowcrest._model.emission import mask_advice, skirt_advice
@@ -62,7 +63,7 @@ def notes_on(
         *_bare_symbols(result.problem, solver),
         *_ringing(result, solver),
         *_uneven_train(result),
-        *unknown_interval_notes(result.problem),
+        *_unknown_interval(result.problem),
         *_uneven_main_lobes(result),
         *_filter(result),
         *poor_rows.values(),
@@ -164,15 +165,9 @@ def _uneven_train(result: Transmission) -> Iterator[str]:
         )
 
 
-def unknown_interval_notes(problem: Problem) -> Iterator[str]:
-    """A warning if a train's sidelobes are held over a Doppler span that cannot count the turn from pulse to pulse."""
-    limit, is_train = problem.limits.sidelobes, problem.train and problem.symbols.shape[-3] > 1
-    if is_train and problem.pri is None and limit and limit.doppler and limit.loss_db is None:
-        yield (
-            "A moving target's echo turns from one pulse of a train to the next, which raises its sidelobes far more "
-            "than the turn within a pulse. The Doppler span can count that only if it knows the repetition interval. "
-            "Give it, as in --pri 50us (pri=)."
-        )
+def _unknown_interval(problem: Problem) -> Iterator[str]:
+    if problem.train and needs_interval(problem.limits.sidelobes, problem.symbols.shape[-3], problem.pri):
+        yield ASK_FOR_INTERVAL
 
 
 def _uneven_main_lobes(result: Transmission) -> Iterator[str]:

@@ -41,13 +41,15 @@ def panels(survey: Survey) -> list[Panel]:
         Panel(whole_capture, "Recording", "Mean power; pale, its bursts. Bars mark the pulses; orange is analysed."),
         Panel(some_pulses, "A few pulses", "The same, around that pulse."),
     ]
+    is_matched = survey.receive_filter is None
+    cut = "The zero-Doppler cut of the ambiguity function" if is_matched else "The output of the receive filter"
     moving = Panel(moving_target, "Sidelobes against speed", "In the filter for a target at rest.")
     return [
         *views[: len(capture.views)],
         *[Panel(pulse_pmeprs, "PMEPR of each pulse", "Its own peak over its own mean.")] * (count > 2),
         Panel(envelope, "Envelope", f"The magnitude of the transmitted samples of {subject}."),
         Panel(power_ccdf, "CCDF of instantaneous power", "Over the samples of the on-time."),
-        Panel(range_cut, "Range response", f"The zero-Doppler cut of the ambiguity function of {summed}."),
+        Panel(range_cut, "Range response", f"{cut} of {summed}."),
         Panel(main_lobe, "Main lobe", "The same cut, near its peak."),
         *[moving] * (survey.train_sidelobes is not None),
         Panel(ambiguity_map, "Ambiguity function", f"Of {subject}. Positive Doppler is closing; delay is late."),

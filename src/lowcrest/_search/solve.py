@@ -26,7 +26,7 @@ from lowcrest._search.steps.synthesis import MAX_TABLE, fft_size
 from lowcrest._search.strategies.choice import strategy_for
 from lowcrest._search.strategies.mending import judged
 from lowcrest._search.strategies.slack import searched
-from lowcrest._search.sweeps import SweptStarts
+from lowcrest._search.sweeps import SWEPT_EFFORT, SweptStarts
 from lowcrest._search.units import PART_CELLS, PART_SAMPLES, Units
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._types import IntArray
@@ -39,14 +39,13 @@ _SOLO_WORK = 2**21
 
 def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Outcome:
     """With a time limit, search at rising efforts, so that every pulse has a polished answer whenever it runs out."""
-    if is_filtered := filter_limit(batch.problem) is not None:  # Each pulse of a train then meets the limit alone.
+    kind_of_starts = Starts
+    if filter_limit(batch.problem):  # Each pulse of a train then meets the limit alone.
         batch = dataclasses.replace(batch, problem=dataclasses.replace(batch.problem, train=False, pri=None))
+        kind_of_starts, effort = SweptStarts, effort * SWEPT_EFFORT
     batch = equalised(batch) if asks_equal_amplitudes(batch.problem.limits) else batch.with_moving_data()
     outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem)
-    parts, starts = (
-        _parts(rounded, setting, effort, run.threads),
-        (SweptStarts if is_filtered else Starts)(rounded, run),
-    )
+    parts, starts = _parts(rounded, setting, effort, run.threads), kind_of_starts(rounded, run)
     efforts = [effort] if time_limit is None else rising_efforts(effort)
     so_far: dict[int, Found] = {}
     outcome.timed_out[:] = True

@@ -20,6 +20,9 @@ from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._types import ComplexArray
 
+SWEPT_EFFORT = 0.5
+"""The part of the usual effort that a search from these starts needs. The rest would gain about 0.01 dB."""
+
 _POINTS = 256
 """Across the band, for the sweep's law."""
 

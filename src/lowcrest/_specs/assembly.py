@@ -12,7 +12,7 @@ from lowcrest._frames.roles import Role
 from lowcrest._frames.standards import standard_adjacent_db, standard_mask
 from lowcrest._limits.mask import Mask
 from lowcrest._limits.notch import Notch
-from lowcrest._limits.sidelobes import SidelobeLimit
+from lowcrest._limits.sidelobes import ASK_FOR_INTERVAL, SidelobeLimit, needs_interval
 from lowcrest._model.limits import Limits
 from lowcrest._model.problem import Problem
 from lowcrest._signal.filters import LowPass
@@ -42,6 +42,9 @@ def build_problem(document: Document, layout: Layout) -> tuple[Problem, list[str
     if document.pri and not document.train:
         raise InputError("pri is the time between the pulses of a train. Give their number too, as in --train 8.")
     limits = build_limits(document, layout)
+    # Older specs still open, and their designs get the same words as a note.
+    if document.version >= 3 and needs_interval(limits.sidelobes, document.train or 1, document.pri):
+        raise InputError(ASK_FOR_INTERVAL)
     notes += [] if frame.reserved_mask.any() or blank.any() else unreserved_notes(document)
     if document.limits.amplitude and limits.amplitude and not (cells.any() or np.any(limits.amplitude[0])):
         upper = np.asarray(limits.amplitude[1])

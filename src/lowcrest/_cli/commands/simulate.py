@@ -9,7 +9,7 @@ from typer import Option
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, Seed, grouped, text
-from lowcrest._cli.receiving import Propagation, PulseFile, Receiver, propagation
+from lowcrest._cli.receiving import Propagation, PulseFile, propagation
 
 if TYPE_CHECKING:
     from lowcrest._receiver.detections import Detection
@@ -43,7 +43,10 @@ class Processing:
     heading = "The receiver"
     first = ("receiver",)
 
-    receiver: Receiver = "matched"
+    receiver: Annotated[
+        str | None,
+        text("NAME", "matched, mismatched or division.  [default: the design's receive filter, or else matched]"),
+    ] = None
     taps: Annotated[Path | None, text("FILE", "A receive filter, as from lowcrest mismatch.")] = None
     range_window: Annotated[str, text("NAME", _WINDOWS)] = "none"
     doppler_window: Annotated[str, text("NAME", _WINDOWS)] = "none"
@@ -95,6 +98,7 @@ def command(
     from lowcrest._files.read import read_taps
     from lowcrest._files.source import one_of
     from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, with_prefix
+    from lowcrest._model.result import Result
     from lowcrest._receiver.net_snr import RECEIVERS
     from lowcrest._receiver.range_doppler import range_doppler
 
@@ -107,10 +111,12 @@ def command(
         check_figure_path(plot)
         check_writable(plot, overwrite=force)
     amplifier, notes = chosen_amplifier(sending.amplifier, sending.smoothness, linear=True)
-    receiver = one_of("receiver", processing.receiver, RECEIVERS)
-    receiver = "mismatched" if processing.taps and receiver == "matched" else receiver
+    asked = processing.receiver and one_of("receiver", processing.receiver, RECEIVERS)
     stated = None if sending.carrier_frequency is None else hertz(sending.carrier_frequency)
     sent = sent_in(file, pulse, baseband=baseband, frequency=stated, **vars(reading))
+    has_filter = isinstance(sent.source, Result) and sent.source.receive_filter is not None
+    receiver = asked or ("mismatched" if has_filter else "matched")
+    receiver = "mismatched" if processing.taps and receiver == "matched" else receiver
     carrier = hertz(sending.carrier_frequency or sent.frequency or "10GHz")
     if propagation_speed and not (sending.carrier_frequency or sent.frequency):
         raise InputError("With a speed of propagation, give the carrier too, as in --frequency 19kHz.")
