@@ -24,7 +24,7 @@ TINY = 1e-30
 """Added to a power before its root is divided by."""
 
 _OVERSAMPLING = 3
-"""The least number of instants in a round, for each carrier of the band."""
+"""The least number of instants in a fine round, for each carrier of the band."""
 
 _TILE = 64
 """Vectors that go through all the inner passes together."""
@@ -39,7 +39,9 @@ class Envelope(Struct):
     size: int
     """Of each FFT."""
     phases: int
-    """FFTs, each of which samples a little later than the last. Even rounds take the even ones, and odd the odd."""
+    """FFTs, each of which samples a little later than the last. A fine round takes every other one."""
+    coarse_stride: int
+    """Between those of a coarse round, which has about half the instants."""
     turns: Signal
     """(phases, carriers): the filter's gain, and the turn that moves the samples on to a phase."""
     weights: Singles
@@ -62,6 +64,7 @@ def envelope(chain: Transmitter, band: range) -> Envelope:
         carriers=count,
         size=size,
         phases=phases,
+        coarse_stride=phases // math.ceil(phases / 4),
         turns=table(turns, np.complex64),
         weights=table(np.square(abs(gains)), np.float32),
         dips=table(dips.reshape(size, -1)[bit_reversal(size)].T, np.float32),
@@ -81,14 +84,23 @@ def unit_roots(size: int) -> Signal:
 
 
 @inline
-def clip(plan: Envelope, parity: int, cells: Singles, level: Lanes, work: Singles, cut: Singles) -> tuple[Lanes, Lanes]:
-    """Write to `cut` the sum of what stands above the `level`, as cells, over the phases of one `parity`.
+def first_phase(round_: int, stride: int) -> int:
+    """Each round samples about halfway between the instants of the last, so that their aliases cancel."""
+    return round_ % 2 * (stride // 2)
+
+
+@inline
+def clip(
+    plan: Envelope, round_: int, stride: int, cells: Singles, level: Lanes, work: Singles, cut: Singles
+) -> tuple[Lanes, Lanes]:
+    """Write to `cut` the sum of what stands above the `level`, as cells, over every `stride`-th phase.
 
     Returns the sums of |e|^2 and of |e| |y|, for the envelope y and its excess e.
     """
     carriers, size, quarter, roots = plan.carriers, plan.size, plan.size >> 2, plan.roots
+    first = first_phase(round_, stride)
     squares = products = singles(0.0)
-    for phase in range(parity, plan.phases, 2):
+    for phase in range(first, plan.phases, stride):
         turns, dips = after(plan.turns, phase * carriers), after(plan.dips, phase * size)
         for k in range(quarter):
             a, b = _taken(cells, turns, k, carriers), _taken(cells, turns, k + quarter, carriers)
@@ -126,10 +138,10 @@ def clip(plan: Envelope, parity: int, cells: Singles, level: Lanes, work: Single
             a, b = load(work, k), times_conj(load(work, k + quarter), roots[2 * k])
             c, d = load(work, k + 2 * quarter), load(work, k + 3 * quarter)
             a, b, c, d = _merged(a, b, times_conj(c, roots[k]), times_conj(d, roots[3 * k]))
-            _give(cut, turns, k, carriers, a, phase > 1)
-            _give(cut, turns, k + quarter, carriers, b, phase > 1)
-            _give(cut, turns, k + 2 * quarter, carriers, c, phase > 1)
-            _give(cut, turns, k + 3 * quarter, carriers, d, phase > 1)
+            _give(cut, turns, k, carriers, a, phase > first)
+            _give(cut, turns, k + quarter, carriers, b, phase > first)
+            _give(cut, turns, k + 2 * quarter, carriers, c, phase > first)
+            _give(cut, turns, k + 3 * quarter, carriers, d, phase > first)
     return squares, products
 
 

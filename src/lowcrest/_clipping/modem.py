@@ -46,11 +46,12 @@ def has_modem(length: int) -> bool:
     return length >= TILE and length // (length & -length) <= _MOST_PHASES
 
 
-def modem(chain: Transmitter, early: int, is_real: bool) -> Modem:
-    """A real signal is read as its envelope, on the positive carriers."""
+def modem(chain: Transmitter, early: int, is_real: bool, spare: Singles) -> Modem:
+    """A real signal is read as its envelope. `spare` memory is used if it is enough, to leave room in the cache."""
     length, offsets = chain.length, carrier_offsets(chain.shape[1])
     size = min(length & -length, 1 << (offsets.size - 1).bit_length())
-    phases, samples = np.arange(length // size), aligned(2 * WIDE * length, dtype=np.float32)
+    phases, room = np.arange(length // size), 2 * WIDE * length
+    samples = spare if spare.size >= room else aligned(room, dtype=np.float32)
     gains = (np.sign(offsets) + 1 if is_real else 1) / length
     return Modem(
         carriers=offsets.size,

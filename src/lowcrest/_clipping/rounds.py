@@ -9,7 +9,18 @@ import math
 import numpy as np
 
 from lowcrest._clipping.envelope import TINY, Envelope, clip, table
-from lowcrest._clipping.rule import AIM, DATA_STEP, MOMENTUM, RESERVED_STEP, allowance, first_level, schedule, steer
+from lowcrest._clipping.rule import (
+    AIM,
+    COLUMNS,
+    DATA_STEP,
+    IS_COARSE,
+    MOMENTUM,
+    RESERVED_STEP,
+    allowance,
+    first_level,
+    schedule,
+    steer,
+)
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import (
@@ -124,19 +135,20 @@ def _run(self: Rounds, shape: IntArray, _: int) -> None:
             _share_out(self, pulse, symbols)
         self.now, self.before = self.before, self.now
         is_last = round_ == self.rounds or self.stop[0] != 0
+        stride = plan.coarse_stride if self.schedule[COLUMNS * round_ + IS_COARSE] else 2
         for group in range(groups):
             _project(self, group, is_last)
             if not is_last:
                 first = 2 * WIDE * group * plan.carriers
                 cells, cut, level = after(self.now, first), after(self.moves, first), row_values(self, _LEVEL, group)
-                squares, products = clip(plan, round_ & 1, cells, level, self.work, cut)
+                squares, products = clip(plan, round_, stride, cells, level, self.work, cut)
                 keep_rows(self, 1, group, squares)
                 keep_rows(self, 2, group, products)
         if is_last:
             return
         for pulse in range(pulses):
-            _steer(self, pulse, symbols, round_)
-        momentum = self.schedule[4 * round_ + MOMENTUM]
+            _steer(self, pulse, symbols, round_, plan.size * plan.phases // stride)
+        momentum = self.schedule[COLUMNS * round_ + MOMENTUM]
 
 
 @inline
@@ -303,14 +315,13 @@ def _project(self: Rounds, group: int, is_last: bool) -> None:
 
 
 @inline
-def _steer(self: Rounds, pulse: int, symbols: int, round_: int) -> None:
+def _steer(self: Rounds, pulse: int, symbols: int, round_: int, instants: int) -> None:
     """Set this round's steps, and the next round's level, from what was cut off."""
-    own, schedule = after(self.pulses, pulse * PULSE_FIELDS), after(self.schedule, 4 * round_)
-    instants = self.envelope.size * self.envelope.phases // 2
+    own, schedule = after(self.pulses, pulse * PULSE_FIELDS), after(self.schedule, COLUMNS * round_)
     power, products = pooled(self, 0, pulse, symbols) + TINY, pooled(self, 2, pulse, symbols)
     unit = 1 / (own[_POWER] * symbols * instants)
     squares = pooled(self, 1, pulse, symbols) * unit
-    own[_CLIP], boost = steer(own[_CLIP], own[_ALLOWANCE] * schedule[4 + AIM], squares, products * unit)
+    own[_CLIP], boost = steer(own[_CLIP], own[_ALLOWANCE] * schedule[COLUMNS + AIM], squares, products * unit)
     spread(self, _PULL, pulse, symbols, products / power)
     spread(self, _DATA, pulse, symbols, boost * schedule[DATA_STEP] / instants)
     spread(self, _RESERVED, pulse, symbols, boost * schedule[RESERVED_STEP] / instants)

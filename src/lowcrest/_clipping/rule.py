@@ -14,15 +14,19 @@ import numpy as np
 from lowcrest._jit.compile import inline
 from lowcrest._types import RealArray
 
-AIM, DATA_STEP, RESERVED_STEP, MOMENTUM = range(4)
+COLUMNS = 5
+AIM, DATA_STEP, RESERVED_STEP, MOMENTUM, IS_COARSE = range(COLUMNS)
 
 
 def schedule(rounds: int) -> RealArray:
-    """A row for each round, and one more: the aim over the `allowance`, both steps, and the momentum."""
+    """A row for each round, and one more: the aim over the `allowance`, both steps, the momentum, and 1 if coarse.
+
+    The first rounds cut off broad peaks, which half as many instants are enough to find.
+    """
     count = np.arange(1.0, rounds + 2)
     gone = (count - 0.5) / rounds
     aim, momentum = 12 * np.exp(-3.3 * gone) / count, 0.83 * (count - 1) / (count + 2.7)
-    return np.stack([aim, 2.6 * count**-0.17, 8 * np.exp(-0.7 * gone), momentum], 1)
+    return np.stack([aim, 2.6 * count**-0.17, 8 * np.exp(-0.7 * gone), momentum, (count <= 2) & (gone < 0.25)], 1)
 
 
 @inline

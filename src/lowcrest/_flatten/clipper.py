@@ -141,9 +141,10 @@ def _laid_out(plan: Plan, band: range, has_tail: bool, stop: IntArray) -> _Layou
     together = min(pulses_together(job.pulse_symbols), job.block_symbols // job.pulse_symbols)
     groups = -(-max(2 * together, 3) * job.pulse_symbols // (2 * WIDE))
     nothing = aligned(1, dtype=np.complex64)
+    rounds = rounds_for(envelope(chain, band), job.solver.rounds, together, groups, False, stop)
     return _Layout(
-        modem=modem(chain, plan.early, plan.is_real),
-        rounds=rounds_for(envelope(chain, band), job.solver.rounds, together, groups, False, stop),
+        modem=modem(chain, plan.early, plan.is_real, rounds.work),
+        rounds=rounds,
         lowest=band.start,
         together=together,
         cells=aligned(groups, frame.fft_size, 2 * WIDE, dtype=np.float32),

@@ -25,7 +25,7 @@ _POOLED_SYMBOLS, _POOLED_SAMPLES = 12, 2**12
 _LANES = 16
 """Symbols that are worked on side by side."""
 
-_BLOCK_SAMPLES = 2**15
+_BLOCK_SAMPLES = 3 * 2**14
 """About as many as are handed to a thread at a time: enough to dwarf the Python that does it."""
 
 _QUIET, _WEAKEST = 1e-5, 6e-3
