@@ -191,6 +191,11 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
             f"The highest peak lies in the {tally.foreign:,} samples that are no whole symbols of this frame, and that "
             f"passed through. The flattened symbols reach {after.symbols_pmepr_db:.2f} dB."
         )
+    if after.symbols_pmepr_db > before.symbols_pmepr_db + _NOTICED_DB:
+        yield (
+            f"The symbols' PMEPR rose from {before.symbols_pmepr_db:.2f} to {after.symbols_pmepr_db:.2f} dB, so the "
+            "input is the better signal. Try the default solver, or looser limits."
+        )
     worst, ratio = tally.after.meter.outlier()
     if (over_db := float(decibels(ratio))) > _WORSE_DB:
         yield (
@@ -208,7 +213,7 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
     if before.adjacent_db and after.adjacent_db and after.adjacent_db > before.adjacent_db + _WORSE_DB:
         yield (
             f"The adjacent channel rose from {before.adjacent_db:.1f} to {after.adjacent_db:.1f} dB. Give a longer "
-            "--window, or bound it with --adjacent. A filter that the input had been through must be applied again."
+            "--window. If the input had been through a channel filter, apply that after flatten instead."
         )
     if after.peak_sidelobe_db > before.peak_sidelobe_db + _WORSE_DB:
         yield (
