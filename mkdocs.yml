@@ -6,7 +6,7 @@ exclude_docs: /site.py
 nav:
   - Start: index.md
   - Jobs:
-      - A radar train: jobs/train.md
+      - A weak moving target: jobs/radar.md
       - Data and radar in one frame: jobs/frame.md
       - A pulse on an SDR: jobs/sdr.md
       - A multisine: jobs/multisine.md

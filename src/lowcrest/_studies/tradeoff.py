@@ -17,6 +17,7 @@ from lowcrest._limits.division import division_loss_db, least_division_loss_db
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.baseline import Baseline, unreserved
 from lowcrest._model.budget import evm_limit
+from lowcrest._model.checks import filter_limit
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, data_cells
 from lowcrest._model.result import Result
 from lowcrest._model.scoring.card import ROWS, Scorecard, scorecard_of
@@ -293,7 +294,7 @@ AXES = {
     ),
     "sidelobes": Axis(
         "Sidelobe level (dB)",
-        lambda problem: np.arange(-20, -71, -10) if problem.train else np.arange(-15, -41, -5),
+        lambda problem: np.arange(-20, -71, -10) if problem.train or filter_limit(problem) else np.arange(-15, -41, -5),
         lambda problem, value, _: _limited(problem, sidelobes=replace(_sidelobe_limit(problem), level_db=value)),
         _sidelobes_reached,
     ),
