@@ -19,15 +19,15 @@ from lowcrest import InputError
 from lowcrest._cli import main
 from lowcrest._cli.app import command_line
 
-CELLS = "--carriers 8 --symbol-count 2 --code qpsk --reserved 1,6 --bandwidth 8MHz --prefix 2"
+CELLS = "--carriers 8 --symbol-count 2 --code qpsk --reserved 1,6 --bandwidth 8MHz --prefix 2 --oversampling 4"
 SMALL = "--carriers 6 --symbol-count 1 --code qpsk --reserved 1,3 --bandwidth 8MHz --oversampling 4"
 STANDARD = "--frame 802.11a --symbol-count 1 --code qpsk --evm 10% --solver clip-filter --oversampling 2"
 PLAIN = {
     "design": [f"{CELLS} -o out", f"{STANDARD} -o out"],
     "compare": [SMALL],
     "tradeoff": [f"{SMALL} --values 0.2"],
-    "partition": ["--carriers 4 --symbol-count 1 --code qpsk --count 1 --trials 2"],
-    "flatten": ["../ofdm.cf32 --fft-size 64 --prefix 16 --evm 10% --solver clip-filter -o out.cf32"],
+    "partition": ["--carriers 4 --symbol-count 1 --code qpsk --count 1 --trials 2 --oversampling 4"],
+    "flatten": ["../ofdm.cf32 --fft-size 64 --prefix 16 --evm 10% --solver clip-filter --rounds 2 -o out.cf32"],
     "multisine": ["--harmonics 1..20 --complex"],
     "export": ["../pulse -o out.wav", "../capture.wav -o out.wv"],
     "verify": ["../capture.wav ../other"],
@@ -80,6 +80,7 @@ VALUES = dict(
 SPECIAL = {
     "ccdf": {"--symbols": "3", "--informative": "3"},
     "simulate": {"--target": "500m,0m/s,30dB", "--amplifier": "rapp"},
+    "demodulate": {"--code": "64qam"},
     "analyze": {"--output": "report.html"},
 }
 """Where a command has its own meaning for an option."""
@@ -110,7 +111,7 @@ def inputs(tmp_path_factory):
         options = f"{CELLS} --data payload.bin --code {code} -o {name}"
         assert run(folder, f"design {options}") == 0
     pulse = np.fromfile(folder / "other.sigmf-data", "<c8")
-    soundfile.write(folder / "capture.wav", parts(np.tile(np.pad(pulse / 10, (0, 400)), 3)), 64_000_000, "FLOAT")
+    soundfile.write(folder / "capture.wav", parts(np.tile(np.pad(pulse / 10, (0, 400)), 3)), 32_000_000, "FLOAT")
     cells = np.exp(0.5j * np.pi * np.random.default_rng(0).integers(4, size=(12, 64))) * (abs(np.arange(64) - 32) > 6)
     symbols = np.fft.ifft(cells)
     np.hstack([symbols[:, -16:], symbols]).astype("<c8").tofile(folder / "ofdm.cf32")

@@ -151,6 +151,8 @@ def test_thousands_separators_are_told_from_decimal_marks(text, values, note):
     assert [note in each for each in table.notes] == [True] * bool(note)
 
 
-@pytest.mark.parametrize("text", ["Pin,Pout\nmW,W\n1,1\n10,5", "Pin,Pout\n0 dBm,30 dBm\n10 dBm,36.9897 dBm"])
+@pytest.mark.parametrize(
+    "text", ["Pin,Pout\nmW,W\n1,1\n10,10\n100,50", "Pin,Pout\n0 dBm,30 dBm\n10 dBm,40 dBm\n20 dBm,46.9897 dBm"]
+)
 def test_units_below_the_names_or_beside_the_numbers_count(write, text):
-    assert lc.read_amplifier(write(text)).output_db == pytest.approx([30, 36.9897])
+    assert lc.read_amplifier(write(text)).output_db == pytest.approx([30, 40, 46.9897])

@@ -32,9 +32,10 @@ def command(
 
     document = flags.document(base, cells, solving, reading, prints_carriers=True)
     idle = [idle_note("the search chooses --count carriers afresh", reserved=cells.reserved if count else None)]
-    if not document.sample_rate:
+    spacing = document.frame or document.bandwidth or document.carrier_spacing
+    if not (document.sample_rate and spacing):  # Together they set the oversampling, which does count.
         in_hertz = {"bandwidth": cells.bandwidth, "carrier_spacing": None if document.frame else cells.carrier_spacing}
-        idle.append(idle_note("the peaks are the same at any spacing", **in_hertz))
+        idle.append(idle_note("the peaks are the same at any spacing", sample_rate=cells.sample_rate, **in_hertz))
     with progress("Searching") as report:
         found = checked_partition(
             document, count, trials=trials, effort=search_effort, threads=threads, progress=report
