@@ -1,16 +1,13 @@
 """`ClipFilter` for one pulse in plain NumPy, with matrices in place of FFTs. Tests hold the kernel to it."""
 
-import inspect
 from collections.abc import Callable
+from inspect import unwrap as uncompiled
 
 import numpy as np
 
-from lowcrest._clipping import rule
+from lowcrest._clipping.rule import AIM, allowance, data_boost, first_level, reserved_boost, schedule, steer
 from lowcrest._signal.measures import power
 from lowcrest._types import BoolArray, ComplexArray, RealArray
-
-_allowance, _first_level, _steer = map(inspect.unwrap, (rule.allowance, rule.first_level, rule.steer))
-"""The rule's routines, uncompiled."""
 
 
 def clip_and_filter(
@@ -27,18 +24,21 @@ def clip_and_filter(
 
     `sampling` gives a round's matrix from cells to instants, and the dip of the level at each.
     """
-    energy, plan = power(ideal).sum(), rule.schedule(rounds)
-    aims = plan[:, rule.AIM] * _allowance(error / energy, min(filling / energy, reserved.mean()))
-    level, x, before = _first_level(aims[0]), ideal, ideal
+    energy, plan, fractions = power(ideal).sum(), schedule(rounds), reserved.mean(1, keepdims=True)
+    aims = plan[:, AIM] * uncompiled(allowance)(error / energy, filling / energy, fractions.mean())
+    level, x, before = uncompiled(first_level)(aims[0]), ideal, ideal
     for k, (_, data_step, reserved_step, momentum, _) in enumerate(plan[:-1]):
         synthesis, dips = sampling(k)
-        y = x @ synthesis / (rms := np.sqrt((energy + power(x[reserved]).sum()) / len(x)))
+        rms = np.sqrt((energy + power(x[reserved]).sum()) / len(x))
+        y = x @ synthesis / rms
         excess = y * np.maximum(1 - level * dips / abs(y), 0)
         cut = rms * excess @ synthesis.conj().T / dips.size
         slope = cut - x * np.vdot(x, cut).real / power(x).sum()
-        level, boost = _steer(level, aims[k + 1], power(excess).mean(), abs(excess * y).mean())
-        move = x - ideal + momentum * (x - before) - boost * np.where(reserved, reserved_step, data_step) * slope
-        x, before = ideal + _within(move * data, error) + _within(move * reserved, filling), x
+        level, clipped = uncompiled(steer)(level, aims[k + 1], power(excess).mean(), abs(excess * y).mean())
+        coasting = x - ideal + momentum * (x - before)
+        errors = data * (coasting - data_step * uncompiled(data_boost)(clipped) * slope)
+        filled = reserved * (coasting - reserved_step * uncompiled(reserved_boost)(clipped, fractions) * slope)
+        x, before = ideal + _within(errors, error) + _within(filled, filling), x
     return x
 
 

@@ -17,6 +17,8 @@ from lowcrest._clipping.rule import (
     MOMENTUM,
     RESERVED_STEP,
     allowance,
+    data_boost,
+    reserved_boost,
     first_level,
     schedule,
     steer,
@@ -52,13 +54,14 @@ _RUN = 256
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 _SUMS = 6
-_LEVEL, _PULL, _DATA, _RESERVED, _RADIUS = range(_SUMS, _SUMS + 5)
+_FRACTION, _LEVEL, _CLIPPED, _PULL, _DATA, _RESERVED, _RADIUS = range(_SUMS, _SUMS + 7)
 _ROW_FIELDS = _RADIUS + 1
-"""For each symbol there are six sums, and its pulse's level, pull, factors for both kinds of cell, and radius."""
+"""Each symbol has six sums and its reserved fraction. The rest are its pulse's: the level, the fraction of the time
+that is clipped, the pull that undoes shrinking, a step or a scale for both kinds of cell, and the data's radius."""
 
 EVM, PEAK_EVM, SHARE, ERROR_SPENT, FILLING_SPENT = range(5)
-_ERROR, _FILLING, _FLOOR, _FIXED, _POWER, _ALLOWANCE, _CLIP = range(5, 12)
-PULSE_FIELDS = _CLIP + 1
+_ERROR, _FILLING, _FLOOR, _FIXED, _POWER, _ALLOWANCE, _OWN_LEVEL = range(5, 12)
+PULSE_FIELDS = _OWN_LEVEL + 1
 """For each pulse the caller gives three limits. It gets back the energy of the errors and of the reserved cells."""
 
 
@@ -198,6 +201,7 @@ def _take_stock(self: Rounds, group: int) -> None:
         energy, data_energy, least, first = energy + run_energy, data_energy + run_data, least + run_least, first + _RUN
     for field, value in enumerate((energy, data_energy, data, reserved, least, most)):
         keep_rows(self, field, group, value)
+    keep_rows(self, _FRACTION, group, reserved * (1 / self.envelope.carriers))
 
 
 @inline
@@ -212,11 +216,11 @@ def _begin(self: Rounds, pulse: int, symbols: int) -> None:
     own[_FILLING] = _budget(fixed * share / (1 - share) if share < 1 else most * 2)
     own[_FLOOR], own[_FIXED] = least, fixed
     energy = fixed + least + TINY
-    filling = min(own[_FILLING], most, energy * reserved / (symbols * self.envelope.carriers))
-    own[_ALLOWANCE] = allowance(min(evm, peak_evm) ** 2 * data_energy / energy, filling / energy)
-    own[_CLIP] = first_level(own[_ALLOWANCE] * self.schedule[AIM])
+    error, filling = min(evm, peak_evm) ** 2 * data_energy / energy, min(own[_FILLING], most) / energy
+    own[_ALLOWANCE] = allowance(error, filling, reserved / (symbols * self.envelope.carriers))
+    own[_OWN_LEVEL] = first_level(own[_ALLOWANCE] * self.schedule[AIM])
     spread(self, _RADIUS, pulse, symbols, math.sqrt(_budget(peak_evm * peak_evm * data_energy / max(data, 1.0))))
-    for field in (_PULL, _DATA, _RESERVED):
+    for field in (_CLIPPED, _PULL, _DATA, _RESERVED):
         spread(self, field, pulse, symbols, 0.0)
 
     for symbol in range(symbols):
@@ -251,7 +255,8 @@ def _step(self: Rounds, group: int, momentum: float) -> None:
     """Step against what was cut off, bring each cell within its own bounds, and sum what both kinds of cell spend."""
     carriers, weights = self.envelope.carriers, self.envelope.weights
     ideal, bounds, moves, now, before = self.ideal, self.bounds, self.moves, self.now, self.before
-    data_step, reserved_step = row_values(self, _DATA, group), row_values(self, _RESERVED, group)
+    boost = reserved_boost(row_values(self, _CLIPPED, group), row_values(self, _FRACTION, group))
+    data_step, reserved_step = row_values(self, _DATA, group), row_values(self, _RESERVED, group) * boost
     pull, radius = row_values(self, _PULL, group), row_values(self, _RADIUS, group)
     errors = fillings = singles(0.0)
     first = 0
@@ -288,7 +293,7 @@ def _share_out(self: Rounds, pulse: int, symbols: int) -> None:
     spread(self, _RESERVED, pulse, symbols, spare / wanted if wanted > spare else 1.0 if spare else 0.0)
     own[ERROR_SPENT], own[FILLING_SPENT] = min(errors, own[_ERROR]), own[_FLOOR] + min(wanted, spare)
     own[_POWER] = (own[_FIXED] + own[FILLING_SPENT]) / symbols + TINY
-    spread(self, _LEVEL, pulse, symbols, own[_CLIP] * math.sqrt(own[_POWER]))
+    spread(self, _LEVEL, pulse, symbols, own[_OWN_LEVEL] * math.sqrt(own[_POWER]))
 
 
 @inline
@@ -321,7 +326,10 @@ def _steer(self: Rounds, pulse: int, symbols: int, round_: int, instants: int) -
     power, products = pooled(self, 0, pulse, symbols) + TINY, pooled(self, 2, pulse, symbols)
     unit = 1 / (own[_POWER] * symbols * instants)
     squares = pooled(self, 1, pulse, symbols) * unit
-    own[_CLIP], boost = steer(own[_CLIP], own[_ALLOWANCE] * schedule[COLUMNS + AIM], squares, products * unit)
+    own[_OWN_LEVEL], clipped = steer(
+        own[_OWN_LEVEL], own[_ALLOWANCE] * schedule[COLUMNS + AIM], squares, products * unit
+    )
+    spread(self, _CLIPPED, pulse, symbols, clipped)
     spread(self, _PULL, pulse, symbols, products / power)
-    spread(self, _DATA, pulse, symbols, boost * schedule[DATA_STEP] / instants)
-    spread(self, _RESERVED, pulse, symbols, boost * schedule[RESERVED_STEP] / instants)
+    spread(self, _DATA, pulse, symbols, data_boost(clipped) * schedule[DATA_STEP] / instants)
+    spread(self, _RESERVED, pulse, symbols, schedule[RESERVED_STEP] / instants)

@@ -4,10 +4,11 @@ The level is not scheduled, since the right one depends on all of the problem. W
 what the level cuts off. It starts in proportion to the energy that the budgets allow, and falls from round to round.
 Feedback moves the level to meet it. Levels and aims are in units of the envelope's rms.
 
-The constants were fitted once, to a mix of sizes, budgets and reserved sets at 1 to 100 rounds.
+The constants were fitted together, to a mix of sizes, budgets and reserved sets at 1 to 100 rounds.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,29 +26,45 @@ def schedule(rounds: int) -> RealArray:
     """
     count = np.arange(1.0, rounds + 2)
     gone = (count - 0.5) / rounds
-    aim, momentum = 12 * np.exp(-3.3 * gone) / count, 0.83 * (count - 1) / (count + 2.7)
-    return np.stack([aim, 2.6 * count**-0.17, 8 * np.exp(-0.7 * gone), momentum, (count <= 2) & (gone < 0.25)], 1)
+    aim, momentum = 8.5 * np.exp(-3.3 * gone) / count, 0.9 * (count - 1) / (count + 4)
+    steps = 1.8 * count**-0.15, 3.2 * np.exp(-0.6 * gone)
+    return np.stack([aim, *steps, momentum, (count <= 2) & (gone < 0.25)], 1)
 
 
 @inline
-def allowance(error: float, filling: float) -> float:
-    """How far the envelope can be moved, from the energy that errors and reserved cells may have, over the pulse's."""
-    return min(error + 0.4 * filling, 0.25)
+def allowance(error: float, filling: float, fraction: float) -> float:
+    """How far the envelope can be moved, from both budgets over the pulse's energy, and the `fraction` reserved.
+
+    A few reserved cells can take in much energy, but little of it lowers a peak.
+    """
+    return min(error + min(filling, 0.4 * fraction**0.75 * min(filling, 1.0) ** 0.25), 0.25)  # type: ignore[no-any-return]
 
 
 @inline
 def first_level(aim: float) -> float:
     """Well below the level that cuts `aim` off a Gaussian signal, since the first step takes most of that away."""
-    return math.sqrt(max(-0.35 - 0.82 * math.log(aim + 1e-9), 0.25))
+    return math.sqrt(max(-0.4 - 0.7 * math.log(aim + 1e-9), 0.25))
 
 
 @inline
 def steer(level: float, aim: float, squares: float, products: float) -> tuple[float, float]:
-    """The next round's level, and a factor on this round's steps, from the means of |e|^2 and |e| |y|.
+    """The next round's level, and the fraction of the time that was clipped, from the means of |e|^2 and |e| |y|.
 
-    e is what the level cut off the envelope y. If its tail is exponential, those two means give the fraction of the
-    time that was clipped. The rarer that is, the further the level must move, and the less of a step reaches a peak.
+    e is what the level cut off the envelope y. The fraction is that of an excess with an exponential tail. The smaller
+    it is, the further the level must move to change the excess.
     """
     mean = max(products - squares, 0.0) / level
-    clipped = 2 * mean * mean / (squares + 1e-30) + 0.02
-    return max(level + 1.15 * (math.sqrt(squares) - aim) / math.sqrt(clipped), 0.5), (0.3 / clipped) ** (1 / 3)
+    clipped = 2 * mean * mean / (squares + 1e-30)
+    return max(level + (math.sqrt(squares) - aim) / math.sqrt(clipped + 0.01), 0.5), clipped
+
+
+@inline
+def data_boost(clipped: float) -> float:
+    """A factor on the data's step. Filtering leaves less of a narrow peak than of a broad one."""
+    return (clipped + 0.035) ** -0.28  # type: ignore[no-any-return]
+
+
+@inline
+def reserved_boost(clipped: Any, fraction: Any) -> Any:
+    """A factor on the step of a symbol's reserved cells. Of a lone peak, they take up their `fraction` of the band."""
+    return 1.0 / (0.5 * clipped + fraction + 1e-6)
