@@ -18,8 +18,8 @@ from lowcrest._clipping.rule import (
     RESERVED_STEP,
     allowance,
     data_boost,
-    reserved_boost,
     first_level,
+    reserved_boost,
     schedule,
     steer,
 )

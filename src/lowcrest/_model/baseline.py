@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lowcrest._model.budget import evm_limit
-from lowcrest._model.clipping import ROUNDS, clipping
+from lowcrest._model.clipping import clipping
 from lowcrest._model.limits import Limits, moves_data
 from lowcrest._model.problem import (
     Problem,
@@ -22,6 +22,9 @@ from lowcrest._types import BoolArray, ComplexArray, PerPulse, RealArray
 
 _STREAM = 0xBA5E
 """Keeps these draws apart from a payload that was made with the same seed."""
+
+_ROUNDS = 32
+"""Of clipping and filtering. More gain nothing under an EVM budget alone, and these cost less than measuring."""
 
 
 class Baseline(Transmission):
@@ -76,7 +79,7 @@ def clipped(plain: Baseline) -> Baseline | None:
         return None
     limits = Limits(evm=evm, peak_evm=limits.peak_evm)
     problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)
-    pulses = clipping(problem, ROUNDS)
+    pulses = clipping(problem, _ROUNDS)
     for part in pulses.parts:
         pulses.design(part)
     return Baseline(problem=problem, waveform=waveform_of(problem, pulses.sent.reshape(problem.symbols.shape)))

@@ -13,9 +13,6 @@ from lowcrest._types import IntArray, RealArray
 if TYPE_CHECKING:
     from lowcrest._clipping.cells import Clipping
 
-ROUNDS = 8
-"""With an EVM budget alone, more rounds gain only a few hundredths of a dB."""
-
 
 def evm_limits(limits: Limits) -> tuple[float, float]:
     """The EVM and the peak EVM: both 0 if the data may not move, and else inf for one that is not bounded."""

@@ -7,7 +7,7 @@ from lowcrest._batches.batch import Batch
 from lowcrest._batches.outcome import Outcome
 from lowcrest._batches.run import Run
 from lowcrest._errors import whole_number
-from lowcrest._model.clipping import ROUNDS, clipping
+from lowcrest._model.clipping import clipping
 from lowcrest._model.problem import Problem, default_share
 from lowcrest._solvers.solver import Solver
 from lowcrest._types import IntArray, RealArray
@@ -37,7 +37,7 @@ class ClipFilter(Solver):
     _honours: ClassVar = frozenset({"reserved_share", "amplitude", "lower amplitude", "evm", "peak_evm"})
     _unconverged: ClassVar[str] = "effort-spent"
 
-    rounds: int = ROUNDS
+    rounds: int = 8
 
     def __post_init__(self) -> None:
         vars(self).update(rounds=whole_number("rounds", self.rounds, most=_MOST_ROUNDS))
