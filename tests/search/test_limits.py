@@ -1,7 +1,7 @@
 """Each limit is judged here by a direct computation that shares no code with the solver."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -199,3 +199,12 @@ def test_cells_with_no_budget_do_not_overflow_into_the_next_pulse():
     np.testing.assert_array_equal(
         together[5], lc.design(lc.Problem(cells[5], [0, 2], **options), solver).waveform.symbols
     )
+
+
+@pytest.mark.parametrize("options", [{}, {"converter": True}, {"prefix": 8, "window": 2, "converter": True}])
+@pytest.mark.parametrize("evm", [None, 0.1])
+def test_a_start_that_happens_to_meet_its_limit_is_not_kept_at_low_effort(options, evm):
+    problem = random_problem((6, 8, 64), 24, reserved_share=0.4, division_loss_db=0.2, evm=evm)
+    low, normal = (lc.design(replace(problem, **options), lc.MinPMEPR(effort=effort)) for effort in ("low", 0.3))
+    assert low.checks[0].met.all()
+    assert (low.pmepr_db - normal.pmepr_db).max() < 0.4

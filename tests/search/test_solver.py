@@ -42,8 +42,8 @@ def test_it_is_never_above_trmax(shape, count):
 
 
 @pytest.mark.parametrize(("limits", "gain_db"), [({"reserved_share": 0.0138}, 1.5), ({}, 2.6)])
-def test_dvbt2(shared, limits, gain_db):
-    result = lc.design(dvbt2(shared, "8K", 12, **limits))
+def test_dvbt2(limits, gain_db):
+    result = lc.design(dvbt2("8K", 12, **limits))
     assert 10 * np.log10(result.initial_pmepr / result.pmepr).mean() >= gain_db
 
 

@@ -10,6 +10,7 @@ from lowcrest._errors import InputError
 from lowcrest._model import baseline
 from lowcrest._model.baseline import Baseline
 from lowcrest._model.checks import LimitCheck, limit_checks, receive_filters
+from lowcrest._model.limits import ceilings
 from lowcrest._model.notes import notes_on
 from lowcrest._model.roles import FrameFacts
 from lowcrest._model.scoring.card import Scorecard, as_html, scorecard_of
@@ -116,6 +117,8 @@ class Result(Transmission):
     @cached_property
     def checks(self) -> tuple[LimitCheck, ...]:
         """The level reached under each limit that a design can miss. That of the division loss comes last."""
+        if not ceilings(self.problem.limits):  # Even the mask of active cells is slow beside a quick design.
+            return ()
         return limit_checks(self.problem, self.waveform.symbols, self.active_mask, self.receive_filter)
 
     @cached_property

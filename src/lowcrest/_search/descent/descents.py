@@ -16,6 +16,9 @@ MISSED = 1e3
 So any design that meets its limits beats any that does not, and among those a dB nearer is worth a dB of PMEPR.
 """
 
+_WORTH_MEETING = 0.01
+"""A descent that misses a limit goes on if its log PMEPR is this far below the best that met them all."""
+
 _PATIENCE = 8
 """Steps over which progress is judged, and trials after which a line search gives up."""
 
@@ -81,7 +84,9 @@ def descend_all(d: Descents, state: State, _: int) -> None:
             call(m.region, m.point, PROJECT)
             for stage in range(stages.count):
                 state.stage, taken, share = stage, 0, 0.0 if stages.if_missed[stage] else d.share
-                is_needed = stages.if_missed[stage] == 0 or figures.score[own] > MISSED / 2
+                # A start may meet its limits by chance, long before the descent has brought the peak down within them.
+                is_missed = state.miss > 0.0 and figures.score[own] > math.log(state.pmepr) + _WORTH_MEETING
+                is_needed = stages.if_missed[stage] == 0 or figures.score[own] > MISSED / 2 or is_missed
                 if figures.is_wanted[own] > 0.0 and is_needed and not state.is_done and d.stop[0] == 0:
                     taken = _run_stage(d, state, own, share)
                 d.done[0] += share * (stages.gradients[stage] - (taken & -_PATIENCE))

@@ -170,7 +170,7 @@ def _level_the_worst(pulse: SplitPulse, polish: Pass) -> bool:
 
     It has not if a symbol that was left out now holds the peak, or if more budget would help. Then take more.
     """
-    symbols, count = pulse.batch.shape[0], math.isqrt(pulse.batch.shape[0] // 2)
+    symbols, count = pulse.batch.shape[0], math.isqrt(pulse.batch.shape[0]) // 2 + 1
     budget, peaks = pulse.batch.budget[pulse.number], pulse.peaks(polish.view.length)
     while 2 * count < symbols and not pulse.descend.run.stopped:
         order, spent = np.argsort(-peaks, kind="stable"), pulse.each_symbol(power(pulse.cells))
@@ -191,5 +191,5 @@ def _level_the_worst(pulse: SplitPulse, polish: Pass) -> bool:
         wish = (ends.price[0, 0] / 2 - 1 / (energy + power(designed).sum())) * spent.sum()
         if peaks[others].max() <= peaks[chosen].max() and wish <= LITTLE_GAIN:
             return True
-        count = math.isqrt(count * symbols)
+        count *= 4
     return False

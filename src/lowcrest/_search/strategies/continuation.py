@@ -15,14 +15,14 @@ from lowcrest._search.passes import FINE, MEDIUM, USUAL, Pass, Stage, View, grid
 from lowcrest._search.steps.bare import is_awkward, quick_length
 from lowcrest._types import BoolArray
 
-_GRADIENTS = Affordable(2**22, 480, 1920)
+_GRADIENTS = Affordable(2**19, 480, 1920)
 """For one descent through all its stages, at an effort of 1."""
 _FEWEST_GRADIENTS = Affordable(2**19, 12, 160)
 """At any effort."""
 _LADDER = {3: 0, 5: 25, 7: 62, 9: 156, 11: 390, 13: 976}
 """Each sharpness, and the gradients in all from which it is worth its part of them."""
 
-_CHAIN_EFFORT = 0.1
+_CHAIN_EFFORT = 0.055
 """The least through the transmitter: fewer steps would leave the joins ringing."""
 _CHAIN_DENSITY = Affordable(2**20, 20, FINE)
 """Of the last stages' samples, through the transmitter."""

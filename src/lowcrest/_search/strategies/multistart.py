@@ -12,14 +12,23 @@ from lowcrest._search.kinds import Kind
 from lowcrest._search.passes import Pass, exploring, fitting, survivors
 from lowcrest._search.starts import Starts
 from lowcrest._search.strategies import splice
-from lowcrest._search.strategies.continuation import LITTLE_GAIN, can_converge, continuation, if_stopped, polished
+from lowcrest._search.strategies.continuation import (
+    LITTLE_GAIN,
+    can_converge,
+    continuation,
+    if_stopped,
+    polished,
+    views,
+)
 from lowcrest._search.strategies.mending import mended, persistent
 from lowcrest._search.strategies.strategy import Strategy
 from lowcrest._types import BoolArray
 
-_STARTS, _MANY_STARTS = Affordable(2**11, 4, 32), Affordable(2**17, 4, 64)
+_STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(2**17, 4, 64)
 """For a plain problem; and for one that is rough, or whose polish through the transmitter costs more than they do."""
-_FINALISTS = Affordable(2**6, 1, 8)
+_FEW_CARRIERS = 16
+"""Symbols of so few carriers are mostly joins, so their starts are explored through the transmitter."""
+_FINALISTS = Affordable(2**5, 1, 8)
 """The most to polish, by the carriers in use. With many, the best start or the splice nearly always wins."""
 
 
@@ -35,8 +44,11 @@ class MultiStart(Strategy):
     def passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
         """The pass that explores the starts, if the effort allows one, and those that polish the best of its ends."""
         if effort < EXPLORING_EFFORT:
-            return None, continuation(kind, effort)
+            # Bare symbols cost so little beside the transmitter that even a lone start gains by being shaped on them.
+            return exploring(kind) if kind.is_chained else None, continuation(kind, effort)
         explore = exploring(kind)
+        if kind.is_chained and kind.span <= _FEW_CARRIERS:
+            explore = explore._replace(view=views(kind, effort)[0])
         starts = fitting(start_count(kind, effort, explore), kind)
         finalists = min(survivors(starts), max(int(_FINALISTS.at(kind.span) * math.sqrt(effort)), 1))
         return explore._replace(descents=starts), continuation(kind, effort, finalists)
