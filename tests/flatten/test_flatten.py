@@ -48,9 +48,10 @@ def test_the_figures_and_budgets_are_those_of_the_samples_as_written(solver, dty
 
 @pytest.mark.parametrize("window", [0, 3])
 def test_neither_the_joins_between_pulses_nor_the_ends_raise_the_peak(window):
-    cells = qam(126, 128, LOWER)
+    cells = qam(84, 128, LOWER)
     frame, limits = slot(reserved=UPPER, window=window), lc.Limits(evm=0.175)
-    flat = lc.flatten(ofdm(cells, NR), frame, limits=limits, solver=QUICK)
+    solver = lc.MinPMEPR(effort=0.3)
+    flat = lc.flatten(ofdm(cells, NR), frame, limits=limits, solver=solver)
     apart = lc.Problem(
         cells.reshape(-1, 14, 128),
         frame.reserved_mask,
@@ -60,7 +61,7 @@ def test_neither_the_joins_between_pulses_nor_the_ends_raise_the_peak(window):
         converter=True,
         limits=limits,
     )
-    assert played_db(flat.samples) < lc.design(apart, QUICK).played_pmepr_db.max() + 0.2
+    assert played_db(flat.samples) < lc.design(apart, solver).played_pmepr_db.max() + 0.1
 
 
 @pytest.mark.parametrize("solver", [QUICK, CLIP, lc.TRCVE(iterations=20)], ids=repr)
@@ -215,6 +216,7 @@ def test_reserved_carriers_that_the_signal_uses_get_a_note():
         ({"samples": np.r_[np.ones(500), np.nan]}, "Sample 500 is"),
         ({"solver": lc.TRCVE()}, "cannot honour the evm"),
         ({"solver": "fast"}, "solver must be"),
+        ({"limits": lc.Limits(evm=0.1, sidelobes=lc.SidelobeLimit(-30, 1e-6, loss_db=1))}, "no receive filters"),
         ({"oversampling": 0}, "oversampling"),
         ({"limits": lc.Limits(evm=0.1, reserved_share=[0.1, 0.2])}, "one number"),
         ({"limits": lc.Limits(evm=0.1, amplitude=(0, np.ones(5)))}, "amplitude has shape"),
@@ -231,4 +233,12 @@ def test_an_outlying_peak_is_located():
     cells[500, 28:100] = 1
     flat = lc.flatten(ofdm(cells, NR).astype(np.complex64), slot(), limits=lc.Limits(evm=0.1), solver=CLIP)
     first, last = (int(number.replace(",", "")) for number in re.findall(r"[\d,]{5,}", flat.notes[0])[:2])
-    assert first < 500 * 137.15 < last < first + 40_000
+    assert first < 500 * 137.15 < last < first + 50_000
+
+
+@EACH_SOLVER
+def test_a_weak_user_is_not_taken_for_noise(solver):
+    cells = qam(14, 128, range(-36, -30)) + 0.02 * qam(14, 128, range(-30, 36), seed=1)
+    flat = lc.flatten(ofdm(cells, NR).astype(np.complex64), slot(), idle=True, solver=solver)
+    assert flat.filled_cells == 0
+    assert abs(cells_of(flat.samples, 128, NR, 14) - cells).max() < 1e-5

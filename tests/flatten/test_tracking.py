@@ -84,6 +84,14 @@ def test_the_grid_runs_on_through_silent_symbols():
     assert bursts(ofdm(cells, NR), SLOT) == expected
 
 
+def test_bursts_that_open_alike_are_timed_as_the_first_was():
+    slots = [ofdm(qam(count, 512, BAND, seed=count), NR, 3) for count in (10, 11, 12, 13)]
+    given = np.concatenate(
+        [np.pad(slot, (0, size - slot.size)) for slot, size in zip(slots, [7680, 7680, 9000, 7680], strict=True)]
+    )
+    assert bursts(given, SLOT) == [(0, 10, 0, 3), (7680, 11, 0, 3), (15_360, 12, 0, 3), (24_360, 13, 0, 3)]
+
+
 def test_training_symbols_that_repeat_within_themselves_do_not_mislead():
     short = np.resize(ofdm(qam(1, 64, [-24, -20, -16, -12, -8, -4, 4, 8, 12, 16, 20, 24]), 0), 160)
     long = ofdm(qam(1, 64, WIFI_BAND), 0)[np.arange(-32, 128) % 64]

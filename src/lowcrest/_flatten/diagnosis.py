@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._flatten.intake import Samples
-from lowcrest._flatten.timing import NOISIEST, ROUGH_MATCH, Timing, runs, silent
+from lowcrest._flatten.timing import NOISIEST, ROUGH_MATCH, SHORTEST_PREFIX, Timing, first_match, locked, runs
 from lowcrest._signal.measures import decibels, power, unit_scale
 from lowcrest._types import BoolArray, ComplexArray, RealArray
 
@@ -69,11 +69,11 @@ class Found:
 
 def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
     """Why samples in which no symbol was found have none, if they hold OFDM at all; else nothing."""
-    values = unit_scale(samples[: samples.size - int(np.argmin(silent(samples)[::-1]))].astype(np.complex128))
+    values = unit_scale(samples[: samples.size - int(np.argmin(_silent(samples)[::-1]))].astype(np.complex128))
     peaks = _correlation_peaks(values)
     found = max((_symbols_of(values, length) for length in sorted(peaks)), key=lambda each: each.cover, default=None)
     if found is None or found.cover < _LEAST_COVER:
-        clear = [length for length, height in peaks.items() if height > _SIGNIFICANT]
+        clear = [length for length, height in peaks.items() if height > _SIGNIFICANT and _FEWEST * length < values.size]
         length = timing.length if timing.length in clear else next(iter(clear), 0)
         return _from_the_air(_symbols_of(values, length), timing, is_noisy=True) if length else ""
     is_offset = (2 * np.pi * found.offset) ** 2 / 2 > NOISIEST / 2
@@ -85,10 +85,12 @@ def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
 def wrong_prefix(samples: Samples, timing: Timing, oversampling: int, matched: int) -> str:
     """A refusal if symbols of the right length go on beyond the `matched` ones, with prefixes that the frame lacks."""
     found = _symbols_of(unit_scale(samples.astype(np.complex128)), timing.length)
-    alike = sum(abs(each - found.usual) <= found.jitter for each in found.prefixes)
-    if len(found.prefixes) < matched or alike < _FEWEST or _fits(found, timing):
+    if len(found.prefixes) < _FEWEST or _fits(found, timing):
         return ""
-    return _other_frame(found, timing, oversampling)
+    other = Timing(timing.length, tuple(found.pattern))
+    match = first_match(samples, other) if min(other.prefixes) >= SHORTEST_PREFIX else None
+    lock = None if match is None else locked(samples, other, match)
+    return _other_frame(found, timing, oversampling) if lock and lock.count > matched else ""
 
 
 def _fits(found: Found, timing: Timing) -> bool:
@@ -108,7 +110,7 @@ def _correlation_peaks(samples: ComplexArray) -> dict[int, float]:
     outline = _smoothed(density, density.size // 128 | 1)
     correlation = abs(scipy.fft.ifft(density / (outline + 0.01 * outline.max() + 1e-300))[: samples.size // 2])
     # A short prefix hardly shows in the correlation, so the usual lengths are also tried for exact copies.
-    part = samples[~silent(samples)][-4 * _FEWEST_SAMPLES :]
+    part = samples[~_silent(samples)][-4 * _FEWEST_SAMPLES :]
     strengths = power(part)
     usual = [lag for lag in _USUAL_LENGTHS if 2 * lag < part.size] or [_SHORTEST_SYMBOL]
     copies = [np.count_nonzero(power(part[lag:] - part[:-lag]) < 1e-5 * strengths[lag:]) for lag in usual]
@@ -125,7 +127,7 @@ def _symbols_of(samples: ComplexArray, length: int) -> Found:
     samples = samples[-max(_MOST_SYMBOLS * length, _FEWEST_SAMPLES) :]
     early, late, span = samples[:-length], samples[length:], max(length // 32, 8)
     products, level = late * early.conj(), np.maximum(_smoothed(power(early) + power(late), span), 1e-12)
-    is_live, coherence = ~silent(early) & (level > 1e-12), abs(_smoothed(products, span)) / level
+    is_live, coherence = ~_silent(early) & (level > 1e-12), abs(_smoothed(products, span)) / level
 
     def mismatch(turn: float, span: int) -> RealArray:
         return np.where(is_live, _smoothed(power(late - early * np.exp(1j * turn)), span) / level, 1)
@@ -151,6 +153,11 @@ def _prefixes(is_copy: BoolArray, length: int) -> tuple[list[int], int]:
     # Smoothing takes two samples from each copy, and a ramp more. A gap between bursts takes more than the others lose.
     lost = np.median((prefixes - copies)[is_prefix]) if is_prefix.any() else 0
     return prefixes[is_prefix & (prefixes - copies <= lost + 1)].tolist(), 1 if lost <= 2 else 3
+
+
+def _silent(samples: Samples) -> BoolArray:
+    """Which samples are zero, or hold still as those of an unsigned converter do at rest."""
+    return np.asarray((samples == 0) | (samples == np.roll(samples, 1)))
 
 
 def _smoothed(values: ComplexArray | RealArray, span: int) -> RealArray:

@@ -17,8 +17,7 @@ def _energies(first: Any, second: Any, lanes: int) -> tuple[float, float]:
             owns, aparts = owns + inner(load(first, k), load(first, k)), aparts + inner(change, change)
         own, apart = total(owns), total(aparts)
     for k in range(vectors * lanes, first.size):
-        step = first[k] - second[k]
-        own, apart = own + (first[k] * first[k].conjugate()).real, apart + (step * step.conjugate()).real
+        own, apart = own + _power(first[k]), apart + _power(first[k] - second[k])
     return own, apart
 
 
@@ -32,15 +31,56 @@ def energies(first: Any, second: Any) -> tuple[float, float]:
 def count_copies(samples: Any, ends: Any, width: int, lag: int, tolerance: float) -> int:
     """How many runs of `width` samples, up to each of `ends`, come again `lag` later, before the first that does not.
 
-    A run that holds still is no copy. What lies before the samples is left out.
+    What lies before the samples is left out.
     """
-    lanes = WIDTH * 16 // samples.itemsize
     for count in range(ends.size):
-        start, end = max(ends[count] - width, 0), max(ends[count], 0)
-        own, apart = _energies(samples[start:end], samples[start + lag : end + lag], lanes)
-        still = start + 1
-        while still < end and samples[still] == samples[start]:
-            still += 1
-        if still >= end or not apart < 2 * tolerance * own:
+        if not _is_copy(samples, max(ends[count] - width, 0), max(ends[count], 0), lag, tolerance):
             return count
     return ends.size  # type: ignore[no-any-return]
+
+
+@kernel
+def first_copy(samples: Any, width: int, lag: int, tolerance: float) -> int:
+    """Where the first of the runs of `width` samples, side by side, starts that comes again `lag` later; or -1."""
+    for start in range(0, samples.size - lag - width + 1, width):
+        if _is_copy(samples, start, start + width, lag, tolerance):
+            return start
+    return -1
+
+
+@kernel
+def copy_around(samples: Any, place: int, lag: int, most_error: float) -> tuple[int, int]:
+    """The start and the end of the run around `place` in which each sample is within a squared error of its copy."""
+    first = stop = place
+    while stop < samples.size - lag and _power(samples[stop] - samples[stop + lag]) < most_error:
+        stop += 1
+    while first > 0 and _power(samples[first - 1] - samples[first - 1 + lag]) < most_error:
+        first -= 1
+    return first, stop
+
+
+@kernel
+def count_silent(samples: Any) -> int:
+    """How many samples are zero, or equal to a neighbour."""
+    count, last = 0, samples.size - 1
+    for k in range(samples.size):
+        here = samples[k]
+        count += here == 0 or (k > 0 and here == samples[k - 1]) or (k < last and here == samples[k + 1])
+    return count
+
+
+@inline
+def _is_copy(samples: Any, start: int, end: int, lag: int, tolerance: float) -> bool:
+    """A run that holds still is no copy."""
+    own, apart = _energies(samples[start:end], samples[start + lag : end + lag], WIDTH * 16 // samples.itemsize)
+    if not apart < 2 * tolerance * own:
+        return False
+    still = start + 1
+    while still < end and samples[still] == samples[start]:
+        still += 1
+    return still < end
+
+
+@inline
+def _power(value: Any) -> Any:
+    return value.real * value.real + value.imag * value.imag

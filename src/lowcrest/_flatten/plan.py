@@ -62,6 +62,8 @@ class Job:
             raise InputError(f'frame must be a Frame, such as Frame.standard("802.11a"), not {self.frame!r}.')
         if not isinstance(self.limits, Limits):
             raise InputError(f"limits must be a Limits object, not {self.limits!r}.")
+        if self.limits.sidelobes and self.limits.sidelobes.loss_db is not None:
+            raise InputError("A flattened signal carries no receive filters. Drop the sidelobe limit's loss_db.")
         whole_number("seed", self.seed, least=0)
         if min(self.timing.prefixes) < SHORTEST_PREFIX:
             raise InputError(
@@ -112,7 +114,7 @@ class Job:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """For one burst.
+    """For one burst, or several that open alike.
 
     Attributes:
         phase: The number in the frame of the burst's first symbol, and so of each pulse's.
@@ -180,7 +182,8 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
     typical = typical_power(powers)
     quiet = powers[powers < _WEAKEST / 4 * typical]
     # A few quiet cells are data that happens to be small, as that of a spread signal can be.
-    noise = float(np.median(quiet)) / math.log(2) if quiet.size > 0.02 * powers.size else 0.0
+    # The noise is judged by the quietest tenth, so that a weak user's cells are not taken for it.
+    noise = float(np.quantile(quiet, 0.1)) / -math.log(0.9) if quiet.size > 0.02 * powers.size else 0.0
     plan = dataclasses.replace(plan, noise=noise)
     is_used = powers >= plan.empty_below(typical)
     numbers = carrier_offsets(frame.fft_size)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._flatten.energies import count_copies
+from lowcrest._flatten.energies import copy_around, count_copies, energies, first_copy
 from lowcrest._flatten.intake import Samples
 from lowcrest._types import BoolArray, IntArray, RealArray
 
@@ -105,11 +105,15 @@ class Lock:
 
 def first_match(samples: Samples, timing: Timing) -> int | None:
     """Where the first group of samples starts that comes again a symbol later, if any does. Silence does not count."""
-    size = max(samples.size - timing.length, 0) // timing.group * timing.group
-    early, late = (samples[at : at + size].reshape(-1, timing.group) for at in (0, timing.length))
-    rows = np.flatnonzero(_energy(early - late) < 2 * ROUGH_MATCH * _energy(early))
-    rows = rows[_varies(early[rows])]
-    return int(rows[0]) * timing.group if rows.size else None
+    place = first_copy(samples, timing.group, timing.length, ROUGH_MATCH)
+    return None if place < 0 else place
+
+
+def copy_at(samples: Samples, timing: Timing, match: int, lock: Lock) -> range:
+    """The samples around the group at `match` that are copied as well as those of `lock` were."""
+    group = samples[match : match + timing.group]
+    level = 2 * energies(group, group)[0] / timing.group
+    return range(*copy_around(samples, match + timing.group // 2, timing.length, lock.tolerance * level))
 
 
 def locked(samples: Samples, timing: Timing, match: int, phase: int = 0) -> Lock | None:
@@ -210,19 +214,12 @@ def matching(samples: Samples, timing: Timing, starts: IntArray, lock: Lock) -> 
 
 def runs_on(samples: Samples, timing: Timing, lock: Lock) -> bool:
     """Whether a symbol of L `samples` is followed by its own start, so that its prefix was longer than it seemed."""
-    early, late = samples[None, :SHORTEST_PREFIX], samples[None, timing.length :][:, :SHORTEST_PREFIX]
-    return late.size == early.size and bool(_energy(early - late) < 2 * lock.tolerance * _energy(early))
-
-
-def silent(samples: Samples) -> BoolArray:
-    """Which samples are zero, or hold still as those of an unsigned converter do at rest."""
-    is_still = samples[1:] == samples[:-1]
-    return np.asarray((samples == 0) | np.r_[False, is_still] | np.r_[is_still, False])
+    return first_copy(samples[: timing.length + SHORTEST_PREFIX], SHORTEST_PREFIX, timing.length, lock.tolerance) == 0
 
 
 def runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
     """The first place of each run of true values, and the place after its last."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    edges = np.flatnonzero(np.concatenate([[False], flags]) != np.concatenate([flags, [False]]))
     return edges[::2], edges[1::2]
 
 
@@ -238,12 +235,3 @@ def _compared(samples: Samples, length: int) -> tuple[NDArray[Any], NDArray[Any]
     """The numerator and the denominator of the mismatch, for each sample."""
     powers, change = np.square(samples.real) + np.square(samples.imag), samples[:-length] - samples[length:]
     return np.square(change.real) + np.square(change.imag), powers[:-length] + powers[length:]
-
-
-def _energy(rows: Samples) -> NDArray[Any]:
-    parts = rows.view(rows.real.dtype)
-    return np.asarray(np.einsum("ij,ij->i", parts, parts))
-
-
-def _varies(rows: Samples) -> BoolArray:
-    return np.asarray((rows != rows[:, :1]).any(1))

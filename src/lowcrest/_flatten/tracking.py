@@ -1,26 +1,36 @@
 """Cut the input into blocks of symbols, and stretches that pass through.
 
-A burst's timing is searched for once. After that each prefix is only checked, and the first that fails ends the burst.
+A burst's timing is searched for once, or taken from an earlier one that opened in the same way.
+After that each prefix is only checked, and the first that fails ends the burst.
 """
 
 import dataclasses
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lowcrest._errors import InputError
 from lowcrest._flatten.diagnosis import misfit, wrong_prefix
+from lowcrest._flatten.energies import count_silent, energies
 from lowcrest._flatten.intake import Intake, Samples
 from lowcrest._flatten.plan import Job, Plan, planned
-from lowcrest._flatten.timing import NOISIEST, SHORTEST_PREFIX, Lock, first_match, locked, matching, runs_on, silent
+from lowcrest._flatten.timing import NOISIEST, Lock, copy_at, first_match, locked, matching, runs_on
 from lowcrest._types import IntArray
 
 _PROBE = 2**19
 """Samples without symbols that are examined for the reason."""
 
-_FIRST_SCAN = 2**9
+_SAME_LEVEL = 0.85
+
+
+class _Opening(NamedTuple):
+    """Where a burst's first copy starts and stops, from the start and the end of its first prefix."""
+
+    start: int
+    stop: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,51 +86,91 @@ class Tracker:
         self._probe: deque[Samples] = deque()
         self._last_end: tuple[int, int] | None = None
         """Where the last burst ended, and the number in the frame of the symbol that would have come next."""
+        self._is_sure = False
+        """The frame has fitted more symbols in a row than chance would bring."""
+        self._known: tuple[Lock, _Opening] | None = None
+        self._plans: dict[int, tuple[Plan, float]] = {}
+        """By the number of a burst's first symbol, with that symbol's energy."""
 
     def __iter__(self) -> Iterator[Passed | Block]:
-        timing, scan = self._timing, _FIRST_SCAN
-        # A search starts this far ahead of what is handed on, since a prefix may begin before its first match.
-        behind, searched = max(timing.prefixes), 0
+        timing, searched = self._timing, 0
+        # A search runs this far ahead of what is handed on, since a prefix may begin before its first match.
+        behind, scan = max(timing.prefixes), look_ahead(self._job) // 2 // timing.group * timing.group
         while True:
             searched = max(searched, self._position)
-            count = -(-scan // timing.group) * timing.group
-            samples = self._intake.window(searched, count + timing.length)
-            match = first_match(samples, timing)
-            if match is None and samples.size < count + timing.length:
-                yield from self._pass(searched + samples.size)
-                break
-            if match is None:
-                searched, scan = searched + count, min(2 * scan, look_ahead(self._job) // 2)
+            samples = self._intake.window(searched, scan + timing.length)
+            if (match := first_match(samples, timing)) is None:
+                if samples.size < scan + timing.length:
+                    break
+                searched += scan
                 yield from self._pass(searched - behind)
                 continue
-            yield from self._pass(searched + match - behind)
-            searched, scan = searched + match + timing.group, _FIRST_SCAN
-            if (lock := self._lock(searched - timing.group)) and lock.noise > NOISIEST:
+            match += searched
+            searched = match + timing.group
+            if not (lock := self._lock_as_before(match)):
+                yield from self._pass(match - behind)
+                lock = self._lock(match)
+            if lock and lock.noise > NOISIEST:
                 searched = max(searched, lock.start + int(timing.starts(lock.phase, lock.count)[-1]))
             elif lock:
                 yield from self._burst(lock)
+        yield from self._pass(searched + samples.size)
         self._require_symbols(is_final=True)
+
+    def _lock_as_before(self, match: int) -> Lock | None:
+        """The timing of a burst that opens just as the last one that was searched did, which is far quicker to tell."""
+        if self._known is None:
+            return None
+        (lock, opening), (phase, on_grid) = self._known, self._expected(match)
+        copy = self._copy_at(match, lock)
+        start = copy.start - opening.start
+        if copy.stop - start - self._timing.prefixes[phase] != opening.stop or on_grid not in (None, start):
+            return None
+        return dataclasses.replace(lock, start=start, phase=phase)
+
+    def _copy_at(self, match: int, lock: Lock) -> range:
+        first = max(match - max(self._timing.prefixes), self._position)
+        copy = copy_at(self._intake.window(first, 3 * self._timing.length), self._timing, match - first, lock)
+        return range(first + copy.start, first + copy.stop)
 
     def _lock(self, match: int) -> Lock | None:
         """The timing of the burst at `match`, counted from the start of the input."""
         timing, first = self._timing, self._position
         reach = match - first + int(timing.starts(0, timing.symbols_to_lock + 1)[-1])
         samples = self._intake.window(first, reach)
-        lock = locked(samples, timing, match - first, self._expected_phase(match))
+        lock = locked(samples, timing, match - first, self._expected(match)[0])
         if lock is None:
             return None
         is_doubtful = not self._in_symbols and lock.noise <= NOISIEST and lock.count < timing.symbols_to_lock
         if is_doubtful and (fault := wrong_prefix(samples, timing, self._job.oversampling, lock.count)):
             raise InputError(fault)
-        return dataclasses.replace(lock, start=first + lock.start)
+        lock = dataclasses.replace(lock, start=first + lock.start)
+        if lock.noise <= NOISIEST:
+            copy, prefix = self._copy_at(match, lock), timing.prefixes[lock.phase % timing.period]
+            self._known, self._plans = (lock, _Opening(copy.start - lock.start, copy.stop - lock.start - prefix)), {}
+        return lock
 
-    def _expected_phase(self, match: int) -> int:
-        """Prefixes that differ belong to a grid, which runs on through silence. Other bursts start their frame anew."""
+    def _expected(self, match: int) -> tuple[int, int | None]:
+        """The number in the frame of the symbol at `match`, and where it starts if it is on a grid.
+
+        Prefixes that differ belong to a grid, which runs on through silence. Other bursts start their frame anew.
+        """
         if self._last_end is None or self._timing.period == 1:
-            return 0
+            return 0, None
         (end, phase), symbols = self._last_end, len(self._timing.prefixes)
         starts = self._timing.starts(phase, symbols)
-        return (phase + int(np.searchsorted(starts, (match - end) % starts[-1], side="right")) - 1) % symbols
+        within = (match - end) % int(starts[-1])
+        later = int(np.searchsorted(starts, within, side="right")) - 1
+        return (phase + later) % symbols, match - within + int(starts[later])
+
+    def _plan(self, lock: Lock, samples: Samples, starts: IntArray) -> Plan:
+        """Bursts that open alike share a plan, unless one is so much weaker that rounding takes more of its EVM."""
+        first = samples[: starts[1]]
+        level, phase = energies(first, first)[0], lock.phase % len(self._timing.prefixes)
+        if phase not in self._plans or level < _SAME_LEVEL * self._plans[phase][1]:
+            opening = starts[: self._timing.symbols_to_lock + 1]
+            self._plans[phase] = planned(self._job, self._intake.coding, lock, samples, opening), level
+        return self._plans[phase][0]
 
     def _burst(self, lock: Lock) -> Iterator[Passed | Block]:
         job, timing, start, done, plan = self._job, self._timing, lock.start, 0, None
@@ -133,14 +183,14 @@ class Tracker:
             closes = count < reach
             if closes and count + done > 1 and count:
                 last = samples[all_starts[count] - missing - timing.length :]
-                count -= runs_on(last[: timing.length + SHORTEST_PREFIX], timing, lock)
+                count -= runs_on(last, timing, lock)
             if not count or missing > min(timing.prefixes) - timing.group:
                 break
             starts = all_starts[: (count if closes else job.block_symbols) + 1]
             size, samples = int(starts[-1]), np.pad(samples, (missing, 0)) if missing else samples
             if plan is None:
                 yield from self._pass(start)
-                plan = planned(job, self._intake.coding, lock, samples, starts[: timing.symbols_to_lock + 1])
+                plan = self._plan(lock, samples, starts)
             has_tail = not closes or (lock.ramp > 0 and size + plan.window * job.oversampling <= samples.size)
             yield Block(
                 plan=plan,
@@ -154,6 +204,7 @@ class Tracker:
             )
             start, done, self._in_symbols = start + size, done + starts.size - 1, self._in_symbols + size
             self._position, self._last_end = start, (start, lock.phase + done)
+            self._is_sure |= done > 2
             self._intake.release(start)
             if closes:
                 break
@@ -167,10 +218,10 @@ class Tracker:
         if stop <= self._position:
             return
         samples = self._intake.window(self._position, stop - self._position)
-        silence = int(np.count_nonzero(silent(samples))) if samples.any() else samples.size
+        silence = count_silent(samples)
         self._position, self._foreign = self._position + samples.size, self._foreign + samples.size - silence
         self._intake.release(self._position)
-        if silence < samples.size and self._foreign > self._in_symbols:
+        if silence < samples.size and not self._is_sure:
             self._probe.append(samples.copy())
             while sum(part.size for part in self._probe) - self._probe[0].size > _PROBE:
                 self._probe.popleft()
@@ -181,7 +232,7 @@ class Tracker:
 
     def _require_symbols(self, *, is_final: bool) -> None:
         """Refuse an input that is mostly OFDM of another kind, or that has ended without a symbol."""
-        is_doubtful = self._foreign > 4 * self._in_symbols
+        is_doubtful = not self._is_sure and self._foreign > 4 * self._in_symbols
         if is_doubtful and (fault := misfit(np.concatenate(self._probe), self._timing, self._job.oversampling)):
             raise InputError(fault)
         if is_final and not self._in_symbols:
