@@ -9,6 +9,7 @@ nav:
       - A weak moving target: jobs/radar.md
       - Data and radar in one frame: jobs/frame.md
       - A pulse on an SDR: jobs/sdr.md
+      - Another program's signal: jobs/flatten.md
       - A multisine: jobs/multisine.md
       - The paper: jobs/paper.md
   - Python: python.md
@@ -18,6 +19,7 @@ nav:
       - solvers.md
       - specs.md
       - multisine.md
+      - flatten.md
   - Judge:
       - receiver.md
       - analysis.md

@@ -1,10 +1,11 @@
-"""What a release promises: its signatures, its classes' members, its flags and its JSON keys.
+"""What a release promises: its signatures, its classes' members, its flags, its JSON keys and its examples.
 
 Run with a release's own Python, this prints that release's fixture for test_released.py.
 """
 
 import contextlib
 import dataclasses
+import doctest
 import functools
 import inspect
 import io
@@ -87,6 +88,12 @@ def json_keys(commands):
     return keys
 
 
+def programs():
+    """The code of each public name's example."""
+    parse = doctest.DocTestParser().get_examples
+    return {name: "".join(example.source for example in parse(getattr(lc, name).__doc__)) for name in lc.__all__}
+
+
 def spec_facts(path):
     """Numbers that change if the spec comes to mean another problem."""
     spec = lc.load_spec(path)
@@ -144,5 +151,6 @@ if __name__ == "__main__":
     examples = {path.name: {"text": path.read_text(), "facts": spec_facts(path)} for path in specs}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         keys = json_keys(JSON_COMMANDS)
-    json.dump({"library": library(), "flags": flags(), "json": keys, "examples": examples}, sys.stdout, indent=1)
+    parts = {"library": library(), "flags": flags(), "json": keys, "examples": examples, "programs": programs()}
+    json.dump(parts, sys.stdout, indent=1)
     print()

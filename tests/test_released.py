@@ -79,6 +79,28 @@ def test_example_specs_mean_the_same(tmp_path, version, name):
     assert surface.spec_facts(tmp_path / name) == pytest.approx(example["facts"])
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_examples_in_their_docstrings_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    failures = {}
+    for program in sorted({program for release in RELEASES.values() for program in release["programs"].values()}):
+        try:
+            exec(program, {"lc": lc, "np": np})
+        except Exception as error:
+            failures[program] = repr(error)
+    assert list(failures) == ["lc.Limits(reserved_share=47)\n"], failures  # It is the example of an InputError.
+
+
+@pytest.mark.parametrize("name", ["recording-v1", "recording-v2", "recording-v2-long"])
+def test_their_recordings_are_analysed_exported_and_verified(tmp_path, name):
+    path = FIXTURES / f"{name}.sigmf-meta"
+    found, stored = lc.analyze(path), np.fromfile(path.with_suffix(".sigmf-data"), "<c8")
+    assert (found.sample_count, found.pulses_from) == (stored.size, "design")
+    lc.export(path, tmp_path / "played.npy")
+    played = np.tile(np.load(tmp_path / "played.npy").ravel(), 2)
+    assert lc.verify(played, path, sample_rate=found.sample_rate, apply_filter=False).evm < 1e-5
+
+
 def test_the_first_readme_program():
     cells = lc.random_symbols("qpsk", (10, 6))
     problem = lc.Problem(cells, reserved=[0, 1, 4, 5], limits=lc.Limits(reserved_share=0.47))

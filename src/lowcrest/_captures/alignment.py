@@ -91,7 +91,7 @@ class Reference:
 
     @cached_property
     def own(self) -> BoolArray:
-        """Those that are `on` and not `shared`, so that a capture must have them as they are."""
+        """Which samples are `on` and not `shared`, so that a capture must have them as they are."""
         places = np.arange(self.size) / self.ratio
         return self.on & (places >= self.shared) & (places < self.samples.size - self.shared)
 

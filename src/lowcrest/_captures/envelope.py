@@ -13,7 +13,7 @@ from lowcrest._types import ComplexArray, RealArray
 _ORDER = 24
 _FITTED = 2**11
 _SHORTEST, _LONGEST = 64, 2**12
-"""Of a continuation."""
+"""The fewest and the most samples that are predicted beyond an end."""
 _PERIODS = 6
 _TRIED = 4
 """Samples of the start that a prediction from the end must match, if the stretch is to count as periodic."""

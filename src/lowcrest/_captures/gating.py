@@ -74,7 +74,7 @@ class _Powers:
         return self._sums[stops] - self._sums[starts]
 
     def mean(self, starts: IntArray, stops: IntArray) -> float:
-        """Over all the runs together."""
+        """The mean power of all the runs together."""
         return float(self.energy(starts, stops).sum() / max((stops - starts).sum(), 1))
 
     def between(self, starts: IntArray, stops: IntArray) -> tuple[IntArray, IntArray]:

@@ -43,7 +43,7 @@ class OnTime:
 
     @property
     def pmeprs(self) -> RealArray:
-        """Of each pulse; NaN for one that is zero."""
+        """The PMEPR of each pulse; NaN for one that is zero."""
         with np.errstate(invalid="ignore"):
             return self.peaks * self.counts / self.energies
 
@@ -54,7 +54,7 @@ class OnTime:
 
 
 class _Found(NamedTuple):
-    """In one group of pieces."""
+    """What was measured in one group of pieces."""
 
     peak: float
     place: int

@@ -29,7 +29,7 @@ _NEAR_END = 8
 _SHORTEST_NOISE = 256
 """Less silence than this may be no more than a filter's tails."""
 _SKIRT_LEVEL = 3
-"""In noise levels."""
+"""A pulse's skirts end where their power falls to this many times the noise."""
 _LOOSE = 0.05
 """Annotations that hold more silence than this spoil the mean."""
 
@@ -60,7 +60,7 @@ class FoundPulses:
 
     @property
     def duty(self) -> float:
-        """On-time / length."""
+        """The fraction of the recording that lies within pulses."""
         return float(self.counts.sum() / self.size)
 
     @cached_property

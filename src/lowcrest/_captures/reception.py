@@ -151,7 +151,7 @@ def _way(recording: Recording, link: Link, design: Recording | None, gain: float
 
 
 def _worst_misfit(way: _Way, link: Link) -> float:
-    """Of the first frames and the last, in which a frequency offset shows that is too small for the first."""
+    """The worse of the first frames' misfit and the last one's, where even a tiny frequency offset shows."""
     placement, count, gain, misfit = way.choice
     if not gain:
         return misfit

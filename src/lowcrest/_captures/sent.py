@@ -17,7 +17,7 @@ from lowcrest._sizes import require_size
 from lowcrest._types import ComplexArray
 
 _MOST_PULSES = 256
-"""Taken from one capture."""
+"""The most pulses that a receiver is given from one capture."""
 
 _JITTER = 0.05
 """The part of a pulse by which noise may seem to move its ends."""

@@ -71,7 +71,7 @@ class Survey:
 
     @property
     def carrier(self) -> float | None:
-        """In hertz, as given or as recorded."""
+        """The carrier frequency in hertz, as given or as recorded."""
         return self.frequency or self.capture.recording.frequency
 
     @property

@@ -14,7 +14,7 @@ _LOWEST_DB = -100
 
 
 def survey_notes(survey: Survey) -> Iterator[str]:
-    """Those on the recording and its design, then those on the analysis."""
+    """The notes on the recording and its design, then those on the analysis."""
     capture, problem = survey.capture, survey.problem
     yield from (*capture.notes(), *_design_notes(survey))
     if problem and problem.transmit_filter is not None:

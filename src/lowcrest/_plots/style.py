@@ -32,7 +32,7 @@ _MOST_POINTS = 4000
 _NOTEBOOK_DPI = 100
 
 
-class _Shown(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook can show although pyplot, which teaches it how, was never used."""
 
     def _repr_png_(self) -> bytes:
@@ -45,7 +45,7 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (7, 4), **layout: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches and its axes, row by row. `layout` goes to `Figure.subplots`."""
-    figure = _Shown(figsize=size, dpi=130, layout="constrained")
+    figure = NotebookFigure(figsize=size, dpi=130, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
     for axes in panels:
         axes.grid(color="0.9", linewidth=0.7)
