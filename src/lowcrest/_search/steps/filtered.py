@@ -7,7 +7,8 @@ leaves the least error energy ||S H - D||^2 for its loss, where m keeps the peak
 
 at the ridge that spends just the allowed loss, and less at any other. So the ridge need move only between stages, as a
 multiplier does. Two more energies are added to F: that of the taps beyond the filter's length, and that which the
-limit's Doppler shift throws outside the main lobe. The best filter spreads their sum evenly over the delays.
+limit's Doppler shift throws outside the main lobe. The best filter spreads their sum evenly over the delays,
+unless the error lies in very few of them.
 """
 
 import functools
@@ -34,6 +35,9 @@ from lowcrest._types import IntArray, RealArray
 
 _TAILS, _MOTION = 0.7, 2.0
 """Weights against F. The filter can cancel a part of its tails, while motion's sidelobes crowd near the main lobe."""
+
+_USUAL_CROWDING = 8.0
+"""The pulse's samples over the delays that hold the error, up to which the filter still spreads it evenly."""
 
 _REWARD = 0.2
 """The dB of PMEPR that a dB of power is worth. So each pulse spends its whole budget, and a burst has one power."""
@@ -78,7 +82,8 @@ class Filtered(Struct):
     """The weight on F. A short filter has fewer delays to spread it over."""
     reward: float
     ridges: RealArray
-    """For each row; and the next, its multiplier over the stiffness."""
+    """For each row; and the next two, its weight on F and its multiplier over the stiffness."""
+    spreads: RealArray
     shifts: RealArray
     spectrum: Singles
     motion: Singles
@@ -134,6 +139,7 @@ def filtered_steps(draft: Draft, limit: SidelobeLimit, held_db: RealArray) -> li
         spread=1 + (view.size / taps) ** 2,
         reward=_REWARD * bool(np.isfinite(units.spendable).all()),
         ridges=aligned(units.rows),
+        spreads=aligned(units.rows),
         shifts=aligned(units.rows),
         spectrum=buffer(),
         motion=buffer(),
@@ -172,12 +178,13 @@ def limit_filtered(t: Filtered, state: State, operation: int) -> None:
             store(t.spectrum, i, load(t.spectrum, i) * scale)
         if state.is_fresh:
             t.ridges[row] = _ridge(t, lobe, _LEAST_RIDGE * math.sqrt(allowed * t.density))
-        ridge = t.ridges[row]
+            t.spreads[row] = t.spread * (1.0 if t.is_loop else _crowding(t, lobe, t.ridges[row]))
+        ridge, spread = t.ridges[row], t.spreads[row]
         error, lift, _ = _least_error(t, lobe, ridge)
         # Loss to spare makes F negative. The filter can spend that on the other two energies, but only a little.
         rounded = math.sqrt(error * error + allowed * allowed)
         leaks = 0.0 if t.is_loop else _leaks(t, lobe, ridge, scale)
-        ratio = (t.spread * (error + rounded - allowed / 2) / 2 + leaks) / allowed
+        ratio = (spread * (error + rounded - allowed / 2) / 2 + leaks) / allowed
 
         excess = math.log(ratio) if ratio > 1.0 else ratio - 1.0
         if carry >= 0.0:
@@ -186,7 +193,7 @@ def limit_filtered(t: Filtered, state: State, operation: int) -> None:
         worst, distances = ratio if ratio > worst else worst, distances + force * force
         pull = p.stiffness * force / (allowed * (ratio if ratio > 1.0 else 1.0)) * scale
 
-        along, weight = singles(0.0), t.spread * (1 + error / rounded) * ridge / t.bins
+        along, weight = singles(0.0), spread * (1 + error / rounded) * ridge / t.bins
         for i in range(vectors):
             s, d, slope = load(t.spectrum, i), load_real(lobe, i), load(t.slope, i)
             w = 1.0 / (inner(s, s) + ridge)
@@ -257,6 +264,23 @@ def _ridge(t: Filtered, lobe: Singles, least: float) -> float:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if _least_error(t, lobe, middle)[2] > t.loss else (low, middle)
     return low
+
+
+@inline
+def _crowding(t: Filtered, lobe: Singles, ridge: float) -> float:
+    """How many times higher the error's peak is for lying in a few delays, as that of a tilted spectrum does."""
+    vectors, lift = t.fourier.radix * t.fourier.size, _least_error(t, lobe, ridge)[1]
+    for i in range(vectors):
+        density = inner(load(t.spectrum, i), load(t.spectrum, i))
+        store(t.work, i, singles(1 + 0j) * ((lift * density - ridge * load_real(lobe, i)) / (density + ridge)))
+    call(t.fourier, t.work, BACKWARD)
+    energy = squares = singles(0.0)
+    for i in range(vectors):
+        level = inner(load(t.work, i), load(t.work, i))
+        energy, squares = energy + level, squares + level * level
+    delays = (total(energy) ** 2 + 1e-30) / (total(squares) + 1e-30)
+    crowding = t.size / delays / _USUAL_CROWDING
+    return crowding if crowding > 1.0 else 1.0  # type: ignore[no-any-return]
 
 
 @inline
