@@ -128,6 +128,13 @@ def test_symbols_without_data_are_filled_and_differ():
     assert abs(np.vdot(filled[0], filled[1])) < 0.5 * energies[0]
 
 
+@pytest.mark.parametrize(("step", "most_db"), [(6, 2), (2, 3.5)])
+def test_the_gaps_of_a_comb_are_filled(step, most_db):
+    """Such data repeats within the symbol, so nothing that is cut off it lies between its carriers."""
+    cells = lc.random_symbols("16qam", (2, 288)) * (np.arange(288) % step == 0)
+    assert lc.design(lc.Problem(cells, cells == 0, limits=lc.Limits(evm=0.1)), CLIP).pmepr_db < most_db
+
+
 def test_a_filter_is_designed_through():
     taps, limits = [1, *[0] * 7, 0.5], lc.Limits(evm=0.175)
     bare, filtered = (

@@ -5,7 +5,17 @@ from inspect import unwrap as uncompiled
 
 import numpy as np
 
-from lowcrest._clipping.rule import AIM, allowance, data_boost, first_level, reserved_boost, schedule, steer
+from lowcrest._clipping.rule import (
+    AIM,
+    allowance,
+    chirp_rate,
+    data_boost,
+    first_level,
+    reserved_boost,
+    schedule,
+    starting_share,
+    steer,
+)
 from lowcrest._signal.measures import power
 from lowcrest._types import BoolArray, ComplexArray, RealArray
 
@@ -26,7 +36,10 @@ def clip_and_filter(
     """
     energy, plan, fractions = power(ideal).sum(), schedule(rounds), reserved.mean(1, keepdims=True)
     aims = plan[:, AIM] * uncompiled(allowance)(error / energy, filling / energy, fractions.mean())
-    level, x, before = uncompiled(first_level)(aims[0]), ideal, ideal
+    symbol, carrier = np.indices(ideal.shape)
+    chirps = reserved * np.exp(1j * uncompiled(chirp_rate)(symbol, ideal.shape[1]) * carrier**2)
+    x = before = ideal + chirps * np.sqrt(uncompiled(starting_share)(fractions) * filling / max(reserved.sum(), 1))
+    level = uncompiled(first_level)(aims[0])
     for k, (_, data_step, reserved_step, momentum, _) in enumerate(plan[:-1]):
         synthesis, dips = sampling(k)
         rms = np.sqrt((energy + power(x[reserved]).sum()) / len(x))

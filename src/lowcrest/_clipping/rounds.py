@@ -17,10 +17,12 @@ from lowcrest._clipping.rule import (
     MOMENTUM,
     RESERVED_STEP,
     allowance,
+    chirp_rate,
     data_boost,
     first_level,
     reserved_boost,
     schedule,
+    starting_share,
     steer,
 )
 from lowcrest._jit.buffers import aligned
@@ -51,7 +53,8 @@ MARGIN = 1e-4
 _RUN = 256
 """Long sums are added in runs of this many terms, which keeps their rounding well within the margin."""
 
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_MOST_TO_START = 100
+"""The reserved cells' budget over the pulse's energy, as far as it counts for their start. It may be unbounded."""
 
 _SUMS = 6
 _FRACTION, _LEVEL, _CLIPPED, _PULL, _DATA, _RESERVED, _RADIUS = range(_SUMS, _SUMS + 7)
@@ -130,6 +133,8 @@ def _run(self: Rounds, shape: IntArray, _: int) -> None:
         _take_stock(self, group)
     for pulse in range(pulses):
         _begin(self, pulse, symbols)
+    for group in range(groups):
+        _start(self, group)
     momentum = 0.0
     for round_ in range(self.rounds + 1):
         for group in range(groups):
@@ -191,7 +196,6 @@ def _take_stock(self: Rounds, group: int) -> None:
         run_energy = run_data = run_least = singles(0.0)
         for n in range(first, min(first + _RUN, end)):
             cell, bound = load(self.ideal, n), load_real(self.bounds, n)
-            store(self.now, n, cell)
             power, is_data = inner(cell, cell), maximum(bound, 0.0)
             run_energy, run_data = run_energy + power, mul_add(power, is_data, run_data)
             data, reserved = data + is_data, below(bound, 0.0, reserved + 1.0, reserved)
@@ -206,7 +210,7 @@ def _take_stock(self: Rounds, group: int) -> None:
 
 @inline
 def _begin(self: Rounds, pulse: int, symbols: int) -> None:
-    """Turn a pulse's limits into budgets, set its first level, and start the cells that clipping alone never moves."""
+    """Turn a pulse's limits into budgets, set its first level, and leave in its rows what `_start` needs."""
     own = after(self.pulses, pulse * PULSE_FIELDS)
     fixed, data_energy = pooled(self, 0, pulse, symbols), pooled(self, 1, pulse, symbols)
     data, reserved = pooled(self, 2, pulse, symbols), pooled(self, 3, pulse, symbols)
@@ -222,12 +226,10 @@ def _begin(self: Rounds, pulse: int, symbols: int) -> None:
     spread(self, _RADIUS, pulse, symbols, math.sqrt(_budget(peak_evm * peak_evm * data_energy / max(data, 1.0))))
     for field in (_CLIPPED, _PULL, _DATA, _RESERVED):
         spread(self, field, pulse, symbols, 0.0)
-
+    spread(self, 0, pulse, symbols, min(filling, _MOST_TO_START) * energy / max(reserved, 1.0))
     for symbol in range(symbols):
-        row = pulse * symbols + symbol
-        own_energy, count = self.rows[row], self.rows[3 * self.stride + row]
-        if count > 0 and (own_energy == 0 or self.rows[4 * self.stride + row] > 0):
-            _chirp(self, row, symbol, math.sqrt(energy / symbols / count) if own_energy == 0 else 0.0)
+        row, angle = after(self.rows, pulse * symbols + symbol), chirp_rate(symbol, self.envelope.carriers)
+        row[self.stride], row[2 * self.stride] = math.cos(angle), math.sin(angle)
 
 
 @inline
@@ -237,17 +239,18 @@ def _budget(energy: float) -> float:
 
 
 @inline
-def _chirp(self: Rounds, row: int, symbol: int, amplitude: float) -> None:
-    """Give a symbol's reserved cells Newman's phases, at a rate of its own so that no two symbols are alike."""
-    carriers = self.envelope.carriers
-    angle = math.pi * (1 / carriers + symbol * _GOLDEN)
-    cell, turn = 1 + 0j, complex(math.cos(angle), math.sin(angle))
-    rate, lane = turn * turn, row % WIDE
-    for n in range(row // WIDE * carriers, (row // WIDE + 1) * carriers):
-        if self.bounds[n * WIDE + lane] < 0:
-            size = max(amplitude, self.floors[n * WIDE + lane]) if self.has_floors else amplitude
-            self.now[2 * n * WIDE + lane], self.now[(2 * n + 1) * WIDE + lane] = size * cell.real, size * cell.imag
-        cell, turn = cell * turn, turn * rate
+def _start(self: Rounds, group: int) -> None:
+    """Put a chirp, exp(j rate n^2), in the reserved cells, at no less than their floors."""
+    size = sqrt(row_values(self, 0, group) * starting_share(row_values(self, _FRACTION, group)))
+    turn = row_values(self, 1, group) * singles(1 + 0j) + row_values(self, 2, group) * singles(1j)
+    cell, twice = singles(1 + 0j), turn * turn
+    for carrier in range(self.envelope.carriers):
+        n = group * self.envelope.carriers + carrier
+        amplitude = maximum(size, load_real(self.floors, n)) if self.has_floors else size
+        store(self.now, n, mul_add(cell, below(load_real(self.bounds, n), 0.0, amplitude, 0.0), load(self.ideal, n)))
+        cell, turn = cell * turn, turn * twice
+        if carrier & 15 == 15:  # Rounding would make their sizes drift.
+            cell, turn = cell * rough_rsqrt(inner(cell, cell)), turn * rough_rsqrt(inner(turn, turn))
 
 
 @inline

@@ -15,6 +15,8 @@ import numpy as np
 from lowcrest._jit.compile import inline
 from lowcrest._types import RealArray
 
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
 COLUMNS = 5
 AIM, DATA_STEP, RESERVED_STEP, MOMENTUM, IS_COARSE = range(COLUMNS)
 
@@ -29,6 +31,22 @@ def schedule(rounds: int) -> RealArray:
     aim, momentum = 8.5 * np.exp(-3.3 * gone) / count, 0.9 * (count - 1) / (count + 4)
     steps = 1.8 * count**-0.15, 3.2 * np.exp(-0.6 * gone)
     return np.stack([aim, *steps, momentum, (count <= 2) & (gone < 0.25)], 1)
+
+
+@inline
+def starting_share(fraction: Any) -> Any:
+    """The part of their mean budget with which reserved cells start, in a symbol where they are that `fraction`.
+
+    From zero, they would stay there in a symbol with no data. So they would beside data on a comb, such as reference
+    signals alone: its envelope repeats, so all that is cut off lies on the comb too.
+    """
+    return fraction * fraction
+
+
+@inline
+def chirp_rate(symbol: int, carriers: int) -> float:
+    """Reserved cell n starts at the phase rate * n^2: Newman's in the first symbol, and in no two symbols alike."""
+    return math.pi * (1 / carriers + symbol * _GOLDEN)
 
 
 @inline
