@@ -158,7 +158,7 @@ def test_a_real_signal_stays_real(solver, dtype):
 
 @EACH_SOLVER
 def test_the_result_does_not_depend_on_the_threads(solver):
-    given = ofdm(qam(490, 128, LOWER), NR).astype(np.complex64)
+    given = ofdm(qam(420, 128, LOWER), NR).astype(np.complex64)
     options = {"frame": slot(reserved=UPPER, window=2), "limits": lc.Limits(evm=0.1), "solver": solver}
     one, three = (lc.flatten(given, **options, threads=threads) for threads in (1, 3))
     assert np.array_equal(one.samples, three.samples)

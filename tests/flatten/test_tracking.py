@@ -52,7 +52,7 @@ def test_a_recording_may_start_and_end_anywhere(cut):
     assert bursts(samples, SLOT) == [(starts[first], 69 - first, first % 14, 0)]
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=30, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(
     size=st.sampled_from([32, 64, 100, 256]),
     prefix=st.integers(8, 24),

@@ -30,7 +30,7 @@ _BEHIND_SECONDS = 0.5
 class Signal(flags.Cells):
     heading = "The signal, and what may change"
     first = ("frame", "fft_size", "prefix", "reserved", "reserved_share", "evm", "window")
-    omitted = ("symbols", "code", "data", "scramble", "sample_rate", "jammed")
+    omitted = ("symbols", "code", "data", "scramble", "sample_rate", "jammed", "first_symbol")
 
     fft_size: Annotated[str | None, text("N", "Samples in a symbol, without its prefix; or a standard's, as 8K.")] = (
         None
@@ -53,7 +53,7 @@ class Signal(flags.Cells):
 @dataclass(frozen=True)
 class Limiting(flags.Transmitter):
     heading = "Further limits, on each pulse"
-    omitted = ("filter", "low_pass", "pri", "converter", "loop", "train")
+    omitted = ("filter", "low_pass", "pri", "converter", "loop", "train", "sidelobe_loss", "filter_length")
 
 
 @grouped
