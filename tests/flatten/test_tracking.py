@@ -198,6 +198,11 @@ def test_a_noisy_capture(snr_db):
     assert "repeat after 512" in refusal(samples, WIFI)
 
 
+def test_a_noisy_capture_of_a_loop_is_not_taken_for_one_long_symbol():
+    samples = np.tile(ofdm(qam(14, 512, range(-144, 0)), NR), 5) / 12
+    assert "repeat after 512" in refusal(samples + 0.1 * noise(samples.size), SLOT)
+
+
 @pytest.mark.parametrize("offset", [0.01, -0.2])
 def test_a_frequency_offset(offset):
     samples = ofdm(qam(28, 512, BAND), NR)
@@ -209,6 +214,7 @@ def test_a_frequency_offset(offset):
 def test_what_is_no_ofdm():
     assert "No OFDM symbol" in refusal(noise(30_000), WIFI)
     assert "No OFDM symbol" in refusal(np.exp(1e-4j * np.arange(9000) ** 2), SLOT)
+    assert "No OFDM symbol" in refusal(np.convolve(noise(20_000), scipy.signal.firwin(301, 0.01)), SLOT)
     assert "silent" in refusal(np.zeros(1000), WIFI)
     assert "silent" in refusal(np.full(1000, -1 - 1j), WIFI)
     assert "one symbol takes 548" in refusal(noise(300), SLOT)

@@ -38,6 +38,7 @@ class Found:
         cover: The part of the samples that they take up, silence apart.
         offset: The frequency offset, in carrier spacings.
         noise: The mismatch in the prefixes, once that offset is taken out.
+        typical: The same for the median sample.
     """
 
     length: int
@@ -46,6 +47,7 @@ class Found:
     cover: float
     offset: float
     noise: float
+    typical: float
 
     @property
     def usual(self) -> int:
@@ -73,9 +75,9 @@ def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
     peaks = _correlation_peaks(values)
     found = max((_symbols_of(values, length) for length in sorted(peaks)), key=lambda each: each.cover, default=None)
     if found is None or found.cover < _LEAST_COVER:
-        clear = [length for length, height in peaks.items() if height > _SIGNIFICANT and _FEWEST * length < values.size]
-        length = timing.length if timing.length in clear else next(iter(clear), 0)
-        return _from_the_air(_symbols_of(values, length), timing, is_noisy=True) if length else ""
+        lengths = (each for each in (timing.length, *peaks) if _FEWEST * each < values.size)
+        rough = next(filter(None, (_in_noise(values, each, peaks.get(each, 0)) for each in lengths)), None)
+        return _from_the_air(rough, timing, is_noisy=True) if rough else ""
     is_offset = (2 * np.pi * found.offset) ** 2 / 2 > NOISIEST / 2
     if found.noise > NOISIEST / 2 or is_offset:
         return _from_the_air(found, timing, is_noisy=found.noise > NOISIEST / 2)
@@ -91,6 +93,17 @@ def wrong_prefix(samples: Samples, timing: Timing, oversampling: int, matched: i
     match = first_match(samples, other) if min(other.prefixes) >= SHORTEST_PREFIX else None
     lock = None if match is None else locked(samples, other, match)
     return _other_frame(found, timing, oversampling) if lock and lock.count > matched else ""
+
+
+def _in_noise(samples: ComplexArray, length: int, height: float) -> Found | None:
+    """Symbols of this length, if the samples repeat after it here and there, and better than after another.
+
+    A signal that is played in a loop repeats throughout, which tells nothing of its symbols.
+    """
+    found = _symbols_of(samples, length)
+    if found.typical < 0.5:
+        return None
+    return found if height > _SIGNIFICANT or 4 * found.noise < _symbols_of(samples, length * 8 // 7).noise else None
 
 
 def _fits(found: Found, timing: Timing) -> bool:
@@ -136,12 +149,10 @@ def _symbols_of(samples: ComplexArray, length: int) -> Found:
     is_copy = max((mismatch(turn, 3) < ROUGH_MATCH for turn in (0, rough)), key=np.count_nonzero)
     prefixes, jitter = _prefixes(is_copy, length)
     cover = (sum(prefixes) + length * len(prefixes)) / max(int(is_live.sum()), 1)
-    if len(prefixes) > 1:
-        turn = float(np.angle(products[is_copy].sum()))
-        noise = float(np.median(mismatch(turn, 3)[is_copy]))
-        return Found(length, prefixes, jitter, cover, turn / (2 * np.pi), noise)
-    noise = float(np.quantile(mismatch(rough, span)[is_live], 0.02)) if is_live.any() else 1.0
-    return Found(length, prefixes, jitter, cover, rough / (2 * np.pi), noise)
+    turn = float(np.angle(products[is_copy].sum())) if len(prefixes) > 1 else rough
+    least, typical = np.quantile(mismatch(turn, span)[is_live], [0.02, 0.5]).tolist() if is_live.any() else (1, 1)
+    noise = float(np.median(mismatch(turn, 3)[is_copy])) if len(prefixes) > 1 else least
+    return Found(length, prefixes, jitter, cover, turn / (2 * np.pi), noise, typical)
 
 
 def _prefixes(is_copy: BoolArray, length: int) -> tuple[list[int], int]:

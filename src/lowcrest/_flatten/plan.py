@@ -229,7 +229,9 @@ def _require_band(frame: Frame, powers: RealArray, typical: float) -> None:
     if (stray := powers[:, is_null & (numbers != 0)].sum() / powers.sum()) > STRAY:
         lowest, highest = numbers[powers.max(0) > 4 * _WEAKEST * typical][[0, -1]]
         blocks = math.ceil(max(-lowest, highest) / 6)
+        mend = f"Widen the frame; in NR or LTE, to --resource-blocks {blocks}."
         raise InputError(
             f"The frame does not fit the samples: {stray:.0%} of their power lies on carriers that it leaves null. "
-            f"They use carriers {lowest} to {highest}. Widen the frame; in NR or LTE, to --resource-blocks {blocks}."
+            f"They use carriers {lowest} to {highest}. "
+            + ("Check the datatype." if highest - lowest + 1 == numbers.size else mend)
         )

@@ -27,6 +27,9 @@ ROUGH_MATCH = 1e-2
 _EXACT = 1e-14
 """The mismatch that rounding to single precision can leave."""
 
+_CHANCE = 1e-7
+"""In a very narrow band a prefix is as good as one sample, which matches by chance about as often as its mismatch."""
+
 _FEWEST_TO_LOCK = 16
 
 _CANDIDATES = 128
@@ -148,7 +151,7 @@ def locked(samples: Samples, timing: Timing, match: int, phase: int = 0) -> Lock
     seen = is_there[:count].sum(0)
     profile = np.where(seen, (each * is_there)[:count].sum(0) / np.maximum(seen, 1), 1)
     noise, first, stop = _copy_in(profile)
-    if stop - first < max(timing.group, SHORTEST_PREFIX):
+    if stop - first < max(timing.group, SHORTEST_PREFIX) or noise**count > _CHANCE:
         return None
     stop = prefix if stop == profile.size else stop  # A steady tone fits any timing.
     # A copy that the start of the samples cuts short says nothing of a window.
