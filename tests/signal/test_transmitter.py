@@ -89,3 +89,11 @@ def test_the_repeats_bound_the_energy(chain):
     energy = (abs(chain.modulate(cells)) ** 2).sum()
     assert chain.repeats.sum() == pytest.approx(chain.nominal_size)
     assert energy <= counted * (1 + 1e-12) if chain.window else energy == pytest.approx(counted)
+
+
+def test_a_chain_without_a_tail_stops_at_the_nominal_size_and_keeps_its_adjoint():
+    rng = np.random.default_rng(0)
+    whole, cut = (Transmitter((3, 8), 2, (4, 3, 3), 2, tail=tail) for tail in (True, False))
+    cells, gradient = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((3, 8), (cut.size,)))
+    assert np.array_equal(cut(cells), whole(cells)[: whole.nominal_size])
+    assert np.vdot(cut(cells), gradient) == pytest.approx(np.vdot(cells, cut.adjoint(gradient)))

@@ -25,6 +25,9 @@ _FEWEST = 4
 _SIGNIFICANT = 8
 """How far a peak of the autocorrelation stands over the median of its neighbours, if it is no accident."""
 
+_UNRELATED = 0.5
+"""The least mismatch outside the prefixes. With less, the samples are a loop or a very narrow band."""
+
 _LEAST_COVER = 0.3
 """Of the samples: how many must lie in symbols for a timing to be believed."""
 
@@ -74,7 +77,7 @@ def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
     values = unit_scale(samples[: samples.size - int(np.argmin(_silent(samples)[::-1]))].astype(np.complex128))
     peaks = _correlation_peaks(values)
     found = max((_symbols_of(values, length) for length in sorted(peaks)), key=lambda each: each.cover, default=None)
-    if found is None or found.cover < _LEAST_COVER:
+    if found is None or found.cover < _LEAST_COVER or found.typical < _UNRELATED:
         lengths = (each for each in (timing.length, *peaks) if _FEWEST * each < values.size)
         rough = next(filter(None, (_in_noise(values, each, peaks.get(each, 0)) for each in lengths)), None)
         return _from_the_air(rough, timing, is_noisy=True) if rough else ""
@@ -101,7 +104,7 @@ def _in_noise(samples: ComplexArray, length: int, height: float) -> Found | None
     A signal that is played in a loop repeats throughout, which tells nothing of its symbols.
     """
     found = _symbols_of(samples, length)
-    if found.typical < 0.5:
+    if found.typical < _UNRELATED:
         return None
     return found if height > _SIGNIFICANT or 4 * found.noise < _symbols_of(samples, length * 8 // 7).noise else None
 
