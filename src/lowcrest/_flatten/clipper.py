@@ -166,7 +166,7 @@ def _follow(pulses: _Layout, plan: Plan, band: range) -> None:
     is_free = listed < -FAR / 2
     pulses.is_capped = bool((is_reserved & ~is_free).any())
     pulses.evm, pulses.peak_evm = evm_limits(limits)
-    pulses.share = (-1 if is_free.any() else 1) if limits.reserved_share is None else float(limits.reserved_share)
+    pulses.share = limits.reserved_share if isinstance(limits.reserved_share, float) else -1 if is_free.any() else 1
     pulses.noise = plan.noise
 
 
