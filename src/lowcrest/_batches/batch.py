@@ -1,7 +1,7 @@
 """A problem as solvers see it: a flat list of pulses, each scaled to a mean power near one, and their free cells."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -56,6 +56,8 @@ class Batch:
     is_data: BoolArray
     has_amplitude_bounds: bool
     is_rounded: bool = False
+    trial_filters: dict[int, ComplexArray] = field(default_factory=dict)
+    """By pulse, the receive filter that the search last judged it with. Copies of a batch share them."""
 
     @classmethod
     def of(cls, problem: Problem, share: RealArray | None = None) -> Self:

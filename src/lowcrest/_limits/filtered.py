@@ -54,8 +54,18 @@ def main_lobe_spread_db(pulses: ComplexArray, taps: ComplexArray, edge: float, *
     return float(decibels(power(lobes - lobes.mean(0)).max()))
 
 
-def filter_for(pulse: ComplexArray, goal: FilterGoal, dopplers: RealArray, level_db: float) -> ComplexArray:
-    """The filter with the goal's main lobe, if that can reach `level_db`. Otherwise the main lobe gives way."""
+def filter_for(
+    pulse: ComplexArray, goal: FilterGoal, dopplers: RealArray, level_db: float, trial: ComplexArray | None
+) -> ComplexArray:
+    """The filter with the goal's main lobe, if that can reach `level_db`. Otherwise the main lobe gives way.
+
+    A `trial`, made for what may be the same pulse at another scale, is kept if it is within the level and the loss.
+    """
+    if trial is not None:
+        taps = trial / (pulse * trial[peak_sample(pulse.size, trial.size) - np.arange(pulse.size)]).sum()
+        reached = filtered_sidelobe_db(pulse, taps, goal.edge, dopplers, loop=goal.loop)
+        if reached <= level_db and filter_loss_db(pulse, taps) <= goal.loss_db:
+            return np.asarray(taps)
     best, lowest = pulse, math.inf
     for each, effort in ((goal, QUICK), (goal, THOROUGH), (dataclasses.replace(goal, main_lobe=None), QUICK)):
         if lowest > level_db and (effort is QUICK or lowest < level_db + _NEAR_DB):

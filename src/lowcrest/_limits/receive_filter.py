@@ -111,13 +111,9 @@ def peak_sample(size: int, length: int) -> int:
 
 
 def best_filter(
-    pulse: ComplexArray,
-    goal: FilterGoal,
-    effort: Effort,
-    progress: Progress | None = None,
-    enough_db: float = -math.inf,
+    pulse: ComplexArray, goal: FilterGoal, effort: Effort, progress: Progress | None = None
 ) -> ComplexArray:
-    """The taps whose output is 1 at `peak_sample`, and level there. The search ends early at `enough_db`."""
+    """The taps whose output is 1 at `peak_sample`, and level there."""
     unit, strongest = unit_scale(pulse), abs(pulse).argmax()
     unit = unit / math.sqrt(power(unit).sum())
     search = _Search(unit, goal, effort)
@@ -125,8 +121,6 @@ def best_filter(
         search.descend(order, points)
         if progress:
             progress((done + 1) / len(effort.rounds))
-        if points > effort.rounds[0][1] and search.lowest <= 10 ** (enough_db / 20):
-            break
     return np.asarray(search.best * (abs(unit[strongest]) / abs(pulse[strongest])))
 
 
@@ -195,7 +189,8 @@ class _Search:
 
     def __init__(self, pulse: ComplexArray, goal: FilterGoal, effort: Effort) -> None:
         self._pulse, self._goal, self._effort = pulse, goal, effort
-        self._allowed = math.expm1(goal.loss_db * math.log(10) / 10) * (1 - 1e-9)  # So that rounding stays within it.
+        # Drawn in, so that the taps also suit the same pulse rounded to single precision.
+        self._allowed = math.expm1(goal.loss_db * math.log(10) / 10) * (1 - 1e-4)
         lead = (goal.length - pulse.size) // 2
         self._matched = np.pad(pulse[::-1].conj(), (lead, goal.length - pulse.size - lead))
         self._reversed = self._matched.conj()
@@ -207,12 +202,12 @@ class _Search:
         tilt -= self._matched * (self._matched.conj() * tilt).sum()
         self._tilt = tilt / (math.sqrt(_dot(tilt, tilt)) or 1)
         self._change, self._price, self._order = np.zeros_like(self._matched), 2.0, 1
-        self.best, self.lowest = self._matched, math.inf
+        self.best, self._lowest = self._matched, math.inf
 
     def descend(self, order: int, points: int) -> None:
         """One round, on the `order`-norm of the sidelobes' power at so many `points` in each 1/B."""
         if (steps := self._steps(points)) != self._sidelobes.steps:
-            self._sidelobes, self.lowest = _Sidelobes(self._pulse, self._goal, steps, self._effort.precision), math.inf
+            self._sidelobes, self._lowest = _Sidelobes(self._pulse, self._goal, steps, self._effort.precision), math.inf
         self._order, least_gain = order, self._effort.least_gain_db * math.log(10) / 10
         end = self._cost(self._change)
         while True:
@@ -223,8 +218,8 @@ class _Search:
         self._change = end.change
         self._price *= max(end.spent**self._stiffness, 0.02)
         within = end if end.spent <= 1 else self._cost(self._within_loss(end.change, inverse))
-        if within.peak < self.lowest:
-            self.best, self.lowest = self._matched + within.change, within.peak
+        if within.peak < self._lowest:
+            self.best, self._lowest = self._matched + within.change, within.peak
 
     def _within_loss(self, change: ComplexArray, inverse: _Operator) -> ComplexArray:
         """Take off the loss that is too much where it raises the sidelobes least; failing that, everywhere."""

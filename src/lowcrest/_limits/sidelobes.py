@@ -39,9 +39,6 @@ ASK_FOR_INTERVAL = (
 
 _MOST_FILTERED_POINTS = 2**21
 
-_ENOUGH_DB = 0.7
-"""A filter that is this far under the level on a coarse grid of delays is under it between them too."""
-
 
 @dataclass(frozen=True)
 class SidelobeLimit(Limit):
@@ -158,11 +155,17 @@ class SidelobeLimit(Limit):
             "Narrow the Doppler span, or shorten the filter.",
         )
 
-    def _receive_filters(self, sent: Sent) -> ComplexArray:
-        """The taps (trains, pulses, length) that a design carries."""
+    def _receive_filters(self, sent: Sent, trials: Iterator[ComplexArray | None]) -> ComplexArray:
+        """The taps (trains, pulses, length) that a design carries. It takes one of the `trials` for each pulse."""
         cuts = self._filter_cuts(sent.grid)
-        filters = [filter_for(pulse, goal, cuts, self.level_db) for pulse, goal in self._filter_goals(sent)]
+        filters = [
+            filter_for(pulse, goal, cuts, self.level_db, next(trials)) for pulse, goal in self._filter_goals(sent)
+        ]
         return np.reshape(filters, (*sent.samples.shape[:2], -1))
+
+    def _trial_filters(self, sent: Sent) -> ComplexArray:
+        """Taps (pulses, length) for a search to judge by. They never give up the common main lobe."""
+        return np.array([best_filter(pulse, goal, QUICK) for pulse, goal in self._filter_goals(sent)])
 
     def _rival_filters(self, sent: Sent) -> ComplexArray:
         """For pulses that were not designed for it, the best filters (pulses, length) of the same loss and length."""
@@ -194,14 +197,13 @@ class SidelobeLimit(Limit):
         return doppler_cuts(self, _lone(grid), fewest=_FEWEST_CUTS) / grid.sample_rate
 
     def _measure_filtered(self, sent: Sent) -> Levels:
-        """Pulses that have no filters yet get ones with the common main lobe, no better than the level needs."""
-        cuts, levels = self._filter_cuts(sent.grid), []
-        for number, (pulse, goal) in enumerate(self._filter_goals(sent)):
-            if sent.filters is None:
-                taps = best_filter(pulse, goal, QUICK, enough_db=self.level_db - _ENOUGH_DB)
-            else:
-                taps = sent.filters.reshape(-1, goal.length)[number]
-            levels.append(filtered_sidelobe_db(pulse, taps, goal.edge, cuts, loop=goal.loop))
+        cuts, filters = (
+            self._filter_cuts(sent.grid),
+            self._trial_filters(sent) if sent.filters is None else sent.filters,
+        )
+        pairs = zip(sent.samples.reshape(-1, sent.grid.size), filters.reshape(-1, filters.shape[-1]), strict=True)
+        edge = self.beyond * sent.grid.sample_rate
+        levels = [filtered_sidelobe_db(pulse, taps, edge, cuts, loop=sent.grid.loop) for pulse, taps in pairs]
         return Levels(np.reshape(levels, sent.samples.shape[:2]))
 
     def _measure(self, sent: Sent) -> Levels:

@@ -1,7 +1,8 @@
 """Whether designed pulses meet their limits, judged in full precision and apart from any search."""
 
 import dataclasses
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -70,11 +71,22 @@ def filter_limit(problem: Problem) -> SidelobeLimit | None:
     return limit if limit and limit.loss_db is not None else None
 
 
-def receive_filters(problem: Problem, cells: ComplexArray, active: BoolArray) -> ComplexArray | None:
-    """The taps (..., length) for each pulse of `cells`, if the problem has a `filter_limit`."""
+def trial_filters(problem: Problem, limit: SidelobeLimit, cells: ComplexArray, active: BoolArray) -> ComplexArray:
+    """Taps (pulses, length) for a search to judge `cells` by."""
+    return np.concatenate([limit._trial_filters(sent) for sent in _blocks_sent(problem, cells, active, None)])
+
+
+def receive_filters(
+    problem: Problem, cells: ComplexArray, active: BoolArray, trials: Mapping[int, ComplexArray] | None = None
+) -> ComplexArray | None:
+    """The taps (..., length) for each pulse of `cells`, if the problem has a `filter_limit`.
+
+    `trials`, by the number of the pulse, save designing again those that serve.
+    """
     if not (limit := filter_limit(problem)):
         return None
-    taps = np.concatenate([limit._receive_filters(sent) for sent in _blocks_sent(problem, cells, active, None)])
+    tried = map((trials or {}).get, itertools.count())
+    taps = np.concatenate([limit._receive_filters(sent, tried) for sent in _blocks_sent(problem, cells, active, None)])
     taps.flags.writeable = False
     return taps.reshape(*cells.shape[:-2], -1)
 

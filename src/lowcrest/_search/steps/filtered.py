@@ -280,7 +280,7 @@ def _crowding(t: Filtered, lobe: Singles, ridge: float) -> float:
         energy, squares = energy + level, squares + level * level
     delays = (total(energy) ** 2 + 1e-30) / (total(squares) + 1e-30)
     crowding = t.size / delays / _USUAL_CROWDING
-    return crowding if crowding > 1.0 else 1.0  # type: ignore[no-any-return]
+    return crowding if crowding > 1.0 else 1.0
 
 
 @inline

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from lowcrest._model.checks import limit_checks
+from lowcrest._model.checks import filter_limit, limit_checks, trial_filters
 from lowcrest._search.descent.descender import Descender
 from lowcrest._search.descent.descents import MISSED
 from lowcrest._search.descent.ends import Found, best_of
 from lowcrest._search.passes import Pass
 from lowcrest._search.units import Units
-from lowcrest._types import RealArray
+from lowcrest._types import BoolArray, ComplexArray, RealArray
 
 _STAGES = 6
 """A descent repeats its last stage up to so many times, while its own measure finds a limit missed."""
@@ -55,8 +55,20 @@ def mended(descend: Descender, last: Pass, found: Found) -> Found:
 def judged(units: Units, found: Found) -> tuple[Found, RealArray]:
     """The answer with the score that the exact checks give it, and the dB (limits, units) by which it exceeds each."""
     active = units.is_free | (units.informative != 0)
-    checks = limit_checks(units.batch.problem, units.whole(found.cells), active)
+    cells = units.whole(found.cells)
+    checks = limit_checks(units.batch.problem, cells, active, _filters(units, found, cells, active))
     over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
     excess = np.clip(over, 0, 1e3)  # An empty cell makes the division loss infinite.
     miss = excess.sum(0) * math.log(10) / 10
     return found._replace(score=np.log(found.pmepr) + np.where(miss > 0, MISSED + miss, 0)), excess
+
+
+def _filters(units: Units, found: Found, cells: ComplexArray, active: BoolArray) -> ComplexArray | None:
+    """Any receive filters to judge by. They cost as much as the search, so the batch keeps them for the result."""
+    problem, kept, numbers = units.batch.problem, units.batch.trial_filters, units.numbers[:, 0].tolist()
+    if not (limit := filter_limit(problem)):
+        return None
+    for unit, number in enumerate(numbers):
+        if number not in kept or np.isfinite(found.score[unit]):  # A unit that took no part has no score.
+            [kept[number]] = trial_filters(problem, limit, cells[unit], active[unit])
+    return np.array([kept[number] for number in numbers])
