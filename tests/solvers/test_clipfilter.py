@@ -135,6 +135,14 @@ def test_the_gaps_of_a_comb_are_filled(step, most_db):
     assert lc.design(lc.Problem(cells, cells == 0, limits=lc.Limits(evm=0.1)), CLIP).pmepr_db < most_db
 
 
+@pytest.mark.parametrize("reserved", [range(109, 123), range(0, 192, 6), range(197, 232)])
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+def test_blocks_and_combs_of_reserved_cells_do_not_oscillate(reserved, modulation):
+    problem = lc.Problem(lc.random_symbols(modulation, (4, 12, 232)), reserved, oversampling=5, prefix=16, window=8)
+    peaks = [lc.design(problem, lc.ClipFilter(rounds=rounds)).pmepr_db for rounds in (2, 8, 32, 200)]
+    assert np.diff(peaks, axis=0).max() < 0.25
+
+
 def test_a_filter_is_designed_through():
     taps, limits = [1, *[0] * 7, 0.5], lc.Limits(evm=0.175)
     bare, filtered = (

@@ -15,7 +15,7 @@ from lowcrest._signal.transmitter import Transmitter
 from lowcrest._sizes import MAX_CLIPPED_CARRIERS, require_size
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
-_PART_CELLS = 2**17
+_PART_CELLS = 2**18
 """Enough work for one call to dwarf the Python that sets it up."""
 
 _LIFT = 1e-14
@@ -49,7 +49,7 @@ class Clipping:
         self._stop = aligned(1, dtype=np.int64) if stop is None else stop
         self.sent = aligned(*ideal.shape, dtype=np.complex128)
         # A pulse is sampled to suit its own band, so that its result does not depend on the rest of the batch.
-        used = ideal.any(1) | freedom.reserved.any(1)
+        used = np.asarray(ideal.any(1) | freedom.reserved.any(1))
         self._bands = np.stack([used.argmax(1), used.shape[1] - used[:, ::-1].argmax(1)], 1)
         bands, kinds = np.unique(self._bands @ [used.shape[1] + 1, 1], return_inverse=True)
         widest = np.diff(self._bands).max()

@@ -1,5 +1,6 @@
 """`ClipFilter` for one pulse in plain NumPy, with matrices in place of FFTs. Tests hold the kernel to it."""
 
+import math
 from collections.abc import Callable
 from inspect import unwrap as uncompiled
 
@@ -11,7 +12,7 @@ from lowcrest._clipping.rule import (
     chirp_rate,
     data_boost,
     first_level,
-    reserved_boost,
+    reserved_gain,
     schedule,
     starting_share,
     steer,
@@ -50,11 +51,13 @@ def clip_and_filter(
         level, clipped = uncompiled(steer)(level, aims[k + 1], power(excess).mean(), abs(excess * y).mean())
         coasting = x - ideal + momentum * (x - before)
         errors = data * (coasting - data_step * uncompiled(data_boost)(clipped) * slope)
-        filled = reserved * (coasting - reserved_step * uncompiled(reserved_boost)(clipped, fractions) * slope)
+        taken = power(cut * reserved / rms).sum(1, keepdims=True) / (power(excess).mean(1, keepdims=True) + 1e-30)
+        gain = np.maximum(uncompiled(reserved_gain)(clipped, fractions), taken)
+        filled = reserved * (coasting - reserved_step / gain * slope)
         x, before = ideal + _within(errors, error) + _within(filled, filling), x
-    return x
+    return np.asarray(x)
 
 
 def _within(move: ComplexArray, budget: float) -> ComplexArray:
-    spent = power(move).sum()
-    return move if spent <= budget else move * np.sqrt(budget / spent)
+    spent = float(power(move).sum())
+    return move if spent <= budget else move * math.sqrt(budget / spent)

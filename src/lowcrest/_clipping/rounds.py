@@ -20,7 +20,7 @@ from lowcrest._clipping.rule import (
     chirp_rate,
     data_boost,
     first_level,
-    reserved_boost,
+    reserved_gain,
     schedule,
     starting_share,
     steer,
@@ -32,6 +32,7 @@ from lowcrest._jit.lanes import (
     Lanes,
     below,
     inner,
+    largest,
     load,
     load_real,
     maximum,
@@ -57,10 +58,13 @@ _MOST_TO_START = 100
 """The reserved cells' budget over the pulse's energy, as far as it counts for their start. It may be unbounded."""
 
 _SUMS = 6
-_FRACTION, _LEVEL, _CLIPPED, _PULL, _DATA, _RESERVED, _RADIUS = range(_SUMS, _SUMS + 7)
+_FRACTION, _TAKEN, _LEVEL, _CLIPPED, _PULL, _DATA, _RESERVED, _RADIUS = range(_SUMS, _SUMS + 8)
 _ROW_FIELDS = _RADIUS + 1
-"""Each symbol has six sums and its reserved fraction. The rest are its pulse's: the level, the fraction of the time
-that is clipped, the pull that undoes shrinking, a step or a scale for both kinds of cell, and the data's radius."""
+"""Each symbol has six sums, the fraction of its cells that is reserved, and the part of its excess that lies in those.
+
+The rest are its pulse's: the level, the fraction of the time that is clipped, the pull that undoes shrinking, a step or
+a scale for both kinds of cell, and the data's radius.
+"""
 
 EVM, PEAK_EVM, SHARE, ERROR_SPENT, FILLING_SPENT = range(5)
 _ERROR, _FILLING, _FLOOR, _FIXED, _POWER, _ALLOWANCE, _OWN_LEVEL = range(5, 12)
@@ -144,6 +148,7 @@ def _run(self: Rounds, shape: IntArray, _: int) -> None:
         self.now, self.before = self.before, self.now
         is_last = round_ == self.rounds or self.stop[0] != 0
         stride = plan.coarse_stride if self.schedule[COLUMNS * round_ + IS_COARSE] else 2
+        instants = plan.size * plan.phases // stride
         for group in range(groups):
             _project(self, group, is_last)
             if not is_last:
@@ -152,10 +157,11 @@ def _run(self: Rounds, shape: IntArray, _: int) -> None:
                 squares, products = clip(plan, round_, stride, cells, level, self.work, cut)
                 keep_rows(self, 1, group, squares)
                 keep_rows(self, 2, group, products)
+                keep_rows(self, _TAKEN, group, _reserved_cut(self, group) / (squares * instants + TINY))
         if is_last:
             return
         for pulse in range(pulses):
-            _steer(self, pulse, symbols, round_, plan.size * plan.phases // stride)
+            _steer(self, pulse, symbols, round_, instants)
         momentum = self.schedule[COLUMNS * round_ + MOMENTUM]
 
 
@@ -224,7 +230,7 @@ def _begin(self: Rounds, pulse: int, symbols: int) -> None:
     own[_ALLOWANCE] = allowance(error, filling, reserved / (symbols * self.envelope.carriers))
     own[_OWN_LEVEL] = first_level(own[_ALLOWANCE] * self.schedule[AIM])
     spread(self, _RADIUS, pulse, symbols, math.sqrt(_budget(peak_evm * peak_evm * data_energy / max(data, 1.0))))
-    for field in (_CLIPPED, _PULL, _DATA, _RESERVED):
+    for field in (_TAKEN, _CLIPPED, _PULL, _DATA, _RESERVED):
         spread(self, field, pulse, symbols, 0.0)
     spread(self, 0, pulse, symbols, min(filling, _MOST_TO_START) * energy / max(reserved, 1.0))
     for symbol in range(symbols):
@@ -258,7 +264,8 @@ def _step(self: Rounds, group: int, momentum: float) -> None:
     """Step against what was cut off, bring each cell within its own bounds, and sum what both kinds of cell spend."""
     carriers, weights = self.envelope.carriers, self.envelope.weights
     ideal, bounds, moves, now, before = self.ideal, self.bounds, self.moves, self.now, self.before
-    boost = reserved_boost(row_values(self, _CLIPPED, group), row_values(self, _FRACTION, group))
+    gain = reserved_gain(row_values(self, _CLIPPED, group), row_values(self, _FRACTION, group))
+    boost = 1.0 / maximum(gain, row_values(self, _TAKEN, group))
     data_step, reserved_step = row_values(self, _DATA, group), row_values(self, _RESERVED, group) * boost
     pull, radius = row_values(self, _PULL, group), row_values(self, _RADIUS, group)
     errors = fillings = singles(0.0)
@@ -320,6 +327,18 @@ def _project(self: Rounds, group: int, is_last: bool) -> None:
             store(now, n, cell)
             power = mul_add(inner(cell, cell), weights[carrier], power)
     keep_rows(self, 0, group, power)
+
+
+@inline
+def _reserved_cut(self: Rounds, group: int) -> Lanes:
+    """The energy of what was cut off, in each symbol's reserved cells."""
+    carriers, energy = self.envelope.carriers, singles(0.0)
+    if largest(row_values(self, _FRACTION, group)) == 0:
+        return energy
+    for n in range(group * carriers, (group + 1) * carriers):
+        cut = load(self.moves, n)
+        energy = energy + below(load_real(self.bounds, n), 0.0, inner(cut, cut), 0.0)
+    return energy
 
 
 @inline

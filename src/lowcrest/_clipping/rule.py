@@ -55,7 +55,7 @@ def allowance(error: float, filling: float, fraction: float) -> float:
 
     A few reserved cells can take in much energy, but little of it lowers a peak.
     """
-    return min(error + min(filling, 0.4 * fraction**0.75 * min(filling, 1.0) ** 0.25), 0.25)  # type: ignore[no-any-return]
+    return min(error + min(filling, 0.4 * fraction**0.75 * min(filling, 1.0) ** 0.25), 0.25)
 
 
 @inline
@@ -83,6 +83,10 @@ def data_boost(clipped: float) -> float:
 
 
 @inline
-def reserved_boost(clipped: Any, fraction: Any) -> Any:
-    """A factor on the step of a symbol's reserved cells. Of a lone peak, they take up their `fraction` of the band."""
-    return 1.0 / (0.5 * clipped + fraction + 1e-6)
+def reserved_gain(clipped: Any, fraction: Any) -> Any:
+    """The part of the excess that a symbol's reserved cells should take up: of a lone peak, their `fraction`.
+
+    Their step is divided by this, or by the part that they are seen to take up if that is more. It is when they start
+    to oscillate, as a block or a comb of them can.
+    """
+    return 0.5 * clipped + fraction + 1e-6
