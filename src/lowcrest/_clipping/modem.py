@@ -72,20 +72,23 @@ def modem(chain: Transmitter, early: int, is_real: bool, spare: Singles) -> Mode
 
 @inline
 def demodulate(self: Modem, samples: Signal, starts: IntArray, count: int, gain: float, cells: Singles) -> Lanes:
-    """Read `count` symbols, which lie between `starts`, into `cells` at a `gain`. Returns the energy of all L bins."""
+    """Read `count` symbols, which lie between `starts`, into `cells` at a `gain`.
+
+    Returns the energy of all L bins, if they are more than the carriers.
+    """
     length, size, carriers, time, work = self.length, self.size, self.carriers, self.samples, self.work
     phases, places, reading, energy = length // size, self.places, self.reading, singles(0.0)
     _point(self, starts, count, self.early)
     for tile in range((length + TILE - 1) // TILE):
         runs_to_lanes(time, samples, self.runs, min(tile * TILE, length - TILE))
     for phase in range(phases):
-        for k in range(size):
-            sample = load(time, k * phases + phase) * gain
+        for k in range(size if phases > 1 or carriers < length else 0):
+            sample = load(time, k * phases + phase)
             store(work, k, sample)
-            energy = energy + inner(sample, sample)
+            energy = energy + inner(sample * gain, sample * gain)
         to_frequency(work, 0, size, self.roots, size)
         for n in range(carriers):
-            part = load(work, places[n]) * reading[phase * carriers + n]
+            part = load(work, places[n]) * gain * reading[phase * carriers + n]
             store(cells, n, part + load(cells, n) if phase else part)
     return energy * (1 / length)
 
