@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.raw import sample_type
 from lowcrest._files.recordings.recording import Recording
+from lowcrest._jit.compile import kernel
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 """In the units of the stored numbers, and in the least precision that holds those exactly."""
@@ -63,8 +64,15 @@ class Coding:
         if self.zero:
             parts[:, : self.width] -= self.zero
 
-    def encoded(self, samples: Samples) -> tuple[Rows, int]:
-        """The nearest numbers that can be stored, and how many had to stop at the end of an integer's range."""
+    def encoded(self, samples: Samples) -> tuple[Rows, Samples, int]:
+        """The nearest numbers that can be stored, the samples that they stand for, and how many of them saturated."""
+        if not (self.is_integer or self.is_real):
+            return _parts(samples).astype(self.dtype, copy=False), samples, 0
+        stored = np.empty_like(samples)
+        if self.is_integer and not self.is_real and self.dtype.isnative and self.dtype.itemsize <= 2:
+            rows, bounds = np.empty((samples.size, 2), self.dtype), np.iinfo(self.dtype)
+            ends = np.float32([self.zero, bounds.min, bounds.max])
+            return rows, stored, _rounded(samples.view(np.float32), rows.ravel(), stored.view(np.float32), ends)
         parts = _parts(samples)[:, : self.width]
         parts, saturated = parts + self.zero if self.zero else parts, 0
         if self.is_integer:
@@ -73,7 +81,8 @@ class Coding:
                 highest = np.floor(np.nextafter(parts.dtype.type(bounds.max + 1), 0, dtype=parts.dtype))
                 saturated = int(np.count_nonzero((parts < bounds.min) | (parts > highest)))
                 parts = parts.clip(bounds.min, highest)
-        return parts.astype(self.dtype, order="C", copy=False), saturated
+        self.decode(rows := parts.astype(self.dtype, order="C", copy=False), stored)
+        return rows, stored, saturated
 
 
 @dataclass
@@ -158,6 +167,18 @@ class Intake:
                 f"Sample {first + place:,} is {rows[place].tolist()}. Check the datatype, or replace each NaN, "
                 f"infinity or value beyond {most:.0e}."
             )
+
+
+@kernel
+def _rounded(values: Any, numbers: Any, stored: Any, ends: Any) -> int:
+    """`Coding.encoded` in one pass, for the short integers in which fast streams come."""
+    zero, least, most, saturated = ends[0], ends[1], ends[2], 0
+    for k in range(values.size):
+        nearest = np.rint(values[k] + zero)
+        held = least if nearest < least else most if nearest > most else nearest
+        numbers[k], stored[k] = np.int32(held), held - zero
+        saturated += held != nearest
+    return saturated
 
 
 def _parts(samples: Samples) -> Rows:

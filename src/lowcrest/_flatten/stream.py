@@ -138,11 +138,9 @@ class Stream:
         if self._tail.size:
             samples[: self._tail.size] += self._tail[:size]
         self._tail, self._fade = self._tail[size:], self._fade[size:]
-        rows, saturated = coding.encoded(samples)
+        rows, stored, saturated = coding.encoded(samples)
         self.tally.saturated += saturated
-        if coding.is_integer or coding.is_real:
-            coding.decode(rows, samples := np.empty_like(samples))
-        return rows, samples
+        return rows, stored
 
     def _report(self, more: float) -> None:
         if self._progress:
