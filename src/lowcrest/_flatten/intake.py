@@ -71,7 +71,7 @@ class Coding:
         stored = np.empty_like(samples)
         if self.is_integer and not self.is_real and self.dtype.isnative and self.dtype.itemsize <= 2:
             rows, bounds = np.empty((samples.size, 2), self.dtype), np.iinfo(self.dtype)
-            ends = np.float32([self.zero, bounds.min, bounds.max])
+            ends = np.array([self.zero, bounds.min, bounds.max], np.float32)
             return rows, stored, _rounded(samples.view(np.float32), rows.ravel(), stored.view(np.float32), ends)
         parts = _parts(samples)[:, : self.width]
         parts, saturated = parts + self.zero if self.zero else parts, 0
