@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from harness import Row, fresh_seed, quick, sized, timed
 from problems import random_problem, with_limits
+from released import floor_row
 
 import lowcrest as lc
 
@@ -21,6 +22,13 @@ def gap(work, problem, most_db=None):
     return Row(f"{work}: PMEPR above the certified bound", target, f"{gaps.mean():.3f} dB", met, detail)
 
 
+def gap_at_trcves_share(shape, seed):
+    """There the problem is not convex, so the bound need not be tight."""
+    problem = random_problem(shape, shape[-1] // 4, seed=seed)
+    problem = with_limits(problem, reserved_share=lc.design(problem, lc.TRCVE()).reserved_share)
+    return float(np.mean(10 * np.log10(lc.design(problem).pmepr / lc.pmepr_lower_bound(problem))))
+
+
 def warm_up():
     problem = random_problem((1, 200), 50)
     lc.design(problem), lc.design(problem, lc.TRCVE()), lc.pmepr_lower_bound(problem)
@@ -30,10 +38,12 @@ def warm_up():
 def quarter_reserved():
     warm_up()
     for carriers in sized((200, 333, 512, 1000), (200, 1000)):
-        problem = random_problem((sized(12, 3), 1, carriers), carriers // 4, seed=fresh_seed())
-        spent = lc.design(problem, lc.TRCVE()).reserved_share
-        yield gap(f"N={carriers}, 25% reserved, at TR-CVE's share", with_limits(problem, reserved_share=spent), 0.1)
-        yield gap(f"N={carriers}, 25% reserved, at the default share", problem, 0.1)
+        shape, seed = (sized(12, 3), 1, carriers), fresh_seed()
+        work = f"N={carriers}, 25% reserved, at TR-CVE's share: PMEPR above the certified bound"
+        yield floor_row(work, gap_at_trcves_share, shape, seed)
+        yield gap(
+            f"N={carriers}, 25% reserved, at the default share", random_problem(shape, carriers // 4, seed=seed), 0.1
+        )
 
 
 def with_a_prefix():

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from harness import Row, fresh_seed, quick, sized
+from released import floor_row
 from scipy.signal import firwin, resample
 
 import lowcrest as lc
@@ -45,17 +46,27 @@ def slot_problem(seed, blocks=51):
 
 
 CHAINS = [
-    ("N=64, 26 of 52 reserved", 1.15, {"reserved": 26}),
+    ("N=64, 26 of 52 reserved", None, {"reserved": 26}),
     ("N=64, 12 of 52 reserved", 3.95, {"reserved": 12}),
     ("N=64, 26 of 52 reserved, phase only", 2.0, {"reserved": 26, "phase_only": True}),
     ("N=512, 150 of 300 reserved", 1.15, {"reserved": 150, "used": 300, "fft_size": 512, "symbols": 14}),
 ]
+"""Each with its target in dB, or None for the release's figure on the same draws."""
 
 
 def resampled_pmepr_db(samples):
     """By SciPy's Fourier resampling, with so much silence around the pulse that its repeats do not matter."""
     fine = resample(np.pad(samples, 8 * samples.size), 32 * 17 * samples.size)
     return 10 * np.log10(np.max(abs(fine) ** 2) / np.mean(abs(samples) ** 2))
+
+
+def chain_db(seeds, options, converter):
+    results = [lc.design(replace(chain_problem(seed, **options), converter=converter)) for seed in seeds]
+    return float(np.mean([10 * np.log10(each.played_pmepr if converter else each.filtered_pmepr) for each in results]))
+
+
+def short_db(seeds):
+    return float(np.mean([lc.design(short_problem(seed)).played_pmepr_db for seed in seeds]))
 
 
 def _row(work, target, results):
@@ -69,6 +80,11 @@ def _row(work, target, results):
 def through_the_chain():
     for work, target, options in CHAINS:
         seeds = sized(8, 1) if "fft_size" in options else sized(32, 4)
+        if target is None:
+            draws = [fresh_seed() for _ in range(seeds)]
+            yield floor_row(f"{work}: played PMEPR", chain_db, draws, options, True)
+            yield floor_row("The same, designed and measured on the filter's samples", chain_db, draws, options, False)
+            continue
         results = [lc.design(chain_problem(fresh_seed(), **options)) for _ in range(seeds)]
         yield _row(f"{work}: played PMEPR", target, results)
         on_grid = [lc.design(replace(result.problem, converter=False)).filtered_pmepr for result in results]
@@ -79,8 +95,9 @@ def through_the_chain():
 
 @quick
 def after_the_converter():
-    results = [lc.design(short_problem(fresh_seed())) for _ in range(sized(16, 4))]
-    yield _row("N=6, M=10, share 0.47: played PMEPR", 0.6, results)
+    seeds = [fresh_seed() for _ in range(sized(48, 4))]
+    yield floor_row("N=6, M=10, share 0.47: played PMEPR", short_db, seeds)
+    results = [lc.design(short_problem(seed)) for seed in seeds[:16]]
     error = max(abs(result.played_pmepr_db - resampled_pmepr_db(result.waveform.samples)) for result in results)
     yield Row("The same: worst gap to SciPy's resampling", "at most 0.05 dB", f"{error:.4f} dB", error <= 0.05)
     # At this size the figure depends mostly on which carriers are reserved.

@@ -1,33 +1,31 @@
-"""The last release as a peer: installed in an environment of its own, and kept running between timings."""
+"""The latest release as a peer: installed in an environment of its own, and kept running between timings."""
 
 import atexit
 import functools
-import inspect
 import io
 import os
 import pickle
 import subprocess
 import sys
 import tarfile
-import textwrap
 from pathlib import Path
 
-from harness import UnavailableError, timed
+from harness import Row, UnavailableError
 
-COMMIT = "521587c"
+COMMIT = "308c312"
 
 _ROOT = Path(__file__).resolve().parents[1]
 _WORKER = """
-import os, pickle, sys, time, traceback
+import importlib, os, pickle, sys, time, traceback
 answers = os.fdopen(os.dup(1), "wb")
 os.dup2(2, 1)
-import numpy as np, lowcrest as lc
+sys.path += sys.argv[1:]
 while sys.stdin.buffer.peek(1):
-    source, name, args, options = pickle.load(sys.stdin.buffer)
+    module, name, args, options = pickle.load(sys.stdin.buffer)
     try:
-        exec(source, names := {"lc": lc, "np": np, "time": time})
+        work = getattr(importlib.import_module(module), name)
         start = time.perf_counter()
-        answer = names[name](*args, **options)
+        answer = work(*args, **options)
         answers.write(pickle.dumps((time.perf_counter() - start, answer)))
     except Exception:
         answers.write(pickle.dumps((None, traceback.format_exc())))
@@ -38,17 +36,14 @@ while sys.stdin.buffer.peek(1):
 def released(work, *args, **options):
     """Like `timed`, but `work` runs on the release. The time is taken there, so it leaves out the messages.
 
-    Only the function's source is sent: it sees `lc`, `np` and `time`, and nothing else of its module. Its arguments and
-    its answer must be plain values and arrays. The first call compiles, as ours does.
+    The release imports the function's module, which must therefore load without any newer name. Its arguments and its
+    answer must be plain values and arrays. The first call compiles, as ours does.
     """
     worker = _worker()
 
-    def ask():
-        pickle.dump((textwrap.dedent(inspect.getsource(work)), work.__name__, args, options), worker.stdin)
-        worker.stdin.flush()
-        return pickle.load(worker.stdout)
-
-    _, (elapsed, answer) = timed(ask)
+    pickle.dump((work.__module__, work.__name__, args, options), worker.stdin)
+    worker.stdin.flush()
+    elapsed, answer = pickle.load(worker.stdout)
     if elapsed is None:
         raise RuntimeError(f"{work.__name__} failed on commit {COMMIT}:\n{answer}")
     return elapsed, answer
@@ -76,6 +71,19 @@ def python():
 @functools.cache
 def _worker():
     # -I keeps PYTHONPATH and the current folder, and so today's code, off its path.
-    worker = subprocess.Popen([python(), "-I", "-c", _WORKER], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    worker = subprocess.Popen(
+        [python(), "-I", "-c", _WORKER, _ROOT / "benchmarks", _ROOT / "tests"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+    )
     atexit.register(worker.communicate)
     return worker
+
+
+def floor_row(work, figure, *args):
+    """A row whose target is the release's own `figure(*args)` on the same draws, and 0.02 dB.
+
+    It is for figures that lie near the optimum, and so move more with the draw than with the search.
+    """
+    ours, theirs = figure(*args), released(figure, *args)[1]
+    return Row(work, f"the release's {theirs:.3f} dB", f"{ours:.3f} dB", ours <= theirs + 0.02)

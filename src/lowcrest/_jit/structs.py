@@ -5,6 +5,7 @@ A function that is called by address is compiled alone, once, and only if some p
 
 import ctypes
 import math
+import struct
 import threading
 import time
 import typing
@@ -88,6 +89,8 @@ class Struct:
     native: ClassVar[Any] = _StructType("Struct", {})
     _layout: ClassVar[dict[str, tuple[int, Any]]] = {}
     """For each field, its word, and the dtype of an array or else the name of its type."""
+    _format: ClassVar[str] = "q"
+    """The words, as the `struct` module spells them. The first is the address of the code that `call` runs."""
     _entry: ClassVar["_Entry | None"] = None
 
     def __init_subclass__(cls) -> None:
@@ -97,27 +100,31 @@ class Struct:
             name: (place, np.dtype(kind.dtype.name) if isinstance(kind, types.CPointer) else kind.name)
             for place, (name, kind) in enumerate(kinds.items(), 1)
         }
+        cls._format = "q" + "".join("d" if kind == types.float64 else "q" for kind in kinds.values())
 
     def __init__(self, **fields: Any) -> None:
         words = np.zeros(1 + len(self._layout) + 2 * _LINE, dtype=np.int64)[_LINE:-_LINE]
         vars(self).update(_words=words, _address=words.ctypes.data)
-        words[0] = self._entry.address() if self._entry else 0
-        for name in self._layout:
-            setattr(self, name, fields.pop(name) if name in fields else getattr(type(self), name))
+        values = [
+            self._word(name, fields.pop(name) if name in fields else getattr(type(self), name)) for name in self._layout
+        ]
         assert not fields, fields
+        struct.pack_into(self._format, words.data, 0, self._entry.address() if self._entry else 0, *values)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        (place, kind), words = self._layout[name], vars(self)["_words"]
-        vars(self)[name] = value
+        place, word = self._layout[name][0], self._word(name, value)
+        struct.pack_into(self._format[place], vars(self)["_words"].data, 8 * place, word)
+
+    def _word(self, name: str, value: Any) -> Any:
+        """Keep a field's value alive, and give what compiled code is to see of it."""
+        kind = self._layout[name][1]
         if isinstance(kind, np.dtype):
             assert value.flags.c_contiguous, name
             assert value.dtype == kind, name
-            vars(self)[name] = value = for_kernel(value, f"{type(self).__name__}.{name}")
-            words[place] = address(value)
-        elif isinstance(value, Struct):
-            words[place] = address(value)
-        else:
-            words.view(kind)[place] = value
+            self.__dict__[name] = value = for_kernel(value, name)
+            return value.ctypes.data
+        self.__dict__[name] = value
+        return value if kind == "float64" else int(value) if kind == "int64" else address(value)
 
 
 def number(record: Struct, name: str) -> Any:

@@ -24,7 +24,7 @@ _ROUNDING = 2e-7
 
 _EXPLORE_GRADIENTS = 40
 """For each start. A rough problem gets twice as many."""
-_HANDFUL = 12
+_HANDFUL = 6
 """With so few free cells, exploring is sharp, since a blunt objective merges the lowest minimum with others."""
 _STARTS_PER_SURVIVOR = 6
 
@@ -39,6 +39,11 @@ class View(NamedTuple):
     """Samples in a symbol."""
     phases: int = 0
     """0 for the bare symbols; else through the transmitter, with this many points to each of its samples."""
+
+    @property
+    def cost(self) -> int:
+        """Of one symbol, in bare samples. A point after the transmitter costs about two."""
+        return self.length * (1 + 2 * self.phases)
 
 
 class Stage(NamedTuple):
@@ -58,8 +63,6 @@ class Pass(NamedTuple):
     descents: int
     """For each unit."""
     stages: tuple[Stage, ...]
-    memory: int = 5
-    """Steps that L-BFGS remembers."""
     likelihood: float = 1.0
     """That it is needed. It only weighs progress."""
 
@@ -70,8 +73,8 @@ class Pass(NamedTuple):
 
     @property
     def work(self) -> float:
-        """Gradients times samples, for one symbol. A point after the transmitter costs about two bare samples."""
-        return self.likelihood * self.descents * self.gradients * (self.view.length * (1 + 2 * self.view.phases))
+        """Gradients times samples, for one symbol."""
+        return self.likelihood * self.descents * self.gradients * self.view.cost
 
 
 def stages(ladder: Sequence[int], gradients: float, tolerance: float = POLISH_TOLERANCE) -> tuple[Stage, ...]:
@@ -96,7 +99,7 @@ def fitting(starts: int, kind: Kind) -> int:
 
 def exploring_objective(kind: Kind) -> tuple[int, int]:
     """The sharpness at which to explore starts, and the density of samples that it needs."""
-    return (5, 4 * USUAL) if kind.rows * kind.symbols * kind.crowding.cells <= _HANDFUL else (2, USUAL)
+    return (5, 2 * MEDIUM) if kind.rows * kind.symbols * kind.crowding.cells <= _HANDFUL else (2, USUAL)
 
 
 def exploring(kind: Kind) -> Pass:

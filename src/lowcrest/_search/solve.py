@@ -1,4 +1,8 @@
-"""Deal a batch into parts, and search them on all threads, against the clock if there is one."""
+"""Deal a batch into parts, and search them on all threads, against the clock if there is one.
+
+A thread works through a part without Python's lock. A pulse's result must not depend on its part, so a part holds only
+pulses of one `Kind`, every pulse is dealt the same random numbers, and kernels round alike in every vector lane.
+"""
 
 import dataclasses
 import math

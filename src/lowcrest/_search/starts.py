@@ -29,7 +29,8 @@ class Starts:
         # Nearly empty cells are the worst start under a limit on the division loss, and alike in a train. Lower
         # amplitudes would lift them anyway.
         is_on_cells = any(limit._is_on_cells for limit in units.setting.limits)
-        nudged = int(units.rows == 1 and not is_on_cells and not units.floor.any())
+        is_rough = bool(units.floor.any())
+        nudged = int(units.rows == 1 and not (is_on_cells or is_rough))
         if nudged:
             starts[0, ..., : units.split] = own.take(self._nudges())
         if count > nudged:
@@ -37,7 +38,8 @@ class Starts:
             phases = generator.uniform(0, 2 * np.pi, (count - nudged, 1, *own.slots.shape[1:]))
             # A sweep's envelope is nearly flat by itself. But symbols that all swept would echo each other in a radar.
             if units.batch.shape[0] == 1 and not (units.setting.goal.noise_like or units.setting.goal.is_real):
-                is_swept = np.arange(len(phases))[:, None, None, None] % 4 < 3
+                # Three in four. A lone start is a sweep only with lower amplitudes, where it can hardly lose.
+                is_swept = (np.arange(len(phases))[:, None, None, None] + is_rough) % 4 > 0
                 phases = np.where(is_swept, _sweeps(own, energies, generator, len(phases)), phases)
             starts[nudged:, ..., : units.split] = _cells(energies, phases)
         return starts

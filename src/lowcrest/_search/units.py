@@ -76,9 +76,9 @@ class Units:
             batch, setting, numbers, gain, np.concatenate(groups, -1), np.concatenate(used, -1), used[0].shape[2]
         )
 
-    @cached_property
+    @property
     def reserved(self) -> "Units":
-        """The same units with only their reserved cells free."""
+        """The same units with only their reserved cells free. A cache of `self` would keep their memory from reuse."""
         if not self.moves_data:
             return self
         return replace(self, slots=self.slots[..., : self.split], used=self.used[..., : self.split])

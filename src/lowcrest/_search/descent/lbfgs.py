@@ -15,6 +15,9 @@ from lowcrest._search.descent.region import BIND, FOLLOW, Region
 from lowcrest._search.descent.tape import State, dot, mix
 from lowcrest._types import RealArray
 
+_SLOTS = 6
+"""Five steps are remembered, and one slot is spare. A longer memory gains nothing, even under stiff limits."""
+
 
 class Memory(Struct):
     region: Struct
@@ -31,14 +34,12 @@ class Memory(Struct):
     """For each slot, 1 / (move . change)."""
     parts: RealArray
     """For each slot, what the recursion's first loop leaves for its second."""
-    slots: int
     next: int = 0
     pairs: int = 0
     inverse_curvature: float = 0.0
 
 
-def memory_for(state: State, region: Region, pairs: int) -> Memory:
-    """Room to remember so many steps."""
+def memory_for(state: State, region: Region) -> Memory:
     size = state.cells.size
     # A descent swaps the gradient with the slope, so the state must not keep one that an earlier memory owned.
     state.gradient, slope, direction = (aligned(size, dtype=np.complex64) for _ in range(3))
@@ -48,11 +49,10 @@ def memory_for(state: State, region: Region, pairs: int) -> Memory:
         point=region.point,
         slope=slope,
         direction=direction,
-        moves=aligned(pairs + 1, size, dtype=np.complex64),
-        changes=aligned(pairs + 1, size, dtype=np.complex64),
-        reciprocals=aligned(pairs + 1),
-        parts=aligned(pairs + 1),
-        slots=pairs + 1,
+        moves=aligned(_SLOTS, size, dtype=np.complex64),
+        changes=aligned(_SLOTS, size, dtype=np.complex64),
+        reciprocals=aligned(_SLOTS),
+        parts=aligned(_SLOTS),
     )
 
 
@@ -69,8 +69,8 @@ def accept(m: Memory, state: State, length: float) -> None:
         curvature, size = dot(move, change, count), dot(change, change, count)
         if size > 1e-30 and curvature > 1e-6 * math.sqrt(size * dot(move, move, count)) + 1e-30:
             m.reciprocals[m.next], m.inverse_curvature = 1.0 / curvature, curvature / size
-            m.next = m.next + 1 if m.next + 1 < m.slots else 0
-            m.pairs += m.pairs + 1 < m.slots
+            m.next = m.next + 1 if m.next + 1 < _SLOTS else 0
+            m.pairs += m.pairs + 1 < _SLOTS
         elif m.inverse_curvature < 1e12:
             m.inverse_curvature *= 2.0 * length
     m.slope, state.gradient = state.gradient, m.slope
@@ -79,7 +79,7 @@ def accept(m: Memory, state: State, length: float) -> None:
     mix(direction, -1.0, m.slope, 0.0, m.slope, count)
     slot = m.next
     for _ in range(m.pairs):
-        slot = (slot if slot else m.slots) - 1
+        slot = (slot if slot else _SLOTS) - 1
         part = m.reciprocals[slot] * dot(after(m.moves, slot * count * WIDE), direction, count)
         mix(direction, 1.0, direction, -part, after(m.changes, slot * count * WIDE), count)
         m.parts[slot] = part
@@ -87,5 +87,5 @@ def accept(m: Memory, state: State, length: float) -> None:
     for _ in range(m.pairs):
         part = m.reciprocals[slot] * dot(after(m.changes, slot * count * WIDE), direction, count)
         mix(direction, 1.0, direction, m.parts[slot] - part, after(m.moves, slot * count * WIDE), count)
-        slot = slot + 1 if slot + 1 < m.slots else 0
+        slot = slot + 1 if slot + 1 < _SLOTS else 0
     call(m.region, direction, FOLLOW)

@@ -48,8 +48,10 @@ class BySymbol(Strategy):
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
         whole, explore = continuation(kind, effort), exploring(kind)
-        # The transmitter's passes cost as much again as these, so they leave room for twice the starts.
-        wanted = start_count(kind, effort, explore) * (1 + kind.is_chained) if kind.is_rough else round(2 * effort)
+        # The transmitter's passes cost more than these, so they leave room for more starts.
+        wanted = (
+            start_count(kind, effort, explore) * (3 if kind.is_chained else 1) if kind.is_rough else round(2 * effort)
+        )
         self._explore = explore._replace(descents=fitting(wanted, kind._replace(symbols=1)))
         self._rank = Pass(
             grid(kind, MEDIUM) if kind.is_rough else explore.view, survivors(self._explore.descents), _RANKING

@@ -15,14 +15,14 @@ from lowcrest._search.passes import FINE, MEDIUM, USUAL, Pass, Stage, View, grid
 from lowcrest._search.steps.bare import is_awkward, quick_length
 from lowcrest._types import BoolArray
 
-_GRADIENTS = Affordable(2**19, 480, 1920)
-"""For one descent through all its stages, at an effort of 1."""
+_GRADIENTS, _CHAIN_GRADIENTS = Affordable(2**19, 480, 1920), Affordable(2**22, 480, 960)
+"""For one descent through all its stages, at an effort of 1: on bare symbols, and through the transmitter."""
 _FEWEST_GRADIENTS = Affordable(2**19, 12, 160)
 """At any effort."""
 _LADDER = {3: 0, 5: 25, 7: 62, 9: 156, 11: 390, 13: 976}
 """Each sharpness, and the gradients in all from which it is worth its part of them."""
 
-_CHAIN_EFFORT = 0.055
+_CHAIN_EFFORT = 0.08
 """The least through the transmitter: fewer steps would leave the joins ringing."""
 _CHAIN_DENSITY = Affordable(2**20, 20, FINE)
 """Of the last stages' samples, through the transmitter."""
@@ -39,6 +39,12 @@ def continuation(kind: Kind, effort: float, descents: int = 1) -> tuple[Pass, ..
     """The passes of a descent. The two sharpest stages are on the samples that count, and the rest on quicker ones."""
     effort = max(effort, _CHAIN_EFFORT) if kind.is_chained else effort
     (early, last), ladder = views(kind, effort), ladder_for(kind, effort)
+    if kind.is_chained and effort < EXPLORING_EFFORT:
+        # No exploring has shaped the symbols, so this does. Bare and coarse, they can afford twice the gradients.
+        shaping = stages([stage.sharpness for stage in ladder[:2]], 2 * ladder[0].gradients)
+        return Pass(grid(kind, USUAL - 1), descents, shaping), Pass(last, descents, ladder[1:])
+    if kind.is_limited:  # Stages of half the length let the multipliers move twice as often.
+        ladder = stages(sorted([stage.sharpness for stage in ladder] * 2), ladder[0].gradients / 2)
     split = 0 if early == last else max(len(ladder) - 2, len(ladder) // 2)
     legs = (early, ladder[:split]), (last, ladder[split:])
     return tuple(Pass(view, descents, own) for view, own in legs if own)
@@ -46,7 +52,8 @@ def continuation(kind: Kind, effort: float, descents: int = 1) -> tuple[Pass, ..
 
 def ladder_for(kind: Kind, effort: float) -> tuple[Stage, ...]:
     """The stages of a descent. Above an effort of 1 they grow more slowly, since there are more descents too."""
-    budget = max(_GRADIENTS.at(kind.samples) * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples))
+    usual = (_CHAIN_GRADIENTS if kind.is_chained else _GRADIENTS).at(kind.samples)
+    budget = max(usual * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples))
     ladder = [sharpness for sharpness, least in _LADDER.items() if budget >= least]
     return stages(ladder, budget / len(ladder))
 

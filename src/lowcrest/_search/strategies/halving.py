@@ -50,7 +50,7 @@ _STRETCH_CELLS, _MOST_STRETCH = 64, 4
 """With more, gradients grow as the root of their number, up to so many times."""
 
 _STARTS, _STARTS_PER_CELL = Affordable(30 * 2**20, 4, 1280), 30
-_REAL_PART = 1 / 3
+_REAL_PART = 0.28
 """Of those starts, for a real signal, whose minima differ less. Its best are rare, so the part grows with effort."""
 
 _RUNG_WORK, _FEWEST_GRADIENTS = 2**27, 6

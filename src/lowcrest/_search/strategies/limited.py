@@ -16,8 +16,8 @@ _EXPLORE_LADDER, _POLISH_LADDER = (1, 2, 3), (4, 4, 5, 5, 6, 6, 7, 7, 8, 9, 10, 
 """The sharpness of each stage."""
 _GRADIENTS, _FEWEST_GRADIENTS = Affordable(2**21, 72, 150), Affordable(2**17, 20, 50)
 """For a stage. With fewer, the limits stiffen before the peak has come down, and drive the pulse towards an impulse."""
-_MEMORY = 24
-"""A stiff limit spreads the curvature, and then a longer memory pays."""
+_TOLERANCE = 3e-3
+"""Looser than without limits, since the next stage moves the objective anyway."""
 
 
 class UnderLimits(MultiStart):
@@ -31,5 +31,5 @@ class UnderLimits(MultiStart):
         gradients = max(
             _GRADIENTS.at(kind.samples) * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples)
         )
-        explore = Pass(early, starts, stages(_EXPLORE_LADDER, gradients, EXPLORE_TOLERANCE), _MEMORY)
-        return explore, (Pass(last, survivors(starts), stages(_POLISH_LADDER, gradients), _MEMORY),)
+        explore = Pass(early, starts, stages(_EXPLORE_LADDER, gradients, EXPLORE_TOLERANCE))
+        return explore, (Pass(last, survivors(starts), stages(_POLISH_LADDER, gradients, _TOLERANCE)),)

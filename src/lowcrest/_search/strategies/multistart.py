@@ -24,19 +24,18 @@ from lowcrest._search.strategies.mending import mended, persistent
 from lowcrest._search.strategies.strategy import Strategy
 from lowcrest._types import BoolArray
 
-_STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(2**17, 4, 64)
+_STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(160_000, 4, 80)
 """For a plain problem; and for one that is rough, or whose polish through the transmitter costs more than they do."""
-_FEW_CARRIERS = 16
+_FEW_CARRIERS = 8
 """Symbols of so few carriers are mostly joins, so their starts are explored through the transmitter."""
-_FINALISTS = Affordable(2**5, 1, 8)
+_FINALISTS = Affordable(24, 1, 8)
 """The most to polish, by the carriers in use. With many, the best start or the splice nearly always wins."""
 
 
 def start_count(kind: Kind, effort: float, explore: Pass) -> int:
-    """How many starts to explore. A rough problem gets twice as many."""
+    """How many starts to explore."""
     usual = _MANY_STARTS if kind.is_rough or kind.is_chained else _STARTS
-    wanted = usual.at(kind.rows * kind.symbols * explore.view.length)
-    return max(round(effort * wanted * (1 + kind.is_rough)), 2)
+    return max(round(effort * usual.at(kind.rows * kind.symbols * explore.view.cost)), 2)
 
 
 class MultiStart(Strategy):
@@ -44,8 +43,7 @@ class MultiStart(Strategy):
     def passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
         """The pass that explores the starts, if the effort allows one, and those that polish the best of its ends."""
         if effort < EXPLORING_EFFORT:
-            # Bare symbols cost so little beside the transmitter that even a lone start gains by being shaped on them.
-            return exploring(kind) if kind.is_chained else None, continuation(kind, effort)
+            return None, continuation(kind, effort)
         explore = exploring(kind)
         if kind.is_chained and kind.span <= _FEW_CARRIERS:
             explore = explore._replace(view=views(kind, effort)[0])
