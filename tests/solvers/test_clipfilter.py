@@ -80,6 +80,11 @@ def test_lower_amplitudes_that_take_the_whole_share_are_met():
     np.testing.assert_allclose(abs(result.waveform.symbols), 1, rtol=1e-13)
 
 
+def test_without_an_evm_budget_data_comes_back_bit_for_bit():
+    problem = lc.Problem(-lc.random_symbols("bpsk", (3, 40)).real.astype(complex), range(0, 40, 4))
+    assert sent(problem)[~problem.reserved].tobytes() == problem.symbols[~problem.reserved].tobytes()
+
+
 def test_pilots_stay_exact_and_bytes_survive():
     frame, payload = lc.Frame.standard("802.11a", symbol_count=10), bytes(range(200))
     problem = frame.problem(payload, code="64qam", limits=lc.Limits(evm=0.08))

@@ -26,6 +26,8 @@ _LIFT = 1e-14
 class Freedom:
     """What may change in pulses (P, M, N), and by how much."""
 
+    used: BoolArray
+    """(P, N): the carriers on which some cell is reserved or is not zero."""
     data: BoolArray
     reserved: BoolArray
     limits: RealArray
@@ -49,7 +51,7 @@ class Clipping:
         self._stop = aligned(1, dtype=np.int64) if stop is None else stop
         self.sent = aligned(*ideal.shape, dtype=np.complex128)
         # A pulse is sampled to suit its own band, so that its result does not depend on the rest of the batch.
-        used = np.asarray(ideal.any(1) | freedom.reserved.any(1))
+        used = freedom.used
         self._bands = np.stack([used.argmax(1), used.shape[1] - used[:, ::-1].argmax(1)], 1)
         bands, kinds = np.unique(self._bands @ [used.shape[1] + 1, 1], return_inverse=True)
         widest = np.diff(self._bands).max()
@@ -125,50 +127,50 @@ def _design(self: _Pulses, part: IntArray, count: int) -> None:
 @inline
 def _load(self: _Pulses, pulse: int, slot: int) -> None:
     """Put a pulse in the lanes, scaled so that single precision can hold it."""
-    rounds, width = self.rounds, self.rounds.envelope.carriers
-    ideal, data, reserved, lanes, bounds = self.ideal, self.data, self.reserved, rounds.ideal, rounds.bounds
-    scale = 0.0
-    for symbol in range(self.symbols):
-        first = (pulse * self.symbols + symbol) * self.carriers + self.lowest
-        for cell in range(first, first + width):
-            scale = max(scale, max(abs(ideal[cell].real), abs(ideal[cell].imag)))
-            if rounds.has_floors and reserved[cell]:
-                scale = max(scale, self.lower[cell * self.lower_stride])
-    self.scales[slot] = scale = max(scale, 1e-300)
+    rounds, width, has_floors = self.rounds, self.rounds.envelope.carriers, self.rounds.has_floors
+    ideal, data, reserved, upper, stride = self.ideal, self.data, self.reserved, self.upper, self.upper_stride
+    self.scales[slot] = _largest_part(self, pulse)
+    gain = 1 / self.scales[slot]
+    drawn_in = gain * (1 - MARGIN)
     for limit in range(3):
         rounds.pulses[slot * PULSE_FIELDS + limit] = self.limits[3 * pulse + limit]
-    gain = 1 / scale
     for symbol in range(self.symbols):
         row, first = slot * self.symbols + symbol, (pulse * self.symbols + symbol) * self.carriers + self.lowest
-        n, lane = row // WIDE * width, row % WIDE
-        for cell in range(first, first + width):
-            lanes[2 * n * WIDE + lane] = ideal[cell].real * gain
-            lanes[(2 * n + 1) * WIDE + lane] = ideal[cell].imag * gain
-            upper = min(self.upper[cell * self.upper_stride] * gain * (1 - MARGIN), FAR)
-            bounds[n * WIDE + lane] = -upper if reserved[cell] else 1.0 * data[cell]
-            if rounds.has_floors:
-                lower = self.lower[cell * self.lower_stride] * gain * (1 - MARGIN)
-                rounds.floors[n * WIDE + lane] = lower if reserved[cell] else 0.0
-            n += 1
+        start, lane = row // WIDE * width * WIDE, row % WIDE
+        cells, bounds = after(rounds.ideal, 2 * start + lane), after(rounds.bounds, start + lane)
+        for n in range(width):
+            cell = first + n
+            cells[2 * n * WIDE], cells[(2 * n + 1) * WIDE] = ideal[cell].real * gain, ideal[cell].imag * gain
+            bounds[n * WIDE] = -min(upper[cell * stride] * drawn_in, FAR) if reserved[cell] else 1.0 * data[cell]
+        for n in range(width if has_floors else 0):
+            lower = self.lower[(first + n) * self.lower_stride] * drawn_in
+            rounds.floors[start + lane + n * WIDE] = lower if reserved[first + n] else 0.0
+
+
+@inline
+def _largest_part(self: _Pulses, pulse: int) -> float:
+    """Of the real and imaginary parts of a pulse's cells, and of its lower amplitudes."""
+    size, ideal, real, imaginary = self.symbols * self.carriers, self.ideal, 1e-300, 0.0
+    for cell in range(pulse * size, (pulse + 1) * size):
+        real, imaginary = max(real, abs(ideal[cell].real)), max(imaginary, abs(ideal[cell].imag))
+    for cell in range(pulse * size, (pulse + self.rounds.has_floors) * size):
+        real = max(real, self.lower[cell * self.lower_stride] if self.reserved[cell] else 0.0)
+    return max(real, imaginary)
 
 
 @inline
 def _unload(self: _Pulses, pulse: int, slot: int) -> None:
     """Add the moves to the ideal cells in double precision, and lift reserved cells onto their exact floors."""
-    rounds, width, scale = self.rounds, self.rounds.envelope.carriers, self.scales[slot]
+    rounds, width, scale, lowest = self.rounds, self.rounds.envelope.carriers, self.scales[slot], self.lowest
     for symbol in range(self.symbols):
         row, first = slot * self.symbols + symbol, (pulse * self.symbols + symbol) * self.carriers
-        ideal, sent = after(self.ideal, first), after(self.sent, first)
+        ideal, sent = after(self.ideal, first + lowest), after(self.sent, first + lowest)
         moves = after(rounds.moves, 2 * WIDE * (row // WIDE * width) + row % WIDE)
-        for carrier in range(self.carriers):
-            n, sent[carrier] = carrier - self.lowest, ideal[carrier]
-            if 0 <= n < width:
-                move = complex(moves[2 * n * WIDE] * 1.0, moves[(2 * n + 1) * WIDE] * 1.0)
-                if move != 0:
-                    sent[carrier] += complex(move.real * scale, move.imag * scale)
-        if rounds.has_floors:
-            for cell in range(first, first + self.carriers):
-                lower, size = self.lower[cell * self.lower_stride], abs(self.sent[cell])
-                if self.reserved[cell] and size < lower * (1 + _LIFT):
-                    lower = min(lower * (1 + _LIFT), self.upper[cell * self.upper_stride])
-                    self.sent[cell] = self.sent[cell] * (lower / size) if size else lower
+        for n in range(width):
+            # Taking away +0 keeps every bit of a cell that does not move. Adding it would change a part of -0.
+            sent[n] = ideal[n] - complex(0.0 - moves[2 * n * WIDE] * scale, 0.0 - moves[(2 * n + 1) * WIDE] * scale)
+        for cell in range(first, first + self.carriers * rounds.has_floors):
+            lower, size = self.lower[cell * self.lower_stride], abs(self.sent[cell])
+            if self.reserved[cell] and size < lower * (1 + _LIFT):
+                lower = min(lower * (1 + _LIFT), self.upper[cell * self.upper_stride])
+                self.sent[cell] = self.sent[cell] * (lower / size) if size else lower

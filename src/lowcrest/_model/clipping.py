@@ -31,5 +31,6 @@ def clipping(problem: Problem, rounds: int, share: RealArray | None = None, stop
         budgets[..., 1] = error_budget(problem, np.where(rms > 0, rms, 1)).radius
     budgets[..., 2] = share_limit(problem) if share is None else share
     lower, upper = (bound.ravel() if any(bound.strides) else bound.flat[:1] for bound in amplitude_bounds(problem))
-    freedom = Freedom(data.reshape(shape), problem.reserved.reshape(shape), budgets.reshape(-1, 3), lower, upper)
+    used = np.asarray(problem.roles.reshape(shape).max(1) > 0)
+    freedom = Freedom(used, data.reshape(shape), problem.reserved.reshape(shape), budgets.reshape(-1, 3), lower, upper)
     return Clipping(transmitter(problem), problem.symbols.reshape(shape), freedom, rounds, stop)

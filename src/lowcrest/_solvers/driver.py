@@ -10,7 +10,7 @@ from lowcrest._batches.outcome import Outcome
 from lowcrest._batches.run import Run, thread_count
 from lowcrest._errors import InputError, whole_number
 from lowcrest._jit.buffers import aligned
-from lowcrest._model.checks import receive_filters
+from lowcrest._model.checks import filter_limit, receive_filters
 from lowcrest._model.notes import coarse_grid_notes
 from lowcrest._model.problem import Problem, amplitude_bounds
 from lowcrest._model.result import History, Result, with_filter
@@ -71,7 +71,8 @@ def design(
         history=_history(batch, outcome),
         default_share=None if default_share is None else _per_pulse(problem, default_share),
     )
-    with_filter(result, receive_filters(problem, sent, result.active_mask, batch.trial_filters))
+    if filter_limit(problem):  # Even the mask of active cells is slow beside a quick design.
+        with_filter(result, receive_filters(problem, sent, result.active_mask, batch.trial_filters))
     for check in result.checks:
         # A train's sidelobes are missed by all of its pulses.
         met = np.repeat(check.met, status.size // np.size(check.met))
