@@ -24,12 +24,12 @@ from lowcrest._search.strategies.mending import mended, persistent
 from lowcrest._search.strategies.strategy import Strategy
 from lowcrest._types import BoolArray
 
-_STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(160_000, 4, 80)
+_STARTS, _MANY_STARTS = Affordable(2**11, 4, 32), Affordable(160_000, 4, 80)
 """For a plain problem; and for one that is rough, or whose polish through the transmitter costs more than they do."""
 _FEW_CARRIERS = 8
 """Symbols of so few carriers are mostly joins, so their starts are explored through the transmitter."""
 _FINALISTS = Affordable(24, 1, 8)
-"""The most to polish, by the carriers in use. With many, the best start or the splice nearly always wins."""
+"""The most to polish where that is slow, by the carriers in use. With many, the best start nearly always wins."""
 
 
 def start_count(kind: Kind, effort: float, explore: Pass) -> int:
@@ -48,7 +48,8 @@ class MultiStart(Strategy):
         if kind.is_chained and kind.span <= _FEW_CARRIERS:
             explore = explore._replace(view=views(kind, effort)[0])
         starts = fitting(start_count(kind, effort, explore), kind)
-        finalists = min(survivors(starts), max(int(_FINALISTS.at(kind.span) * math.sqrt(effort)), 1))
+        most = starts if kind.is_plain else max(int(_FINALISTS.at(kind.span) * math.sqrt(effort)), 1)
+        finalists = min(survivors(starts), most)
         return explore._replace(descents=starts), continuation(kind, effort, finalists)
 
     def __init__(self, kind: Kind, effort: float) -> None:
