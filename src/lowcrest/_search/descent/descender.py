@@ -93,7 +93,7 @@ class Descender:
                 objectives[key] = build(units, plan.view, self.held_db, run.fail)
             state = objectives[key].state
             region = region_of(units, state)
-            memory = memory_for(state, region)
+            memory = memory_for(units, state, region)
             closing = on_end(objectives[key]) if on_end else None
             descents = Descents(
                 memory=memory,

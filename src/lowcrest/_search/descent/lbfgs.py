@@ -13,10 +13,17 @@ from lowcrest._jit.lanes import WIDE
 from lowcrest._jit.structs import Signal, Struct, after, call
 from lowcrest._search.descent.region import BIND, FOLLOW, Region
 from lowcrest._search.descent.tape import State, dot, mix
+from lowcrest._search.units import Units
 from lowcrest._types import RealArray
 
 _SLOTS = 6
 """Five steps are remembered, and one slot is spare. A longer memory gains nothing, even under stiff limits."""
+
+_DATA_STEP = 0.1
+"""A preconditioner: the first guess of the inverse curvature along the data's errors, over that along reserved cells.
+
+An EVM budget is far the smaller, so its boundary curves far more sharply.
+"""
 
 
 class Memory(Struct):
@@ -34,18 +41,23 @@ class Memory(Struct):
     """For each slot, 1 / (move . change)."""
     parts: RealArray
     """For each slot, what the recursion's first loop leaves for its second."""
+    rows: int
+    data_vectors: int
+    """At the end of each row: the errors of the data cells."""
     next: int = 0
     pairs: int = 0
     inverse_curvature: float = 0.0
 
 
-def memory_for(state: State, region: Region) -> Memory:
+def memory_for(units: Units, state: State, region: Region) -> Memory:
     size = state.cells.size
     # A descent swaps the gradient with the slope, so the state must not keep one that an earlier memory owned.
     state.gradient, slope, direction = (aligned(size, dtype=np.complex64) for _ in range(3))
     return Memory(
         region=region.step,
         vectors=size // WIDE,
+        rows=units.rows,
+        data_vectors=units.vectors - units.split // WIDE,
         point=region.point,
         slope=slope,
         direction=direction,
@@ -54,6 +66,11 @@ def memory_for(state: State, region: Region) -> Memory:
         reciprocals=aligned(_SLOTS),
         parts=aligned(_SLOTS),
     )
+
+
+@inline
+def _data_of(m: Memory, cells: Signal, row: int) -> Signal:
+    return after(cells, ((row + 1) * (m.vectors // m.rows) - m.data_vectors) * WIDE)  # type: ignore[no-any-return]
 
 
 @inline
@@ -68,6 +85,9 @@ def accept(m: Memory, state: State, length: float) -> None:
         call(m.region, change, FOLLOW)
         curvature, size = dot(move, change, count), dot(change, change, count)
         if size > 1e-30 and curvature > 1e-6 * math.sqrt(size * dot(move, move, count)) + 1e-30:
+            for row in range(m.rows if m.data_vectors else 0):
+                data = _data_of(m, change, row)
+                size += (_DATA_STEP - 1.0) * dot(data, data, m.data_vectors)
             m.reciprocals[m.next], m.inverse_curvature = 1.0 / curvature, curvature / size
             m.next = m.next + 1 if m.next + 1 < _SLOTS else 0
             m.pairs += m.pairs + 1 < _SLOTS
@@ -84,6 +104,9 @@ def accept(m: Memory, state: State, length: float) -> None:
         mix(direction, 1.0, direction, -part, after(m.changes, slot * count * WIDE), count)
         m.parts[slot] = part
     mix(direction, m.inverse_curvature, direction, 0.0, direction, count)
+    for row in range(m.rows if m.data_vectors else 0):
+        data = _data_of(m, direction, row)
+        mix(data, _DATA_STEP, data, 0.0, data, m.data_vectors)
     for _ in range(m.pairs):
         part = m.reciprocals[slot] * dot(after(m.changes, slot * count * WIDE), direction, count)
         mix(direction, 1.0, direction, m.parts[slot] - part, after(m.moves, slot * count * WIDE), count)
