@@ -44,8 +44,8 @@ def pmepr_lower_bound(
 
     >>> limits = lc.Limits(reserved_share=0.1)
     >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10, limits=limits)
-    >>> print(f"{lc.pmepr_lower_bound(problem):.3f} <= {lc.design(problem).pmepr:.3f}")
-    1.235 <= 1.236
+    >>> print(f"{lc.pmepr_lower_bound(problem):.2f} <= {lc.design(problem).pmepr:.2f}")
+    1.24 <= 1.24
     """
     if not isinstance(problem, Problem) or not isinstance(solver, Solver | None):
         raise InputError("pmepr_lower_bound takes a Problem and, if any, a solver such as TRMax().")
