@@ -14,6 +14,9 @@ from lowcrest._flatten.intake import Coding, Intake, Rows
 
 STANDARD = "-"
 
+_HELD_SECONDS, _MOST_HELD = 0.008, 2**20
+"""What a pipe should hold, on the air and in bytes. A fast stream fills Linux's usual 64 KiB several times a block."""
+
 
 def is_pipe(name: str) -> bool:
     """Whether `name` is standard input or output, a FIFO or a device: something that has no size and no position."""
@@ -28,27 +31,29 @@ def is_standard_output(name: str) -> bool:
     return False
 
 
-def piped_intake(name: str, datatype: str | None) -> Intake:
+def piped_intake(name: str, datatype: str | None, rate: float) -> Intake:
     """A FIFO is opened by the first read, so that the programs at the two ends may open theirs in any order."""
     if not (datatype := datatype or suffix_datatype(Path(name))):
         raise InputError("A pipe does not tell the type of its samples. Give it, as in --datatype ci16_le or cf32_le.")
-    pipe = _standard(sys.stdin, "rb") if name == STANDARD else None
+    coding = Coding.named(datatype)
+    pipe = _widened(_standard(sys.stdin, "rb"), coding, rate) if name == STANDARD else None
 
     def read_into(buffer: memoryview) -> int | None:
         nonlocal pipe
-        pipe = pipe or io.FileIO(name, "rb")
+        pipe = pipe or _widened(io.FileIO(name, "rb"), coding, rate)
         if not (count := pipe.readinto(buffer)):
             pipe.close()
         return count
 
-    return Intake.of_pipe(read_into, Coding.named(datatype))
+    return Intake.of_pipe(read_into, coding)
 
 
-def write_pipe(name: str, pieces: Iterable[Rows]) -> bool:
+def write_pipe(name: str, pieces: Iterable[Rows], coding: Coding, rate: float) -> bool:
     """Write each piece as it comes. False if the reader went away first."""
     with ExitStack() as stack:
         try:
             pipe = stack.enter_context(_standard(sys.stdout, "wb") if name == STANDARD else io.FileIO(name, "wb"))
+            _widened(pipe, coding, rate)
             for rows in pieces:
                 unwritten = rows.reshape(-1).view("u1").data
                 while unwritten:
@@ -56,6 +61,18 @@ def write_pipe(name: str, pieces: Iterable[Rows]) -> bool:
         except BrokenPipeError:
             return False
     return True
+
+
+def _widened(pipe: io.FileIO, coding: Coding, rate: float) -> io.FileIO:
+    """The pipe, with room for samples that come at `rate`, if it is one whose size can be set."""
+    if sys.platform == "linux":
+        import fcntl
+
+        size = int(min(_HELD_SECONDS * rate * coding.width * coding.dtype.itemsize, _MOST_HELD))
+        with suppress(OSError):
+            if size > fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ):
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, size)
+    return pipe
 
 
 def _standard(stream: TextIO, mode: str) -> io.FileIO:

@@ -21,6 +21,10 @@ from lowcrest._types import Progress
 
 _POLL_SECONDS = 0.1
 
+_AHEAD_SECONDS, _MOST_AHEAD = 0.02, 16
+"""How far reading may run ahead of writing, on the air and in blocks. With less, the cores stand idle whenever one
+thread waits for its turn. It delays only a source that is faster than its player."""
+
 
 class _StoppedError(Exception):
     """Nobody waits for the answer any more."""
@@ -32,6 +36,12 @@ class _Piece:
     def __init__(self, source: Block | Passed) -> None:
         self.source, self.done = source, 0.0
         self.designed: Future[Designed] | None = None
+
+
+def _depth(job: Job) -> int:
+    """The pieces that may wait to be handed on."""
+    size = int(job.timing.starts(0, job.block_symbols)[-1])
+    return max(min(int(_AHEAD_SECONDS * job.sample_rate / size), _MOST_AHEAD), job.threads)
 
 
 class Stream:
@@ -47,7 +57,7 @@ class Stream:
         self.timed, self._progress, self._stop = 0, progress, aligned(1, dtype=np.int64)
         self._clipper = Clipper(job, self._stop)
         self._busy, self._tracking = 0.0, 0.0
-        self._pieces: queue.Queue[_Piece | BaseException | None] = queue.Queue(job.threads)
+        self._pieces: queue.Queue[_Piece | BaseException | None] = queue.Queue(_depth(job))
         self._tail: Samples = np.zeros(0, intake.coding.precision)
         self._fade = np.zeros(0)
 

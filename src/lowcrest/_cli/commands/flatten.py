@@ -129,7 +129,7 @@ def command(
             deque(watch.over(pieces), maxlen=0)
         else:
             with watch.ending_on_ctrl_c():
-                if not pipes.write_pipe(output, watch.over(pieces)):
+                if not pipes.write_pipe(output, watch.over(pieces), intake.coding, rate):
                     notes.append("The output's reader closed the pipe, so the rest of the input was left.")
 
     if not stream.tally.symbols:
@@ -172,7 +172,7 @@ def _opened(
         if value is not None and name not in ("sample_rate", "datatype"):
             raise InputError(f"--{name.replace('_', '-')} chooses samples in a file. A pipe is read whole: drop it.")
     rate = finite_number("The sample rate", hertz(reading.sample_rate), above=0) if reading.sample_rate else 0
-    return None, piped_intake(file, reading.datatype), rate
+    return None, piped_intake(file, reading.datatype, rate), rate
 
 
 @dataclass
