@@ -7,8 +7,8 @@ import scipy.fft
 
 from lowcrest._captures.alignment import Reference, Repeat, acquire, fit, resolved
 from lowcrest._captures.envelope import one_sided
-from lowcrest._files.units import with_prefix
 from lowcrest._types import ComplexArray, Progress, Read
+from lowcrest._words import with_prefix
 
 _HILBERT_CONTEXT = 2**12
 _CLOCK_GAIN = 0.9

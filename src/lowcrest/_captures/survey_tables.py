@@ -8,8 +8,9 @@ import numpy as np
 
 from lowcrest._amplifiers.drive import drive_rows
 from lowcrest._captures.survey import Survey
-from lowcrest._files.units import ratio_text, with_prefix
+from lowcrest._files.units import ratio_text
 from lowcrest._model.scoring.card import table_rows
+from lowcrest._words import with_prefix
 
 Figures: TypeAlias = Mapping[str, Any]
 Rows: TypeAlias = dict[str, Any]

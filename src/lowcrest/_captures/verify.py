@@ -15,7 +15,7 @@ from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath
-from lowcrest._files.units import hertz, with_prefix
+from lowcrest._files.units import hertz
 from lowcrest._limits.channel import Channel
 from lowcrest._model.problem import problem_channel
 from lowcrest._model.result import Result
@@ -24,6 +24,7 @@ from lowcrest._playback.layout import plan_layout
 from lowcrest._playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of, reader, zero_beyond
 from lowcrest._signal.measures import power
 from lowcrest._types import ArrayLike, Progress
+from lowcrest._words import with_prefix
 
 MAX_COMPARED_SAMPLES = 2**20
 

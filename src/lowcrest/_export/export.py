@@ -18,12 +18,12 @@ from lowcrest._export.targets import TARGETS, Target, target_for
 from lowcrest._export.writers import WRITERS, Codes, Header, wav_rate
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath, one_of, option, user_path
-from lowcrest._files.units import with_prefix
 from lowcrest._model.result import Result
 from lowcrest._playback.layout import Layout, plan_layout
 from lowcrest._playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of
 from lowcrest._signal.measures import decibels
 from lowcrest._types import ComplexArray, Progress
+from lowcrest._words import with_prefix
 
 _HEADROOM_DB = 0.5
 _ALL_ZERO = "With so much headroom, every sample rounds to zero. Lower it."

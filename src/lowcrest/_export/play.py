@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lowcrest._errors import InputError, finite_number
 from lowcrest._export.shells import Step, script
-from lowcrest._files.units import with_prefix
+from lowcrest._words import with_prefix
 
 _HACKRF_FILTERS = tuple(1e6 * each for each in (1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28))
 _BLADERF_FILTER = 1_500_000, 28_000_000

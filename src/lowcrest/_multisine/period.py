@@ -7,9 +7,9 @@ import numpy as np
 
 from lowcrest._errors import InputError
 from lowcrest._files.source import option
-from lowcrest._files.units import with_prefix
 from lowcrest._sizes import MAX_PULSE_SAMPLES
 from lowcrest._types import BoolArray, IntArray, RealArray
+from lowcrest._words import with_prefix
 
 ROUNDING = 1e-6
 """Of a cycle in a period: a tone this close to the grid is on it."""

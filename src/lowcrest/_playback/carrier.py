@@ -6,11 +6,11 @@ import numpy as np
 
 from lowcrest._analysis.spectrum import occupied_band, spectrum
 from lowcrest._errors import InputError
-from lowcrest._files.units import with_prefix
 from lowcrest._model.result import Result
 from lowcrest._playback.pulses import SentPulses
 from lowcrest._signal.measures import power
 from lowcrest._types import ComplexArray
+from lowcrest._words import with_prefix
 
 _PROBE, _PROBES = 2**14, 32
 _HELD = 0.99

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, whole_number
-from lowcrest._files.units import with_prefix
 from lowcrest._playback.carrier import require_room, whole_cycles_after
 from lowcrest._playback.pulses import SentPulses
 from lowcrest._signal.converter import MARGIN, peak_within, true_peak
 from lowcrest._sizes import require_size
 from lowcrest._types import ComplexArray, IntArray, Progress
+from lowcrest._words import with_prefix
 
 MAX_EXPORT_SAMPLES = 2**29
 """Unless the source itself is about as long. It stops a slip in the count or the interval from filling the disk."""

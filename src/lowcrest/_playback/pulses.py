@@ -15,7 +15,6 @@ from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import FilePath, UnsettledError
 from lowcrest._files.tables.load import TableOptions
-from lowcrest._files.units import with_prefix
 from lowcrest._model.joins import frame_overlap, joined
 from lowcrest._model.problem import transmitter, waveform_of
 from lowcrest._model.result import Result
@@ -23,6 +22,7 @@ from lowcrest._multisine.result import Multisine
 from lowcrest._playback.resample import samples_at, size_at
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._types import ComplexArray, Read
+from lowcrest._words import with_prefix
 
 Design: TypeAlias = Result | Multisine
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from lowcrest._errors import InputError
-from lowcrest._files.units import with_prefix
 from lowcrest._model.waveform import Waveform, modulator
 from lowcrest._signal.interpolation import ToneSum
 from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._signal.transmitter import Transmitter, window_rise
 from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._types import ComplexArray, RealArray
+from lowcrest._words import with_prefix
 
 _SLACK = 1e-6
 """In samples. Rounding must not move a sample across the edge of a symbol."""

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from lowcrest._analysis.ambiguity import Ambiguity
 from lowcrest._analysis.trains import TrainSidelobes
-from lowcrest._files.units import with_prefix
 from lowcrest._plots.style import colour, label_axis, new_figure, plain
 from lowcrest._studies.ccdf import Ccdf, common_levels
 from lowcrest._studies.trials import UNDESIGNED
+from lowcrest._words import with_prefix
 
 _FLOOR_DB, _TRAIN_FLOOR_DB = -30, -100
 _USUAL_CARRIER = 10e9

@@ -165,7 +165,7 @@ def _figures(found: "Reception", link: "Link") -> dict[str, Any]:
 
 
 def _rows(found: "Reception", link: "Link") -> list[tuple[str, str]]:
-    from lowcrest._files.units import with_prefix
+    from lowcrest._words import with_prefix
 
     kind = f"bytes on {link.code}" if link.code else "complex symbols"
     evm = "not known without --code or --design"

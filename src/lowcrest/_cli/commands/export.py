@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from lowcrest._cli.console import print_json, print_notes, print_table, printable, progress
+from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, FormatOptions, Json, Pulse, Start, grouped, text
+from lowcrest._words import printable
 
 if TYPE_CHECKING:
     from lowcrest._export.export import Export
@@ -103,7 +104,8 @@ def print_playing(written: "Export") -> None:
 
 
 def _rows(written: "Export") -> list[tuple[str, str]]:
-    from lowcrest._files.units import ratio_text, with_prefix
+    from lowcrest._files.units import ratio_text
+    from lowcrest._words import with_prefix
 
     def level(ratio: float) -> str:
         return f"{math.sqrt(ratio):.3f} ({10 * math.log10(ratio):.2f} dB)" if written.real else ratio_text(ratio)

@@ -37,8 +37,9 @@ def command(
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
-    from lowcrest._files.units import level_db, seconds, with_prefix
+    from lowcrest._files.units import level_db, seconds
     from lowcrest._receiver.taps import check_taps_path, mismatch, write_taps
+    from lowcrest._words import with_prefix
 
     files = [path for path in (output, plot) if path]
     wave_speed = propagation(propagation_speed)

@@ -163,9 +163,9 @@ def _solver(searching: Searching) -> "MinPMEPR":
 
 
 def _print(found: "Multisine", files: list[Path]) -> None:
-    from lowcrest._files.units import with_prefix
     from lowcrest._multisine.period import precisely
     from lowcrest._multisine.table import tone_columns
+    from lowcrest._words import with_prefix
 
     def crest(ratio: float) -> str:
         return f"{ratio:.4f} ({20 * math.log10(ratio):z.2f} dB)"

@@ -97,10 +97,11 @@ def command(
     from lowcrest._errors import InputError
     from lowcrest._files.read import read_taps
     from lowcrest._files.source import one_of
-    from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, with_prefix
+    from lowcrest._files.units import fraction, hertz, level_db, metres, seconds
     from lowcrest._model.result import Result
     from lowcrest._receiver.net_snr import RECEIVERS
     from lowcrest._receiver.range_doppler import range_doppler
+    from lowcrest._words import with_prefix
 
     if not (target or clutter or processing.max_range):
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")

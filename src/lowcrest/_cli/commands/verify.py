@@ -101,7 +101,7 @@ def command(
 def _alignment(found: "Verification") -> list[tuple[str, str]]:
     import numpy as np
 
-    from lowcrest._files.units import with_prefix
+    from lowcrest._words import with_prefix
 
     def error(evm: float) -> str:
         return f"{evm:.2%} ({20 * math.log10(max(evm, 1e-15)):.1f} dB)"
@@ -122,7 +122,7 @@ def _alignment(found: "Verification") -> list[tuple[str, str]]:
 
 
 def _growth(found: "Verification") -> list[tuple[str, ...]]:
-    from lowcrest._files.units import with_prefix
+    from lowcrest._words import with_prefix
 
     def levels(name: str, design: float, capture: float) -> tuple[str, ...]:
         if min(design, capture) < -150:

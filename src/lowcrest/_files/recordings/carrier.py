@@ -7,8 +7,8 @@ import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._files.units import with_prefix
 from lowcrest._types import BoolArray, ComplexArray, RealArray
+from lowcrest._words import with_prefix
 
 _CYCLES = 64
 _SHORTEST_REACH, _LONGEST_REACH = 2**11, 2**18
