@@ -6,10 +6,10 @@ exclude_docs: /site.py
 nav:
   - Start: index.md
   - Jobs:
-      - A weak moving target: jobs/radar.md
       - Data and radar in one frame: jobs/frame.md
+      - Flatten an NR slot: jobs/flatten.md
+      - A weak moving target: jobs/radar.md
       - A pulse on an SDR: jobs/sdr.md
-      - Another program's signal: jobs/flatten.md
       - A multisine: jobs/multisine.md
       - The paper: jobs/paper.md
   - Python: python.md
