@@ -1,4 +1,8 @@
-"""The command that plays a file on each radio, and what its tool cannot do. docs/export.md names the sources."""
+"""The command that plays a file on each radio, and what its tool cannot do.
+
+The options and limits are from the tools' source: tx_samples_from_file.cpp, hackrf_transfer.c, bladeRF-cli's parser,
+libbladeRF's ranges, and iio_writedev.c.
+"""
 
 import math
 import os
