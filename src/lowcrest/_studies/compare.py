@@ -93,7 +93,7 @@ def compare(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Contender]:
-    """Run `solvers` (by default all four) and every baseline on `problem`, and return a row for each by name.
+    """Run `solvers` (by default all) and every baseline on `problem`, and return a row for each by name.
 
     The baselines are the undesigned pulse, the paper's uniform OFDM, the unreserved and the clipped frame, and the
     closed-form phases of Newman, Narahashi-Nojima, Schroeder and Golay. Closed forms leave zeroed carriers zero and
