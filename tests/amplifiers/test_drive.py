@@ -124,3 +124,12 @@ def test_analyze_gives_the_scorecard_and_the_drive(cli):
     assert "Power of a data cell" in printed.split("Highest output power within an EVM of 22.4% and the mask")[1]
     np.save("samples.npy", burst().waveform.samples)
     assert "samples alone" in cli("analyze", "samples.npy", "--sample-rate", "80MHz", "--drive", code=2).err
+
+
+def test_beside_a_design_without_a_budget_clipping_leaves_the_amplifier_its_part():
+    result, limits = burst(evm=None), {"evm": 0.175, "adjacent_db": -30}
+    found = lc.drive(result, RAPP, **limits)
+    given = [lc.drive(burst(evm=evm), RAPP, **limits).clipped.power_db for evm in (0.08, 0.12)]
+    assert found.clipped.power_db > max(*given, found.unreserved.power_db) - 0.1
+    assert found.clipped.evm <= 0.175
+    assert "best of those tried" in found.notes[0]

@@ -127,7 +127,10 @@ def test_the_inputs_own_window_is_kept_with_its_last_ramp(solver):
     given = np.r_[ofdm(cells, 32, 12), np.zeros(50)].astype(np.complex64)
     flat = lc.flatten(given, lc.Frame(fft_size=128, prefix=32), limits=lc.Limits(evm=0.1), solver=solver)
     assert flat.window == 12
-    assert flat.after.adjacent_db < flat.before.adjacent_db + 3 < -40
+    densities = (abs(np.fft.fft(each)) ** 2 for each in (given, flat.samples))
+    before, after = (each[abs(np.fft.fftfreq(each.size, 1 / 128)) > 44].sum() / each.sum() for each in densities)
+    assert after < 2 * before < 2e-4
+    assert flat.after.adjacent_db is None  # This rate holds only a part of that channel.
     assert evm(cells_of(flat.samples, 128, 32, 30), cells) <= 0.1
     assert not flat.samples[-50:].any()
     assert flat.played_pmepr_db == pytest.approx(flat.after.symbols_pmepr_db)

@@ -176,3 +176,36 @@ def test_users_text_stays_text_in_a_notebook():
     assert texts[0].startswith(r"<b>$x$ & \x1b")
     assert f"{result.played_pmepr_db:.2f} dB" in texts
     assert "\x1b" not in str(result)
+
+
+def test_the_joins_of_a_long_payload_count_wherever_it_is_scored():
+    frame = lc.Frame.standard("802.11a", symbol_count=1, reserved=SCATTERED)
+    data = np.random.default_rng(0).bytes(200)
+    limits = lc.Limits(evm=0.3, reserved_share=0.3)
+    result = lc.design(frame.problem(data, code="qpsk", oversampling=2, converter=True, limits=limits), QUICK)
+    x = result.waveform.samples.ravel()
+    played_db = decibels(np.max(abs(resample(np.pad(x, x.size), 48 * x.size)) ** 2) / np.mean(abs(x) ** 2))
+    alone = abs(resample(np.pad(result.waveform.samples, ((0, 0), (320, 320))), 16 * 800, axis=1)) ** 2
+    assert played_db > decibels(alone.max() / np.mean(abs(x) ** 2)) + 0.1
+    found = lc.analyze(result)
+    figures = lc.scorecard(result).designed, found.scorecard.designed, found
+    assert [each.played_pmepr_db for each in figures] == pytest.approx([played_db] * 3, abs=0.02)
+    assert any("the joins between them" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(("blocks", "enough"), [(24, 2), (6, 8)])
+def test_the_adjacent_channel_is_measured_whole_or_not_at_all(blocks, enough):
+    frame = lc.Frame.standard("nr", carrier_spacing=15e3, resource_blocks=blocks, symbol_count=1)
+    posed = functools.partial(frame.problem, lc.random_symbols("qpsk", frame.capacity), converter=True)
+    for oversampling in (enough - 1, enough):
+        result = lc.design(posed(oversampling=oversampling, limits=lc.Limits(evm=0.1)), lc.ClipFilter())
+        assert (lc.scorecard(result).designed.adjacent_db is None) == (oversampling < enough)
+    with pytest.raises(lc.InputError, match=f"Raise the oversampling to {enough}"):
+        lc.design(posed(oversampling=enough - 1, limits=lc.Limits(evm=0.1, adjacent_db=-30)))
+
+
+def test_a_loop_with_a_window_is_told_its_period():
+    problem = lc.Problem(lc.random_symbols("qpsk", (2, 16)), [1, 5], prefix=4, window=2, oversampling=4, loop=True)
+    result = lc.design(problem, QUICK)
+    assert result.waveform.samples.size == 168
+    assert any("repeats after 168 samples, not 160" in note and "0.21 dB" in note for note in result.notes)

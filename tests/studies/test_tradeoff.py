@@ -74,3 +74,14 @@ def test_the_division_losses_tried_lie_above_what_the_data_alone_loses():
 def test_refusals(problem, against, values, message):
     with pytest.raises(lc.InputError, match=message):
         lc.tradeoff(problem, against, values)
+
+
+def test_against_the_evm_each_point_has_clipping_alone_beside_it():
+    problem = lc.Problem(lc.random_symbols("qpsk", (2, 32)), [1, 9, 20], oversampling=4)
+    found = lc.tradeoff(problem, "evm", [0, 0.1], solver=QUICK)
+    none, some = (point.result for point in found.points)
+    expected = [none.unreserved.played_pmepr_db, some.clipped.played_pmepr_db]
+    assert found.columns["clipped_played_pmepr_db"] == pytest.approx(expected)
+    (line,) = (line for line in lc.plot(found).axes[0].lines if "clipping" in line.get_label())
+    assert line.get_ydata() == pytest.approx(expected)
+    assert "clipped_played_pmepr_db" not in lc.tradeoff(problem, "share", [0.1], solver=QUICK).columns

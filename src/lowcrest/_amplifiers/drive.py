@@ -15,7 +15,9 @@ from lowcrest._frames.standards import standard_adjacent_db, standard_mask
 from lowcrest._limits.channel import channel_energies
 from lowcrest._limits.evm import checked_evm
 from lowcrest._limits.mask import Mask, mask_excess_db
+from lowcrest._model.baseline import clipped
 from lowcrest._model.budget import evm_limit
+from lowcrest._model.limits import moves_data
 from lowcrest._model.problem import Problem, data_cells, problem_channel, transmitted_grid, transmitter
 from lowcrest._model.result import Result, columns_of
 from lowcrest._model.scoring.columns import Columns, html_table, text_table
@@ -35,6 +37,9 @@ _USUAL_SAMPLES, _MOST_SAMPLES = 2**21, 2**26
 
 _LITTLE_LEFT = 0.75
 """A frame that has spent this part of the EVM limit before the amplifier has likely spent too much."""
+
+_CLIPPED_PARTS = (0.1, 0.35, 0.6, 0.75, 0.9)
+"""Of the EVM limit: what the clipped frame may spend before the amplifier, if the design has no budget to match."""
 
 _NAMES = {"evm": "EVM", "adjacent_db": "adjacent channel", "mask": "mask", "saturation": "saturation"}
 
@@ -129,6 +134,8 @@ def drive(
     An ideal converter's output drives the amplifier. The pulses of a batch or a train share one gain; their EVM and
     adjacent channel are pooled, and each must keep the mask. With no limit given, those of the frame's standard apply.
 
+    If the design has no EVM budget, the clipped frame is clipped as far as gives it the most power.
+
     Args:
         amplifier: As in `amplify`.
         evm: The most for the whole transmitter, as a fraction: what the design spent and what the amplifier adds.
@@ -143,9 +150,12 @@ def drive(
     if not isinstance(result, Result):
         raise InputError(f"drive takes what design returns, not {type(result).__name__}.")
     amplifier, allowed = checked_amplifier(amplifier), _allowed(result.problem, evm, adjacent_db, mask)
-    columns = columns_of(result)
-    points = {name: _highest(_Bench(sent, amplifier, allowed.mask), allowed) for name, sent in columns.items()}
-    notes = [note for name, sent in columns.items() for note in _notes(name, points[name], sent, allowed)]
+    points, notes = {}, list[str]()
+    for name, given in columns_of(result).items():
+        rivals = _clippings(result, allowed) if name == "clipped" else []
+        tried = ((_highest(_Bench(each, amplifier, allowed.mask), allowed), each) for each in rivals or [given])
+        points[name], sent = max(tried, key=lambda pair: -np.inf if pair[0].power_db is None else pair[0].power_db)
+        notes += _notes(name, points[name], sent, allowed, is_chosen=bool(rivals))
     if (count := _driven_count(result.problem)) < np.size(result.status):
         notes.append(f"The amplifier was driven with the first {count:,} of the {np.size(result.status):,} pulses.")
     return Drive(points, f"Highest output power within {allowed}", tuple(notes))
@@ -211,6 +221,13 @@ class _Bench:
             adjacent_db=float(decibels(energies[1:].max() / energies[0])) if energies.size > 1 else None,
             mask_excess_db=float(np.max(mask_excess_db(self._mask, self._grid, output))) if self._mask else None,
         )
+
+
+def _clippings(result: Result, allowed: _Allowed) -> list[Transmission]:
+    """What may stand in for `result.clipped`, which without a budget leaves the amplifier nothing of the EVM limit."""
+    if allowed.evm is None or moves_data(result.problem.limits):
+        return []
+    return [each for part in _CLIPPED_PARTS if (each := clipped(result.unreserved, part * allowed.evm))]
 
 
 def _highest(bench: _Bench, allowed: _Allowed) -> DrivePoint:
@@ -280,9 +297,11 @@ def _driven_count(problem: Problem) -> int:
     return max(_USUAL_SAMPLES // size, 1)
 
 
-def _notes(name: str, point: DrivePoint, sent: Transmission, allowed: _Allowed) -> Iterator[str]:
+def _notes(name: str, point: DrivePoint, sent: Transmission, allowed: _Allowed, *, is_chosen: bool) -> Iterator[str]:
     spent = float(np.max(sent.evm))
-    if point.limited_by == "evm" and allowed.evm and spent > _LITTLE_LEFT * allowed.evm:
+    if is_chosen and point.power_db is not None:
+        yield f"The clipped frame is driven at an EVM of {spent:.1%} before the amplifier, the best of those tried."
+    elif point.limited_by == "evm" and allowed.evm and spent > _LITTLE_LEFT * allowed.evm:
         yield (
             f"The {name} frame has an EVM of {spent:.1%} before the amplifier, which leaves it "
             f"{'none' if point.power_db is None else 'little'} of the {allowed.evm:.1%}. A design with a smaller "

@@ -16,6 +16,7 @@ from lowcrest._captures.stream import Overview, trace
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.recordings.carrier import holds_carrier, without_carrier
 from lowcrest._files.recordings.recording import Recording, Span
+from lowcrest._model.joins import Joins, is_back_to_back
 from lowcrest._model.problem import Problem, transmitter
 from lowcrest._progress import stage
 from lowcrest._signal.converter import true_peak
@@ -39,11 +40,15 @@ _NOISY_DB = 0.2
 
 @dataclass(frozen=True, eq=False)
 class SentPowers:
-    """Each pulse of a design after its transmitter: mean power, and peak power on the grid and between its samples."""
+    """Each pulse of a design after its transmitter: mean power, and peak power on the grid and between its samples.
+
+    The `joined_peak` is that of a payload's frames played back to back, and else 0.
+    """
 
     means: RealArray
     grid_peaks: RealArray
     peaks: RealArray
+    joined_peak: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -297,12 +302,14 @@ def measure_capture(
 
 def _sent(recording: Recording, problem: Problem, progress: Progress) -> SentPowers:
     chain = transmitter(problem)
-    found = np.empty((3, len(pulse_starts(recording))))
+    found, joins = np.empty((3, len(pulse_starts(recording)))), Joins()
     for block in blocks(found.shape[1], chain.size):
         output = chain.filter(separate_pulses(recording, block.start, block.stop))
         found[:, block] = chain.mean_power(output), power(output).max(-1), true_peak(output, loop=chain.loop) ** 2
+        if found.shape[1] > 1 and is_back_to_back(problem):
+            joins = joins.then(output, chain.nominal_size)
         progress(block.stop / found.shape[1])
-    return SentPowers(*found)
+    return SentPowers(found[0], found[1], found[2], joins.peak**2)
 
 
 def _is_clipped(values: Any) -> bool:

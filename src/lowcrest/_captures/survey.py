@@ -200,7 +200,7 @@ class Survey:
     def played_pmepr(self) -> float:
         """What the amplifier sees, which is also the loss against a flat envelope at equal peak power."""
         sent = self.capture.sent
-        return float(sent.peaks.max() / sent.means.mean()) if sent else self.continuous_pmepr
+        return float(max(sent.peaks.max(), sent.joined_peak) / sent.means.mean()) if sent else self.continuous_pmepr
 
     @property
     def unrung_pmepr(self) -> float:

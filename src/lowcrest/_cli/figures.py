@@ -74,7 +74,7 @@ def _detail_rows(summary: "Summary", receiver: str, lower_bound: float | None) -
         (f"Net SNR, {receiver}", pooled_net_snr(card.designed, card.unreserved, receiver).text),
         *([("  over clipping", pooled_net_snr(card.designed, card.clipped, receiver).text)] if card.clipped else []),
         *rows,
-        ("Division loss", f"{loss}, and {plain} unreserved"),
+        ("Division loss", f"{loss}, and {plain} unreserved{worst}"),
         *(("Limit met" if check.met else "Limit MISSED", _check_text(check)) for check in summary.checks),
         ("Status", f"{summary.status} ({summary.shown.solver.name}, {summary.iterations:,} iterations)"),
     ]

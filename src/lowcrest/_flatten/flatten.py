@@ -210,9 +210,11 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
             f"The output's peak is {before.data_power_db - after.data_power_db:.2f} dB above the input's, since "
             "filling adds power. Check that the converter has room for it, or lower --reserved-share."
         )
-    if before.adjacent_db and after.adjacent_db and after.adjacent_db > before.adjacent_db + _WORSE_DB:
+    leaked, leaks = tally.leakage_db(tally.before), tally.leakage_db(tally.after)
+    if leaked and leaks and leaks > leaked + _WORSE_DB:
+        part = ", as far as the sample rate reaches it" * (after.adjacent_db is None)
         yield (
-            f"The adjacent channel rose from {before.adjacent_db:.1f} to {after.adjacent_db:.1f} dB. Give a longer "
+            f"The adjacent channel rose from {leaked:.1f} to {leaks:.1f} dB{part}. Give a longer "
             "--window. If the input had been through a channel filter, apply that after flatten instead."
         )
     if after.peak_sidelobe_db > before.peak_sidelobe_db + _WORSE_DB:

@@ -31,7 +31,7 @@ class Figures:
     Attributes:
         played_pmepr_db: The highest peak that a converter makes of it, over the mean power of its symbols.
         symbols_pmepr_db: The same without the stretches that passed through.
-        adjacent_db: In the first 131,072 samples from the first symbol on. None if the rate reaches no neighbour.
+        adjacent_db: In the first 131,072 samples from the first symbol on. None unless the rate holds both neighbours.
         matched_snr_db: Of a radar's matched filter, against a flat signal of the same peak power.
         peak_sidelobe_db: Of the first pulse.
         evm: Against the input's data cells, with what rounding to integers adds.
@@ -139,6 +139,13 @@ class Tally:
         self.after.add(written, are_symbols=are_symbols)
         self.size += written.size
 
+    def leakage_db(self, side: Side) -> float | None:
+        """The adjacent channel as far as the sample rate reaches it, which is enough to compare the two sides."""
+        excerpt, channel = self.excerpt(side), self._channel()
+        grid = Grid(excerpt.samples.size, excerpt.sample_rate, channel.band, False)
+        leaked = None if self.coding.is_real else adjacent_db(channel, grid, excerpt.samples)
+        return None if leaked is None else float(leaked)
+
     def _figures(self, side: Side, evm: float) -> Figures:
         side.meter.finish()
         own, excerpt, channel, sums = side.meter.peak(of_symbols=True), self.excerpt(side), self._channel(), self.sums
@@ -147,12 +154,10 @@ class Tally:
             excerpt.rms**2,
             excerpt.samples[: excerpt.pulse],
         )
-        grid = Grid(excerpt.samples.size, excerpt.sample_rate, channel.band, False)
-        leaked = None if self.coding.is_real else adjacent_db(channel, grid, excerpt.samples)
         return Figures(
             played_pmepr_db=float(decibels(peak / mean)),
             symbols_pmepr_db=float(decibels(own / mean)),
-            adjacent_db=None if leaked is None else float(leaked),
+            adjacent_db=self.leakage_db(side) if excerpt.sample_rate >= channel.least_rate else None,
             matched_snr_db=float(decibels(mean / peak)),
             peak_sidelobe_db=float(peak_sidelobe_db(_analytic(pulse) if self.coding.is_real else pulse)),
             evm=evm,

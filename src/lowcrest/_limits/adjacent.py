@@ -1,5 +1,6 @@
 """A ceiling on the power that leaks into the adjacent channels, as NR and LTE set one."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from lowcrest._errors import InputError
 from lowcrest._limits.limit import Levels, Limit, Sent
 from lowcrest._limits.term import Grid
 from lowcrest._signal.measures import decibels
+from lowcrest._words import rounded
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,10 @@ class AdjacentLimit(Limit):
         return self.level_db
 
     def _validate(self, grid: Grid) -> None:
-        if len(grid.channels) < 2:
+        if (reach := float(np.abs(grid.channels).max())) > grid.sample_rate / 2:
             raise InputError(
-                f"The adjacent channels lie beyond half the sample rate ({grid.sample_rate / 2:g} Hz), so a limit on "
-                "them bounds nothing. Raise the oversampling to 4."
+                f"The adjacent channels reach to {rounded(reach, 'Hz')}, beyond half the sample rate, so their power "
+                f"cannot be measured. Raise the oversampling to {math.ceil(2 * reach / np.ptp(grid.band))}."
             )
 
     def _measure(self, sent: Sent) -> Levels:

@@ -40,12 +40,17 @@ class Channel:
         """The channel of a signal that follows no standard, from the edges of its band."""
         return cls(band, (band[1] - band[0]) / _FILL, band[1] - band[0])
 
-    def neighbours(self, sample_rate: float) -> list[tuple[float, float]]:
-        """The adjacent channels, as far as they lie within half the sample rate. A converter sends nothing beyond."""
+    def neighbours(self, sample_rate: float = np.inf) -> list[tuple[float, float]]:
+        """The adjacent channels, as far as they lie within half the sample rate."""
         middle, half = sum(self.band) / 2, sample_rate / 2
         centres = middle - self.spacing, middle + self.spacing
         bands = [(max(centre - self.width / 2, -half), min(centre + self.width / 2, half)) for centre in centres]
         return [(low, high) for low, high in bands if low < high]
+
+    @property
+    def least_rate(self) -> float:
+        """The sample rate that just holds both adjacent channels. Below it, their power reads too low."""
+        return abs(sum(self.band)) + 2 * self.spacing + self.width
 
 
 def channel_energies(channel: Channel, grid: Grid, pulses: ComplexArray) -> RealArray:

@@ -27,7 +27,7 @@ class Grid:
     pri: float | None = None
     """Seconds from one pulse of a train to the next, if they are known."""
     channels: tuple[tuple[float, float], ...] = ()
-    """Under a limit on the adjacent channels: the edges of the transmitter's own, and of each that the rate reaches."""
+    """Under a limit on the adjacent channels: the edges of the transmitter's own, and of those on either side."""
 
 
 @runtime_checkable

@@ -65,8 +65,8 @@ def unreserved(problem: Problem, *, seed: int = 0) -> Baseline:
     return Unreserved(problem=problem, waveform=filled(problem, np.where(active_cells(problem), cells, 0)))
 
 
-def clipped(plain: Baseline) -> Baseline | None:
-    """The `unreserved` pulses, clipped and filtered at their problem's EVM, or else at their constellation's limit.
+def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
+    """The `unreserved` pulses, clipped and filtered at this `evm`, their problem's, or their constellation's limit.
 
     Its problem has those pulses as its ideal cells, and reserves nothing. None if a pulse has no data to distort, if
     no EVM is known, or if the symbols are too wide to clip.
@@ -75,7 +75,7 @@ def clipped(plain: Baseline) -> Baseline | None:
     if not data_cells(problem).any((-2, -1)).all() or carriers > MAX_CLIPPED_CARRIERS:
         return None
     limits = problem.limits if moves_data(problem.limits) else Limits()
-    if (evm := limits.evm or evm_limit(problem)) is None and limits.peak_evm in (None, np.inf):
+    if (evm := evm or limits.evm or evm_limit(problem)) is None and limits.peak_evm in (None, np.inf):
         return None
     limits = Limits(evm=evm, peak_evm=limits.peak_evm)
     problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)

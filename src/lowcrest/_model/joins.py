@@ -4,11 +4,35 @@ A window makes a frame run on past its nominal length, by the ramp with which it
 overlaps the next frame's first one, just as it does between two symbols, so that frames keep their standard's timing.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from lowcrest._model.problem import Problem, transmitter
+from lowcrest._model.roles import FrameFacts
+from lowcrest._signal.converter import true_peak
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._types import ComplexArray
+
+
+@dataclass(frozen=True, eq=False)
+class Joins:
+    """The largest magnitude that a converter makes of frames played back to back, which arrive a few at a time."""
+
+    peak: float = 0.0
+    last: tuple[ComplexArray, ...] = ()
+
+    def then(self, outputs: ComplexArray, period: int) -> Self:
+        """With the next frames (count, size), as they leave the filter."""
+        stream = joined(np.array([*self.last, *outputs]), period)
+        return type(self)(max(self.peak, float(true_peak(stream))), (outputs[-1].copy(),))
+
+
+def is_back_to_back(problem: Problem) -> bool:
+    """Whether the problem's pulses are frames of one payload, which follow each other with no gap."""
+    frame = problem.frame
+    return isinstance(frame, FrameFacts) and frame.payload is not None and not (problem.train or problem.loop)
 
 
 def frame_overlap(problem: Problem) -> int:

@@ -17,6 +17,7 @@ from lowcrest._model.figures import one_gain_pmepr, spilled_energy
 from lowcrest._model.limits import ceilings, moves_data
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, transmitter, undesigned_cells
 from lowcrest._model.scoring.card import Scorecard
+from lowcrest._model.scoring.score import join_rise_db
 from lowcrest._model.scoring.shortfalls import MENDED_BY_A_LIMIT, shortfalls
 from lowcrest._model.transmission import Transmission
 from lowcrest._signal.measures import decibels
@@ -30,6 +31,9 @@ _RINGING_DB = 1.0
 
 _UNEVEN_DB = 0.2
 """A train's PMEPR at one gain is well above its worst pulse's from here on."""
+
+_JOIN_DB = 0.1
+"""Joins between frames that raise the peak by more get a note."""
 
 _ADDED_LOSS_DB = 1.0
 
@@ -66,7 +70,9 @@ def notes_on(
         *_unknown_interval(result.problem),
         *_uneven_main_lobes(result),
         *_filter(result),
+        *_open_loop(result.problem),
         *poor_rows.values(),
+        *_joins(result.problem, card),
     )
 
 
@@ -104,8 +110,10 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
         elif isinstance(limit, AdjacentLimit):
             note += skirt_advice(result.problem) + " "
         if math.isfinite(reached):
+            level = f"{math.ceil(10 * reached) / 10:g} dB"
+            level = f"a mask {level} higher" if isinstance(limit, Mask) else level
             note += (
-                f"This is the best compromise found: {math.ceil(10 * reached) / 10:g} dB is reachable, at a played "
+                f"This is the best compromise found: {level} is reachable, at a played "
                 f"PMEPR of {np.max(result.played_pmepr_db):.2f} dB. "
             )
         more = ", allow more EVM" * moves_data(result.problem.limits)
@@ -162,6 +170,26 @@ def _uneven_train(result: Transmission) -> Iterator[str]:
             f"The train's pulses differ in power, so at one gain its played PMEPR is {np.ravel(together)[worst]:.2f} "
             f"dB, though no pulse alone exceeds {np.ravel(alone)[worst]:.2f} dB. To even them out, give each pulse "
             "data of the same energy, as QPSK has, and fix the reserved amplitudes or lower their share."
+        )
+
+
+def _joins(problem: Problem, card: Scorecard) -> Iterator[str]:
+    if (rise_db := join_rise_db(card.designed)) > _JOIN_DB:
+        window = "a longer --window" if problem.window else "a --window, such as 2"
+        yield (
+            f"Each frame is designed alone, and the joins between them raise the peak by {rise_db:.2f} dB, which "
+            f"the scorecard counts. To avoid that, fade the frames with {window}, within the prefix; fit the "
+            "payload in one frame with --symbol-count; or leave gaps with export's --pri."
+        )
+
+
+def _open_loop(problem: Problem) -> Iterator[str]:
+    chain = transmitter(problem)
+    if problem.loop and chain.size > chain.nominal_size:
+        yield (
+            f"The window's last ramp is played out, not overlapped with the first, so the loop repeats after "
+            f"{chain.size:,} samples, not {chain.nominal_size:,}. Over that time its PMEPR is "
+            f"{decibels(chain.size / chain.nominal_size):.2f} dB higher. To keep the symbols' timing, drop the window."
         )
 
 

@@ -197,7 +197,7 @@ def transmitted_grid(problem: Problem) -> Grid:
     if problem.limits.adjacent_db is None:
         return grid
     channel = problem_channel(problem)
-    return replace(grid, channels=(channel.band, *channel.neighbours(grid.sample_rate)))
+    return replace(grid, channels=(channel.band, *channel.neighbours()))
 
 
 def problem_channel(problem: Problem) -> Channel:

@@ -101,6 +101,8 @@ def tradeoff_figure(found: Tradeoff) -> Figure:
         (gains, "matched_gain_db", "matched receiver", _OURS),
         (gains, "division_gain_db", "division receiver", _OTHER),
     ]
+    if "clipped_played_pmepr_db" in columns:
+        curves.insert(1, (peaks, "clipped_played_pmepr_db", "clipping alone, as played", _OTHER))
     met = columns["met"] > 0
     for axes, name, label, hue in curves:
         values = np.where(np.isfinite(columns[name]), columns[name], np.nan)

@@ -1,7 +1,6 @@
 """One set of figures for a pulse, a train or all frames of a payload, gathered as the parts are designed."""
 
 import dataclasses
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,20 +8,15 @@ import numpy as np
 
 from lowcrest._batches.run import thread_count
 from lowcrest._frames.stream import Stream
-from lowcrest._model import joins
 from lowcrest._model.checks import LimitCheck
 from lowcrest._model.notes import notes_on
-from lowcrest._model.problem import transmitter
 from lowcrest._model.result import Result, columns_of
 from lowcrest._model.scoring.card import Scorecard, scorecard_of
-from lowcrest._model.scoring.score import with_peak
-from lowcrest._model.transmission import Transmission
 from lowcrest._progress import stage
-from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.driver import design
 from lowcrest._solvers.solver import Solver
-from lowcrest._types import ComplexArray, PerPulse, Progress
+from lowcrest._types import PerPulse, Progress
 
 _FIGURES = (
     *("pmepr", "initial_pmepr", "continuous_pmepr", "filtered_pmepr", "played_pmepr"),
@@ -30,9 +24,6 @@ _FIGURES = (
 )
 _STATUSES = ("converged", "effort-spent", "iteration-limit", "time-limit", "limit-missed")
 """From the best to the worst."""
-
-_JOIN_DB = 0.1
-"""Joins that raise the peak by more get a note."""
 
 
 def designed_parts(
@@ -47,21 +38,18 @@ def designed_parts(
 class Summary:
     """Keeps the pooled scorecard of all pulses, and the worst of each figure that is no row of it.
 
-    Frames that are `joined` are played back to back, and the peaks at their joins count too.
-
     Attributes:
         shown: The part to draw and to take notes from: the first, or the first that missed a limit.
     """
 
     shown: Result
 
-    def __init__(self, *, joined: bool, threads: int | None = None) -> None:
+    def __init__(self, *, threads: int | None = None) -> None:
         self.worst: dict[str, Any] = {}
         self.checks: list[LimitCheck] = []
         self.pulses, self.iterations, self.status = 0, 0, _STATUSES[0]
-        self._is_joined, self._threads = joined, thread_count(threads)
-        self._apart: Scorecard | None = None
-        self._joins = defaultdict[str, _Joins](_Joins)
+        self._threads = thread_count(threads)
+        self._card: Scorecard | None = None
 
     def add(self, result: Result) -> Result:
         """Take in the next part, and hand it on."""
@@ -72,10 +60,7 @@ class Summary:
         self.pulses += np.size(result.status)
         self.iterations += int(np.sum(result.iterations))
 
-        columns = columns_of(result)
-        self._apart = scorecard_of(columns, earlier=self._apart, threads=self._threads)
-        for name, sent in columns.items() if self._is_joined else ():
-            self._joins[name].add(sent)
+        self._card = scorecard_of(columns_of(result), earlier=self._card, threads=self._threads)
 
         figures = {name: getattr(result, name) for name in _FIGURES}
         figures |= {f"unreserved_{n}": getattr(result.unreserved, n) for n in ("played_pmepr", "division_loss_db")}
@@ -90,9 +75,8 @@ class Summary:
 
     @property
     def scorecard(self) -> Scorecard:
-        assert self._apart, "No part has been added."
-        scores = {name: with_peak(apart, self._joins[name].peak) for name, apart in self._apart.items()}
-        return Scorecard(scores, self.shown.problem)
+        assert self._card, "No part has been added."
+        return self._card
 
     @property
     def figures(self) -> dict[str, Any]:
@@ -106,30 +90,9 @@ class Summary:
 
     @property
     def notes(self) -> list[str]:
-        """Those of the part that is shown and of the scorecard, and one on joins that raise the peak."""
-        shown, card, apart = self.shown, self.scorecard, self._apart
-        notes = list(notes_on(shown, shown.solver.name, shown.checks, shown.default_share, card))
-        if apart and (rise_db := card.designed.played_pmepr_db - apart.designed.played_pmepr_db) > _JOIN_DB:
-            window = "a longer --window" if self.shown.problem.window else "a --window, such as 2"
-            notes.append(
-                f"Each frame is designed alone, and the joins between them raise the peak by {rise_db:.2f} dB, which "
-                f"the played PMEPR counts. To avoid that, fade the frames with {window}, within the prefix; fit the "
-                "payload in one frame with --symbol-count; or leave gaps with export's --pri."
-            )
-        return notes
-
-
-class _Joins:
-    """The peak of frames that are played back to back, whose parts arrive in order."""
-
-    def __init__(self) -> None:
-        self._last, self.peak = list[ComplexArray](), 0.0
-
-    def add(self, sent: Transmission) -> None:
-        chain = transmitter(sent.problem)
-        outputs = chain(sent.waveform.symbols)
-        stream = joins.joined(np.array([*self._last, *outputs]), chain.nominal_size)
-        self.peak, self._last = max(self.peak, float(true_peak(stream))), [outputs[-1].copy()]
+        """Those of the part that is shown, and of the scorecard."""
+        shown = self.shown
+        return list(notes_on(shown, shown.solver.name, shown.checks, shown.default_share, self.scorecard))
 
 
 def _higher(old: PerPulse | None, new: PerPulse | None) -> Any:

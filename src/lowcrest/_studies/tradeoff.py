@@ -15,7 +15,7 @@ from lowcrest._frames.frame import altered, frame_of
 from lowcrest._frames.roles import Role
 from lowcrest._limits.division import division_loss_db, least_division_loss_db
 from lowcrest._limits.sidelobes import SidelobeLimit
-from lowcrest._model.baseline import Baseline, unreserved
+from lowcrest._model.baseline import Baseline, clipped, unreserved
 from lowcrest._model.budget import evm_limit
 from lowcrest._model.checks import filter_limit
 from lowcrest._model.problem import Problem, active_cells, amplitude_bounds, data_cells
@@ -48,12 +48,14 @@ class Point:
         value: What was asked for.
         reached: What the design has; of a batch, the worst.
         unreserved: What the gains in net SNR are over. It is the same for every point.
+        clipped: If the EVM is what varies: that frame, clipped at this point's.
     """
 
     value: float
     reached: float
     result: Result = field(repr=False)
     unreserved: Baseline = field(repr=False)
+    clipped: Baseline | None = field(default=None, repr=False)
 
     @property
     def met(self) -> bool:
@@ -62,19 +64,21 @@ class Point:
 
     @cached_property
     def scorecard(self) -> Scorecard:
-        """The unreserved and the designed column."""
-        return scorecard_of({"unreserved": self.unreserved, "designed": self.result})
+        """The unreserved column, any clipped one, and the designed one."""
+        return scorecard_of({"unreserved": self.unreserved, "clipped": self.clipped, "designed": self.result})
 
     @cached_property
     def figures(self) -> dict[str, Any]:
         """The row of the table: the design's score, its gains, and the means over a batch of some other figures."""
         result, ours, plain = self.result, self.scorecard.designed, self.scorecard.unreserved
+        rival = self.scorecard.clipped
         return {
             "value": self.value,
             "reached": self.reached,
             "met": self.met,
             "pmepr_db": float(np.mean(result.pmepr_db)),
             "played_pmepr_db": ours.played_pmepr_db,
+            **({"clipped_played_pmepr_db": rival.played_pmepr_db} if rival else {}),
             "division_loss_db": float(np.mean(result.division_loss_db)),
             "matched_gain_db": ours.matched_snr_db - plain.matched_snr_db,
             "division_gain_db": ours.division_snr_db - plain.division_snr_db,
@@ -85,7 +89,7 @@ class Point:
     @property
     def poor_rows(self) -> list[str]:
         """The labels of the scorecard's rows in which the design is clearly worse than the unreserved frame."""
-        return [ROWS[name].label for name in shortfalls(self.scorecard, self.result.problem)]
+        return [ROWS[name].label for name in shortfalls(self.scorecard, self.result.problem) if name in ROWS]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -146,6 +150,7 @@ def tradeoff(
             progress((done + fraction) / len(tried))
 
     points, refusals, baseline = [], {}, unreserved(problem, seed=seed)
+    has_rival = against == "evm" and clipped(baseline, _USUAL_EVM) is not None
     for done, value in enumerate(tried):
         try:
             varied = axis.varied(problem, value, seed)
@@ -154,7 +159,8 @@ def tradeoff(
             refusals[value] = str(refusal)
         else:
             reached = float(np.max(axis.reached(result)))
-            points.append(Point(value=value, reached=reached, result=result, unreserved=baseline))
+            rival = (clipped(baseline, value) if value else baseline) if has_rival else None
+            points.append(Point(value=value, reached=reached, result=result, unreserved=baseline, clipped=rival))
     if not points:
         raise InputError(refusals[tried[0]])
     notes = [f"{value:g} is left out: {reason}" for value, reason in refusals.items()]

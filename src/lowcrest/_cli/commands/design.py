@@ -64,7 +64,7 @@ def command(
         return
     spec, stream = build_stream(flags.document(base, cells, transmitter, solving, reading, description=description))
     receiver = one_of("receiver", receiver, RECEIVERS)
-    summary = Summary(joined=bool(stream and not spec.problem.train), threads=threads)
+    summary = Summary(threads=threads)
     pictures, recording = [plot] if plot else [], recording_paths(output, spec.problem) if output else None
     files = [*(recording or ()), *pictures]
     check_writable(*files, overwrite=force)

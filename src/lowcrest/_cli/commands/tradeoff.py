@@ -81,7 +81,8 @@ def command(
     if as_json:
         print_json({"against": against, "points": [p.figures for p in found.points], "notes": notes, "files": files})
     else:
-        header = (AXES[against].label, "Reached", *(ROWS[name].label for name in _SHOWN), "")
+        rival = ["PMEPR, clipping alone"] * bool(found.points[0].clipped)
+        header = (AXES[against].label, "Reached", *rival, *(ROWS[name].label for name in _SHOWN), "")
         print_table(map(_row, found.points), header=header, title=spec.description)
         if files:
             print_table([("Wrote", ", ".join(map(str, files)))])
@@ -96,6 +97,7 @@ def _row(point: "Point") -> tuple[str, ...]:
     return (
         f"{point.value:g}",
         f"{point.reached:z.4g}" if point.met else f"{point.reached:.2f}",
+        *([figure_text("played_pmepr_db", rival, rival)] if (rival := point.scorecard.clipped) else []),
         *(figure_text(name, point.scorecard.designed, point.scorecard.unreserved) for name in _SHOWN),
         "; ".join(remarks),
     )

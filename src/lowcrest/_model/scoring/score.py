@@ -9,9 +9,10 @@ from typing import Self
 import numpy as np
 
 from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
+from lowcrest._model.joins import Joins
 from lowcrest._model.problem import Problem
 from lowcrest._model.scoring.powers import Powers
-from lowcrest._model.scoring.sums import RANGED_PULSES, Link, emissions, range_figures
+from lowcrest._model.scoring.sums import RANGED_PULSES, Link, emissions, joins_of, range_figures
 from lowcrest._model.transmission import Transmission
 from lowcrest._signal.measures import decibels
 from lowcrest._types import RealArray
@@ -30,14 +31,15 @@ class Score:
     A figure that does not apply is None. `score["evm"]` is `score.evm`, and `a + b` pools the pulses of both.
     """
 
-    _powers: Powers = field(repr=False)
+    _apart: Powers = field(repr=False)
+    _joins: Joins = field(repr=False)
     _link: Link = field(repr=False)
     _ranges: RealArray = field(repr=False)
     _emissions: RealArray = field(repr=False)
 
     @property
     def played_pmepr_db(self) -> float:
-        """The highest peak that the amplifier sees, over the mean power."""
+        """The highest peak that the amplifier sees, over the mean power. The joins of a payload's frames count."""
         return float(decibels(self._powers.pmepr))
 
     @property
@@ -122,7 +124,8 @@ class Score:
         ratio = float(other._powers.unit / self._powers.unit) ** 2
         is_measured = self._emissions.size == other._emissions.size
         return type(self)(
-            self._powers + other._powers,
+            self._apart + other._apart,
+            replace(other._joins, peak=max(self._joins.peak, other._joins.peak)),
             self._link.plus(other._link, ratio),
             np.concatenate([self._ranges, other._ranges])[:RANGED_PULSES],
             self._emissions + ratio * other._emissions if is_measured else np.empty(0),
@@ -130,6 +133,10 @@ class Score:
 
     def __repr__(self) -> str:
         return f"Score({', '.join(f'{name}={value:.4g}' for name, value in self.figures.items() if value is not None)})"
+
+    @property
+    def _powers(self) -> Powers:
+        return replace(self._apart, peak=max(self._apart.peak, (self._joins.peak / self._apart.unit) ** 2))
 
     @property
     def _has_data(self) -> bool:
@@ -158,11 +165,10 @@ def score(
         ranges = helper.submit(ranging).result if threads > 1 else ranging
         powers = Powers.of(sent, pooled=True)
         link, leaks = Link.of(sent, float(powers.unit)), np.empty(0) if brief else emissions(sent, float(powers.unit))
-        found = Score(powers, link, ranges(), leaks)
+        found = Score(powers, joins_of(sent, earlier._joins if earlier else Joins()), link, ranges(), leaks)
     return earlier + found if earlier else found
 
 
-def with_peak(found: Score, magnitude: float) -> Score:
-    """The score if the played signal also reaches this `magnitude`, as it may where frames join."""
-    powers = found._powers
-    return replace(found, _powers=replace(powers, peak=max(powers.peak, (magnitude / powers.unit) ** 2)))
+def join_rise_db(found: Score) -> float:
+    """How far the joins between frames raise the peak over that of the frames alone."""
+    return float(decibels(found._powers.peak / found._apart.peak))

@@ -15,6 +15,7 @@ from lowcrest._limits.filtered import filter_loss_db
 from lowcrest._limits.limit import Sent
 from lowcrest._limits.sidelobes import SidelobeLimit
 from lowcrest._model.budget import data_code
+from lowcrest._model.joins import Joins, is_back_to_back
 from lowcrest._model.problem import active_cells, problem_channel, transmitted_grid, transmitter
 from lowcrest._model.transmission import Transmission
 from lowcrest._signal.codes import constellation
@@ -121,10 +122,22 @@ def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -
     return np.column_stack([np.reshape(rows, (-1, 3)), losses])
 
 
+def joins_of(sent: Transmission, joins: Joins) -> Joins:
+    """The `joins` so far, carried on through these pulses if they are frames of a long payload."""
+    chain, cells = transmitter(sent.problem), sent.waveform.symbols
+    if cells.ndim > 2 and is_back_to_back(sent.problem):
+        frames = cells.reshape(-1, *chain.shape)
+        for block in blocks(len(frames), chain.output_size):
+            joins = joins.then(chain(frames[block]), chain.nominal_size)
+    return joins
+
+
 def emissions(sent: Transmission, unit: float) -> RealArray:
-    """The energy of all the pulses in their own channel, and then in each adjacent one that the sample rate reaches."""
+    """The energy of all the pulses in their own channel, and then in each adjacent one. Empty at too low a rate."""
     problem, chain = sent.problem, transmitter(sent.problem)
     channel, grid, pulses = problem_channel(problem), transmitted_grid(problem), sent.waveform.symbols
+    if problem.sample_rate < channel.least_rate:
+        return np.empty(0)
     pulses = pulses.reshape(-1, *chain.shape)
     parts = [channel_energies(channel, grid, chain(pulses[block] / unit)) for block in blocks(len(pulses), grid.size)]
     return np.asarray(np.concatenate(parts).sum(0))
