@@ -13,6 +13,7 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, finite_number
+from lowcrest._signal.interpolation import advance
 from lowcrest._signal.measures import power, unit_scale
 from lowcrest._sizes import require_size
 from lowcrest._types import ComplexArray, Progress, RealArray
@@ -132,15 +133,14 @@ class _Sidelobes:
         # The wider the band, the farther the output rings between the lags, and the FFT must not wrap that around.
         ringing = 32 * math.ceil(_FINEST * goal.bandwidth)
         size = pulse.size if goal.loop else scipy.fft.next_fast_len(pulse.size + goal.length + ringing)
-        turns, fractions = 2j * np.pi * scipy.fft.fftfreq(size), np.arange(steps)[:, None] / steps
-        times = np.arange(pulse.size) - (pulse.size - 1) / 2
+        fractions, times = np.arange(steps) / steps, np.arange(pulse.size) - (pulse.size - 1) / 2
         spectra = scipy.fft.fft(pulse * np.exp(2j * np.pi * np.outer(goal.dopplers, times)), size)[:, None]
         self.spectrum: ComplexArray = spectra[0, 0]
-        self._responses = (spectra * np.exp(turns * fractions)).astype(precision)
-        edges = spectra * np.exp(turns * [[centre - goal.edge], [centre + goal.edge]]) / size
+        self._responses = (spectra * [advance(size, fraction) for fraction in fractions]).astype(precision)
+        edges = spectra * [advance(size, centre - goal.edge), advance(size, centre + goal.edge)] / size
         self._edges = edges.reshape(-1, size).astype(precision)
 
-        lags = np.arange(size) + fractions - centre
+        lags = np.arange(size) + fractions[:, None] - centre
         lags = (lags + size / 2) % size - size / 2 if goal.loop else lags
         inside = abs(lags) <= goal.edge
         counted = ~inside & (lags + centre <= pulse.size + goal.length - 2)
@@ -196,8 +196,8 @@ class _Search:
         self._reversed = self._matched.conj()
         self._sidelobes = _Sidelobes(pulse, goal, self._steps(effort.rounds[0][1]), effort.precision)
         spectrum = self._sidelobes.spectrum
-        turns = 2j * np.pi * scipy.fft.fftfreq(spectrum.size)
-        tilt = scipy.fft.fft(spectrum * turns * np.exp(turns * peak_sample(pulse.size, goal.length)))
+        slopes = spectrum * 2j * np.pi * scipy.fft.fftfreq(spectrum.size)
+        tilt = scipy.fft.fft(slopes * advance(spectrum.size, peak_sample(pulse.size, goal.length)))
         tilt = tilt[: goal.length].conj()
         tilt -= self._matched * (self._matched.conj() * tilt).sum()
         self._tilt = tilt / (math.sqrt(_dot(tilt, tilt)) or 1)
