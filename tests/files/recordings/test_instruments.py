@@ -220,3 +220,17 @@ def test_sigmf_with_a_header_before_each_capture(tmp_path):
 def test_sigmf_data_that_is_read_without_its_metadata_says_so(tmp_path):
     data = save_sigmf(tmp_path / "x", FLOATS, "cf32_le").with_suffix(".sigmf-data")
     reads(data, datatype="cf32_le", sample_rate=RATE, note="name x.sigmf-meta")
+
+
+@pytest.mark.parametrize(("heading", "unit"), [("Time (s)", 1), ("TIME", 1), ("t_us", 1e-6), ("Time [ms]", 1e-3)])
+def test_an_oscilloscopes_times_give_the_rate_and_are_no_samples(tmp_path, heading, unit):
+    path, times = tmp_path / "trace.csv", (np.arange(PULSE.size) - 20) / RATE / unit
+    np.savetxt(path, np.c_[times, PULSE.real], delimiter=",", header=f"{heading},CH1", comments="")
+    for options in ({}, {"channel": 1}, {"skip_columns": 1}):
+        reads(path, PULSE.real, note="that of its times", **options)
+    np.savetxt(path, np.c_[times, PULSE.real, PULSE.imag], delimiter=",", header=f"{heading},I,Q", comments="")
+    reads(path, note="that of its times")
+    times[50:] += 1 / RATE / unit
+    np.savetxt(path, np.c_[times, PULSE.real], delimiter=",", header=f"{heading},CH1", comments="")
+    with pytest.raises(UnsettledError, match="do not rise evenly"):
+        lc.read_samples(path)

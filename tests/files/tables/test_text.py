@@ -156,3 +156,11 @@ def test_thousands_separators_are_told_from_decimal_marks(text, values, note):
 )
 def test_units_below_the_names_or_beside_the_numbers_count(write, text):
     assert lc.read_amplifier(write(text)).output_db == pytest.approx([30, 40, 46.9897])
+
+
+def test_a_title_that_may_be_the_first_value_is_noted(write, recwarn):
+    assert lc.read_taps(write("Taps of filter 2\n0.5\n1\n")).size == 2
+    assert lc.read_taps(write("about 0.25\n0.5\n1\n"), skip_rows=1).size == 2
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="Line 1, 'about 0.25', is taken for a title"):
+        assert lc.read_taps(write("about 0.25\n0.5\n1\n")).size == 2

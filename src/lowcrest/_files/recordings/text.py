@@ -4,6 +4,8 @@ import contextlib
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.arrays import array_recording
 from lowcrest._files.recordings.raw import whole_file
@@ -13,6 +15,7 @@ from lowcrest._files.source import decode
 from lowcrest._files.tables.arrays import StoredArray
 from lowcrest._files.tables.load import TableOptions, load_table
 from lowcrest._files.units import hertz
+from lowcrest._types import RealArray
 
 _LONGEST_HEADER = 2**16
 _SETTING = re.compile(r'[#%\s"]*([A-Za-z][\w \[\]()]*?)"?\s*[,;=:\t]\s*"?([^"]*?)[",;\s]*')
@@ -30,18 +33,31 @@ def read_text(request: Request) -> Recording:
     table = load_table(request.path, "samples", **options)
     if "XDelta" in timing and table.columns is None and table.closed().values.shape[-1] == 2:  # Keysight's I and Q.
         table = table.stating("pairs")
+    is_trace = table.times is not None and table.places[0] == 0 and table.closed().values.shape[-1] == 2
+    if is_trace and table.columns is None and request.channel is None:  # An oscilloscope's times and values.
+        request = replace(request, channel=1)
     is_paired = table.columns in ("pairs", "halves")
     if is_paired and table.closed().values.shape[-1] == 1:  # I and Q in turn, down one column.
         is_paired, table = False, replace(table, columns=None)
     values = table.vector("samples") if table.columns is None and request.channel is None else table.finite()
     array = StoredArray.of(values if is_paired or table.is_complex else values.real)
-    rate, note = stated_rate(timing) if timing else (0, "")
+    rate, note = stated_rate(timing) if timing else _timed_rate(table.times)
     return replace(
         array_recording(array, replace(request, table={}) if is_paired else request),
         format="text table",
         sample_rate=rate,
         frequency=next((value for name, value in mine.items() if CENTRES.fullmatch(plain(name))), None),
     ).noting(note, *table.notes)
+
+
+def _timed_rate(times: RealArray | None) -> tuple[float, str]:
+    """The rate of a column of times, or 0, and a note if they are uneven."""
+    if times is None or times.size < 2 or not np.isfinite(times).all():
+        return 0, ""
+    step = (times[-1] - times[0]) / (times.size - 1)
+    if not abs(times - times[0] - step * np.arange(times.size)).max() < step / 4:
+        return 0, "The times do not rise evenly, but samples are taken to. Look for gaps, or resample them."
+    return float(f"{1 / step:.9g}"), "The file's sample rate is that of its times, in seconds if they have no unit."
 
 
 def _settings(text: str) -> tuple[dict[str, float], int]:

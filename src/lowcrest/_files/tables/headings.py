@@ -6,12 +6,16 @@ from typing import NamedTuple
 from lowcrest._errors import InputError
 from lowcrest._files.source import UnsettledError, option
 from lowcrest._files.tables.numerals import parse_number
+from lowcrest._files.units import seconds
 
 _SPOILT_VALUE = re.compile(r"[(+.-]*\d.*|.*\d[.,]\d+|n/?a|null|none|#\S+[!?]|#n/a", re.IGNORECASE)
 _INDEX_NAMES = {"", "index", "idx", "row", "symbol", "bit", "sample", "tap", "no", "n", "m", "k", "#"}
 _REMARK_NAMES = {"name", "note", "notes", "comment", "comments", "remark", "remarks", "label", "description"}
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[]?([kmg]?hz|db[a-z]{0,2}|[km]?w|m?v(rms)?|deg(rees)?|rad(ians)?)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[]?([kmg]?hz|db[a-z]{0,2}|[km]?w|m?v(rms)?|[mnpu]?s|deg(rees)?|rad(ians)?)[)\]]?", re.IGNORECASE
+)
+_TIME = re.compile(r"(?:t|times?)(?:[ _/(\[]+([mnpu\N{GREEK SMALL LETTER MU}]?s)(?:ec|econds)?[)\]]?)?")
 _REAL_NAMES = {"re", "real", "i", "inphase"}
 _IMAGINARY_NAMES = {"im", "imag", "imaginary", "q", "quadrature"}
 
@@ -121,6 +125,19 @@ def label_columns(names: list[str], rows: list[Row]) -> int:
             f"if so, or {option('skip_columns', 0)} if these are values."
         )
     return 0
+
+
+def time_unit(name: str) -> float | None:
+    """The seconds in a unit of a column so named, if it holds times."""
+    return seconds(f"1 {match[1] or 's'}") if (match := _TIME.fullmatch(name.lower())) else None
+
+
+def doubtful_title(headings: list[Row], rows: list[Row]) -> str:
+    """A note if what stands right above a single column may be its first value, with a remark."""
+    text = " ".join(headings[-1].cells) if headings and len(rows[0].cells) == 1 else ""
+    if not re.search(r"\s[+-]?\d*[.,]\d+$", text):
+        return ""
+    return f"Line {headings[-1].line}, {text[:40]!r}, is taken for a title. If it is a value, write the number alone."
 
 
 def is_remark(name: str) -> bool:

@@ -25,6 +25,7 @@ class Table:
         names: The heading of each column, if a text file has them.
         open_ended: Every row of a text file ends in a delimiter, so the last column may not be one.
         is_complex: A text file writes its entries as complex numbers, though their imaginary parts may be zero.
+        times: A text file's first column in seconds, if it is named as a time. It stays among any `values` too.
         notes: On a doubtful reading, and on options that had no effect.
     """
 
@@ -35,6 +36,7 @@ class Table:
     names: Sequence[str] = ()
     open_ended: bool = False
     is_complex: bool = False
+    times: RealArray | None = None
     notes: tuple[str, ...] = ()
 
     def stating(self, columns: str | None) -> "Table":

@@ -13,16 +13,19 @@ from lowcrest._files.tables.headings import (
     Row,
     carrier_order,
     column_names,
+    doubtful_title,
     is_remark,
     label_columns,
     part_columns,
     split_headings,
+    time_unit,
 )
 from lowcrest._files.tables.marks import settled_marks
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._files.tables.table import Table
 from lowcrest._files.units import hertz, tidy
 from lowcrest._sizes import require_size
+from lowcrest._types import RealArray
 
 MAX_TEXT_VALUES = 2**22
 
@@ -70,8 +73,16 @@ def parse_table(text: str, *, decimal: str | None, skip_rows: int | None, skip_c
         names=[names[place] for place in places] if names else (),
         open_ended=is_blank_last and not parts,
         is_complex=bool(is_complex),
-        notes=(note,) if note else (),
+        times=_times(rows, names[0]) if len(names) > 1 else None,
+        notes=tuple(filter(None, [note, doubtful_title(headings, rows) * (skip_rows is None)])),
     )
+
+
+def _times(rows: list[Row], name: str) -> RealArray | None:
+    if not (unit := time_unit(name)):
+        return None
+    numbers = [parse_number(row.cells[0].replace(",", ".")) for row in rows]
+    return None if None in numbers else np.array(numbers, dtype=np.complex128).real * unit
 
 
 def _lines(text: str, skip: int) -> list[tuple[int, str]]:
