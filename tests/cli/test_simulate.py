@@ -111,6 +111,12 @@ def test_every_command_uses_the_filter_that_a_burst_was_designed_with(cli):
     assert (other["length"], other["loss_db"] <= 0.7) == (256, True)
 
     targets = "--target", "1km,0,55dB", "--target", "1070m,0,32dB"
+    for name in ("all.npy", "all.csv", "all.mat"):
+        both = cli("mismatch", "burst", "-o", name, "--json").json
+        assert (both["length"], both["peak_sidelobe_db"]) == (256, pytest.approx(reached.max(), abs=0.05))
+        assert cli("simulate", "burst", *targets, "--taps", name).out == cli("simulate", "burst", *targets).out
+    np.testing.assert_array_equal(np.load("all.npy"), result.receive_filter)
+    assert "--pulse 0" in cli("mismatch", "burst", "--loss", 2, code=2).err
     assert "mismatched receiver: 2 of 2" in cli("simulate", "burst", *targets).out
     assert (
         "only the mismatched receiver"
@@ -135,9 +141,33 @@ def test_clutter_is_named_and_a_sonar_gets_its_own_ranges(cli):
         line.split()
         for line in cli("simulate", "ping.npy", *rate, *air, *scene, "--frequency", "19kHz").out.splitlines()
     ]
-    assert [row[:2] for row in rows if row[-2:] == ["target", "1"]] == [["1.00", "0.10"]]
+    assert [row[:2] for row in rows if row[-2:] == ["target", "1"]] == [["1.000", "0.10"]]
     assert any(row[-1:] == ["clutter"] for row in rows)
     assert "two ranges" in cli("simulate", "ping.npy", *rate, "--clutter", "2m,40dB", code=2).err
     for command in (["mismatch", "--loss", 0], ["analyze"]):
         found = cli(*command, "ping.npy", *rate, *air, "--json").json
         assert found["range_resolution"] == pytest.approx(0.886 * 343 / 24e3, rel=0.1)
+
+
+def test_a_lobe_that_the_limit_leaves_free_is_named_when_it_is_detected(cli):
+    plain = np.exp(1j * np.pi * np.arange(64) ** 2 / 64) * (
+        1 + 0.2 * np.cos(np.pi * np.arange(64) / 4)
+    )  # Lobes at 8/B.
+    limits = lc.Limits(sidelobes=lc.SidelobeLimit(-10, 600e-9))
+    problem = lc.Problem(plain[None], [0], oversampling=4, carrier_spacing=20e6 / 64, limits=limits)
+    lc.save_recording(lc.design(problem, lc.MinPMEPR(effort="low")), "p")
+    strong, weak = (
+        cli("simulate", "p", "--target", f"1km,0,{level}", "--range-window", "hann", "--json").json
+        for level in (50, 20)
+    )
+    assert any(d["target"] is None and abs(d["range"] - 1000) < 90 for d in strong["detections"])
+    assert ["within 89.9 m" in " ".join(found["notes"]) for found in (strong, weak)] == [True, False]
+
+
+def test_sound_at_the_speed_of_light_is_noted_and_slow_speeds_keep_their_digits(cli):
+    np.save("ping.npy", (CHIRP * np.exp(0.5j * np.pi * np.arange(100))).real)
+    sound = "ping.npy", "--sample-rate", "48kHz", "--frequency", "12kHz"
+    assert "--propagation-speed" in " ".join(cli("analyze", *sound, "--json").json["notes"])
+    sound += "--propagation-speed", "343"
+    assert "--propagation-speed" not in " ".join(cli("analyze", *sound, "--json").json["notes"])
+    assert " 0.004 " in cli("simulate", *sound, "--pri", "200ms", "--target", "1m,0.004,40dB").out

@@ -16,6 +16,9 @@ from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
 
 SPEED_OF_LIGHT = 299_792_458.0
 
+_HIGHEST_SOUND = 1e6
+"""A carrier below so many hertz is more likely a sonar's than a radar's."""
+
 _NARROW = 32
 """A main lobe that ends within this many samples is traced between them, in as many steps to each."""
 
@@ -70,6 +73,16 @@ class RangeResponse:
         place = far[self.levels[far].argmax()]
         overlap = max(1 - self.delays[place] / self.delays[-1], 0.5)
         return float(self.delays[place]) if self.levels[place] > _REPEAT_MATCH * overlap**2 else None
+
+
+def sound_notes(carrier: float | None, propagation_speed: float) -> list[str]:
+    """A warning if what seems to be sound is given the speed of light."""
+    if not carrier or carrier >= _HIGHEST_SOUND or propagation_speed != SPEED_OF_LIGHT:
+        return []
+    return [
+        "Ranges and speeds are for radio waves. For sound, give its speed, as in --propagation-speed 343m/s "
+        "(propagation_speed=)."
+    ]
 
 
 def peak_sidelobe_db(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lowcrest._analysis.sidelobes import is_code, range_response
+from lowcrest._analysis.sidelobes import is_code, range_response, sound_notes
 from lowcrest._analysis.spectrum import occupied_band
 from lowcrest._captures.survey import Survey
 from lowcrest._model.notes import notes_on
@@ -36,6 +36,7 @@ def survey_notes(survey: Survey) -> Iterator[str]:
         yield "--pri has no effect: it is the interval of a train. For a capture, add --train."
     if survey.frequency and survey.train_sidelobes is None and not capture.carrier:
         yield "--frequency has no effect: the samples hold no such carrier, and there is no train to give speeds for."
+    yield from sound_notes(survey.carrier, survey.propagation_speed)
     if not problem:
         yield from _shape_notes(survey)
     low, high = survey.nominal_band or occupied_band(survey.spectrum)

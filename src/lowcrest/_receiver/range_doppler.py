@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from lowcrest._amplifiers.models import Amplifier
 from lowcrest._analysis.pulses import probability
-from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
+from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT, sound_notes
 from lowcrest._errors import InputError, finite_number, whole_number
 from lowcrest._files.source import one_of
 from lowcrest._limits.filtered import filtered_sidelobe_db
@@ -42,9 +42,6 @@ _RAISED_DB = 3
 
 _DENSE_CELLS = 2**22
 """The most cells that a map has for the sake of a train's sidelobes."""
-
-_HIGHEST_SOUND = 1e6
-"""A carrier below so many hertz is more likely a sonar's than a radar's."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -179,6 +176,8 @@ def range_doppler(
     detections = assigned(found, scene.targets, axes.is_near)
     notes += _scene_notes(scene, axes, detections, max_range)
     notes += _receiver_notes(burst, scene, receiver, doppler_window != "none")
+    if limit := burst.problem and burst.problem.limits.sidelobes:
+        notes += _near_lobe_notes(detections, limit.beyond * scene.propagation_speed / 2, axes.speed_cell)
     if taps is not None and (loss_db := _loss_db(burst, processor)) > _FOREIGN_TAPS_DB:
         notes.append(f"The taps lose {loss_db:.1f} dB against the matched filter. Were they made for another pulse?")
     return RangeDoppler(
@@ -280,11 +279,7 @@ def _loss_db(burst: Burst, correlator: Processor) -> float:
 
 
 def _scene_notes(scene: Scene, axes: _Axes, detections: Sequence[Detection], max_range: float | None) -> Iterable[str]:
-    if scene.carrier < _HIGHEST_SOUND and scene.propagation_speed == SPEED_OF_LIGHT:
-        yield (
-            "Ranges and speeds are for radio waves. For sound, give its speed, as in --propagation-speed 343m/s "
-            "(propagation_speed=)."
-        )
+    yield from sound_notes(scene.carrier, scene.propagation_speed)
     if max(scene.ranges, default=0) >= axes.range_span:
         yield f"Ranges are unambiguous up to {axes.range_span:.6g} m. Farther targets fold back."
     if max_range is not None and any(target.range % axes.range_span > max_range for target in scene.targets):
@@ -298,6 +293,22 @@ def _scene_notes(scene: Scene, axes: _Axes, detections: Sequence[Detection], max
         yield (
             f"A target's speed is off by a multiple of {axes.grating:.4g} m/s. The pulse fills too little of its "
             "interval for its symbols to tell those speeds apart at this SNR."
+        )
+
+
+def _near_lobe_notes(detections: Sequence[Detection], reach: float, speed_cell: float) -> Iterable[str]:
+    """A sidelobe limit leaves the lobes within `reach` metres of an echo free, and a strong echo's are detected."""
+    echoes = [d for d in detections if d.target is not None]
+    ghosts = (
+        ghost.snr_db - echo.snr_db
+        for ghost in detections
+        for echo in (echoes if ghost.target is None else ())
+        if abs(ghost.range - echo.range) < reach and abs(ghost.speed - echo.speed) <= speed_cell
+    )
+    if (level_db := max((each for each in ghosts if each < 0), default=None)) is not None:
+        yield (
+            f"A target's own lobe of {level_db:.0f} dB is detected within {reach:.3g} m of it, where the sidelobe "
+            "limit does not hold yet. Ignore weaker peaks that near, or design with a shorter --sidelobe-beyond."
         )
 
 

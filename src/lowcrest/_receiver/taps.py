@@ -10,12 +10,14 @@ import numpy as np
 from lowcrest._analysis.pulses import one_pulse
 from lowcrest._analysis.sidelobes import RangeResponse, range_response
 from lowcrest._errors import InputError
+from lowcrest._files.source import about
+from lowcrest._files.tables.load import load_table
+from lowcrest._limits.filtered import filter_loss_db
 from lowcrest._limits.receive_filter import peak_sample
 from lowcrest._model.checks import filter_limit
 from lowcrest._model.problem import transmitter
 from lowcrest._model.result import Result
 from lowcrest._receiver.mismatched import USUAL_LOSS_DB, mismatched_filter, usual_beyond
-from lowcrest._signal.measures import decibels, power
 from lowcrest._types import ComplexArray, Progress
 
 _SUFFIXES = (".csv", ".txt", ".npy", ".mat")
@@ -24,7 +26,10 @@ _HIDDEN_DB = 3
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Mismatch:
-    """Taps whose output peaks at 1, in its sample `delay`, and the output of either filter."""
+    """Taps whose output peaks at 1, in its sample `delay`, and the output of either filter.
+
+    A burst has a row of taps for each pulse, and the figures of the pulse with the highest sidelobe.
+    """
 
     taps: ComplexArray
     loss_db: float
@@ -45,17 +50,16 @@ def mismatch(
 ) -> Mismatch:
     """`mismatched_filter` for samples, or for a design's pulse after its transmit filter.
 
-    A design's own receive filter is the answer if nothing else is asked, and otherwise gives the defaults.
+    A design's own receive filters are the answer if nothing else is asked, and otherwise give the defaults.
     """
     problem, taps, notes = None, None, []
     batch = source.waveform.symbols.shape[:-2] if isinstance(source, Result) else source.shape[:-1]
-    if (count := math.prod(batch)) > 1:
-        raise InputError(f"A filter fits one pulse, and there are {count:,}. Choose one, as in --pulse 0.")
+    count = math.prod(batch)
     if isinstance(source, Result):
         problem, own, limit = source.problem, source.receive_filter, filter_limit(source.problem)
         source = transmitter(problem)(source.waveform.symbols)
         if own is not None and (beyond, loss_db, length) == (None, None, None):
-            taps = own.ravel()
+            taps = own.reshape(count, -1)
             notes.append(
                 "This is the filter that the pulse was designed with. --loss, --beyond or --length makes another."
             )
@@ -63,20 +67,30 @@ def mismatch(
             notes.append("The design is a loop. The filter and its figures are for one period, sent alone.")
         elif own is not None and limit:
             loss_db, length = limit.loss_db if loss_db is None else loss_db, own.size if length is None else length
+    if taps is None and count > 1:
+        raise InputError(f"A filter fits one pulse, and there are {count:,}. Choose one, as in --pulse 0.")
     beyond = usual_beyond(source, sample_rate, problem) if beyond is None else beyond
     is_periodic = bool(taps is not None and problem and problem.loop)
     if taps is None:
         loss_db = USUAL_LOSS_DB if loss_db is None else loss_db
         taps = mismatched_filter(source, sample_rate, beyond=beyond, loss_db=loss_db, length=length, progress=progress)
-    response = partial(range_response, one_pulse(source), sample_rate, is_periodic)
-    matched, mismatched = response(beyond), response(beyond, taps=taps)
-    inner_db = response(taps=taps).peak_sidelobe_db
+    pulses, rows, worst = source.reshape(count, -1), taps.reshape(count, -1), 0
+    if count > 1:
+        lobes = (
+            range_response(one_pulse(x), sample_rate, is_periodic, beyond, taps=h, drawn=False).peak_sidelobe_db
+            for x, h in zip(pulses, rows, strict=True)
+        )
+        worst = int(np.argmax(list(lobes)))
+        notes = [f"These are the {count:,} filters of the design. The figures are those of the worst, pulse {worst}."]
+    response = partial(range_response, one_pulse(pulses[worst]), sample_rate, is_periodic)
+    matched, mismatched = response(beyond), response(beyond, taps=rows[worst])
+    inner_db = response(taps=rows[worst]).peak_sidelobe_db
     if inner_db > mismatched.peak_sidelobe_db + _HIDDEN_DB:
         notes.append(f"A lobe of {inner_db:.1f} dB lies nearer than the sidelobes that count. Lower --beyond for it.")
     return Mismatch(
-        taps=taps,
-        loss_db=float(decibels(power(source).sum() * power(taps).sum())),
-        delay=peak_sample(source.size, taps.size),
+        taps=rows if count > 1 else rows[0],
+        loss_db=float(filter_loss_db(pulses[worst], rows[worst])),
+        delay=peak_sample(pulses.shape[1], rows.shape[1]),
         matched=matched,
         mismatched=mismatched,
         notes=tuple(notes),
@@ -90,7 +104,10 @@ def check_taps_path(path: Path) -> None:
 
 
 def write_taps(path: Path, taps: ComplexArray) -> None:
-    """Write what `read_taps` reads back exactly. `path` should be a draft from `_atomic.writing`."""
+    """Write what `read_filters` reads back exactly. `path` should be a draft from `_atomic.writing`.
+
+    Text has a line for each tap, and for each pulse a column of real and one of imaginary parts.
+    """
     with path.open("wb") as file:
         if path.suffix.lower() == ".npy":
             np.save(file, taps)
@@ -99,4 +116,16 @@ def write_taps(path: Path, taps: ComplexArray) -> None:
 
             savemat(file, {"taps": taps})
         else:
-            np.savetxt(file, np.column_stack([taps.real, taps.imag]), "%.17g", ",", header="real,imag", comments="")
+            columns = np.ascontiguousarray(np.atleast_2d(taps).T)
+            names = [f"real {n},imag {n}" for n in range(len(taps))] if taps.ndim > 1 else ["real,imag"]
+            np.savetxt(file, columns.view(np.float64), "%.17g", ",", header=",".join(names), comments="")
+
+
+def read_filters(path: Path) -> tuple[ComplexArray, tuple[str, ...]]:
+    """One filter, or a row for each of several complex ones, and any notes on the reading."""
+    with about(path):
+        table = load_table(path, "taps")
+        values = table.finite()
+        if values.ndim != 2 or min(values.shape) == 1 or not values.imag.any():
+            return table.vector("taps"), table.notes
+        return values.T if table.lines and len(values) > values.shape[1] else values, table.notes

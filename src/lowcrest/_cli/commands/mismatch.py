@@ -31,9 +31,10 @@ def command(
     """Design the receive filter with the lowest sidelobes.
 
     The taps are an impulse response at the pulse's sample rate, for the pulse as it leaves any transmit filter. A
-    pulse that was designed with a receive filter gives that one.
+    pulse that was designed with a receive filter gives that one, and a burst gives one for each pulse.
     """
     import lowcrest as lc
+    from lowcrest._analysis.sidelobes import sound_notes
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
@@ -69,6 +70,8 @@ def command(
             save_figure(lc.plot(found), drafts[-1])
 
     notes, before, after = [*sent.notes, *found.notes], found.matched, found.mismatched
+    notes += sound_notes(sent.frequency, wave_speed)
+    size = found.taps.shape[-1]
     if as_json:
         ours, theirs = (
             {
@@ -78,7 +81,7 @@ def command(
             }
             for r in (after, before)
         )
-        facts = {"length": found.taps.size, "beyond": after.edge, "loss_db": found.loss_db, "delay": found.delay}
+        facts = {"length": size, "beyond": after.edge, "loss_db": found.loss_db, "delay": found.delay}
         print_json(facts | ours | {"matched": theirs, "notes": notes, "files": files})
     else:
         rows = [
@@ -88,6 +91,6 @@ def command(
             ("Range resolution", *(f"{r.resolution_at(wave_speed):.4g} m" for r in (before, after))),
             ("Wrote", "", ", ".join(map(str, files)) or "nothing; add -o FILE to keep the taps"),
         ]
-        title = f"{found.taps.size:,} taps, for sidelobes beyond {with_prefix(after.edge, 's')}"
+        title = f"{size:,} taps, for sidelobes beyond {with_prefix(after.edge, 's')}"
         print_table(rows, header=("", "Matched", "Mismatched"), title=f"{title}; the peak is output {found.delay:,}")
     print_notes(notes)

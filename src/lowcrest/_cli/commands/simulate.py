@@ -1,5 +1,6 @@
 """lowcrest simulate"""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -95,12 +96,12 @@ def command(
     from lowcrest._atomic import check_writable, writing
     from lowcrest._captures.sent import sent_in
     from lowcrest._errors import InputError
-    from lowcrest._files.read import read_taps
     from lowcrest._files.source import one_of
     from lowcrest._files.units import fraction, hertz, level_db, metres, seconds
     from lowcrest._model.result import Result
     from lowcrest._receiver.net_snr import RECEIVERS
     from lowcrest._receiver.range_doppler import range_doppler
+    from lowcrest._receiver.taps import read_filters
     from lowcrest._words import with_prefix
 
     if not (target or clutter or processing.max_range):
@@ -121,6 +122,7 @@ def command(
     carrier = hertz(sending.carrier_frequency or sent.frequency or "10GHz")
     if propagation_speed and not (sending.carrier_frequency or sent.frequency):
         raise InputError("With a speed of propagation, give the carrier too, as in --frequency 19kHz.")
+    taps, taps_notes = read_filters(processing.taps) if processing.taps else (None, ())
     with progress("Simulating") as report:
         found = range_doppler(
             sent.source,
@@ -132,7 +134,7 @@ def command(
             pulses=sending.pulses,
             pri=sent.pri if sending.pri is None else seconds(sending.pri),
             receiver=receiver,
-            taps=read_taps(processing.taps) if processing.taps else None,
+            taps=taps,
             range_window=processing.range_window,
             doppler_window=processing.doppler_window,
             amplifier=amplifier,
@@ -148,7 +150,7 @@ def command(
         with writing(plot, overwrite=force) as (draft,):
             save_figure(lc.plot(found, title=title), draft)
 
-    notes += [*sent.notes, *found.notes]
+    notes += [*sent.notes, *taps_notes, *found.notes]
     if found.pulses == 1 and receiver != "division" and processing.doppler_window != "none":
         notes.append("--doppler-window has no effect: one pulse has no Doppler axis. Send more, with --pri.")
     if as_json:
@@ -197,8 +199,13 @@ def _as_json(found: "RangeDoppler") -> dict[str, Any]:
 def _rows(found: "RangeDoppler") -> list[tuple[str, ...]]:
     """Every target, detected or not, and the strongest of the other detections."""
 
+    def figure(value: float, cell: float) -> str:
+        """To a hundredth, or to a third of a resolution cell if that is finer, as a sonar's may be."""
+        return f"{value:z.{max(math.ceil(math.log10(3 / cell)), 2)}f}"
+
     def row(distance: float, speed: float, *rest: str) -> tuple[str, ...]:
-        return f"{distance:z.2f}", f"{speed:z.2f}" if found.speeds.size > 1 else "", *rest
+        speeds = figure(speed, found.speed_resolution) if found.speeds.size > 1 else ""
+        return figure(distance, found.range_resolution), speeds, *rest
 
     def cause(detection: "Detection") -> str:
         is_at_rest, cell = abs(detection.speed) <= found.speed_resolution, found.range_resolution
