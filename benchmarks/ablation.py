@@ -37,6 +37,7 @@ PARTS = {
         {"wide_multitone": 6},
     ),
     "The start near zero": ([("starts", "nudged = int(", "nudged = 0 * int(")], {"sidelobes_low": 60}),
+    "The convex path": ([("convex_path", "return is_small and", _NEVER)], {"at_trmaxs_share": 8}),
     "The splice": ([("splice", "return kind.symbols > 1 and", _NEVER)], {"few_carriers": 16}),
     "Exploring through the transmitter": (
         [("multistart", "_FEW_CARRIERS = 8", "_FEW_CARRIERS = 0")],

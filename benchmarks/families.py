@@ -65,6 +65,15 @@ def small_budget(draw):
     return trial_of(_random(draw, shape, draw.uniform(0.2, 0.8), reserved_share=draw.uniform(0.02, 0.25)))
 
 
+def at_trmaxs_share(draw):
+    """One symbol with three data cells. A trial's level is the most by which any of its pulses lies above TR-max's."""
+    carriers = _size(draw, 12, 32)
+    problem = random_problem((600, 1, carriers), carriers - 3, seed=int(draw.integers(2**31)))
+    convex = lc.design(problem, lc.TRMax())
+    design = trial_of(replace(problem, limits=lc.Limits(reserved_share=convex.reserved_share))).design
+    return Trial(design, lambda result: np.max(result.pmepr_db - convex.pmepr_db))
+
+
 def broadcast(draw, effort=1):
     shape = 2 if effort == 1 else 32, 1, _size(draw, 1500, 12000)
     return trial_of(_random(draw, shape, 0.01, amplitude=(0, 3.2), reserved_share=draw.uniform(0.01, 0.1)), effort)

@@ -65,9 +65,11 @@ def high_effort():
 
 @quick
 def pink():
-    took, tones = timed(lc.multisine, range(1, 2049), amplitudes="pink", seed=fresh_seed())
-    level = 20 * np.log10(measured(tones))
-    detail = f"{seconds(took)}; Schroeder {20 * np.log10(tones.schroeder_crest_factor):.2f} dB"
+    runs = [timed(lc.multisine, range(1, 2049), amplitudes="pink", seed=fresh_seed()) for _ in range(sized(8, 2))]
+    level, (took, tones) = np.mean([20 * np.log10(measured(tones)) for _, tones in runs]), runs[-1]
+    detail = (
+        f"mean of {len(runs)} seeds; {seconds(took)}; Schroeder {20 * np.log10(tones.schroeder_crest_factor):.2f} dB"
+    )
     yield Row("Pink, harmonics 1..2048", "at most 1.50 dB", f"{level:.2f} dB", round(level, 2) <= 1.5, detail)
 
 

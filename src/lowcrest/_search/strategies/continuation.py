@@ -15,7 +15,7 @@ from lowcrest._search.passes import FINE, MEDIUM, USUAL, Pass, Stage, View, grid
 from lowcrest._search.steps.bare import is_awkward, quick_length
 from lowcrest._types import BoolArray
 
-_GRADIENTS, _CHAIN_GRADIENTS = Affordable(2**19, 480, 3840), Affordable(2**22, 480, 960)
+_GRADIENTS, _CHAIN_GRADIENTS = Affordable(2**19, 480, 1920), Affordable(2**22, 480, 960)
 """For one descent through all its stages, at an effort of 1: on bare symbols, and through the transmitter."""
 _FEWEST_GRADIENTS = Affordable(2**19, 12, 160)
 """At any effort."""

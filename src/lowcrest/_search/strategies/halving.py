@@ -69,7 +69,8 @@ class SuccessiveHalving(Strategy):
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
         cells, (sharpness, density) = kind.crowding.cells, exploring_objective(kind)
-        rungs = Rung((sharpness,), density, 60, EXPLORE_TOLERANCE), *_RUNGS
+        later = (rung if rung.density >= density else rung._replace(density=density) for rung in _RUNGS)
+        rungs = Rung((sharpness,), density, 60, EXPLORE_TOLERANCE), *later
         work = _pass(rungs[0], 1, effort, kind).work
         usual = min(_STARTS_PER_CELL * cells, _STARTS.at(int(work)))
         usual *= _REAL_PART * min(max(effort, 1), EFFORTS["high"]) if kind.is_real else 1

@@ -9,7 +9,7 @@ from lowcrest._search.descent.descender import Descender
 from lowcrest._search.descent.ends import Found, best_of
 from lowcrest._search.effort import EXPLORING_EFFORT, Affordable
 from lowcrest._search.kinds import Kind
-from lowcrest._search.passes import Pass, exploring, fitting, survivors
+from lowcrest._search.passes import USUAL, Pass, exploring, fitting, survivors
 from lowcrest._search.starts import Starts
 from lowcrest._search.strategies import splice
 from lowcrest._search.strategies.continuation import (
@@ -20,11 +20,12 @@ from lowcrest._search.strategies.continuation import (
     polished,
     views,
 )
+from lowcrest._search.strategies.convex_path import ConvexPath
 from lowcrest._search.strategies.mending import mended, persistent
 from lowcrest._search.strategies.strategy import Strategy
 from lowcrest._types import BoolArray
 
-_STARTS, _MANY_STARTS = Affordable(2**11, 4, 32), Affordable(160_000, 4, 80)
+_STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(160_000, 4, 80)
 """For a plain problem; and for one that is rough, or whose polish through the transmitter costs more than they do."""
 _FEW_CARRIERS = 8
 """Symbols of so few carriers are mostly joins, so their starts are explored through the transmitter."""
@@ -35,7 +36,8 @@ _FINALISTS = Affordable(24, 1, 8)
 def start_count(kind: Kind, effort: float, explore: Pass) -> int:
     """How many starts to explore."""
     usual = _MANY_STARTS if kind.is_rough or kind.is_chained else _STARTS
-    return max(round(effort * usual.at(kind.rows * kind.symbols * explore.view.cost)), 2)
+    cost = explore.view.cost if explore.view.phases else USUAL * kind.span
+    return max(round(effort * usual.at(kind.rows * kind.symbols * cost)), 2)
 
 
 class MultiStart(Strategy):
@@ -57,7 +59,8 @@ class MultiStart(Strategy):
         self._explore, (*early, last) = self.passes(kind, effort)
         self._polish = *early, persistent(last) if kind.is_limited else last
         self.view, self.width = last.view, self._explore.descents if self._explore else 1
-        self.work = sum(each.work for each in (self._explore, *self._polish) if each)
+        self._convex = ConvexPath(kind, effort, self.view) if ConvexPath.applies(kind, effort) else None
+        self.work = sum(each.work for each in (self._explore, *self._polish, self._convex) if each)
 
     def run(self, descend: Descender, starts: Starts) -> Found:
         undesigned, cells = self.undesigned(descend), starts.of(descend.units, self.width)
@@ -65,7 +68,8 @@ class MultiStart(Strategy):
         if self._explore:
             cells, is_confirmed = self._explored(descend, self._explore, cells)
         ends = polished(descend, self._polish, cells)
-        best = best_of([undesigned, *if_stopped(descend, self.view, ends), *ends.answers()])
+        convex = self._convex.run(descend, ends.pmepr.min(0)) if self._convex else []
+        best = best_of([undesigned, *if_stopped(descend, self.view, ends), *ends.answers(), *convex])
         best = best._replace(converged=best.converged & is_confirmed & can_converge(self.kind, self._polish[-1]))
         return mended(descend, self._polish[-1], best) if self.kind.is_limited else best
 
