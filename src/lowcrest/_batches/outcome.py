@@ -1,4 +1,4 @@
-"""What a solver hands back to `design`."""
+"""What a solver finds for a batch."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -20,8 +20,6 @@ class Outcome:
     timed_out: BoolArray
     moments: RealArray | None = None
     """Mean |x|, mean |x|^2 and max |x|^2 after each step, as (pulses, steps + 1, 3)."""
-    symbols: ComplexArray | None = None
-    """From a solver that works on whole pulses, in place of `cells`: all that is sent, shaped and scaled as given."""
 
     @classmethod
     def blank(cls, batch: Batch) -> Self:

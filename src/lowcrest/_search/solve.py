@@ -25,7 +25,6 @@ from lowcrest._search.kinds import kind_of, small_budgets
 from lowcrest._search.passes import View, look
 from lowcrest._search.setting import Setting
 from lowcrest._search.starts import Starts
-from lowcrest._search.steps.division import asks_equal_amplitudes, equalised
 from lowcrest._search.steps.synthesis import MAX_TABLE, fft_size
 from lowcrest._search.strategies.choice import strategy_for
 from lowcrest._search.strategies.mending import judged
@@ -47,7 +46,6 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
     if filter_limit(batch.problem):  # Each pulse of a train then meets the limit alone.
         batch = dataclasses.replace(batch, problem=dataclasses.replace(batch.problem, train=False, pri=None))
         kind_of_starts, effort = SweptStarts, effort * SWEPT_EFFORT
-    batch = equalised(batch) if asks_equal_amplitudes(batch.problem.limits) else batch.with_moving_data()
     outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem)
     parts, starts = _parts(rounded, setting, effort, run.threads), kind_of_starts(rounded, run)
     efforts = [effort] if time_limit is None else rising_efforts(effort)
@@ -80,7 +78,6 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
         for level in efforts:
             run.each(lambda index, level=level: attempt(index, level), range(len(parts)))  # type: ignore[misc]
     batch.enforce_limits(outcome.cells)
-    outcome.symbols = batch.filled(outcome.cells)
     return outcome
 
 

@@ -1,15 +1,15 @@
 """Clipping and filtering as a solver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
-from lowcrest._batches.batch import Batch
-from lowcrest._batches.outcome import Outcome
+import numpy as np
+
 from lowcrest._batches.run import Run
 from lowcrest._errors import whole_number
 from lowcrest._model.clipping import clipping
 from lowcrest._model.problem import Problem, default_share
-from lowcrest._solvers.solver import Solver
+from lowcrest._solvers.solver import Answer, Solver
 from lowcrest._types import IntArray, RealArray
 
 _MOST_ROUNDS = 10_000
@@ -45,13 +45,13 @@ class ClipFilter(Solver):
     def _default_share(self, problem: Problem) -> RealArray | None:
         return default_share(problem)
 
-    def _solve(self, batch: Batch, run: Run) -> Outcome:
-        problem, outcome = batch.problem, Outcome.blank(batch)
-        pulses = clipping(problem, self.rounds, default_share(problem), run.stop)
+    def _design(self, problem: Problem, share: RealArray | None, run: Run) -> Answer:
+        pulses, count = clipping(problem, self.rounds, share, run.stop), run.done.size
 
         def design(part: IntArray) -> None:
             pulses.design(part)
-            run.done[part], outcome.iterations[part] = 1, self.rounds
+            run.done[part] = 1
 
         run.each(design, pulses.parts)
-        return replace(outcome, symbols=pulses.sent.reshape(problem.symbols.shape))
+        never = np.zeros(count, dtype=bool)
+        return Answer(pulses.sent.reshape(problem.symbols.shape), np.full(count, self.rounds), never, never)

@@ -1,19 +1,18 @@
 """The one entry point to every solver."""
 
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 
-from lowcrest._batches.batch import Batch
-from lowcrest._batches.outcome import Outcome
 from lowcrest._batches.run import Run, thread_count
 from lowcrest._errors import InputError, whole_number
 from lowcrest._jit.buffers import aligned
 from lowcrest._model.checks import filter_limit, receive_filters
 from lowcrest._model.notes import coarse_grid_notes
 from lowcrest._model.problem import Problem, amplitude_bounds
-from lowcrest._model.result import History, Result, with_filter
+from lowcrest._model.result import Result, with_filter
 from lowcrest._model.waveform import adopted
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.solver import Solver
@@ -55,11 +54,10 @@ def design(
         raise InputError(f"solver must be MinPMEPR(), ClipFilter(), TRCVE(), TRMax() or TRFourth(), not {solver!r}.")
     _refuse_unhonoured(problem, solver)
     seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
-    batch = Batch.of(problem, default_share)
-    run = Run(seed, thread_count(threads), aligned(len(batch)))
-    outcome = run.supervise(lambda: solver._solve(batch, run), progress)
+    run = Run(seed, thread_count(threads), aligned(math.prod(problem.symbols.shape[:-2])))
+    outcome = run.supervise(lambda: solver._design(problem, default_share, run), progress)
 
-    sent = batch.filled(outcome.cells) if outcome.symbols is None else outcome.symbols
+    sent = outcome.symbols
     status = np.where(outcome.timed_out, "time-limit", np.where(outcome.converged, "converged", solver._unconverged))
     result = Result(
         problem=problem,
@@ -68,11 +66,11 @@ def design(
         waveform=adopted(sent, problem.oversampling, problem.carrier_spacing, problem.prefix, problem.window),
         status=_per_pulse(problem, status),
         iterations=_per_pulse(problem, outcome.iterations),
-        history=_history(batch, outcome),
+        history=outcome.history,
         default_share=None if default_share is None else _per_pulse(problem, default_share),
     )
     if filter_limit(problem):  # Even the mask of active cells is slow beside a quick design.
-        with_filter(result, receive_filters(problem, sent, result.active_mask, batch.trial_filters))
+        with_filter(result, receive_filters(problem, sent, result.active_mask, outcome.trial_filters))
     for check in result.checks:
         # A train's sidelobes are missed by all of its pulses.
         met = np.repeat(check.met, status.size // np.size(check.met))
@@ -101,13 +99,3 @@ def _refuse_unhonoured(problem: Problem, solver: Solver) -> None:
 def _per_pulse(problem: Problem, values: np.ndarray[Any, Any]) -> PerPulse:
     shaped = values.reshape(problem.symbols.shape[:-2])
     return shaped if shaped.ndim else shaped.item()
-
-
-def _history(batch: Batch, outcome: Outcome) -> History | None:
-    if outcome.moments is None:
-        return None
-    steps = np.minimum(np.arange(outcome.iterations.max() + 1), outcome.iterations[:, None])
-    beta, mean, peak = np.moveaxis(np.take_along_axis(outcome.moments, steps[:, :, None], 1), -1, 0)
-    cost = batch.shape[0] * batch.length * np.maximum(mean - beta**2, 0)
-    curves = cost * batch.scale[:, None] ** 2, peak / mean, (np.sqrt(cost) / beta + 1) ** 2
-    return History(*(curve.reshape(*batch.problem.symbols.shape[:-2], -1) for curve in curves))

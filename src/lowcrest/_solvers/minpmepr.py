@@ -9,12 +9,12 @@ from lowcrest._batches.run import Run
 from lowcrest._errors import finite_number
 from lowcrest._model.problem import Problem, default_share
 from lowcrest._search.effort import effort_factor
-from lowcrest._solvers.solver import Solver
+from lowcrest._solvers.solver import BatchSolver
 from lowcrest._types import RealArray
 
 
 @dataclass(frozen=True, kw_only=True)
-class MinPMEPR(Solver):
+class MinPMEPR(BatchSolver):
     """Minimise max|y|^2 / mean|y|^2 of what the transmitter makes of the cells, under every kind of limit.
 
     y has the prefix and window, has passed any filter, and with `converter=True` is taken between its samples too.
@@ -62,6 +62,11 @@ class MinPMEPR(Solver):
 
     def _default_share(self, problem: Problem) -> RealArray | None:
         return default_share(problem)
+
+    def _freed(self, batch: Batch) -> Batch:
+        from lowcrest._search.steps.division import asks_equal_amplitudes, equalised
+
+        return equalised(batch) if asks_equal_amplitudes(batch.problem.limits) else batch.with_moving_data()
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
         from lowcrest._search.solve import solve

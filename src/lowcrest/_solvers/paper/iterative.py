@@ -8,7 +8,7 @@ import numpy as np
 from lowcrest._batches.batch import DROPPED_BITS, Batch
 from lowcrest._batches.outcome import Outcome
 from lowcrest._errors import finite_number, whole_number
-from lowcrest._solvers.solver import Solver
+from lowcrest._solvers.solver import BatchSolver
 from lowcrest._types import BoolArray, ComplexArray, IntArray
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class IterativeSolver(Solver):
+class IterativeSolver(BatchSolver):
     """One of the paper's solvers, which stop at a tolerance or after a number of steps."""
 
     iterations: int = 100
