@@ -82,3 +82,10 @@ def test_refusals(source, options, message):
 def test_a_misspelt_option_is_not_ignored():
     with pytest.raises((TypeError, lc.InputError), match="backof"):
         lc.analyze(CHIRP, sample_rate=1e6, backof=3)
+
+
+def test_a_part_of_a_result_is_told_what_to_give():
+    result = lc.design(lc.Problem(lc.random_symbols("qpsk", (1, 8)), [1, 5]), lc.TRCVE())
+    for part, wanted in ((result.unreserved, "its waveform.sample_rate"), (result.waveform, "its sample_rate")):
+        with pytest.raises(lc.InputError, match=wanted):
+            lc.analyze(part)

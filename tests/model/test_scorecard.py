@@ -48,6 +48,7 @@ def test_each_figure_is_what_a_plain_sum_gives():
             ),
             "peak_sidelobe_db": lc.peak_sidelobe_db(x),
             "integrated_sidelobe_db": lc.integrated_sidelobe_db(x),
+            "far_sidelobe_db": lc.peak_sidelobe_db(x, 80e6, beyond=10 * found.main_lobe_width),
             "main_lobe_width": 2 * lc.range_resolution(x, 80e6) / 299792458,
             "range_resolution": lc.range_resolution(x, 80e6),
             "mismatched_snr_db": None,
@@ -209,3 +210,16 @@ def test_a_loop_with_a_window_is_told_its_period():
     result = lc.design(problem, QUICK)
     assert result.waveform.samples.size == 168
     assert any("repeats after 168 samples, not 160" in note and "0.21 dB" in note for note in result.notes)
+
+
+def test_a_combs_ghost_is_shown_though_the_first_sidelobe_is_higher():
+    cells, limits = lc.random_symbols("qpsk", (12, 128)), lc.Limits(reserved_share=0.3)
+    result = lc.design(lc.Problem(cells, range(0, 128, 8), oversampling=2, converter=True, limits=limits), QUICK)
+    card = lc.scorecard(result)
+    for found, sent in ((card.unreserved, result.unreserved), (card.designed, result)):
+        spectrum = abs(np.fft.fft(sent.waveform.samples, 2**13)) ** 2
+        levels = abs(np.fft.ifft(np.fft.fftshift(spectrum), 2**17)) ** 2
+        far = levels[round(16 * 256 * 10 * found.main_lobe_width) : 2**16]
+        assert found.far_sidelobe_db == pytest.approx(decibels(far.max() / levels[0]), abs=0.1)
+    assert card.designed.peak_sidelobe_db < card.unreserved.peak_sidelobe_db + 3
+    assert any("far from the main lobe" in note for note in card.notes)

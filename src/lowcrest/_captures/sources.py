@@ -15,6 +15,8 @@ from lowcrest._files.source import FilePath
 from lowcrest._files.units import hertz
 from lowcrest._model.joins import frame_overlap, joined
 from lowcrest._model.result import Result
+from lowcrest._model.transmission import Transmission
+from lowcrest._model.waveform import Waveform
 from lowcrest._multisine.result import Multisine
 from lowcrest._types import ArrayLike
 
@@ -35,6 +37,9 @@ def recording_of(source: FilePath | ArrayLike | Result | Multisine, **reading: A
         yield _of_result(source)
     elif isinstance(source, Multisine):
         yield _of_samples(source.samples, source.sample_rate, "a multisine")
+    elif isinstance(source, Transmission | Waveform):
+        part = "waveform." * isinstance(source, Transmission)
+        raise InputError(f"Give the whole result; or this one's {part}samples, with its {part}sample_rate.")
     elif rate is None:
         raise InputError("An array holds no sample rate. Give it, as in sample_rate=20e6.")
     else:

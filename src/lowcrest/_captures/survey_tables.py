@@ -59,7 +59,7 @@ def sections(survey: Survey, *, listed: int) -> dict[str, list[tuple[str, str]]]
         },
         f"{amplifier['label']} at {amplifier['backoff_db']:g} dB input back-off": {
             "Power delivered, over saturation": _level(amplifier["power_db"]),
-            f"EVM of the {measured}": f"{amplifier['evm']:.2%}",
+            f"EVM added to the {measured}": f"{amplifier['evm']:.2%}",
             f"Regrowth outside {edges or 'the 99% band'}": f"{amplifier['regrowth_db']:+z.2f} dB",
             "Matched-filter loss": f"{amplifier['matched_filter_loss_db']:.3f} dB",
         },

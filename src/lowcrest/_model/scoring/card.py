@@ -44,6 +44,7 @@ ROWS = {
     "mismatched_snr_db": Row(_RADAR, "SNR, receive filter", _gain, is_gain=True),
     "division_snr_db": Row(_RADAR, "SNR, division", _gain, is_gain=True),
     "peak_sidelobe_db": Row(_RADAR, "Peak sidelobe", _level),
+    "far_sidelobe_db": Row(_RADAR, "Far sidelobe", _level),
     "integrated_sidelobe_db": Row(_RADAR, "Integrated sidelobes", _level),
     "main_lobe_width": Row(_RADAR, "Resolution in delay", partial(rounded, unit="s")),
     "data_rate": Row(_LINK, "Data rate", partial(rounded, unit="bit/s")),
@@ -53,7 +54,7 @@ ROWS = {
     "strongest_carrier_db": Row(_LINK, "Strongest carrier over it", _gain),
 }
 
-_AFTER_THE_FILTER = "peak_sidelobe_db", "integrated_sidelobe_db", "main_lobe_width"
+_AFTER_THE_FILTER = "peak_sidelobe_db", "far_sidelobe_db", "integrated_sidelobe_db", "main_lobe_width"
 
 
 class Scorecard(Columns[Score]):

@@ -19,7 +19,7 @@ from lowcrest._types import RealArray
 
 FIGURES = (
     *("played_pmepr_db", "adjacent_db", "matched_snr_db", "mismatched_snr_db", "division_snr_db"),
-    *("peak_sidelobe_db", "integrated_sidelobe_db", "main_lobe_width", "range_resolution"),
+    *("peak_sidelobe_db", "integrated_sidelobe_db", "far_sidelobe_db", "main_lobe_width", "range_resolution"),
     *("data_rate", "rate_given_up", "evm", "data_power_db", "strongest_carrier_db"),
 )
 
@@ -55,7 +55,7 @@ class Score:
     @property
     def mismatched_snr_db(self) -> float | None:
         """The same after the receive filter of a sidelobe limit that has one. A baseline gets the best such filter."""
-        loss_db = self._worst_range_figure(3)
+        loss_db = self._worst_range_figure(4)
         return None if loss_db is None or math.isnan(loss_db) else self.matched_snr_db - loss_db
 
     @property
@@ -67,7 +67,7 @@ class Score:
     def peak_sidelobe_db(self) -> float | None:
         """Outside the main lobe, or where a sidelobe limit holds: the worst of the first 16 pulses or trains.
 
-        It is after the receive filter, if that limit has one; and so are the next three.
+        It is after the receive filter, if that limit has one; and so are the next four.
         """
         return self._worst_range_figure(0)
 
@@ -77,9 +77,14 @@ class Score:
         return self._worst_range_figure(1)
 
     @property
+    def far_sidelobe_db(self) -> float | None:
+        """The highest of them beyond ten widths of the main lobe, such as the ghost that a comb of carriers makes."""
+        return self._worst_range_figure(2)
+
+    @property
     def main_lobe_width(self) -> float | None:
         """At half power, in seconds: the resolution in delay."""
-        return self._worst_range_figure(2)
+        return self._worst_range_figure(3)
 
     @property
     def range_resolution(self) -> float | None:

@@ -17,6 +17,7 @@ _POWER_DB = 1.0
 """For the peak, a radar's SNR and the data's power."""
 
 _SIDELOBES_DB = 3.0
+_FAR_SIDELOBE_DB = 5.0
 _CARRIER_DB = 6.0
 _ADJACENT_DB = 2.0
 
@@ -64,11 +65,14 @@ def _against_unreserved(ours: Score, plain: Score, problem: Problem) -> Iterator
             f"At equal peak power, a radar that divides by the sent cells {cost or 'meets an empty one, unlike'} with "
             "the unreserved frame. Set a tighter division_loss_db (--division-loss), or use a matched filter.",
         )
-    if worse := [
+    worse = [
         f"{subject} {both(name)}"
         for name, subject in (("peak_sidelobe_db", "the peak is"), ("integrated_sidelobe_db", "integrated they are"))
         if rise(name) > _SIDELOBES_DB
-    ]:
+    ]
+    if not worse and _FAR_SIDELOBE_DB < rise("far_sidelobe_db") < math.inf:
+        worse = [f"far from the main lobe they reach {both('far_sidelobe_db')}"]
+    if worse:
         mend = "Lower the sidelobe limit" if problem.limits.sidelobes else "Set a sidelobe limit (--sidelobe-level)"
         yield (
             "peak_sidelobe_db",

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from lowcrest._analysis.sidelobes import range_response
+from lowcrest._analysis.sidelobes import RangeResponse, range_response
 from lowcrest._limits.channel import channel_energies
 from lowcrest._limits.filtered import filter_loss_db
 from lowcrest._limits.limit import Sent
@@ -19,12 +19,15 @@ from lowcrest._model.joins import Joins, is_back_to_back
 from lowcrest._model.problem import active_cells, problem_channel, transmitted_grid, transmitter
 from lowcrest._model.transmission import Transmission
 from lowcrest._signal.codes import constellation
-from lowcrest._signal.measures import power, unit_scale
+from lowcrest._signal.measures import decibels, power, unit_scale
 from lowcrest._sizes import blocks
 from lowcrest._types import RealArray
 
 RANGED_PULSES = 16
 """Of many pulses or trains, the range response is measured on this many from the start."""
+
+_FAR_WIDTHS = 10
+"""Of the main lobe. From here on a flat spectrum's own sidelobes are below -29 dB, and hide no ghost."""
 
 _RIVAL_PULSES = 4
 """The same for a baseline, where each pulse needs a receive filter designed first."""
@@ -94,7 +97,7 @@ class Link:
 
 
 def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -> RealArray:
-    """A row for each of the first `count` pulses or trains: peak and integrated sidelobes, and main lobe's width.
+    """A row for each of the first `count` pulses or trains: peak, integrated and far sidelobes, and the width.
 
     If the `limit` has a receive filter, they are each pulse's after its filter. The filter's loss is last, or else NaN.
     """
@@ -118,8 +121,13 @@ def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -
         taps = limit._rival_filters(first) if taps is None else taps.reshape(-1, taps.shape[-1])[:count]
         found = [measure(pulse, taps=each) for pulse, each in zip(first.pulses, taps, strict=True)]
         losses = filter_loss_db(first.samples[:, 0], taps)
-    rows = [(each.peak_sidelobe_db, each.integrated_sidelobe_db, each.width) for each in found]
-    return np.column_stack([np.reshape(rows, (-1, 3)), losses])
+    rows = [(each.peak_sidelobe_db, each.integrated_sidelobe_db, _far_db(each), each.width) for each in found]
+    return np.column_stack([np.reshape(rows, (-1, 4)), losses])
+
+
+def _far_db(response: RangeResponse) -> float:
+    far = abs(response.delays) >= max(_FAR_WIDTHS * response.width, response.edge)
+    return float(decibels(response.levels.max(where=far, initial=0)))
 
 
 def joins_of(sent: Transmission, joins: Joins) -> Joins:
