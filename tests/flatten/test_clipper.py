@@ -78,3 +78,11 @@ def test_energies(dtype, size):
     first, second = noise((2, size)).astype(dtype)
     expected = np.sum(abs(first) ** 2), np.sum(abs(first - second) ** 2)
     assert energies(first, second) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("counts", [(3, 3, 5, 14), (1, 2, 9, 3, 20), (5, 17, 6, 19)])
+def test_a_burst_is_the_same_after_shorter_ones(counts):
+    frame = lc.Frame(fft_size=128, prefix=9, reserved=range(13, 37))
+    bursts = [np.pad(signal(count, 128, range(-36, 13), 9), 50) for count in counts]
+    alone = np.concatenate([flattened(burst, frame).samples for burst in bursts])
+    assert flattened(np.concatenate(bursts), frame).samples == pytest.approx(alone, abs=1e-3)

@@ -246,7 +246,10 @@ def _budget(energy: float) -> float:
 
 @inline
 def _start(self: Rounds, group: int) -> None:
-    """Put a chirp, exp(j rate n^2), in the reserved cells, at no less than their floors."""
+    """Put a chirp, exp(j rate n^2), in the reserved cells, at no less than their floors.
+
+    What earlier pulses left is cleared: a lane that was idle may hold NaN, which even a step of zero would keep.
+    """
     size = sqrt(row_values(self, 0, group) * starting_share(row_values(self, _FRACTION, group)))
     turn = row_values(self, 1, group) * singles(1 + 0j) + row_values(self, 2, group) * singles(1j)
     cell, twice = singles(1 + 0j), turn * turn
@@ -254,6 +257,8 @@ def _start(self: Rounds, group: int) -> None:
         n = group * self.envelope.carriers + carrier
         amplitude = maximum(size, load_real(self.floors, n)) if self.has_floors else size
         store(self.now, n, mul_add(cell, below(load_real(self.bounds, n), 0.0, amplitude, 0.0), load(self.ideal, n)))
+        store(self.before, n, singles(0j))
+        store(self.moves, n, singles(0j))
         cell, turn = cell * turn, turn * twice
         if carrier & 15 == 15:  # Rounding would make their sizes drift.
             cell, turn = cell * rough_rsqrt(inner(cell, cell)), turn * rough_rsqrt(inner(turn, turn))
