@@ -192,3 +192,10 @@ def test_bad_input_gets_one_line(cli, arguments, message):
     np.save("short.npy", np.ones(700) * 1j)
     run = cli("demodulate", *arguments.split(), code=2)
     assert (message in run.err, run.err.count("\n"), Path("out.bin").exists()) == (True, 1, False)
+
+
+def test_notes_on_reading_the_filter_are_shown(cli):
+    sent(cli, 76, *WIFI)
+    np.save("taps.npy", [1.0])
+    _, report = received(cli, "burst", *WIFI, "--set", "filter.file=taps.npy", "--set", "filter.skip_rows=1")
+    assert any(note.startswith("filter: ") for note in report["notes"])

@@ -12,10 +12,11 @@ from lowcrest._specs.layout import build_layout
 from lowcrest._specs.schema import Document
 
 
-def spec_link(document: Document, sample_rate: float, oversampling: int | None) -> Link:
+def spec_link(document: Document, sample_rate: float, oversampling: int | None, notes: list[str]) -> Link:
     """The link that a spec describes, for a file at `sample_rate`, which is 0 if not known.
 
     The file's rate sets the oversampling, unless that is given or the spec does not place its carriers in hertz.
+    Any notes on reading the filter's file are added to `notes`.
     """
     keys, data = document.symbols, document.data
     is_named = data is not None and (data.file, data.values) != (None, None)
@@ -30,12 +31,12 @@ def spec_link(document: Document, sample_rate: float, oversampling: int | None) 
         if not link.code:
             frames = -(-layout.payload.facts.size // layout.frame.capacity)
             link = replace(link, sent=layout.payload.cells(0, frames * layout.frame.capacity).reshape(frames, -1))
-    link = amended_link(link, document.model_copy(update={"oversampling": None}), 0)
+    link = amended_link(link, document.model_copy(update={"oversampling": None}), 0, notes)
     is_placed = any([document.frame, document.carrier_spacing, document.bandwidth, document.sample_rate])
     return _at_rate(link, sample_rate if is_placed else 0, oversampling)
 
 
-def amended_link(link: Link, document: Document, sample_rate: float) -> Link:
+def amended_link(link: Link, document: Document, sample_rate: float, notes: list[str]) -> Link:
     """`link` with the code, scrambling, filter, interval and oversampling that `document` gives, if any."""
     multiple = sample_rate / link.sample_rate * link.oversampling
     is_whole = math.isclose(multiple, round(multiple), rel_tol=1e-9)  # A capture at any other rate is resampled.
@@ -45,7 +46,7 @@ def amended_link(link: Link, document: Document, sample_rate: float) -> Link:
     if document.data and "scramble" in document.data.model_fields_set:
         link = replace(link, scrambled=document.data.scramble)
     if document.filter:
-        link = replace(link, taps=filter_taps(build_filter(document.filter, []), link.sample_rate))
+        link = replace(link, taps=filter_taps(build_filter(document.filter, notes), link.sample_rate))
     return replace(link, pri=document.pri or link.pri)
 
 

@@ -70,22 +70,24 @@ def command(
             [base.spec, base.example, base.set, layout.frame, layout.carriers, layout.fft_size, layout.symbols]
         )
         layout, stored = replace(layout, sample_rate=None), None  # The rate is the file's.
+        notes = list(recording.notes)
         if stated and design:
             raise InputError("The frame is given both by --design and by a spec or flags. Keep one.")
         if stated:
-            link = spec_link(flags.document(base, layout, filtering), recording.sample_rate, layout.oversampling)
+            document = flags.document(base, layout, filtering)
+            link = spec_link(document, recording.sample_rate, layout.oversampling, notes)
         else:
             stored = recording if design is None and recording.first_design else None
             if stored is None and _is_recording(design or file):
                 stored = files.enter_context(open_recording(design or file, needs_rate=False))
-            link = _stored_link(stored, design or file, recording.sample_rate, base, layout, filtering)
+            link = _stored_link(stored, design or file, recording.sample_rate, base, layout, filtering, notes)
         if size is not None:
             if not link.code or size < 1:
                 raise InputError("--bytes takes a count from 1 up, and needs their constellation, as in --code 16qam.")
             link = replace(link, size=size, crc32=link.crc32 if size == link.size else None)
         with _writer(output, is_bytes=bool(link.code), force=force) as write, progress("Demodulating") as report:
             found = demodulate(recording, link, write, design=stored if design else None, scale=scale, progress=report)
-    notes = [*recording.notes, *found.notes]
+    notes += found.notes
     if not found.is_filtered:
         given = {"filter": filtering.filter, "low_pass": filtering.low_pass}
         notes += filter(None, [idle_note("the samples read better without the filter", **given)])
@@ -113,6 +115,7 @@ def _stored_link(
     base: flags.Base,
     layout: flags.Layout,
     filtering: flags.Filtering,
+    notes: list[str],
 ) -> "Link":
     """What a design's recording tells of the transmitter, for a file at `rate`, with what flags add to that."""
     from lowcrest._errors import InputError
@@ -130,7 +133,7 @@ def _stored_link(
             f"The design gives the frame, so --{idle[0].replace('_', '-')} has no effect. Drop it, or state the whole "
             "frame, with --frame or --carriers."
         )
-    return amended_link(Link.of(stored.first_design), flags.document(base, layout, filtering, seed=0), rate)
+    return amended_link(Link.of(stored.first_design), flags.document(base, layout, filtering, seed=0), rate, notes)
 
 
 @contextmanager
