@@ -13,6 +13,7 @@ import pytest
 import scipy.io
 import scipy.io.wavfile
 import sigmf
+import soundfile
 from foreign import cells_of, evm, ofdm, played_db, qam
 
 import lowcrest as lc
@@ -117,6 +118,32 @@ def test_containers_hold_the_same_samples(cli, name):
     assert made == pytest.approx(raw, abs=1e-4)
 
 
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
+def test_a_wav_file_keeps_its_type(cli, subtype):
+    soundfile.write("in.wav", stored(SIGNAL, "f8"), 3_840_000, subtype)
+    report = cli("flatten", "in.wav", *SLOT, *FAST, "-o", "out.wav", "--json").json
+    given, made = (cells_of(soundfile.read(name)[0] @ [1, 1j], 128, NR, 28, 200) for name in ("in.wav", "out.wav"))
+    assert soundfile.info("out.wav").subtype == subtype
+    assert evm(made, given * (CELLS != 0)) == pytest.approx(report["scorecard"]["after"]["evm"], rel=0.02)
+
+
+def test_arrays_keep_their_integers_and_their_singles(cli):
+    np.save("in.npy", given := stored(SIGNAL, "i2", 2**14))
+    cli("flatten", "in.npy", "--columns", "pairs", *SLOT, *FAST, "-o", "out.npy")
+    made = np.load("out.npy")
+    assert (made.dtype, made.shape) == (given.dtype, given.shape)
+    assert evm(cells_of(made @ [1, 1j] / 2**14, 128, NR, 28, 200), CELLS) == pytest.approx(0.1, rel=0.01)
+    scipy.io.savemat("in.mat", {"tx": SIGNAL.astype(np.complex64)})
+    cli("flatten", "in.mat", *SLOT, *FAST, "-o", "out.mat")
+    assert scipy.io.loadmat("out.mat")["samples"].dtype == np.complex64
+
+
+def test_an_evm_of_zero_leaves_the_data(cli):
+    SIGNAL.astype(np.complex64).tofile("in.cf32")
+    cli("flatten", "in.cf32", *SLOT, "--evm", 0, "--reserved", "idle", "--solver", "clip-filter", "-o", "out.cf32")
+    assert evm(cells_of(np.fromfile("out.cf32", np.complex64), 128, NR, 28, 200), CELLS) < 1e-5
+
+
 def test_an_array_keeps_its_precision(cli):
     np.save("in.npy", SIGNAL.astype(np.complex64))
     cli("flatten", "in.npy", *SLOT, *FAST, "-o", "out.npy")
@@ -153,6 +180,9 @@ def test_dvbt2s_reserved_carriers_are_filled_wherever_the_recording_starts(cli):
     change = abs(cells_of(np.fromfile("out.cf32", np.complex64), 1024, 128, 8) - cells)
     assert np.array_equal(change > 1e-4, frame.reserved_mask)
     assert change.max() <= np.sqrt(10) + 1e-4
+    whole = lc.Frame.standard("dvb-t2", fft_size="1K", first_symbol=0, symbol_count=32)
+    made = lc.flatten(ofdm(cells, 128), whole, solver=lc.ClipFilter()).samples
+    assert np.array_equal(abs(cells_of(made, 1024, 128, 8) - cells) > 1e-4, frame.reserved_mask)
 
 
 @pytest.mark.parametrize(
@@ -166,6 +196,9 @@ def test_dvbt2s_reserved_carriers_are_filled_wherever_the_recording_starts(cli):
         ("in.cf32 --fft-size 128 --prefix 9 --evm 10", "17.5%|10%"),
         ("in.cf32 --fft-size 128 --prefix 9 --evm 10% -o out.ci16", "input's type, cf32_le"),
         ("in.cf32 --fft-size 128 --prefix 9 --evm 10% -o out.wav", "--sample-rate"),
+        ("in.cf32 --fft-size 128 --prefix 9 --evm 10% -o out.flac", "writes no .flac"),
+        ("in.cf32 --fft-size 128 --prefix 9 --evm 10% -o out.txt", "writes no .txt"),
+        ("in.cf32 --frame lte --resource-blocks 6 --evm 10% --symbol-count 3", "repeat after 7 symbols"),
         ("in.cf32 --fft-size 128 --prefix 9 --evm 10% --window 10", "longer than the prefix"),
         ("in.cf32 --fft-size 128 --prefix 9 --evm 10% --code qpsk", "No such option"),
         ("- --fft-size 128 --prefix 9 --evm 10%", "--datatype"),

@@ -245,3 +245,18 @@ def test_a_weak_user_is_not_taken_for_noise(solver):
     flat = lc.flatten(ofdm(cells, NR).astype(np.complex64), slot(), idle=True, solver=solver)
     assert flat.filled_cells == 0
     assert abs(cells_of(flat.samples, 128, NR, 14) - cells).max() < 1e-5
+
+
+def test_filling_what_a_receiver_needs_is_noted():
+    def notes(cells, **options):
+        frame, options = lc.Frame.standard("802.11a"), {"idle": True, **options}
+        return " ".join(lc.flatten(ofdm(cells, 16), frame, solver=lc.ClipFilter(), **options).notes)
+
+    plain = qam(20, 64, range(-26, 0), levels=16)
+    packet, spread = np.vstack([qam(2, 64, [-24, -20, -12, -4, 8, 16]), plain]), plain.copy()
+    spread[:, 6:32] = np.fft.fft(plain[:, 6:32])
+    assert "detects packets" in notes(packet)
+    assert "DFT-spread" in notes(spread)
+    for harmless in notes(plain), notes(packet, idle=False, limits=lc.Limits(evm=0.1)):
+        assert "detects packets" not in harmless
+        assert "DFT-spread" not in harmless

@@ -76,6 +76,18 @@ def test_a_narrow_band_does_not_match_by_chance(carriers):
         assert bursts(samples, SLOT) == [(456, 29, 1, 0)]
 
 
+def test_a_first_copy_that_runs_on_by_chance_does_not_shift_the_burst():
+    samples = ofdm(qam(10, 64, range(-20, 21)), 16, 3)
+    samples[80] = samples[16]
+    assert bursts(np.pad(samples, 50), lc.Frame(fft_size=64, prefix=16)) == [(50, 10, 0, 3)]
+
+
+def test_even_gaps_between_short_bursts_are_no_longer_prefix():
+    parts = [np.pad(ofdm(qam(1, 100, range(-33, 33), seed=seed), 17, 1), (9, 0)) for seed in range(6)]
+    expected = [(9 + 127 * k, 1, 0, 1) for k in range(6)]
+    assert bursts(np.concatenate(parts), lc.Frame(fft_size=100, prefix=17)) == expected
+
+
 def test_the_grid_runs_on_through_silent_symbols():
     cells = qam(56, 512, BAND)
     cells[np.r_[10:17, 19:30, 31:40]] = 0

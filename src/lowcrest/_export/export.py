@@ -150,6 +150,7 @@ def export(
             size=layout.size,
             channels=rounder.channels,
             component=rules.component,
+            step=rules.step,
             sample_rate=pulses.rate,
             frequency=frequency,
             description=pulses.description,
@@ -250,10 +251,11 @@ class _Rounder:
 
 def _playable(name: str, rate: float, channels: int, *, asked: bool) -> tuple[float, list[str]]:
     """The nearest rate that the device has. A rate that was asked for must be one; the recording's own gets a note."""
-    held = wav_rate(rate, channels, TARGETS[name].component) if TARGETS[name].container == "wav" else rate
+    rules = TARGETS[name]
+    held = wav_rate(rate, channels, rules.component, rules.step) if rules.container == "wav" else rate
     if not math.isclose(held, rate, rel_tol=1e-12):
         return rate, [f"A WAV file holds whole rates, so this one says {held:,} Hz for {rate:,.12g} Hz."]
-    low, high = TARGETS[name].rates
+    low, high = rules.rates
     nearest = min(max(rate, low), high)
     if math.isclose(nearest, rate):
         return rate, []

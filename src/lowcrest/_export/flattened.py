@@ -13,11 +13,13 @@ from lowcrest._export.targets import TARGETS, Target
 from lowcrest._export.writers import WRITERS, Header
 from lowcrest._files.recordings.raw import suffix_datatype
 from lowcrest._files.recordings.recording import Recording
+from lowcrest._files.recordings.registry import CONTAINER_SUFFIX
 from lowcrest._files.recordings.sigmf import is_archive, pair_paths
 from lowcrest._flatten.intake import Coding, Rows
 from lowcrest._sizes import require_size
 
-_WAV_TYPES = ("int16", "int32", "float32")
+_WAV_TYPES = ("int8", "int16", "int32", "float32", "float64")
+_NOT_RAW = (".txt", ".tsv", ".xlsx", ".caf", ".au", ".png", ".svg", ".pdf")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +71,7 @@ class Output:
                 size=self.source.size,
                 channels=self.coding.width,
                 component=self._component(self._target),
+                step=256 if self.source.format.endswith("PCM_24") else 1,
                 sample_rate=self.sample_rate,
                 frequency=self.source.frequency,
                 description=self.source.description,
@@ -93,6 +96,11 @@ class Output:
     def _require_raw(self) -> None:
         """Refuse a name that would have the samples read back as another type."""
         name, own = self.path.name, self.coding.datatype
+        if CONTAINER_SUFFIX.search(name) or self.path.suffix.lower() in _NOT_RAW:
+            raise InputError(
+                f"flatten writes no {self.path.suffix} files. End the name in .{own.removesuffix('_le')} for raw "
+                "samples, or in .sigmf-meta, .wav, .npy, .mat, .csv, .wv or .iq.tar."
+            )
         if own[1:4] in ("f16", "f12", "i64", "u64") or Coding.named(own).zero != self.coding.zero:
             raise InputError(f"Raw samples and SigMF have no type for the input's numbers. End {name} in .npy.")
         if (implied := suffix_datatype(self.path)) and Coding.named(implied).datatype != own:
@@ -100,14 +108,12 @@ class Output:
             raise InputError(f"{name} names {implied} samples, but the output has the input's type, {own}. {mend}.")
 
     def _component(self, target: Target) -> str:
-        own = self.coding.dtype
+        """The input's own type, if the container holds it and would be read back at the input's scale."""
+        coding, own = self.coding, self.coding.dtype.name
         if target.container == "wav":
-            return (
-                own.name
-                if own.name in _WAV_TYPES and self.coding.scale == Coding.named(self.coding.datatype).scale
-                else "float32"
-            )
-        return "<f4" if target.container == "npy" and own.name == "float32" else target.component
+            return own if own in _WAV_TYPES and coding.scale == Coding.named(coding.datatype).scale else "float32"
+        is_kept = own == "float32" or (coding.is_integer and (coding.zero, coding.scale) == (0, 1))
+        return own if is_kept and target.container in ("npy", "mat") else target.component
 
     def _converted(self, pieces: Iterable[Rows], component: str) -> Iterator[Rows]:
         """Floats are at the scale at which the input is read."""

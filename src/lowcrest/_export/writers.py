@@ -20,18 +20,21 @@ _MAT_HEADER = b"MATLAB 5.0 MAT-file, written by lowcrest".ljust(116)
 _LONGEST_COMMENT = 4000
 _WV_DATA_OFFSET = 0x4000
 _WV_FULL_SCALE = 32767
-_WAV_SUBTYPES = {"int16": "PCM_16", "int32": "PCM_24", "float32": "FLOAT"}
-_WAV_BYTES = {"PCM_16": 2, "PCM_24": 3, "FLOAT": 4}
+_WAV_SUBTYPES = {"i1": "PCM_U8", "i2": "PCM_16", "i3": "PCM_24", "i4": "PCM_32", "f4": "FLOAT", "f8": "DOUBLE"}
 _LARGEST_RIFF = 2**32 - 2**12
 
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What a container may say of its samples. `variables` go into a MAT file beside them."""
+    """What a container may say of its samples. `variables` go into a MAT file beside them.
+
+    With a `step` of 256 between codes, a WAV file leaves out their lowest byte.
+    """
 
     size: int
     channels: int
     component: str
+    step: int
     sample_rate: float
     frequency: float | None
     description: str
@@ -48,9 +51,9 @@ class Header:
         return " ".join(printable.split())[:_LONGEST_COMMENT]
 
 
-def wav_rate(rate: float, channels: int, component: str) -> int:
+def wav_rate(rate: float, channels: int, component: str, step: int) -> int:
     """The rate as a WAV file holds it. Its header has 32 bits for the bytes in a second, too."""
-    highest = min(2**31 - 1, (2**32 - 1) // (channels * _WAV_BYTES[_WAV_SUBTYPES[np.dtype(component).name]]))
+    highest = min(2**31 - 1, (2**32 - 1) // (channels * _wav_bytes(component, step)))
     if not 1 <= round(rate) <= highest:
         raise InputError(
             f"Such a WAV file holds rates from 1 to {highest:,} Hz, not {rate:,.12g} Hz. Choose another target."
@@ -58,14 +61,26 @@ def wav_rate(rate: float, channels: int, component: str) -> int:
     return round(rate)
 
 
+def _wav_bytes(component: str, step: int) -> int:
+    return np.dtype(component).itemsize - (step == 256)
+
+
 def _raw(path: Path, blocks: Iterable[Codes], header: Header) -> None:
     with path.open("wb") as file:
         file.writelines(codes.data for codes in blocks)
 
 
+def _array_type(header: Header) -> tuple[np.dtype[Any], int]:
+    """The type of an array of the samples, and its columns. NumPy has no complex integers."""
+    dtype = np.dtype(header.component)
+    if header.channels == 2 and dtype.kind == "f":
+        return np.result_type(dtype, np.complex64), 1
+    return dtype, header.channels
+
+
 def _npy(path: Path, blocks: Iterable[Codes], header: Header) -> None:
-    dtype = np.result_type(header.component, np.complex64) if header.channels == 2 else np.dtype(header.component)
-    fields = {"descr": dtype.str, "fortran_order": False, "shape": (header.size,)}
+    dtype, width = _array_type(header)
+    fields = {"descr": dtype.str, "fortran_order": False, "shape": (header.size, 2) if width == 2 else (header.size,)}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, fields)
         file.writelines(codes.data for codes in blocks)
@@ -83,7 +98,7 @@ def _mat(path: Path, blocks: Iterable[Codes], header: Header) -> None:
 
     codes = np.concatenate(list(blocks))
     with path.open("wb") as file:
-        samples = codes.view("<c16") if header.channels == 2 else codes
+        samples = codes.view(_array_type(header)[0])
         savemat(file, {"samples": samples, "sample_rate": header.sample_rate, **header.variables})
         file.seek(0)
         file.write(_MAT_HEADER)
@@ -92,12 +107,13 @@ def _mat(path: Path, blocks: Iterable[Codes], header: Header) -> None:
 def _wav(path: Path, blocks: Iterable[Codes], header: Header) -> None:
     import soundfile
 
-    subtype, kind = _WAV_SUBTYPES[np.dtype(header.component).name], "WAV" if header.bytes < _LARGEST_RIFF else "RF64"
-    rate = wav_rate(header.sample_rate, header.channels, header.component)
+    subtype = _WAV_SUBTYPES[f"{np.dtype(header.component).kind}{_wav_bytes(header.component, header.step)}"]
+    kind = "WAV" if header.bytes < _LARGEST_RIFF else "RF64"
+    rate = wav_rate(header.sample_rate, header.channels, header.component, header.step)
     try:
         with soundfile.SoundFile(path, "w", rate, header.channels, subtype, format=kind) as wav:
             for codes in blocks:
-                wav.write(codes)
+                wav.write(codes.astype(np.int16) << 8 if codes.itemsize == 1 else codes)
     except (soundfile.SoundFileError, AssertionError) as error:  # It asserts that all was written.
         raise OSError(str(error) or "the disk is full") from error
     with path.open("r+b") as file:

@@ -95,7 +95,11 @@ def wrong_prefix(samples: Samples, timing: Timing, oversampling: int, matched: i
     other = Timing(timing.length, tuple(found.pattern))
     match = first_match(samples, other) if min(other.prefixes) >= SHORTEST_PREFIX else None
     lock = None if match is None else locked(samples, other, match)
-    return _other_frame(found, timing, oversampling) if lock and lock.count > matched else ""
+    if not lock or lock.count <= matched:
+        return ""
+    # Short bursts with even gaps between them repeat as symbols with a longer prefix do. But no prefix is silent.
+    span = samples[max(lock.start, 0) : lock.start + int(other.starts(lock.phase, lock.count)[-1])]
+    return "" if np.count_nonzero((span[1:] == 0) & (span[:-1] == 0)) > 2 else _other_frame(found, timing, oversampling)
 
 
 def _in_noise(samples: ComplexArray, length: int, height: float) -> Found | None:

@@ -179,6 +179,8 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
     job, sums = tally.job, tally.sums
     if sums.missed:
         yield f"{sums.missed:,} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
+    if sums.filled and tally.first:
+        yield from tally.first.plan.doubts
     if job.asks_to_fill and not sums.filled_cells:
         yield (
             "Nothing was filled: the signal uses every cell that is reserved. Carrier numbers are signed, with 0 at "

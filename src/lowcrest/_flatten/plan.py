@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,6 +35,9 @@ point has twice that. Between the two, the noise decides."""
 
 _OVER_NOISE = 20
 """One cell of noise in 500 million has this many times the mean power."""
+
+_SPREAD, _FEWEST_TO_JUDGE = 1.65, 12
+"""The mean of |a|^4 over the square of the mean power is 1.4 at most for QAM, and 2 for noise."""
 
 STRAY = 0.01
 """The most of the power that may lie on carriers that the frame leaves null."""
@@ -125,6 +129,7 @@ class Plan:
         window: Of the output, in samples at the FFT rate.
         early: Each symbol's DFT starts this many samples before its prefix ends, clear of the input's own ramps.
         noise: The power of an empty cell.
+        doubts: Notes on empty cells that may be filled, but that the signal's receiver needs.
     """
 
     job: Job
@@ -137,6 +142,7 @@ class Plan:
     window: int
     early: int
     noise: float
+    doubts: tuple[str, ...] = ()
 
     def empty_below(self, typical: float) -> float:
         """The power under which a cell is empty. `typical` is the `typical_power` of the cells around it."""
@@ -191,15 +197,38 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
     _require_band(frame, powers, typical)
 
     roles, band = frame.roles.copy(), (numbers >= lowest) & (numbers <= highest)
+    if frame.name.startswith("DVB-T2"):
+        # Its reserved carriers move by symbol, wherever the recording starts. The signal shows which each has.
+        roles[frame.data_mask & frame.reserved_mask.any(0)] = Role.RESERVED
     if job.idle:
         # A frame with no guard carriers does not say where the band ends, so the signal must.
         roles[(roles == Role.DATA) & (band | (not roles.all()))] = Role.RESERVED
     if coding.is_real:
         roles[:, numbers <= 0] = Role.NULL
-    if limits.evm is not None:
+    if limits.evm:
         rounding = coding.is_integer / (3 if coding.is_real else 6) / job.timing.length / powers[is_used].mean()
         limits = dataclasses.replace(limits, evm=_evm_to_spend(limits.evm, rounding, int(is_used.sum())))
-    return dataclasses.replace(plan, roles=roles, limits=limits, band=band)
+    is_open = (roles == Role.RESERVED)[plan.rows(len(powers))]
+    doubts = tuple(_doubts(powers, is_used, is_open, numbers))
+    return dataclasses.replace(plan, roles=roles, limits=limits, band=band, doubts=doubts)
+
+
+def _doubts(powers: RealArray, is_used: BoolArray, is_open: BoolArray, numbers: IntArray) -> Iterator[str]:
+    """From a burst's first symbols. `is_open` marks the cells that are filled if they are empty."""
+    comb = numbers[is_used[0]]
+    if comb.size > 2 and np.gcd.reduce(comb) > 1 and (is_open[0] & (numbers % np.gcd.reduce(comb) != 0)).any():
+        yield (
+            "The first symbol repeats within itself, as a preamble does by which a receiver detects packets. Filling "
+            "its empty carriers spoils that. Check that the receiver still locks, or fill nothing and give --evm alone."
+        )
+    # Each symbol by its own level, and only if it has enough cells to tell.
+    rows = [row[used] for row, used in zip(powers, is_used, strict=True) if used.sum() >= _FEWEST_TO_JUDGE]
+    spreads = [typical_power(row) / row.mean() for row in rows if (row < 0.1 * row.mean()).mean() < 0.2]
+    if spreads and np.median(spreads) > _SPREAD and (is_used & is_open).any():
+        yield (
+            "The data varies like noise, as in DFT-spread OFDM, so a data cell may be empty by chance and be filled. "
+            "The EVM leaves that out. Give --reserved only carriers that never hold data."
+        )
 
 
 def empty_power(typical: float, noise: float) -> float:

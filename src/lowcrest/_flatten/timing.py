@@ -142,7 +142,9 @@ def locked(samples: Samples, timing: Timing, match: int, phase: int = 0) -> Lock
         return np.where(is_there, errors.take(places, mode="clip") / levels, 1), is_there
 
     # The rough ends may be a compromise with a burst that follows closely. The first symbol's own copy tells.
-    _, first, stop = _copy_in(around(ends[:1])[0][0])
+    # But with few carriers it may run on by chance, which shows if the next copy starts alike and stops sooner.
+    copies = [_copy_in(each)[1:] for each in around(ends[:2])[0]]
+    first, stop = min(copies) if copies[0][0] == copies[-1][0] > 0 else copies[0]
     ends = ends + (stop - prefix if timing.group <= stop - first <= prefixes[0] else 0)
     each, is_there = around(ends)
     count = _in_step(each, is_there, int(prefixes[0]) - prefix)

@@ -238,7 +238,7 @@ class Tracker:
         if is_final and not self._in_symbols:
             needed = self._timing.length + min(self._timing.prefixes)
             if not self._position or (self._foreign and self._position < needed):
-                raise InputError(f"The input has {self._position:,} samples, and one symbol takes {needed:,}.")
+                raise InputError(f"The input is too short: one symbol takes {needed:,} samples, not {self._position}.")
             if not self._foreign:
                 raise InputError(f"All {self._position:,} samples are silent. Check what made them.")
             raise InputError(

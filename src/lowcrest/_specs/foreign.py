@@ -40,6 +40,10 @@ def foreign_frame(document: Document, sample_rate: float) -> tuple[Frame, int, L
         if not size and length % standard.fft_size and length.is_integer():  # As srsRAN's three quarters of the rate.
             changes["fft_size"] = int(length)
         in_period = 1 if document.frame.extended else round(_HALF_SUBFRAME * standard.carrier_spacing * 14 / 15)
+        if (document.symbols.count or 0) % in_period and not document.prefix:
+            raise InputError(
+                f"The prefixes of {standard.name} repeat after {in_period} symbols. Give --symbol-count a multiple."
+            )
         count = math.lcm(count, standard.symbol_count, in_period)
     elif sample_rate and size and not (standard or document.carrier_spacing or document.bandwidth):
         changes["carrier_spacing"] = sample_rate / size / oversampling

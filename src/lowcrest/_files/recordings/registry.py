@@ -41,7 +41,7 @@ _UNREAD = {
 }
 """Containers without a reader, whose headers must not be taken for samples."""
 
-_CONTAINER_SUFFIX = re.compile(
+CONTAINER_SUFFIX = re.compile(
     r"\.(tar|tgz|gz|xz|bz2|zip|wav|w64|rf64|aiff?|flac|mp3|m4a|wv|npy|npz|h5|hdf5|tdms|sdriq|trc)$", re.IGNORECASE
 )
 """A file so named that no reader knows has a header all the same, though a damaged or a foreign one."""
@@ -126,7 +126,7 @@ def _read(request: Request) -> Recording:
     datatype, start = raw.raw_datatype(request), decode(request.head)
     is_text = "".join(start.split()).isprintable()
     is_table = is_text and "\n" in start and _NUMBERS.search(start) and re.search(r"\d", start)
-    suffix = _CONTAINER_SUFFIX.search(request.path.name)
+    suffix = CONTAINER_SUFFIX.search(request.path.name)
     if suffix and not (is_text or datatype):
         raise InputError(
             f"This does not start like any {suffix[0]} file that lowcrest reads, so it is damaged or of another kind. "

@@ -16,7 +16,8 @@ _MAGIC = re.compile(
     rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff\x2e\x91\xcf\x11|fLaC|FORM....AIF[FC]|caff\0\x01|\.snd\0\0", re.DOTALL
 )
 _STORED = {
-    **dict.fromkeys(("PCM_U8", "PCM_S8", "PCM_16"), ("int16", 2.0**-15)),
+    **dict.fromkeys(("PCM_U8", "PCM_S8"), ("int8", 2.0**-7)),
+    "PCM_16": ("int16", 2.0**-15),
     **dict.fromkeys(("PCM_24", "PCM_32"), ("int32", 2.0**-31)),
     "FLOAT": ("float32", 1.0),
     "DOUBLE": ("float64", 1.0),
@@ -40,13 +41,14 @@ def read_wav(request: Request) -> Recording:
     if not sound.frames:
         raise InputError("The file holds a header and no samples. Record or copy it again.")
     dtype, scale = _STORED[sound.subtype]
+    widened = "int16" if dtype == "int8" else dtype  # The narrowest that `soundfile` gives.
 
     def take(first: int, width: int) -> Recording:
         def fetch(start: int, count: int) -> NDArray[Any]:
             with parsing("WAV file"):
                 sound.seek(start)
-                rows: NDArray[Any] = sound.read(count, dtype=dtype, always_2d=True)[:, first : first + width]
-            return rows
+                rows: NDArray[Any] = sound.read(count, dtype=widened, always_2d=True)[:, first : first + width]
+            return rows if widened == dtype else (rows >> 8).astype(dtype)
 
         return Recording(
             format=f"{'WAV' if riff.mended else sound.format}, {sound.subtype}",
