@@ -113,3 +113,10 @@ def test_the_commands_take_a_table(cli):
     assert table["amplifier"]["evm"] == pytest.approx(model["amplifier"]["evm"], rel=0.01)
     assert "--smoothness has no effect" in table["notes"][0]
     assert "1 of 1" in cli("simulate", "ours.sigmf-meta", "--target", "1km,0,30", "--amplifier", "pa.txt").out
+
+
+def test_a_doubtful_reading_of_the_table_is_a_note_of_the_command(cli, tmp_path):
+    (table := tmp_path / "sweep.csv").write_text("Pin;Pout (mW)\n-20.5;10\n-10;100\n-3;500\n0;1,100\n")
+    np.save("pulse.npy", np.exp(1j * np.arange(64) ** 2 / 50))
+    found = cli("analyze", "pulse.npy", "--sample-rate", "1MHz", "--amplifier", table, "--json").json
+    assert any("is read as 1100" in note for note in found["notes"])

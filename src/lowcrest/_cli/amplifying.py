@@ -1,5 +1,6 @@
 """The options that choose an amplifier, and the limits that it must keep."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -63,9 +64,12 @@ def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> t
 
     models: dict[str, Amplifier | None] = {"linear": None} if linear else {}
     models |= {"rapp": Rapp(smoothness=smoothness), "soft-limiter": SoftLimiter()}
+    notes: list[str] = []
     if name not in models and (Path(name).suffix or Path(name).is_file()):
         try:
-            amplifier: Amplifier | None = read_amplifier(name)
+            with warnings.catch_warnings(record=True, action="always", category=UserWarning) as doubts:
+                amplifier: Amplifier | None = read_amplifier(name)
+            notes += [str(doubt.message) for doubt in doubts]
         except UnsettledError as error:  # The reading options that it names describe the command's own file.
             raise InputError(
                 f"{error} An amplifier's table takes such options in Python only. Here, save it with decimal points "
@@ -75,4 +79,4 @@ def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> t
         with adding("Or name a file that holds a measured table."):
             amplifier = models[one_of("amplifier", name, models)]
     is_idle = smoothness != USUAL_SMOOTHNESS and amplifier is not models["rapp"]
-    return amplifier, ["--smoothness has no effect: it belongs to --amplifier rapp."] * is_idle
+    return amplifier, notes + ["--smoothness has no effect: it belongs to --amplifier rapp."] * is_idle
