@@ -1,5 +1,6 @@
 """OFDM as sound: a mono WAV file around a carrier, and back."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -68,3 +69,31 @@ def test_a_sonar_finds_its_target_with_pulses_from_a_wav_file(cli):
     found = cli("simulate", "ping.wav", *scene.split()).json
     hit = next(each for each in found["detections"] if each["target"] == 0)
     assert (found["pulses"], hit["range"], hit["speed"]) == pytest.approx((8, 5, 0.02), abs=0.01)
+
+
+@pytest.mark.parametrize("target", ["uint12", "uint14", "uint16"])
+def test_a_generators_unsigned_codes_are_read_back(cli, target):
+    heard(cli, 8000)
+    sound = "--frequency", "1500Hz", "--sample-rate", "8kHz"
+    cli("export", "modem", "--real", *sound, "--target", target, "-o", "codes.bin")
+    cli("demodulate", "codes.bin", "--datatype", "ru16_le", *sound, "--design", "modem", "-o", "back")
+    assert Path("back").read_bytes() == PAYLOAD
+
+
+def test_skirts_that_fold_are_noted_with_the_evm_that_they_add(cli):
+    Path("payload.bin").write_bytes(PAYLOAD)
+    cli("design", *MODEM.split(), "--window", 0, "--data", "payload.bin", "--effort", "low", "-o", "modem")
+    sound = "--real", "--sample-rate", "48kHz", "--json"
+    assert "fold" not in " ".join(cli("export", "modem", *sound, "--frequency", 12e3, "-o", "a.wav").json["notes"])
+    notes = " ".join(cli("export", "modem", *sound, "--frequency", 900, "-o", "b.wav").json["notes"])
+    evm = cli("verify", "b.wav", "modem", "--frequency", 900, "--json").json["evm"]
+    assert float(re.search(r"EVM of about (\d+)%", notes)[1]) == pytest.approx(100 * evm, rel=0.3)
+
+
+def test_the_crest_factor_of_real_pulses_counts_the_ringing_at_their_edges(cli):
+    sound = np.tile(np.pad(np.cos(0.8 * np.pi * np.arange(300) + 0.3), 500), 3)
+    scipy.io.wavfile.write("pings.wav", 48_000, sound.astype(np.float32))
+    fine = np.fft.irfft(np.fft.rfft(sound), 32 * sound.size) * 32
+    crest = abs(fine).max() / np.sqrt((sound**2).sum() / 900)
+    assert crest > 1.03 * np.sqrt(2)
+    assert cli("analyze", "pings.wav", "--json").json["crest_factor"] == pytest.approx(crest, rel=0.005)

@@ -37,6 +37,7 @@ _MAP_WIDTHS = 60
 _MAP_DELAYS = 1000
 _MAP_WORK = 2**26
 _CCDF_STEP_DB = 0.25
+_AROUND = 64
 _SINC_WIDTH = 0.886
 """A main lobe's width at half power, times the bandwidth of the flat spectrum that has it."""
 
@@ -318,8 +319,10 @@ class Survey:
             return {"crest_factor": None, "crest_factor_db": None}
         levels, signal = self.capture.levels, self.samples.real.astype(np.complex128)
         if self.capture.recording.is_real:
-            start, stop = self.capture.span
-            signal = self.capture.recording.read(start, stop - start) if self.capture.carrier else signal
+            # A pulse rings at its edges, which only the samples around it show.
+            recording, (start, stop), around = self.capture.recording, self.capture.span, _AROUND * (not self.periodic)
+            start, stop = max(start - around, 0), min(stop + around, recording.size)
+            signal = recording.read(start, stop - start)
             squared = max(self._steady_peak(signal), levels.real_peak) ** 2 / levels.real_power
         else:  # Chips have no peak between their samples.
             squared = levels.pmepr if is_code(signal) else self._over_mean(self._steady_peak(signal))

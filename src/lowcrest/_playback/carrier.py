@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lowcrest._analysis.spectrum import occupied_band, spectrum
+from lowcrest._analysis.spectrum import Spectrum, occupied_band, outside_db, spectrum
 from lowcrest._errors import InputError
 from lowcrest._model.result import Result
 from lowcrest._playback.pulses import SentPulses
@@ -15,6 +15,8 @@ from lowcrest._words import with_prefix
 _PROBE, _PROBES = 2**14, 32
 _HELD = 0.99
 """The share of its energy that makes the band of a signal whose carriers are not known."""
+_FOLDED_DB = -30
+"""Skirts that fold are worth a note from this share of the energy on."""
 _MOST_REPEATS = 100
 _SLIP = 1e-6
 """In cycles."""
@@ -54,6 +56,18 @@ def require_room(pulses: SentPulses, frequency: float) -> None:
     )
 
 
+def folding_notes(pulses: SentPulses, frequency: float) -> list[str]:
+    """A warning if the skirts of a band that has room fold all the same."""
+    room = -frequency, pulses.rate / 2 - frequency
+    shares = [10 ** (outside_db(each, room) / 10) for each in _spectra(pulses)]
+    if not shares or (share := float(np.mean(shares))) < 10 ** (_FOLDED_DB / 10):
+        return []
+    return [
+        f"The spectrum's skirts, with {share:.2%} of the energy, fold at 0 Hz or at half the sample rate, which adds "
+        f"an EVM of about {(2 * share) ** 0.5:.0%}. Move the frequency away from those, or design with a --window."
+    ]
+
+
 def whole_cycles_after(size: int, rate: float, frequency: float) -> int | None:
     """The fewest runs of `size` samples after which the carrier is back at its first phase, if a few will do."""
     cycles = size * frequency / rate % 1
@@ -62,12 +76,17 @@ def whole_cycles_after(size: int, rate: float, frequency: float) -> int | None:
 
 
 def _measured_band(pulses: SentPulses) -> tuple[float, float]:
+    bands = [occupied_band(each, _HELD) for each in _spectra(pulses)]
+    return min((low for low, _ in bands), default=0), max((high for _, high in bands), default=0)
+
+
+def _spectra(pulses: SentPulses) -> list[Spectrum]:
+    """Of a few stretches."""
     size = pulses.size * pulses.count
     count = min(_PROBE, size)
     starts = np.unique(np.linspace(0, size - count, _PROBES).astype(int)).tolist()
     probes = [probe for start in starts if power(probe := pulses.read(start, start + count)).any()]
-    bands = [occupied_band(spectrum(probe, pulses.rate, periodic=count == _PROBE), _HELD) for probe in _loud(probes)]
-    return min((low for low, _ in bands), default=0), max((high for _, high in bands), default=0)
+    return [spectrum(probe, pulses.rate, periodic=count == _PROBE or pulses.loop) for probe in _loud(probes)]
 
 
 def _loud(probes: list[ComplexArray]) -> list[ComplexArray]:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lowcrest._errors import InputError, finite_number, whole_number
-from lowcrest._playback.carrier import require_room, whole_cycles_after
+from lowcrest._playback.carrier import folding_notes, require_room, whole_cycles_after
 from lowcrest._playback.pulses import SentPulses
 from lowcrest._signal.converter import MARGIN, peak_within, true_peak
 from lowcrest._sizes import require_size
@@ -125,11 +125,12 @@ def plan_layout(
 
     With a `frequency`, they are a real signal around it.
     """
+    notes, rate = [], pulses.rate
     if frequency is not None:
         require_room(pulses, frequency)
+        notes += folding_notes(pulses, frequency)
     limit = longest or max(MAX_EXPORT_SAMPLES, 2 * pulses.size * pulses.count)
     mend = "Lower the count, the repetition interval or the sample rate."
-    notes, rate = [], pulses.rate
     period = closest = pulses.size - pulses.overhang
     if pulses.pri is not None:
         exact = finite_number("The pulse repetition interval", pulses.pri, above=0) * rate

@@ -48,12 +48,23 @@ def stored_channel(request: Request, data: Extent, datatype: str, count: int, *,
 def read_raw(request: Request, datatype: str) -> Recording:
     """A file that holds samples and nothing else."""
     data = whole_file(request)
-    recording = stored_channel(request, data, datatype, 1)
+    recording = _centred(stored_channel(request, data, datatype, 1))
     if recording.is_real and not _columns(request) and interleaving(recording) == "likely":
         recording = recording.noting(
             f"The values look like I and Q in turn. Try {option('datatype', 'c' + datatype[1:])}."
         )
     return replace(recording, format=f"raw {recording.format}").noting(rival_type(data, datatype))
+
+
+def _centred(recording: Recording) -> Recording:
+    """Unsigned codes of 12 or 14 bits are kept in 16, whose middle is far from theirs."""
+    codes = recording.fetch(0, min(recording.size, _PROBE))
+    for bits in (12, 14) if recording.zero == 2**15 else ():
+        middle = 2 ** (bits - 1)
+        if codes.max() < 2 * middle and abs(codes.mean() - middle) < middle / 4:
+            note = f"The values are read as unsigned {bits}-bit codes, centred on {middle}."
+            return replace(recording, zero=middle, scale=1 / middle).noting(note)
+    return recording
 
 
 def _columns(request: Request) -> str | None:
