@@ -152,3 +152,12 @@ def test_the_recording_keeps_the_filter(tmp_path):
 def test_refusals(options, message):
     with pytest.raises(lc.InputError, match=message):
         filtered_problem(None, 32, -40, 0, **options)
+
+
+def test_slack_that_the_estimate_left_is_traded_for_pmepr_with_a_filter_to_match():
+    # The search's estimate is 2 to 3 dB too gloomy for this data, which costs 0.2 dB of PMEPR.
+    result = lc.design(filtered_problem(None, 64, -42, 106, loss_db=0.5, filter_length=3))
+    sidelobe_db, loss_db = filter_figures(result.waveform.samples, result.receive_filter, 12.8)
+    assert sidelobe_db <= -42
+    assert loss_db <= 0.5
+    assert result.pmepr_db <= 0.6

@@ -17,7 +17,9 @@ _STAGES = 6
 _MENDS = 5
 """Descents again, each from `_STAGES` before the end, while the exact checks find a limit missed."""
 _COMPROMISE_STEP_DB = 2.0
-"""The first step from the best compromise towards a limit that is out of reach."""
+"""The first step from the best compromise towards a limit that is out of reach, or away from one with slack."""
+_NEARLY_FLAT = 1.1
+"""Below this PMEPR, too little is left to gain to pay for another receive filter."""
 
 
 def persistent(last: Pass) -> Pass:
@@ -49,17 +51,36 @@ def mended(descend: Descender, last: Pass, found: Found) -> Found:
         is_better = latest.score < best.score
         best, excess = best_of([best, latest]), np.where(is_better, error, excess)
         step = np.where(is_better, step, step / 3)
-    return best
+    return _eased(descend, again, best, excess)
+
+
+def _eased(descend: Descender, again: Pass, best: Found, excess: RealArray) -> Found:
+    """The level after a receive filter is held by an estimate. Where that was too gloomy, trade the slack for PMEPR."""
+    units, estimated = descend.units, filter_limit(descend.units.batch.problem)
+    steps = np.array([[_COMPROMISE_STEP_DB * (limit is estimated)] for limit in units.setting.limits])
+    wanted = (best.score < MISSED / 2) & ((steps > 0) & (excess < -steps)).any(0) & (best.pmepr > _NEARLY_FLAT)
+    if descend.run.stopped or not wanted.any():
+        return best
+    kept = units.batch.trial_filters.copy()
+    descend.hold_to(descend.held_db + steps)
+    [latest] = descend(again, best.cells[None], wanted, is_planned=False).answers()
+    latest = judged(units, latest)[0]
+    for number in units.numbers[latest.score >= best.score, 0].tolist():
+        units.batch.trial_filters[number] = kept[number]
+    return best_of([best, latest])
 
 
 def judged(units: Units, found: Found) -> tuple[Found, RealArray]:
-    """The answer with the score that the exact checks give it, and the dB (limits, units) by which it exceeds each."""
+    """The answer with the score that the exact checks give it, and the dB (limits, units) by which it exceeds each.
+
+    Those are negative where a limit has slack.
+    """
     active = units.is_free | (units.informative != 0)
     cells = units.whole(found.cells)
     checks = limit_checks(units.batch.problem, cells, active, _filters(units, found, cells, active))
     over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
-    excess = np.clip(over, 0, 1e3)  # An empty cell makes the division loss infinite.
-    miss = excess.sum(0) * math.log(10) / 10
+    excess = np.minimum(over, 1e3)  # An empty cell makes the division loss infinite.
+    miss = np.maximum(excess, 0).sum(0) * math.log(10) / 10
     return found._replace(score=np.log(found.pmepr) + np.where(miss > 0, MISSED + miss, 0)), excess
 
 
