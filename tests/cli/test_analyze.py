@@ -198,7 +198,8 @@ def test_a_real_signal_has_a_crest_factor_and_an_envelope(cli):
     assert (found["real"], found["crest_factor"], found["pmepr"]) == (True, *[pytest.approx(2, abs=0.01)] * 2)
     scipy.io.wavfile.write("tone.wav", 48000, train([np.cos(0.7 * time[:900])] * 3, 4000, snr_db=60).real.astype("f4"))
     printed = " ".join(cli("analyze", "tone.wav").out.split())
-    assert "Crest factor of the real signal 1.41" in printed
+    rung = abs(np.fft.irfft(np.fft.rfft(scipy.io.wavfile.read("tone.wav")[1]), 32 * 12_000)).max() * 32
+    assert float(printed.split("Crest factor of the real signal ")[1][:5]) == pytest.approx(rung * 2**0.5, abs=0.01)
     assert "PMEPR of its envelope 1.0" in printed
 
 

@@ -91,7 +91,7 @@ def test_skirts_that_fold_are_noted_with_the_evm_that_they_add(cli):
 
 
 def test_the_crest_factor_of_real_pulses_counts_the_ringing_at_their_edges(cli):
-    sound = np.tile(np.pad(np.cos(0.8 * np.pi * np.arange(300) + 0.3), 500), 3)
+    sound = np.concatenate([np.pad(np.cos(0.8 * np.pi * np.arange(300) + phase), 500) for phase in (1.5, 0.3, 1)])
     scipy.io.wavfile.write("pings.wav", 48_000, sound.astype(np.float32))
     fine = np.fft.irfft(np.fft.rfft(sound), 32 * sound.size) * 32
     crest = abs(fine).max() / np.sqrt((sound**2).sum() / 900)

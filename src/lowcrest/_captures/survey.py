@@ -37,7 +37,8 @@ _MAP_WIDTHS = 60
 _MAP_DELAYS = 1000
 _MAP_WORK = 2**26
 _CCDF_STEP_DB = 0.25
-_AROUND = 64
+_AROUND, _FIRST, _SHORT = 64, 32, 2**16
+"""Samples beside a real pulse that count for its peak; pulses that are searched for it; and their most samples."""
 _SINC_WIDTH = 0.886
 """A main lobe's width at half power, times the bandwidth of the flat spectrum that has it."""
 
@@ -314,16 +315,25 @@ class Survey:
         usual = np.nanmedian(levels.pmeprs) * self.played_pmepr / levels.pmepr
         return ordinary_db and ordinary_db - float(decibels(usual))
 
+    def _real_peak(self) -> float:
+        """Between the samples of the featured pulse, and of the first others if they are short.
+
+        A pulse rings at its edges, which only the samples around it show.
+        """
+        recording, pulses, around = self.capture.recording, self.capture.pulses, _AROUND * (not self.periodic)
+        spans: set[tuple[int, int]] = {self.capture.span}
+        if pulses.counts.size > 1 and pulses.counts.max() <= _SHORT:
+            spans |= set(zip(pulses.starts[:_FIRST].tolist(), (pulses.starts + pulses.counts).tolist(), strict=False))
+        wider = [(max(start - around, 0), min(stop + around, recording.size)) for start, stop in spans]
+        stretches = (recording.read(start, stop - start) for start, stop in wider)
+        return max((self._steady_peak(each) for each in stretches if each.any()), default=0)
+
     def _real_figures(self) -> dict[str, float | None]:
         if not self.capture.was_real:
             return {"crest_factor": None, "crest_factor_db": None}
         levels, signal = self.capture.levels, self.samples.real.astype(np.complex128)
         if self.capture.recording.is_real:
-            # A pulse rings at its edges, which only the samples around it show.
-            recording, (start, stop), around = self.capture.recording, self.capture.span, _AROUND * (not self.periodic)
-            start, stop = max(start - around, 0), min(stop + around, recording.size)
-            signal = recording.read(start, stop - start)
-            squared = max(self._steady_peak(signal), levels.real_peak) ** 2 / levels.real_power
+            squared = max(self._real_peak(), levels.real_peak) ** 2 / levels.real_power
         else:  # Chips have no peak between their samples.
             squared = levels.pmepr if is_code(signal) else self._over_mean(self._steady_peak(signal))
         return {"crest_factor": squared**0.5, "crest_factor_db": decibels(squared)}
