@@ -19,8 +19,6 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from lowcrest._jit.buffers import aligned as aligned
-
 WIDTH = 8
 WIDE = 16
 """Lanes in double precision, and in single."""

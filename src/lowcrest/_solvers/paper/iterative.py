@@ -30,7 +30,7 @@ class IterativeSolver(BatchSolver):
 
     def _course(self, part: IntArray) -> "Course":
         """The stopping rule, and a blank record for a kernel to fill."""
-        from lowcrest._jit.lanes import aligned
+        from lowcrest._jit.buffers import aligned
         from lowcrest._solvers.paper.kernels.pulses import Course
 
         return Course(

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import Monitor, inline, interrupted, kernel, routine
 from lowcrest._jit.lanes import (
     WIDTH,
-    aligned,
     inner,
     load,
     load_real,

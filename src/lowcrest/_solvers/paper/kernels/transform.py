@@ -19,9 +19,10 @@ import numpy as np
 import scipy.fft
 from rocket_fft import c2c
 
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline, routine
 from lowcrest._jit.fft import bit_reversal, to_frequency, to_time
-from lowcrest._jit.lanes import WIDTH, aligned, conj, load, mul_add, splat, store, total
+from lowcrest._jit.lanes import WIDTH, conj, load, mul_add, splat, store, total
 from lowcrest._types import ComplexArray, IntArray, RealArray
 
 _MAX_TABLE = 2**19

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import Monitor, interrupted, kernel, routine
-from lowcrest._jit.lanes import WIDTH, aligned, inner, load, splat, store, total
+from lowcrest._jit.lanes import WIDTH, inner, load, splat, store, total
 from lowcrest._solvers.paper.kernels.newton import Hessian, assemble, cell_dot, factorise, forget, hessian_space, solve
 from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import Monitor, interrupted, kernel, routine
-from lowcrest._jit.lanes import WIDTH, aligned, inner, largest, load, load_real, maximum, splat, sqrt, store, total
+from lowcrest._jit.lanes import WIDTH, inner, largest, load, load_real, maximum, splat, sqrt, store, total
 from lowcrest._solvers.paper.kernels.newton import (
     Hessian,
     add_hankel,
