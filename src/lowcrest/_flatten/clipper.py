@@ -26,6 +26,7 @@ from lowcrest._clipping.rounds import (
     spread,
 )
 from lowcrest._flatten.blocks import Designed, Sums
+from lowcrest._flatten.energies import largest_part
 from lowcrest._flatten.plan import STRAY, Job, Plan, empty_power
 from lowcrest._flatten.tracking import Block
 from lowcrest._jit.buffers import aligned
@@ -94,8 +95,9 @@ class Clipper(threading.local):
     def _within(self, block: Block, band: range) -> Designed | None:
         """None if the block uses carriers outside the `band`."""
         job, counts = self._job, block.pulses
-        made = aligned(block.samples.size + block.plan.window * job.oversampling, dtype=np.complex64)
-        gain = 1 / float(abs(block.samples[: block.starts[1]].view(np.float32)).max())
+        made = aligned(block.samples.size + block.plan.window * job.oversampling, dtype=np.complex64, cleared=False)
+        made[: block.plan.window * job.oversampling] = 0  # The first ramp is added to what is there.
+        gain = 1 / largest_part(block.samples[: block.starts[1]])
         whole, sums = len(counts) - (counts[-1] != job.pulse_symbols or not block.has_tail), np.zeros(_STRAYS + 1)
         for first, end in (0, whole), (whole, len(counts)):
             if first < end:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lowcrest._jit.compile import inline, kernel
+from lowcrest._jit.compile import brief_kernel, inline
 from lowcrest._jit.lanes import WIDTH, inner, load, total
 
 
@@ -21,13 +21,13 @@ def _energies(first: Any, second: Any, lanes: int) -> tuple[float, float]:
     return own, apart
 
 
-@kernel
+@brief_kernel
 def energies(first: Any, second: Any) -> tuple[float, float]:
     """sum |first|^2 and sum |first - second|^2, for contiguous samples of one size and precision."""
     return _energies(first, second, WIDTH * 16 // first.itemsize)
 
 
-@kernel
+@brief_kernel
 def count_copies(samples: Any, ends: Any, width: int, lag: int, tolerance: float) -> int:
     """How many runs of `width` samples, up to each of `ends`, come again `lag` later, before the first that does not.
 
@@ -39,7 +39,7 @@ def count_copies(samples: Any, ends: Any, width: int, lag: int, tolerance: float
     return ends.size  # type: ignore[no-any-return]
 
 
-@kernel
+@brief_kernel
 def first_copy(samples: Any, width: int, lag: int, tolerance: float) -> int:
     """Where the first of the runs of `width` samples, side by side, starts that comes again `lag` later; or -1."""
     for start in range(0, samples.size - lag - width + 1, width):
@@ -48,7 +48,7 @@ def first_copy(samples: Any, width: int, lag: int, tolerance: float) -> int:
     return -1
 
 
-@kernel
+@brief_kernel
 def copy_around(samples: Any, place: int, lag: int, most_error: float) -> tuple[int, int]:
     """The start and the end of the run around `place` in which each sample is within a squared error of its copy."""
     first = stop = place
@@ -59,7 +59,7 @@ def copy_around(samples: Any, place: int, lag: int, most_error: float) -> tuple[
     return first, stop
 
 
-@kernel
+@brief_kernel
 def count_silent(samples: Any) -> int:
     """How many samples are zero, or equal to a neighbour."""
     count, last = 0, samples.size - 1
@@ -67,6 +67,15 @@ def count_silent(samples: Any) -> int:
         here = samples[k]
         count += here == 0 or (k > 0 and here == samples[k - 1]) or (k < last and here == samples[k + 1])
     return count
+
+
+@brief_kernel
+def largest_part(samples: Any) -> float:
+    """Of their real and imaginary parts."""
+    most = 0.0
+    for k in range(samples.size):
+        most = max(most, abs(samples[k].real), abs(samples[k].imag))
+    return most
 
 
 @inline

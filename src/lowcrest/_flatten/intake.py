@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.raw import sample_type
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._jit.compile import kernel
+from lowcrest._jit.compile import brief_kernel
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 """In the units of the stored numbers, and in the least precision that holds those exactly."""
@@ -169,7 +169,7 @@ class Intake:
             )
 
 
-@kernel
+@brief_kernel
 def _rounded(values: Any, numbers: Any, stored: Any, ends: Any) -> int:
     """`Coding.encoded` in one pass, for the short integers in which fast streams come."""
     zero, least, most, saturated = ends[0], ends[1], ends[2], 0

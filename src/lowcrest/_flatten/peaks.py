@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lowcrest._flatten.intake import Samples
-from lowcrest._jit.compile import kernel
-from lowcrest._jit.lanes import WIDTH, inner, largest, load, load_at, maximum, mul_add, unweave
+from lowcrest._jit.compile import inline, kernel
+from lowcrest._jit.lanes import WIDTH, inner, largest, load, load_at, maximum, mul_add, store, unweave
 from lowcrest._signal.converter import peak_within
 from lowcrest._signal.interpolation import sinc_taps
 
@@ -44,12 +44,14 @@ class PeakMeter:
     """Takes a stream piece by piece. Its symbols, and what lies between them, have a peak each."""
 
     def __init__(self, precision: np.dtype[Any]) -> None:
-        self._behind: Samples = np.zeros(_MARGIN, precision)
+        self._piece: Samples = np.zeros(2 * _MARGIN, precision)
+        """Begins with the latest piece and its margins, which hold `_size` samples of its own between them."""
+        self._size = 0
         self._waiting: deque[tuple[Samples, bool]] = deque()
         self._ahead, self._place = 0, 0
         self._blocks, self._sum_of_logs = 0, 0.0
         self._kept: dict[bool, list[_Piece]] = {True: [], False: []}
-        self._taps = _TAPS.astype(self._behind.real.dtype)
+        self._taps = _TAPS.astype(self._piece.real.dtype)
 
     def add(self, samples: Samples, *, are_symbols: bool) -> None:
         self._waiting.append((samples, are_symbols))
@@ -59,7 +61,7 @@ class PeakMeter:
 
     def finish(self) -> None:
         """The stream has ended, and silence follows."""
-        self.add(np.zeros(_MARGIN, self._behind.dtype), are_symbols=False)
+        self.add(np.zeros(_MARGIN, self._piece.dtype), are_symbols=False)
 
     def peak(self, *, of_symbols: bool) -> float:
         """The highest power between the samples too."""
@@ -82,20 +84,42 @@ class PeakMeter:
             parts.append(following[:wanted])
             if not (wanted := wanted - parts[-1].size):
                 break
-        piece = np.concatenate([self._behind, samples, *parts])
-        self._behind, kept = piece[-2 * _MARGIN : -_MARGIN], self._kept[are_symbols]
+        ahead, size = parts[0] if len(parts) == 1 else np.concatenate(parts), samples.size + 2 * _MARGIN
+        if size > self._piece.size:
+            self._piece = np.concatenate([self._piece, np.empty(size - self._piece.size, self._piece.dtype)])
         # The intervals that lead into and out of a burst count as lying between bursts.
         start, stop = _MARGIN - (not are_symbols), _MARGIN + samples.size - (are_symbols > self._waiting[0][1])
-        rough = _rough_peak(piece, start, stop, WIDTH * 16 // piece.itemsize, self._taps)
-        if rough > 0:
+        lanes, kept = WIDTH * 16 // self._piece.itemsize, self._kept[are_symbols]
+        rough = _next_piece(self._piece, self._size, samples, ahead, start, stop, lanes, self._taps)
+        self._size = samples.size
+        if rough > 0 and (len(kept) < _KEPT or rough >= kept[0].rough_peak):
             keep = heapq.heappush if len(kept) < _KEPT else heapq.heappushpop
-            keep(kept, _Piece(rough, self._place, piece, start, stop))
-            if are_symbols:
-                self._blocks, self._sum_of_logs = self._blocks + 1, self._sum_of_logs + math.log(rough)
+            keep(kept, _Piece(rough, self._place, self._piece[:size].copy(), start, stop))
+        if rough > 0 and are_symbols:
+            self._blocks, self._sum_of_logs = self._blocks + 1, self._sum_of_logs + math.log(rough)
         self._place += samples.size
 
 
 @kernel
+def _next_piece(piece: Any, last: int, samples: Any, ahead: Any, start: int, stop: int, lanes: int, taps: Any) -> float:
+    """Move `piece` on from the `last` samples that it held, to these and what lies `ahead`. Give its rough peak."""
+    _copy(piece, piece[last : last + _MARGIN], lanes)
+    _copy(piece[_MARGIN:], samples, lanes)
+    _copy(piece[_MARGIN + samples.size :], ahead, lanes)
+    return _rough_peak(piece, start, stop, lanes, taps)
+
+
+@inline
+def _copy(target: Any, source: Any, lanes: int) -> None:
+    """From the start on, so the target may overlap the source from below."""
+    vectors = source.size // lanes
+    for k in range(vectors):
+        store(target, k, load(source, k))
+    for k in range(vectors * lanes, source.size):
+        target[k] = source[k]
+
+
+@inline
 def _rough_peak(samples: Any, start: int, stop: int, lanes: int, taps: Any) -> float:
     """The highest power at four points to a sample, from `start` to `stop`, or for at least one vector's length."""
     first = load_at(samples, start)

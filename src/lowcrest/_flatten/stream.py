@@ -129,7 +129,7 @@ class Stream:
             self.tally.add_passed(source, written)
             return rows
         assert piece.designed
-        while not wait([piece.designed], _POLL_SECONDS).done:
+        while not (piece.designed.done() or wait([piece.designed], _POLL_SECONDS).done):
             self._report(piece.done * source.samples.size)
         designed, size = piece.designed.result(), source.samples.size
         rows, written = self._joined(designed.samples[source.missing : size], fades=False)

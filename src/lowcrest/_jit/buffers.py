@@ -35,14 +35,14 @@ class _Guards:
 _guards: _Guards | None = None
 
 
-def aligned(*shape: int, dtype: DTypeLike = np.float64) -> np.ndarray[Any, Any]:
+def aligned(*shape: int, dtype: DTypeLike = np.float64, cleared: bool = True) -> np.ndarray[Any, Any]:
     """Zeros on cache lines of their own: a load across two is slow, and so is a line that two threads write to.
 
-    Every buffer that a kernel writes to comes from here.
+    Every buffer that a kernel writes to comes from here. One that it fills need not be `cleared`.
     """
     guards, size = _guards, math.prod(shape) * np.dtype(dtype).itemsize
     margin = _GUARD if guards else 0
-    raw = np.zeros(size + 2 * (margin + _LINE), dtype=np.uint8)
+    raw = (np.zeros if cleared else np.empty)(size + 2 * (margin + _LINE), dtype=np.uint8)
     first = margin + -raw.ctypes.data % _LINE
     if guards:
         poison = _POISON.get(type(np.zeros(1, dtype).real[0]), np.uint8(0xFF))

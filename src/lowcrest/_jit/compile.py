@@ -135,7 +135,16 @@ _ROUTINE = {**_OPTIONS, "no_cpython_wrapper": True, "no_rewrites": True, "pipeli
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point, on first use. It is cached beside its source or, if that is read-only, for the user."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    return _cached(function, nogil=True)
+
+
+def brief_kernel(function: _Function) -> _Function:
+    """A `kernel` that keeps Python's lock, since among busy threads winning it back takes longer than the work."""
+    return _cached(function, nogil=False)
+
+
+def _cached(function: _Function, *, nogil: bool) -> _Function:
+    compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # No folder at all is writable.
         compiled._cache = _Cache(function)
     return cast(_Function, compiled)
