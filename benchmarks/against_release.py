@@ -113,7 +113,7 @@ BENCHMARKED = {
     **{f"{n} tones": (_tones(range(n), real=False), 16) for n in (24, 64, 401)},
     **{f"{n} tones, high effort": (_tones(range(n), 8, real=False), 16 if n == 24 else 3) for n in (24, 64, 401)},
     **{f"Harmonics {name}": (_tones(harmonics), 24) for name, (harmonics, _) in SETS.items()},
-    "Harmonics 1..31, high effort": (_tones(range(1, 32), 8), 7),
+    "Harmonics 1..31, high effort": (_tones(range(1, 32), 8), 16),
     "Pink, 1..2048": (_tones(range(1, 2049), amplitudes="pink"), 3),
     "TR-CVE, N=10": (_by(lc.TRCVE(iterations=200, tolerance=0), (1024, 10, 10), 8), 7),
     "TR-CVE, N=1024": (_by(lc.TRCVE(iterations=100, tolerance=0), (64, 1, 1024), 256), 7),

@@ -50,7 +50,7 @@ class BySymbol(Strategy):
         whole, explore = continuation(kind, effort), exploring(kind)
         # The transmitter's passes cost more than these, so they leave room for more starts.
         wanted = (
-            start_count(kind, effort, explore) * (3 if kind.is_chained else 1) if kind.is_rough else round(2 * effort)
+            start_count(kind, effort, explore) * (5 if kind.is_chained else 1) if kind.is_rough else round(2 * effort)
         )
         self._explore = explore._replace(descents=fitting(wanted, kind._replace(symbols=1)))
         self._rank = Pass(
