@@ -113,10 +113,10 @@ def test_version_3_opens_whole():
     theirs = sigmf.fromfile(path)
     theirs.validate()
     assert [(each["core:sample_start"], each["core:sample_count"]) for each in theirs.get_annotations()] == [
-        (0, 42),
-        (40, 42),
+        (0, 84),
+        (80, 84),
     ]
-    assert problem.frame.demodulate(theirs.read_samples(), oversampling=2, code="3gpp-16qam") == b"crest"
+    assert problem.frame.demodulate(theirs.read_samples(), oversampling=4, code="3gpp-16qam") == b"crest"
 
 
 def test_a_long_payload_of_version_3_opens_whole():
