@@ -101,18 +101,9 @@ def rough_frame(draw):
     )
 
 
-def frame(draw, effort=1):
+def frame(draw):
     shape = _size(draw, 2, 20), _size(draw, 40, 600)
-    return trial_of(_transmitted(draw, _random(draw, shape, draw.uniform(0.15, 0.5))), effort)
-
-
-def frame_low(draw):
-    return frame(draw, 0.02)
-
-
-def moving_data(draw):
-    shape = _size(draw, 2, 20), _size(draw, 40, 400)
-    return trial_of(_transmitted(draw, _random(draw, shape, draw.uniform(0, 0.4), evm=draw.uniform(0.03, 0.18))))
+    return trial_of(_transmitted(draw, _random(draw, shape, draw.uniform(0.15, 0.5))))
 
 
 def short_frame(draw):
@@ -170,16 +161,6 @@ def sidelobes_low(draw):
     return sidelobes(draw, effort=0.05)
 
 
-def notched(draw):
-    symbols, carriers = _size(draw, 2, 40), 8 * _size(draw, 3, 20)
-    problem = _random(draw, (symbols, carriers), 0.7, modulation="qpsk")
-    is_clear = abs(np.arange(carriers) - 5 * carriers / 8) > carriers / 16
-    limits = lc.Limits(notches=[lc.Notch(carriers * 0.085, carriers * 0.165, draw.uniform(25, 40))])
-    return trial_of(
-        replace(problem, symbols=problem.symbols * is_clear, reserved=problem.reserved & is_clear, limits=limits)
-    )
-
-
 def train(draw):
     pulses, carriers = _size(draw, 4, 16), _size(draw, 32, 128)
     limit = lc.SidelobeLimit(-draw.uniform(40, 55), 3 / carriers)
@@ -209,21 +190,10 @@ def wide_multitone(draw):
     return tones_trial(range(_size(draw, 97, 2000)), draw, real=False)
 
 
-def multisine(draw, effort=1):
-    first, count = _size(draw, 1, 5), _size(draw, 13, 400 if effort == 1 else 50)
+def multisine(draw):
+    first, count = _size(draw, 1, 5), _size(draw, 13, 400)
     amplitudes = "pink" if draw.random() < 0.25 else "flat"
-    return tones_trial(first + np.arange(count) * draw.integers(1, 3), draw, effort, amplitudes=amplitudes)
-
-
-def multisine_high(draw):
-    return multisine(draw, 8)
-
-
-def sparse_tones(draw):
-    count = _size(draw, 16, 100)
-    return tones_trial(
-        1 + draw.choice(count * _size(draw, 10, 30), count, replace=False), draw, real=draw.random() < 0.5
-    )
+    return tones_trial(first + np.arange(count) * draw.integers(1, 3), draw, amplitudes=amplitudes)
 
 
 def rough_symbol(draw):

@@ -51,9 +51,9 @@ class Kind(NamedTuple):
         return self.rows == 1 and not (self.is_chained or self.is_limited or self.moves_data)
 
 
-def small_budgets(batch: Batch) -> BoolArray:
-    """For each pulse, `Kind.has_small_budget`."""
-    return np.asarray(batch.spendable <= _SMALL_BUDGET * batch.energy)
+def small_budgets(batch: Batch, pulses: int | slice = slice(None)) -> BoolArray:
+    """`Kind.has_small_budget`, for each of the batch's `pulses`."""
+    return np.asarray(batch.spendable[pulses] <= _SMALL_BUDGET * batch.energy[pulses])
 
 
 def kind_of(units: Units) -> Kind:
@@ -77,6 +77,6 @@ def kind_of(units: Units) -> Kind:
         is_real=goal.is_real,
         is_limited=bool(setting.limits),
         has_signal_limits=on_samples,
-        has_small_budget=bool(batch.spendable[first[0]] <= _SMALL_BUDGET * batch.energy[first[0]]),
+        has_small_budget=bool(small_budgets(batch, first[0])),
         moves_data=units.moves_data,
     )
