@@ -1,8 +1,9 @@
 """The work on one block: read its cells, give each a role, design them, and modulate them again."""
 
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,8 +32,7 @@ _BARE_OVERSAMPLING = 4
 """The paper's solvers see only a grid of samples, so they get one that is at least this fine."""
 
 
-@dataclass(frozen=True)
-class Sums:
+class Sums(NamedTuple):
     """Over the cells of some pulses. Energies are those of cells, in the units of the input.
 
     Attributes:
@@ -50,16 +50,22 @@ class Sums:
     filled_cells: int = 0
     missed: int = 0
 
-    def __add__(self, other: Self) -> Self:
-        return type(self)(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(*map(operator.add, self, other))
 
 
 @dataclass(frozen=True, eq=False)
 class Designed:
-    """A block's new samples, with its last falling ramp after them; and a word on the first limit that was missed."""
+    """What became of a block.
+
+    Attributes:
+        samples: With the last falling ramp after them.
+        sums: For each pulse.
+        miss: A word on the first limit that was missed.
+    """
 
     samples: Samples
-    sums: Sums
+    sums: list[Sums]
     miss: str = ""
 
 
@@ -75,7 +81,7 @@ def design_block(block: Block, before: Callable[[], Designed] | None, progress: 
     Args:
         before: Waits for the block before this one in its burst, if there is one.
     """
-    plan, first, sums, miss = block.plan, 0, Sums(), ""
+    plan, first, sums, miss = block.plan, 0, list[Sums](), ""
     samples = np.zeros(block.samples.size + plan.window * plan.job.oversampling, block.samples.dtype)
     earlier = before().samples if before and _designs_joins(plan) else None
     for count in block.pulses:
@@ -88,7 +94,7 @@ def design_block(block: Block, before: Callable[[], Designed] | None, progress: 
             has_tail=block.has_tail or first + count < total,
             progress=lambda done: progress((first + done * count) / total),  # noqa: B023
         )
-        samples[starts[0] : starts[0] + pulse.samples.size] += pulse.samples
+        samples[starts[0] : starts[0] + pulse.samples.size] += pulse.samples.astype(samples.dtype)
         first, sums, miss = first + count, sums + pulse.sums, miss or pulse.miss
         earlier = pulse.samples if _designs_joins(plan) else None
     return Designed(samples, sums, miss)
@@ -139,7 +145,7 @@ def _design_pulse(
         missed=bool(miss),
     )
     made = Transmitter(cells.shape, job.oversampling, tuple(prefixes.tolist()), plan.window).modulate(sent * unit)
-    return Designed(made, sums, miss)
+    return Designed(made, [sums], miss)
 
 
 def _lead_in(plan: Plan, earlier: Samples) -> ComplexArray:

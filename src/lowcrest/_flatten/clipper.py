@@ -26,13 +26,12 @@ from lowcrest._clipping.rounds import (
     spread,
 )
 from lowcrest._flatten.blocks import Designed, Sums
-from lowcrest._flatten.energies import largest_part
 from lowcrest._flatten.plan import STRAY, Job, Plan, empty_power
 from lowcrest._flatten.tracking import Block
 from lowcrest._jit.buffers import aligned
 from lowcrest._jit.compile import inline
 from lowcrest._jit.lanes import WIDE, below, inner, load, load_real, maximum, mul_add, singles, store
-from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry, invoke
+from lowcrest._jit.structs import Signal, Singles, Struct, after, call, entry, invoke, number
 from lowcrest._model.clipping import evm_limits
 from lowcrest._model.limits import ceilings
 from lowcrest._model.roles import Role
@@ -46,7 +45,8 @@ _KEPT = 4
 """Layouts that a thread keeps ready. Most streams have one, and one more for the abrupt end of a burst."""
 
 _DATA, _PILOTS, _ERROR, _FILLED, _DATA_CELLS, _FILLED_CELLS, _STRAYS = range(7)
-"""The kernel's answer: the first fields of `Sums`, and whether some cell outside the band is in use."""
+_ANSWERS = _STRAYS + 1
+"""The kernel's, for each pulse: the first fields of `Sums`, and whether some cell outside the band is in use."""
 
 
 class _Layout(Struct):
@@ -73,6 +73,8 @@ class _Layout(Struct):
     made: Signal
     shape: IntArray
     sums: RealArray
+    done: int = 0
+    """The pulses that were designed, before any that uses carriers outside the band."""
 
 
 class Clipper(threading.local):
@@ -87,29 +89,24 @@ class Clipper(threading.local):
         """None for a block that must be posed as problems: to be designed in double precision, or to be refused."""
         if self._bands[0] is not block.plan:
             self._bands = block.plan, _bands_to_try(block.plan) if block.samples.dtype == np.complex64 else ()
-        for band in self._bands[1]:
-            if designed := self._within(block, band):
-                return designed
-        return None
-
-    def _within(self, block: Block, band: range) -> Designed | None:
-        """None if the block uses carriers outside the `band`."""
-        job, counts = self._job, block.pulses
-        made = aligned(block.samples.size + block.plan.window * job.oversampling, dtype=np.complex64, cleared=False)
-        made[: block.plan.window * job.oversampling] = 0  # The first ramp is added to what is there.
-        gain = 1 / largest_part(block.samples[: block.starts[1]])
-        whole, sums = len(counts) - (counts[-1] != job.pulse_symbols or not block.has_tail), np.zeros(_STRAYS + 1)
-        for first, end in (0, whole), (whole, len(counts)):
-            if first < end:
-                pulses = self._ready(block.plan, band, has_tail=block.has_tail or end < len(counts))
-                pulses.given, pulses.made, pulses.gain = block.samples, made, gain
-                pulses.shape[:] = 0, counts[first]
-                invoke(pulses, block.starts[first * job.pulse_symbols :], end - first)
-                sums += pulses.sums
-        if sums[_STRAYS]:
-            return None
-        data, pilots, error, filled = (sums[:_DATA_CELLS] / gain**2).tolist()
-        return Designed(made, Sums(data, pilots, error, filled, int(sums[_DATA_CELLS]), int(sums[_FILLED_CELLS])))
+        job, counts, ramp = self._job, block.pulses, block.plan.window * self._job.oversampling
+        made, sums = aligned(block.samples.size + ramp, dtype=np.complex64, cleared=False), list[Sums]()
+        made[:ramp] = 0  # The first ramp is added to what is there.
+        alike = len(counts) - (counts[-1] != job.pulse_symbols or not block.has_tail)
+        while (first := len(sums)) < len(counts):
+            count = max(alike - first, 1)
+            for band in self._bands[1]:
+                pulses = self._ready(block.plan, band, has_tail=block.has_tail or first < alike)
+                pulses.given, pulses.made, pulses.gain = block.samples, made, 1 / block.rms
+                pulses.shape[1] = counts[first]
+                invoke(pulses, block.starts[first * job.pulse_symbols :], count)
+                if rows := pulses.sums[: number(pulses, "done")].tolist():
+                    break
+                count = 1  # A wider band is for this pulse alone, whichever others share its block.
+            else:
+                return None
+            sums += [_sums(*row[:_STRAYS]) for row in rows]
+        return Designed(made, sums)
 
     def _ready(self, plan: Plan, band: range, *, has_tail: bool) -> _Layout:
         key = band, plan.window, plan.early, has_tail
@@ -122,6 +119,10 @@ class Clipper(threading.local):
             self._plans[pulses] = plan
             _follow(pulses, plan, band)
         return pulses
+
+
+def _sums(data: float, pilots: float, error: float, filled: float, data_cells: float, filled_cells: float) -> Sums:
+    return Sums(data, pilots, error, filled, int(data_cells), int(filled_cells))
 
 
 def _bands_to_try(plan: Plan) -> tuple[range, ...]:
@@ -139,8 +140,9 @@ def _laid_out(plan: Plan, band: range, has_tail: bool, stop: IntArray) -> _Layou
     job, frame = plan.job, plan.job.frame
     assert isinstance(job.solver, ClipFilter)
     chain = Transmitter(frame.roles.shape, job.oversampling, frame.prefix, plan.window, tail=has_tail)
+    most = job.block_symbols[-1] // job.pulse_symbols
+    together = min(pulses_together(job.pulse_symbols), most)
     # A burst's last pulse may be half as long again.
-    together = min(pulses_together(job.pulse_symbols), job.block_symbols // job.pulse_symbols)
     groups = -(-max(2 * together, 3) * job.pulse_symbols // (2 * WIDE))
     nothing = aligned(1, dtype=np.complex64)
     rounds = rounds_for(envelope(chain, band), job.solver.rounds, together, groups, False, stop)
@@ -154,7 +156,7 @@ def _laid_out(plan: Plan, band: range, has_tail: bool, stop: IntArray) -> _Layou
         given=nothing,
         made=nothing,
         shape=aligned(2, dtype=np.int64),
-        sums=aligned(_STRAYS + 1),
+        sums=aligned(most, _ANSWERS),
     )
 
 
@@ -176,37 +178,38 @@ def _follow(pulses: _Layout, plan: Plan, band: range) -> None:
 def _design(self: _Layout, starts: IntArray, count: int) -> None:
     """Design `count` pulses of shape[1] symbols each, which lie between `starts`."""
     symbols, rounds, carriers = self.shape[1], self.rounds, self.modem.carriers
-    for total in range(_STRAYS + 1):
-        self.sums[total] = 0
-    while count > 0:
-        self.shape[0] = pulses = min(self.together, count)
+    self.done, scale = 0, 1 / self.gain
+    while self.done < count:
+        pulses, sums = min(self.together, count - self.done), after(self.sums, self.done * _ANSWERS)
         groups = (pulses * symbols + WIDE - 1) // WIDE
         for group in range(groups):
             _read(self, group, after(starts, group * WIDE), pulses * symbols - group * WIDE)
         for pulse in range(pulses):
             energy = pooled(rounds, 0, pulse, symbols)
-            self.sums[_STRAYS] += energy < (1 - 2 * STRAY) * pooled(rounds, 2, pulse, symbols)
+            sums[pulse * _ANSWERS + _STRAYS] = energy < (1 - 2 * STRAY) * pooled(rounds, 2, pulse, symbols)
             typical = pooled(rounds, 1, pulse, symbols) / energy
             spread(rounds, 0, pulse, symbols, _empty_power(typical, self.noise * self.gain**2))
         for group in range(groups):
             _give_roles(self, group)
         for pulse in range(pulses):
-            _set_limits(self, pulse, symbols)
-        if self.sums[_STRAYS]:
-            return
+            if sums[pulse * _ANSWERS + _STRAYS] or pooled(rounds, 5, pulse, symbols):
+                count, pulses, groups = self.done + pulse, pulse, (pulse * symbols + WIDE - 1) // WIDE
+                break
+            _set_limits(self, pulse, symbols, after(sums, pulse * _ANSWERS))
         for group in range(groups if self.is_capped else 0):
             _scale_caps(self, group)
+        self.shape[0] = pulses
         call(rounds, self.shape, 0)
         for pulse in range(pulses):
-            self.sums[_ERROR] += rounds.pulses[pulse * PULSE_FIELDS + ERROR_SPENT]
-            self.sums[_FILLED] += rounds.pulses[pulse * PULSE_FIELDS + FILLING_SPENT]
+            sums[pulse * _ANSWERS + _ERROR] = rounds.pulses[pulse * PULSE_FIELDS + ERROR_SPENT] * scale**2
+            sums[pulse * _ANSWERS + _FILLED] = rounds.pulses[pulse * PULSE_FIELDS + FILLING_SPENT] * scale**2
         for group in range(groups):
             cells, width = after(self.cells, 2 * WIDE * carriers * group), rounds.envelope.carriers
             for n in range(width):
                 store(cells, n, load(rounds.ideal, group * width + n) + load(rounds.moves, group * width + n))
             left = min(pulses * symbols - group * WIDE, WIDE)
-            modulate(self.modem, cells, self.lowest, width, 1 / self.gain, self.made, after(starts, group * WIDE), left)
-        starts, count = after(starts, pulses * symbols), count - pulses
+            modulate(self.modem, cells, self.lowest, width, scale, self.made, after(starts, group * WIDE), left)
+        starts, self.done = after(starts, pulses * symbols), self.done + pulses
 
 
 @inline
@@ -250,15 +253,14 @@ def _give_roles(self: _Layout, group: int) -> None:
 
 
 @inline
-def _set_limits(self: _Layout, pulse: int, symbols: int) -> None:
-    """Add a pulse to the sums, give the rounds its limits, and leave the unit of its amplitudes in its rows."""
-    rounds, sums = self.rounds, self.sums
+def _set_limits(self: _Layout, pulse: int, symbols: int, sums: RealArray) -> None:
+    """Note a pulse's `sums`, give the rounds its limits, and leave the unit of its amplitudes in its rows."""
+    rounds = self.rounds
     data_energy, pilot_energy = pooled(rounds, 0, pulse, symbols), pooled(rounds, 1, pulse, symbols)
     data, used = pooled(rounds, 2, pulse, symbols), pooled(rounds, 3, pulse, symbols)
     reserved, own = pooled(rounds, 4, pulse, symbols), after(rounds.pulses, pulse * PULSE_FIELDS)
-    sums[_DATA], sums[_PILOTS] = sums[_DATA] + data_energy, sums[_PILOTS] + pilot_energy
-    sums[_DATA_CELLS], sums[_FILLED_CELLS] = sums[_DATA_CELLS] + data, sums[_FILLED_CELLS] + reserved
-    sums[_STRAYS] += pooled(rounds, 5, pulse, symbols)
+    sums[_DATA], sums[_PILOTS] = data_energy / self.gain**2, pilot_energy / self.gain**2
+    sums[_DATA_CELLS], sums[_FILLED_CELLS] = data, reserved
     own[EVM], own[PEAK_EVM] = self.evm, self.peak_evm
     own[SHARE] = self.share if self.share >= 0 else reserved / (reserved + used)
     spread(rounds, 0, pulse, symbols, math.sqrt(data_energy / data if data else pilot_energy / used))

@@ -69,15 +69,6 @@ def count_silent(samples: Any) -> int:
     return count
 
 
-@brief_kernel
-def largest_part(samples: Any) -> float:
-    """Of their real and imaginary parts."""
-    most = 0.0
-    for k in range(samples.size):
-        most = max(most, abs(samples[k].real), abs(samples[k].imag))
-    return most
-
-
 @inline
 def _is_copy(samples: Any, start: int, end: int, lag: int, tolerance: float) -> bool:
     """A run that holds still is no copy."""

@@ -202,7 +202,7 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
     if (over_db := float(decibels(ratio))) > _WORSE_DB:
         yield (
             f"The symbols' peak lies among samples {worst.start:,} to {worst.stop - 1:,}, {over_db:.1f} dB over "
-            "a typical block's. Symbols of many equal cells peak so, as when a transmitter starts up; or they are "
+            "the usual peak. Symbols of many equal cells peak so, as when a transmitter starts up; or they are "
             "stronger. To judge the rest, leave them out with --start or --count."
         )
     if tally.saturated:

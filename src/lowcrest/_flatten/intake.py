@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 Rows: TypeAlias = NDArray[Any]
 """Numbers as they are stored, a row for each sample: I and Q, or one real value."""
 
-_READ_AHEAD = 2**15
+_READ_AHEAD = 2**17
 """Samples that one read takes, if they are there without waiting."""
 
 
@@ -53,7 +54,7 @@ class Coding:
     def is_integer(self) -> bool:
         return self.dtype.kind in "iu"
 
-    @property
+    @cached_property
     def precision(self) -> np.dtype[Any]:
         """The type of `Samples`."""
         return np.dtype(np.complex64 if np.can_cast(self.dtype, np.float32) else np.complex128)
@@ -70,9 +71,8 @@ class Coding:
             return _parts(samples).astype(self.dtype, copy=False), samples, 0
         stored = np.empty_like(samples)
         if self.is_integer and not self.is_real and self.dtype.isnative and self.dtype.itemsize <= 2:
-            rows, bounds = np.empty((samples.size, 2), self.dtype), np.iinfo(self.dtype)
-            ends = np.array([self.zero, bounds.min, bounds.max], np.float32)
-            return rows, stored, _rounded(samples.view(np.float32), rows.ravel(), stored.view(np.float32), ends)
+            rows = np.empty((samples.size, 2), self.dtype)
+            return rows, stored, _rounded(samples.view(np.float32), rows.ravel(), stored.view(np.float32), self._ends)
         parts = _parts(samples)[:, : self.width]
         parts, saturated = parts + self.zero if self.zero else parts, 0
         if self.is_integer:
@@ -84,10 +84,14 @@ class Coding:
         self.decode(rows := parts.astype(self.dtype, order="C", copy=False), stored)
         return rows, stored, saturated
 
+    @cached_property
+    def _ends(self) -> NDArray[np.float32]:
+        return np.array([self.zero, np.iinfo(self.dtype).min, np.iinfo(self.dtype).max], np.float32)
+
 
 @dataclass
 class Intake:
-    """A window that moves along the input. What it shows does not depend on how the input arrives.
+    """A window that moves along the input.
 
     Attributes:
         read: Gives the next rows: at least as many as are asked for, unless the input ends first.
@@ -102,7 +106,7 @@ class Intake:
 
     def __post_init__(self) -> None:
         self._held: Samples = np.zeros(0, self.coding.precision)
-        self._first, self._has_ended = 0, False
+        self._first, self._surplus, self._has_ended = 0, 0, False
 
     @classmethod
     def of_recording(cls, recording: Recording) -> Self:
@@ -142,17 +146,20 @@ class Intake:
 
         return cls(coding, read, notes=notes)
 
-    def window(self, start: int, count: int) -> Samples:
-        """`count` samples from `start` on, or as many as there are. They must not be written to."""
+    def window(self, start: int, count: int, more: int = 0) -> Samples:
+        """`count` samples from `start` on, or as many as there are. They must not be written to.
+
+        Up to `more` follow them, if they have come already. Of a backlog that is only half, so that threads share it.
+        """
         missing = start + count - self._first - self._held.size
         if missing > 0 and not self._has_ended:
             rows, kept = self.read(missing), self._held
-            self._has_ended = len(rows) < missing
+            self._surplus, self._has_ended = max(len(rows) - missing, 0), len(rows) < missing
             self._require_finite(rows, self._first + kept.size)
             self._held = np.empty(kept.size + len(rows), kept.dtype)
             self._held[: kept.size] = kept
             self.coding.decode(rows, self._held[kept.size :])
-        return self._held[start - self._first : start - self._first + count]
+        return self._held[start - self._first : start - self._first + count + min(more, self._surplus // 2)]
 
     def release(self, position: int) -> None:
         """No later window starts before `position`."""

@@ -5,17 +5,23 @@ on either side, and measured exactly at the end.
 """
 
 import heapq
+import itertools
 import math
-from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lowcrest._flatten.energies import energies
 from lowcrest._flatten.intake import Samples
-from lowcrest._jit.compile import inline, kernel
-from lowcrest._jit.lanes import WIDTH, inner, largest, load, load_at, maximum, mul_add, store, unweave
+from lowcrest._jit.buffers import aligned
+from lowcrest._jit.compile import brief_kernel, inline, kernel
+from lowcrest._jit.lanes import WIDE, WIDTH, Lanes, inner, largest, load, maximum, mul_add, singles, store
+from lowcrest._jit.transpose import TILE, runs_to_lanes
 from lowcrest._signal.converter import peak_within
 from lowcrest._signal.interpolation import sinc_taps
+
+_SPAN = 2**15
+"""Pieces end after every so many samples, and where symbols start or stop. How they are added changes nothing."""
 
 _MARGIN = 2**10
 """Samples on each side of a piece that count towards its exact peak."""
@@ -25,9 +31,12 @@ _DOUBT = 1.12
 """The most by which the short interpolator may underrate one piece's peak power against another's."""
 
 _REACH = 8
-_QUARTER, _HALF = sinc_taps([0.25, 0.5], _REACH, kaiser_beta=3)
-_TAPS = np.stack([_HALF, (_QUARTER + _QUARTER[::-1]) / 2, (_QUARTER - _QUARTER[::-1]) / 2])
-"""The taps for three quarters are those for one quarter reversed, so both follow from their even and odd parts."""
+_HALFWAY = tuple(sinc_taps([0.5], _REACH, kaiser_beta=3)[0, _REACH:].tolist())
+_QUARTERWAY = tuple(sinc_taps([0.5], 3, kaiser_beta=4)[0, 3:].tolist())
+"""From the middle outwards: the taps that double the rate, and the few that can then double it again."""
+
+_RUN = 136
+"""Samples in each lane at a time. They fit in the first-level cache, and are no power of two, which would crowd it."""
 
 
 class _Piece(NamedTuple):
@@ -41,27 +50,36 @@ class _Piece(NamedTuple):
 
 
 class PeakMeter:
-    """Takes a stream piece by piece. Its symbols, and what lies between them, have a peak each."""
+    """Takes a stream in parts of any length. Its symbols, and what lies between them, have a peak each.
+
+    Attributes:
+        energy: Of the symbols. Like the peaks, it is complete after `finish`.
+    """
 
     def __init__(self, precision: np.dtype[Any]) -> None:
-        self._piece: Samples = np.zeros(2 * _MARGIN, precision)
-        """Begins with the latest piece and its margins, which hold `_size` samples of its own between them."""
-        self._size = 0
-        self._waiting: deque[tuple[Samples, bool]] = deque()
-        self._ahead, self._place = 0, 0
-        self._blocks, self._sum_of_logs = 0, 0.0
+        self.energy = 0.0
+        self._held: Samples = np.zeros(_SPAN + 2 * _MARGIN, precision)
+        """The span that starts at `_place` in the stream, with its margins, as far as it has been `_filled`."""
+        self._place, self._filled = 0, _MARGIN
+        self._edges: list[int] = []
+        """Where in `_held` symbols start and stop, in turn."""
+        self._ranked, self._sum_of_logs = 0, 0.0
         self._kept: dict[bool, list[_Piece]] = {True: [], False: []}
-        self._taps = _TAPS.astype(self._piece.real.dtype)
+        self._lanes = WIDTH * 16 // precision.itemsize
+        self._work = aligned(_RUN + 3 * _REACH, 2 * WIDE, dtype=np.float32), aligned(WIDE, dtype=np.int64)
 
     def add(self, samples: Samples, *, are_symbols: bool) -> None:
-        self._waiting.append((samples, are_symbols))
-        self._ahead += samples.size
-        while self._ahead - self._waiting[0][0].size >= _MARGIN:
-            self._rank()
+        if are_symbols != len(self._edges) % 2:
+            self._edges.append(self._filled)
+        while samples.size:
+            count = _copy(self._held, self._filled, samples, self._lanes)
+            samples, self._filled = samples[count:], self._filled + count
+            if self._filled == self._held.size:
+                self._rank_span()
 
     def finish(self) -> None:
         """The stream has ended, and silence follows."""
-        self.add(np.zeros(_MARGIN, self._piece.dtype), are_symbols=False)
+        self.add(np.zeros(self._held.size, self._held.dtype), are_symbols=False)
 
     def peak(self, *, of_symbols: bool) -> float:
         """The highest power between the samples too."""
@@ -73,67 +91,83 @@ class PeakMeter:
     def outlier(self) -> tuple[range, float]:
         """The piece of symbols with the highest peak, and that peak over the geometric mean of the others'."""
         worst = max(self._kept[True])
-        others = (self._sum_of_logs - math.log(worst.rough_peak)) / max(self._blocks - 1, 1)
-        ratio = worst.rough_peak / math.exp(others) if self._blocks > 1 else 1.0
-        return range(worst.place, worst.place + worst.samples.size - 2 * _MARGIN), ratio
+        size = worst.samples.size - 2 * _MARGIN
+        logs, others = self._sum_of_logs - size * math.log(worst.rough_peak), self._ranked - size
+        ratio = worst.rough_peak / math.exp(logs / others) if others >= size else 1.0
+        return range(worst.place, worst.place + size), ratio
 
-    def _rank(self) -> None:
-        samples, are_symbols = self._waiting.popleft()
-        self._ahead, parts, wanted = self._ahead - samples.size, [], _MARGIN
-        for following, _ in self._waiting:
-            parts.append(following[:wanted])
-            if not (wanted := wanted - parts[-1].size):
-                break
-        ahead, size = parts[0] if len(parts) == 1 else np.concatenate(parts), samples.size + 2 * _MARGIN
-        if size > self._piece.size:
-            self._piece = np.concatenate([self._piece, np.empty(size - self._piece.size, self._piece.dtype)])
+    def _rank_span(self) -> None:
+        end = _MARGIN + _SPAN
+        inside = [edge for edge in self._edges if edge <= end]
+        for number, (first, last) in enumerate(itertools.pairwise([_MARGIN, *inside, end])):
+            if first < last:
+                self._rank(first, last, are_symbols=number % 2 == 1, is_cut=number == len(inside))
+        self._edges = [_MARGIN] * (len(inside) % 2) + [edge - _SPAN for edge in self._edges[len(inside) :]]
+        self._place, self._filled = self._place + _SPAN, _copy(self._held, 0, self._held[_SPAN:], self._lanes)
+
+    def _rank(self, first: int, last: int, *, are_symbols: bool, is_cut: bool) -> None:
         # The intervals that lead into and out of a burst count as lying between bursts.
-        start, stop = _MARGIN - (not are_symbols), _MARGIN + samples.size - (are_symbols > self._waiting[0][1])
-        lanes, kept = WIDTH * 16 // self._piece.itemsize, self._kept[are_symbols]
-        rough = _next_piece(self._piece, self._size, samples, ahead, start, stop, lanes, self._taps)
-        self._size = samples.size
-        if rough > 0 and (len(kept) < _KEPT or rough >= kept[0].rough_peak):
+        samples, kept = self._held[first - _MARGIN : last + _MARGIN], self._kept[are_symbols]
+        start, stop = _MARGIN - (not are_symbols), _MARGIN + last - first - (are_symbols and not is_cut)
+        rough = self._rough(samples, start, stop) if start < stop else 0.0
+        if rough > 0 and (len(kept) < _KEPT or rough > kept[0].rough_peak):
             keep = heapq.heappush if len(kept) < _KEPT else heapq.heappushpop
-            keep(kept, _Piece(rough, self._place, self._piece[:size].copy(), start, stop))
+            keep(kept, _Piece(rough, self._place + first - _MARGIN, samples.copy(), start, stop))
+        if are_symbols:
+            self.energy += energies(self._held[first:last], self._held[first:last])[0]
         if rough > 0 and are_symbols:
-            self._blocks, self._sum_of_logs = self._blocks + 1, self._sum_of_logs + math.log(rough)
-        self._place += samples.size
+            self._ranked += last - first
+            self._sum_of_logs += (last - first) * math.log(rough)
+
+    def _rough(self, samples: Samples, start: int, stop: int) -> float:
+        if samples.dtype == np.complex64:
+            return _rough_peak(samples, start, stop, *self._work)
+        scale = float(abs(samples.view(np.float64)).max()) or 1.0
+        return scale**2 * _rough_peak((samples / scale).astype(np.complex64), start, stop, *self._work)
+
+
+@brief_kernel
+def _copy(held: Any, place: int, samples: Any, lanes: int) -> int:
+    """As many `samples` as there is room for in `held`, from `place` on. NumPy would give up Python's lock for it."""
+    target, count = held[place:], min(samples.size, held.size - place)
+    for k in range(count // lanes):
+        store(target, k, load(samples, k))
+    for k in range(count // lanes * lanes, count):
+        target[k] = samples[k]
+    return count  # type: ignore[no-any-return]
 
 
 @kernel
-def _next_piece(piece: Any, last: int, samples: Any, ahead: Any, start: int, stop: int, lanes: int, taps: Any) -> float:
-    """Move `piece` on from the `last` samples that it held, to these and what lies `ahead`. Give its rough peak."""
-    _copy(piece, piece[last : last + _MARGIN], lanes)
-    _copy(piece[_MARGIN:], samples, lanes)
-    _copy(piece[_MARGIN + samples.size :], ahead, lanes)
-    return _rough_peak(piece, start, stop, lanes, taps)
-
-
-@inline
-def _copy(target: Any, source: Any, lanes: int) -> None:
-    """From the start on, so the target may overlap the source from below."""
-    vectors = source.size // lanes
-    for k in range(vectors):
-        store(target, k, load(source, k))
-    for k in range(vectors * lanes, source.size):
-        target[k] = source[k]
-
-
-@inline
-def _rough_peak(samples: Any, start: int, stop: int, lanes: int, taps: Any) -> float:
-    """The highest power at four points to a sample, from `start` to `stop`, or for at least one vector's length."""
-    first = load_at(samples, start)
-    peak = inner(first, first)
-    for step in range(start, stop, lanes):
-        at = min(step, max(stop - lanes, start))
-        here = load_at(samples, at)
-        half = even = odd = here * 0
-        near = samples[at + 1 - _REACH :]
-        for k in range(_REACH):
-            early, late = load(near[k:], 0), load(near[2 * _REACH - 1 - k :], 0)
-            half, even = mul_add(early + late, taps[0, k], half), mul_add(early + late, taps[1, k], even)
-            odd = mul_add(early - late, taps[2, k], odd)
-        quarter, half, rest = unweave(even + odd), unweave(half), unweave(even - odd)
-        peak = maximum(maximum(peak, inner(here, here)), maximum(inner(quarter, quarter), inner(half, half)))
-        peak = maximum(peak, inner(rest, rest))
+def _rough_peak(samples: Any, start: int, stop: int, work: Any, runs: Any) -> float:
+    """The highest power at four points to a sample, from `start` to `stop`. Each lane takes a run of the samples."""
+    peak = singles(0.0)
+    for first in range(start, stop, WIDE * _RUN):
+        length = min((stop - first + WIDE - 1) // WIDE, _RUN)
+        for lane in range(WIDE):
+            runs[lane] = min(first + lane * length, stop - length) - _REACH
+        for at in range(0, length + 2 * _REACH + 1, TILE):
+            runs_to_lanes(work, samples, runs, at)
+        before, half = _halfway(work, _REACH - 1), _halfway(work, _REACH)
+        for k in range(_REACH, _REACH + length):
+            here, following, after = load(work, k), load(work, k + 1), _halfway(work, k + 1)
+            early = _quarterway(here + half, before + following, load(work, k - 1) + after)
+            late = _quarterway(half + following, here + after, before + load(work, k + 2))
+            on_grid = maximum(inner(here, here), inner(half, half))
+            peak = maximum(peak, maximum(on_grid, maximum(inner(early, early), inner(late, late))))
+            before, half = half, after
     return largest(peak)  # type: ignore[no-any-return]
+
+
+@inline
+def _halfway(vectors: Any, k: int) -> Lanes:
+    """Between vector k and the next."""
+    value = (load(vectors, k) + load(vectors, k + 1)) * _HALFWAY[0]
+    for step in range(1, _REACH):
+        value = mul_add(load(vectors, k - step) + load(vectors, k + 1 + step), _HALFWAY[step], value)
+    return value
+
+
+@inline
+def _quarterway(nearest: Lanes, middle: Lanes, furthest: Lanes) -> Lanes:
+    """From the sums of the points on either side."""
+    return mul_add(nearest, _QUARTERWAY[0], mul_add(middle, _QUARTERWAY[1], furthest * _QUARTERWAY[2]))

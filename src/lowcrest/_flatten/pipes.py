@@ -3,8 +3,8 @@
 import io
 import os
 import sys
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -48,18 +48,20 @@ def piped_intake(name: str, datatype: str | None, rate: float) -> Intake:
     return Intake.of_pipe(read_into, coding)
 
 
-def write_pipe(name: str, pieces: Iterable[Rows], coding: Coding, rate: float) -> bool:
-    """Write each piece as it comes. False if the reader went away first."""
-    with ExitStack() as stack:
-        try:
-            pipe = stack.enter_context(_standard(sys.stdout, "wb") if name == STANDARD else io.FileIO(name, "wb"))
+def write_pipe(name: str, send: Callable[[Callable[[Rows], None]], None], coding: Coding, rate: float) -> bool:
+    """Call `send` with a function that writes a piece. False if the reader went away first."""
+
+    def write(rows: Rows) -> None:
+        unwritten = rows.reshape(-1).view("u1").data
+        while unwritten:
+            unwritten = unwritten[pipe.write(unwritten) :]
+
+    try:
+        with _standard(sys.stdout, "wb") if name == STANDARD else io.FileIO(name, "wb") as pipe:
             _widened(pipe, coding, rate)
-            for rows in pieces:
-                unwritten = rows.reshape(-1).view("u1").data
-                while unwritten:
-                    unwritten = unwritten[pipe.write(unwritten) :]
-        except BrokenPipeError:
-            return False
+            send(write)
+    except BrokenPipeError:
+        return False
     return True
 
 

@@ -17,6 +17,7 @@ from lowcrest._model.limits import Limits, moves_data
 from lowcrest._model.roles import Role, Roles
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
+from lowcrest._solvers.clipfilter import ClipFilter
 from lowcrest._solvers.solver import Solver
 from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
@@ -26,8 +27,9 @@ _POOLED_SYMBOLS, _POOLED_SAMPLES = 12, 2**12
 _LANES = 16
 """Symbols that are worked on side by side."""
 
-_BLOCK_SAMPLES = 3 * 2**14
-"""About as many as are handed to a thread at a time: enough to dwarf the Python that does it."""
+_LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**16
+"""About as many samples as a thread takes at a time: few for the latency, and more if they are waiting already, since
+the Python that hands them on takes as long for any number."""
 
 _QUIET, _WEAKEST = 1e-5, 6e-3
 """A cell under the first part of a typical cell's power is empty, and one over the second never is: 256-QAM's weakest
@@ -110,10 +112,17 @@ class Job:
         wanted = _LANES * math.ceil(_POOLED_SAMPLES * symbols / size / _LANES)
         return symbols * max(wanted // symbols, math.ceil(_POOLED_SYMBOLS / symbols))
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether a pulse is designed on one thread, in so little time that handing it on counts."""
+        return isinstance(self.solver, ClipFilter)
+
     @cached_property
-    def block_symbols(self) -> int:
-        """A whole number of pulses."""
-        return self.pulse_symbols * max(_BLOCK_SAMPLES // int(self.timing.starts(0, self.pulse_symbols)[-1]), 1)
+    def block_symbols(self) -> range:
+        """The sizes that a block may have. Each is a whole number of pulses."""
+        symbols, size = self.pulse_symbols, int(self.timing.starts(0, self.pulse_symbols)[-1])
+        least, most = (symbols * max(samples // size, 1) for samples in (_LEAST_BLOCK, _MOST_BLOCK))
+        return range(least, (most if self.is_quick else least) + 1, symbols)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,5 +1,6 @@
 """Figures of a stream, gathered as it passes, in memory that does not grow."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -66,14 +67,12 @@ class Side:
     """The input or the output."""
 
     def __init__(self, coding: Coding) -> None:
-        self.meter, self.energy = PeakMeter(coding.precision), 0.0
+        self.meter = PeakMeter(coding.precision)
         self._excerpt: list[Samples] = []
         self._room = _EXCERPT
 
     def add(self, samples: Samples, *, are_symbols: bool) -> None:
         self.meter.add(samples, are_symbols=are_symbols)
-        if are_symbols:
-            self.energy += energies(samples, samples)[0]
         if self._room > 0 and (are_symbols or self._excerpt):
             self._excerpt.append(samples[: self._room])
             self._room -= samples.size
@@ -110,12 +109,17 @@ class Tally:
     def add_block(self, block: Block, designed: Designed, written: Samples) -> None:
         self._add(block.samples[block.missing :], written, are_symbols=True)
         self.symbols, self.pulses = self.symbols + sum(block.pulses), self.pulses + len(block.pulses)
-        self.bursts, self.sums = self.bursts + block.opens, self.sums + designed.sums
+        self.bursts += block.opens
         self.first, self.miss = self.first or block, self.miss or designed.miss
+        # Sums grow pulse by pulse, so that not even their last digits depend on where the blocks end.
+        for sums in designed.sums:
+            self.sums = self.sums.plus(sums)
         if self.coding.is_integer:
             unrounded = designed.samples[block.missing : block.samples.size]
-            unrounded = unrounded.real + 0j if self.coding.is_real else unrounded
-            self.rounding += energies(written, unrounded.astype(written.dtype, copy=False))[1]
+            unrounded = unrounded.real + np.complex64(0) if self.coding.is_real else unrounded
+            ends = [int(block.starts[end]) - block.missing for end in itertools.accumulate(block.pulses)]
+            for start, end in itertools.pairwise([0, *ends]):
+                self.rounding += energies(written[start:end], unrounded[start:end])[1]
 
     def figures(self) -> tuple[Figures, Figures]:
         """Of the input and of the output, once the stream has ended."""
@@ -128,7 +132,7 @@ class Tally:
     def excerpt(self, side: Side) -> Excerpt:
         assert self.first
         pulse = int(self.first.starts[self.first.pulses[0]]) - self.first.missing
-        return Excerpt(side.opening, self.job.sample_rate, pulse, math.sqrt(side.energy / self._in_symbols))
+        return Excerpt(side.opening, self.job.sample_rate, pulse, math.sqrt(side.meter.energy / self._in_symbols))
 
     @property
     def _in_symbols(self) -> int:

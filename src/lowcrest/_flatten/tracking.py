@@ -2,9 +2,13 @@
 
 A burst's timing is searched for once, or taken from an earlier one that opened in the same way.
 After that each prefix is only checked, and the first that fails ends the burst.
+
+How many pulses a block holds depends on how fast the input comes. Nothing else does, so no result may depend on it.
 """
 
+import bisect
 import dataclasses
+import math
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -46,6 +50,7 @@ class Block:
     """Whole pulses of one burst.
 
     Attributes:
+        rms: Of the burst's first symbol.
         starts: Of each symbol in `samples`, and last their end.
         pulses: The number of symbols in each. All but a burst's last have `Job.pulse_symbols`.
         missing: Zeros at the start of `samples`, in place of the part of a first prefix that the input lacks.
@@ -55,6 +60,7 @@ class Block:
 
     plan: Plan
     samples: Samples
+    rms: float
     starts: IntArray
     pulses: list[int]
     missing: int
@@ -65,7 +71,7 @@ class Block:
 
 def look_ahead(job: Job) -> int:
     """The most samples that must follow one before it is handed on."""
-    symbols = max(job.block_symbols + _spare_symbols(job), job.timing.symbols_to_lock + 2)
+    symbols = max(job.block_symbols[0] + _spare_symbols(job), job.timing.symbols_to_lock + 2)
     return max(int(job.timing.starts(phase, symbols + 1)[-1]) for phase in range(job.timing.period))
 
 
@@ -90,7 +96,7 @@ class Tracker:
         """The frame has fitted more symbols in a row than chance would bring."""
         self._known: tuple[Lock, _Opening] | None = None
         self._plans: dict[int, tuple[Plan, float]] = {}
-        """By the number of a burst's first symbol, with that symbol's energy."""
+        """By the number of a burst's first symbol, with that symbol's rms."""
 
     def __iter__(self) -> Iterator[Passed | Block]:
         timing, searched = self._timing, 0
@@ -163,40 +169,44 @@ class Tracker:
         later = int(np.searchsorted(starts, within, side="right")) - 1
         return (phase + later) % symbols, match - within + int(starts[later])
 
-    def _plan(self, lock: Lock, samples: Samples, starts: IntArray) -> Plan:
+    def _plan(self, lock: Lock, samples: Samples, starts: IntArray, rms: float) -> Plan:
         """Bursts that open alike share a plan, unless one is so much weaker that rounding takes more of its EVM."""
-        first = samples[: starts[1]]
-        level, phase = energies(first, first)[0], lock.phase % len(self._timing.prefixes)
-        if phase not in self._plans or level < _SAME_LEVEL * self._plans[phase][1]:
+        phase = lock.phase % len(self._timing.prefixes)
+        if phase not in self._plans or rms**2 < _SAME_LEVEL * self._plans[phase][1] ** 2:
             opening = starts[: self._timing.symbols_to_lock + 1]
-            self._plans[phase] = planned(self._job, self._intake.coding, lock, samples, opening), level
+            self._plans[phase] = planned(self._job, self._intake.coding, lock, samples, opening), rms
         return self._plans[phase][0]
 
     def _burst(self, lock: Lock) -> Iterator[Passed | Block]:
-        job, timing, start, done, plan = self._job, self._timing, lock.start, 0, None
-        reach = job.block_symbols + _spare_symbols(job)
-        all_starts = timing.starts(lock.phase, reach)  # The same for every block, which holds whole frames.
+        job, timing, start, done, plan, rms = self._job, self._timing, lock.start, 0, None, 0.0
+        sizes, spare = job.block_symbols, _spare_symbols(job)
+        all_starts = timing.starts(lock.phase, sizes[-1] + spare)  # The same for every block, which holds whole frames.
+        needs = (all_starts[sizes[0] + spare :: sizes.step] + max(timing.prefixes)).tolist()
         while True:
             missing = max(self._position - start, 0)
-            samples = self._intake.window(start + missing, int(all_starts[-1]) - missing + max(timing.prefixes))
-            count = matching(samples, timing, all_starts - missing, lock)
-            closes = count < reach
+            samples = self._intake.window(start + missing, needs[0] - missing, more=needs[-1] - needs[0])
+            symbols = sizes[max(bisect.bisect(needs, missing + samples.size) - 1, 0)]
+            count = matching(samples, timing, all_starts[: symbols + spare + 1] - missing, lock)
+            closes, whole = count < symbols + spare, max(count - spare, 0) // job.pulse_symbols
             if closes and count + done > 1 and count:
                 last = samples[all_starts[count] - missing - timing.length :]
                 count -= runs_on(last, timing, lock)
             if not count or missing > min(timing.prefixes) - timing.group:
                 break
-            starts = all_starts[: (count if closes else job.block_symbols) + 1]
+            starts = all_starts[: (count if closes else symbols) + 1]
             size, samples = int(starts[-1]), np.pad(samples, (missing, 0)) if missing else samples
             if plan is None:
                 yield from self._pass(start)
-                plan = self._plan(lock, samples, starts)
+                first = samples[: starts[1]]
+                rms = math.sqrt(energies(first, first)[0] / first.size)
+                plan = self._plan(lock, samples, all_starts[: count + 1], rms)
             has_tail = not closes or (lock.ramp > 0 and size + plan.window * job.oversampling <= samples.size)
             yield Block(
                 plan=plan,
                 samples=samples[:size],
+                rms=rms,
                 starts=starts,
-                pulses=self._pulses(starts.size - 1),
+                pulses=[job.pulse_symbols] * whole + [count - whole * job.pulse_symbols] * closes,
                 missing=missing,
                 opens=not done,
                 closes=closes,
@@ -208,11 +218,6 @@ class Tracker:
             self._intake.release(start)
             if closes:
                 break
-
-    def _pulses(self, symbols: int) -> list[int]:
-        size = self._job.pulse_symbols
-        whole = max((symbols - _spare_symbols(self._job)) // size, 0)
-        return [*[size] * whole, symbols - whole * size]
 
     def _pass(self, stop: int) -> Generator[Passed, None, None]:
         if stop <= self._position:

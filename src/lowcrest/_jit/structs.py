@@ -4,10 +4,8 @@ A function that is called by address is compiled alone, once, and only if some p
 """
 
 import ctypes
-import math
 import struct
 import threading
-import time
 import typing
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias, TypeVar, dataclass_transform
@@ -151,8 +149,6 @@ def invoke(record: Struct, argument: Struct | NDArray[Any], operation: int) -> N
 
 class _Entry:
     lock = threading.Lock()
-    clock: ClassVar[tuple[float, float]] = 0.0, math.inf
-    """Seconds spent on compilations that have ended, and when the present one began."""
 
     def __init__(self, function: Callable[..., None]) -> None:
         self._function, self._address = function, 0
@@ -165,18 +161,8 @@ class _Entry:
 
     def _compile(self) -> int:
         kinds = [_native(kind) for name, kind in self._function.__annotations__.items() if name != "return"]
-        _Entry.clock = seconds_compiling(), time.perf_counter()
-        try:
-            self._code = c_function(self._function, kinds)
-        finally:
-            _Entry.clock = seconds_compiling(), math.inf
+        self._code = c_function(self._function, kinds)
         return int(self._code.address)
-
-
-def seconds_compiling() -> float:
-    """All the time that this process has spent compiling entries or loading them from the cache."""
-    ended, since = _Entry.clock
-    return ended + max(time.perf_counter() - since, 0.0)
 
 
 def entry(function: _Function) -> _Function:

@@ -35,8 +35,12 @@ def _tile(builder: Any, vectors: Any, runs: Any, starts: Any, at: Any) -> tuple[
 
 
 def _moving(to_lanes: bool) -> Callable[..., None]:
-    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        targets, sources = _tile(builder, *args)[:: 1 if to_lanes else -1]
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        plain = [
+            context.make_array(kind)(context, builder, arg).data if isinstance(kind, types.Array) else arg
+            for kind, arg in zip(signature.args, args, strict=True)
+        ]
+        targets, sources = _tile(builder, *plain)[:: 1 if to_lanes else -1]
         rows = _transposed(builder, [builder.load(source, align=4) for source in sources])
         for row, target in reversed(list(zip(rows, targets, strict=True))):
             builder.store(row, target, align=4)
@@ -46,7 +50,7 @@ def _moving(to_lanes: bool) -> Callable[..., None]:
 
 @_operation
 def runs_to_lanes(_: Any, vectors: Any, runs: Any, starts: Any, at: Any) -> Any:
-    """Lane i of complex vector k becomes runs[starts[i] + k], for `TILE` values of k from `at` on. All are pointers."""
+    """Lane i of complex vector k becomes runs[starts[i] + k], for `TILE` values of k from `at` on."""
     return types.none(vectors, runs, starts, types.int64), _moving(True)
 
 

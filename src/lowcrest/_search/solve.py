@@ -7,7 +7,6 @@ pulses of one `Kind`, every pulse is dealt the same random numbers, and kernels 
 import dataclasses
 import math
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,7 +15,7 @@ import numpy as np
 from lowcrest._batches.batch import Batch
 from lowcrest._batches.outcome import Outcome
 from lowcrest._batches.run import Run
-from lowcrest._jit.structs import seconds_compiling
+from lowcrest._jit.clock import working_time
 from lowcrest._model.checks import filter_limit
 from lowcrest._search.descent.descender import Descender
 from lowcrest._search.descent.ends import Found, best_of
@@ -119,10 +118,10 @@ def _clock(seconds: float | None, run: Run) -> Iterator[None]:
     if seconds is None:
         yield
         return
-    finished, start = threading.Event(), time.perf_counter() - seconds_compiling()
+    finished, start = threading.Event(), working_time()
 
     def watch() -> None:
-        while (elapsed := time.perf_counter() - seconds_compiling() - start) < seconds:
+        while (elapsed := working_time() - start) < seconds:
             run.least_done[0] = elapsed / seconds
             if finished.wait(min(_TICK_SECONDS, seconds - elapsed)):
                 return

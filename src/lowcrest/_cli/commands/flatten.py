@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from lowcrest._files.recordings.recording import Recording
     from lowcrest._flatten.flatten import Flattened
     from lowcrest._flatten.intake import Intake, Rows
-    from lowcrest._flatten.stream import Stream
+    from lowcrest._flatten.plan import Job
 
 _BEHIND_SECONDS = 0.5
 """How far a pipe falls behind the air before that is said at once, and not only at the end."""
@@ -86,7 +86,6 @@ def command(
     from lowcrest._flatten import pipes
     from lowcrest._flatten.flatten import outcome
     from lowcrest._flatten.plan import Job
-    from lowcrest._flatten.stream import Stream
     from lowcrest._specs.assembly import build_solver, unreserved_notes
     from lowcrest._specs.foreign import foreign_frame
 
@@ -119,17 +118,17 @@ def command(
 
             check_figure_path(plot)
         report = stack.enter_context(announcing_compilation() if is_live else progress("Flattening"))
-        stream = Stream(intake, job, None if is_live else report)
-        pieces = stack.enter_context(closing(stream.rows()))
-        watch = _Watch(stream, rate if is_live or to_pipe else 0, is_live=is_live)
+        watch = _Watch(intake, job, report, rate if is_live or to_pipe else 0, is_live=is_live)
+        stream = watch.stream
+        pieces = stack.enter_context(closing(watch.rows()))
         if kept:
             with writing(*kept.files, overwrite=force) as drafts:
-                kept.write(drafts, watch.over(pieces))
+                kept.write(drafts, pieces)
         elif not output:
-            deque(watch.over(pieces), maxlen=0)
+            deque(pieces, maxlen=0)
         else:
             with watch.ending_on_ctrl_c():
-                if not pipes.write_pipe(output, watch.over(pieces), intake.coding, rate):
+                if not pipes.write_pipe(output, stream.send, intake.coding, rate):
                     notes.append("The output's reader closed the pipe, so the rest of the input was left.")
 
     if not stream.tally.symbols:
@@ -175,23 +174,28 @@ def _opened(
     return None, piped_intake(file, reading.datatype, rate), rate
 
 
-@dataclass
 class _Watch:
-    """Over a stream that must keep up with `rate`, unless that is 0, and that Ctrl-C may end if it `is_live`."""
+    """A stream that must keep up with `rate`, unless that is 0, and that Ctrl-C may end if it `is_live`."""
 
-    stream: "Stream"
-    rate: float
-    is_live: bool
-    is_interrupted: bool = False
+    def __init__(
+        self, intake: "Intake", job: "Job", report: Callable[[float], None], rate: float, *, is_live: bool
+    ) -> None:
+        from lowcrest._flatten.stream import Stream
 
-    def over(self, pieces: Iterator["Rows"]) -> Iterator["Rows"]:
-        """The pieces, with a note as soon as they are well behind the air."""
-        notes: list[str] = []
+        self.stream, self.rate, self.is_live = Stream(intake, job, self._look), rate, is_live
+        self._report, self._has_warned, self.is_interrupted = report, False, False
+
+    def rows(self) -> Generator["Rows", None, None]:
         with self.ending_on_ctrl_c():
-            for rows in pieces:
-                yield rows
-                if not notes and (notes := self.slowness(_BEHIND_SECONDS)):
-                    print_notes(notes)
+            yield from self.stream.rows()
+
+    def _look(self, done: float) -> None:
+        """Show the progress through a file, and a note as soon as the work is well behind the air."""
+        if not self.is_live:
+            self._report(done)
+        if not self._has_warned and (notes := self.slowness(_BEHIND_SECONDS)):
+            self._has_warned = True
+            print_notes(notes)
 
     @contextmanager
     def ending_on_ctrl_c(self) -> Iterator[None]:
