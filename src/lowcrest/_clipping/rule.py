@@ -24,13 +24,14 @@ AIM, DATA_STEP, RESERVED_STEP, MOMENTUM, IS_COARSE = range(COLUMNS)
 def schedule(rounds: int) -> RealArray:
     """A row for each round, and one more: the aim over the `allowance`, both steps, the momentum, and 1 if coarse.
 
-    The first rounds cut off broad peaks, which half as many instants are enough to find.
+    The first rounds cut off broad peaks, which half as many instants are enough to find. What is cut off then comes
+    back with aliases, so the data takes shorter steps along it.
     """
     count = np.arange(1.0, rounds + 2)
-    gone = (count - 0.5) / rounds
-    aim, momentum = 8.5 * np.exp(-3.3 * gone) / count, 0.9 * (count - 1) / (count + 4)
-    steps = 1.8 * count**-0.15, 3.2 * np.exp(-0.6 * gone)
-    return np.stack([aim, *steps, momentum, (count <= 2) & (gone < 0.25)], 1)
+    gone, is_coarse = (count - 0.5) / rounds, count <= min(5, rounds - 3)
+    aim = np.where(is_coarse | (count == 1), 3.4, 2.3) * np.exp(-4.3 * gone**2.5) / count**0.6
+    steps = np.where(is_coarse, 0.68, 1.57), 3.3 * np.exp(-0.8 * gone)
+    return np.stack([aim, *steps, 0.9 * (count - 1) / (count + 2) * (1 - gone**4), is_coarse], 1)
 
 
 @inline
