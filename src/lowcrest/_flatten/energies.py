@@ -1,9 +1,9 @@
-"""Compiled sums over a stream's samples. In NumPy they would take as long as a third of the rounds."""
+"""Compiled passes over a stream's samples. In NumPy they would take as long as a third of the rounds."""
 
 from typing import Any
 
 from lowcrest._jit.compile import brief_kernel, inline
-from lowcrest._jit.lanes import WIDTH, inner, load, total
+from lowcrest._jit.lanes import WIDTH, inner, load, store, total
 
 
 @inline
@@ -25,6 +25,17 @@ def _energies(first: Any, second: Any, lanes: int) -> tuple[float, float]:
 def energies(first: Any, second: Any) -> tuple[float, float]:
     """sum |first|^2 and sum |first - second|^2, for contiguous samples of one size and precision."""
     return _energies(first, second, WIDTH * 16 // first.itemsize)
+
+
+@brief_kernel
+def copy_into(held: Any, place: int, samples: Any) -> int:
+    """As many `samples` as there is room for in `held`, from `place` on. NumPy would give up Python's lock for it."""
+    target, count, lanes = held[place:], min(samples.size, held.size - place), WIDTH * 16 // held.itemsize
+    for k in range(count // lanes):
+        store(target, k, load(samples, k))
+    for k in range(count // lanes * lanes, count):
+        target[k] = samples[k]
+    return count  # type: ignore[no-any-return]
 
 
 @brief_kernel

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.raw import sample_type
 from lowcrest._files.recordings.recording import Recording
+from lowcrest._flatten.energies import copy_into
 from lowcrest._jit.compile import brief_kernel
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
@@ -45,14 +46,19 @@ class Coding:
         order = "" if self.dtype.itemsize == 1 else "_be" if self.dtype.str[0] == ">" else "_le"
         return f"{'r' if self.is_real else 'c'}{self.dtype.kind}{8 * self.dtype.itemsize}{order}"
 
-    @property
+    @cached_property
     def width(self) -> int:
         """Numbers in a sample."""
         return 1 if self.is_real else 2
 
-    @property
+    @cached_property
     def is_integer(self) -> bool:
         return self.dtype.kind in "iu"
+
+    @cached_property
+    def _is_short(self) -> bool:
+        """Whether these are the pairs of short integers in which fast streams come, and which have kernels."""
+        return self.is_integer and not self.is_real and self.dtype.isnative and self.dtype.itemsize <= 2
 
     @cached_property
     def precision(self) -> np.dtype[Any]:
@@ -60,6 +66,9 @@ class Coding:
         return np.dtype(np.complex64 if np.can_cast(self.dtype, np.float32) else np.complex128)
 
     def decode(self, rows: Rows, into: Samples) -> None:
+        if self._is_short:
+            _widened(rows.ravel(), into.view(np.float32), self._ends)
+            return
         parts = _parts(into)
         parts[:, : self.width], parts[:, self.width :] = rows, 0
         if self.zero:
@@ -70,7 +79,7 @@ class Coding:
         if not (self.is_integer or self.is_real):
             return _parts(samples).astype(self.dtype, copy=False), samples, 0
         stored = np.empty_like(samples)
-        if self.is_integer and not self.is_real and self.dtype.isnative and self.dtype.itemsize <= 2:
+        if self._is_short:
             rows = np.empty((samples.size, 2), self.dtype)
             return rows, stored, _rounded(samples.view(np.float32), rows.ravel(), stored.view(np.float32), self._ends)
         parts = _parts(samples)[:, : self.width]
@@ -133,16 +142,16 @@ class Intake:
 
         def read(least: int) -> Rows:
             nonlocal spare
-            buffer = np.empty(max(least, _READ_AHEAD) * stride, np.uint8)
+            buffer = np.empty(max(least, _READ_AHEAD) * stride, np.uint8).data
             filled = len(spare)
-            buffer[:filled] = np.frombuffer(spare, np.uint8)
-            while filled < least * stride and (count := read_into(buffer[filled:].data)):
+            buffer[:filled] = spare
+            while filled < least * stride and (count := read_into(buffer[filled:])):
                 filled += count
             whole = filled - filled % stride
             spare = buffer[whole:filled].tobytes()
             if spare and filled < least * stride:
                 notes.append(f"The input ended {len(spare)} of {stride} bytes into a sample, which was dropped.")
-            return buffer[:whole].view(coding.dtype).reshape(-1, coding.width)
+            return np.ndarray((whole // stride, coding.width), coding.dtype, buffer)
 
         return cls(coding, read, notes=notes)
 
@@ -157,7 +166,7 @@ class Intake:
             self._surplus, self._has_ended = max(len(rows) - missing, 0), len(rows) < missing
             self._require_finite(rows, self._first + kept.size)
             self._held = np.empty(kept.size + len(rows), kept.dtype)
-            self._held[: kept.size] = kept
+            copy_into(self._held, 0, kept)
             self.coding.decode(rows, self._held[kept.size :])
         return self._held[start - self._first : start - self._first + count + min(more, self._surplus // 2)]
 
@@ -167,8 +176,10 @@ class Intake:
 
     def _require_finite(self, rows: Rows, first: int) -> None:
         """Refuse values whose powers could not be added up, as the bytes of another datatype often spell."""
+        if self.coding.is_integer:
+            return
         most = np.finfo(self.coding.precision).max ** 0.4
-        if rows.dtype.kind == "f" and not -most < rows.min(initial=0) <= rows.max(initial=0) < most:
+        if not -most < rows.min(initial=0) <= rows.max(initial=0) < most:
             place = int(np.argmin((abs(rows) < most).all(1)))
             raise InputError(
                 f"Sample {first + place:,} is {rows[place].tolist()}. Check the datatype, or replace each NaN, "
@@ -177,8 +188,15 @@ class Intake:
 
 
 @brief_kernel
+def _widened(numbers: Any, values: Any, ends: Any) -> None:
+    zero = ends[0]
+    for k in range(numbers.size):
+        values[k] = np.float32(numbers[k]) - zero
+
+
+@brief_kernel
 def _rounded(values: Any, numbers: Any, stored: Any, ends: Any) -> int:
-    """`Coding.encoded` in one pass, for the short integers in which fast streams come."""
+    """`Coding.encoded` in one pass."""
     zero, least, most, saturated = ends[0], ends[1], ends[2], 0
     for k in range(values.size):
         nearest = np.rint(values[k] + zero)

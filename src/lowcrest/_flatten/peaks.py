@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowcrest._flatten.energies import energies
+from lowcrest._flatten.energies import copy_into, energies
 from lowcrest._flatten.intake import Samples
 from lowcrest._jit.buffers import aligned
-from lowcrest._jit.compile import brief_kernel, inline, kernel
-from lowcrest._jit.lanes import WIDE, WIDTH, Lanes, inner, largest, load, maximum, mul_add, singles, store
+from lowcrest._jit.compile import inline, kernel
+from lowcrest._jit.lanes import WIDE, Lanes, inner, largest, load, maximum, mul_add, singles
 from lowcrest._jit.transpose import TILE, runs_to_lanes
 from lowcrest._signal.converter import peak_within
 from lowcrest._signal.interpolation import sinc_taps
@@ -65,14 +65,13 @@ class PeakMeter:
         """Where in `_held` symbols start and stop, in turn."""
         self._ranked, self._sum_of_logs = 0, 0.0
         self._kept: dict[bool, list[_Piece]] = {True: [], False: []}
-        self._lanes = WIDTH * 16 // precision.itemsize
         self._work = aligned(_RUN + 3 * _REACH, 2 * WIDE, dtype=np.float32), aligned(WIDE, dtype=np.int64)
 
     def add(self, samples: Samples, *, are_symbols: bool) -> None:
         if are_symbols != len(self._edges) % 2:
             self._edges.append(self._filled)
         while samples.size:
-            count = _copy(self._held, self._filled, samples, self._lanes)
+            count = copy_into(self._held, self._filled, samples)
             samples, self._filled = samples[count:], self._filled + count
             if self._filled == self._held.size:
                 self._rank_span()
@@ -103,7 +102,7 @@ class PeakMeter:
             if first < last:
                 self._rank(first, last, are_symbols=number % 2 == 1, is_cut=number == len(inside))
         self._edges = [_MARGIN] * (len(inside) % 2) + [edge - _SPAN for edge in self._edges[len(inside) :]]
-        self._place, self._filled = self._place + _SPAN, _copy(self._held, 0, self._held[_SPAN:], self._lanes)
+        self._place, self._filled = self._place + _SPAN, copy_into(self._held, 0, self._held[_SPAN:])
 
     def _rank(self, first: int, last: int, *, are_symbols: bool, is_cut: bool) -> None:
         # The intervals that lead into and out of a burst count as lying between bursts.
@@ -124,17 +123,6 @@ class PeakMeter:
             return _rough_peak(samples, start, stop, *self._work)
         scale = float(abs(samples.view(np.float64)).max()) or 1.0
         return scale**2 * _rough_peak((samples / scale).astype(np.complex64), start, stop, *self._work)
-
-
-@brief_kernel
-def _copy(held: Any, place: int, samples: Any, lanes: int) -> int:
-    """As many `samples` as there is room for in `held`, from `place` on. NumPy would give up Python's lock for it."""
-    target, count = held[place:], min(samples.size, held.size - place)
-    for k in range(count // lanes):
-        store(target, k, load(samples, k))
-    for k in range(count // lanes * lanes, count):
-        target[k] = samples[k]
-    return count  # type: ignore[no-any-return]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Memory for kernels, and a mode that catches them reaching outside it. They use raw pointers, and check no index."""
 
+import ctypes
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,14 +44,22 @@ def aligned(*shape: int, dtype: DTypeLike = np.float64, cleared: bool = True) ->
     guards, size = _guards, math.prod(shape) * np.dtype(dtype).itemsize
     margin = _GUARD if guards else 0
     raw = (np.zeros if cleared else np.empty)(size + 2 * (margin + _LINE), dtype=np.uint8)
-    first = margin + -raw.ctypes.data % _LINE
+    first = margin + -start_of(raw) % _LINE
     if guards:
         poison = _POISON.get(type(np.zeros(1, dtype).real[0]), np.uint8(0xFF))
         for guard in raw[first - margin : first], raw[first + size : first + size + margin]:
             guard.view(poison.dtype)[:] = poison
             guards.watch(guard, f"wrote outside a buffer of {np.dtype(dtype)} {shape}")
         guards.blocks.add(id(raw))
-    return raw[first : first + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw, first)
+
+
+def start_of(array: NDArray[Any]) -> int:
+    """The address of its data. NumPy's own way to it takes several times as long, which a stream would notice."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):  # It is read-only, strided or empty.
+        return array.ctypes.data
 
 
 def for_kernel(array: NDArray[Any], name: str) -> NDArray[Any]:

@@ -19,7 +19,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-from lowcrest._jit.buffers import for_kernel
+from lowcrest._jit.buffers import for_kernel, start_of
 from lowcrest._jit.compile import c_function
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -102,7 +102,7 @@ class Struct:
 
     def __init__(self, **fields: Any) -> None:
         words = np.zeros(1 + len(self._layout) + 2 * _LINE, dtype=np.int64)[_LINE:-_LINE]
-        vars(self).update(_words=words, _address=words.ctypes.data)
+        vars(self).update(_words=words, _address=start_of(words))
         values = [
             self._word(name, fields.pop(name) if name in fields else getattr(type(self), name)) for name in self._layout
         ]
@@ -120,7 +120,7 @@ class Struct:
             assert value.flags.c_contiguous, name
             assert value.dtype == kind, name
             self.__dict__[name] = value = for_kernel(value, name)
-            return value.ctypes.data
+            return start_of(value)
         self.__dict__[name] = value
         return value if kind == "float64" else int(value) if kind == "int64" else address(value)
 
@@ -132,7 +132,7 @@ def number(record: Struct, name: str) -> Any:
 
 
 def address(value: Struct | NDArray[Any]) -> int:
-    return int(vars(value)["_address"] if isinstance(value, Struct) else value.ctypes.data)
+    return int(vars(value)["_address"] if isinstance(value, Struct) else start_of(value))
 
 
 def calling_back(function: Callable[[int], None]) -> Struct:
