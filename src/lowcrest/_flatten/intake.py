@@ -12,6 +12,7 @@ from lowcrest._errors import InputError
 from lowcrest._files.recordings.raw import sample_type
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._flatten.energies import copy_into
+from lowcrest._jit.clock import working_time
 from lowcrest._jit.compile import brief_kernel
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
@@ -106,16 +107,21 @@ class Intake:
         read: Gives the next rows: at least as many as are asked for, unless the input ends first.
         size: The number of samples, if it is known in advance.
         notes: What the user should know of how the input was read.
+        waited: The seconds spent in `read`.
+        backlog: The samples that a thread should take beyond those that it needs. They are half of what the last read
+            brought unasked, so that threads share it.
     """
 
     coding: Coding
     read: Callable[[int], Rows]
     size: int | None = None
     notes: list[str] = field(default_factory=list)
+    waited: float = 0.0
+    backlog: int = 0
 
     def __post_init__(self) -> None:
         self._held: Samples = np.zeros(0, self.coding.precision)
-        self._first, self._surplus, self._has_ended = 0, 0, False
+        self._first, self._has_ended = 0, False
 
     @classmethod
     def of_recording(cls, recording: Recording) -> Self:
@@ -158,17 +164,23 @@ class Intake:
     def window(self, start: int, count: int, more: int = 0) -> Samples:
         """`count` samples from `start` on, or as many as there are. They must not be written to.
 
-        Up to `more` follow them, if they have come already. Of a backlog that is only half, so that threads share it.
+        Up to `more` follow them, if they have come already. That is never beyond the `backlog`.
         """
-        missing = start + count - self._first - self._held.size
+        missing = start + count - self.arrived
         if missing > 0 and not self._has_ended:
-            rows, kept = self.read(missing), self._held
-            self._surplus, self._has_ended = max(len(rows) - missing, 0), len(rows) < missing
+            began, rows, kept = working_time(), self.read(missing), self._held
+            self.waited += working_time() - began
+            self.backlog, self._has_ended = max(len(rows) - missing, 0) // 2, len(rows) < missing
             self._require_finite(rows, self._first + kept.size)
             self._held = np.empty(kept.size + len(rows), kept.dtype)
             copy_into(self._held, 0, kept)
             self.coding.decode(rows, self._held[kept.size :])
-        return self._held[start - self._first : start - self._first + count + min(more, self._surplus // 2)]
+        return self._held[start - self._first : start - self._first + count + min(more, self.backlog)]
+
+    @property
+    def arrived(self) -> int:
+        """The samples that have been read."""
+        return self._first + self._held.size
 
     def release(self, position: int) -> None:
         """No later window starts before `position`."""

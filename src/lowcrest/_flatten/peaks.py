@@ -98,34 +98,43 @@ class PeakMeter:
     def _rank_span(self) -> None:
         end = _MARGIN + _SPAN
         inside = [edge for edge in self._edges if edge <= end]
-        for number, (first, last) in enumerate(itertools.pairwise([_MARGIN, *inside, end])):
-            if first < last:
-                self._rank(first, last, are_symbols=number % 2 == 1, is_cut=number == len(inside))
+        pieces = list(itertools.pairwise([_MARGIN, *inside, end]))
+        # The intervals that lead into and out of a burst count as lying between bursts.
+        ranges = list(itertools.pairwise([_MARGIN, *(edge - number % 2 for number, edge in enumerate(inside)), end]))
+        for number, rough in enumerate(self._rough(ranges)):
+            self._rank(rough, pieces[number], ranges[number], are_symbols=number % 2 == 1)
         self._edges = [_MARGIN] * (len(inside) % 2) + [edge - _SPAN for edge in self._edges[len(inside) :]]
         self._place, self._filled = self._place + _SPAN, copy_into(self._held, 0, self._held[_SPAN:])
 
-    def _rank(self, first: int, last: int, *, are_symbols: bool, is_cut: bool) -> None:
-        # The intervals that lead into and out of a burst count as lying between bursts.
-        samples, kept = self._held[first - _MARGIN : last + _MARGIN], self._kept[are_symbols]
-        start, stop = _MARGIN - (not are_symbols), _MARGIN + last - first - (are_symbols and not is_cut)
-        rough = self._rough(samples, start, stop) if start < stop else 0.0
-        if rough > 0 and (len(kept) < _KEPT or rough > kept[0].rough_peak):
-            keep = heapq.heappush if len(kept) < _KEPT else heapq.heappushpop
-            keep(kept, _Piece(rough, self._place + first - _MARGIN, samples.copy(), start, stop))
+    def _rough(self, ranges: list[tuple[int, int]]) -> list[float]:
+        """The rough peak in each of these ranges of the span."""
+        samples, scale, peaks = self._held, 1.0, np.empty(len(ranges))
+        if samples.dtype != np.complex64:
+            scale = float(abs(samples.view(np.float64)).max()) or 1.0
+            samples = (samples / scale).astype(np.complex64)
+        _rough_peaks(samples, np.array(ranges), peaks, *self._work)
+        return [peak * scale**2 for peak in peaks.tolist()]
+
+    def _rank(self, rough: float, piece: tuple[int, int], judged: tuple[int, int], *, are_symbols: bool) -> None:
+        (first, last), kept = piece, self._kept[are_symbols]
         if are_symbols:
             self.energy += energies(self._held[first:last], self._held[first:last])[0]
         if rough > 0 and are_symbols:
             self._ranked += last - first
             self._sum_of_logs += (last - first) * math.log(rough)
-
-    def _rough(self, samples: Samples, start: int, stop: int) -> float:
-        if samples.dtype == np.complex64:
-            return _rough_peak(samples, start, stop, *self._work)
-        scale = float(abs(samples.view(np.float64)).max()) or 1.0
-        return scale**2 * _rough_peak((samples / scale).astype(np.complex64), start, stop, *self._work)
+        if rough > 0 and (len(kept) < _KEPT or rough > kept[0].rough_peak):
+            keep, origin = heapq.heappush if len(kept) < _KEPT else heapq.heappushpop, first - _MARGIN
+            samples = self._held[origin : last + _MARGIN].copy()
+            keep(kept, _Piece(rough, self._place + origin, samples, judged[0] - origin, judged[1] - origin))
 
 
 @kernel
+def _rough_peaks(samples: Any, ranges: Any, peaks: Any, work: Any, runs: Any) -> None:
+    for k in range(peaks.size):
+        peaks[k] = _rough_peak(samples, ranges[k, 0], ranges[k, 1], work, runs)
+
+
+@inline
 def _rough_peak(samples: Any, start: int, stop: int, work: Any, runs: Any) -> float:
     """The highest power at four points to a sample, from `start` to `stop`. Each lane takes a run of the samples."""
     peak = singles(0.0)

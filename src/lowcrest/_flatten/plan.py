@@ -27,7 +27,7 @@ _POOLED_SYMBOLS, _POOLED_SAMPLES = 12, 2**12
 _LANES = 16
 """Symbols that are worked on side by side."""
 
-_LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**16
+_LEAST_BLOCK, MOST_BLOCK = 2**14, 2**16
 """About as many samples as a thread takes at a time: few for the latency, and more if they are waiting already, since
 the Python that hands them on takes as long for any number."""
 
@@ -121,7 +121,7 @@ class Job:
     def block_symbols(self) -> range:
         """The sizes that a block may have. Each is a whole number of pulses."""
         symbols, size = self.pulse_symbols, int(self.timing.starts(0, self.pulse_symbols)[-1])
-        least, most = (symbols * max(samples // size, 1) for samples in (_LEAST_BLOCK, _MOST_BLOCK))
+        least, most = (symbols * max(samples // size, 1) for samples in (_LEAST_BLOCK, MOST_BLOCK))
         return range(least, (most if self.is_quick else least) + 1, symbols)
 
 

@@ -106,7 +106,7 @@ class Tally:
         self._add(passed.samples, written, are_symbols=False)
         self.silence, self.foreign = self.silence + passed.silence, self.foreign + written.size - passed.silence
 
-    def add_block(self, block: Block, designed: Designed, written: Samples) -> None:
+    def add_block(self, block: Block, designed: Designed, unrounded: Samples, written: Samples) -> None:
         self._add(block.samples[block.missing :], written, are_symbols=True)
         self.symbols, self.pulses = self.symbols + sum(block.pulses), self.pulses + len(block.pulses)
         self.bursts += block.opens
@@ -115,7 +115,6 @@ class Tally:
         for sums in designed.sums:
             self.sums = self.sums.plus(sums)
         if self.coding.is_integer:
-            unrounded = designed.samples[block.missing : block.samples.size]
             unrounded = unrounded.real + np.complex64(0) if self.coding.is_real else unrounded
             ends = [int(block.starts[end]) - block.missing for end in itertools.accumulate(block.pulses)]
             for start, end in itertools.pairwise([0, *ends]):

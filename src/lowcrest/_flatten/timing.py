@@ -55,7 +55,7 @@ class Timing:
         steps = (step for step in range(1, size + 1) if size % step == 0)
         return next(step for step in steps if self.prefixes == self.prefixes[:step] * (size // step))
 
-    @property
+    @cached_property
     def group(self) -> int:
         """Samples that are compared as one in a search: few enough for any prefix to hold a whole group."""
         return max(min(self.prefixes) // 4, min(min(self.prefixes) // 3, 4), 2)

@@ -20,7 +20,7 @@ from lowcrest._errors import InputError
 from lowcrest._flatten.diagnosis import misfit, wrong_prefix
 from lowcrest._flatten.energies import count_silent, energies
 from lowcrest._flatten.intake import Intake, Samples
-from lowcrest._flatten.plan import Job, Plan, planned
+from lowcrest._flatten.plan import MOST_BLOCK, Job, Plan, planned
 from lowcrest._flatten.timing import NOISIEST, Lock, copy_at, first_match, locked, matching, runs_on
 from lowcrest._types import IntArray
 
@@ -43,6 +43,10 @@ class Passed:
 
     samples: Samples
     silence: int
+
+    @property
+    def size(self) -> int:
+        return self.samples.size
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,6 +71,11 @@ class Block:
     opens: bool
     closes: bool
     has_tail: bool
+
+    @property
+    def size(self) -> int:
+        """The samples of the input that it holds."""
+        return self.samples.size - self.missing
 
 
 def look_ahead(job: Job) -> int:
@@ -97,6 +106,20 @@ class Tracker:
         self._known: tuple[Lock, _Opening] | None = None
         self._plans: dict[int, tuple[Plan, float]] = {}
         """By the number of a burst's first symbol, with that symbol's rms."""
+        self._layouts: dict[int, tuple[IntArray, list[int]]] = {}
+
+    def batches(self) -> Iterator[list[Passed | Block]]:
+        """The pieces, with short ones together as far as the input has come, so that no thread is woken for each."""
+        batch, first, end, reach = list[Passed | Block](), 0, 0, look_ahead(self._job)
+        for piece in self:
+            batch.append(piece)
+            end += piece.size
+            has_room = self._job.is_quick and end - first < min(self._intake.backlog, MOST_BLOCK - reach)
+            if not has_room or end + reach > self._intake.arrived:
+                yield batch
+                batch, first = [], end
+        if batch:
+            yield batch
 
     def __iter__(self) -> Iterator[Passed | Block]:
         timing, searched = self._timing, 0
@@ -177,11 +200,22 @@ class Tracker:
             self._plans[phase] = planned(self._job, self._intake.coding, lock, samples, opening), rms
         return self._plans[phase][0]
 
+    def _layout(self, phase: int) -> tuple[IntArray, list[int]]:
+        """The starts of a block's symbols and of the spare ones, and the samples that each size of block needs.
+
+        They are the same for every block of a burst, since each holds whole frames.
+        """
+        if phase not in self._layouts:
+            sizes, spare = self._job.block_symbols, _spare_symbols(self._job)
+            starts = self._timing.starts(phase, sizes[-1] + spare)
+            needs = starts[sizes[0] + spare :: sizes.step] + max(self._timing.prefixes)
+            self._layouts[phase] = starts, needs.tolist()
+        return self._layouts[phase]
+
     def _burst(self, lock: Lock) -> Iterator[Passed | Block]:
         job, timing, start, done, plan, rms = self._job, self._timing, lock.start, 0, None, 0.0
         sizes, spare = job.block_symbols, _spare_symbols(job)
-        all_starts = timing.starts(lock.phase, sizes[-1] + spare)  # The same for every block, which holds whole frames.
-        needs = (all_starts[sizes[0] + spare :: sizes.step] + max(timing.prefixes)).tolist()
+        all_starts, needs = self._layout(lock.phase % timing.period)
         while True:
             missing = max(self._position - start, 0)
             samples = self._intake.window(start + missing, needs[0] - missing, more=needs[-1] - needs[0])
