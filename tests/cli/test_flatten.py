@@ -17,7 +17,8 @@ import soundfile
 from foreign import cells_of, evm, ofdm, played_db, qam
 
 import lowcrest as lc
-from lowcrest._flatten.intake import Coding, Intake
+from lowcrest._flatten.coding import Coding
+from lowcrest._flatten.intake import Intake
 from lowcrest._flatten.plan import Job
 from lowcrest._flatten.stream import Stream
 

@@ -8,7 +8,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import lowcrest as lc
-from lowcrest._flatten.intake import Coding, Intake
+from lowcrest._flatten.coding import Coding
+from lowcrest._flatten.intake import Intake
 from lowcrest._flatten.plan import Job
 from lowcrest._flatten.tracking import Block, Tracker, look_ahead
 
@@ -148,7 +149,7 @@ def test_no_sample_waits_longer_than_is_stated(frame):
     rows = np.r_[noise(70_001), burst, np.zeros(90_000), burst[:9000], noise(5)].view(float).reshape(-1, 2)
     asked = handed = 0
 
-    def read(least):
+    def read(least, _):
         nonlocal asked
         asked += least
         assert min(asked, len(rows)) - handed <= look_ahead(job)
@@ -235,7 +236,7 @@ def test_what_is_no_ofdm():
 def test_a_wrong_frame_is_refused_long_before_the_end():
     rows, reads = ofdm(qam(100, 256, range(-80, 80)), 32).view(float).reshape(-1, 2), []
 
-    def endless(least):
+    def endless(least, _):
         reads.append(least)
         assert len(reads) < 100
         return np.tile(rows, (-(-least // len(rows)), 1))

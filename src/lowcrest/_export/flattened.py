@@ -15,7 +15,7 @@ from lowcrest._files.recordings.raw import suffix_datatype
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import CONTAINER_SUFFIX
 from lowcrest._files.recordings.sigmf import is_archive, pair_paths
-from lowcrest._flatten.intake import Coding, Rows
+from lowcrest._flatten.coding import Coding, Rows
 from lowcrest._sizes import require_size
 
 _WAV_TYPES = ("int8", "int16", "int32", "float32", "float64")

@@ -1,13 +1,12 @@
 """The work on one block: read its cells, give each a role, design them, and modulate them again."""
 
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowcrest._flatten.intake import Samples
+from lowcrest._flatten.coding import Samples
 from lowcrest._flatten.plan import Plan, typical_power
 from lowcrest._flatten.tracking import Block
 from lowcrest._frames.frame import mapped
@@ -46,27 +45,26 @@ class Sums(NamedTuple):
     pilots: float = 0.0
     error: float = 0.0
     filled: float = 0.0
-    data_cells: int = 0
-    filled_cells: int = 0
-    missed: int = 0
-
-    def plus(self, other: "Sums") -> "Sums":
-        return Sums(*map(operator.add, self, other))
+    data_cells: float = 0
+    filled_cells: float = 0
+    missed: float = 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Designed:
     """What became of a block.
 
     Attributes:
         samples: With the last falling ramp after them.
-        sums: For each pulse.
+        sums: The fields of `Sums`, for each pulse.
         miss: A word on the first limit that was missed.
+        last: The samples of the last pulse, if the next one is designed to follow them.
     """
 
     samples: Samples
-    sums: list[Sums]
+    sums: list[Sequence[float]]
     miss: str = ""
+    last: Samples | None = None
 
 
 class _AbruptProblem(Problem):
@@ -81,9 +79,9 @@ def design_block(block: Block, before: Callable[[], Designed] | None, progress: 
     Args:
         before: Waits for the block before this one in its burst, if there is one.
     """
-    plan, first, sums, miss = block.plan, 0, list[Sums](), ""
+    plan, first, sums, miss = block.plan, 0, list[Sequence[float]](), ""
     samples = np.zeros(block.samples.size + plan.window * plan.job.oversampling, block.samples.dtype)
-    earlier = before().samples if before and _designs_joins(plan) else None
+    earlier = before().last if before and _designs_joins(plan) else None
     for count in block.pulses:
         starts, total = block.starts[first : first + count + 1], sum(block.pulses)
         pulse = _design_pulse(
@@ -97,7 +95,7 @@ def design_block(block: Block, before: Callable[[], Designed] | None, progress: 
         samples[starts[0] : starts[0] + pulse.samples.size] += pulse.samples.astype(samples.dtype)
         first, sums, miss = first + count, sums + pulse.sums, miss or pulse.miss
         earlier = pulse.samples if _designs_joins(plan) else None
-    return Designed(samples, sums, miss)
+    return Designed(samples, sums, miss, earlier)
 
 
 def roles_of(plan: Plan, cells: ComplexArray) -> Roles:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from lowcrest._clipping.rounds import (
     row_values,
     spread,
 )
-from lowcrest._flatten.blocks import Designed, Sums
+from lowcrest._flatten.blocks import Designed
 from lowcrest._flatten.plan import STRAY, Job, Plan, empty_power
 from lowcrest._flatten.tracking import Block
 from lowcrest._jit.buffers import aligned
@@ -46,7 +47,7 @@ _KEPT = 4
 
 _DATA, _PILOTS, _ERROR, _FILLED, _DATA_CELLS, _FILLED_CELLS, _STRAYS = range(7)
 _ANSWERS = _STRAYS + 1
-"""The kernel's, for each pulse: the first fields of `Sums`, and whether some cell outside the band is in use."""
+"""The kernel's, for each pulse: the fields of `Sums`. The last is 1 if some cell outside the band is in use."""
 
 
 class _Layout(Struct):
@@ -90,7 +91,8 @@ class Clipper(threading.local):
         if self._bands[0] is not block.plan:
             self._bands = block.plan, _bands_to_try(block.plan) if block.samples.dtype == np.complex64 else ()
         job, counts, ramp = self._job, block.pulses, block.plan.window * self._job.oversampling
-        made, sums = aligned(block.samples.size + ramp, dtype=np.complex64, cleared=False), list[Sums]()
+        made = aligned(block.samples.size + ramp, dtype=np.complex64, cleared=False)
+        sums: list[Sequence[float]] = []
         made[:ramp] = 0  # The first ramp is added to what is there.
         alike = len(counts) - (counts[-1] != job.pulse_symbols or not block.has_tail)
         while (first := len(sums)) < len(counts):
@@ -105,7 +107,7 @@ class Clipper(threading.local):
                 count = 1  # A wider band is for this pulse alone, whichever others share its block.
             else:
                 return None
-            sums += [_sums(*row[:_STRAYS]) for row in rows]
+            sums += rows
         return Designed(made, sums)
 
     def _ready(self, plan: Plan, band: range, *, has_tail: bool) -> _Layout:
@@ -119,10 +121,6 @@ class Clipper(threading.local):
             self._plans[pulses] = plan
             _follow(pulses, plan, band)
         return pulses
-
-
-def _sums(data: float, pilots: float, error: float, filled: float, data_cells: float, filled_cells: float) -> Sums:
-    return Sums(data, pilots, error, filled, int(data_cells), int(filled_cells))
 
 
 def _bands_to_try(plan: Plan) -> tuple[range, ...]:

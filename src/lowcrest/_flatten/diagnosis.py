@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from lowcrest._flatten.intake import Samples
+from lowcrest._flatten.coding import Samples
 from lowcrest._flatten.timing import NOISIEST, ROUGH_MATCH, SHORTEST_PREFIX, Timing, first_match, locked, runs
 from lowcrest._signal.measures import decibels, power, unit_scale
 from lowcrest._types import BoolArray, ComplexArray, RealArray

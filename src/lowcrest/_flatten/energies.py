@@ -39,13 +39,21 @@ def copy_into(held: Any, place: int, samples: Any) -> int:
 
 
 @brief_kernel
-def count_copies(samples: Any, ends: Any, width: int, lag: int, tolerance: float) -> int:
-    """How many runs of `width` samples, up to each of `ends`, come again `lag` later, before the first that does not.
+def add_onto(samples: Any, added: Any) -> None:
+    """As far as both reach."""
+    for k in range(min(samples.size, added.size)):
+        samples[k] += added[k]
 
-    What lies before the samples is left out.
+
+@brief_kernel
+def count_copies(samples: Any, ends: Any, origin: int, width: int, lag: int, tolerance: float) -> int:
+    """How many runs of `width` samples, up to each of `ends`, came `lag` earlier too, before the first that did not.
+
+    The samples start at `origin`. What lies before them is left out, and a run that ends after them is no copy.
     """
     for count in range(ends.size):
-        if not _is_copy(samples, max(ends[count] - width, 0), max(ends[count], 0), lag, tolerance):
+        end = ends[count] - origin - lag
+        if end + lag > samples.size or not _is_copy(samples, max(end - width, 0), max(end, 0), lag, tolerance):
             return count
     return ends.size  # type: ignore[no-any-return]
 

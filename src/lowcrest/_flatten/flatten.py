@@ -10,7 +10,8 @@ import numpy as np
 
 from lowcrest._batches.run import thread_count
 from lowcrest._errors import InputError, number_array
-from lowcrest._flatten.intake import Coding, Intake, Samples
+from lowcrest._flatten.coding import Coding, Samples
+from lowcrest._flatten.intake import Intake
 from lowcrest._flatten.plan import Job
 from lowcrest._flatten.stream import Stream
 from lowcrest._flatten.tally import Excerpt, Figures, Tally
@@ -164,7 +165,7 @@ def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
         bursts=tally.bursts,
         silent_samples=tally.silence,
         other_samples=tally.foreign,
-        filled_cells=sums.filled_cells,
+        filled_cells=int(sums.filled_cells),
         reserved_share=sums.filled / (sums.data + sums.pilots + sums.filled),
         saturated=tally.saturated,
         window=tally.first.plan.window,
@@ -178,7 +179,7 @@ def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
 def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
     job, sums = tally.job, tally.sums
     if sums.missed:
-        yield f"{sums.missed:,} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
+        yield f"{sums.missed:,.0f} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
     if sums.filled and tally.first:
         yield from tally.first.plan.doubts
     if job.asks_to_fill and not sums.filled_cells:

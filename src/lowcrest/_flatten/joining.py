@@ -1,18 +1,19 @@
 """Designed blocks and the stretches between them, put together again in the input's own numbers."""
 
-import itertools
-
 import numpy as np
 
 from lowcrest._flatten.blocks import Designed
-from lowcrest._flatten.energies import copy_into
-from lowcrest._flatten.intake import Rows, Samples
+from lowcrest._flatten.coding import Rows, Samples
+from lowcrest._flatten.energies import add_onto
 from lowcrest._flatten.tally import Tally
 from lowcrest._flatten.tracking import Block, Passed
 
 
 class Joiner:
-    """Takes every piece of a stream in order, and adds it to the `tally`."""
+    """Takes every piece of a stream in order, and hands it to the `tally`.
+
+    A design is finished in its own memory. A copy would push the solver's work out of the processor's cache.
+    """
 
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
@@ -22,36 +23,23 @@ class Joiner:
 
     def rows(self, pieces: list[Block | Passed], designs: list[Designed]) -> Rows:
         """The pieces as they are written. There is a design for each that is a block."""
-        tally, unused = self._tally, iter(designs)
-        ends = list(itertools.accumulate((piece.size for piece in pieces), initial=0))
-        joined, parts = np.empty(ends[-1], tally.coding.precision), list(map(slice, ends, ends[1:]))
-        for piece, part in zip(pieces, parts, strict=True):
-            if isinstance(piece, Block):
-                self._place_block(piece, next(unused), joined[part])
-            else:
-                self._place(piece.samples, joined[part], fades=True)
+        unused = iter(designs)
+        rows = [self._block(each, next(unused)) if isinstance(each, Block) else self._passed(each) for each in pieces]
+        return rows[0] if len(rows) == 1 else np.concatenate(rows, dtype=rows[0].dtype)
 
-        (rows, written, saturated), unused = tally.coding.encoded(joined), iter(designs)
-        tally.saturated += saturated
-        for piece, part in zip(pieces, parts, strict=True):
-            if isinstance(piece, Block):
-                tally.add_block(piece, next(unused), joined[part], written[part])
-            else:
-                tally.add_passed(piece, written[part])
-        return rows
-
-    def _place_block(self, block: Block, designed: Designed, place: Samples) -> None:
-        self._place(designed.samples[block.missing :], place, fades=False)
-        self._tail = designed.samples[block.samples.size :] if block.has_tail else designed.samples[:0]
+    def _block(self, block: Block, designed: Designed) -> Rows:
+        end = block.samples.size
+        add_onto(made := designed.samples[block.missing : end], self._tail)
+        self._tail = designed.samples[end:] if block.has_tail else designed.samples[:0]
         # The input's own last ramp lies in what follows the burst, and gives way to the new one.
         count = max(self._tail.size, block.plan.ramp) * (block.closes and block.has_tail)
         self._fade = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2 if count else self._fade[:0]
+        return self._tally.write_block(block, designed, made)
 
-    def _place(self, samples: Samples, place: Samples, *, fades: bool) -> None:
-        """Fill the `place` with the `samples`, and add the falling ramp of the block before them."""
-        size = copy_into(place, 0, samples)
-        if fades and self._fade.size:
-            place[: self._fade.size] *= self._fade[:size]
-        if self._tail.size:
-            place[: self._tail.size] += self._tail[:size]
-        self._tail, self._fade = self._tail[size:], self._fade[size:]
+    def _passed(self, passed: Passed) -> Rows:
+        made = passed.samples.copy()
+        if self._fade.size:
+            made[: self._fade.size] *= self._fade[: made.size]
+        add_onto(made, self._tail)
+        self._tail, self._fade = self._tail[made.size :], self._fade[made.size :]
+        return self._tally.write_passed(passed, made)

@@ -10,7 +10,8 @@ from typing import TextIO
 
 from lowcrest._errors import InputError
 from lowcrest._files.recordings.raw import suffix_datatype
-from lowcrest._flatten.intake import Coding, Intake, Rows
+from lowcrest._flatten.coding import Coding, Rows
+from lowcrest._flatten.intake import Intake
 
 STANDARD = "-"
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._errors import InputError, whole_number
-from lowcrest._flatten.intake import Coding, Samples
+from lowcrest._flatten.coding import Coding, Samples
 from lowcrest._flatten.timing import SHORTEST_PREFIX, Lock, Timing
 from lowcrest._frames.frame import Frame, capped, frame_transmitter
 from lowcrest._model.limits import Limits, moves_data
@@ -27,7 +27,7 @@ _POOLED_SYMBOLS, _POOLED_SAMPLES = 12, 2**12
 _LANES = 16
 """Symbols that are worked on side by side."""
 
-_LEAST_BLOCK, MOST_BLOCK = 2**14, 2**16
+_LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**15
 """About as many samples as a thread takes at a time: few for the latency, and more if they are waiting already, since
 the Python that hands them on takes as long for any number."""
 
@@ -71,10 +71,10 @@ class Job:
         if self.limits.sidelobes and self.limits.sidelobes.loss_db is not None:
             raise InputError("A flattened signal carries no receive filters. Drop the sidelobe limit's loss_db.")
         whole_number("seed", self.seed, least=0)
-        if min(self.timing.prefixes) < SHORTEST_PREFIX:
+        if self.timing.shortest < SHORTEST_PREFIX:
             raise InputError(
                 f"Symbols are found by their cyclic prefixes, which need at least {SHORTEST_PREFIX} samples. The "
-                f"frame's shortest has {min(self.timing.prefixes)}. Give the signal's own, as in --prefix 16."
+                f"frame's shortest has {self.timing.shortest}. Give the signal's own, as in --prefix 16."
             )
         if not (self.asks_to_fill or moves_data(self.limits)):
             raise InputError(
@@ -112,7 +112,7 @@ class Job:
         wanted = _LANES * math.ceil(_POOLED_SAMPLES * symbols / size / _LANES)
         return symbols * max(wanted // symbols, math.ceil(_POOLED_SYMBOLS / symbols))
 
-    @property
+    @cached_property
     def is_quick(self) -> bool:
         """Whether a pulse is designed on one thread, in so little time that handing it on counts."""
         return isinstance(self.solver, ClipFilter)
@@ -121,7 +121,7 @@ class Job:
     def block_symbols(self) -> range:
         """The sizes that a block may have. Each is a whole number of pulses."""
         symbols, size = self.pulse_symbols, int(self.timing.starts(0, self.pulse_symbols)[-1])
-        least, most = (symbols * max(samples // size, 1) for samples in (_LEAST_BLOCK, MOST_BLOCK))
+        least, most = (symbols * max(samples // size, 1) for samples in (_LEAST_BLOCK, _MOST_BLOCK))
         return range(least, (most if self.is_quick else least) + 1, symbols)
 
 
@@ -190,7 +190,7 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
         band=frame.roles.max(0) > 0,
         ramp=lock.ramp,
         window=frame.window or -(-lock.ramp // job.oversampling),
-        early=(min(job.timing.prefixes) - lock.ramp) // 2,
+        early=(job.timing.shortest - lock.ramp) // 2,
         noise=0.0,
     )
     powers = power(plan.cells(samples, starts))

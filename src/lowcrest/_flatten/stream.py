@@ -7,17 +7,17 @@ hands to be read or written.
 import os
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from lowcrest._flatten.blocks import Designed, design_block
 from lowcrest._flatten.clipper import Clipper
-from lowcrest._flatten.intake import Intake, Rows
+from lowcrest._flatten.coding import Rows
+from lowcrest._flatten.intake import Intake
 from lowcrest._flatten.joining import Joiner
 from lowcrest._flatten.plan import Job
 from lowcrest._flatten.tally import Tally
@@ -37,24 +37,36 @@ class _StoppedError(Exception):
     """Nobody waits for the answer any more."""
 
 
-@dataclass
 class _Batch:
     """The pieces of the input that one thread takes at a time.
 
     Attributes:
         pieces: There are none at the end of the input. Only a quick solver gets more than one.
-        designs: Of those that are blocks; or the error that ends the stream.
-        before: The designs of the batch before it.
+        designs: Of those that are blocks.
+        error: What ends the stream here.
+        is_designed: It has its designs, or the error.
+        before: The batch before it, until then.
         done: The samples that are designed, while a slow solver is at work.
         waited, worked: Seconds that its thread waited for the input, and that it did anything else.
     """
 
-    pieces: list[Block | Passed] = field(default_factory=list)
-    designs: "Future[list[Designed]]" = field(default_factory=Future)
-    before: "Future[list[Designed]] | None" = None
-    done: float = 0.0
-    waited: float = 0.0
-    worked: float = 0.0
+    def __init__(self) -> None:
+        self.pieces: list[Block | Passed] = []
+        self.designs: list[Designed] = []
+        self.error: BaseException | None = None
+        self.before: _Batch | None = None
+        self.done = self.waited = self.worked = 0.0
+        self.is_designed, self._designing = False, threading.Lock()
+        self._designing.acquire()
+
+    def finish(self) -> None:
+        self.is_designed, self.before = True, None
+        self._designing.release()
+
+    def wait(self, seconds: float = -1) -> None:
+        """Until it is designed."""
+        if self._designing.acquire(timeout=seconds):
+            self._designing.release()
 
 
 class Stream:
@@ -72,7 +84,7 @@ class Stream:
         self._clipper, self._joiner = Clipper(job, self._stop), Joiner(self.tally)
         self._reading, self._joining, self._writing = threading.Lock(), threading.Lock(), threading.Lock()
         self._batches, self._has_ended = deque[_Batch](), False
-        self._last: Future[list[Designed]] | None = None
+        self._last: _Batch | None = None
         self._room: queue.SimpleQueue[None] = queue.SimpleQueue()
         """Holds a ticket for each batch that may yet be read."""
         self._news: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
@@ -133,8 +145,10 @@ class Stream:
             self._stop[0] = 1
             self._make_room(self.job.threads)
             with self._joining:
-                unfinished = [batch.designs for batch in self._batches.copy()]
-            wait(unfinished, _POLL_SECONDS)  # A compilation cannot be stopped.
+                unfinished = self._batches.copy()
+            deadline = time.perf_counter() + _POLL_SECONDS  # A compilation cannot be stopped.
+            for batch in unfinished:
+                batch.wait(max(deadline - time.perf_counter(), 0))
 
     def _work(self, number: int, hand_on: Callable[[], None]) -> None:
         if self.job.is_quick:
@@ -143,11 +157,11 @@ class Stream:
             batch = _Batch()
             try:
                 began = self._read(batch)
-                designs = [self._design(piece, batch) for piece in batch.pieces if isinstance(piece, Block)]
+                batch.designs = [self._design(piece, batch) for piece in batch.pieces if isinstance(piece, Block)]
                 batch.worked = working_time() - began - batch.waited
-                batch.designs.set_result(designs)
             except BaseException as error:
-                batch.designs.set_exception(error)
+                batch.error = error
+            batch.finish()
             hand_on()
             if not batch.pieces:
                 return
@@ -162,7 +176,7 @@ class Stream:
             finally:
                 self._batches.append(batch)
             batch.waited = self.intake.waited - waited
-            batch.before, self._last = self._last, batch.designs
+            batch.before, self._last = self._last, batch
         return began
 
     def _design(self, block: Block, batch: _Batch) -> Designed:
@@ -173,7 +187,10 @@ class Stream:
 
         def before() -> Designed:
             assert batch.before
-            return batch.before.result()[-1]
+            batch.before.wait()
+            if batch.before.error:
+                raise _StoppedError
+            return batch.before.designs[-1]
 
         return self._clipper.design(block) or design_block(block, None if block.opens else before, report)
 
@@ -184,11 +201,12 @@ class Stream:
                 if not self._is_ready():
                     return
                 began, batch, is_timed = working_time(), self._batches.popleft(), self.tally.symbols > 0
-                designs = batch.designs.result()
+                if batch.error:
+                    raise batch.error
                 if not batch.pieces:
                     self._has_ended = True
                     return
-                rows = self._joiner.rows(batch.pieces, designs)
+                rows = self._joiner.rows(batch.pieces, batch.designs)
             joined = working_time()
             yield rows
             # A player that is slower than the work leaves no room to read on. Other waits in a write are our own.
@@ -201,7 +219,7 @@ class Stream:
             self._make_room(1)
 
     def _is_ready(self) -> bool:
-        return (batch := self._oldest()) is not None and batch.designs.done() and not self._stop[0]
+        return (batch := self._oldest()) is not None and batch.is_designed and not self._stop[0]
 
     def _oldest(self) -> _Batch | None:
         try:

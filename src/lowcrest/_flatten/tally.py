@@ -1,25 +1,27 @@
 """Figures of a stream, gathered as it passes, in memory that does not grow."""
 
-import itertools
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 
 from lowcrest._analysis.sidelobes import peak_sidelobe_db
 from lowcrest._flatten.blocks import Designed, Sums
-from lowcrest._flatten.energies import energies
-from lowcrest._flatten.intake import Coding, Samples
+from lowcrest._flatten.coding import Coding, Rows, Samples
 from lowcrest._flatten.peaks import PeakMeter
 from lowcrest._flatten.plan import Job
 from lowcrest._flatten.tracking import Block, Passed
 from lowcrest._limits.channel import Channel, adjacent_db
 from lowcrest._limits.term import Grid
 from lowcrest._signal.measures import decibels
-from lowcrest._types import ComplexArray
+from lowcrest._types import ComplexArray, IntArray
 
 _EXCERPT = 2**17
 """Samples, from the first symbol on, in which the spectrum is measured."""
+
+_PART = 2**15
+"""The most samples that are summed and ranked as one. Parts end with each pulse, and so do not depend on the blocks."""
 
 _TAPER = 2**10
 """Over which an excerpt fades out, so that its own end adds nothing to the adjacent channel."""
@@ -71,8 +73,8 @@ class Side:
         self._excerpt: list[Samples] = []
         self._room = _EXCERPT
 
-    def add(self, samples: Samples, *, are_symbols: bool) -> None:
-        self.meter.add(samples, are_symbols=are_symbols)
+    def add(self, samples: Samples, ends: IntArray, *, are_symbols: bool) -> None:
+        self.meter.add(samples, ends, are_symbols=are_symbols)
         if self._room > 0 and (are_symbols or self._excerpt):
             self._excerpt.append(samples[: self._room])
             self._room -= samples.size
@@ -90,42 +92,49 @@ class Tally:
 
     Attributes:
         foreign: Samples that are neither symbols nor silence.
-        saturated: Integers that stopped at the end of their range.
-        rounding: The energy by which rounding changed the symbols.
         miss: A word on the first limit that was missed.
     """
 
     def __init__(self, job: Job, coding: Coding) -> None:
         self.job, self.coding = job, coding
-        self.before, self.after, self.sums = Side(coding), Side(coding), Sums()
-        self.size = self.symbols = self.pulses = self.bursts = self.silence = self.foreign = self.saturated = 0
-        self.rounding, self.miss = 0.0, ""
+        self.before, self.after, self.miss = Side(coding), Side(coding), ""
+        self.size = self.symbols = self.pulses = self.bursts = self.silence = self.foreign = 0
         self.first: Block | None = None
+        self._sums = list[float](Sums())
+        self._rounding = {True: np.zeros(2), False: np.zeros(2)}
+        """What `Coding.encode` adds up, for the symbols and for the rest."""
 
-    def add_passed(self, passed: Passed, written: Samples) -> None:
-        self._add(passed.samples, written, are_symbols=False)
-        self.silence, self.foreign = self.silence + passed.silence, self.foreign + written.size - passed.silence
+    @property
+    def sums(self) -> Sums:
+        return Sums(*self._sums)
 
-    def add_block(self, block: Block, designed: Designed, unrounded: Samples, written: Samples) -> None:
-        self._add(block.samples[block.missing :], written, are_symbols=True)
-        self.symbols, self.pulses = self.symbols + sum(block.pulses), self.pulses + len(block.pulses)
-        self.bursts += block.opens
+    @property
+    def saturated(self) -> int:
+        """Integers that stopped at the end of their range."""
+        return int(sum(each[1] for each in self._rounding.values()))
+
+    def write_passed(self, passed: Passed, made: Samples) -> Rows:
+        """Count the samples that were `made` of a piece, and give them as they are stored."""
+        self.silence, self.foreign = self.silence + passed.silence, self.foreign + made.size - passed.silence
+        return self._write(passed.samples, made, [made.size], are_symbols=False)
+
+    def write_block(self, block: Block, designed: Designed, made: Samples) -> Rows:
+        """As `write_passed`."""
+        self.pulses, self.bursts = self.pulses + len(block.pulses), self.bursts + block.opens
         self.first, self.miss = self.first or block, self.miss or designed.miss
-        # Sums grow pulse by pulse, so that not even their last digits depend on where the blocks end.
-        for sums in designed.sums:
-            self.sums = self.sums.plus(sums)
-        if self.coding.is_integer:
-            unrounded = unrounded.real + np.complex64(0) if self.coding.is_real else unrounded
-            ends = [int(block.starts[end]) - block.missing for end in itertools.accumulate(block.pulses)]
-            for start, end in itertools.pairwise([0, *ends]):
-                self.rounding += energies(written[start:end], unrounded[start:end])[1]
+        count, ends = 0, []
+        for symbols, sums in zip(block.pulses, designed.sums, strict=True):
+            count, self._sums = count + symbols, list(map(operator.add, self._sums, sums))
+            ends.append(block.starts.item(count) - block.missing)
+        self.symbols += count
+        return self._write(block.samples[block.missing :], made, ends, are_symbols=True)
 
     def figures(self) -> tuple[Figures, Figures]:
         """Of the input and of the output, once the stream has ended."""
         sums, in_symbols = self.sums, self._in_symbols
         # Rounding spreads evenly over the bins of a DFT. A real signal's cells are twice their bins.
-        rounding = self.rounding / in_symbols / self.job.timing.length * sums.data_cells * 4**self.coding.is_real
-        evm = math.sqrt((sums.error + rounding) / sums.data) if sums.data else 0.0
+        rounding = self._rounding[True][0] / in_symbols / self.job.timing.length * 4**self.coding.is_real
+        evm = math.sqrt((sums.error + rounding * sums.data_cells) / sums.data) if sums.data else 0.0
         return self._figures(self.before, 0.0), self._figures(self.after, evm)
 
     def excerpt(self, side: Side) -> Excerpt:
@@ -137,10 +146,16 @@ class Tally:
     def _in_symbols(self) -> int:
         return self.size - self.silence - self.foreign
 
-    def _add(self, given: Samples, written: Samples, *, are_symbols: bool) -> None:
-        self.before.add(given, are_symbols=are_symbols)
-        self.after.add(written, are_symbols=are_symbols)
-        self.size += written.size
+    def _write(self, given: Samples, made: Samples, pulses: list[int], *, are_symbols: bool) -> Rows:
+        cuts = [0]
+        for end in pulses:
+            cuts += *range(cuts[-1] + _PART, end, _PART), end
+        ends = np.array(cuts[1:])
+        rows = self.coding.encode(made, ends, self._rounding[are_symbols])
+        self.after.add(made, ends, are_symbols=are_symbols)
+        self.before.add(given, ends, are_symbols=are_symbols)
+        self.size += made.size
+        return rows
 
     def leakage_db(self, side: Side) -> float | None:
         """The adjacent channel as far as the sample rate reaches it, which is enough to compare the two sides."""

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lowcrest._flatten.coding import Samples
 from lowcrest._flatten.energies import copy_around, count_copies, energies, first_copy
-from lowcrest._flatten.intake import Samples
 from lowcrest._types import BoolArray, IntArray, RealArray
 
 SHORTEST_PREFIX = 4
@@ -56,9 +56,14 @@ class Timing:
         return next(step for step in steps if self.prefixes == self.prefixes[:step] * (size // step))
 
     @cached_property
+    def shortest(self) -> int:
+        """Of the prefixes."""
+        return min(self.prefixes)
+
+    @cached_property
     def group(self) -> int:
         """Samples that are compared as one in a search: few enough for any prefix to hold a whole group."""
-        return max(min(self.prefixes) // 4, min(min(self.prefixes) // 3, 4), 2)
+        return max(self.shortest // 4, min(self.shortest // 3, 4), 2)
 
     @property
     def symbols_to_lock(self) -> int:
@@ -100,7 +105,7 @@ class Lock:
     ramp: int
     noise: float
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
         """The mismatch that parts copies from other samples: halfway, in dB, from the noise to none."""
         return _tolerance(self.noise)
@@ -167,7 +172,7 @@ def _rough_ends(mismatch: NDArray[Any], timing: Timing, match: int, phase: int) 
     Each end that fits the first prefix is tried with each place in the pattern, and scored by how well the prefixes
     that it implies match, up to the first that does not.
     """
-    length, shortest = timing.length, min(timing.prefixes)
+    length, shortest = timing.length, timing.shortest
     # Unrelated samples score below zero, and those of a prefix up to 7.5.
     scores = np.concatenate([[0], np.cumsum(-0.5 - np.log10(mismatch + 1e-8), dtype=np.float64)])
 
@@ -211,10 +216,9 @@ def _tolerance(noise: float) -> float:
     return math.sqrt(max(noise, _EXACT))
 
 
-def matching(samples: Samples, timing: Timing, starts: IntArray, lock: Lock) -> int:
-    """How many symbols match before the first that does not. `starts` has their places in `samples`, and their end."""
-    ends = starts[1:][starts[1:] <= samples.size] - timing.length
-    return count_copies(samples, ends, min(timing.prefixes) - lock.ramp, timing.length, lock.tolerance)
+def matching(samples: Samples, timing: Timing, ends: IntArray, origin: int, lock: Lock) -> int:
+    """How many of the symbols with these `ends` match before the first that does not. `samples` start at `origin`."""
+    return count_copies(samples, ends, origin, timing.shortest - lock.ramp, timing.length, lock.tolerance)
 
 
 def runs_on(samples: Samples, timing: Timing, lock: Lock) -> bool:

@@ -17,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lowcrest._errors import InputError
+from lowcrest._flatten.coding import Samples
 from lowcrest._flatten.diagnosis import misfit, wrong_prefix
 from lowcrest._flatten.energies import count_silent, energies
-from lowcrest._flatten.intake import Intake, Samples
-from lowcrest._flatten.plan import MOST_BLOCK, Job, Plan, planned
+from lowcrest._flatten.intake import Intake
+from lowcrest._flatten.plan import Job, Plan, planned
 from lowcrest._flatten.timing import NOISIEST, Lock, copy_at, first_match, locked, matching, runs_on
 from lowcrest._types import IntArray
 
@@ -37,7 +38,7 @@ class _Opening(NamedTuple):
     stop: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Passed:
     """Samples that are no symbols of the frame, of which `silence` are silent."""
 
@@ -49,7 +50,7 @@ class Passed:
         return self.samples.size
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(slots=True, kw_only=True, eq=False)
 class Block:
     """Whole pulses of one burst.
 
@@ -110,14 +111,13 @@ class Tracker:
 
     def batches(self) -> Iterator[list[Passed | Block]]:
         """The pieces, with short ones together as far as the input has come, so that no thread is woken for each."""
-        batch, first, end, reach = list[Passed | Block](), 0, 0, look_ahead(self._job)
+        batch, end, reach = list[Passed | Block](), 0, look_ahead(self._job)
         for piece in self:
             batch.append(piece)
             end += piece.size
-            has_room = self._job.is_quick and end - first < min(self._intake.backlog, MOST_BLOCK - reach)
-            if not has_room or end + reach > self._intake.arrived:
+            if not self._job.is_quick or end + reach > self._intake.arrived:
                 yield batch
-                batch, first = [], end
+                batch = []
         if batch:
             yield batch
 
@@ -220,12 +220,12 @@ class Tracker:
             missing = max(self._position - start, 0)
             samples = self._intake.window(start + missing, needs[0] - missing, more=needs[-1] - needs[0])
             symbols = sizes[max(bisect.bisect(needs, missing + samples.size) - 1, 0)]
-            count = matching(samples, timing, all_starts[: symbols + spare + 1] - missing, lock)
+            count = matching(samples, timing, all_starts[1 : symbols + spare + 1], missing, lock)
             closes, whole = count < symbols + spare, max(count - spare, 0) // job.pulse_symbols
             if closes and count + done > 1 and count:
                 last = samples[all_starts[count] - missing - timing.length :]
                 count -= runs_on(last, timing, lock)
-            if not count or missing > min(timing.prefixes) - timing.group:
+            if not count or missing > timing.shortest - timing.group:
                 break
             starts = all_starts[: (count if closes else symbols) + 1]
             size, samples = int(starts[-1]), np.pad(samples, (missing, 0)) if missing else samples
@@ -275,7 +275,7 @@ class Tracker:
         if is_doubtful and (fault := misfit(np.concatenate(self._probe), self._timing, self._job.oversampling)):
             raise InputError(fault)
         if is_final and not self._in_symbols:
-            needed = self._timing.length + min(self._timing.prefixes)
+            needed = self._timing.length + self._timing.shortest
             if not self._position or (self._foreign and self._position < needed):
                 raise InputError(f"The input is too short: one symbol takes {needed:,} samples, not {self._position}.")
             if not self._foreign:

@@ -11,22 +11,19 @@ class _Clock(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self._lock, self._holders = threading.Lock(), 0
-        self._lost, self._stopped_at = 0.0, 0.0
-
-    def now(self) -> float:
-        with self._lock:
-            return (self._stopped_at if self._holders else time.perf_counter()) - self._lost
+        self.state = 0.0, 0.0
+        """The seconds that were lost, and when the clock stopped, or 0. One value, so that reading needs no lock."""
 
     def on_start(self, _: object) -> None:
         with self._lock:
             if not self._holders:
-                self._stopped_at = time.perf_counter()
+                self.state = self.state[0], time.perf_counter()
             self._holders += 1
 
     def on_end(self, _: object) -> None:
         with self._lock:
             if self._holders == 1:
-                self._lost += time.perf_counter() - self._stopped_at
+                self.state = self.state[0] + time.perf_counter() - self.state[1], 0.0
             self._holders = max(self._holders - 1, 0)
 
 
@@ -36,4 +33,5 @@ event.register("numba:compiler_lock", _CLOCK)
 
 def working_time() -> float:
     """`time.perf_counter`, but it stands still while any thread compiles a kernel or loads one."""
-    return _CLOCK.now()
+    lost, stopped_at = _CLOCK.state
+    return (stopped_at or time.perf_counter()) - lost

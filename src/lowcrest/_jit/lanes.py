@@ -209,6 +209,12 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 @_operation
+def rint(_: Any, value: Any) -> Any:
+    """The nearest whole number."""
+    return value(value), _lowering(lambda builder, a: [_call(builder, f"llvm.rint.{_suffix(a[0])}", a[0])])
+
+
+@_operation
 def rough_rsqrt(_: Any, value: Any) -> Any:
     """1 / sqrt(value) to at least 14 bits, for values within single precision's range."""
 

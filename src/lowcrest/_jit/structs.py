@@ -127,8 +127,8 @@ class Struct:
 
 def number(record: Struct, name: str) -> Any:
     """A number as compiled code last left it. The attribute itself is what Python last gave."""
-    place, kind = record._layout[name]
-    return vars(record)["_words"].view(kind)[place]
+    place = record._layout[name][0]
+    return struct.unpack_from(record._format[place], vars(record)["_words"].data, 8 * place)[0]
 
 
 def address(value: Struct | NDArray[Any]) -> int:

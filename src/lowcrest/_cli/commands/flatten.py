@@ -18,8 +18,9 @@ from lowcrest._cli.options import Count, Force, Json, SampleOptions, Start, Thre
 
 if TYPE_CHECKING:
     from lowcrest._files.recordings.recording import Recording
+    from lowcrest._flatten.coding import Rows
     from lowcrest._flatten.flatten import Flattened
-    from lowcrest._flatten.intake import Intake, Rows
+    from lowcrest._flatten.intake import Intake
     from lowcrest._flatten.plan import Job
 
 _BEHIND_SECONDS = 0.5
