@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from problems import noise
 
 import lowcrest as lc
-from lowcrest._jit.buffers import aligned, guarded
+from lowcrest._jit.buffers import aligned, guarded, start_of
 from lowcrest._jit.structs import invoke
 from lowcrest._search.descent.tape import FORWARD
 from lowcrest._search.steps.fourier import fourier
@@ -98,3 +98,9 @@ def test_the_papers_solvers_do(solver, shape):
 def test_the_estimate_after_a_receive_filter_stays_within_its_buffers(shape, doppler, options):
     limits = lc.Limits(sidelobes=lc.SidelobeLimit(-12, 0.45, doppler=doppler, loss_db=1))
     assert_same_under_guards(lc.Problem(noise(shape), [0, 3], limits=limits, **options), lc.MinPMEPR(effort=0.02))
+
+
+def test_the_start_of_any_array_is_where_numpy_has_it():
+    whole = np.zeros((6, 4), np.complex64)
+    for array in whole, whole[2:], whole[1:, ::2], whole[:0], np.frombuffer(bytes(16))[1:]:
+        assert start_of(array) == array.ctypes.data
