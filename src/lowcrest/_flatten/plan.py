@@ -27,7 +27,7 @@ _POOLED_SYMBOLS, _POOLED_SAMPLES = 12, 2**12
 _LANES = 16
 """Symbols that are worked on side by side."""
 
-_LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**15
+_LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**16
 """About as many samples as a thread takes at a time: few for the latency, and more if they are waiting already, since
 the Python that hands them on takes as long for any number."""
 
