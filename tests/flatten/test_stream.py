@@ -34,11 +34,14 @@ SIGNALS = {
 }
 
 
+def job_with(**options):
+    return Job(frame=FRAME, oversampling=1, limits=lc.Limits(evm=0.1), solver=lc.ClipFilter(), **options)
+
+
 def piped(samples, datatype, sizes, **options):
     coding, sizes = Coding.named(datatype), iter(sizes)
     source = io.BytesIO((samples * 500).view(float).astype(coding.dtype).tobytes())
-    job = Job(frame=FRAME, oversampling=1, limits=lc.Limits(evm=0.1), solver=lc.ClipFilter(), **options)
-    return Stream(Intake.of_pipe(lambda buffer: source.readinto(buffer[: next(sizes)]), coding), job)
+    return Stream(Intake.of_pipe(lambda buffer: source.readinto(buffer[: next(sizes)]), coding), job_with(**options))
 
 
 @pytest.mark.parametrize("datatype", ["ci16_le", "cf32_be", "cf64_le"])
@@ -66,9 +69,15 @@ def test_an_error_in_writing_is_raised_in_the_callers_thread():
         piped(SIGNALS["one long burst"], "ci16_le", itertools.repeat(2**30), threads=2).send(full)
 
 
-@pytest.mark.parametrize(("source", "work", "player"), [(0, 1, 0), (50, 1, 0), (0, 1, 50), (7, 3, 9)])
-def test_the_speed_leaves_out_the_waits_for_both_ends(monkeypatch, source, work, player):
-    """Time is made up here: it passes only in a read, a design and a write, by a fixed step for each sample."""
+@pytest.mark.parametrize(
+    ("source", "work", "player", "size"),
+    [(0, 1, 0, 9000), (50, 1, 0, 9000), (0, 1, 50, 9000), (7, 3, 9, 9000), (2, 3, 9, 2**30)],
+)
+def test_the_speed_leaves_out_the_waits_for_both_ends(monkeypatch, source, work, player, size):
+    """Time is made up here: it passes only in a read, a design and a write, by a fixed step for each sample.
+
+    A pipe that always has more to give makes nobody wait, so the time to read it counts.
+    """
     now, lock = [0.0], threading.Lock()
 
     def spend(seconds):
@@ -79,14 +88,14 @@ def test_the_speed_leaves_out_the_waits_for_both_ends(monkeypatch, source, work,
         spend(work * block.size)
         return real(self, block)
 
-    def read(least, most):
-        spend(source * len(rows := given(least, most)))
-        return rows
+    def read_into(buffer):
+        spend(source * (count := given.readinto(buffer[:size])) / 4)
+        return count
 
     for module in "stream", "intake":
         monkeypatch.setattr(f"lowcrest._flatten.{module}.working_time", lambda: now[0])
     monkeypatch.setattr(stream.Clipper, "design", design)
-    running = piped(SIGNALS["one long burst"], "ci16_le", itertools.repeat(2**30))
-    given, running.intake.read = running.intake.read, read
+    given = io.BytesIO((burst(40_000) * 500).view(float).astype("<i2").tobytes())
+    running = Stream(Intake.of_pipe(read_into, Coding.named("ci16_le")), job_with())
     running.send(lambda rows: spend(player * len(rows)))
-    assert running.speed(1.0) == pytest.approx(1 / work)
+    assert running.speed(1.0) == pytest.approx(1 / (work + source * (size > 9000)), rel=0.02)

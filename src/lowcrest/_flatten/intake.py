@@ -24,7 +24,7 @@ class Intake:
         read: Takes the least and the most rows that are wanted. It gives fewer only if the input has ended.
         size: The number of samples, if it is known in advance.
         notes: What the user should know of how the input was read.
-        waited: The seconds spent in `read`.
+        waited: The seconds for which a pipe had nothing to give.
     """
 
     coding: Coding
@@ -58,22 +58,32 @@ class Intake:
     @classmethod
     def of_pipe(cls, read_into: Callable[[memoryview], int | None], coding: Coding) -> Self:
         """Raw samples, whose bytes may arrive in pieces of any length."""
-        stride, spare, notes = coding.width * coding.dtype.itemsize, b"", list[str]()
+        stride, spare, is_drained = coding.width * coding.dtype.itemsize, b"", True
+
+        def take(buffer: memoryview) -> int:
+            """A read that fills its buffer has left more behind, so the time of the next is work, and no wait."""
+            nonlocal is_drained
+            began, count = working_time(), read_into(buffer) or 0
+            intake.waited += (working_time() - began) * is_drained
+            is_drained = count < len(buffer)
+            return count
 
         def read(least: int, most: int) -> Rows:
             nonlocal spare
             buffer = np.empty(most * stride, np.uint8).data
             filled = len(spare)
             buffer[:filled] = spare
-            while filled < least * stride and (count := read_into(buffer[filled:])):
+            while filled < least * stride and (count := take(buffer[filled:])):
                 filled += count
             whole = filled - filled % stride
             spare = buffer[whole:filled].tobytes()
             if spare and filled < least * stride:
-                notes.append(f"The input ended {len(spare)} of {stride} bytes into a sample, which was dropped.")
+                note = f"The input ended {len(spare)} of {stride} bytes into a sample, which was dropped."
+                intake.notes.append(note)
             return np.ndarray((whole // stride, coding.width), coding.dtype, buffer)
 
-        return cls(coding, read, notes=notes)
+        intake = cls(coding, read)
+        return intake
 
     def window(self, start: int, count: int, more: int = 0) -> Samples:
         """`count` samples from `start` on, or as many as there are. They must not be written to.
@@ -82,8 +92,7 @@ class Intake:
         """
         missing = start + count - self.arrived
         if missing > 0 and not self._has_ended:
-            began, rows, kept = working_time(), self.read(missing, missing + (more or _READ_AHEAD)), self._held
-            self.waited += working_time() - began
+            rows, kept = self.read(missing, missing + (more or _READ_AHEAD)), self._held
             self._has_ended = len(rows) < missing
             self._require_finite(rows, self._first + kept.size)
             self._held = np.empty(kept.size + len(rows), kept.dtype)
