@@ -247,6 +247,28 @@ def test_a_weak_user_is_not_taken_for_noise(solver):
     assert abs(cells_of(flat.samples, 128, NR, 14) - cells).max() < 1e-5
 
 
+@EACH_SOLVER
+@pytest.mark.parametrize("down_db", [35, 48, 70])
+@pytest.mark.parametrize("first_weak", [0, 9])
+def test_weak_symbols_among_strong_ones_are_neither_erased_nor_filled_over(solver, down_db, first_weak):
+    cells = qam(28, 128, LOWER, levels=8)
+    cells[first_weak : first_weak + 7] *= 10 ** (-down_db / 20)
+    flat = lc.flatten(ofdm(cells, NR).astype(np.complex64), slot(), idle=True, solver=solver)
+    assert (flat.symbols, flat.filled_cells) == (28, 28 * len(UPPER))
+    assert abs(cells_of(flat.samples, 128, NR, 28) - cells)[cells != 0].max() < 2e-6
+
+
+@EACH_SOLVER
+@pytest.mark.parametrize(("budget", "is_noted"), [(0.02, True), (0.175, False)])
+def test_the_worst_symbols_evm_is_stated_and_noted_if_it_is_far_over_the_limit(solver, budget, is_noted):
+    cells = qam(150, 64, range(-26, 27), levels=8)
+    frame = lc.Frame(fft_size=64, prefix=16, window=2, reserved=range(27, 30))
+    flat = lc.flatten(ofdm(cells, 16).astype(np.complex64), frame, limits=lc.Limits(evm=budget), solver=solver)
+    worst = max(map(evm, cells_of(flat.samples, 64, 16, 150), cells))
+    assert flat.worst_symbol_evm == pytest.approx(worst, rel=1e-3)
+    assert any(f"One symbol has an EVM of {worst:.1%}" in note for note in flat.notes) == is_noted
+
+
 def test_filling_what_a_receiver_needs_is_noted():
     def notes(cells, **options):
         frame, options = lc.Frame.standard("802.11a"), {"idle": True, **options}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lowcrest._flatten.coding import Samples
-from lowcrest._flatten.plan import Plan, typical_power
+from lowcrest._flatten.plan import Plan
 from lowcrest._flatten.tracking import Block
 from lowcrest._frames.frame import mapped
 from lowcrest._model.limits import moves_data
@@ -39,6 +39,7 @@ class Sums(NamedTuple):
         error: sum |sent - ideal|^2 over the data.
         filled: The energy put into empty cells.
         missed: Pulses that missed a limit.
+        worst: The highest squared EVM of one symbol, against its own data. This alone is no sum.
     """
 
     data: float = 0.0
@@ -48,6 +49,7 @@ class Sums(NamedTuple):
     data_cells: float = 0
     filled_cells: float = 0
     missed: float = 0
+    worst: float = 0.0
 
 
 @dataclass(slots=True, eq=False)
@@ -103,7 +105,7 @@ def roles_of(plan: Plan, cells: ComplexArray) -> Roles:
     powers, listed = power(cells), plan.roles[plan.rows(len(cells))]
     if_empty = np.where(listed == Role.RESERVED, Role.RESERVED, Role.NULL)
     if_used = np.where((listed == Role.DATA) | (listed == Role.RESERVED), Role.DATA, Role.PILOT)
-    return np.where(powers < plan.empty_below(typical_power(powers)), if_empty, if_used).astype(np.uint8)
+    return np.where(plan.is_used(powers), if_used, if_empty).astype(np.uint8)
 
 
 def _designs_joins(plan: Plan) -> bool:
@@ -133,14 +135,16 @@ def _design_pulse(
             for check in result.checks
             if not check.met
         )
+    energies, errors = (power(ideal) * data).sum(1), (power(sent - ideal) * data).sum(1)
     sums = Sums(
-        data=float(power(ideal[data]).sum() * unit**2),
+        data=float(energies.sum() * unit**2),
         pilots=float(power(ideal[held]).sum() * unit**2),
-        error=float(power((sent - ideal)[data]).sum() * unit**2),
+        error=float(errors.sum() * unit**2),
         filled=float(power(sent[reserved]).sum() * unit**2),
         data_cells=int(data.sum()),
         filled_cells=int(reserved.sum()),
         missed=bool(miss),
+        worst=float((errors[energies > 0] / energies[energies > 0]).max(initial=0)),
     )
     made = Transmitter(cells.shape, job.oversampling, tuple(prefixes.tolist()), plan.window).modulate(sent * unit)
     return Designed(made, [sums], miss)

@@ -45,7 +45,7 @@ _empty_power = inline(empty_power)
 _KEPT = 4
 """Layouts that a thread keeps ready. Most streams have one, and one more for the abrupt end of a burst."""
 
-_DATA, _PILOTS, _ERROR, _FILLED, _DATA_CELLS, _FILLED_CELLS, _STRAYS = range(7)
+_DATA, _PILOTS, _ERROR, _FILLED, _DATA_CELLS, _FILLED_CELLS, _MISSED, _WORST, _STRAYS = range(9)
 _ANSWERS = _STRAYS + 1
 """The kernel's, for each pulse: the fields of `Sums`. The last is 1 if some cell outside the band is in use."""
 
@@ -175,8 +175,7 @@ def _follow(pulses: _Layout, plan: Plan, band: range) -> None:
 @entry
 def _design(self: _Layout, starts: IntArray, count: int) -> None:
     """Design `count` pulses of shape[1] symbols each, which lie between `starts`."""
-    symbols, rounds, carriers = self.shape[1], self.rounds, self.modem.carriers
-    self.done, scale = 0, 1 / self.gain
+    symbols, rounds, self.done = self.shape[1], self.rounds, 0
     while self.done < count:
         pulses, sums = min(self.together, count - self.done), after(self.sums, self.done * _ANSWERS)
         groups = (pulses * symbols + WIDE - 1) // WIDE
@@ -185,8 +184,9 @@ def _design(self: _Layout, starts: IntArray, count: int) -> None:
         for pulse in range(pulses):
             energy = pooled(rounds, 0, pulse, symbols)
             sums[pulse * _ANSWERS + _STRAYS] = energy < (1 - 2 * STRAY) * pooled(rounds, 2, pulse, symbols)
-            typical = pooled(rounds, 1, pulse, symbols) / energy
-            spread(rounds, 0, pulse, symbols, _empty_power(typical, self.noise * self.gain**2))
+        for row in range(pulses * symbols):
+            typical = rounds.rows[rounds.stride + row] / max(rounds.rows[row], 1 / FAR**2)
+            rounds.rows[row] = _empty_power(typical, self.noise * self.gain**2)
         for group in range(groups):
             _give_roles(self, group)
         for pulse in range(pulses):
@@ -198,15 +198,15 @@ def _design(self: _Layout, starts: IntArray, count: int) -> None:
             _scale_caps(self, group)
         self.shape[0] = pulses
         call(rounds, self.shape, 0)
-        for pulse in range(pulses):
-            sums[pulse * _ANSWERS + _ERROR] = rounds.pulses[pulse * PULSE_FIELDS + ERROR_SPENT] * scale**2
-            sums[pulse * _ANSWERS + _FILLED] = rounds.pulses[pulse * PULSE_FIELDS + FILLING_SPENT] * scale**2
         for group in range(groups):
-            cells, width = after(self.cells, 2 * WIDE * carriers * group), rounds.envelope.carriers
-            for n in range(width):
-                store(cells, n, load(rounds.ideal, group * width + n) + load(rounds.moves, group * width + n))
-            left = min(pulses * symbols - group * WIDE, WIDE)
-            modulate(self.modem, cells, self.lowest, width, scale, self.made, after(starts, group * WIDE), left)
+            _write(self, group, after(starts, group * WIDE), min(pulses * symbols - group * WIDE, WIDE))
+        for pulse in range(pulses):
+            own, spent = after(sums, pulse * _ANSWERS), after(rounds.pulses, pulse * PULSE_FIELDS)
+            own[_ERROR], own[_FILLED] = spent[ERROR_SPENT] / self.gain**2, spent[FILLING_SPENT] / self.gain**2
+            own[_WORST] = 0.0
+            for row in range(pulse * symbols, (pulse + 1) * symbols):
+                energy = rounds.rows[rounds.stride + row]
+                own[_WORST] = max(own[_WORST], rounds.rows[row] / energy if energy else 0.0)
         starts, self.done = after(starts, pulses * symbols), self.done + pulses
 
 
@@ -221,6 +221,21 @@ def _read(self: _Layout, group: int, starts: IntArray, count: int) -> None:
         energy, squares = energy + power, mul_add(power, power, squares)
     for field, value in enumerate((energy, squares, whole if self.modem.carriers < self.modem.length else energy)):
         keep_rows(self.rounds, field, group, value)
+
+
+@inline
+def _write(self: _Layout, group: int, starts: IntArray, count: int) -> None:
+    """Modulate, and sum the energy of each symbol's error, and that of its data."""
+    rounds, width = self.rounds, self.rounds.envelope.carriers
+    cells, error, energy = after(self.cells, 2 * WIDE * self.modem.carriers * group), singles(0.0), singles(0.0)
+    for n in range(width):
+        ideal, move = load(rounds.ideal, group * width + n), load(rounds.moves, group * width + n)
+        is_data = maximum(load_real(rounds.bounds, group * width + n), 0.0)
+        error, energy = mul_add(inner(move, move), is_data, error), mul_add(inner(ideal, ideal), is_data, energy)
+        store(cells, n, ideal + move)
+    keep_rows(rounds, 0, group, error)
+    keep_rows(rounds, 1, group, energy)
+    modulate(self.modem, cells, self.lowest, width, 1 / self.gain, self.made, starts, count)
 
 
 @inline

@@ -27,6 +27,8 @@ from lowcrest._types import ArrayLike, Progress
 
 _NOTICED_DB = 0.1
 _WORSE_DB = 3.0
+_UNEVEN = 3.0
+"""A symbol with this many times the EVM is 10 dB worse than the limit suggests."""
 _SHOWN = [name for name in ROWS if name in Figures.__annotations__]
 
 
@@ -41,6 +43,7 @@ class Flattened:
         symbols, bursts: How many were found and flattened.
         silent_samples, other_samples: How many passed through unchanged.
         filled_cells, reserved_share: The empty cells that could be filled, and their part of the energy of all cells.
+        worst_symbol_evm: The highest EVM of one symbol, against its own data and before any rounding.
         saturated: Integers that stopped at the end of their range.
         window: Samples at the FFT rate over which the first burst's symbols fade into each other.
         latency: The most input that must follow a sample before it is written, in samples.
@@ -57,6 +60,7 @@ class Flattened:
     other_samples: int
     filled_cells: int
     reserved_share: float
+    worst_symbol_evm: float
     saturated: int
     window: int
     latency: int
@@ -167,6 +171,7 @@ def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
         other_samples=tally.foreign,
         filled_cells=int(sums.filled_cells),
         reserved_share=sums.filled / (sums.data + sums.pilots + sums.filled),
+        worst_symbol_evm=sums.worst**0.5,
         saturated=tally.saturated,
         window=tally.first.plan.window,
         latency=look_ahead(tally.job),
@@ -205,6 +210,11 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
             f"The symbols' peak lies among samples {worst.start:,} to {worst.stop - 1:,}, {over_db:.1f} dB over "
             "the usual peak. Symbols of many equal cells peak so, as when a transmitter starts up; or they are "
             "stronger. To judge the rest, leave them out with --start or --count."
+        )
+    if job.limits.evm and sums.worst > (_UNEVEN * job.limits.evm) ** 2:
+        yield (
+            f"One symbol has an EVM of {sums.worst**0.5:.1%}, since the symbols of a pulse share their budget. If the "
+            "receiver loses such symbols, bound each cell's error with --peak-evm."
         )
     if tally.saturated:
         yield f"{tally.saturated:,} values were held at the end of the integers' range. Lower the input's level."

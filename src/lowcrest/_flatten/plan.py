@@ -153,9 +153,9 @@ class Plan:
     noise: float
     doubts: tuple[str, ...] = ()
 
-    def empty_below(self, typical: float) -> float:
-        """The power under which a cell is empty. `typical` is the `typical_power` of the cells around it."""
-        return empty_power(typical, self.noise)
+    def is_used(self, powers: RealArray) -> BoolArray:
+        """Which cells (M, N) are not empty. Each symbol is judged by its own level, so a weak one is kept."""
+        return np.array([row >= empty_power(typical_power(row), self.noise) for row in powers])
 
     def rows(self, count: int) -> IntArray:
         """The number in the frame of each symbol of a pulse."""
@@ -200,7 +200,7 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
     # The noise is judged by the quietest tenth, so that a weak user's cells are not taken for it.
     noise = float(np.quantile(quiet, 0.1)) / -math.log(0.9) if quiet.size > 0.02 * powers.size else 0.0
     plan = dataclasses.replace(plan, noise=noise)
-    is_used = powers >= plan.empty_below(typical)
+    is_used = plan.is_used(powers)
     numbers = carrier_offsets(frame.fft_size)
     lowest, highest = numbers[is_used.any(0)][[0, -1]]
     _require_band(frame, powers, typical)
@@ -241,14 +241,14 @@ def _doubts(powers: RealArray, is_used: BoolArray, is_open: BoolArray, numbers: 
 
 
 def empty_power(typical: float, noise: float) -> float:
-    """`Plan.empty_below`, in a form that can be compiled."""
+    """The power under which a cell is empty, in a symbol of that `typical_power`. It can be compiled."""
     return min(max(_QUIET * typical, _OVER_NOISE * noise), _WEAKEST * typical)
 
 
 def typical_power(powers: RealArray) -> float:
     """sum |a|^4 / sum |a|^2: a mean power of cells that the empty ones do not dilute."""
     most = powers.max()
-    return float(most * np.square(powers / most).sum() / (powers / most).sum())
+    return float(most * np.square(powers / most).sum() / (powers / most).sum()) if most else 0.0
 
 
 def _evm_to_spend(evm: float, rounding: float, cells: int) -> float:

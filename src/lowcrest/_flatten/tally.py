@@ -23,6 +23,8 @@ _EXCERPT = 2**17
 _PART = 2**15
 """The most samples that are summed and ranked as one. Parts end with each pulse, and so do not depend on the blocks."""
 
+_GATHER = [max if name == "worst" else operator.add for name in Sums._fields]
+
 _TAPER = 2**10
 """Over which an excerpt fades out, so that its own end adds nothing to the adjacent channel."""
 
@@ -124,7 +126,7 @@ class Tally:
         self.first, self.miss = self.first or block, self.miss or designed.miss
         count, ends = 0, []
         for symbols, sums in zip(block.pulses, designed.sums, strict=True):
-            count, self._sums = count + symbols, list(map(operator.add, self._sums, sums))
+            count, self._sums = count + symbols, list(map(operator.call, _GATHER, self._sums, sums))
             ends.append(block.starts.item(count) - block.missing)
         self.symbols += count
         return self._write(block.samples[block.missing :], made, ends, are_symbols=True)
