@@ -24,7 +24,7 @@ main()
 
 _SLOT, _NR_PREFIXES, _NR_RATE = 15360, [88, *[72] * 13], 30.72e6
 _NR = ["--frame", "nr", "--resource-blocks", "51", "--carrier-spacing", "30kHz", "--window", "8"]
-_BAND = np.arange(-306, 306)
+_BAND, _WIFI_BAND = np.arange(-306, 306), [*range(-26, 0), *range(1, 27)]
 _SCATTERED = np.sort(np.random.default_rng(1).permutation(_BAND)[:153])
 _NR_CASES = [
     ("QPSK at 17.5%, 13 blocks idle", 2, 0.175, _BAND[-156:], 3.2),
@@ -117,11 +117,11 @@ def nr_stream():
 
 
 def other_streams():
-    wifi, wifi_band = lc.Frame.standard("802.11a"), [*range(-26, 0), *range(1, 27)]
+    wifi = lc.Frame.standard("802.11a")
     dvbt2 = lc.Frame.standard("dvb-t2", fft_size="8K", first_symbol=4, symbol_count=4)
     tv = qam(4, 8192, range(-3408, 3409), levels=8) * ~dvbt2.reserved_mask
     for work, frame, cells, budget, flags in (
-        ("802.11a at 17.5%", wifi, qam(192, 64, wifi_band), 0.175, ["--frame", "802.11a", "--evm", "17.5%"]),
+        ("802.11a at 17.5%", wifi, qam(192, 64, _WIFI_BAND), 0.175, ["--frame", "802.11a", "--evm", "17.5%"]),
         ("DVB-T2 8K, its reserved carriers", dvbt2, tv, None, ["--frame", "dvb-t2", "--fft-size", "8K"]),
     ):
         rate, samples = frame.fft_size * frame.carrier_spacing, ofdm(cells, frame.prefix)
@@ -132,6 +132,16 @@ def other_streams():
         )
         detail = f"{ours:.2f} against {best:.2f} dB, from {played_db(samples):.2f}; no window"
         yield Row(f"{work}: over MinPMEPR", "at most 1 dB", f"{ours - best:.2f} dB", ours - best <= 1, detail)
+
+
+def packets():
+    """802.11a's shortest gap between one station's packets is 34 µs. At 54 Mb/s, 61 symbols hold 1,500 bytes."""
+    for count in 61, 12:
+        each = [np.r_[ofdm(qam(count, 64, _WIFI_BAND, seed=seed), 16), np.zeros(680 + seed % 5)] for seed in range(100)]
+        samples, work = np.concatenate(each), f"802.11a at 17.5%, packets of {count} symbols, 34 µs apart"
+        speed, figures, _ = _streamed(_integers(samples)[0], 20e6, ["--frame", "802.11a", "--evm", "17.5%"], 2)
+        detail = f"{speed * 20e6 * len(each) / samples.size:,.0f} packets a second"
+        yield _speed_row(work, speed, figures) if count > 12 else Row(work, "", f"{speed:.2f}x", None, detail)
 
 
 def latency():
@@ -244,4 +254,4 @@ def clipped_baseline():
         yield Row(work, "at most 0.3 dB", f"{gap:.2f} dB", gap <= 0.3, f"{clipped:.2f} against {searched:.2f} dB")
 
 
-ROWS = [nr_stream, other_streams, latency, stream_memory, clippers, clipped_baseline]
+ROWS = [nr_stream, other_streams, packets, latency, stream_memory, clippers, clipped_baseline]
