@@ -155,7 +155,7 @@ class Plan:
 
     def is_used(self, powers: RealArray) -> BoolArray:
         """Which cells (M, N) are not empty. Each symbol is judged by its own level, so a weak one is kept."""
-        return np.array([row >= empty_power(typical_power(row), self.noise) for row in powers])
+        return powers >= np.array([[empty_power(typical, self.noise)] for typical in typical_power(powers).tolist()])
 
     def rows(self, count: int) -> IntArray:
         """The number in the frame of each symbol of a pulse."""
@@ -194,7 +194,7 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
         noise=0.0,
     )
     powers = power(plan.cells(samples, starts))
-    typical = typical_power(powers)
+    typical = float(typical_power(powers.ravel()))
     quiet = powers[powers < _WEAKEST / 4 * typical]
     # A few quiet cells are data that happens to be small, as that of a spread signal can be.
     # The noise is judged by the quietest tenth, so that a weak user's cells are not taken for it.
@@ -245,10 +245,10 @@ def empty_power(typical: float, noise: float) -> float:
     return min(max(_QUIET * typical, _OVER_NOISE * noise), _WEAKEST * typical)
 
 
-def typical_power(powers: RealArray) -> float:
-    """sum |a|^4 / sum |a|^2: a mean power of cells that the empty ones do not dilute."""
-    most = powers.max()
-    return float(most * np.square(powers / most).sum() / (powers / most).sum()) if most else 0.0
+def typical_power(powers: RealArray) -> RealArray:
+    """sum |a|^4 / sum |a|^2 along the last axis: a mean power of cells that the empty ones do not dilute."""
+    weights = powers / np.maximum(powers.sum(-1, keepdims=True), np.finfo(float).tiny)
+    return np.asarray((powers * weights).sum(-1))
 
 
 def _evm_to_spend(evm: float, rounding: float, cells: int) -> float:
