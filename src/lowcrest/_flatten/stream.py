@@ -44,7 +44,7 @@ class _Batch:
         pieces: There are none at the end of the input. Only a quick solver gets more than one.
         designs: Of those that are blocks.
         error: What ends the stream here.
-        is_designed: It has its designs, or the error.
+        designed: Set once it has its designs, or the error.
         before: The batch before it, until then.
         done: The samples that are designed, while a slow solver is at work.
         waited, worked: Seconds that its thread waited for the input, and that it did anything else.
@@ -56,17 +56,7 @@ class _Batch:
         self.error: BaseException | None = None
         self.before: _Batch | None = None
         self.done = self.waited = self.worked = 0.0
-        self.is_designed, self._designing = False, threading.Lock()
-        self._designing.acquire()
-
-    def finish(self) -> None:
-        self.is_designed, self.before = True, None
-        self._designing.release()
-
-    def wait(self, seconds: float = -1) -> None:
-        """Until it is designed."""
-        if self._designing.acquire(timeout=seconds):
-            self._designing.release()
+        self.designed = threading.Event()
 
 
 class Stream:
@@ -148,7 +138,7 @@ class Stream:
                 unfinished = self._batches.copy()
             deadline = time.perf_counter() + _POLL_SECONDS  # A compilation cannot be stopped.
             for batch in unfinished:
-                batch.wait(max(deadline - time.perf_counter(), 0))
+                batch.designed.wait(max(deadline - time.perf_counter(), 0))
 
     def _work(self, number: int, hand_on: Callable[[], None]) -> None:
         if self.job.is_quick:
@@ -161,7 +151,8 @@ class Stream:
                 batch.worked = working_time() - began - batch.waited
             except BaseException as error:
                 batch.error = error
-            batch.finish()
+            batch.before = None  # Or every batch would keep all earlier ones alive.
+            batch.designed.set()
             hand_on()
             if not batch.pieces:
                 return
@@ -187,7 +178,7 @@ class Stream:
 
         def before() -> Designed:
             assert batch.before
-            batch.before.wait()
+            batch.before.designed.wait()
             if batch.before.error:
                 raise _StoppedError
             return batch.before.designs[-1]
@@ -219,7 +210,7 @@ class Stream:
             self._make_room(1)
 
     def _is_ready(self) -> bool:
-        return (batch := self._oldest()) is not None and batch.is_designed and not self._stop[0]
+        return (batch := self._oldest()) is not None and batch.designed.is_set() and not self._stop[0]
 
     def _oldest(self) -> _Batch | None:
         try:
