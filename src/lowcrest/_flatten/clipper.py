@@ -26,7 +26,7 @@ from lowcrest._clipping.rounds import (
     row_values,
     spread,
 )
-from lowcrest._flatten.blocks import Designed
+from lowcrest._flatten.blocks import Designed, Sums
 from lowcrest._flatten.plan import STRAY, Job, Plan, empty_power
 from lowcrest._flatten.tracking import Block
 from lowcrest._jit.buffers import aligned
@@ -45,9 +45,12 @@ _empty_power = inline(empty_power)
 _KEPT = 4
 """Layouts that a thread keeps ready. Most streams have one, and one more for the abrupt end of a burst."""
 
-_DATA, _PILOTS, _ERROR, _FILLED, _DATA_CELLS, _FILLED_CELLS, _MISSED, _WORST, _STRAYS = range(9)
+_DATA, _PILOTS, _ERROR, _FILLED, _DATA_CELLS, _FILLED_CELLS, _WORST = map(
+    Sums._fields.index, ("data", "pilots", "error", "filled", "data_cells", "filled_cells", "worst")
+)
+_STRAYS = len(Sums._fields)
 _ANSWERS = _STRAYS + 1
-"""The kernel's, for each pulse: the fields of `Sums`. The last is 1 if some cell outside the band is in use."""
+"""The kernel's, for each pulse: the fields of `Sums`, and then whether some cell outside the band is in use."""
 
 
 class _Layout(Struct):
@@ -102,7 +105,7 @@ class Clipper(threading.local):
                 pulses.given, pulses.made, pulses.gain = block.samples, made, 1 / block.rms
                 pulses.shape[1] = counts[first]
                 invoke(pulses, block.starts[first * job.pulse_symbols :], count)
-                if rows := pulses.sums[: number(pulses, "done")].tolist():
+                if rows := pulses.sums[: number(pulses, "done"), :_STRAYS].tolist():
                     break
                 count = 1  # A wider band is for this pulse alone, whichever others share its block.
             else:

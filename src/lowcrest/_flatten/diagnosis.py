@@ -93,7 +93,7 @@ def wrong_prefix(samples: Samples, timing: Timing, oversampling: int, matched: i
     if len(found.prefixes) < _FEWEST or _fits(found, timing):
         return ""
     other = Timing(timing.length, tuple(found.pattern))
-    match = first_match(samples, other) if min(other.prefixes) >= SHORTEST_PREFIX else None
+    match = first_match(samples, other) if other.shortest >= SHORTEST_PREFIX else None
     lock = None if match is None else locked(samples, other, match)
     if not lock or lock.count <= matched:
         return ""
