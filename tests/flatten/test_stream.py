@@ -98,4 +98,4 @@ def test_the_speed_leaves_out_the_waits_for_both_ends(monkeypatch, source, work,
     given = io.BytesIO((burst(40_000) * 500).view(float).astype("<i2").tobytes())
     running = Stream(Intake.of_pipe(read_into, Coding.named("ci16_le")), job_with())
     running.send(lambda rows: spend(player * len(rows)))
-    assert running.speed(1.0) == pytest.approx(1 / (work + source * (size > 9000)), rel=0.02)
+    assert running.speed(1.0) == pytest.approx(1 / (work + source * (size > 9000)), rel=0.02 if size > 9000 else 1e-6)
