@@ -87,7 +87,7 @@ def _search_with(edits):
         del sys.modules[name]
     sys.meta_path.insert(0, finder := _Edited(edits))
     try:
-        solve = importlib.import_module("lowcrest._search.solve")
+        solve = importlib.import_module("lowcrest._solvers.search.solve")
     finally:
         sys.meta_path.remove(finder)
     if missing := set(edits) - finder.made:
@@ -101,7 +101,7 @@ def compare(edits, family, count, seed):
     for number in (0, *range(count)):  # The first is run twice, to load its kernels.
         trial = family(np.random.default_rng([seed, number]))
         for side in (0, 1) if number % 2 else (1, 0):
-            sys.modules["lowcrest._search.solve"], start = searches[side], time.process_time()
+            sys.modules["lowcrest._solvers.search.solve"], start = searches[side], time.process_time()
             answer = trial.design(1)
             times[number, side], levels[number, side] = time.process_time() - start, trial.level_db(answer)
     return levels[:, 1] - levels[:, 0], float(np.exp(np.log(times[:, 1] / times[:, 0]).mean()))

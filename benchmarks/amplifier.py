@@ -12,9 +12,9 @@ from frames import slot_problem
 from harness import Row, fresh_seed, median_round, quick, seconds, sized, timed
 
 import lowcrest as lc
-from lowcrest._batches.run import thread_count
-from lowcrest._model.result import columns_of
-from lowcrest._model.scoring.card import scorecard_of
+from lowcrest._results.result import columns_of
+from lowcrest._results.scoring.card import scorecard_of
+from lowcrest._solvers.batches.run import thread_count
 
 BUDGETS = (0.08, 0.11, 0.13, 0.15, 0.16, 0.17, 0.175)
 

@@ -8,8 +8,8 @@ from harness import Row, median_round, seconds, timed
 from problems import noise, random_problem
 
 import lowcrest as lc
-from lowcrest._jit.compile import kernel
-from lowcrest._jit.lanes import WIDTH, mul_add, splat, total
+from lowcrest._base.jit.compile import kernel
+from lowcrest._base.jit.lanes import WIDTH, mul_add, splat, total
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._model.problem import waveform_of
+from lowcrest._problem.problem import waveform_of
 
 
 @pytest.fixture

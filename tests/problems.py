@@ -3,7 +3,7 @@
 import numpy as np
 
 import lowcrest as lc
-from lowcrest._frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
+from lowcrest._problem.frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 
 
 def paper_example(**options):

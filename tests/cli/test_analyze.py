@@ -10,7 +10,7 @@ import scipy.io.wavfile
 from recorded import FORMATS, RATE, chirp, noise, parts, pmepr_db, rippled, save_sigmf, save_wv, train
 
 import lowcrest as lc
-from lowcrest._captures import capture
+from lowcrest._receive.captures import capture
 
 BARKER_13 = np.repeat([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], 8)
 
@@ -308,7 +308,7 @@ def test_a_captured_golay_pair_cancels_only_at_rest(cli):
 
 def test_a_long_payload_is_measured_frame_by_frame(cli, monkeypatch):
     monkeypatch.setattr("lowcrest._files.designs.recording._MOST_KEPT_CELLS", 2**8)
-    monkeypatch.setattr("lowcrest._frames.stream._PART_SAMPLES", 2**10)
+    monkeypatch.setattr("lowcrest._problem.frames.stream._PART_SAMPLES", 2**10)
     Path("payload.bin").write_bytes(np.random.default_rng(0).bytes(200))
     frame = ["--frame", "802.11a", "--symbol-count", 2, "--window", 2, "--reserved", 26, "--code", "qpsk"]
     cli("design", *frame, "--data", "payload.bin", "--solver", "tr-cve", "--oversampling", 2, "-o", "long")

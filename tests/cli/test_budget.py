@@ -8,7 +8,7 @@ import pytest
 
 import lowcrest as lc
 from lowcrest._files.designs import recording
-from lowcrest._frames import stream
+from lowcrest._problem.frames import stream
 
 NR = ["--frame", "nr", "--resource-blocks", 4, "--carrier-spacing", "30kHz", "--symbol-count", 4, "--window", 2]
 WIFI = ["--frame", "802.11a", "--symbol-count", 2, "--window", 1, "--code", "802.11-qpsk"]

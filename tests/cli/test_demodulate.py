@@ -8,7 +8,7 @@ from scipy.signal import resample
 
 import lowcrest as lc
 from lowcrest._files.designs import recording
-from lowcrest._frames import stream
+from lowcrest._problem.frames import stream
 
 WIFI = ["--frame", "802.11a", "--symbol-count", 4, "--reserved=-26..-22,22..26", "--code", "16qam", "--oversampling", 2]
 QUICK = ["--solver", "tr-cve", "--iterations", 3]
@@ -96,7 +96,7 @@ def test_a_capture_is_aligned_with_its_design(cli, size, played, heard):
 
 
 def test_an_offset_too_small_for_the_first_frames_is_still_undone(cli, monkeypatch):
-    monkeypatch.setattr("lowcrest._sizes._BLOCK_SAMPLES", 2**10)
+    monkeypatch.setattr("lowcrest._base.sizes._BLOCK_SAMPLES", 2**10)
     data, _ = sent(cli, 3000, *WIFI)
     samples = lc.read_samples("burst").samples
     np.save("capture.npy", samples * np.exp(2j * np.pi * 10 / 40e6 * np.arange(samples.size)))
@@ -154,7 +154,7 @@ def test_text_gets_advice_that_lowers_its_peak(cli):
 def test_a_long_payload_takes_flat_memory_and_equals_one_batch(cli, monkeypatch):
     monkeypatch.setattr(stream, "_PART_SAMPLES", 2**12)
     monkeypatch.setattr(recording, "_MOST_KEPT_CELLS", 2**10)
-    monkeypatch.setattr("lowcrest._sizes._BLOCK_SAMPLES", 2**12)
+    monkeypatch.setattr("lowcrest._base.sizes._BLOCK_SAMPLES", 2**12)
     sent(cli, 100, *WIFI)  # Imports all that is needed.
     peaks = []
     for size in (1500, 5000):

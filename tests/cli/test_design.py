@@ -6,8 +6,8 @@ import sigmf
 
 import lowcrest as lc
 from lowcrest._cli.flags import EXAMPLES
-from lowcrest._frames.frame import implied_frame
-from lowcrest._specs.spec import example_path
+from lowcrest._files.specs.spec import example_path
+from lowcrest._problem.frames.frame import implied_frame
 
 PAPER = ["design", "--example", "paper"]
 QUICK = ["--solver", "tr-cve", "--iterations", 3]

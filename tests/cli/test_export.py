@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lowcrest._export.targets import TARGETS
+from lowcrest._files.export.targets import TARGETS
 
 RECORDING = Path(__file__).parent.parent / "fixtures" / "recording-v1.sigmf-meta"
 

@@ -17,10 +17,10 @@ import soundfile
 from foreign import cells_of, evm, ofdm, played_db, qam
 
 import lowcrest as lc
-from lowcrest._flatten.coding import Coding
-from lowcrest._flatten.intake import Intake
-from lowcrest._flatten.plan import Job
-from lowcrest._flatten.stream import Stream
+from lowcrest._jobs.flatten.coding import Coding
+from lowcrest._jobs.flatten.intake import Intake
+from lowcrest._jobs.flatten.plan import Job
+from lowcrest._jobs.flatten.stream import Stream
 
 NR = [11, *[9] * 13]
 SLOT = ["--frame", "nr", "--resource-blocks", "6", "--carrier-spacing", "30kHz"]

@@ -6,7 +6,7 @@ import pytest
 
 PROGRAM = """
 import ctypes, pathlib, signal, threading, time
-from lowcrest._atomic import writing
+from lowcrest._base.atomic import writing
 from lowcrest._cli.interrupt import ending_on_ctrl_c
 
 def stubborn():

@@ -10,8 +10,8 @@ import lowcrest as lc
 
 @pytest.mark.usefixtures("sketched")
 def test_the_folder_holds_every_figure_with_its_data_and_verdicts(cli, monkeypatch):
-    monkeypatch.setattr("lowcrest._studies.paper.DETECTION_TRIALS", 200)
-    monkeypatch.setattr("lowcrest._studies.paper.UNIFORM_DRAWS", 3)
+    monkeypatch.setattr("lowcrest._jobs.studies.paper.DETECTION_TRIALS", 200)
+    monkeypatch.setattr("lowcrest._jobs.studies.paper.UNIFORM_DRAWS", 3)
     printed = cli("reproduce", "-o", "new/paper", "--trials", "8", "--json").json
     folder = Path("new/paper")
     page = (folder / "index.html").read_text(encoding="utf-8")

@@ -8,7 +8,7 @@ import pytest
 
 import lowcrest as lc
 from lowcrest._files.designs import recording
-from lowcrest._frames import stream
+from lowcrest._problem.frames import stream
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 QUICK = ["--solver", "tr-cve", "--iterations", 2]

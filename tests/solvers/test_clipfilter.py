@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from problems import noise, random_problem
 
 import lowcrest as lc
-from lowcrest._jit.buffers import guarded
+from lowcrest._base.jit.buffers import guarded
 
 CLIP = lc.ClipFilter()
 ROUNDING = 1 + 1e-13
@@ -97,7 +97,7 @@ def test_pilots_stay_exact_and_bytes_survive():
 
 @pytest.mark.parametrize("symbols", [1, 5, 14, 40])
 def test_a_pulse_does_not_depend_on_its_batch_or_the_threads(symbols, monkeypatch):
-    monkeypatch.setattr("lowcrest._clipping.cells._PART_CELLS", 2000)
+    monkeypatch.setattr("lowcrest._solvers.clipping.cells._PART_CELLS", 2000)
     cells = noise((37, symbols, 48))
     cells[::3, :, 20:] = 0
     options = {"limits": lc.Limits(evm=0.1), "prefix": 4}

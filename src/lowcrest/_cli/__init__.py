@@ -22,7 +22,7 @@ def main() -> None:
 
             command_line(prog_name="lowcrest")
     except (ValueError, OSError, MemoryError) as error:
-        from lowcrest._errors import InputError
+        from lowcrest._base.errors import InputError
 
         if os.environ.get("LOWCREST_DEBUG") or not isinstance(error, InputError | OSError | MemoryError):
             raise

@@ -10,7 +10,7 @@ from typer import Option
 from lowcrest._cli.options import text
 
 if TYPE_CHECKING:
-    from lowcrest._amplifiers.models import Amplifier
+    from lowcrest._results.amplifiers.models import Amplifier
 
 USUAL_SMOOTHNESS = 2.0
 
@@ -33,10 +33,10 @@ class Driving:
         """The keyword arguments of `drive`, if it is wanted. Any limit implies --drive."""
         if self == Driving():
             return None
-        from lowcrest._errors import InputError
+        from lowcrest._base.errors import InputError
         from lowcrest._files import units
-        from lowcrest._limits.mask import Mask
-        from lowcrest._specs.schema import MaskKeys
+        from lowcrest._files.specs.schema import MaskKeys
+        from lowcrest._problem.limits.mask import Mask
 
         given: dict[str, Any] = {}
         keys = MaskKeys.expand(self.mask) if self.mask else {}
@@ -57,10 +57,10 @@ class Driving:
 
 def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> tuple["Amplifier | None", list[str]]:
     """The model of that name, or else the table in that file; and notes. A `linear` one, if allowed, is None."""
-    from lowcrest._amplifiers.models import Rapp, SoftLimiter
-    from lowcrest._amplifiers.table import read_amplifier
-    from lowcrest._errors import InputError
+    from lowcrest._base.errors import InputError
+    from lowcrest._files.amplifier_table import read_amplifier
     from lowcrest._files.source import UnsettledError, adding, one_of
+    from lowcrest._results.amplifiers.models import Rapp, SoftLimiter
 
     models: dict[str, Amplifier | None] = {"linear": None} if linear else {}
     models |= {"rapp": Rapp(smoothness=smoothness), "soft-limiter": SoftLimiter()}

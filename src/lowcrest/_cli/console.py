@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from lowcrest._words import printable
+from lowcrest._base.words import printable
 
 _COMPILING = "Compiling the solver for this machine. This happens once, and takes from a few seconds to half a minute."
 _LOG_SECONDS = 10

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
+from lowcrest._base.words import with_prefix
 from lowcrest._cli.console import print_table
-from lowcrest._words import with_prefix
 
 if TYPE_CHECKING:
-    from lowcrest._model.checks import LimitCheck
-    from lowcrest._model.result import Result
-    from lowcrest._studies.summary import Summary
+    from lowcrest._jobs.studies.summary import Summary
+    from lowcrest._problem.checks import LimitCheck
+    from lowcrest._results.result import Result
 
 Row = tuple[str, str]
 
@@ -24,8 +24,8 @@ def figures(result: "Result") -> dict[str, Any]:
 
 def summary_figures(summary: "Summary", receiver: str) -> dict[str, Any]:
     """The same and more, as one number each however many pulses there are."""
-    from lowcrest._frames.frame import data_rate, frame_of
-    from lowcrest._receiver.net_snr import pooled_net_snr
+    from lowcrest._problem.frames.frame import data_rate, frame_of
+    from lowcrest._receive.radar.net_snr import pooled_net_snr
 
     frame, card = frame_of(summary.shown.problem), summary.scorecard
     payload = frame and frame.payload
@@ -46,7 +46,7 @@ def print_summary(summary: "Summary", receiver: str, lower_bound: float | None, 
 
 def _detail_rows(summary: "Summary", receiver: str, lower_bound: float | None) -> list[Row]:
     from lowcrest._files.units import ratio_text
-    from lowcrest._receiver.net_snr import pooled_net_snr
+    from lowcrest._receive.radar.net_snr import pooled_net_snr
 
     found, problem, card = summary.figures, summary.shown.problem, summary.scorecard
     is_many, member = summary.pulses > 1, "pulse" if problem.train else "frame"
@@ -81,8 +81,8 @@ def _detail_rows(summary: "Summary", receiver: str, lower_bound: float | None) -
 
 
 def _frame_rows(summary: "Summary") -> list[Row]:
-    from lowcrest._frames.frame import frame_of
-    from lowcrest._frames.roles import Role
+    from lowcrest._problem.frames.frame import frame_of
+    from lowcrest._problem.frames.roles import Role
 
     pulse, problem = summary.shown.waveform, summary.shown.problem
     (symbols, carriers), frame = pulse.symbols.shape[-2:], frame_of(problem)

@@ -10,7 +10,7 @@ from lowcrest._cli.console import print_notes
 from lowcrest._cli.options import TableOptions, text
 
 if TYPE_CHECKING:
-    from lowcrest._specs.schema import Document
+    from lowcrest._files.specs.schema import Document
 
 _KEYS = {
     "symbols": "symbols.file",
@@ -189,12 +189,12 @@ class Reading(TableOptions):
 
 def document(base: Base, *groups: object, prints_carriers: bool = False, **more: Any) -> "Document":
     """The spec, if there is one, with every flag that was given laid over it."""
-    from lowcrest._errors import InputError
+    from lowcrest._base.errors import InputError
     from lowcrest._files.source import idle_note
+    from lowcrest._files.specs.schema import VERSION, Document, MaskKeys
+    from lowcrest._files.specs.spec import example_path, overridden, read_document
     from lowcrest._files.validation import KeyedError
     from lowcrest._solvers.names import solver_named
-    from lowcrest._specs.schema import VERSION, Document, MaskKeys
-    from lowcrest._specs.spec import example_path, overridden, read_document
 
     if base.spec and base.example:
         raise InputError("Give a spec or --example, not both.")

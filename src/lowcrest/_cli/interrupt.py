@@ -60,7 +60,7 @@ def ending_on_ctrl_c() -> Iterator[None]:
 
 def _end() -> NoReturn:
     try:
-        if atomic := sys.modules.get("lowcrest._atomic"):  # An import could wait on the main thread's.
+        if atomic := sys.modules.get("lowcrest._base.atomic"):  # An import could wait on the main thread's.
             atomic.discard_drafts()
         with suppress(OSError, ValueError):
             if sys.stderr.isatty():

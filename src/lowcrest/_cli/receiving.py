@@ -19,8 +19,8 @@ PulseFile = Annotated[Path, Argument(metavar="FILE", help="A design's recording,
 
 def propagation(words: str | None) -> float:
     """What --propagation-speed says, in metres a second."""
-    from lowcrest._analysis.sidelobes import SPEED_OF_LIGHT
-    from lowcrest._errors import finite_number
+    from lowcrest._base.errors import finite_number
     from lowcrest._files.units import speed
+    from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 
     return SPEED_OF_LIGHT if words is None else finite_number("--propagation-speed", speed(words), above=0)

@@ -5,14 +5,14 @@ from typing import Unpack
 
 import numpy as np
 
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
+from lowcrest._base.types import ArrayLike, ComplexArray
 from lowcrest._files.recordings.recording import Signal
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import FilePath, about
 from lowcrest._files.tables.carriers import CarrierPlan
 from lowcrest._files.tables.cells import reading_notes, table_cells
 from lowcrest._files.tables.load import TableOptions, load_table
-from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import ArrayLike, ComplexArray
 
 
 def read_cells(

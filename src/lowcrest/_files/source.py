@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import require_size
 from lowcrest._files.units import tidy
-from lowcrest._sizes import require_size
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

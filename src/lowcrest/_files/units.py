@@ -5,7 +5,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
-from lowcrest._errors import InputError, finite_number
+from lowcrest._base.errors import InputError, finite_number
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?) ?(.*)", re.IGNORECASE)
 _MULTIPLES = {"": 0, "k": 3, "m": 6, "g": 9}

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from lowcrest._errors import InputError, number_array, whole_number
-from lowcrest._sizes import MAX_BATCH_CELLS, require_size
-from lowcrest._types import ArrayLike, ComplexArray, IntArray
+from lowcrest._base.errors import InputError, number_array, whole_number
+from lowcrest._base.sizes import MAX_BATCH_CELLS, require_size
+from lowcrest._base.types import ArrayLike, ComplexArray, IntArray
 
 _MAX_ORDER = 2**16
 

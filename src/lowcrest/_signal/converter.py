@@ -9,10 +9,10 @@ import math
 import numpy as np
 import scipy.fft
 
+from lowcrest._base.sizes import blocks
+from lowcrest._base.types import ComplexArray, PerPulse, RealArray
 from lowcrest._signal.interpolation import advance, sinc_taps
 from lowcrest._signal.measures import power, vertex
-from lowcrest._sizes import blocks
-from lowcrest._types import ComplexArray, PerPulse, RealArray
 
 MARGIN = 4
 """Samples of silence on each side of a pulse that count as its output, since the converter rings there."""

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from lowcrest._errors import InputError, complex_array, finite_number, whole_number
-from lowcrest._sizes import MAX_FILTER_TAPS, require_size
-from lowcrest._types import ArrayLike, ComplexArray
+from lowcrest._base.errors import InputError, complex_array, finite_number, whole_number
+from lowcrest._base.sizes import MAX_FILTER_TAPS, require_size
+from lowcrest._base.types import ArrayLike, ComplexArray
 
 _CUTOFF_PERIODS = 9
 """Default length of a low-pass: with a Hamming window it falls from pass to stop within 18% of the cut-off."""

@@ -7,7 +7,7 @@ There are three ways to compute them, for three needs: `advance` moves all the s
 import numpy as np
 import scipy.fft
 
-from lowcrest._types import ArrayLike, ComplexArray, RealArray
+from lowcrest._base.types import ArrayLike, ComplexArray, RealArray
 
 
 def advance(length: int, shift: float) -> ComplexArray:

@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 import scipy.fft
 
-from lowcrest._errors import InputError, complex_array, finite_number
+from lowcrest._base.errors import InputError, complex_array, finite_number
+from lowcrest._base.sizes import MAX_BATCH_SAMPLES, blocks, require_size
+from lowcrest._base.types import ArrayLike, ComplexArray, PerPulse, RealArray
 from lowcrest._signal.ofdm import synthesise
-from lowcrest._sizes import MAX_BATCH_SAMPLES, blocks, require_size
-from lowcrest._types import ArrayLike, ComplexArray, PerPulse, RealArray
 
 _FINE = 24
 """Oversampling at which a parabola through three samples finds a peak's power to within 1e-4."""

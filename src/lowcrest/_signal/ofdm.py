@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from lowcrest._types import ComplexArray, IntArray
+from lowcrest._base.types import ComplexArray, IntArray
 
 
 def carrier_offsets(carriers: int) -> IntArray:

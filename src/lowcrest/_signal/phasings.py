@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from lowcrest._errors import InputError, complex_array
+from lowcrest._base.errors import InputError, complex_array
+from lowcrest._base.types import ArrayLike, ComplexArray, IntArray, RealArray
 from lowcrest._signal.codes import chu, code_indices, half_turns
 from lowcrest._signal.measures import power, unit_scale
-from lowcrest._types import ArrayLike, ComplexArray, IntArray, RealArray
 
 _GOLAY_PAIRS = {
     26: ("++++-++--+-+-+--+-+++--+++", "++++-++--+-+++++-+---++---"),

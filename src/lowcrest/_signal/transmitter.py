@@ -6,12 +6,12 @@ from typing import TypeAlias
 import numpy as np
 import scipy.fft
 
-from lowcrest._errors import InputError, number_array, whole_number
+from lowcrest._base.errors import InputError, number_array, whole_number
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
+from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, IntArray, PerPulse, RealArray
 from lowcrest._signal.converter import true_peak, upsample, upsample_adjoint
 from lowcrest._signal.measures import power, unit_scale
 from lowcrest._signal.ofdm import carrier_offsets, demodulate, synthesise
-from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import ArrayLike, BoolArray, ComplexArray, IntArray, PerPulse, RealArray
 
 Prefix: TypeAlias = int | tuple[int, ...]
 """Samples at the FFT rate: one number for all symbols, or one for each."""

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowcrest._batches.batch import Batch
-from lowcrest._batches.run import Run, thread_count
-from lowcrest._errors import InputError
-from lowcrest._jit.buffers import aligned
-from lowcrest._model.limits import moves_data
-from lowcrest._model.problem import Problem, active_cells, default_share, transmitter
+from lowcrest._base.errors import InputError
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.sizes import blocks
+from lowcrest._base.types import BoolArray, ComplexArray, IntArray, PerPulse, Progress, RealArray
+from lowcrest._problem.limits.limits import moves_data
+from lowcrest._problem.problem import Problem, active_cells, default_share, transmitter
 from lowcrest._signal.measures import power
-from lowcrest._sizes import blocks
+from lowcrest._solvers.batches.batch import Batch
+from lowcrest._solvers.batches.run import Run, thread_count
 from lowcrest._solvers.paper.trmax import TRMax
 from lowcrest._solvers.relaxation import STEPS, rising_floors
 from lowcrest._solvers.solver import Solver
-from lowcrest._types import BoolArray, ComplexArray, IntArray, PerPulse, Progress, RealArray
 
 _MOST_WORK_BARE, _MOST_WORK_WITH_PREFIX = 2**20, 2**26
 """Symbols times the cube of the free cells in one, up to which the relaxation is worth its time: about half a second

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from lowcrest._batches.run import Run
-from lowcrest._errors import whole_number
-from lowcrest._model.clipping import clipping
-from lowcrest._model.problem import Problem, default_share
+from lowcrest._base.errors import whole_number
+from lowcrest._base.types import IntArray, RealArray
+from lowcrest._problem.problem import Problem, default_share
+from lowcrest._solvers.batches.run import Run
+from lowcrest._solvers.clipping.posing import clipping
 from lowcrest._solvers.solver import Answer, Solver
-from lowcrest._types import IntArray, RealArray
 
 _MOST_ROUNDS = 10_000
 

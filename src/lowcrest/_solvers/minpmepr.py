@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from lowcrest._batches.batch import Batch
-from lowcrest._batches.outcome import Outcome
-from lowcrest._batches.run import Run
-from lowcrest._errors import finite_number
-from lowcrest._model.problem import Problem, default_share
-from lowcrest._search.effort import effort_factor
+from lowcrest._base.errors import finite_number
+from lowcrest._base.types import RealArray
+from lowcrest._problem.problem import Problem, default_share
+from lowcrest._solvers.batches.batch import Batch
+from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.run import Run
+from lowcrest._solvers.search.effort import effort_factor
 from lowcrest._solvers.solver import BatchSolver
-from lowcrest._types import RealArray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,11 +64,11 @@ class MinPMEPR(BatchSolver):
         return default_share(problem)
 
     def _freed(self, batch: Batch) -> Batch:
-        from lowcrest._search.steps.division import asks_equal_amplitudes, equalised
+        from lowcrest._solvers.search.steps.division import asks_equal_amplitudes, equalised
 
         return equalised(batch) if asks_equal_amplitudes(batch.problem.limits) else batch.with_moving_data()
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
-        from lowcrest._search.solve import solve
+        from lowcrest._solvers.search.solve import solve
 
         return solve(batch, effort_factor(self.effort), self.time_limit, run)

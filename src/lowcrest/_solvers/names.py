@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 from typing import Any
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._solvers.clipfilter import ClipFilter
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.paper.trcve import TRCVE

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.fft
 
+from lowcrest._base.types import BoolArray, ComplexArray, RealArray
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets, synthesise
-from lowcrest._types import BoolArray, ComplexArray, RealArray
 
 STEPS = 100
 

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from lowcrest._batches.batch import Batch
-from lowcrest._batches.outcome import Outcome
-from lowcrest._batches.run import Run
-from lowcrest._model.problem import Problem
-from lowcrest._model.result import History
-from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
+from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
+from lowcrest._problem.problem import Problem
+from lowcrest._results.result import History
+from lowcrest._solvers.batches.batch import Batch
+from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.run import Run
 
 
 @dataclass(frozen=True)

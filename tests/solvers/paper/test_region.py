@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from problems import noise
 from scipy.optimize import minimize
 
-from lowcrest._jit.compile import kernel
+from lowcrest._base.jit.compile import kernel
 from lowcrest._solvers.paper.kernels.region import Region, project
 
 PROJECT = kernel(project.py_func)

@@ -5,8 +5,8 @@ import pytest
 from problems import fourier_matrix, noise
 
 import lowcrest as lc
-from lowcrest._batches.batch import Batch
-from lowcrest._jit.compile import kernel
+from lowcrest._base.jit.compile import kernel
+from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.paper.iterative import part_of
 from lowcrest._solvers.paper.kernels import transform
 from lowcrest._solvers.paper.kernels.pulses import lay_out

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from lowcrest._base.words import printable
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Driving, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Count, Force, Json, Pulse, SampleOptions, Start, grouped, text
 from lowcrest._cli.receiving import Propagation, propagation
-from lowcrest._words import printable
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,12 @@ def command(
     effect of an amplifier.
     """
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
-    from lowcrest._captures.analysis import survey_of
-    from lowcrest._captures.survey_tables import comparisons, outline
+    from lowcrest._base.atomic import check_writable, writing
+    from lowcrest._base.progress import stage
     from lowcrest._files.units import fraction, hertz, level_db, seconds
-    from lowcrest._model.scoring.columns import text_table
-    from lowcrest._progress import stage
+    from lowcrest._receive.captures.analysis import survey_of
+    from lowcrest._receive.captures.survey_tables import comparisons, outline
+    from lowcrest._results.scoring.columns import text_table
 
     if output:
         if output.suffix.lower() not in (".html", ".htm"):
@@ -107,7 +107,7 @@ def command(
         )
         survey, notes = survey_of(found), [*notes, *found.notes]
         if output:
-            from lowcrest._reports.survey import write_survey  # Matplotlib loads slowly, and the table needs none.
+            from lowcrest._show.reports.survey import write_survey  # Matplotlib loads slowly, and the table needs none.
 
             with writing(output, overwrite=force) as (draft,):
                 write_survey(draft, survey, file.name, notes, stage(report, 0.5, 1))

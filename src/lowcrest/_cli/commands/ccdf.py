@@ -59,15 +59,15 @@ def command(
     Each trial is one pulse, designed by every solver. The defaults are the paper's experiment.
     """
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
-    from lowcrest._errors import InputError, whole_number
+    from lowcrest._base.atomic import check_writable, writing
+    from lowcrest._base.errors import InputError, whole_number
     from lowcrest._files.units import evm as evm_of
     from lowcrest._files.units import fraction, tidy
-    from lowcrest._reports.ccdf import HEADER, curve_columns, summary, summary_rows
-    from lowcrest._reports.tables import write_csv
+    from lowcrest._jobs.studies.ccdf import pmepr_ccdf
+    from lowcrest._jobs.studies.trials import labelled, limited
+    from lowcrest._show.reports.ccdf import HEADER, curve_columns, summary, summary_rows
+    from lowcrest._show.reports.tables import write_csv
     from lowcrest._solvers.names import solver_named
-    from lowcrest._studies.ccdf import pmepr_ccdf
-    from lowcrest._studies.trials import labelled, limited
 
     if output and output.suffix.lower() != ".csv":
         raise InputError(f"The curves are written as CSV. End the name in .csv, not {output.name!r}; or use --plot.")
@@ -76,7 +76,7 @@ def command(
     check_writable(*outputs, overwrite=force)
     check_writable(*outputs, *([store] if store else []), overwrite=True)
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
     share = reserved_share and (
@@ -138,7 +138,7 @@ def resumable(checkpoints: Sequence[Path], *, keep: bool = False) -> Iterator[No
 
 def _indices(listed: str, carriers: int) -> list[int]:
     """Carriers counted from 0. As elsewhere, a negative number makes the list signed."""
-    from lowcrest._errors import InputError, whole_number
+    from lowcrest._base.errors import InputError, whole_number
     from lowcrest._files.tables.carriers import CarrierPlan, parse_indices
 
     plan = CarrierPlan(reserved=parse_indices(listed))
@@ -149,7 +149,7 @@ def _indices(listed: str, carriers: int) -> list[int]:
 
 def _solvers(names: Sequence[str], effort: str | None, iterations: int | None) -> list["Solver"]:
     """The named solvers, with the settings that were given for them."""
-    from lowcrest._errors import InputError
+    from lowcrest._base.errors import InputError
     from lowcrest._files.units import fraction
     from lowcrest._solvers.names import solver_named
 

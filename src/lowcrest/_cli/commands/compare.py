@@ -12,7 +12,7 @@ from lowcrest._cli.options import Force, Json, Threads, grouped, text
 from lowcrest._cli.receiving import Receiver
 
 if TYPE_CHECKING:
-    from lowcrest._studies.compare import Contender
+    from lowcrest._jobs.studies.compare import Contender
 
 
 @grouped
@@ -35,16 +35,16 @@ def command(
     Solver settings go to the solver that the spec or --solver names. The others run at their defaults.
     """
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
+    from lowcrest._base.atomic import check_writable, writing
     from lowcrest._files.source import one_of
-    from lowcrest._receiver.net_snr import RECEIVERS
+    from lowcrest._files.specs.spec import build_spec
+    from lowcrest._receive.radar.net_snr import RECEIVERS
     from lowcrest._solvers.names import SOLVERS
-    from lowcrest._specs.spec import build_spec
 
     receiver = one_of("receiver", receiver, RECEIVERS)
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading))
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
         check_writable(plot, overwrite=force)
@@ -85,7 +85,7 @@ def _as_text(row: "Contender", unreserved: "Contender", receiver: str) -> dict[s
     import numpy as np
 
     from lowcrest._files.units import ratio_text
-    from lowcrest._model.scoring.card import ROWS, figure_text
+    from lowcrest._results.scoring.card import ROWS, figure_text
 
     result, score, reference = row.result, row.score, unreserved.score
     if result is None or score is None or reference is None:

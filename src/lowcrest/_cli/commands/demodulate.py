@@ -13,9 +13,9 @@ from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Carrier, Count, Force, FormatOptions, Json, Start, grouped, text
 
 if TYPE_CHECKING:
-    from lowcrest._captures.reception import Reception
     from lowcrest._files.recordings.recording import Recording
-    from lowcrest._frames.receiving import Link
+    from lowcrest._problem.frames.receiving import Link
+    from lowcrest._receive.captures.reception import Reception
 
 BYTES_DIFFER = 3
 
@@ -49,13 +49,13 @@ def command(
     delay, frequency and clock are found as verify finds them. Otherwise the first frame starts at --start. The exit
     code is 3 if the bytes fail their checksum.
     """
-    from lowcrest._atomic import check_writable
-    from lowcrest._captures.reception import demodulate
-    from lowcrest._errors import InputError
+    from lowcrest._base.atomic import check_writable
+    from lowcrest._base.errors import InputError
     from lowcrest._files.recordings.registry import open_recording
     from lowcrest._files.recordings.sigmf import pair_paths
     from lowcrest._files.source import idle_note
-    from lowcrest._specs.links import spec_link
+    from lowcrest._files.specs.links import spec_link
+    from lowcrest._receive.captures.reception import demodulate
 
     check_writable(*filter(None, [output]), overwrite=force)
     if base.spec and not design and base.spec.suffix.lower() != ".toml" and _is_recording(base.spec):
@@ -118,9 +118,9 @@ def _stored_link(
     notes: list[str],
 ) -> "Link":
     """What a design's recording tells of the transmitter, for a file at `rate`, with what flags add to that."""
-    from lowcrest._errors import InputError
-    from lowcrest._frames.receiving import Link
-    from lowcrest._specs.links import amended_link
+    from lowcrest._base.errors import InputError
+    from lowcrest._files.specs.links import amended_link
+    from lowcrest._problem.frames.receiving import Link
 
     if stored is None or stored.first_design is None:
         raise InputError(
@@ -139,7 +139,7 @@ def _stored_link(
 @contextmanager
 def _writer(path: Path | None, *, is_bytes: bool, force: bool) -> Iterator[Callable[[Any], object]]:
     """Yield what writes each stretch of the payload."""
-    from lowcrest._atomic import writing
+    from lowcrest._base.atomic import writing
     from lowcrest._files.designs.payloads import payload_writer
 
     if path is None:
@@ -168,7 +168,7 @@ def _figures(found: "Reception", link: "Link") -> dict[str, Any]:
 
 
 def _rows(found: "Reception", link: "Link") -> list[tuple[str, str]]:
-    from lowcrest._words import with_prefix
+    from lowcrest._base.words import with_prefix
 
     kind = f"bytes on {link.code}" if link.code else "complex symbols"
     evm = "not known without --code or --design"

@@ -16,9 +16,9 @@ from lowcrest._cli.options import Force, Json, Threads, grouped, text
 from lowcrest._cli.receiving import Receiver
 
 if TYPE_CHECKING:
-    from lowcrest._model.result import Result
+    from lowcrest._base.types import Progress
+    from lowcrest._results.result import Result
     from lowcrest._solvers.solver import Solver
-    from lowcrest._types import Progress
 
 LIMIT_MISSED = 3
 
@@ -48,13 +48,13 @@ def command(
     The exit code is 2 for bad input, and 3 if a limit was missed; the pulse is then still written.
     """
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
+    from lowcrest._base.atomic import check_writable, writing
     from lowcrest._files.designs.recording import recording_paths, write_recording
     from lowcrest._files.source import one_of
+    from lowcrest._files.specs.spec import build_stream, example_path
     from lowcrest._files.units import ratio_text
-    from lowcrest._receiver.net_snr import RECEIVERS
-    from lowcrest._specs.spec import build_stream, example_path
-    from lowcrest._studies.summary import Summary, designed_parts
+    from lowcrest._jobs.studies.summary import Summary, designed_parts
+    from lowcrest._receive.radar.net_snr import RECEIVERS
 
     if show_example:
         print(example_path(show_example).read_text(encoding="utf-8"), end="")
@@ -69,7 +69,7 @@ def command(
     files = [*(recording or ()), *pictures]
     check_writable(*files, overwrite=force)
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
     if bound and stream:

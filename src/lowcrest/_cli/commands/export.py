@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from lowcrest._base.words import printable
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, FormatOptions, Json, Pulse, Start, grouped, text
-from lowcrest._words import printable
 
 if TYPE_CHECKING:
-    from lowcrest._export.export import Export
+    from lowcrest._files.export.export import Export
 
 _TARGETS = (
     "gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, "
@@ -104,8 +104,8 @@ def print_playing(written: "Export") -> None:
 
 
 def _rows(written: "Export") -> list[tuple[str, str]]:
+    from lowcrest._base.words import with_prefix
     from lowcrest._files.units import ratio_text
-    from lowcrest._words import with_prefix
 
     def level(ratio: float) -> str:
         return f"{math.sqrt(ratio):.3f} ({10 * math.log10(ratio):.2f} dB)" if written.real else ratio_text(ratio)

@@ -18,10 +18,10 @@ from lowcrest._cli.options import Count, Force, Json, SampleOptions, Start, Thre
 
 if TYPE_CHECKING:
     from lowcrest._files.recordings.recording import Recording
-    from lowcrest._flatten.coding import Rows
-    from lowcrest._flatten.flatten import Flattened
-    from lowcrest._flatten.intake import Intake
-    from lowcrest._flatten.plan import Job
+    from lowcrest._jobs.flatten.coding import Rows
+    from lowcrest._jobs.flatten.flatten import Flattened
+    from lowcrest._jobs.flatten.intake import Intake
+    from lowcrest._jobs.flatten.plan import Job
 
 _BEHIND_SECONDS = 0.5
 """How far a pipe falls behind the air before that is said at once, and not only at the end."""
@@ -80,15 +80,15 @@ def command(
     The output has the same length, timing and type, and the signal's own receiver decodes it unchanged. With -o -, the
     report goes to standard error. The exit code is 2 for bad input, and 3 if a limit was missed.
     """
-    from lowcrest._atomic import check_writable, writing
-    from lowcrest._batches.run import thread_count
-    from lowcrest._export.flattened import Output
+    from lowcrest._base.atomic import check_writable, writing
     from lowcrest._files.source import user_path
-    from lowcrest._flatten import pipes
-    from lowcrest._flatten.flatten import outcome
-    from lowcrest._flatten.plan import Job
-    from lowcrest._specs.assembly import build_solver, unreserved_notes
-    from lowcrest._specs.foreign import foreign_frame
+    from lowcrest._files.specs.assembly import build_solver, unreserved_notes
+    from lowcrest._files.specs.foreign import foreign_frame
+    from lowcrest._jobs.flatten import pipes
+    from lowcrest._jobs.flatten.flatten import outcome
+    from lowcrest._jobs.flatten.output import Output
+    from lowcrest._jobs.flatten.plan import Job
+    from lowcrest._solvers.batches.run import thread_count
 
     idle = (signal.reserved or "").strip().lower() == "idle"
     signal = replace(signal, reserved=None) if idle else signal
@@ -114,8 +114,8 @@ def command(
         files = [*(kept.files if kept else ()), *([plot] if plot else ())]
         check_writable(*files, overwrite=force)
         if plot:
-            from lowcrest._plots.flattened import flattened_figure
-            from lowcrest._plots.style import check_figure_path, save_figure
+            from lowcrest._show.plots.flattened import flattened_figure
+            from lowcrest._show.plots.style import check_figure_path, save_figure
 
             check_figure_path(plot)
         report = stack.enter_context(announcing_compilation() if is_live else progress("Flattening"))
@@ -158,11 +158,11 @@ def _opened(
     stack: ExitStack, file: str, reading: SampleOptions, *, start: str | None, count: str | None
 ) -> tuple["Recording | None", "Intake", float]:
     """The recording, unless the input is a pipe; its samples; and their rate, or 0."""
-    from lowcrest._errors import InputError, finite_number
+    from lowcrest._base.errors import InputError, finite_number
     from lowcrest._files.recordings.registry import open_recording
     from lowcrest._files.units import hertz
-    from lowcrest._flatten.intake import Intake
-    from lowcrest._flatten.pipes import is_pipe, piped_intake
+    from lowcrest._jobs.flatten.intake import Intake
+    from lowcrest._jobs.flatten.pipes import is_pipe, piped_intake
 
     if not is_pipe(file):
         opened = open_recording(file, start=start, count=count, needs_rate=False, **vars(reading))
@@ -181,7 +181,7 @@ class _Watch:
     def __init__(
         self, intake: "Intake", job: "Job", report: Callable[[float], None], rate: float, *, is_live: bool
     ) -> None:
-        from lowcrest._flatten.stream import Stream
+        from lowcrest._jobs.flatten.stream import Stream
 
         self.stream, self.rate, self.is_live = Stream(intake, job, self._look), rate, is_live
         self._report, self._has_warned, self.is_interrupted = report, False, False
@@ -218,7 +218,7 @@ class _Watch:
 
 
 def _facts(result: "Flattened", rate: float, speed: float | None, *, is_piped: bool) -> Iterator[tuple[str, str]]:
-    from lowcrest._words import with_prefix
+    from lowcrest._base.words import with_prefix
 
     bursts = f"{result.bursts:,} burst{'s' * (result.bursts > 1)}"
     yield "Flattened", f"{result.symbols:,} symbols in {bursts}, with a window of {result.window}"

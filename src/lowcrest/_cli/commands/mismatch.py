@@ -34,13 +34,13 @@ def command(
     pulse that was designed with a receive filter gives that one, and a burst gives one for each pulse.
     """
     import lowcrest as lc
-    from lowcrest._analysis.sidelobes import sound_notes
-    from lowcrest._atomic import check_writable, writing
-    from lowcrest._captures.sent import sent_in
-    from lowcrest._errors import InputError
+    from lowcrest._base.atomic import check_writable, writing
+    from lowcrest._base.errors import InputError
+    from lowcrest._base.words import with_prefix
     from lowcrest._files.units import level_db, seconds
-    from lowcrest._receiver.taps import check_taps_path, mismatch, write_taps
-    from lowcrest._words import with_prefix
+    from lowcrest._receive.captures.sent import sent_in
+    from lowcrest._receive.radar.taps import check_taps_path, mismatch, write_taps
+    from lowcrest._signal.analysis.sidelobes import sound_notes
 
     files = [path for path in (output, plot) if path]
     wave_speed = propagation(propagation_speed)
@@ -48,7 +48,7 @@ def command(
     if output:
         check_taps_path(output)
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
     sent = sent_in(file, pulse, baseband=baseband, **vars(reading))

@@ -12,7 +12,7 @@ from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Seed, TableOptions, Threads, grouped, text
 
 if TYPE_CHECKING:
-    from lowcrest._multisine.result import Multisine
+    from lowcrest._jobs.multisine.result import Multisine
     from lowcrest._solvers.minpmepr import MinPMEPR
 
 _MOST_PRINTED = 40
@@ -77,11 +77,11 @@ def command(
 ) -> None:
     """Phase a list of tones for the lowest crest factor."""
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
-    from lowcrest._export.targets import target_for
+    from lowcrest._base.atomic import check_writable, writing
+    from lowcrest._files.export.targets import target_for
     from lowcrest._files.units import hertz, level_db
-    from lowcrest._multisine.design import multisine
-    from lowcrest._multisine.table import write_table
+    from lowcrest._jobs.multisine.design import multisine
+    from lowcrest._jobs.multisine.table import write_table
 
     listed = tones if harmonics is None else harmonics
     if listed is None or None not in (tones, harmonics):
@@ -96,7 +96,7 @@ def command(
     headroom_db = None if written.headroom is None else level_db(written.headroom)
     frequency = None if written.frequency is None else hertz(written.frequency)
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
 
@@ -163,9 +163,9 @@ def _solver(searching: Searching) -> "MinPMEPR":
 
 
 def _print(found: "Multisine", files: list[Path]) -> None:
-    from lowcrest._multisine.period import precisely
-    from lowcrest._multisine.table import tone_columns
-    from lowcrest._words import with_prefix
+    from lowcrest._base.words import with_prefix
+    from lowcrest._jobs.multisine.period import precisely
+    from lowcrest._jobs.multisine.table import tone_columns
 
     def crest(ratio: float) -> str:
         return f"{ratio:.4f} ({20 * math.log10(ratio):z.2f} dB)"

@@ -28,7 +28,7 @@ def command(
     It chooses among the frame's data carriers, so give a value for each. Those listed as --informative are kept.
     """
     from lowcrest._files.source import idle_note
-    from lowcrest._studies.checked_partition import checked_partition
+    from lowcrest._jobs.studies.checked_partition import checked_partition
 
     document = flags.document(base, cells, solving, reading, prints_carriers=True)
     idle = [idle_note("the search chooses --count carriers afresh", reserved=cells.reserved if count else None)]

@@ -25,11 +25,11 @@ def command(
     The paper is Huang and Zhao's "Low PMEPR OFDM radar waveform design using the iterative least squares algorithm".
     An interrupted run resumes when the command is given again.
     """
-    from lowcrest._atomic import check_writable
-    from lowcrest._errors import InputError, whole_number
-    from lowcrest._reports.paper import output_paths, write_reproduction
-    from lowcrest._studies.ccdf import MAX_TRIALS
-    from lowcrest._studies.paper import CCDF_CARRIERS, PAPER_TRIALS, QUICK_TRIALS, reproduce
+    from lowcrest._base.atomic import check_writable
+    from lowcrest._base.errors import InputError, whole_number
+    from lowcrest._jobs.studies.ccdf import MAX_TRIALS
+    from lowcrest._jobs.studies.paper import CCDF_CARRIERS, PAPER_TRIALS, QUICK_TRIALS, reproduce
+    from lowcrest._show.reports.paper import output_paths, write_reproduction
 
     if full and trials is not None:
         raise InputError(f"--full means {PAPER_TRIALS:,} trials. Give it or --trials, not both.")

@@ -13,9 +13,9 @@ from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, S
 from lowcrest._cli.receiving import Propagation, PulseFile, propagation
 
 if TYPE_CHECKING:
-    from lowcrest._receiver.detections import Detection
-    from lowcrest._receiver.range_doppler import RangeDoppler
-    from lowcrest._receiver.scene import Clutter, Target
+    from lowcrest._receive.radar.detections import Detection
+    from lowcrest._receive.radar.range_doppler import RangeDoppler
+    from lowcrest._receive.radar.scene import Clutter, Target
 
 _MOST_ROWS = 40
 _WINDOWS = "none, hann, hamming, taylor or blackman-harris."
@@ -93,22 +93,22 @@ def command(
     The echoes, in noise, go through the receiver, a Doppler transform and a CFAR detector.
     """
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
-    from lowcrest._captures.sent import sent_in
-    from lowcrest._errors import InputError
+    from lowcrest._base.atomic import check_writable, writing
+    from lowcrest._base.errors import InputError
+    from lowcrest._base.words import with_prefix
     from lowcrest._files.source import one_of
     from lowcrest._files.units import fraction, hertz, level_db, metres, seconds
-    from lowcrest._model.result import Result
-    from lowcrest._receiver.net_snr import RECEIVERS
-    from lowcrest._receiver.range_doppler import range_doppler
-    from lowcrest._receiver.taps import read_filters
-    from lowcrest._words import with_prefix
+    from lowcrest._receive.captures.sent import sent_in
+    from lowcrest._receive.radar.net_snr import RECEIVERS
+    from lowcrest._receive.radar.range_doppler import range_doppler
+    from lowcrest._receive.radar.taps import read_filters
+    from lowcrest._results.result import Result
 
     if not (target or clutter or processing.max_range):
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")
     targets, stretches = [_target(words) for words in target or ()], [_clutter(words) for words in clutter or ()]
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
         check_writable(plot, overwrite=force)
@@ -165,9 +165,9 @@ def command(
 
 
 def _target(words: str) -> "Target":
-    from lowcrest._errors import InputError
+    from lowcrest._base.errors import InputError
     from lowcrest._files.units import level_db, metres, speed
-    from lowcrest._receiver.scene import Target
+    from lowcrest._receive.radar.scene import Target
 
     parts = words.split(",")
     if len(parts) != 3:
@@ -176,9 +176,9 @@ def _target(words: str) -> "Target":
 
 
 def _clutter(words: str) -> "Clutter":
-    from lowcrest._errors import InputError
+    from lowcrest._base.errors import InputError
     from lowcrest._files.units import level_db, metres
-    from lowcrest._receiver.scene import Clutter
+    from lowcrest._receive.radar.scene import Clutter
 
     parts = words.split(",")
     if len(parts) != 3:

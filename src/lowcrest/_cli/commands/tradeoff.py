@@ -9,7 +9,7 @@ from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
 
 if TYPE_CHECKING:
-    from lowcrest._studies.tradeoff import Point
+    from lowcrest._jobs.studies.tradeoff import Point
 
 _SHOWN = "played_pmepr_db", "matched_snr_db", "division_snr_db", "peak_sidelobe_db", "data_power_db", "rate_given_up"
 
@@ -36,13 +36,13 @@ def command(
     reach. SNRs and the data's power are gains at equal peak power, over the same frame without reservation.
     """
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
+    from lowcrest._base.atomic import check_writable, writing
     from lowcrest._files.source import idle_note, one_of
+    from lowcrest._files.specs.spec import build_spec
     from lowcrest._files.units import evm, fraction, level_db
-    from lowcrest._model.scoring.card import ROWS
-    from lowcrest._reports.tables import write_csv
-    from lowcrest._specs.spec import build_spec
-    from lowcrest._studies.tradeoff import AXES, tradeoff
+    from lowcrest._jobs.studies.tradeoff import AXES, tradeoff
+    from lowcrest._results.scoring.card import ROWS
+    from lowcrest._show.reports.tables import write_csv
 
     against = one_of("quantity", against, AXES)
     number = {"sidelobes": level_db, "division-loss": level_db, "evm": evm}.get(against, fraction)
@@ -56,7 +56,7 @@ def command(
     files = [path for path in (plot, csv) if path]
     check_writable(*files, overwrite=force)
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
 
@@ -90,7 +90,7 @@ def command(
 
 
 def _row(point: "Point") -> tuple[str, ...]:
-    from lowcrest._model.scoring.card import figure_text
+    from lowcrest._results.scoring.card import figure_text
 
     remarks = ["limit MISSED"] * (not point.met)
     remarks += [f"worse than unreserved: {'; '.join(point.poor_rows)}"] * bool(point.poor_rows)

@@ -11,7 +11,7 @@ from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Carrier, Count, Force, Json, SampleOptions, Start, grouped, text
 
 if TYPE_CHECKING:
-    from lowcrest._captures.verification import Verification
+    from lowcrest._receive.captures.verification import Verification
 
 _FIGURES = (
     *("evm", "in_band_evm", "pmepr_db", "design_pmepr_db", "pmepr_growth_db", "real"),
@@ -64,11 +64,11 @@ def command(
     Aligns delay, frequency, gain and phase, and reports the EVM and the growth of the PMEPR and of the spectrum.
     """
     import lowcrest as lc
-    from lowcrest._atomic import check_writable, writing
+    from lowcrest._base.atomic import check_writable, writing
     from lowcrest._files.units import hertz, seconds
 
     if plot:
-        from lowcrest._plots.style import check_figure_path, save_figure
+        from lowcrest._show.plots.style import check_figure_path, save_figure
 
         check_figure_path(plot)
         check_writable(plot, overwrite=force)
@@ -101,7 +101,7 @@ def command(
 def _alignment(found: "Verification") -> list[tuple[str, str]]:
     import numpy as np
 
-    from lowcrest._words import with_prefix
+    from lowcrest._base.words import with_prefix
 
     def error(evm: float) -> str:
         return f"{evm:.2%} ({20 * math.log10(max(evm, 1e-15)):.1f} dB)"
@@ -122,7 +122,7 @@ def _alignment(found: "Verification") -> list[tuple[str, str]]:
 
 
 def _growth(found: "Verification") -> list[tuple[str, ...]]:
-    from lowcrest._words import with_prefix
+    from lowcrest._base.words import with_prefix
 
     def levels(name: str, design: float, capture: float) -> tuple[str, ...]:
         if min(design, capture) < -150:

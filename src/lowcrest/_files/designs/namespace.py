@@ -19,23 +19,23 @@ from pydantic import (
     field_validator,
 )
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.validation import require_known_version, validated
-from lowcrest._frames.frame import Frame, carrying, implied_frame, mapped
-from lowcrest._frames.payload import PayloadFacts
-from lowcrest._frames.roles import Role
-from lowcrest._limits.filtered import tap_count
-from lowcrest._limits.mask import Mask
-from lowcrest._limits.notch import Notch
-from lowcrest._limits.sidelobes import SidelobeLimit
-from lowcrest._model.budget import payload_code
-from lowcrest._model.checks import filter_limit
-from lowcrest._model.limits import Limits, moves_data
-from lowcrest._model.problem import Problem, transmitted_grid, transmitter, waveform_of
-from lowcrest._model.result import Result, with_filter
+from lowcrest._problem.budget import payload_code
+from lowcrest._problem.checks import filter_limit
+from lowcrest._problem.frames.frame import Frame, carrying, implied_frame, mapped
+from lowcrest._problem.frames.payload import PayloadFacts
+from lowcrest._problem.frames.roles import Role
+from lowcrest._problem.limits.filtered import tap_count
+from lowcrest._problem.limits.limits import Limits, moves_data
+from lowcrest._problem.limits.mask import Mask
+from lowcrest._problem.limits.notch import Notch
+from lowcrest._problem.limits.sidelobes import SidelobeLimit
+from lowcrest._problem.problem import Problem, transmitted_grid, transmitter, waveform_of
+from lowcrest._results.result import Result, with_filter
 from lowcrest._signal.codes import mapping_standard
 from lowcrest._solvers.names import solver_named
-from lowcrest._types import ComplexArray, PerPulse
 
 VERSION = 3
 

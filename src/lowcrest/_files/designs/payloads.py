@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 
 
 @contextmanager

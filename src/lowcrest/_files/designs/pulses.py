@@ -1,10 +1,10 @@
 """Where the pulses lie in a recording that lowcrest wrote, and each one apart from its neighbours."""
 
+from lowcrest._base.types import ComplexArray
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._model.joins import joined_cells
-from lowcrest._model.problem import transmitter
+from lowcrest._problem.joins import joined_cells
+from lowcrest._problem.problem import transmitter
 from lowcrest._signal.transmitter import Transmitter
-from lowcrest._types import ComplexArray
 
 
 def pulse_starts(recording: Recording) -> range:

@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 
 import lowcrest
-from lowcrest._atomic import writing
-from lowcrest._errors import InputError
+from lowcrest._base.atomic import writing
+from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
+from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.designs.namespace import StoredDesign, to_fields
 from lowcrest._files.designs.stored import recorded_design, with_cells
 from lowcrest._files.recordings.sigmf import MAX_META_BYTES, is_archive, pair_paths, read_sigmf
 from lowcrest._files.source import FilePath, about, user_path
-from lowcrest._frames.frame import frame_of, frames_needed
-from lowcrest._model.budget import is_decodable
-from lowcrest._model.joins import frame_overlap, joined
-from lowcrest._model.limits import moves_data
-from lowcrest._model.problem import Problem, transmitted_grid, transmitter, waveform_of
-from lowcrest._model.result import Result, with_filter
-from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import ComplexArray, PerPulse
+from lowcrest._problem.budget import is_decodable
+from lowcrest._problem.frames.frame import frame_of, frames_needed
+from lowcrest._problem.joins import frame_overlap, joined
+from lowcrest._problem.limits.limits import moves_data
+from lowcrest._problem.problem import Problem, transmitted_grid, transmitter, waveform_of
+from lowcrest._results.result import Result, with_filter
 
 _MAX_RATE = 1e12
 """SigMF's schema allows no higher sample rate."""

@@ -6,17 +6,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.designs.namespace import StoredDesign, from_fields
-from lowcrest._frames.frame import frame_of
-from lowcrest._frames.payload import nearest_words
-from lowcrest._model.budget import payload_code
-from lowcrest._model.joins import joined, joined_cells
-from lowcrest._model.limits import moves_data
-from lowcrest._model.problem import default_share, transmitter, waveform_of
-from lowcrest._model.result import Result
+from lowcrest._problem.budget import payload_code
+from lowcrest._problem.frames.frame import frame_of
+from lowcrest._problem.frames.payload import nearest_words
+from lowcrest._problem.joins import joined, joined_cells
+from lowcrest._problem.limits.limits import moves_data
+from lowcrest._problem.problem import default_share, transmitter, waveform_of
+from lowcrest._results.result import Result
 from lowcrest._signal.codes import constellation
-from lowcrest._types import ComplexArray, PerPulse
 
 
 class Header(Protocol):

@@ -14,11 +14,11 @@ from itertools import islice
 from pathlib import PurePosixPath
 from typing import IO, Any, TypeAlias, cast
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import require_size
 from lowcrest._files.recordings.raw import Extent, whole_file
 from lowcrest._files.recordings.recording import Request
 from lowcrest._files.source import parsing
-from lowcrest._sizes import require_size
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_MEMBERS = 2**12

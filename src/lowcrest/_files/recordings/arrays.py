@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.types import ComplexArray
 from lowcrest._files.recordings.recording import Fetch, Recording, Request
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.arrays import StoredArray, npy_array
-from lowcrest._types import ComplexArray
 
 _PROBE = 2**14
 _PROBES = 32

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from lowcrest._errors import InputError, finite_number
+from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.types import BoolArray, ComplexArray, RealArray
+from lowcrest._base.words import with_prefix
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._types import BoolArray, ComplexArray, RealArray
-from lowcrest._words import with_prefix
 
 _CYCLES = 64
 _SHORTEST_REACH, _LONGEST_REACH = 2**11, 2**18

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.arrays import interleaving, loudest
 from lowcrest._files.recordings.raw import Extent, interleaved, rival_type, sample_type, whole_file
 from lowcrest._files.recordings.recording import Recording, Request

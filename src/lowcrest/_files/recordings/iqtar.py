@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, PositiveInt
 from pydantic.alias_generators import to_pascal
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.archives import Members, beside
 from lowcrest._files.recordings.channels import stored_channel
 from lowcrest._files.recordings.raw import Extent, whole_file

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.arrays import array_recording, two_part_recording
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.recordings.settings import CENTRES, TIMING, owner, plain, stated_rate

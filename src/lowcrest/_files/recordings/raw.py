@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import option
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._errors import InputError, whole_number
+from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.types import ComplexArray
 from lowcrest._files.source import UnsettledError, about, option
 from lowcrest._files.tables.load import TableOptions
-from lowcrest._model.result import Result
-from lowcrest._types import ComplexArray
+from lowcrest._results.result import Result
 
 Fetch: TypeAlias = Callable[[int, int], NDArray[Any]]
 """From a first sample and a count to numbers as they are stored, a row for each sample."""

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Unpack
 
-from lowcrest._errors import InputError, finite_number
+from lowcrest._base.errors import InputError, finite_number
 from lowcrest._files.recordings import archives, arrays, channels, iqtar, matlab, raw, sigmf, text, wav, wv
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording, Request

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
-from lowcrest._errors import InputError, whole_number
+from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.words import with_prefix
 from lowcrest._files.recordings.recording import Recording, Segment
 from lowcrest._files.source import UnsettledError, option
 from lowcrest._files.units import seconds, tidy
-from lowcrest._words import with_prefix
 
 _MULTIPLES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9}
 

@@ -16,7 +16,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, NonNegativeInt, PositiveInt
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
+from lowcrest._base.types import ComplexArray
 from lowcrest._files.recordings.archives import Members, beside, members
 from lowcrest._files.recordings.arrays import interleaving
 from lowcrest._files.recordings.channels import stored_channel
@@ -34,8 +36,6 @@ from lowcrest._files.source import (
     parsing,
 )
 from lowcrest._files.validation import validated
-from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import ComplexArray
 
 MAX_META_BYTES = 32 * MAX_PULSE_SAMPLES
 MAX_HASHED_BYTES = 2**29

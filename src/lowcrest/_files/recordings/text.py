@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.types import RealArray
 from lowcrest._files.recordings.arrays import array_recording
 from lowcrest._files.recordings.raw import whole_file
 from lowcrest._files.recordings.recording import Recording, Request
@@ -15,7 +16,6 @@ from lowcrest._files.source import decode
 from lowcrest._files.tables.arrays import StoredArray
 from lowcrest._files.tables.load import TableOptions, load_table
 from lowcrest._files.units import hertz
-from lowcrest._types import RealArray
 
 _LONGEST_HEADER = 2**16
 _SETTING = re.compile(r'[#%\s"]*([A-Za-z][\w \[\]()]*?)"?\s*[,;=:\t]\s*"?([^"]*?)[",;\s]*')

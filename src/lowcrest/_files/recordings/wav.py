@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.channels import real_channels
 from lowcrest._files.recordings.raw import whole_file
 from lowcrest._files.recordings.recording import Recording, Request

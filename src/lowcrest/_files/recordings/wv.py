@@ -9,7 +9,7 @@ from operator import xor
 
 import numpy as np
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.channels import stored_channel
 from lowcrest._files.recordings.raw import Extent, whole_file
 from lowcrest._files.recordings.recording import Recording, Request, Segment

@@ -9,10 +9,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._errors import InputError, number_array
+from lowcrest._base.errors import InputError, number_array
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._files.source import parsing
 from lowcrest._files.tables.table import Table
-from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
 
 
 @dataclass(frozen=True)

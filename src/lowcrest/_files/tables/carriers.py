@@ -1,4 +1,4 @@
-"""Lists of carriers as people type them. `_frames.roles` turns them into the role of each cell."""
+"""Lists of carriers as people type them. `_problem.frames.roles` turns them into the role of each cell."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
+from lowcrest._base.types import BoolArray
 from lowcrest._files.source import option
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._files.units import tidy
-from lowcrest._frames.roles import Carriers, Numbering, Role, by_symbol
-from lowcrest._sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._types import BoolArray
+from lowcrest._problem.frames.roles import Carriers, Numbering, Role, by_symbol
 
 _RANGE = re.compile(r"([+-]?\d{1,9})(?:(?:-|\.{2,3})([+-]?\d{1,9})(?:/([1-9]\d{0,8}))?)?")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.types import BoolArray, ComplexArray
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.carriers import CarrierPlan
 from lowcrest._files.tables.table import PAIRS_HINT, Table
-from lowcrest._frames.roles import Role, Roles, frame_shape, role_map
-from lowcrest._types import BoolArray, ComplexArray
+from lowcrest._problem.frames.roles import Role, Roles, frame_shape, role_map
 
 _TRANSPOSE_HINT = f"If the table has a row for each carrier, add {option('transpose', True)}."
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.source import UnsettledError, option
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._files.units import seconds

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.source import (
     MAX_TEXT_BYTES,
     FilePath,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
 from lowcrest._files.source import UnsettledError, option
 from lowcrest._files.tables.headings import Row, counts_cycles
 from lowcrest._files.tables.numerals import parse_number

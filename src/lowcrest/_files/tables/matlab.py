@@ -13,10 +13,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import require_size
 from lowcrest._files.source import UnsettledError, did_you_mean, option, parsing
 from lowcrest._files.tables.arrays import StoredArray
-from lowcrest._sizes import require_size
 
 MAX_MAT_BYTES = 2**30
 """Of a file before v7.3, unpacked. SciPy reads a variable whole."""

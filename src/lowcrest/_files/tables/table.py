@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowcrest._errors import InputError
+from lowcrest._base.errors import InputError
+from lowcrest._base.types import BoolArray, ComplexArray, RealArray
 from lowcrest._files.source import UnsettledError, one_of, option
-from lowcrest._types import BoolArray, ComplexArray, RealArray
 
 PAIRS_HINT = (
     f"If its columns are real and imaginary parts, say so with {option('columns', 'pairs')}, "

@@ -7,7 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from lowcrest._errors import InputError, whole_number
+from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.sizes import require_size
+from lowcrest._base.types import RealArray
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.headings import (
     Row,
@@ -24,8 +26,6 @@ from lowcrest._files.tables.marks import settled_marks
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._files.tables.table import Table
 from lowcrest._files.units import hertz, tidy
-from lowcrest._sizes import require_size
-from lowcrest._types import RealArray
 
 MAX_TEXT_VALUES = 2**22
 

@@ -1,7 +1,7 @@
 """The limits of size that the paper's two convex baselines share."""
 
-from lowcrest._batches.batch import Batch
-from lowcrest._sizes import require_size
+from lowcrest._base.sizes import require_size
+from lowcrest._solvers.batches.batch import Batch
 
 MAX_RESERVED_IN_SYMBOL = 2048
 """A step takes time as the cube of this."""

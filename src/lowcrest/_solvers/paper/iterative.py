@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lowcrest._batches.batch import DROPPED_BITS, Batch
-from lowcrest._batches.outcome import Outcome
-from lowcrest._errors import finite_number, whole_number
+from lowcrest._base.errors import finite_number, whole_number
+from lowcrest._base.types import BoolArray, ComplexArray, IntArray
+from lowcrest._solvers.batches.batch import DROPPED_BITS, Batch
+from lowcrest._solvers.batches.outcome import Outcome
 from lowcrest._solvers.solver import BatchSolver
-from lowcrest._types import BoolArray, ComplexArray, IntArray
 
 if TYPE_CHECKING:
     from lowcrest._solvers.paper.kernels.pulses import Course, Part
@@ -30,7 +30,7 @@ class IterativeSolver(BatchSolver):
 
     def _course(self, part: IntArray) -> "Course":
         """The stopping rule, and a blank record for a kernel to fill."""
-        from lowcrest._jit.buffers import aligned
+        from lowcrest._base.jit.buffers import aligned
         from lowcrest._solvers.paper.kernels.pulses import Course
 
         return Course(

@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from lowcrest._batches.batch import Batch, first_guess
-from lowcrest._batches.outcome import Outcome
-from lowcrest._batches.run import Run
+from lowcrest._base.sizes import MAX_BATCH_SAMPLES, require_size
+from lowcrest._base.types import BoolArray, ComplexArray, IntArray
 from lowcrest._signal.ofdm import demodulate, synthesise
-from lowcrest._sizes import MAX_BATCH_SAMPLES, require_size
+from lowcrest._solvers.batches.batch import Batch, first_guess
+from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.paper.iterative import IterativeSolver, keep, paper_parts, part_of
-from lowcrest._types import BoolArray, ComplexArray, IntArray
 
 _DIRECT_CARRIERS = 16
 """Up to this N, a direct DFT with a pulse in each vector lane beats FFTs."""
@@ -61,7 +61,7 @@ class TRCVE(IterativeSolver):
     history: bool = False
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
-        from lowcrest._jit.lanes import WIDTH
+        from lowcrest._base.jit.lanes import WIDTH
         from lowcrest._solvers.paper.kernels.direct import direct_space, iterate_directly
         from lowcrest._solvers.paper.kernels.transform import plan, sample_buffer
         from lowcrest._solvers.paper.kernels.trcve import iterate_by_fft

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from lowcrest._batches.batch import Batch
-from lowcrest._batches.outcome import Outcome
-from lowcrest._batches.run import Run
+from lowcrest._base.types import IntArray
+from lowcrest._solvers.batches.batch import Batch
+from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.paper.convex import require_room
 from lowcrest._solvers.paper.iterative import IterativeSolver, keep, paper_parts, part_of
-from lowcrest._types import IntArray
 
 _USUAL_STEPS = 6
 

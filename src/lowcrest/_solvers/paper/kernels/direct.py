@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._jit.buffers import aligned
-from lowcrest._jit.compile import Monitor, inline, interrupted, kernel, routine
-from lowcrest._jit.lanes import (
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.compile import Monitor, inline, interrupted, kernel, routine
+from lowcrest._base.jit.lanes import (
     WIDTH,
     inner,
     load,
@@ -24,10 +24,10 @@ from lowcrest._jit.lanes import (
     store,
     times_j,
 )
+from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._solvers.paper.kernels.pulses import Course, Part, informative, region_of
 from lowcrest._solvers.paper.kernels.region import project
 from lowcrest._solvers.paper.kernels.trcve import finished, inverse_magnitude, remember
-from lowcrest._types import ComplexArray, IntArray, RealArray
 
 
 class Direct(NamedTuple):

@@ -8,12 +8,12 @@ carriers (Toeplitz) and gamma's at their sums (Hankel), so two FFTs give all of 
 import math
 from typing import NamedTuple
 
-from lowcrest._jit.buffers import aligned
-from lowcrest._jit.compile import routine
-from lowcrest._jit.lanes import WIDTH, splat, store
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.compile import routine
+from lowcrest._base.jit.lanes import WIDTH, splat, store
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._solvers.paper.kernels.transform import Transform, to_spectrum
 from lowcrest._solvers.paper.kernels.vectors import combine, dot
-from lowcrest._types import ComplexArray, RealArray
 
 
 class Hessian(NamedTuple):

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from lowcrest._jit.compile import inline, routine
+from lowcrest._base.jit.compile import inline, routine
+from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
 from lowcrest._solvers.paper.kernels.region import Region
 from lowcrest._solvers.paper.kernels.transform import Transform, clear, from_spectrum, select
-from lowcrest._types import BoolArray, ComplexArray, IntArray, RealArray
 
 
 class Part(NamedTuple):

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from lowcrest._jit.compile import routine
-from lowcrest._types import ComplexArray, RealArray
+from lowcrest._base.jit.compile import routine
+from lowcrest._base.types import ComplexArray, RealArray
 
 
 class Region(NamedTuple):

@@ -19,11 +19,11 @@ import numpy as np
 import scipy.fft
 from rocket_fft import c2c
 
-from lowcrest._jit.buffers import aligned
-from lowcrest._jit.compile import inline, routine
-from lowcrest._jit.fft import bit_reversal, to_frequency, to_time
-from lowcrest._jit.lanes import WIDTH, conj, load, mul_add, splat, store, total
-from lowcrest._types import ComplexArray, IntArray, RealArray
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.compile import inline, routine
+from lowcrest._base.jit.fft import bit_reversal, to_frequency, to_time
+from lowcrest._base.jit.lanes import WIDTH, conj, load, mul_add, splat, store, total
+from lowcrest._base.types import ComplexArray, IntArray, RealArray
 
 _MAX_TABLE = 2**19
 _TILE = 128

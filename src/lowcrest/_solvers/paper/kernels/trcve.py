@@ -1,11 +1,11 @@
 """The TR-CVE iteration by FFTs. `_solvers/trcve.py` has it in plain NumPy, and the tests hold this to that."""
 
-from lowcrest._jit.compile import Monitor, inline, interrupted, kernel, routine
-from lowcrest._jit.lanes import Lanes, inner, largest, load, maximum, rough_rsqrt, splat, store, total
+from lowcrest._base.jit.compile import Monitor, inline, interrupted, kernel, routine
+from lowcrest._base.jit.lanes import Lanes, inner, largest, load, maximum, rough_rsqrt, splat, store, total
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out, region_of
 from lowcrest._solvers.paper.kernels.region import project
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, synthesise
-from lowcrest._types import ComplexArray, RealArray
 
 
 @inline

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._jit.buffers import aligned
-from lowcrest._jit.compile import Monitor, interrupted, kernel, routine
-from lowcrest._jit.lanes import WIDTH, inner, load, splat, store, total
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.compile import Monitor, interrupted, kernel, routine
+from lowcrest._base.jit.lanes import WIDTH, inner, load, splat, store, total
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._solvers.paper.kernels.newton import Hessian, assemble, cell_dot, factorise, forget, hessian_space, solve
 from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise
-from lowcrest._types import ComplexArray, RealArray
 
 
 class Space(NamedTuple):

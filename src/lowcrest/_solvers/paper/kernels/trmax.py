@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._jit.buffers import aligned
-from lowcrest._jit.compile import Monitor, interrupted, kernel, routine
-from lowcrest._jit.lanes import WIDTH, inner, largest, load, load_real, maximum, splat, sqrt, store, total
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.compile import Monitor, interrupted, kernel, routine
+from lowcrest._base.jit.lanes import WIDTH, inner, largest, load, load_real, maximum, splat, sqrt, store, total
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._solvers.paper.kernels.newton import (
     Hessian,
     add_hankel,
@@ -29,7 +30,6 @@ from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out, region
 from lowcrest._solvers.paper.kernels.region import Region, energy_of
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise
 from lowcrest._solvers.paper.kernels.vectors import combine, dot
-from lowcrest._types import ComplexArray, RealArray
 
 
 class Space(NamedTuple):

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lowcrest._jit.compile import routine
-from lowcrest._jit.lanes import load_real, splat, store, total
+from lowcrest._base.jit.compile import routine
+from lowcrest._base.jit.lanes import load_real, splat, store, total
 
 
 @routine

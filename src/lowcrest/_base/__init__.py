@@ -1,0 +1,1 @@
+"""What everything else stands on: errors, types, sizes, words, progress, atomic writing and the compiler."""

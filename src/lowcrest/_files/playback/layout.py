@@ -1,0 +1,196 @@
+"""Where pulses and silence lie in a file."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lowcrest._base.errors import InputError, finite_number, whole_number
+from lowcrest._base.sizes import require_size
+from lowcrest._base.types import ComplexArray, IntArray, Progress
+from lowcrest._base.words import with_prefix
+from lowcrest._files.playback.carrier import folding_notes, require_room, whole_cycles_after
+from lowcrest._files.playback.pulses import SentPulses
+from lowcrest._signal.converter import MARGIN, peak_within, true_peak
+
+MAX_EXPORT_SAMPLES = 2**29
+"""Unless the source itself is about as long. It stops a slip in the count or the interval from filling the disk."""
+
+_BLOCK = 2**17
+_RINGING = 256
+"""Samples of silence after which pulses no longer raise each other's peaks."""
+_STRETCH, _SURROUNDINGS = 2**15, 2**11
+"""A long file's peak is sought a stretch at a time, of which so much on each side is only context."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """A period for each of the pulses, which starts with it; all that `repeats` times; then `padding` zeros.
+
+    Lengths are in samples. A file that is `endless` is meant to be played back to back. A frame may overhang its
+    period, and its end is then added to the next one's start. With a `carrier`, in cycles a sample, the file is a real
+    signal; the carrier runs on through the silence, so that the pulses stay coherent.
+    """
+
+    pulses: SentPulses
+    period: int
+    repeats: int = 1
+    padding: int = 0
+    endless: bool = False
+    carrier: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cycle(self) -> int:
+        return self.period * self.pulses.count
+
+    @property
+    def overhang(self) -> int:
+        return max(self.pulses.size - self.period, 0)
+
+    @property
+    def size(self) -> int:
+        return self.cycle * self.repeats + self.padding + (0 if self.endless else self.overhang)
+
+    def blocks(self, progress: Progress) -> Iterator[ComplexArray]:
+        """The whole file, in order."""
+        for start in range(0, self.size, _BLOCK):
+            progress(start / self.size)
+            yield self.read(start, min(start + _BLOCK, self.size))
+
+    def read(self, start: int, stop: int) -> ComplexArray:
+        """What is played from `start` up to `stop`, which may lie outside the file."""
+        samples = self._envelope(start, stop)
+        if self.carrier is None:
+            return samples
+        places = np.arange(start, stop) % self.size if self.endless else np.arange(start, stop)
+        return (samples * np.exp(2j * np.pi * (places * self.carrier % 1))).real.astype(np.complex128)
+
+    def _envelope(self, start: int, stop: int) -> ComplexArray:
+        if self.period == self.pulses.size and 0 <= start < stop <= self.cycle:
+            return self.pulses.read(start, stop)
+        number, offset = np.divmod(np.arange(start, stop), self.period)
+        samples = self._of_pulses(number, offset)
+        return samples + self._of_pulses(number - 1, offset + self.period) if self.overhang else samples
+
+    def _of_pulses(self, number: IntArray, offset: IntArray) -> ComplexArray:
+        """Sample `offset` of each pulse `number`, or zero where there is no such sample."""
+        size, count = self.pulses.size, self.pulses.count
+        on = (offset < size) & (self.endless | ((number >= 0) & (number < count * self.repeats)))
+        places = number[on] % count * size + offset[on]
+        samples = np.zeros(number.size, dtype=np.complex128)
+        if size * count <= _BLOCK:
+            samples[on] = self._all[places]
+        elif places.size:
+            runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
+            samples[on] = np.concatenate([self.pulses.read(int(run[0]), int(run[-1]) + 1) for run in runs])
+        return samples
+
+    def peak(self, progress: Progress) -> float:
+        """The largest magnitude that a converter makes of the file, between samples included."""
+        period = min(self.period, self.pulses.size + _RINGING)
+        short = replace(self, period=period, repeats=1 if self.endless else min(self.repeats, 2))
+        if self.carrier is not None:  # It meets each pulse in another phase, so none can stand for the others.
+            if self.size <= _BLOCK:
+                return float(true_peak(self.read(0, self.size), loop=self.endless))
+            short = self
+        elif short.cycle <= _BLOCK:
+            loops = {self.endless, self.endless or self.repeats > 1}
+            cycles = (replace(short, endless=loop, repeats=1, padding=0) for loop in loops)
+            return max(float(true_peak(cycle.read(0, cycle.size), loop=cycle.endless)) for cycle in cycles)
+        step, stop, peak = _STRETCH - 2 * _SURROUNDINGS, short.cycle * short.repeats + short.overhang + MARGIN, 0.0
+        for start in range(-MARGIN, stop, step):
+            progress(max(start, 0) / stop)
+            stretch = short.read(start - _SURROUNDINGS, start + step + _SURROUNDINGS)
+            peak = max(peak, peak_within(stretch, _SURROUNDINGS, _SURROUNDINGS + step))
+        return peak
+
+    @cached_property
+    def _all(self) -> ComplexArray:
+        return self.pulses.read(0, self.pulses.size * self.pulses.count)
+
+
+def plan_layout(
+    pulses: SentPulses,
+    count: int | None = None,
+    *,
+    shortest: int = 1,
+    multiple: int = 1,
+    longest: int | None = None,
+    frequency: float | None = None,
+) -> Layout:
+    """Lay the pulses out `count` times, and meet a target's rules for a file's length without changing their timing.
+
+    With a `frequency`, they are a real signal around it.
+    """
+    notes, rate = [], pulses.rate
+    if frequency is not None:
+        require_room(pulses, frequency)
+        notes += folding_notes(pulses, frequency)
+    limit = longest or max(MAX_EXPORT_SAMPLES, 2 * pulses.size * pulses.count)
+    mend = "Lower the count, the repetition interval or the sample rate."
+    period = closest = pulses.size - pulses.overhang
+    if pulses.pri is not None:
+        exact = finite_number("The pulse repetition interval", pulses.pri, above=0) * rate
+        require_size("The samples of the file", exact, limit, mend)
+        period = round(exact)
+        if period < closest:
+            raise InputError(
+                f"The pulse repetition interval of {with_prefix(pulses.pri, 's')} is shorter than the pulse, which "
+                f"lasts {with_prefix(closest / rate, 's')}. Lengthen it."
+            )
+        if abs(period - exact) > 1e-6:
+            notes.append(f"The repetition interval is rounded to {period:,} samples, or {period / rate:.9g} s.")
+
+    # Zeros would stretch one interval of a train that repeats for ever.
+    endless = pulses.loop or (pulses.pri is not None and count is None)
+    asked = repeats = whole_number("count", 1 if count is None else count)
+    cycle, padding, runs = period * pulses.count, 0, 1
+    if endless:
+        if frequency is not None:
+            runs, note = _seamless_runs(pulses, cycle, asked, frequency)
+            notes += filter(None, [note])
+        stride = math.lcm(multiple // math.gcd(multiple, cycle), runs)
+        repeats = _round_up(max(asked, math.ceil(shortest / cycle)), stride)
+    else:
+        filled = asked * cycle + max(pulses.size - period, 0)
+        padding = _round_up(max(filled, shortest), multiple) - filled
+    require_size("The samples of the file", repeats * cycle + padding, limit, mend)
+
+    rules = [f"at least {shortest:,} samples"] * (shortest > 1)
+    rules += [f"a length that is a multiple of {multiple}"] * (multiple > 1)
+    if repeats > asked and runs > 1:
+        notes.append(f"The file holds {repeats:,} whole repeats, after which the carrier meets its own start.")
+    elif repeats > asked:
+        notes.append(f"The file holds {repeats:,} whole repeats, since the target takes {' and '.join(rules)}.")
+    if padding:
+        zeros = f"{padding:,} zeros follow" if padding > 1 else "A zero follows"
+        notes.append(f"{zeros} the last pulse, since the target takes {' and '.join(rules)}.")
+    return Layout(
+        pulses=pulses,
+        period=period,
+        repeats=repeats,
+        padding=padding,
+        endless=endless,
+        carrier=None if frequency is None else frequency / rate,
+        notes=tuple(notes),
+    )
+
+
+def _seamless_runs(pulses: SentPulses, cycle: int, asked: int, frequency: float) -> tuple[int, str]:
+    """What the repeats must be a multiple of, for a carrier to have no seam; or else a note, if silence hides it."""
+    if runs := whole_cycles_after(cycle, pulses.rate, frequency):
+        return runs, ""
+    if whole_cycles_after(cycle * asked, pulses.rate, frequency) == 1:
+        return asked, ""
+    spacing = pulses.rate / cycle
+    nearest = f"The nearest frequency at which it does not is {max(round(frequency / spacing), 1) * spacing:.15g} Hz."
+    if pulses.pri is None:
+        raise InputError(f"The carrier would jump in phase where the loop's ends meet. {nearest}")
+    return 1, f"The carrier jumps in phase each time the file repeats, which a radar takes for Doppler. {nearest}"
+
+
+def _round_up(count: int, multiple: int) -> int:
+    return count + -count % multiple

@@ -1,0 +1,285 @@
+"""The keys of a spec. docs/specs.md describes them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationInfo,
+    model_validator,
+)
+
+from lowcrest._base.errors import InputError
+from lowcrest._files import units
+from lowcrest._files.source import one_of, user_path
+from lowcrest._files.tables.carriers import parse_numbers, parse_pattern, parse_pilots
+from lowcrest._files.tables.numerals import parse_number
+from lowcrest._problem.frames.standards import fft_size_of
+from lowcrest._signal.analysis.receive_filter import USUAL_LENGTH
+
+VERSION = 3
+"""A spec that names no version has version 1."""
+
+
+def key_name(key: str) -> str:
+    """The schema's spelling of a key: "Sample-Rate" is sample_rate."""
+    return key.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def _beside_spec(name: Any, info: ValidationInfo) -> Any:
+    if not isinstance(name, str):
+        return name
+    return (info.context or Path()) / user_path(name.strip().replace("\\", "/"))
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list) else units.tidy(str(given)).strip("[]").split(",")
+
+
+def _commas(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else given
+
+
+def _effort(given: Any) -> Any:
+    """A number or a word; the solver checks either."""
+    try:
+        return float(str(given))
+    except ValueError:
+        return str(given).strip().lower()
+
+
+Rivals = tuple[tuple[str, ...], ...]
+Hertz = Annotated[float, BeforeValidator(units.hertz)]
+Seconds = Annotated[float, BeforeValidator(units.seconds)]
+Decibels = Annotated[float, BeforeValidator(units.level_db)]
+Evm = Annotated[float, BeforeValidator(units.evm)]
+Numbers = Annotated[Any, BeforeValidator(parse_numbers), BeforeValidator(_commas)]
+Indices = Annotated[list[list[int]], BeforeValidator(parse_pattern)]
+
+
+class Section(BaseModel):
+    """A table of a spec. Its keys may be in any letter case."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    rivals: ClassVar[Rivals] = ()
+    """Groups of keys that say the same thing in different ways. A flag for one displaces the others."""
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        """The table for which a bare value stands."""
+        return short
+
+    def refuse_idle(self, keys: Iterable[str], reason: str) -> None:
+        """Refuse any of `keys` that the user gave, since it would be ignored."""
+        if idle := self.model_fields_set.intersection(keys):
+            raise InputError(f"The key {min(idle)} has no meaning {reason}. Remove it.")
+
+    def refuse_rivals(self) -> None:
+        """Refuse two ways of saying one thing, where they cannot be checked against each other."""
+        if len(given := [key for key in self.rivals[0] if key in self.model_fields_set]) > 1:
+            raise InputError(f"Both {given[0]} and {given[1]} are given. Keep one.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respelled(cls, given: Any) -> Any:
+        table = given if isinstance(given, dict) else cls.expand(given)
+        if not isinstance(table, dict):
+            return table
+        spelled = {key_name(key): value for key, value in table.items()}
+        if len(spelled) < len(table):
+            raise InputError("A key is given twice, in different spellings. Keep one.")
+        return spelled
+
+
+class Source(Section):
+    """Numbers that are inline or in a file."""
+
+    rivals: ClassVar[Rivals] = (("file", "values"),)
+    inline: ClassVar[str] = "values"
+
+    file: Annotated[Path, BeforeValidator(_beside_spec)] | None = None
+    columns: str | None = None
+    variable: str | None = None
+    decimal: str | None = None
+    skip_rows: NonNegativeInt | None = None
+    skip_columns: NonNegativeInt | None = None
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        if isinstance(short, str) and any(parse_number(part) is None for part in short.split(",")):
+            return {"file": short}
+        return {cls.inline: short}
+
+
+class Values(Source):
+    values: Numbers = None
+
+
+class Symbols(Values):
+    rivals = (("file", "values", "code"),)
+
+    transpose: bool | None = None
+    blank: str | None = None
+    code: str | None = None
+    count: PositiveInt | None = None
+    seed: NonNegativeInt = 0
+    data: Annotated[list[int], BeforeValidator(_commas)] | None = None
+    roots: Annotated[list[int], BeforeValidator(_commas), Field(min_length=1)] = [1]
+
+
+class Data(Values):
+    scramble: bool = False
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        return {"file" if isinstance(short, str) else "values": short}
+
+
+class Standard(Section):
+    name: str
+    resource_blocks: PositiveInt | None = None
+    pilot_pattern: int | str | None = None
+    extended: bool | None = None
+    first_symbol: NonNegativeInt | None = None
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        return {"name": short}
+
+
+class Filter(Source):
+    rivals = (("file", "taps", "cutoff"),)
+    inline = "taps"
+
+    taps: Numbers = None
+    cutoff: Hertz | None = None
+    length: PositiveInt | None = None
+
+
+class Sidelobes(Section):
+    level_db: Decibels
+    beyond: Seconds
+    doppler: Hertz = 0.0
+    loss_db: Decibels | None = None
+    filter_length: float = USUAL_LENGTH
+
+
+class Band(Section):
+    low: Hertz
+    high: Hertz
+    depth_db: Decibels
+    measure: Annotated[str, AfterValidator(lambda word: one_of("measure", word, ("mean", "peak")))] = "mean"
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        if not isinstance(parts := _commas(short), list) or len(parts) not in (3, 4):
+            raise InputError(
+                f"A notch is a low edge, a high edge and a depth, like 2MHz,5MHz,40dB or "
+                f"2MHz,5MHz,40dB,peak, not {short!r}."
+            )
+        return dict(zip(cls.model_fields, parts, strict=False))
+
+
+class MaskKeys(Section):
+    """Points; or the name of the standard whose mask, or limit on the adjacent channel, is meant."""
+
+    rivals = (("name", "offsets"), ("name", "levels_db"))
+
+    name: str | None = None
+    offsets: Annotated[list[Hertz], BeforeValidator(_listed)] | None = None
+    levels_db: Annotated[list[Decibels], BeforeValidator(_listed)] | None = None
+    resolution: Hertz | None = None
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        if isinstance(short, str) and not set(short) & set(":,"):
+            return {"name": short}
+        listed = _commas(short) if isinstance(short, str | list) else [short]
+        points = [point.split(":") if isinstance(point, str) else point for point in listed]
+        if not all(isinstance(point, list) and len(point) == 2 for point in points):
+            raise InputError(f"A mask is 'standard', or points like 9MHz:0dB,11MHz:-20dB, not {short!r}.")
+        return {"offsets": [point[0] for point in points], "levels_db": [point[1] for point in points]}
+
+
+def _ends(given: Any) -> Any:
+    if not isinstance(ends := _commas(given), list | tuple) or len(ends) != 2:
+        raise InputError(
+            f"Give a lower and an upper end, like 0,3.16, not {given!r}. For one amplitude, use phase_only."
+        )
+    return ends
+
+
+class LimitKeys(Section):
+    rivals = (("amplitude", "phase_only"),)
+
+    reserved_share: Annotated[float, BeforeValidator(units.fraction)] | None = None
+    amplitude: Annotated[tuple[Values, Values], BeforeValidator(_ends)] | None = None
+    phase_only: Values | None = None
+    sidelobes: Sidelobes | None = None
+    notches: list[Band] = []
+    division_loss_db: Decibels | None = None
+    evm: Evm | None = None
+    peak_evm: Evm | None = None
+    mask: MaskKeys | None = None
+    adjacent_db: Decibels | None = None
+
+
+class SolverKeys(Section):
+    name: str = "min-pmepr"
+    effort: Annotated[Any, BeforeValidator(_effort)] = None
+    time_limit: Seconds | None = None
+    rounds: int | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+
+    @classmethod
+    def expand(cls, short: Any) -> Any:
+        return {"name": short}
+
+
+class Document(Section):
+    rivals = (
+        ("carriers", "fft_size"),
+        ("bandwidth", "carrier_spacing"),
+        ("sample_rate", "oversampling"),
+        ("reserved", "informative"),
+        ("one_based", "signed"),
+    )
+
+    version: Annotated[int, Field(ge=1, le=VERSION)] = 1
+    description: str = ""
+    frame: Standard | None = None
+    carriers: PositiveInt | None = None
+    fft_size: Annotated[PositiveInt, BeforeValidator(fft_size_of)] | None = None
+    reserved: Indices | None = None
+    informative: Indices | None = None
+    jammed: Indices = []
+    null: Indices = []
+    pilots: Annotated[list[dict[int, Any]], BeforeValidator(parse_pilots)] = []
+    one_based: bool | None = None
+    signed: bool | None = None
+    fft_order: bool = False
+    prefix: Annotated[list[NonNegativeInt], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    window: NonNegativeInt = 0
+    bandwidth: Annotated[Hertz, Field(gt=0)] | None = None
+    carrier_spacing: Annotated[Hertz, Field(gt=0)] | None = None
+    sample_rate: Annotated[Hertz, Field(gt=0)] | None = None
+    oversampling: PositiveInt | None = None
+    loop: bool = False
+    converter: bool | None = None
+    train: PositiveInt | None = None
+    pri: Annotated[Seconds, Field(gt=0)] | None = None
+    seed: NonNegativeInt = 0
+    symbols: Symbols = Symbols()
+    data: Data | None = None
+    limits: LimitKeys = LimitKeys()
+    filter: Filter | None = None
+    solver: SolverKeys = SolverKeys()

@@ -1,0 +1,237 @@
+"""`flatten`, and what it returns."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lowcrest._base.errors import InputError, number_array
+from lowcrest._base.types import ArrayLike, Progress
+from lowcrest._jobs.flatten.coding import Coding, Samples
+from lowcrest._jobs.flatten.intake import Intake
+from lowcrest._jobs.flatten.plan import Job
+from lowcrest._jobs.flatten.stream import Stream
+from lowcrest._jobs.flatten.tally import Excerpt, Figures, Tally
+from lowcrest._jobs.flatten.tracking import look_ahead
+from lowcrest._problem.frames.frame import Frame
+from lowcrest._problem.limits.limits import Limits, moves_data
+from lowcrest._results.scoring.card import ROWS, as_text, table_rows
+from lowcrest._results.scoring.columns import html_table
+from lowcrest._signal.measures import decibels
+from lowcrest._solvers.batches.run import thread_count
+from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.solver import Solver
+
+_NOTICED_DB = 0.1
+_WORSE_DB = 3.0
+_UNEVEN = 3.0
+"""A symbol with this many times the EVM is 10 dB worse than the limit suggests."""
+_SHOWN = [name for name in ROWS if name in Figures.__annotations__]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Flattened:
+    """What `flatten` returns. It prints as the main rows of a scorecard.
+
+    Attributes:
+        samples: With the input's length, timing, type and scale of data cells.
+        before, after: The scorecard's `played_pmepr_db`, `adjacent_db`, `matched_snr_db`, `peak_sidelobe_db`, `evm` and
+            `data_power_db`; and `symbols_pmepr_db`, which leaves out the stretches that passed through.
+        symbols, bursts: How many were found and flattened.
+        silent_samples, other_samples: How many passed through unchanged.
+        filled_cells, reserved_share: The empty cells that could be filled, and their part of the energy of all cells.
+        worst_symbol_evm: The highest EVM of one symbol, against its own data and before any rounding.
+        saturated: Integers that stopped at the end of their range.
+        window: Samples at the FFT rate over which the first burst's symbols fade into each other.
+        latency: The most input that must follow a sample before it is written, in samples.
+        status: "limit-missed" if any pulse missed a limit, and otherwise "flattened".
+        notes: Sentences that the user should see.
+    """
+
+    samples: Samples
+    before: Figures
+    after: Figures
+    symbols: int
+    bursts: int
+    silent_samples: int
+    other_samples: int
+    filled_cells: int
+    reserved_share: float
+    worst_symbol_evm: float
+    saturated: int
+    window: int
+    latency: int
+    status: str
+    notes: tuple[str, ...]
+    _excerpts: tuple[Excerpt, Excerpt]
+
+    @property
+    def played_pmepr_db(self) -> float:
+        """Of the output."""
+        return self.after.played_pmepr_db
+
+    @property
+    def evm(self) -> float:
+        return self.after.evm
+
+    def __repr__(self) -> str:
+        """The scorecard's main rows."""
+        return as_text(self._columns, _SHOWN)
+
+    def _repr_html_(self) -> str:
+        return html_table(table_rows(self._columns, _SHOWN), notes=self.notes)
+
+    @property
+    def _columns(self) -> dict[str, dict[str, float | None]]:
+        return {"before": dataclasses.asdict(self.before), "after": dataclasses.asdict(self.after)}
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """All but the samples, for JSON."""
+        apart = "samples", "before", "after", "_excerpts"
+        return {"scorecard": self._columns} | {name: value for name, value in vars(self).items() if name not in apart}
+
+
+def excerpts_of(result: Flattened) -> tuple[Excerpt, Excerpt]:
+    """The start of the input and of the output, for a plot."""
+    return result._excerpts
+
+
+def flatten(
+    samples: ArrayLike,
+    frame: Frame,
+    *,
+    limits: Limits | None = None,
+    solver: Solver | None = None,
+    idle: bool = False,
+    oversampling: int = 1,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Flattened:
+    """Lower the peaks of an OFDM signal that another program made, so that its own receiver still decodes it.
+
+    The symbols are found from their cyclic prefixes. Whatever is not one of them passes through unchanged.
+
+    Args:
+        samples: The transmitter's own, along one axis.
+        frame: Gives the FFT size, the prefixes and the output's window. Its reserved cells are filled where the signal
+            leaves them empty, and its pilots keep whatever values the signal has there. All else that is sent is data.
+        limits: As for a design. They hold for each frame, or for a few together if frames are short. Amplitudes are in
+            units of the data's rms.
+        idle: Fill every empty cell in the band.
+        oversampling: The samples' rate over the frame's FFT rate.
+        solver, seed, threads, progress: As in `design`.
+
+    >>> cells = lc.random_symbols("qpsk", (8, 64)) * (abs(np.arange(-32, 32)) < 27)
+    >>> sent = lc.Waveform(cells, oversampling=1, prefix=16)
+    >>> frame = lc.Frame(fft_size=64, prefix=16, window=2)
+    >>> flat = lc.flatten(sent.samples, frame, limits=lc.Limits(evm=0.175), solver=lc.MinPMEPR(effort="low"))
+    >>> flat.symbols, flat.samples.shape, flat.before.played_pmepr_db - flat.after.played_pmepr_db > 3
+    (8, (640,), True)
+    """
+    job = Job(
+        frame=frame,
+        oversampling=oversampling,
+        limits=Limits() if limits is None else limits,
+        solver=MinPMEPR() if solver is None else solver,
+        idle=bool(idle),
+        seed=seed,
+        threads=thread_count(threads),
+    )
+    given = number_array("samples", samples, kinds="iufc")
+    if not given.size or given.size != max(given.shape, default=0):
+        raise InputError(
+            f"samples has shape {given.shape}. Give one signal, along one axis, with I and Q as I + 1j * Q."
+        )
+    flat = np.ascontiguousarray(given).reshape(-1)
+    coding = Coding(flat.real.dtype, is_real=flat.dtype.kind != "c")
+    intake = Intake.of_rows(flat.view(coding.dtype).reshape(-1, coding.width), coding)
+    stream, made = Stream(intake, job, progress), np.empty_like(flat)
+    with closing(stream.rows()) as pieces:
+        for rows in pieces:
+            made[stream.tally.size - len(rows) : stream.tally.size] = rows.view(flat.dtype)[:, 0]
+    return outcome(stream.tally, made.reshape(given.shape))
+
+
+def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
+    """The result of a stream that has ended."""
+    assert tally.first
+    sums, (before, after) = tally.sums, tally.figures()
+    return Flattened(
+        samples=np.zeros(0, tally.coding.precision) if samples is None else samples,
+        before=before,
+        after=after,
+        symbols=tally.symbols,
+        bursts=tally.bursts,
+        silent_samples=tally.silence,
+        other_samples=tally.foreign,
+        filled_cells=int(sums.filled_cells),
+        reserved_share=sums.filled / (sums.data + sums.pilots + sums.filled),
+        worst_symbol_evm=sums.worst**0.5,
+        saturated=tally.saturated,
+        window=tally.first.plan.window,
+        latency=look_ahead(tally.job),
+        status="limit-missed" if sums.missed else "flattened",
+        notes=tuple(_notes(tally, before, after)),
+        _excerpts=(tally.excerpt(tally.before), tally.excerpt(tally.after)),
+    )
+
+
+def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
+    job, sums = tally.job, tally.sums
+    if sums.missed:
+        yield f"{sums.missed:,.0f} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
+    if sums.filled and tally.first:
+        yield from tally.first.plan.doubts
+    if job.asks_to_fill and not sums.filled_cells:
+        yield (
+            "Nothing was filled: the signal uses every cell that is reserved. Carrier numbers are signed, with 0 at "
+            "the centre; --reserved idle (idle=True) fills whichever are empty."
+            + " With no EVM budget either, the cells are unchanged."
+            * (not moves_data(job.limits))
+        )
+    if after.played_pmepr_db > after.symbols_pmepr_db + _NOTICED_DB:
+        yield (
+            f"The highest peak lies in the {tally.foreign:,} samples that are no whole symbols of this frame, and that "
+            f"passed through. The flattened symbols reach {after.symbols_pmepr_db:.2f} dB."
+        )
+    if after.symbols_pmepr_db > before.symbols_pmepr_db + _NOTICED_DB:
+        yield (
+            f"The symbols' PMEPR rose from {before.symbols_pmepr_db:.2f} to {after.symbols_pmepr_db:.2f} dB, so the "
+            "input is the better signal. Try the default solver, or looser limits."
+        )
+    worst, ratio = tally.after.meter.outlier()
+    if (over_db := float(decibels(ratio))) > _WORSE_DB:
+        yield (
+            f"The symbols' peak lies among samples {worst.start:,} to {worst.stop - 1:,}, {over_db:.1f} dB over "
+            "the usual peak. Symbols of many equal cells peak so, as when a transmitter starts up; or they are "
+            "stronger. To judge the rest, leave them out with --start or --count."
+        )
+    if job.limits.evm and sums.worst > (_UNEVEN * job.limits.evm) ** 2:
+        yield (
+            f"One symbol has an EVM of {sums.worst**0.5:.1%}, since the symbols of a pulse share their budget. If the "
+            "receiver loses such symbols, bound each cell's error with --peak-evm."
+        )
+    if tally.saturated:
+        yield f"{tally.saturated:,} values were held at the end of the integers' range. Lower the input's level."
+    elif before.data_power_db and after.data_power_db and before.data_power_db > after.data_power_db + _NOTICED_DB:
+        yield (
+            f"The output's peak is {before.data_power_db - after.data_power_db:.2f} dB above the input's, since "
+            "filling adds power. Check that the converter has room for it, or lower --reserved-share."
+        )
+    leaked, leaks = tally.leakage_db(tally.before), tally.leakage_db(tally.after)
+    if leaked and leaks and leaks > leaked + _WORSE_DB:
+        part = ", as far as the sample rate reaches it" * (after.adjacent_db is None)
+        yield (
+            f"The adjacent channel rose from {leaked:.1f} to {leaks:.1f} dB{part}. Give a longer "
+            "--window. If the input had been through a channel filter, apply that after flatten instead."
+        )
+    if after.peak_sidelobe_db > before.peak_sidelobe_db + _WORSE_DB:
+        yield (
+            f"The peak range sidelobe rose from {before.peak_sidelobe_db:.1f} to {after.peak_sidelobe_db:.1f} dB. "
+            "For a radar, lower --reserved-share or bound --amplitude."
+        )

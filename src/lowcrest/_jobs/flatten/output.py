@@ -1,0 +1,139 @@
+"""The file that a flattened stream is written to: raw samples, SigMF, or a container that its name implies."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import lowcrest
+from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import require_size
+from lowcrest._files.export.targets import TARGETS, Target
+from lowcrest._files.export.writers import WRITERS, Header
+from lowcrest._files.recordings.raw import suffix_datatype
+from lowcrest._files.recordings.recording import Recording
+from lowcrest._files.recordings.registry import CONTAINER_SUFFIX
+from lowcrest._files.recordings.sigmf import is_archive, pair_paths
+from lowcrest._jobs.flatten.coding import Coding, Rows
+
+_WAV_TYPES = ("int8", "int16", "int32", "float32", "float64")
+_NOT_RAW = (".txt", ".tsv", ".xlsx", ".caf", ".au", ".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """A file that holds samples as the input did, or as exactly as its format can.
+
+    Attributes:
+        source: The input, unless it is a pipe.
+        sample_rate: In hertz; 0 if it is not known.
+    """
+
+    path: Path
+    coding: Coding
+    source: Recording | None
+    sample_rate: float
+
+    def __post_init__(self) -> None:
+        name, own, target = self.path.name, self.coding.datatype, self._target
+        if is_archive(self.path):
+            raise InputError(f"{name} names a SigMF archive. End the name in .sigmf-meta, for the plain pair of files.")
+        if target is None:
+            self._require_raw()
+            return
+        if self.source is None:
+            raise InputError(
+                f"{name} needs the number of samples first, which a pipe does not tell. Write SigMF or raw."
+            )
+        if not self.sample_rate and target.container not in ("npy", "csv"):
+            raise InputError(f"{name} holds a sample rate, and the input has none. Give --sample-rate.")
+        if (self.coding.is_real and not target.takes_real) or (target.container == "wv" and own[:4] != "ci16"):
+            raise InputError(f"{name} cannot hold {own} samples, and the output has the input's type. Write SigMF.")
+        require_size(f"The samples in {name}", self.source.size, target.longest or 2**63, "Write SigMF or raw samples.")
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return pair_paths(self.path) if self._is_sigmf else (self.path,)
+
+    def write(self, drafts: list[Path], pieces: Iterable[Rows]) -> None:
+        """Write the stream to a draft for each of `files`."""
+        if self._is_sigmf:
+            checksum = hashlib.sha512()
+            with drafts[1].open("wb") as file:
+                for rows in pieces:
+                    file.write(rows.data)
+                    checksum.update(rows.data)
+            drafts[0].write_text(self._metadata(checksum.hexdigest()), encoding="utf-8")
+        elif self._target and self.source:
+            header = Header(
+                size=self.source.size,
+                channels=self.coding.width,
+                component=self._component(self._target),
+                step=256 if self.source.format.endswith("PCM_24") else 1,
+                sample_rate=self.sample_rate,
+                frequency=self.source.frequency,
+                description=self.source.description,
+                variables={},
+            )
+            WRITERS[self._target.container](drafts[0], self._converted(pieces, header.component), header)
+        else:
+            with drafts[0].open("wb") as file:
+                file.writelines(rows.data for rows in pieces)
+
+    @property
+    def _is_sigmf(self) -> bool:
+        """A name with no suffix follows the input."""
+        was_sigmf = bool(self.source and self.source.format.startswith("SigMF"))
+        return self.path in pair_paths(self.path) or (was_sigmf and not self.path.suffix)
+
+    @property
+    def _target(self) -> Target | None:
+        named = (rules for rules in TARGETS.values() if rules.suffix and self.path.name.lower().endswith(rules.suffix))
+        return next(named, None)
+
+    def _require_raw(self) -> None:
+        """Refuse a name that would have the samples read back as another type."""
+        name, own = self.path.name, self.coding.datatype
+        if CONTAINER_SUFFIX.search(name) or self.path.suffix.lower() in _NOT_RAW:
+            raise InputError(
+                f"flatten writes no {self.path.suffix} files. End the name in .{own.removesuffix('_le')} for raw "
+                "samples, or in .sigmf-meta, .wav, .npy, .mat, .csv, .wv or .iq.tar."
+            )
+        if own[1:4] in ("f16", "f12", "i64", "u64") or Coding.named(own).zero != self.coding.zero:
+            raise InputError(f"Raw samples and SigMF have no type for the input's numbers. End {name} in .npy.")
+        if (implied := suffix_datatype(self.path)) and Coding.named(implied).datatype != own:
+            mend = f"End it in .{own.removesuffix('_le')}"
+            raise InputError(f"{name} names {implied} samples, but the output has the input's type, {own}. {mend}.")
+
+    def _component(self, target: Target) -> str:
+        """The input's own type, if the container holds it and would be read back at the input's scale."""
+        coding, own = self.coding, self.coding.dtype.name
+        if target.container == "wav":
+            return own if own in _WAV_TYPES and coding.scale == Coding.named(coding.datatype).scale else "float32"
+        is_kept = own == "float32" or (coding.is_integer and (coding.zero, coding.scale) == (0, 1))
+        return own if is_kept and target.container in ("npy", "mat") else target.component
+
+    def _converted(self, pieces: Iterable[Rows], component: str) -> Iterator[Rows]:
+        """Floats are at the scale at which the input is read."""
+        for rows in pieces:
+            is_scaled = np.dtype(component).kind == "f" and (self.coding.zero, self.coding.scale) != (0, 1)
+            yield ((rows - np.float64(self.coding.zero)) * self.coding.scale if is_scaled else rows).astype(component)
+
+    def _metadata(self, sha512: str) -> str:
+        from sigmf import SigMFFile
+
+        source = self.source
+        info = {"core:datatype": self.coding.datatype, "core:sha512": sha512}
+        known = {"core:sample_rate": self.sample_rate, "core:description": source and source.description}
+        tuning = {"core:frequency": source.frequency} if source and source.frequency is not None else {}
+        spans = source.annotations if source else ()
+        metadata = {
+            "global": info
+            | {"core:recorder": f"lowcrest {lowcrest.__version__}"}
+            | {k: v for k, v in known.items() if v},
+            "captures": [{"core:sample_start": 0, **tuning}],
+            "annotations": [{"core:sample_start": start, "core:sample_count": stop - start} for start, stop in spans],
+        }
+        return f"{SigMFFile(metadata).dumps()}\n"

@@ -1,0 +1,260 @@
+"""The pipeline. Threads take turns to read a batch, each designs its own, and the batches are joined in their order.
+
+Where every core is busy, a thread that is woken may wait milliseconds for one. So between two pipes no batch changes
+hands to be read or written.
+"""
+
+import os
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.clock import working_time
+from lowcrest._base.types import Progress
+from lowcrest._jobs.flatten.blocks import Designed, design_block
+from lowcrest._jobs.flatten.clipper import Clipper
+from lowcrest._jobs.flatten.coding import Rows
+from lowcrest._jobs.flatten.intake import Intake
+from lowcrest._jobs.flatten.joining import Joiner
+from lowcrest._jobs.flatten.plan import Job
+from lowcrest._jobs.flatten.tally import Tally
+from lowcrest._jobs.flatten.tracking import Block, Passed, Tracker
+
+_POLL_SECONDS = 0.1
+
+_AHEAD_SECONDS = 0.01
+"""How far on the air reading may run ahead of writing, beyond a batch for each thread. With less, the cores stand idle
+whenever one of them is held up. It delays only a source that is faster than its player."""
+
+
+class _StoppedError(Exception):
+    """Nobody waits for the answer any more."""
+
+
+class _Batch:
+    """The pieces of the input that one thread takes at a time.
+
+    Attributes:
+        pieces: There are none at the end of the input. Only a quick solver gets more than one.
+        designs: Of those that are blocks.
+        error: What ends the stream here.
+        designed: Set once it has its designs, or the error.
+        before: The batch before it, until then.
+        done: The samples that are designed, while a slow solver is at work.
+        waited, worked: Seconds that its thread waited for the input, and that it did anything else.
+    """
+
+    def __init__(self) -> None:
+        self.pieces: list[Block | Passed] = []
+        self.designs: list[Designed] = []
+        self.error: BaseException | None = None
+        self.before: _Batch | None = None
+        self.done = self.waited = self.worked = 0.0
+        self.designed = threading.Event()
+
+
+class Stream:
+    """One run over an input. Its `tally` is complete up to whatever has been handed on, however the run ends.
+
+    Attributes:
+        timed: The samples that were handed on after the first block, which sets the solver up.
+    """
+
+    def __init__(self, intake: Intake, job: Job, progress: Progress | None = None) -> None:
+        self.intake, self.job, self.tally = intake, job, Tally(job, intake.coding)
+        self.timed, self._worked, self._held_up, self._resumed = 0, 0.0, 0.0, 0.0
+        self._progress, self._reported, self._stop = progress, 0.0, aligned(1, dtype=np.int64)
+        self._unread = Tracker(intake, job).batches()
+        self._clipper, self._joiner = Clipper(job, self._stop), Joiner(self.tally)
+        self._reading, self._joining, self._writing = threading.Lock(), threading.Lock(), threading.Lock()
+        self._batches, self._has_ended = deque[_Batch](), False
+        self._last: _Batch | None = None
+        self._room: queue.SimpleQueue[None] = queue.SimpleQueue()
+        """Holds a ticket for each batch that may yet be read."""
+        self._news: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+        """Wakes the caller's thread."""
+
+    @property
+    def seconds(self) -> float:
+        """What the `timed` samples would have taken, had neither end of the stream made it wait.
+
+        That is each thread's share of the work, or the time for which the output waited for it if that is more.
+        """
+        return max(self._worked / self.job.threads, self._held_up)
+
+    def speed(self, sample_rate: float) -> float | None:
+        """Over the air's rate. None while that is not known."""
+        is_known = sample_rate and self.tally.pulses > 2 and self.seconds > 0
+        return self.timed / sample_rate / self.seconds if is_known else None
+
+    def rows(self) -> Generator[Rows, None, None]:
+        """The output, batch by batch, as it is stored. Closing this stops the work."""
+        with self._running(lambda: self._news.put(None) if self._news.empty() else None):
+            while not self._has_ended:
+                self._wait()
+                for rows in self._ready_rows():
+                    self._report()
+                    yield rows
+
+    def send(self, write: Callable[[Rows], object]) -> None:
+        """`rows`, but each batch goes to `write` on whichever thread finds it ready. Its exceptions are raised here."""
+
+        def hand_on() -> None:
+            while self._is_ready() and self._writing.acquire(blocking=False):
+                try:
+                    for rows in self._ready_rows():
+                        write(rows)
+                except BaseException as error:
+                    self._news.put(error)
+                    return
+                if self._has_ended:
+                    self._news.put(None)
+                    return
+                self._writing.release()
+
+        with self._running(hand_on):
+            while not self._has_ended:
+                self._wait()
+
+    @contextmanager
+    def _running(self, hand_on: Callable[[], None]) -> Iterator[None]:
+        """Threads work during this block, and call `hand_on` after each batch."""
+        _keep_freed_memory()
+        self._make_room(_depth(self.job))
+        try:
+            for number in range(self.job.threads):  # One may wait on a pipe for ever.
+                threading.Thread(target=self._work, args=[number, hand_on], daemon=True).start()
+            yield
+        finally:
+            self._stop[0] = 1
+            self._make_room(self.job.threads)
+            with self._joining:
+                unfinished = self._batches.copy()
+            deadline = time.perf_counter() + _POLL_SECONDS  # A compilation cannot be stopped.
+            for batch in unfinished:
+                batch.designed.wait(max(deadline - time.perf_counter(), 0))
+
+    def _work(self, number: int, hand_on: Callable[[], None]) -> None:
+        if self.job.is_quick:
+            _keep_apart(number, self.job.threads)
+        while True:
+            batch = _Batch()
+            try:
+                began = self._read(batch)
+                batch.designs = [self._design(piece, batch) for piece in batch.pieces if isinstance(piece, Block)]
+                batch.worked = working_time() - began - batch.waited
+            except BaseException as error:
+                batch.error = error
+            batch.before = None  # Or every batch would keep all earlier ones alive.
+            batch.designed.set()
+            hand_on()
+            if not batch.pieces:
+                return
+
+    def _read(self, batch: _Batch) -> float:
+        """Fill a batch and give it its place in the order. Returns the time at which its turn came."""
+        with self._reading:
+            self._room.get()
+            began, waited = working_time(), self.intake.waited
+            try:
+                batch.pieces = [] if self._stop[0] else next(self._unread, [])
+            finally:
+                self._batches.append(batch)
+            batch.waited = self.intake.waited - waited
+            batch.before, self._last = self._last, batch
+        return began
+
+    def _design(self, block: Block, batch: _Batch) -> Designed:
+        def report(done: float) -> None:
+            batch.done = done * block.size
+            if self._stop[0]:
+                raise _StoppedError
+
+        def before() -> Designed:
+            assert batch.before
+            batch.before.designed.wait()
+            if batch.before.error:
+                raise _StoppedError
+            return batch.before.designs[-1]
+
+        return self._clipper.design(block) or design_block(block, None if block.opens else before, report)
+
+    def _ready_rows(self) -> Iterator[Rows]:
+        """Of the oldest batches, as far as they are designed. For one thread at a time."""
+        while True:
+            with self._joining:
+                if not self._is_ready():
+                    return
+                began, batch, is_timed = working_time(), self._batches.popleft(), self.tally.symbols > 0
+                if batch.error:
+                    raise batch.error
+                if not batch.pieces:
+                    self._has_ended = True
+                    return
+                rows = self._joiner.rows(batch.pieces, batch.designs)
+            joined = working_time()
+            yield rows
+            # A player that is slower than the work leaves no room to read on. Other waits in a write are our own.
+            resumed, is_held_back = working_time(), self._room.empty() or self.job.threads == 1
+            if is_timed:
+                ended = joined if is_held_back else resumed
+                self.timed, self._worked = self.timed + len(rows), self._worked + batch.worked + ended - began
+                self._held_up += ended - self._resumed - batch.waited
+            self._resumed = resumed
+            self._make_room(1)
+
+    def _is_ready(self) -> bool:
+        return (batch := self._oldest()) is not None and batch.designed.is_set() and not self._stop[0]
+
+    def _oldest(self) -> _Batch | None:
+        try:
+            return self._batches[0]
+        except IndexError:
+            return None
+
+    def _make_room(self, batches: int) -> None:
+        for _ in range(batches):
+            self._room.put(None)
+
+    def _wait(self) -> None:
+        try:
+            if error := self._news.get(timeout=_POLL_SECONDS):  # Some systems deliver no Ctrl-C to an endless wait.
+                raise error
+        except queue.Empty:
+            self._report()
+
+    def _report(self) -> None:
+        if self._progress:
+            done = self.tally.size + (batch.done if (batch := self._oldest()) else 0)
+            self._reported = max(self._reported, done / self.intake.size if self.intake.size else 0)
+            self._progress(self._reported)
+
+
+def _depth(job: Job) -> int:
+    """The batches that may be on their way."""
+    size = int(job.timing.starts(0, job.block_symbols[-1])[-1])
+    return job.threads + min(max(int(_AHEAD_SECONDS * job.sample_rate / size), 1), 4 * job.threads)
+
+
+def _keep_apart(number: int, threads: int) -> None:
+    """Give the calling thread a share of the cores that the others do not get.
+
+    Linux tends to wake a thread on the core of the one that woke it, and takes milliseconds to part them again.
+    """
+    with suppress(AttributeError, OSError):  # Other systems have no such call.
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, cores[number % len(cores) :: threads])
+
+
+def _keep_freed_memory() -> None:
+    """Free a large buffer, after which glibc keeps smaller ones for reuse (see M_MMAP_THRESHOLD in mallopt's manual).
+
+    Otherwise it hands each back to the system, and every page of the next costs a fault.
+    """
+    np.empty(2**24, np.uint8)

@@ -1,0 +1,246 @@
+"""Where symbols lie, found from their cyclic prefixes: x[n] = x[n + L] throughout a prefix, and nowhere else.
+
+The measure of that is the mismatch, |x[n] - x[n + L]|^2 / (|x[n]|^2 + |x[n + L]|^2). It is 0 for an exact copy, about 1
+for unrelated samples, and about 1 / SNR in noise.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowcrest._base.types import BoolArray, IntArray, RealArray
+from lowcrest._jobs.flatten.coding import Samples
+from lowcrest._jobs.flatten.energies import copy_around, count_copies, energies, first_copy
+
+SHORTEST_PREFIX = 4
+
+NOISIEST = 1e-3
+"""The most mismatch in a transmitter's own samples. Beyond it, empty cells could not be told from weak ones."""
+
+ROUGH_MATCH = 1e-2
+"""The most mismatch at which a prefix is looked at closely."""
+
+_EXACT = 1e-14
+"""The mismatch that rounding to single precision can leave."""
+
+_CHANCE = 1e-7
+"""In a very narrow band a prefix is as good as one sample, which matches by chance about as often as its mismatch."""
+
+_FEWEST_TO_LOCK = 16
+
+_CANDIDATES = 128
+"""The most ends of a first prefix that are tried against the symbols after it."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The lengths in a run of symbols, in the recording's samples.
+
+    Attributes:
+        length: L, of a symbol without its prefix.
+        prefixes: One for each symbol of a pattern that repeats.
+    """
+
+    length: int
+    prefixes: tuple[int, ...]
+
+    @cached_property
+    def period(self) -> int:
+        """The fewest symbols after which the prefixes repeat."""
+        size = len(self.prefixes)
+        steps = (step for step in range(1, size + 1) if size % step == 0)
+        return next(step for step in steps if self.prefixes == self.prefixes[:step] * (size // step))
+
+    @cached_property
+    def shortest(self) -> int:
+        """Of the prefixes."""
+        return min(self.prefixes)
+
+    @cached_property
+    def group(self) -> int:
+        """Samples that are compared as one in a search: few enough for any prefix to hold a whole group."""
+        return max(self.shortest // 4, min(self.shortest // 3, 4), 2)
+
+    @property
+    def symbols_to_lock(self) -> int:
+        """How many symbols are looked at to settle a burst's timing: enough to see the whole pattern."""
+        return max(self.period + 1, _FEWEST_TO_LOCK)
+
+    def prefixes_from(self, first: int, count: int) -> IntArray:
+        """Those of `count` symbols, the first of which has number `first` in the pattern."""
+        return self.prefixes_of(first + np.arange(count))
+
+    def prefixes_of(self, numbers: IntArray) -> IntArray:
+        """The prefixes of the symbols with these numbers."""
+        return self._pattern[numbers % self.period]
+
+    def starts(self, first: int, count: int) -> IntArray:
+        """Where each of those symbols starts, from 0, and last where they end."""
+        return np.concatenate([[0], np.cumsum(self.prefixes_from(first, count) + self.length)])
+
+    @cached_property
+    def _pattern(self) -> IntArray:
+        return np.array(self.prefixes[: self.period], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Lock:
+    """The timing of a burst.
+
+    Attributes:
+        start: The first sample of the first prefix. It is negative if that prefix began before the samples did.
+        phase: The first symbol's number in the pattern.
+        count: The symbols from which this was measured.
+        ramp: Samples at the start of each prefix that are no copy, because the transmitter has a window or a filter.
+        noise: The mismatch in the rest of each prefix.
+    """
+
+    start: int
+    phase: int
+    count: int
+    ramp: int
+    noise: float
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The mismatch that parts copies from other samples: halfway, in dB, from the noise to none."""
+        return _tolerance(self.noise)
+
+
+def first_match(samples: Samples, timing: Timing) -> int | None:
+    """Where the first group of samples starts that comes again a symbol later, if any does. Silence does not count."""
+    place = first_copy(samples, timing.group, timing.length, ROUGH_MATCH)
+    return None if place < 0 else place
+
+
+def copy_at(samples: Samples, timing: Timing, match: int, lock: Lock) -> range:
+    """The samples around the group at `match` that are copied as well as those of `lock` were."""
+    group = samples[match : match + timing.group]
+    level = 2 * energies(group, group)[0] / timing.group
+    return range(*copy_around(samples, match + timing.group // 2, timing.length, lock.tolerance * level))
+
+
+def locked(samples: Samples, timing: Timing, match: int, phase: int = 0) -> Lock | None:
+    """The timing of a burst whose first prefix holds the group at `match`, or None if no whole symbol is there.
+
+    Of places in the pattern that fit alike, the first from `phase` on is taken.
+    """
+    errors, powers = _compared(samples, timing.length)
+    mismatch = np.divide(errors, powers, out=np.ones_like(errors), where=powers > 0)
+    mismatch[1:][samples[1 : errors.size] == samples[: errors.size - 1]] = 1  # An offset in a gap is no prefix.
+    phase, ends = _rough_ends(mismatch, timing, match, phase)
+    if not ends.size:
+        return None
+
+    prefixes = timing.prefixes_from(phase, ends.size)
+    prefix = int(prefixes.min())
+
+    def around(ends: IntArray) -> tuple[RealArray, BoolArray]:
+        """For each end: the mismatch for a prefix's length on either side, and which of that is in the samples."""
+        places = ends[:, None] + np.arange(-prefix, prefix)
+        is_there = (places >= 0) & (places < errors.size)
+        levels = powers.take(places[:, :prefix], mode="clip").mean(1, keepdims=True)
+        return np.where(is_there, errors.take(places, mode="clip") / levels, 1), is_there
+
+    # The rough ends may be a compromise with a burst that follows closely. The first symbol's own copy tells.
+    # But with few carriers it may run on by chance, which shows if the next copy starts alike and stops sooner.
+    copies = [_copy_in(each)[1:] for each in around(ends[:2])[0]]
+    first, stop = min(copies) if copies[0][0] == copies[-1][0] > 0 else copies[0]
+    ends = ends + (stop - prefix if timing.group <= stop - first <= prefixes[0] else 0)
+    each, is_there = around(ends)
+    count = _in_step(each, is_there, int(prefixes[0]) - prefix)
+
+    # A window or a filter spoils an end of each prefix, and does so softly. The mean of the symbols shows how far.
+    seen = is_there[:count].sum(0)
+    profile = np.where(seen, (each * is_there)[:count].sum(0) / np.maximum(seen, 1), 1)
+    noise, first, stop = _copy_in(profile)
+    if stop - first < max(timing.group, SHORTEST_PREFIX) or noise**count > _CHANCE:
+        return None
+    stop = prefix if stop == profile.size else stop  # A steady tone fits any timing.
+    # A copy that the start of the samples cuts short says nothing of a window.
+    ramp = 0 if first and not seen[first - 1] else max(prefix - (stop - first), 0)
+    return Lock(int(ends[0] + stop - prefix - prefixes[0]), phase, count, ramp, noise)
+
+
+def _rough_ends(mismatch: NDArray[Any], timing: Timing, match: int, phase: int) -> tuple[int, IntArray]:
+    """The first symbol's number in the pattern, and about where the prefixes of the burst's first symbols end.
+
+    Each end that fits the first prefix is tried with each place in the pattern, and scored by how well the prefixes
+    that it implies match, up to the first that does not.
+    """
+    length, shortest = timing.length, timing.shortest
+    # Unrelated samples score below zero, and those of a prefix up to 7.5.
+    scores = np.concatenate([[0], np.cumsum(-0.5 - np.log10(mismatch + 1e-8), dtype=np.float64)])
+
+    def score(ends: IntArray, prefixes: IntArray | int) -> RealArray:
+        inside = scores.take(ends, mode="clip") - scores.take(ends - prefixes, mode="clip")
+        return np.where(ends <= mismatch.size + shortest // 2, inside, 0)
+
+    # The group may have matched by chance, as it does in a narrow band, so the search spans a whole symbol.
+    ends = np.arange(match + timing.group, match + length + timing.group)
+    own = score(ends, shortest)
+    ends = ends[own >= own.max() - 0.1 * abs(own.max())]
+    ends = ends[:: -(-ends.size // _CANDIDATES)]
+    prefixes = timing.prefixes_of(phase + np.arange(timing.period)[:, None, None] + np.arange(timing.symbols_to_lock))
+    places = ends[:, None] + np.cumsum(prefixes + length, -1) - (prefixes[..., :1] + length)
+    each = score(places, prefixes)
+    unbroken = np.logical_and.accumulate(each > 0, -1)
+    totals = (each * unbroken).sum(-1)
+    best = np.unravel_index(np.argmax(totals >= totals.max() * (1 - 1e-9)), totals.shape)
+    return phase + int(best[0]), places[best][unbroken[best]]
+
+
+def _copy_in(mismatch: RealArray) -> tuple[float, int, int]:
+    """From the mismatch in a prefix and for as long again: that in the copy, and where the copy starts and stops."""
+    noise = float(np.partition(mismatch[: mismatch.size // 2], mismatch.size // 8)[mismatch.size // 8])
+    return noise, *longest_run(mismatch < _tolerance(noise))
+
+
+def _in_step(each: RealArray, is_there: BoolArray, extra: int) -> int:
+    """How many symbols have their copy where the first has, before one has slipped.
+
+    `each` has a row of mismatch for each. The first one's prefix is `extra` samples longer than the shortest.
+    """
+    noise, first, stop = _copy_in(each[0])
+    has_slipped = (
+        (each * is_there)[:, first + extra : min(stop, each.shape[1] // 2)] > min(1e3 * _tolerance(noise), 0.3)
+    ).any(1)
+    return int(has_slipped.argmax()) if has_slipped.any() else len(each)
+
+
+def _tolerance(noise: float) -> float:
+    return math.sqrt(max(noise, _EXACT))
+
+
+def matching(samples: Samples, timing: Timing, ends: IntArray, origin: int, lock: Lock) -> int:
+    """How many of the symbols with these `ends` match before the first that does not. `samples` start at `origin`."""
+    return count_copies(samples, ends, origin, timing.shortest - lock.ramp, timing.length, lock.tolerance)
+
+
+def runs_on(samples: Samples, timing: Timing, lock: Lock) -> bool:
+    """Whether a symbol of L `samples` is followed by its own start, so that its prefix was longer than it seemed."""
+    return first_copy(samples[: timing.length + SHORTEST_PREFIX], SHORTEST_PREFIX, timing.length, lock.tolerance) == 0
+
+
+def runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
+    """The first place of each run of true values, and the place after its last."""
+    edges = np.flatnonzero(np.concatenate([[False], flags]) != np.concatenate([flags, [False]]))
+    return edges[::2], edges[1::2]
+
+
+def longest_run(flags: BoolArray) -> tuple[int, int]:
+    firsts, stops = runs(flags)
+    if not firsts.size:
+        return 0, 0
+    longest = np.argmax(stops - firsts)
+    return int(firsts[longest]), int(stops[longest])
+
+
+def _compared(samples: Samples, length: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The numerator and the denominator of the mismatch, for each sample."""
+    powers, change = np.square(samples.real) + np.square(samples.imag), samples[:-length] - samples[length:]
+    return np.square(change.real) + np.square(change.imag), powers[:-length] + powers[length:]

@@ -1,0 +1,160 @@
+"""The one entry point for multisines."""
+
+import math
+import time
+from typing import Unpack
+
+import numpy as np
+
+from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.types import Progress
+from lowcrest._files.tables.load import TableOptions
+from lowcrest._files.units import fraction
+from lowcrest._jobs.multisine.comb import Comb, rms
+from lowcrest._jobs.multisine.crossing import from_zero
+from lowcrest._jobs.multisine.posing import posed
+from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._jobs.multisine.tones import Listing, resolve_tones
+from lowcrest._results.design import design
+from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.search.effort import effort_factor
+
+_SEARCH_NARROWNESS = 8
+"""Centre frequency over bandwidth from which a real signal is searched as its envelope."""
+
+_NOISE_TONES = 256
+_NEAR_ZERO = 1e-3
+_MAX_PHASE_STEPS = 2**48
+_DEFAULT_HELPER_SHARE = 0.1
+
+
+def multisine(
+    frequencies: Listing,
+    *,
+    amplitudes: Listing | None = None,
+    sample_rate: float | str | None = None,
+    length: int | None = None,
+    real: bool = True,
+    harmonics: bool = False,
+    snap: bool = False,
+    phase_steps: int | None = None,
+    noise_like: bool | None = None,
+    start_at_zero: bool = False,
+    helpers: Listing = (),
+    helper_share: float | str | None = None,
+    solver: MinPMEPR | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[TableOptions],
+) -> Multisine:
+    """Choose the phases of x(t) = sum_k a_k cos(2 pi f_k t + phi_k) for the lowest crest factor, max|x(t)| / rms.
+
+    The maximum is over all t, between the samples too. The result is one period, which loops without a seam.
+
+    Args:
+        frequencies: In hertz: numbers, a file, or text such as "2k, 5k", "1..31" (every harmonic of the period
+            between the two), "1k..9k/500", "1..59/odd", "20..20k/log30" (30 tones) or "1..999/odd/log30".
+        amplitudes: Peak values: a number, one for each tone, a file, "flat" or "pink" (power in proportion to 1 / f).
+            The default is those in the file of tones, or else 1.
+        sample_rate: In hertz. The default is `length`, so that the period is 1 s and frequencies are harmonics.
+        length: Samples in the period. The default is the fewest that fit every tone at `sample_rate`; for harmonics,
+            a power of two with at least 8 samples to a cycle.
+        real: False gives sum_k a_k exp(j (2 pi f_k t + phi_k)), whose envelope is flattened. Its tones may be negative.
+        harmonics: `frequencies` and `helpers` count cycles in a period, whatever the sample rate.
+        snap: Move a tone that does not fit the period to the nearest that does, with a note, and do not refuse it.
+        phase_steps: Every phase is a whole multiple of 2 pi / `phase_steps`.
+        noise_like: Keep the signal from being a sweep. The default is True for a real signal of over 256 tones that is
+            not narrow, where this costs next to nothing.
+        start_at_zero: Delay a real signal so that its first sample is a zero crossing, and not anywhere up to its peak.
+        helpers: Further tones or bands, given as `frequencies` are, with whatever amplitudes lower the peak most.
+        helper_share: The most of the whole signal's power that helpers may take. The default is 0.1.
+        solver: `MinPMEPR(effort=..., time_limit=...)`.
+        seed, threads, progress: As for `design`.
+        options: What settles an ambiguous file, as for `read_cells`.
+
+    Returns:
+        An object with `samples`, `frequencies`, `amplitudes`, `phases` and `crest_factor`, which `export` takes.
+
+    >>> tones = lc.multisine([2e3, 5e3, 7e3, 11e3], sample_rate=1e6, length=1000)
+    >>> tones.samples.shape, round(tones.crest_factor, 2), round(tones.schroeder_crest_factor, 2)
+    ((1000,), 2.03, 2.5)
+    """
+    if unknown := sorted(options.keys() - TableOptions.__optional_keys__):
+        raise TypeError(f"multisine() got an unexpected keyword argument {unknown[0]!r}")
+    solver = MinPMEPR() if solver is None else solver
+    if not isinstance(solver, MinPMEPR):
+        raise InputError(f"Only MinPMEPR can hold the tones' amplitudes fixed, not {solver!r}. Leave out the solver.")
+    if phase_steps is not None:
+        phase_steps = whole_number("phase_steps", phase_steps, least=2, most=_MAX_PHASE_STEPS)
+    if start_at_zero and not real:
+        raise InputError("A flat envelope never crosses zero, so only a real signal can start there. Drop one option.")
+    asked = resolve_tones(
+        frequencies,
+        amplitudes=amplitudes,
+        helpers=helpers,
+        harmonics=harmonics,
+        sample_rate=sample_rate,
+        length=length,
+        real=real,
+        snap=snap,
+        options=options,
+    )
+    share = _checked_share(helper_share, has_helpers=bool(asked.helpers.size))
+    every = np.concatenate([asked.harmonics, asked.helpers])
+    magnitudes, phases = np.pad(asked.amplitudes, (0, asked.helpers.size)), np.zeros(every.size)
+    is_helper = np.arange(every.size) >= asked.harmonics.size
+    sounding = (magnitudes > 0) | (is_helper & (share > 0))
+    comb = Comb.of(every[sounding], real=real, narrowness=_SEARCH_NARROWNESS)
+
+    report, searching = progress or (lambda _: None), 0.5 if phase_steps else 1.0
+    deadline, scale = time.monotonic() + (solver.time_limit or math.inf), magnitudes.max()
+    noise_like = comb.real and asked.harmonics.size > _NOISE_TONES if noise_like is None else noise_like
+    problem, carriers = posed(comb, magnitudes[magnitudes > 0] / scale, share, noise_like=noise_like)
+    result = design(problem, solver, seed=seed, threads=threads, progress=lambda done: report(done * searching))
+    found = result.waveform.symbols[0, carriers]
+    if not result.iterations:  # Time ran out before the first start, and equal phases are the worst there are.
+        found = found * np.exp(2j * np.pi * np.random.default_rng(result.seed).random(found.size))
+    magnitudes[sounding & is_helper] = scale * abs(found[is_helper[sounding]])
+    if phase_steps:
+        from lowcrest._jobs.multisine.stepping import stepped
+
+        positions = stepped(
+            comb,
+            found,
+            phase_steps,
+            effort=effort_factor(solver.effort),
+            seed=result.seed,
+            deadline=deadline,
+            progress=lambda done: report(searching + done * (1 - searching)),
+        )
+        phases[sounding] = 2 * np.pi * positions / phase_steps
+    else:
+        phases[sounding] = (np.angle(found) + 2 * np.pi) % (2 * np.pi)
+    if start_at_zero:
+        phases[sounding] = from_zero(every[sounding], magnitudes[sounding], phases[sounding], phase_steps)
+    notes = [*asked.notes, *["The time limit cut the search short."] * (result.status == "time-limit")]
+    if start_at_zero and (first := abs(magnitudes @ np.cos(phases)) / rms(magnitudes, real=True)) > _NEAR_ZERO:
+        notes.append(f"With {phase_steps} phase steps, the start nearest to zero is at {first:.1%} of the rms.")
+    return Multisine(
+        harmonics=every,
+        amplitudes=magnitudes,
+        phases=phases,
+        is_helper=is_helper,
+        sample_rate=asked.sample_rate,
+        length=asked.length,
+        real=bool(real),
+        phase_steps=phase_steps,
+        seed=result.seed,
+        notes=tuple(notes),
+    )
+
+
+def _checked_share(share: float | str | None, *, has_helpers: bool) -> float:
+    if share is None:
+        return _DEFAULT_HELPER_SHARE
+    if not has_helpers:
+        raise InputError("There is a helper share, but no helpers. Say where they may lie, as in 32..64.")
+    if not 0 <= (value := fraction(share)) < 1:
+        raise InputError(f"helper_share is a fraction from 0 to below 1 (10% is 0.1), not {value:g}.")
+    return value

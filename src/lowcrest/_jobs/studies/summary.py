@@ -1,0 +1,99 @@
+"""One set of figures for a pulse, a train or all frames of a payload, gathered as the parts are designed."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lowcrest._base.progress import stage
+from lowcrest._base.types import PerPulse, Progress
+from lowcrest._problem.checks import LimitCheck
+from lowcrest._problem.frames.stream import Stream
+from lowcrest._results.design import design
+from lowcrest._results.notes import notes_on
+from lowcrest._results.result import Result, columns_of
+from lowcrest._results.scoring.card import Scorecard, scorecard_of
+from lowcrest._signal.measures import decibels
+from lowcrest._solvers.batches.run import thread_count
+from lowcrest._solvers.solver import Solver
+
+_FIGURES = (
+    *("pmepr", "initial_pmepr", "continuous_pmepr", "filtered_pmepr", "played_pmepr"),
+    *("reserved_share", "filtered_share", "filter_evm", "division_loss_db", "rate_given_up"),
+)
+_STATUSES = ("converged", "effort-spent", "iteration-limit", "time-limit", "limit-missed")
+"""From the best to the worst."""
+
+
+def designed_parts(
+    stream: Stream, solver: Solver, *, seed: int, threads: int | None, progress: Progress | None
+) -> Iterator[Result]:
+    """The designs of a payload's frames, a part at a time. Together they equal the design of the whole batch."""
+    for part in stream.parts():
+        report = stage(progress, part.start / stream.count, part.stop / stream.count)
+        yield design(stream.problem(part.start, part.stop), solver, seed=seed, threads=threads, progress=report)
+
+
+class Summary:
+    """Keeps the pooled scorecard of all pulses, and the worst of each figure that is no row of it.
+
+    Attributes:
+        shown: The part to draw and to take notes from: the first, or the first that missed a limit.
+    """
+
+    shown: Result
+
+    def __init__(self, *, threads: int | None = None) -> None:
+        self.worst: dict[str, Any] = {}
+        self.checks: list[LimitCheck] = []
+        self.pulses, self.iterations, self.status = 0, 0, _STATUSES[0]
+        self._threads = thread_count(threads)
+        self._card: Scorecard | None = None
+
+    def add(self, result: Result) -> Result:
+        """Take in the next part, and hand it on."""
+        status = max(np.unique(result.status).tolist(), key=_STATUSES.index)
+        if not self.pulses or status == "limit-missed" != self.status:
+            self.shown = result
+        self.status = max(self.status, status, key=_STATUSES.index)
+        self.pulses += np.size(result.status)
+        self.iterations += int(np.sum(result.iterations))
+
+        self._card = scorecard_of(columns_of(result), earlier=self._card, threads=self._threads)
+
+        figures = {name: getattr(result, name) for name in _FIGURES}
+        figures |= {f"unreserved_{n}": getattr(result.unreserved, n) for n in ("played_pmepr", "division_loss_db")}
+        figures |= {f"undesigned_{n}": getattr(result.undesigned, n) for n in ("played_pmepr", "filter_evm")}
+        self.worst = {name: _higher(self.worst.get(name), value) for name, value in figures.items()}
+        levels = ("reached_db", "mean_db", "peak_db")
+        self.checks = [
+            dataclasses.replace(new, **{name: _higher(getattr(old, name), getattr(new, name)) for name in levels})
+            for old, new in zip(self.checks or result.checks, result.checks, strict=True)
+        ]
+        return result
+
+    @property
+    def scorecard(self) -> Scorecard:
+        assert self._card, "No part has been added."
+        return self._card
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """Each by its name, with the main ones in dB as well."""
+        figures = self.worst | {"worst_pulse_played_pmepr": self.worst["played_pmepr"]}
+        if self.pulses > 1:
+            for name, key in (("designed", "played_pmepr"), ("unreserved", "unreserved_played_pmepr")):
+                figures[key] = 10 ** (self.scorecard[name].played_pmepr_db / 10)
+        in_db = {f"{name}_db": decibels(figures[name]) for name in ("pmepr", "played_pmepr", "unreserved_played_pmepr")}
+        return figures | in_db | {"pulses": self.pulses, "status": self.status, "iterations": self.iterations}
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of the part that is shown, and of the scorecard."""
+        shown = self.shown
+        return list(notes_on(shown, shown.solver.name, shown.checks, shown.default_share, self.scorecard))
+
+
+def _higher(old: PerPulse | None, new: PerPulse | None) -> Any:
+    return None if new is None else float(np.max(new if old is None else np.append(new, old)))

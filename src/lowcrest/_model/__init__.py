@@ -1,1 +1,0 @@
-"""What goes into a solver and what comes out."""

@@ -1,0 +1,38 @@
+"""A ceiling on the power that leaks into the adjacent channels, as NR and LTE set one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowcrest._base.errors import InputError
+from lowcrest._base.words import rounded
+from lowcrest._problem.limits.limit import Levels, Limit, Sent
+from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.measures import decibels
+
+
+@dataclass(frozen=True)
+class AdjacentLimit(Limit):
+    """The power in each of the grid's adjacent `channels`, over that in its own, is at most `level_db`."""
+
+    level_db: float
+
+    @property
+    def label(self) -> str:
+        return "adjacent channel"
+
+    @property
+    def ceiling_db(self) -> float:
+        return self.level_db
+
+    def _validate(self, grid: Grid) -> None:
+        if (reach := float(np.abs(grid.channels).max())) > grid.sample_rate / 2:
+            raise InputError(
+                f"The adjacent channels reach to {rounded(reach, 'Hz')}, beyond half the sample rate, so their power "
+                f"cannot be measured. Raise the oversampling to {math.ceil(2 * reach / np.ptp(grid.band))}."
+            )
+
+    def _measure(self, sent: Sent) -> Levels:
+        own, *adjacent = (sent.density.energy(*band) for band in sent.grid.channels)
+        return Levels(decibels(np.max(adjacent, 0) / own))

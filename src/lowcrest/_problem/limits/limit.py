@@ -1,0 +1,103 @@
+"""What every limit with a ceiling provides: its meaning, its exact check and its margin.
+
+Such a limit is no set to project onto, as the budgets are, so a design can miss it. docs/architecture.md says how to
+add one.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+from lowcrest._base.types import BoolArray, ComplexArray, RealArray
+from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.measures import unit_scale
+from lowcrest._signal.transmitter import Transmitter
+
+
+@dataclass(frozen=True)
+class Sent:
+    """Some trains on their way out, for limits to measure. A lone pulse is a train of one.
+
+    What several limits need is computed once, and only if one of them asks.
+    """
+
+    chain: Transmitter
+    grid: Grid
+    cells: ComplexArray
+    """(trains, pulses, M, N)"""
+    active: BoolArray
+    """The cells that are not null."""
+    filters: ComplexArray | None = None
+    """(trains, pulses, taps): the receive filters, if the pulses have them already."""
+
+    @cached_property
+    def samples(self) -> ComplexArray:
+        """After the filter, as (trains, pulses, samples)."""
+        return self.chain(self.cells)
+
+    @cached_property
+    def pulses(self) -> ComplexArray:
+        """The same, with each pulse scaled so that its powers can neither overflow nor vanish."""
+        return unit_scale(self.samples)
+
+    @cached_property
+    def density(self) -> Density:
+        """The spectral density of `pulses`."""
+        return Density(self.grid, self.pulses)
+
+    @property
+    def spectra(self) -> ComplexArray:
+        """Of `pulses`: a loop's lines, or else bins that are padded to hold the whole autocorrelation."""
+        return self.density.spectra
+
+
+class Levels(NamedTuple):
+    """What a limit measured, as in `LimitCheck`. Each is (trains, pulses), or (trains,) for a figure of the train."""
+
+    reached_db: RealArray
+    mean_db: RealArray | None = None
+    peak_db: RealArray | None = None
+
+
+class Limit(ABC):
+    """A ceiling on a figure of the sent pulse. The methods are private, since the subclasses are public."""
+
+    _is_on_cells: ClassVar[bool] = False
+    """It reads only the cells, so the search can hold it without going through the transmitter."""
+    _measures_its_term: ClassVar[bool] = True
+    """False for a user's subclass that replaces `term`. That term is then all that is known of it."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "term" in cls.__dict__:
+            cls._measures_its_term = "_measure" in cls.__dict__
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """Names the limit in messages."""
+
+    @property
+    @abstractmethod
+    def ceiling_db(self) -> float:
+        """The highest level that meets the limit."""
+
+    @property
+    def _margin_db(self) -> float:
+        """The search counts the limit as met only this far inside it, for what lies between the points that it sees."""
+        return 0.05
+
+    @property
+    def _held_db(self) -> float:
+        """The level that the search first holds the figure to."""
+        return self.ceiling_db - self._margin_db
+
+    @abstractmethod
+    def _validate(self, grid: Grid) -> None:
+        """Raise `InputError` if the limit makes no sense on the grid, or is too large to judge."""
+
+    @abstractmethod
+    def _measure(self, sent: Sent) -> Levels:
+        """The exact check: in double precision, and apart from any search."""

@@ -1,0 +1,1 @@
+"""The receiving side: recorded captures, and the radar's receiver."""

@@ -1,0 +1,187 @@
+"""`analyze`: what a pulse is worth to a radar, from a design, a capture or any samples."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.progress import stage
+from lowcrest._base.types import ArrayLike, Progress
+from lowcrest._base.words import printable
+from lowcrest._files.playback.pulses import ReadOptions
+from lowcrest._files.source import FilePath
+from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._problem.limits.mask import Mask
+from lowcrest._receive.captures.capture import measure_capture
+from lowcrest._receive.captures.sources import recording_of
+from lowcrest._receive.captures.survey import Survey
+from lowcrest._receive.captures.survey_notes import survey_notes
+from lowcrest._receive.captures.survey_tables import comparisons, outline
+from lowcrest._results.amplifiers.models import Amplifier, Rapp
+from lowcrest._results.result import Result
+from lowcrest._results.scoring.columns import html_table, text_table
+from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
+
+
+class Keys(dict[str, Any]):
+    """A dict whose keys can be read as attributes too."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"There is no figure {name!r}. There are: {', '.join(self)}.")
+        return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+
+class Analysis:
+    """What `analyze` returns. It prints as the command does, and `plot` draws it.
+
+    Each key of `lowcrest analyze --json` is an attribute, and so are the keys within those, as in `amplifier.evm` and
+    `pulses[0].start`. A figure that does not apply is None. These are the main ones; `figures` has them all.
+
+    Attributes:
+        pmepr_db, played_pmepr_db: Over the pulses' on-time: of the samples, and after an ideal converter.
+        peak_sidelobe_db, integrated_sidelobe_db, range_resolution: Of the pulse with the highest peak, or of a train.
+        occupied_bandwidth, out_of_band_db: The width that holds 99% of the energy, and the share outside `band`.
+        pulses: The `start`, `count` and `pmepr_db` of each.
+        amplifier: Its output `power_db`, `evm` and `regrowth_db`, at the back-off given.
+        scorecard, drive: For a design: the figures of `scorecard` and `drive`.
+        notes: Sentences that the user should see.
+        figures: All of them, as one dict.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
+        self.figures = Keys(notes=tuple(survey_notes(survey)), **_keyed(survey.figures))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.figures, name) if name in vars(self).get("figures", ()) else self.__getattribute__(name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.figures]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(), *(f"note: {printable(note)}" for note in self.notes)])
+
+    def _lines(self) -> Iterator[str]:
+        rows = [(printable(label), printable(value)) for label, value in outline(self._survey)]
+        width = max(len(label) for label, _ in rows)
+        yield from (f"{label:{width}}  {value}".rstrip() for label, value in rows)
+        for heading, table in comparisons(self._survey).items():
+            yield f"\n{printable(heading)}\n{text_table(table)}"
+
+    def _repr_html_(self) -> str:
+        tables = [html_table(rows, caption=heading) for heading, rows in comparisons(self._survey).items()]
+        return "".join([*tables, html_table([("", ""), *outline(self._survey)], notes=self.notes)])
+
+
+def survey_of(analysis: Analysis) -> Survey:
+    """The curves behind the figures, for plots and pages."""
+    return analysis._survey
+
+
+def analyze(
+    source: FilePath | ArrayLike | Result | Multisine,
+    *,
+    sample_rate: float | str | None = None,
+    start: int | str | None = None,
+    count: int | str | None = None,
+    pulse: int | None = None,
+    gate: str = "auto",
+    loop: bool = False,
+    baseband: bool | None = None,
+    band: tuple[float, float] | None = None,
+    beyond: float | None = None,
+    train: bool = False,
+    pri: float | None = None,
+    frequency: float | None = None,
+    propagation_speed: float = SPEED_OF_LIGHT,
+    amplifier: Amplifier | None = None,
+    backoff_db: float = 3.0,
+    drive: bool = False,
+    evm: float | None = None,
+    adjacent_db: float | None = None,
+    mask: Mask | Literal["standard"] | None = None,
+    pd: float = 0.9,
+    pfa: float = 1e-5,
+    progress: Progress | None = None,
+    **reading: Unpack[ReadOptions],
+) -> Analysis:
+    """Find the pulses in a signal, and measure their envelope, sidelobes, spectrum, detection and amplifier.
+
+    This is `lowcrest analyze`, and the options are its flags. A file may be of any length, and is closed on return.
+
+    Args:
+        source: Any file that `read_samples` reads; an array of samples; or a design or a multisine.
+        sample_rate: In hertz, for an array or a file that holds none.
+        start, count, **reading: What to read of a file, and how, as for `read_samples`.
+        pulse: Analyse only this pulse, counted from 0.
+        gate: Where the pulses are: "auto" (as the file marks them, or else by their power), "power" or "off".
+        loop: The samples are one period of a looped signal. A design and a multisine say so themselves.
+        baseband: Whether real samples are the envelope itself, and not a signal with its carrier. By default their
+            values decide.
+        band: (low, high) in hertz, for the power out of band. The default is the edges of a design's carriers.
+        beyond: The delay in seconds at which sidelobes begin. The default is a design's own, or the first minimum.
+        train, pri: The receiver adds the pulses coherently; and their interval, if not the recording's.
+        frequency: The carrier in hertz. It is removed from a real signal, and shows a train's Dopplers as speeds.
+        propagation_speed: In metres a second, for the resolution and those speeds: about 343 in air, 1500 in water.
+        amplifier, backoff_db: As in `amplify`. The default is `Rapp(smoothness=2)`.
+        drive, evm, adjacent_db, mask: For a design, also run `drive` with these limits. Any limit implies it.
+        pd, pfa: The probabilities of detection and of a false alarm, for the SNR that is needed.
+        progress: Called with the fraction done.
+
+    >>> chirp = np.exp(1j * np.pi * np.arange(-200, 200) ** 2 / 800)
+    >>> found = lc.analyze(np.tile(np.pad(chirp, 800), 3), sample_rate=20e6)
+    >>> len(found.pulses), found.pulses[0].start, found.pri, round(found.peak_sidelobe_db, 1)
+    (3, 800, 0.0001, -13.3)
+    """
+    limits = {"evm": evm, "adjacent_db": adjacent_db, "mask": mask}
+    limits = {name: limit for name, limit in limits.items() if limit is not None}
+    if not isinstance(amplifier, Amplifier | None):
+        raise InputError(f"amplifier must be a model such as lc.Rapp(), or from lc.read_amplifier; not {amplifier!r}.")
+    pri = None if pri is None else finite_number("The pulse repetition interval", pri, above=0)
+    frequency = None if frequency is None else finite_number("The frequency", frequency, above=0)
+    propagation_speed = finite_number("The speed of propagation", propagation_speed, above=0)
+    loop = loop or isinstance(source, Multisine)
+    with recording_of(source, sample_rate=sample_rate, start=start, count=count, **reading) as recording:
+        measuring = stage(progress, 0, 0.9)
+        survey = Survey(
+            capture=measure_capture(
+                recording,
+                gating=gate,
+                pulse=pulse,
+                baseband=baseband,
+                frequency=frequency,
+                loop=loop,
+                progress=measuring,
+            ),
+            amplifier=Rapp(smoothness=2) if amplifier is None else amplifier,
+            backoff_db=finite_number("The back-off", backoff_db),
+            pd=pd,
+            pfa=pfa,
+            band=band,
+            beyond=beyond,
+            loop=loop,
+            train=train,
+            pri=pri,
+            frequency=frequency,
+            propagation_speed=propagation_speed,
+            drive_limits=limits if drive or limits else None,
+        )
+        analysis = Analysis(survey)
+        survey.capture.read_overviews()
+    if progress:
+        progress(1.0)
+    return analysis
+
+
+def _keyed(value: Any) -> Any:
+    """`value` with its dicts as `Keys`, and its NumPy scalars as Python's."""
+    if isinstance(value, Mapping):
+        return Keys({key: _keyed(item) for key, item in value.items()})
+    if isinstance(value, list):
+        return [_keyed(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,159 @@
+"""A capture of what was played, beside its design."""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from lowcrest._base.errors import InputError, finite_number, whole_number
+from lowcrest._base.types import ArrayLike, Progress
+from lowcrest._base.words import with_prefix
+from lowcrest._files.playback.carrier import carriers_band
+from lowcrest._files.playback.layout import plan_layout
+from lowcrest._files.playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of, reader, zero_beyond
+from lowcrest._files.recordings.carrier import mixed_down
+from lowcrest._files.recordings.recording import Recording
+from lowcrest._files.source import FilePath
+from lowcrest._files.units import hertz
+from lowcrest._problem.problem import problem_channel
+from lowcrest._receive.captures.alignment import MARGIN, Reference, Repeat, fit, occurrences
+from lowcrest._receive.captures.locking import analytic_read, is_sound, lock_on
+from lowcrest._receive.captures.sources import recording_of
+from lowcrest._receive.captures.verification import Tally, Verification
+from lowcrest._results.result import Result
+from lowcrest._signal.analysis.channel import Channel
+from lowcrest._signal.measures import power
+
+MAX_COMPARED_SAMPLES = 2**20
+
+
+def verify(
+    capture: FilePath | ArrayLike,
+    design: Design | FilePath,
+    *,
+    sample_rate: float | str | None = None,
+    frequency: float | str | None = None,
+    played_rate: float | None = None,
+    pri: float | None = None,
+    loop: bool | None = None,
+    apply_filter: bool | None = None,
+    band: tuple[float, float] | None = None,
+    repeats: int = 100,
+    start: int | str | None = None,
+    count: int | str | None = None,
+    progress: Progress | None = None,
+    **reading: Unpack[ReadOptions],
+) -> Verification:
+    """Find a design r in a capture y, and measure what the transmitter and the receiver did to it.
+
+    For each repeat, y(t) = g r(t - delay) exp(2j pi f (t - delay)) + g e(t) is fitted by least squares, and
+    EVM = rms(e) / rms(r). Nothing is equalised, so a filter's droop and an echo count as error.
+
+    Args:
+        capture: Samples, or any file that `read_samples` reads, of any length and at any rate.
+        design: A `Result`, a multisine, a recording, or a file that holds its sample rate.
+        sample_rate: The capture's, if it holds none.
+        frequency: The carrier of a real capture, as given to `export`. Offsets and bands are then counted from it.
+        played_rate, pri, loop: As they were given to `export`, where the first is `sample_rate`.
+        apply_filter: Whether the signal went through the design's transmit filter. By default it did.
+        band: (low, high) in hertz, for out-of-band power. The default is the carriers', or else the design's 99% band.
+        repeats: The most to measure.
+        start, count, **reading: What to read of the capture, and how, as for `read_samples`.
+        progress: Called with the fraction done.
+
+    >>> result = lc.design(lc.Problem(lc.random_symbols("qpsk", (8, 16)), [0, 5]), solver=lc.TRCVE())
+    >>> sent = np.pad(result.waveform.samples, 50)
+    >>> found = lc.verify(0.1 * sent * np.exp(0.02j * np.pi * np.arange(sent.size)), result, sample_rate=128)
+    >>> print(found.delays.round(6) * 128, found.frequency_offsets.round(6), found.gains_db.round(6), found.evm < 1e-6)
+    [50.] [1.28] [-20.] True
+    """
+    most, report = whole_number("repeats", repeats), progress or (lambda _: None)
+    if band is not None and not finite_number("band's low edge", band[0]) < finite_number("band's high edge", band[1]):
+        raise InputError(f"band must be (low, high) in hertz, such as (-25e6, 25e6), not {band!r}.")
+    with recording_of(capture, sample_rate=sample_rate, start=start, count=count, **reading) as captured:
+        recording = captured if frequency is None else mixed_down(captured, hertz(frequency))
+        if band and not (band[0] < recording.sample_rate / 2 > -band[1]):
+            raise InputError("band lies outside the capture. Give its edges from the centre, such as -10MHz 10MHz.")
+        with opened(design, played_rate) as origin:
+            if isinstance(origin, Recording) and not origin.sample_rate:
+                raise InputError(f"{design}: The file holds no sample rate. Give it with --played-rate (played_rate=).")
+            known = origin.first_design if isinstance(origin, Recording) else origin
+            if apply_filter is None:
+                apply_filter = isinstance(known, Result) and known.problem.transmit_filter is not None
+            pulses = pulses_of(origin, rate=played_rate, pri=pri, loop=loop, apply_filter=apply_filter)
+            reference, nominal_size, notes = _reference(pulses, recording.sample_rate)
+        is_periodic = known.problem.loop if isinstance(known, Result) else known is not None
+        if pri is not None and pulses.count == 1 and not (loop or is_periodic):
+            notes.append("--pri has no effect: the design is one pulse, whose repeats are found wherever they lie.")
+        real = pulses.real and recording.is_real
+        read = zero_beyond(reader(recording), recording.size)
+        read = analytic_read(read) if recording.is_real and not real else read
+        if not (lock := lock_on(read, recording.size, reference, real=real, progress=report)):
+            raise InputError(
+                "The design is not in the capture, or is no stronger than the noise. Check that it is the one that was "
+                "played, and the capture's sample rate and type. If export was given --sample-rate, --pri or --loop, "
+                "say so here too (--played-rate, --pri, --loop)."
+            )
+        read, reference, best, more = lock.read, lock.reference, lock.repeat, lock.notes(recording.sample_rate)
+        starts = occurrences(read, recording.size, reference, best.start, best.frequency, lambda x: report(0.5 + x / 2))
+        fits = (fit(read, reference, each, best.frequency, real=real) for each in starts)
+        whole = (each for each in fits if _is_whole(each, reference, recording.size) and is_sound(each, reference))
+        tally = Tally(reference, recording, nominal_size, _channel(pulses, band))
+        for repeat in itertools.islice(whole, most):
+            tally.add(repeat)
+        if not tally.rows:
+            raise InputError(
+                "The design is in the capture, but never whole. Capture for twice as long as it lasts, which is "
+                f"{with_prefix(reference.length / recording.sample_rate, 's')}."
+            )
+        if next(whole, None):
+            more.append(f"Only the first {most:,} repeats were measured. Raise --repeats for more.")
+        if reference.loop and np.any(np.diff([row[0] for row in tally.rows]) > 1.01 * reference.length + 1):
+            more.append("The loop's repeats are not back to back. If it was exported with --pri, say so here too.")
+    report(1.0)
+    return tally.verification(recording.offset, best.clock * 1e6 or None, real, (*recording.notes, *notes, *more))
+
+
+def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[str]]:
+    """One run through the pulses, at the capture's rate; and its nominal size there."""
+    layout, ratio, notes = plan_layout(pulses), rate / pulses.rate, []
+    size = whole = layout.cycle - layout.period + pulses.size
+    loop = pulses.loop and layout.period == pulses.size
+    if size * max(ratio, 1) > MAX_COMPARED_SAMPLES:
+        size, loop = math.floor(MAX_COMPARED_SAMPLES / max(ratio, 1)), False
+        notes.append(f"Only the design's first {with_prefix(size / pulses.rate, 's')} is compared.")
+    if size * min(ratio, 1) < 4:
+        raise InputError("The design lasts under 4 samples, so it cannot be aligned. Check both sample rates.")
+    samples = (replace(layout, endless=False) if layout.overhang else layout).read(0, size)
+    if not 1e-30 < (peak := abs(samples).max()) < 1e38:
+        raise InputError(f"The design's peak is {peak:g}, which cannot be compared. Check the file, or scale it.")
+    samples, shared = samples if loop else np.trim_zeros(samples, "b"), min(layout.overhang, size // 3)
+    reference = Reference(samples, ratio, loop=loop, period=layout.period, shared=shared)
+    if reference.lost > 0.5:
+        raise InputError(f"At {with_prefix(rate, 'S/s')} the capture cannot hold the design's band. Check both rates.")
+    if reference.lost > 1e-3:
+        notes.append(
+            f"{reference.lost:.2%} of the design's energy lies outside the capture's band, and is left out. "
+            "Capture at a higher rate to see the true peaks and spectrum."
+        )
+    is_exact = pulses.design is not None and size == whole
+    return reference, pulses.count * pulses.nominal_size * ratio if is_exact else reference.on.sum(), notes
+
+
+def _is_whole(repeat: Repeat, reference: Reference, size: int) -> bool:
+    """It lies within the capture and, if it is a period of a loop, was not switched on or off midway."""
+    if repeat.delay < -0.5 or repeat.delay + reference.size > size + 0.5:
+        return False
+    span = max(4, reference.size // 100)
+    ends = (slice(MARGIN, MARGIN + span), slice(-MARGIN - span, -MARGIN)) if reference.loop else ()
+    return all(power(repeat.received[end]).sum() >= 0.1 * power(repeat.ideal[end]).sum() for end in ends)
+
+
+def _channel(pulses: SentPulses, band: tuple[float, float] | None) -> Channel | None:
+    """The one around the user's band, or else the frame's own, or else the one around the design's carriers."""
+    if band is None and isinstance(pulses.design, Result) and pulses.design.problem.frame is not None:
+        return problem_channel(pulses.design.problem)
+    band = band or carriers_band(pulses)
+    return Channel.around(band) if band else None

@@ -1,0 +1,104 @@
+"""The bank of Doppler filters: from the range profiles of a burst to its range-Doppler map."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from lowcrest._base.sizes import blocks, require_size
+from lowcrest._base.types import ComplexArray, IntArray, RealArray
+
+USUAL_DENSITY = 4
+"""Filters in a resolution cell. A target between two of them loses 0.2 dB at most."""
+
+_MOST_DENSITY = 256
+
+_MAX_WORK = 2**35
+"""Products of a profile's value and a filter's weight: about a minute."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DopplerBank:
+    """The filters sum_pm weights[p, m] y_pm exp(-2j pi nu (p interval + starts[m])), for part m of pulse p.
+
+    Times are in samples, and shifts nu in cycles a sample.
+
+    Attributes:
+        interval: From one pulse to the next. That of a lone pulse is its length.
+        density: Filters in each 1 / (pulses interval).
+        spans: How many times the bank covers 1 / interval. Only the parts of a pulse can tell those spans apart.
+    """
+
+    weights: RealArray
+    starts: IntArray
+    interval: int
+    density: int
+    spans: int
+
+    @property
+    def size(self) -> int:
+        """The number of filters."""
+        return self._bins * self.spans
+
+    @property
+    def spacing(self) -> float:
+        return 1 / (self._bins * self.interval)
+
+    @property
+    def shifts(self) -> RealArray:
+        """Of each filter, rising through zero."""
+        return (np.arange(self.size, dtype=np.float64) - self.size // 2) * self.spacing
+
+    @property
+    def resolution(self) -> float:
+        """The filters' noise bandwidth; inf if there is just one."""
+        widening = self.weights.size * (self.weights**2).sum() / self.weights.sum() ** 2
+        return float(self.density * self.spacing * widening) if self.size > 1 else math.inf
+
+    @property
+    def leakage(self) -> RealArray:
+        """The amplitude that a target on one filter has in another, by filters apart."""
+        ones = np.ones((*self.weights.shape, 1), dtype=np.complex128)
+        return np.asarray(abs(self._filtered(ones, 0)[:, 0]) / self.weights.sum())
+
+    def __call__(self, profiles: ComplexArray) -> ComplexArray:
+        """From (pulses, parts, delays) to (filters, delays)."""
+        return self._filtered(profiles, -(self.size // 2))
+
+    @property
+    def _bins(self) -> int:
+        return self.density * len(self.weights) if self.weights.size > 1 else 1
+
+    def _filtered(self, profiles: ComplexArray, first: int) -> ComplexArray:
+        """An FFT across the pulses, and then for each of its bins a sum across the parts for each span."""
+        require_size(
+            "The products of the Doppler filters", self.size * profiles[0].size, _MAX_WORK, "Send fewer pulses."
+        )
+        across = np.roll(scipy.fft.fft(profiles * self.weights[..., None], self._bins, 0), -first, 0)
+        shifts = (first + np.arange(self.size).reshape(self.spans, self._bins).T) * self.spacing
+        filtered = np.empty((self.spans, self._bins, profiles.shape[-1]), dtype=np.complex128)
+        for spans in blocks(self.spans, self._bins * self.starts.size):
+            filtered[spans] = (np.exp(-2j * np.pi * shifts[:, spans, None] * self.starts) @ across).swapaxes(0, 1)
+        return filtered.reshape(self.size, -1)
+
+
+def density_for(outputs: ComplexArray, weights: RealArray, edge: float) -> int:
+    """Filters in a resolution cell, so that a target between two keeps the sidelobes that it has on one.
+
+    The sidelobes of a train cancel only in the filter that is tuned to the target, and grow with the distance from it.
+    At this density they grow by no more than half, on the way to the middle between two filters.
+
+    Args:
+        outputs: The range response of each distinct pulse, on a circle of delays that starts at 0.
+        weights: Of the pulses that are sent, which repeat the distinct ones.
+        edge: The delay at which the sidelobes begin.
+    """
+    number, (distinct, length) = np.arange(weights.size), outputs.shape
+    sidelobes = outputs[:, abs(scipy.fft.fftfreq(length, 1 / length)) >= edge]
+    turns = 2 * np.pi * (number - number.mean()) / weights.size
+    level, slope = (
+        abs(np.einsum("p,pk", np.bincount(number % distinct, each), sidelobes)).max(initial=0)
+        for each in (weights, weights * turns)
+    )
+    return int(np.clip(math.ceil(slope / (level + slope / _MOST_DENSITY + 1e-300)), USUAL_DENSITY, _MOST_DENSITY))

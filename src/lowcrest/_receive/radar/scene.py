@@ -1,0 +1,217 @@
+"""What a simulated radar or sonar looks at, and the echoes that come back."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import scipy.fft
+
+from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.sizes import require_size
+from lowcrest._base.types import ComplexArray
+from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, band_of
+from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
+from lowcrest._signal.interpolation import ToneSum
+
+_MOST_TARGETS = 1000
+
+_MAX_ECHOED = 2**29
+"""Targets times samples sent: a few minutes."""
+
+_MOST_DB = 200
+
+_FASTEST = 0.1
+"""A target's speed over that of propagation. Echoes are modelled to the first order in this ratio."""
+
+_RINGING = 64
+"""Samples kept on each side of an echo that is delayed by a fraction of a sample."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """A point target for `range_doppler`.
+
+    Attributes:
+        range: In metres, at the middle of the burst.
+        speed: In metres a second; positive is closing.
+        snr_db: Its strength: the SNR that one flat pulse, of the same length and peak power, would give after its
+            matched filter. So every pulse and receiver meets the same target, and a peaky pulse gets less of it.
+
+    >>> lc.Target(1500, speed=30, snr_db=15).range
+    1500
+    """
+
+    range: float
+    speed: float = 0.0
+    snr_db: float = 20.0
+
+    def __post_init__(self) -> None:
+        finite_number("A target's range", self.range, least=0)
+        if abs(finite_number("A target's speed", self.speed)) > SPEED_OF_LIGHT / 1000:
+            raise InputError(f"A target's speed is in metres a second, and {self.speed:g} is too near that of light.")
+        _check_strength("A target's snr_db", self.snr_db)
+
+
+@dataclass(frozen=True)
+class Clutter:
+    """A stretch of ground or sea bed at rest, for `range_doppler`: a scatterer of random strength at every sample.
+
+    Attributes:
+        near, far: Where it begins and ends, in metres.
+        snr_db: The mean strength of the scatterers within c / (2 B) of range taken together, as a `Target` counts it.
+            B is the bandwidth of the carriers in use or, for samples, that which holds 99% of their energy.
+
+    >>> lc.Clutter(500, 2000, snr_db=40).far
+    2000
+    """
+
+    near: float
+    far: float
+    snr_db: float = 40.0
+
+    def __post_init__(self) -> None:
+        if finite_number("The clutter's far end", self.far) <= finite_number(
+            "The clutter's near end", self.near, least=0
+        ):
+            raise InputError(
+                f"Clutter runs from a near range to a farther one, not from {self.near:g} to {self.far:g} m."
+            )
+        _check_strength("The clutter's snr_db", self.snr_db)
+
+
+_Thing = TypeVar("_Thing", Target, Clutter)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Targets and clutter, in a medium whose `propagation_speed` is in metres a second, at a `carrier` in hertz."""
+
+    targets: tuple[Target, ...]
+    clutter: tuple[Clutter, ...]
+    _: KW_ONLY
+    carrier: float
+    propagation_speed: float
+
+    @classmethod
+    def checked(
+        cls,
+        targets: Iterable[Target | Sequence[float]],
+        clutter: Clutter | Iterable[Clutter | Sequence[float]],
+        carrier: float,
+        propagation_speed: float,
+    ) -> Self:
+        scene = cls(
+            _listed("targets", targets, Target, "(range, speed, snr_db)"),
+            _listed("clutter", clutter, Clutter, "(near, far, snr_db)"),
+            carrier=finite_number("carrier_frequency", carrier, least=1),
+            propagation_speed=finite_number("propagation_speed", propagation_speed, above=0),
+        )
+        if scene.fastest > _FASTEST * propagation_speed:
+            raise InputError(
+                f"A target moves at {scene.fastest:g} m/s, over {_FASTEST:.0%} of the speed of propagation, "
+                f"{propagation_speed:g} m/s. Check both."
+            )
+        return scene
+
+    @property
+    def wavelength(self) -> float:
+        return self.propagation_speed / self.carrier
+
+    @property
+    def fastest(self) -> float:
+        return max((abs(target.speed) for target in self.targets), default=0)
+
+    @property
+    def ranges(self) -> list[float]:
+        """Of each target, and of the far end of each stretch of clutter."""
+        return [target.range for target in self.targets] + [stretch.far for stretch in self.clutter]
+
+
+def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed: int) -> ComplexArray:
+    """Echoes of the `sent` pulses in noise of unit power: a row for each pulse, over `window` samples from its start.
+
+    The rows are cut from one stream, so an echo that outlasts the interval lands in the next pulse's window.
+    """
+    (count, size), per_metre = sent.shape, 2 * burst.rate / scene.propagation_speed
+    stretch = 2 * scene.fastest / scene.propagation_speed
+    farthest = per_metre * max(scene.ranges, default=0) + stretch * ((burst.interval or 0) * count + size)
+    busy = max(farthest + size + _RINGING, window.stop) - min(window.start, -farthest - _RINGING)
+    step = math.ceil(min(burst.interval or math.inf, busy))  # Time in which nothing is heard is left out.
+    total = (count - 1) * step + len(window)
+    require_size("The samples received", total, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
+    generator, margin = np.random.default_rng(seed), _RINGING + math.ceil(stretch * size / 2)
+    stream = _gaussian(generator, total)
+
+    def add(echo: Callable[[int], tuple[int, ComplexArray]], delay: float, length: int) -> None:
+        """`echo` gives each pulse's delay in whole samples, which is near `delay`, and its `length` samples."""
+        first = math.floor((window.start - delay - length) / step)
+        for number in range(first, first + (total + 2 * length) // step + 2) if burst.loop else range(count):
+            whole, samples = echo(number)
+            start = number * step + whole - window.start
+            if (low := max(-start, 0)) < (high := min(total - start, length)):
+                stream[start + low : start + high] += samples[low:high]
+
+    length = scipy.fft.next_fast_len(size + 2 * margin)
+    depth = sum(size + per_metre * (each.far - each.near) for each in scene.clutter)
+    mend = "Give fewer targets, or less clutter."
+    require_size("The samples of all echoes", count * (len(scene.targets) * length + depth), _MAX_ECHOED, mend)
+    require_size("The samples of the clutter's echo", depth, MAX_SAMPLES, "Give a shorter stretch of clutter.")
+    tones = scipy.fft.fftshift(scipy.fft.fft(sent[: burst.distinct], length, norm="forward"), -1)
+    for target in scene.targets:
+        add(_target_echo(burst, tones, scene, target, margin), per_metre * target.range, length)
+    for each in scene.clutter:
+        low, high = band_of(burst)
+        nearest = round(per_metre * each.near)
+        scatterers = _gaussian(generator, round(per_metre * each.far) - nearest + 1)
+        scatterers *= math.sqrt(10 ** (each.snr_db / 10) * (high - low) / burst.nominal_size)
+        add(_clutter_echo(sent[: burst.distinct], scatterers, nearest), nearest, size + scatterers.size - 1)
+    return np.lib.stride_tricks.sliding_window_view(stream, len(window))[::step]
+
+
+def _target_echo(
+    burst: Burst, tones: ComplexArray, scene: Scene, target: Target, margin: int
+) -> Callable[[int], tuple[int, ComplexArray]]:
+    """A closing target's echo turns, and is compressed in time about the pulse's middle. `tones` are the pulses'."""
+    (count, size), length, speed = burst.pulses.shape, tones.shape[1], scene.propagation_speed
+    compression = 1 + 2 * target.speed / speed
+    sampled = ToneSum(range(-(length // 2), length - length // 2), length / compression, length)
+    turn = np.exp(4j * np.pi * target.speed / scene.wavelength * (np.arange(length) - margin) / burst.rate)
+    turn *= math.sqrt(10 ** (target.snr_db / 10) / burst.nominal_size)
+
+    def echo(number: int) -> tuple[int, ComplexArray]:
+        distance = target.range - target.speed * (burst.interval or 0) / burst.rate * (number - (count - 1) / 2)
+        whole, fraction = divmod(2 * burst.rate * distance / speed, 1)
+        start = size / 2 * (1 / compression - 1) - margin - fraction
+        phase = np.exp(-2j * np.pi * (2 * distance / scene.wavelength % 1))
+        return int(whole) - margin, sampled(tones[number % burst.distinct], start) * turn * phase
+
+    return echo
+
+
+def _clutter_echo(
+    pulses: ComplexArray, scatterers: ComplexArray, nearest: int
+) -> Callable[[int], tuple[int, ComplexArray]]:
+    length = scipy.fft.next_fast_len(pulses.shape[1] + scatterers.size - 1)
+    response = scipy.fft.fft(scatterers, length)
+    return lambda number: (nearest, scipy.fft.ifft(scipy.fft.fft(pulses[number % len(pulses)], length) * response))
+
+
+def _gaussian(generator: np.random.Generator, count: int) -> ComplexArray:
+    """Complex, of unit power."""
+    return generator.standard_normal(2 * count).view(np.complex128) * math.sqrt(0.5)
+
+
+def _listed(name: str, given: Any, kind: type[_Thing], fields: str) -> tuple[_Thing, ...]:
+    try:
+        things: list[Any] = [given] if isinstance(given, kind) else list(given)
+        require_size(f"The {name}", len(things), _MOST_TARGETS, "Give fewer.")
+        return tuple(thing if isinstance(thing, kind) else kind(*thing) for thing in things)
+    except TypeError:
+        raise InputError(f"{name} must be a list of {kind.__name__} objects, or of {fields}.") from None
+
+
+def _check_strength(name: str, snr_db: float) -> None:
+    if abs(finite_number(name, snr_db)) > _MOST_DB:
+        raise InputError(f"{name} must lie within +-{_MOST_DB} dB, not {snr_db:g}.")

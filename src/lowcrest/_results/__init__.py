@@ -1,0 +1,1 @@
+"""`design`, its `Result`, and what that is worth: baselines, the scorecard, notes and amplifiers."""

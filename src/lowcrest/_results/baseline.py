@@ -1,0 +1,101 @@
+"""What a design is to be compared with: the same cells sent through the same chain without it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS
+from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
+from lowcrest._problem.budget import evm_limit
+from lowcrest._problem.limits.limits import Limits, moves_data
+from lowcrest._problem.problem import (
+    Problem,
+    active_cells,
+    amplitude_bounds,
+    data_cells,
+    filled,
+    undesigned_cells,
+    waveform_of,
+)
+from lowcrest._problem.transmission import Transmission
+from lowcrest._solvers.clipping.posing import clipping
+
+_STREAM = 0xBA5E
+"""Keeps these draws apart from a payload that was made with the same seed."""
+
+_ROUNDS = 32
+"""Of clipping and filtering. More gain nothing under an EVM budget alone, and these cost less than measuring."""
+
+
+class Baseline(Transmission):
+    """Pulses that no solver has touched, with the same figures as a `Result`."""
+
+    @property
+    def active_mask(self) -> BoolArray:
+        """The cells that are not zero, since a receiver would know to skip the rest."""
+        return np.asarray(self.waveform.symbols != 0)
+
+
+class Unreserved(Baseline):
+    """Pulses whose reserved cells carry data too."""
+
+    @property
+    def data_mask(self) -> BoolArray:
+        data = data_cells(self.problem)
+        return np.asarray(data | (self.problem.reserved & self.active_mask & data.any((-2, -1), keepdims=True)))
+
+
+def undesigned(problem: Problem) -> Baseline:
+    """The reserved cells are at their lower amplitude (usually zero), with zero phase."""
+    return Baseline(problem=problem, waveform=waveform_of(problem, undesigned_cells(problem)))
+
+
+def unreserved(problem: Problem, *, seed: int = 0) -> Baseline:
+    """The reserved cells carry data like the rest: random draws from the pulse's own, each with a random sign.
+
+    Without the signs, the mean of a short payload would pile up into a spike that flatters the design. A pulse with no
+    informative cell gets its lower amplitudes, with random phases. Every pulse is dealt the same random numbers.
+    """
+    picks, turns = np.random.default_rng([seed, _STREAM]).random((2, *problem.symbols.shape[-2:]))
+    cells = _drawn(problem, picks) * np.where(turns < 0.5, 1, -1)
+    if (empty := ~problem.symbols.any((-2, -1), keepdims=True)).any():
+        lower, upper = (np.where(problem.reserved, bound, 0) for bound in amplitude_bounds(problem))
+        amplitudes = np.where(lower > 0, lower, np.minimum(upper, lower.max((-2, -1), keepdims=True)))
+        cells = np.where(empty, amplitudes * np.exp(2j * np.pi * turns), cells)
+    return Unreserved(problem=problem, waveform=filled(problem, np.where(active_cells(problem), cells, 0)))
+
+
+def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
+    """The `unreserved` pulses, clipped and filtered at this `evm`, their problem's, or their constellation's limit.
+
+    Its problem has those pulses as its ideal cells, and reserves nothing. None if a pulse has no data to distort, if
+    no EVM is known, or if the symbols are too wide to clip.
+    """
+    problem, carriers = plain.problem, plain.problem.symbols.shape[-1]
+    if not data_cells(problem).any((-2, -1)).all() or carriers > MAX_CLIPPED_CARRIERS:
+        return None
+    limits = problem.limits if moves_data(problem.limits) else Limits()
+    if (evm := evm or limits.evm or evm_limit(problem)) is None and limits.peak_evm in (None, np.inf):
+        return None
+    limits = Limits(evm=evm, peak_evm=limits.peak_evm)
+    problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)
+    pulses = clipping(problem, _ROUNDS)
+    for part in pulses.parts:
+        pulses.design(part)
+    return Baseline(problem=problem, waveform=waveform_of(problem, pulses.sent.reshape(problem.symbols.shape)))
+
+
+def rate_given_up(problem: Problem) -> PerPulse:
+    """Reserved cells / (reserved cells + data cells). Pilots and null cells count as neither."""
+    reserved = (problem.reserved & active_cells(problem)).sum((-2, -1))
+    return reserved / np.maximum(reserved + data_cells(problem).sum((-2, -1)), 1)
+
+
+def _drawn(problem: Problem, picks: RealArray) -> ComplexArray:
+    """For each pick from 0 to 1, one of the same pulse's data cells, or of its pilots if it has no data."""
+    pool = data_cells(problem)
+    pool = np.where(pool.any((-2, -1), keepdims=True), pool, problem.symbols != 0)
+    counts = pool.sum((-2, -1), keepdims=True)
+    firsts = counts.cumsum().reshape(counts.shape) - counts
+    drawn: ComplexArray = np.append(problem.symbols[pool], 0)[firsts + (picks * counts).astype(np.int64)]
+    return drawn

@@ -1,0 +1,101 @@
+"""The one entry point to every solver."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.types import PerPulse, Progress
+from lowcrest._problem.checks import filter_limit, receive_filters
+from lowcrest._problem.problem import Problem, amplitude_bounds
+from lowcrest._problem.waveform import adopted
+from lowcrest._results.notes import coarse_grid_notes
+from lowcrest._results.result import Result, with_filter
+from lowcrest._solvers.batches.run import Run, thread_count
+from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.solver import Solver
+
+_SAFE_OVERSAMPLING = 4
+"""The paper's threshold. Below it `design` looks between the samples at once; from it up, `Result.notes` does."""
+
+
+def design(
+    problem: Problem,
+    solver: Solver | None = None,
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Fill the reserved cells of every pulse of `problem`.
+
+    A pulse's result depends on the pulse, the solver and the seed: not on `threads`, nor on the rest of the batch.
+
+    Args:
+        problem: The pulses and their limits.
+        solver: `MinPMEPR()` (the default), `ClipFilter()`, `TRCVE()`, `TRMax()` or `TRFourth()`.
+        seed: Decides the random starts.
+        threads: How many to use. The default is NUMBA_NUM_THREADS if that is set, else every core.
+        progress: Called about ten times a second, on the caller's thread, with the fraction done. An exception that
+            it raises stops the design.
+
+    >>> problem = lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10, limits=lc.Limits(reserved_share=0.47))
+    >>> result = lc.design(problem)
+    >>> bool(result.pmepr < 1.05), bool(result.reserved_share <= 0.47)
+    (True, True)
+    """
+    solver = MinPMEPR() if solver is None else solver
+    if not isinstance(problem, Problem):
+        raise InputError(f"design takes a Problem, not {type(problem).__name__}. Write Problem(symbols, reserved).")
+    if not isinstance(solver, Solver):
+        raise InputError(f"solver must be MinPMEPR(), ClipFilter(), TRCVE(), TRMax() or TRFourth(), not {solver!r}.")
+    _refuse_unhonoured(problem, solver)
+    seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
+    run = Run(seed, thread_count(threads), aligned(math.prod(problem.symbols.shape[:-2])))
+    outcome = run.supervise(lambda: solver._design(problem, default_share, run), progress)
+
+    sent = outcome.symbols
+    status = np.where(outcome.timed_out, "time-limit", np.where(outcome.converged, "converged", solver._unconverged))
+    result = Result(
+        problem=problem,
+        solver=solver,
+        seed=seed,
+        waveform=adopted(sent, problem.oversampling, problem.carrier_spacing, problem.prefix, problem.window),
+        status=_per_pulse(problem, status),
+        iterations=_per_pulse(problem, outcome.iterations),
+        history=outcome.history,
+        default_share=None if default_share is None else _per_pulse(problem, default_share),
+    )
+    if filter_limit(problem):  # Even the mask of active cells is slow beside a quick design.
+        with_filter(result, receive_filters(problem, sent, result.active_mask, outcome.trial_filters))
+    for check in result.checks:
+        # A train's sidelobes are missed by all of its pulses.
+        met = np.repeat(check.met, status.size // np.size(check.met))
+        status = np.where(met, status, "limit-missed")
+    vars(result)["status"] = _per_pulse(problem, status)  # In place, since a copy would measure the checks again.
+    if problem.oversampling < _SAFE_OVERSAMPLING:
+        for note in coarse_grid_notes(result, solver.name):
+            warnings.warn(note, stacklevel=2)
+    return result
+
+
+def _refuse_unhonoured(problem: Problem, solver: Solver) -> None:
+    limits = problem.limits
+    asked = {
+        name for name, value in vars(limits).items() if not (value is None or (isinstance(value, tuple) and not value))
+    }
+    if "amplitude" in asked and amplitude_bounds(problem)[0][problem.reserved].any():
+        asked.add("lower amplitude")
+    if refused := sorted(asked - solver._honours):
+        raise InputError(
+            f"{type(solver).__name__} ({solver.name}) cannot honour the {' and '.join(refused)} "
+            f"limit{'s' * (len(refused) > 1)}. Use MinPMEPR (min-pmepr), which honours all, or drop what it cannot."
+        )
+
+
+def _per_pulse(problem: Problem, values: np.ndarray[Any, Any]) -> PerPulse:
+    shaped = values.reshape(problem.symbols.shape[:-2])
+    return shaped if shaped.ndim else shaped.item()

@@ -1,0 +1,265 @@
+"""What a user should be told about a result. In a batch, each sentence speaks of the worst pulse."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lowcrest._base.types import PerPulse
+from lowcrest._problem.checks import LimitCheck, filter_limit
+from lowcrest._problem.figures import one_gain_pmepr, spilled_energy
+from lowcrest._problem.limits.adjacent import AdjacentLimit
+from lowcrest._problem.limits.division import DivisionLimit, division_loss_db, least_division_loss_db
+from lowcrest._problem.limits.filtered import main_lobe_spread_db
+from lowcrest._problem.limits.limits import ceilings, moves_data
+from lowcrest._problem.limits.mask import Mask
+from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
+from lowcrest._problem.problem import Problem, active_cells, amplitude_bounds, transmitter, undesigned_cells
+from lowcrest._problem.transmission import Transmission
+from lowcrest._results.baseline import undesigned
+from lowcrest._results.emission import mask_advice, skirt_advice
+from lowcrest._results.scoring.card import Scorecard
+from lowcrest._results.scoring.score import join_rise_db
+from lowcrest._results.scoring.shortfalls import MENDED_BY_A_LIMIT, shortfalls
+from lowcrest._signal.measures import decibels
+
+HIDDEN_PEAK_DB = 0.2
+"""The grid counts as too coarse when the continuous PMEPR is this far above the PMEPR on it."""
+
+_RINGING_DB = 1.0
+"""The played peak is well above the designed one from here on."""
+
+_UNEVEN_DB = 0.2
+"""A train's PMEPR at one gain is well above its worst pulse's from here on."""
+
+_JOIN_DB = 0.1
+"""Joins between frames that raise the peak by more get a note."""
+
+_ADDED_LOSS_DB = 1.0
+
+_LOBES_APART_DB = 6.0
+"""Main lobes that are each within the level of a common one are within this much more of their mean."""
+
+_SPILL = 0.05
+"""With this much of the energy in the filter's tails, a PMEPR after it reads 0.2 dB low."""
+
+_ADDED_EVM = 0.01
+_ADDED_SHARE = 0.02
+
+_BARE_SOLVERS = ("tr-cve", "tr-max", "tr-fourth")
+_SEARCH = "min-pmepr"
+"""The one solver that keeps every limit."""
+
+
+def notes_on(
+    result: Transmission, solver: str, checks: Sequence[LimitCheck], default_share: PerPulse | None, card: Scorecard
+) -> tuple[str, ...]:
+    """On what the `solver` of that name designed: its limits, its peaks, and the rows of its `card` that are poor."""
+    poor_rows = shortfalls(card, result.problem)
+    for row in poor_rows.keys() & MENDED_BY_A_LIMIT if solver != _SEARCH else ():
+        poor_rows[row] += " Such a limit needs MinPMEPR (min-pmepr)."
+    for note in _division(result, solver):
+        poor_rows["division_snr_db"] = note  # It names the cause as well.
+    return (
+        *_default_budget(default_share),
+        *_missed_limits(result, checks),
+        *coarse_grid_notes(result, solver),
+        *_bare_symbols(result.problem, solver),
+        *_ringing(result, solver),
+        *_uneven_train(result),
+        *_unknown_interval(result.problem),
+        *_uneven_main_lobes(result),
+        *_filter(result),
+        *_open_loop(result.problem),
+        *poor_rows.values(),
+        *_joins(result.problem, card),
+    )
+
+
+def coarse_grid_notes(result: Transmission, solver: str) -> Iterator[str]:
+    """A warning if the grid hides peaks from the solver."""
+    if result.problem.converter and solver not in _BARE_SOLVERS:
+        return
+    oversampling = result.problem.oversampling
+    if (hidden_db := np.max(decibels(result.continuous_pmepr / result.pmepr))) > HIDDEN_PEAK_DB:
+        yield (
+            f"The grid is too coarse: at oversampling {oversampling}, peaks between samples are {hidden_db:.2f} dB "
+            f"above those on it. Raise the oversampling to {max(8, 2 * oversampling)}."
+        )
+
+
+def _default_budget(share: PerPulse | None) -> Iterator[str]:
+    if share is not None:
+        yield (
+            "No reserved share or upper amplitude was given, so reserved cells may average no more power than "
+            f"the non-zero informative cells: a share of at most {np.max(share):.4g}."
+        )
+
+
+def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterator[str]:
+    for limit, check in zip(ceilings(result.problem.limits), checks, strict=True):
+        if np.all(check.met):
+            continue
+        reached = float(np.max(check.reached_db))
+        note = f"Limit missed: the {check.label} reached {reached:.2f} dB, not {check.ceiling_db:g} dB. "
+        if isinstance(limit, DivisionLimit):
+            note += _data_over_limit(result.problem, check)
+        elif isinstance(limit, Mask):
+            worst = np.unravel_index(np.argmax(check.reached_db), np.shape(check.reached_db))
+            note += mask_advice(result.problem, limit, result.waveform.symbols[worst]) + " "
+        elif isinstance(limit, AdjacentLimit):
+            note += skirt_advice(result.problem) + " "
+        if math.isfinite(reached):
+            level = f"{math.ceil(10 * reached) / 10:g} dB"
+            level = f"a mask {level} higher" if isinstance(limit, Mask) else level
+            note += (
+                f"This is the best compromise found: {level} is reachable, at a played "
+                f"PMEPR of {np.max(result.played_pmepr_db):.2f} dB. "
+            )
+        more = ", allow more EVM" * moves_data(result.problem.limits)
+        yield f"{note}Relax the limit, reserve more cells or power{more}, or raise the effort."
+
+
+def _data_over_limit(problem: Problem, check: LimitCheck) -> str:
+    fixed_db, least_db = (np.max(level) for level in _fixed_loss(problem))
+    if fixed_db <= check.ceiling_db:
+        return ""
+    if moves_data(problem.limits):
+        return f"The ideal data alone loses {fixed_db:.2f} dB, since its amplitudes differ. QPSK would lose nothing. "
+    return (
+        f"The data alone loses {fixed_db:.2f} dB, since its amplitudes differ, and no choice of the reserved cells "
+        f"brings the whole below {least_db:.2f} dB. Data of one amplitude, such as QPSK, loses nothing. "
+    )
+
+
+def _bare_symbols(problem: Problem, solver: str) -> Iterator[str]:
+    stages = {
+        "prefix": np.any(problem.prefix),
+        "window": problem.window,
+        "filter": problem.transmit_filter is not None,
+        "converter": problem.converter,
+    }
+    if solver in _BARE_SOLVERS and (unseen := [name for name, present in stages.items() if present]):
+        listed = " or ".join(filter(None, [", ".join(unseen[:-1]), unseen[-1]]))
+        yield (
+            f"{solver} designs the bare symbols, without the {listed}. The played PMEPR is measured "
+            "through the whole transmitter, and MinPMEPR (min-pmepr) designs through it."
+        )
+
+
+def _ringing(result: Transmission, solver: str) -> Iterator[str]:
+    if result.problem.converter:
+        return
+    on_grid = result.pmepr if result.filtered_pmepr is None else result.filtered_pmepr
+    if (rise_db := np.max(decibels(result.played_pmepr / on_grid))) > _RINGING_DB:
+        by = ", with MinPMEPR (min-pmepr)," * (solver in _BARE_SOLVERS)
+        yield (
+            f"The amplifier will see a peak {rise_db:.2f} dB above that of the samples: a converter fills in between "
+            f"them, and rings where symbols join and end. Set converter=True (--converter){by} to design for it."
+        )
+
+
+def _uneven_train(result: Transmission) -> Iterator[str]:
+    if not result.problem.train:
+        return
+    alone = decibels(result.played_pmepr).max(-1)
+    together = decibels(one_gain_pmepr(result.problem, result.waveform.symbols, result.played_pmepr))
+    if np.max(together - alone) > _UNEVEN_DB:
+        worst = np.argmax(together - alone)
+        yield (
+            f"The train's pulses differ in power, so at one gain its played PMEPR is {np.ravel(together)[worst]:.2f} "
+            f"dB, though no pulse alone exceeds {np.ravel(alone)[worst]:.2f} dB. To even them out, give each pulse "
+            "data of the same energy, as QPSK has, and fix the reserved amplitudes or lower their share."
+        )
+
+
+def _joins(problem: Problem, card: Scorecard) -> Iterator[str]:
+    if (rise_db := join_rise_db(card.designed)) > _JOIN_DB:
+        window = "a longer --window" if problem.window else "a --window, such as 2"
+        yield (
+            f"Each frame is designed alone, and the joins between them raise the peak by {rise_db:.2f} dB, which "
+            f"the scorecard counts. To avoid that, fade the frames with {window}, within the prefix; fit the "
+            "payload in one frame with --symbol-count; or leave gaps with export's --pri."
+        )
+
+
+def _open_loop(problem: Problem) -> Iterator[str]:
+    chain = transmitter(problem)
+    if problem.loop and chain.size > chain.nominal_size:
+        yield (
+            f"The window's last ramp is played out, not overlapped with the first, so the loop repeats after "
+            f"{chain.size:,} samples, not {chain.nominal_size:,}. Over that time its PMEPR is "
+            f"{decibels(chain.size / chain.nominal_size):.2f} dB higher. To keep the symbols' timing, drop the window."
+        )
+
+
+def _unknown_interval(problem: Problem) -> Iterator[str]:
+    if problem.train and needs_interval(problem.limits.sidelobes, problem.symbols.shape[-3], problem.pri):
+        yield ASK_FOR_INTERVAL
+
+
+def _uneven_main_lobes(result: Transmission) -> Iterator[str]:
+    problem, limit, taps = result.problem, filter_limit(result.problem), result.receive_filter
+    if limit is None or taps is None or taps.ndim == 1:
+        return
+    chain, edge = transmitter(problem), limit.beyond * problem.sample_rate
+    pulses = chain(result.waveform.symbols).reshape(-1, chain.output_size)
+    spread_db = main_lobe_spread_db(pulses, taps.reshape(len(pulses), -1), edge, loop=problem.loop)
+    if spread_db > limit.level_db + _LOBES_APART_DB:
+        yield (
+            f"The receive filters could not reach the level with one main lobe, and theirs differ by {spread_db:.1f} "
+            "dB. Clutter at rest spreads in Doppler at about that level. Relax the limit, or allow more loss."
+        )
+
+
+def _filter(result: Transmission) -> Iterator[str]:
+    evm, share = result.filter_evm, result.filtered_share
+    if evm is None or share is None:
+        return
+    if (spill := np.max(spilled_energy(result.problem, result.waveform.symbols))) > _SPILL:
+        yield (
+            f"The filter stretches the pulse: {spill:.0%} of the energy arrives outside its length. The filtered and "
+            "played PMEPR count that energy but not its time, so they say little here, and can fall below 0 dB. "
+            "Use a shorter filter or a longer pulse; or loop=True, if the pulse repeats."
+        )
+    plain: PerPulse = undesigned(result.problem).filter_evm
+    with np.errstate(invalid="ignore"):
+        added = np.nan_to_num(evm - plain)
+    if added.max() > _ADDED_EVM:
+        worst = added.argmax()
+        yield (
+            f"Through the filter, the reserved cells leak into the data: its EVM is {np.ravel(evm)[worst]:.1%}, "
+            f"against {np.ravel(plain)[worst]:.1%} undesigned. Widen the filter, or give a prefix as long as it."
+        )
+    if np.max(share - result.reserved_share) > _ADDED_SHARE:
+        worst = np.argmax(share - result.reserved_share)
+        yield (
+            f"After the filter the reserved share is {np.ravel(share)[worst]:.2f}, not "
+            f"{np.ravel(result.reserved_share)[worst]:.2f}: the limit holds for the cells that go into it. "
+            "Widen the filter, or lower the share."
+        )
+
+
+def _division(result: Transmission, solver: str) -> Iterator[str]:
+    if result.problem.limits.division_loss_db is not None or filter_limit(result.problem):
+        return
+    fixed_db = _fixed_loss(result.problem)[0]
+    added = result.division_loss_db - fixed_db
+    if added.max() > _ADDED_LOSS_DB:
+        loss, before = (np.ravel(level)[added.argmax()] for level in (result.division_loss_db, fixed_db))
+        cost = f"loses {loss:.2f} dB of SNR" if math.isfinite(loss) else "cannot use the empty ones"
+        limit, verb = math.ceil(10 * np.max(fixed_db) + 2) / 10, "With MinPMEPR (min-pmepr), set"
+        cells = "designed" if moves_data(result.problem.limits) else "reserved"
+        yield (
+            f"The {cells} cells differ in amplitude, so a radar that divides by the sent cells {cost}; the data alone "
+            f"costs it {before:.2f} dB. {'Set' if solver == _SEARCH else verb} "
+            f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that."
+        )
+
+
+def _fixed_loss(problem: Problem) -> tuple[PerPulse, PerPulse]:
+    """The division loss of the cells whose amplitude no solver can change, and the least that the whole can have."""
+    active, (lower, upper) = active_cells(problem), amplitude_bounds(problem)
+    free = active & problem.reserved & (lower < upper)
+    fixed_db = division_loss_db(undesigned_cells(problem), active & ~free)
+    return fixed_db, least_division_loss_db(fixed_db, (active & ~free).sum((-2, -1)), free.sum((-2, -1)))

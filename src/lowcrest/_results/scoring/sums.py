@@ -1,0 +1,151 @@
+"""What a scorecard measures besides power: the data link, the range response and the adjacent channel.
+
+Each is kept in a form that adds, so that the parts of a long payload are measured one at a time and then pooled.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from lowcrest._base.sizes import blocks
+from lowcrest._base.types import RealArray
+from lowcrest._problem.budget import data_code
+from lowcrest._problem.joins import Joins, is_back_to_back
+from lowcrest._problem.limits.filtered import filter_loss_db
+from lowcrest._problem.limits.limit import Sent
+from lowcrest._problem.limits.sidelobes import SidelobeLimit
+from lowcrest._problem.problem import active_cells, problem_channel, transmitted_grid, transmitter
+from lowcrest._problem.transmission import Transmission
+from lowcrest._signal.analysis.channel import channel_energies
+from lowcrest._signal.analysis.sidelobes import RangeResponse, range_response
+from lowcrest._signal.codes import constellation
+from lowcrest._signal.measures import decibels, power, unit_scale
+
+RANGED_PULSES = 16
+"""Of many pulses or trains, the range response is measured on this many from the start."""
+
+_FAR_WIDTHS = 10
+"""Of the main lobe. From here on a flat spectrum's own sidelobes are below -29 dB, and hide no ghost."""
+
+_RIVAL_PULSES = 4
+"""The same for a baseline, where each pulse needs a receive filter designed first."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    """Sums over the cells of all pulses. Energies are in the unit of the pulses' `Powers`.
+
+    Attributes:
+        cells, usable: How many cells carry data, and how many would if none were reserved.
+        bits, seconds: What the data carries, if its constellation is known, and how long the pulses last.
+        ideal, error: The energy of the ideal data, and that of its distance from what is sent.
+        filtered, overlap: After the transmit filter: the energy of the ideal data, and its product with what is sent.
+        symbols, carriers: How many symbols there are, and the energy of each carrier after the filter.
+    """
+
+    cells: int
+    usable: int
+    bits: int
+    seconds: float
+    ideal: float
+    error: float
+    filtered: float
+    overlap: complex
+    symbols: int
+    carriers: RealArray
+
+    @classmethod
+    def of(cls, sent: Transmission, unit: float) -> Self:
+        problem, data, cells = sent.problem, sent.data_mask, sent.waveform.symbols / unit
+        chain, count = transmitter(problem), int(data.sum())
+        ideal = np.where(data, sent.ideal_cells / unit, 0)
+        response, code = power(chain.carrier_gains(0)), data_code(problem) if count else None
+        return cls(
+            cells=count,
+            usable=int((data | (problem.reserved & active_cells(problem))).sum()),
+            bits=count * (constellation(code).size.bit_length() - 1) if code else 0,
+            seconds=cells[..., 0, 0].size * chain.nominal_size / problem.sample_rate,
+            ideal=float(power(ideal).sum()),
+            error=float(power(cells - ideal)[data].sum()),
+            filtered=float((power(ideal) * response).sum()),
+            overlap=complex((ideal.conj() * cells * response).sum()),
+            symbols=cells[..., 0].size,
+            carriers=power(cells).reshape(-1, cells.shape[-1]).sum(0) * response,
+        )
+
+    def plus(self, other: Self, ratio: float) -> Self:
+        """Both together, where `ratio` turns the other's energies into this one's unit."""
+        return type(self)(
+            cells=self.cells + other.cells,
+            usable=self.usable + other.usable,
+            bits=self.bits + other.bits,
+            seconds=self.seconds + other.seconds,
+            ideal=self.ideal + ratio * other.ideal,
+            error=self.error + ratio * other.error,
+            filtered=self.filtered + ratio * other.filtered,
+            overlap=self.overlap + ratio * other.overlap,
+            symbols=self.symbols + other.symbols,
+            carriers=self.carriers + ratio * other.carriers,
+        )
+
+    @property
+    def cell_power(self) -> float:
+        """The mean power of a data cell, without its error. Clipping shrinks the data, and that counts here."""
+        return abs(self.overlap) ** 2 / self.filtered / self.cells
+
+
+def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -> RealArray:
+    """A row for each of the first `count` pulses or trains: peak, integrated and far sidelobes, and the width.
+
+    If the `limit` has a receive filter, they are each pulse's after its filter. The filter's loss is last, or else NaN.
+    """
+    problem, chain, grid = sent.problem, transmitter(sent.problem), transmitted_grid(sent.problem)
+    measure = partial(
+        range_response,
+        sample_rate=problem.sample_rate,
+        periodic=problem.loop,
+        beyond=limit.beyond if limit else None,
+        between=True,
+        drawn=False,
+    )
+    if limit is None or limit.loss_db is None or not count:
+        trains = sent.waveform.symbols.reshape(-1, grid.pulses, *chain.shape)[:count]
+        found, losses = [measure(chain(unit_scale(train, (0, 1, 2)))) for train in trains], np.full(len(trains), np.nan)
+    else:
+        taps = sent.receive_filter
+        count = min(count, _RIVAL_PULSES) if taps is None else count
+        shape = (-1, 1, *chain.shape)
+        first = Sent(chain, grid, sent.waveform.symbols.reshape(shape)[:count], sent.active_mask.reshape(shape)[:count])
+        taps = limit._rival_filters(first) if taps is None else taps.reshape(-1, taps.shape[-1])[:count]
+        found = [measure(pulse, taps=each) for pulse, each in zip(first.pulses, taps, strict=True)]
+        losses = filter_loss_db(first.samples[:, 0], taps)
+    rows = [(each.peak_sidelobe_db, each.integrated_sidelobe_db, _far_db(each), each.width) for each in found]
+    return np.column_stack([np.reshape(rows, (-1, 4)), losses])
+
+
+def _far_db(response: RangeResponse) -> float:
+    far = abs(response.delays) >= max(_FAR_WIDTHS * response.width, response.edge)
+    return float(decibels(response.levels.max(where=far, initial=0)))
+
+
+def joins_of(sent: Transmission, joins: Joins) -> Joins:
+    """The `joins` so far, carried on through these pulses if they are frames of a long payload."""
+    chain, cells = transmitter(sent.problem), sent.waveform.symbols
+    if cells.ndim > 2 and is_back_to_back(sent.problem):
+        frames = cells.reshape(-1, *chain.shape)
+        for block in blocks(len(frames), chain.output_size):
+            joins = joins.then(chain(frames[block]), chain.nominal_size)
+    return joins
+
+
+def emissions(sent: Transmission, unit: float) -> RealArray:
+    """The energy of all the pulses in their own channel, and then in each adjacent one. Empty at too low a rate."""
+    problem, chain = sent.problem, transmitter(sent.problem)
+    channel, grid, pulses = problem_channel(problem), transmitted_grid(problem), sent.waveform.symbols
+    if problem.sample_rate < channel.least_rate:
+        return np.empty(0)
+    pulses = pulses.reshape(-1, *chain.shape)
+    parts = [channel_energies(channel, grid, chain(pulses[block] / unit)) for block in blocks(len(pulses), grid.size)]
+    return np.asarray(np.concatenate(parts).sum(0))

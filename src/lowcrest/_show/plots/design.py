@@ -1,0 +1,232 @@
+"""Envelopes, cells and spectra of designs."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lowcrest._base.types import ComplexArray, RealArray
+from lowcrest._problem.frames.frame import frame_of
+from lowcrest._problem.frames.standards import standard_mask
+from lowcrest._problem.limits.mask import Mask
+from lowcrest._problem.problem import Problem, transmitted_grid, transmitter
+from lowcrest._problem.transmission import Transmission
+from lowcrest._results.result import Result, columns_of
+from lowcrest._show.plots.style import colour, label_axis, new_figure, thinned
+from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.analysis.spectrum import spectrum
+from lowcrest._signal.converter import MARGIN, upsample
+from lowcrest._signal.measures import decibels, power, unit_scale
+
+_ENVELOPE = "Envelope at the amplifier / its RMS"
+_INKS = {"unreserved": "#707070", "clipped": "#D55E00", "designed": "#0072B2"}
+_RESERVED_INK = "#009E73"
+_SILENCE_DB = -200
+_FEW_SAMPLES, _FEW_CELLS, _MOST_CELLS = 1000, 64, 4000
+_FEWEST_POINTS = 2**13
+_SMOOTHING = 1 / 80
+"""The part of the FFT's band over which a spectrum is averaged, unless that would fill in a notch."""
+_MOST_SAMPLES = 2**22
+"""Of the converter's output. A longer pulse is drawn in coarser steps."""
+
+
+def design_figure(result: Result) -> Figure:
+    """A row for each column of the scorecard: its envelope at the amplifier, its cells and its spectrum.
+
+    Of many pulses, the one with the design's highest peak is drawn.
+    """
+    problem, count, columns = result.problem, np.size(result.played_pmepr), columns_of(result)
+    worst, mask = int(np.argmax(result.played_pmepr)), _mask_of(problem)
+    layout: dict[str, Any] = {"sharex": "col", "sharey": "col", "width_ratios": (3, 1.05, 2.1)}
+    figure, panels = new_figure(len(columns), 3, size=(10.5, 1 + 1.75 * len(columns)), **layout)
+    for row, (name, sent) in enumerate(columns.items()):
+        envelope, cells, density = panels[3 * row :][:3]
+        samples, ink = _samples(sent, worst), _INKS[name]
+        _draw_envelope(envelope, sent, samples, worst, ink)
+        envelope.set_title(name.capitalize(), loc="left", color=ink, fontweight="bold", fontsize=11)
+        envelope.set_title(_cost(sent, worst), loc="right", color="0.3", fontsize=9)
+        _draw_cells(cells, sent, worst, ink)
+        _draw_spectrum(density, problem, samples, mask, ink)
+    envelope.set_ylim(0, 1.2 * max(math.sqrt(np.ravel(sent.played_pmepr)[worst]) for sent in columns.values()))
+    reach = 1.05 * max(abs(axes.dataLim.get_points()).max() for axes in panels[1::3])
+    cells.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="Cells, over their RMS")
+    top_db = max(np.max(axes.lines[0].get_ydata()) for axes in panels[2::3])
+    density.set_ylim(_floor_db(problem, mask), max(top_db, 0) + 4)
+    if mask or problem.limits.notches:
+        panels[2].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9, borderaxespad=0)
+    if problem.reserved.any():
+        cells.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0,
+            handletextpad=0,
+            markerscale=2,
+        )
+    label_axis(envelope.xaxis, "Time" + f" in pulse {worst}, the worst of {count}" * (count > 1), "s")
+    label_axis(density.xaxis, "Offset from the centre frequency", "Hz")
+    density.locator_params(axis="x", nbins=4)
+    figure.supylabel(_ENVELOPE, fontsize=10)
+    return figure
+
+
+def comparison_figure(results: Mapping[str, Result]) -> Figure:
+    """The envelope of each result at the amplifier, a panel each, on common axes."""
+    rows = math.ceil(len(results) / 2)
+    figure, panels = new_figure(rows, 2, size=(9, 1 + 1.6 * rows), sharex=True, sharey=True)
+    for axes, (name, result) in zip(panels, results.items(), strict=False):
+        worst = int(np.argmax(result.played_pmepr))
+        axes.plot(*_envelope(result.problem, _samples(result, worst)), color=colour(name) or "0.25", linewidth=1)
+        axes.set_title(f"{name}: PMEPR {_pmepr_text(result, worst)}", fontsize=10, loc="left")
+        axes.set_xmargin(0)
+    for axes in panels[len(results) :]:
+        axes.remove()
+    for axes in panels[: len(results)][-2:]:
+        axes.tick_params(labelbottom=True)
+        label_axis(axes.xaxis, "Time", "s")
+        axes.locator_params(axis="x", nbins=5)
+    panels[0].set_ylim(bottom=0)
+    figure.supylabel(_ENVELOPE, fontsize=10)
+    return figure
+
+
+def _samples(sent: Transmission, pulse: int) -> ComplexArray:
+    """One pulse after the filter."""
+    chain = transmitter(sent.problem)
+    return unit_scale(chain(sent.waveform.symbols.reshape(-1, *chain.shape)[pulse]))
+
+
+def _envelope(problem: Problem, samples: ComplexArray) -> tuple[RealArray, RealArray]:
+    """Times and magnitudes after the converter, scaled so that the square of the peak is the played PMEPR."""
+    factor = int(np.clip(_MOST_SAMPLES // samples.size, 1, 8))
+    envelope = abs(upsample(samples, factor, loop=problem.loop)) / math.sqrt(transmitter(problem).mean_power(samples))
+    times = (
+        np.arange(envelope.size, dtype=np.float64) / factor - (0 if problem.loop else MARGIN)
+    ) / problem.sample_rate
+    return thinned(times, np.asarray(envelope))
+
+
+def _pmepr_text(sent: Transmission, pulse: int) -> str:
+    ratio = np.ravel(sent.played_pmepr)[pulse]
+    return f"{ratio:.3f} ({decibels(ratio):.2f} dB)"
+
+
+def _cost(sent: Transmission, pulse: int) -> str:
+    """What one pulse gives up for its peak."""
+    data, reserved = (_one(cells, pulse) for cells in (sent.data_mask, sent.problem.reserved & sent.active_mask))
+    if not data.any():
+        return ""
+    evm = np.ravel(sent.evm)[pulse]
+    return f"{data.sum() / (data | reserved).sum():.0%} of the data rate, " + (f"EVM {evm:.1%}" if evm else "exact")
+
+
+def _one(cells: np.ndarray[Any, Any], pulse: int) -> np.ndarray[Any, Any]:
+    return np.asarray(cells.reshape(-1, *cells.shape[-2:])[pulse])
+
+
+def _draw_envelope(axes: Axes, sent: Transmission, samples: ComplexArray, pulse: int, ink: str) -> None:
+    ratio = np.ravel(sent.played_pmepr)[pulse]
+    axes.plot(*_envelope(sent.problem, samples), color=ink, linewidth=0.6 if samples.size > _FEW_SAMPLES else 1.2)
+    axes.axhline(math.sqrt(ratio), color="black", linewidth=0.8, linestyle="--")
+    place: dict[str, Any] = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points", "ha": "right"}
+    axes.annotate(f"PMEPR {decibels(ratio):z.2f} dB", (1, math.sqrt(ratio)), (-2, 3), fontweight="bold", **place)
+    axes.set_xmargin(0)
+
+
+def _draw_cells(axes: Axes, sent: Transmission, pulse: int, ink: str) -> None:
+    """The data and the filled reserved cells as sent, with a cross where the data ideally lies."""
+    cells, ideal = _one(sent.waveform.symbols, pulse), _one(sent.ideal_cells, pulse)
+    data, active = _one(sent.data_mask, pulse), _one(sent.active_mask, pulse)
+    filled, largest = _one(sent.problem.reserved, pulse) & active & ~data, abs(ideal).max()
+    rms = largest * np.sqrt(power(ideal[data if data.any() else active] / largest).mean())
+    dots: dict[str, Any] = {
+        "marker": ".",
+        "linestyle": "",
+        "markersize": 2.5 if active.sum() > _FEW_CELLS else 6,
+        "markeredgewidth": 0,
+    }
+    for chosen, label, hue in ((filled, "reserved", _RESERVED_INK), (data, "_data", ink)):
+        points = _some(cells[chosen]) / rms
+        axes.plot(points.real, points.imag, color=hue, label=label, **dots)
+    points = np.unique((_some(ideal[data]) / rms).round(6))
+    if points.size <= _FEW_CELLS:
+        axes.plot(points.real, points.imag, "+", color="black", markersize=4, markeredgewidth=0.7)
+    axes.set_box_aspect(1)
+
+
+def _some(cells: ComplexArray) -> ComplexArray:
+    """A fair sample, where more would only blacken the picture."""
+    return np.random.default_rng(0).permutation(cells)[:_MOST_CELLS]
+
+
+def _draw_spectrum(axes: Axes, problem: Problem, samples: ComplexArray, mask: Mask | None, ink: str) -> None:
+    """The smoothed density; and pale behind it, that at the mask's own resolution, which is what the mask bounds.
+
+    0 dB is the mask's reference, or else the density of a pulse that fills its FFT's band evenly.
+    """
+    reference_db, reach = 0.0, _reach(problem, mask)
+
+    def curve(frequencies: RealArray, levels_db: RealArray) -> tuple[RealArray, RealArray]:
+        shown = abs(frequencies) <= reach
+        return thinned(frequencies[shown], np.maximum(levels_db[shown] - reference_db, _SILENCE_DB))
+
+    if mask:
+        frequencies, levels_db = _density_db(problem, samples, mask.resolution)
+        reference_db = levels_db[(mask.inside[0] <= frequencies) & (frequencies <= mask.inside[1])].max()
+        axes.plot(*curve(frequencies, levels_db), color=ink, linewidth=0.6, alpha=0.3)
+    bandwidth = problem.sample_rate / problem.oversampling
+    if problem.loop and not mask:
+        found = spectrum(samples, problem.sample_rate, periodic=True)
+        places, heights_db = curve(found.frequencies, np.asarray(decibels(found.density * bandwidth)))
+        axes.plot(places, heights_db, linestyle="")  # Only to set the height of the axes.
+        axes.vlines(places, _SILENCE_DB, heights_db, color=ink, linewidth=0.8)
+    else:
+        width = min([_SMOOTHING * bandwidth, *((notch.high - notch.low) / 20 for notch in problem.limits.notches)])
+        axes.plot(*curve(*_density_db(problem, samples, width)), color=ink, linewidth=1.2)
+    if mask:
+        offsets = np.linspace(-reach, reach, 2001)
+        label = "mask" if problem.limits.mask else "the standard's mask, not imposed"
+        axes.plot(offsets, np.minimum(mask.ceiling_at(offsets), 0), "--", color="black", linewidth=0.8, label=label)
+    for number, notch in enumerate(problem.limits.notches):
+        axes.axvspan(notch.low, notch.high, color="#F0E442", alpha=0.35, linewidth=0)
+        label = "_notch" if number else "notch"
+        axes.hlines(notch.ceiling_db - reference_db, notch.low, notch.high, color="black", zorder=3, label=label)
+    axes.set(ylabel="Density (dB)", xlim=(-reach, reach))
+
+
+def _density_db(problem: Problem, samples: ComplexArray, width: float) -> tuple[RealArray, RealArray]:
+    """Rising frequencies, and the density averaged over `width` around each."""
+    grid, bandwidth = transmitted_grid(problem), problem.sample_rate / problem.oversampling
+    points = grid.size * max(2, -(-_FEWEST_POINTS // grid.size))
+    density = Density(grid, samples)
+    shares = density.sliding(width, points) / density.energy(-grid.sample_rate / 2, grid.sample_rate / 2)
+    frequencies = scipy.fft.fftshift(scipy.fft.fftfreq(points, 1 / grid.sample_rate))
+    return frequencies, np.asarray(decibels(scipy.fft.fftshift(shares) * bandwidth / width))
+
+
+def _mask_of(problem: Problem) -> Mask | None:
+    """The problem's own, or else that of its standard."""
+    frame = frame_of(problem)
+    return problem.limits.mask or (standard_mask(frame.name, frame.carrier_spacing) if frame else None)
+
+
+def _reach(problem: Problem, mask: Mask | None) -> float:
+    """How far from the centre frequency to draw: past the band, every notch and the mask's corners."""
+    edges = [
+        *(max(-notch.low, notch.high) for notch in problem.limits.notches),
+        *map(abs, mask.offsets if mask else ()),
+    ]
+    bandwidth = problem.sample_rate / problem.oversampling
+    return min(max([bandwidth, *(1.1 * edge for edge in edges)]), problem.sample_rate / 2)
+
+
+def _floor_db(problem: Problem, mask: Mask | None) -> float:
+    """Well below the deepest limit."""
+    limits = problem.limits
+    ceilings = [*(notch.ceiling_db for notch in limits.notches), *(mask.levels_db if mask else ())]
+    return min([-30, limits.adjacent_db or 0, *ceilings]) - 20

@@ -1,0 +1,131 @@
+"""From a pass to the compiled descents: their objective, their workspace and their threads."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.structs import Signal, Struct, address, invoke
+from lowcrest._base.types import BoolArray, IntArray, RealArray
+from lowcrest._solvers.batches.run import Run
+from lowcrest._solvers.search.descent.descents import Descents, Figures, Stages
+from lowcrest._solvers.search.descent.ends import Ends
+from lowcrest._solvers.search.descent.lbfgs import memory_for
+from lowcrest._solvers.search.descent.region import region_of
+from lowcrest._solvers.search.passes import Pass, Stage, View
+from lowcrest._solvers.search.steps.objective import Builder, Objective, objective
+from lowcrest._solvers.search.units import Units
+
+_MUCH = 2**15
+"""Samples from which an objective is too large to keep once the search has moved to another view."""
+
+Hook: TypeAlias = Callable[[Objective], Struct]
+"""Makes one thread's copy of a step that runs on the cells where each descent ends."""
+
+
+@dataclass
+class Descender:
+    """Runs passes on some units. It keeps their objectives, which are slow to build, and counts their work."""
+
+    units: Units
+    run: Run
+    done: RealArray
+    """The first element gains `rate` for each pulse and each unit of `Pass.work`."""
+    rate: float
+    held_db: RealArray = field(init=False)
+    """(limits, units): the level that each limit is held to."""
+    gradients: IntArray = field(init=False)
+    """Taken so far, for each unit."""
+    _objectives: dict[View, dict[tuple[Builder, int], Objective]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.gradients = np.zeros(len(self.units), dtype=np.int64)
+        self.hold_to(np.outer([limit._held_db for limit in self.units.setting.limits], np.ones(len(self.units))))
+
+    def hold_to(self, held_db: RealArray) -> None:
+        self.held_db = held_db
+        self._objectives = {}
+
+    def __call__(
+        self,
+        plan: Pass,
+        starts: Signal,
+        wanted: BoolArray | bool = True,
+        *,
+        build: Builder = objective,
+        peak_only: bool = False,
+        on_end: Hook | None = None,
+        is_planned: bool = True,
+        even_if_stopped: bool = False,
+    ) -> Ends:
+        """Descend from `starts` (starts, units, rows, cells). Threads share the starts.
+
+        A descent that is not `wanted` stays at its start, with an infinite score. A pass that `is_planned` was counted
+        in its strategy's work, and so moves the progress.
+        """
+        units, run = self.units, replace(self.run, stop=0 * self.run.stop) if even_if_stopped else self.run
+        cells, best = (aligned(*starts.shape, dtype=np.complex64) for _ in range(2))
+        is_wanted, gradients, score, pmepr, value, price, settled = aligned(7, *starts.shape[:2])
+        cells[:] = best[:] = starts
+        score[:] = pmepr[:] = value[:] = np.inf
+        is_wanted[:] = wanted
+        part, step = units.numbers.size * plan.work * self.rate * is_planned, -(-len(starts) // run.threads)
+        if run.stopped or not np.any(wanted):
+            self.done[0] += part
+            return Ends(cells, best, score, pmepr, value, price, settled > 0)
+        figures = Figures(
+            is_wanted=is_wanted,
+            gradients=gradients,
+            score=score,
+            pmepr=pmepr,
+            value=value,
+            price=price,
+            settled=settled,
+        )
+        objectives = self._objectives.setdefault(plan.view, {})
+        if units.rows * units.batch.shape[0] * plan.view.length > _MUCH:
+            self._objectives = {plan.view: objectives}
+
+        def descend(first: int) -> None:
+            if (key := (build, first // step)) not in objectives:
+                objectives[key] = build(units, plan.view, self.held_db, run.fail)
+            state = objectives[key].state
+            region = region_of(units, state)
+            memory = memory_for(units, state, region)
+            closing = on_end(objectives[key]) if on_end else None
+            descents = Descents(
+                memory=memory,
+                first=first,
+                end=min(first + step, len(starts)),
+                units=len(units),
+                cells=cells,
+                best=best,
+                figures=figures,
+                stages=_compiled(plan.stages),
+                energy=units.energy.sum(1),
+                price=region.price,
+                peak_only=peak_only or units.setting.goal.peak_only,
+                on_end=address(closing) if closing else 0,
+                stop=run.stop,
+                done=self.done,
+                share=part / (score.size * plan.gradients),
+            )
+            invoke(descents, state, 0)
+
+        run.each(descend, range(0, len(starts), step))
+        self.gradients += gradients.sum(0).astype(np.int64)
+        return Ends(cells, best, score, pmepr, value, price, settled > 0)
+
+
+@functools.lru_cache(maxsize=256)
+def _compiled(stages: tuple[Stage, ...]) -> Stages:
+    return Stages(
+        count=len(stages),
+        sharpness=np.array([stage.sharpness for stage in stages], dtype=np.int64),
+        gradients=np.array([stage.gradients for stage in stages], dtype=np.int64),
+        tolerance=np.array([stage.tolerance for stage in stages], dtype=np.float64),
+        if_missed=np.array([stage.if_missed for stage in stages], dtype=np.int64),
+    )

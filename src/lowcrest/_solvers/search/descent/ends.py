@@ -1,0 +1,65 @@
+"""What descents give back, and how the best of it is chosen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lowcrest._base.jit.structs import Signal
+from lowcrest._base.types import BoolArray, RealArray
+
+_SAME_MINIMUM = 2e-4
+"""Ends whose objectives agree to this may be copies of one minimum. Each ranks twice this behind the one before."""
+
+
+class Found(NamedTuple):
+    """An answer for each unit."""
+
+    score: RealArray
+    """Lower is better: see `MISSED`."""
+    pmepr: RealArray
+    cells: Signal
+    converged: BoolArray
+
+
+class Ends(NamedTuple):
+    """The outcome of a pass. Each array is (starts, units, ...)."""
+
+    cells: Signal
+    """Where each descent ended, and so where a later pass should go on from."""
+    best: Signal
+    """The cells with the best score on the way; and the next two, that score and their PMEPR."""
+    score: RealArray
+    pmepr: RealArray
+    value: RealArray
+    """The objective at the end."""
+    price: RealArray
+    """The multiplier of the reserved cells' budget at the end: what more of it would be worth."""
+    settled: BoolArray
+    """The last stage stopped gaining before its gradients ran out."""
+
+    def answers(self) -> list[Found]:
+        """One for each start."""
+        return [Found(*each) for each in zip(self.score, self.pmepr, self.best, self.settled, strict=True)]
+
+    def leaders(self, count: int, in_place_of_copies: Signal | None = None) -> Signal:
+        """For each unit, the `count` ends with the lowest objective. Likely copies of one minimum are spread out.
+
+        Any copy that is still among them gives way to the cells `in_place_of_copies`, if there are those.
+        """
+        unit, rank = np.arange(self.value.shape[1]), np.arange(len(self.cells))[:, None]
+        order = np.argsort(self.value, axis=0, kind="stable")
+        ranked = np.fmax(np.fmin(self.value[order, unit], 1e6), -1e6)
+        minima = ranked // _SAME_MINIMUM
+        copies = rank - np.maximum.accumulate(rank * (minima != np.roll(minima, 1, 0)))
+        ranks = np.argsort(ranked + 2 * _SAME_MINIMUM * copies, axis=0, kind="stable")[:count]
+        chosen: Signal = self.cells[order[ranks, unit], unit]
+        if in_place_of_copies is None:
+            return chosen
+        return np.where(copies[ranks, unit, None, None] > 0, in_place_of_copies[: len(chosen)], chosen)
+
+
+def best_of(candidates: list[Found]) -> Found:
+    """For each unit, the first with the lowest score."""
+    stacked = Found._make(np.stack(field) for field in zip(*candidates, strict=True))
+    best = stacked.score.argmin(0), np.arange(stacked.score.shape[1])
+    return Found._make(field[best] for field in stacked)

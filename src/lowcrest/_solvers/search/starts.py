@@ -1,0 +1,77 @@
+"""Where descents start from. Random numbers depend on the seed alone, so each unit of a batch is dealt the same."""
+
+import functools
+import math
+
+import numpy as np
+
+from lowcrest._base.jit.structs import Signal
+from lowcrest._base.types import RealArray
+from lowcrest._solvers.batches.batch import Batch, first_guess
+from lowcrest._solvers.batches.run import Run
+from lowcrest._solvers.search.units import Units
+
+_RATE_SPREAD = 0.6
+"""Of the rate of a sweep that is a start, times the square root of the number of tones."""
+
+
+class Starts:
+    """For each unit: a small nudge from zero, and then cells that spend the whole budget, with various phases."""
+
+    def __init__(self, batch: Batch, run: Run) -> None:
+        self._run, self._nudges = run, functools.cache(lambda: first_guess(batch, run))
+
+    def of(self, units: Units, count: int) -> Signal:
+        """Free cells (count, units, rows, cells), not yet within the limits. The data starts at its ideal values."""
+        starts, own = np.zeros((count, *units.slots.shape), dtype=np.complex64), units.reserved
+        if not units.split:
+            return starts
+        # Nearly empty cells are the worst start under a limit on the division loss, and alike in a train. Lower
+        # amplitudes would lift them anyway.
+        is_on_cells = any(limit._is_on_cells for limit in units.setting.limits)
+        is_rough = bool(units.floor.any())
+        nudged = int(units.rows == 1 and not (is_on_cells or is_rough))
+        if nudged:
+            starts[0, ..., : units.split] = own.take(self._nudges())
+        if count > nudged:
+            generator, energies = self._run.generator(1), _even_energies(own)
+            phases = generator.uniform(0, 2 * np.pi, (count - nudged, 1, *own.slots.shape[1:]))
+            # A sweep's envelope is nearly flat by itself. But symbols that all swept would echo each other in a radar.
+            if units.batch.shape[0] == 1 and not (units.setting.goal.noise_like or units.setting.goal.is_real):
+                # Three in four. A lone start is a sweep only with lower amplitudes, where it can hardly lose.
+                is_swept = (np.arange(len(phases))[:, None, None, None] + is_rough) % 4 > 0
+                phases = np.where(is_swept, _sweeps(own, energies, generator, len(phases)), phases)
+            starts[nudged:, ..., : units.split] = _cells(energies, phases)
+        return starts
+
+
+def independent_starts(units: Units, count: int, generator: np.random.Generator) -> Signal:
+    """Random phases that differ from unit to unit, for units that are the symbols of one pulse."""
+    return _cells(_even_energies(units), generator.uniform(0, 2 * np.pi, (count, *units.slots.shape)))
+
+
+def _even_energies(units: Units) -> RealArray:
+    """The budget in equal parts, or as much energy as the rest of the pulse has if that is less; within the bounds."""
+    even = np.minimum(units.budget, units.batch.shape[0] * units.gain**2) / np.maximum(units.used.sum(-1), 1)
+    return np.asarray(np.minimum(np.maximum(even[..., None], units.floor), units.ceiling))
+
+
+def _sweeps(units: Units, energies: RealArray, generator: np.random.Generator, count: int) -> RealArray:
+    """Schroeder's phases for these energies, each start at its own rate and with its own noise."""
+    below = (energies.cumsum(-1) - energies) / (energies.sum(-1, keepdims=True) + 1e-300)
+    sweep = -2 * np.pi * np.cumsum(below * np.diff(units.places, prepend=0), -1)
+    cells = int(units.used.sum(-1).max())
+    noise = generator.normal(size=(count, 1, units.rows, cells))
+    # A mirror-symmetric start stays so in a symmetric problem, and that half-sized search often finds more.
+    noise[1::2] = (noise[1::2] + noise[1::2, ..., ::-1]) / math.sqrt(2)
+    noise *= generator.uniform(0.1, 1, (count, 1, 1, 1))
+    rates = 1 + _RATE_SPREAD / math.sqrt(cells) * generator.normal(size=(count, 1, 1, 1))
+    turns = generator.uniform(0, 2 * np.pi, (count, 1, units.rows, 1))
+    return np.asarray(rates * sweep + turns + np.pad(noise, [(0, 0)] * 3 + [(0, units.split - cells)]))
+
+
+def _cells(energies: RealArray, phases: RealArray) -> Signal:
+    """sqrt(energies) exp(j phases), in the single precision that makes it several times as fast."""
+    angles = (phases - 2 * np.pi * np.rint(phases / (2 * np.pi))).astype(np.float32)
+    turned = np.stack([np.cos(angles), np.sin(angles)], -1).view(np.complex64)[..., 0]
+    return np.asarray(np.sqrt(energies).astype(np.float32) * turned)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import lowcrest as lc
+from lowcrest._problem.limits.term import Grid
+from lowcrest._problem.problem import problem_channel
+from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.analysis.channel import Channel, adjacent_db
+
+
+def summed(pulse, low, high):
+    """The integral of |Y|^2 by the midpoint rule, at a sample rate of 1."""
+    frequencies = low + (high - low) * (np.arange(4000) + 0.5) / 4000
+    return np.mean(abs(np.exp(-2j * np.pi * np.outer(frequencies, np.arange(pulse.size))) @ pulse) ** 2) * (high - low)
+
+
+@pytest.mark.parametrize("size", [31, 40])
+def test_band_energies_are_the_integrals_of_the_density(size):
+    pulse = np.random.default_rng(size).normal(size=(size, 2)) @ [1, 1j]
+    density = Density(Grid(size, 1.0, (-0.2, 0.2), False), pulse)
+    assert density.energy(-0.31, 0.07) == pytest.approx(size * summed(pulse, -0.31, 0.07), rel=1e-5)
+    assert density.energy(0.4, 0.9) == pytest.approx(size * summed(pulse, 0.4, 0.5), rel=1e-5)
+    assert density.sliding(0.06, 200)[-30] == pytest.approx(size * summed(pulse, -0.18, -0.12), rel=1e-5)
+
+
+def test_the_adjacent_channel_of_a_loop_is_the_power_of_its_lines_there():
+    tones = np.exp(2j * np.pi * np.outer(np.arange(64), [-3, 2, 9, 11, -10, 20]) / 64) @ [1, 1, 0.1, 0.1, 0.1, 5]
+    channel, grid = Channel((-4.5, 4.5), 10, 9), Grid(64, 64.0, (-8, 8), True)
+    assert adjacent_db(channel, grid, tones) == pytest.approx(-20)
+    assert Density(grid, tones).sliding(3, 128)[20] == pytest.approx(0.02 * 64**2)
+    assert adjacent_db(channel, Grid(10, 10.0, (-5, 5), True), tones[:10]) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "spacing", "width"),
+    [
+        ("802.11a", {}, 20e6, 53 * 312.5e3),
+        ("lte", {"resource_blocks": 6}, 1.4e6, 1.08e6),
+        ("nr", {"resource_blocks": 24, "carrier_spacing": 30e3}, 10e6, 9.36e6),
+        ("nr", {"resource_blocks": 273, "carrier_spacing": 30e3, "null": range(1638)}, 100e6, 98.28e6),
+        ("nr", {"resource_blocks": 66, "carrier_spacing": 120e3}, 100e6, 98.28e6),
+        ("dvb-t2", {"fft_size": 2048}, 8e6, 1705 * 64e6 / 7 / 2048),
+    ],
+)
+def test_standards_know_their_channel(name, options, spacing, width):
+    channel = lc.Frame.standard(name, **options).channel
+    assert (channel.spacing, channel.width) == pytest.approx((spacing, width))
+
+
+def test_other_signals_fill_nine_tenths_of_their_channel():
+    channel = problem_channel(lc.Problem([[0, 1, 1, 1, 0, 0, 0, 0]], [4], carrier_spacing=9))
+    assert (channel.band, channel.spacing, channel.width) == ((-31.5, 4.5), 40, 36)
