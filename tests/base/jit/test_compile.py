@@ -1,10 +1,15 @@
+import importlib
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import pytest
+
 import lowcrest as lc
+from lowcrest._base.jit.compile import kernel
 
 KERNEL = """
 from lowcrest._base.jit.compile import kernel
@@ -36,3 +41,21 @@ def test_a_cached_kernel_follows_the_routines_and_constants_of_other_files(tmp_p
         [b"30", b"0"],
         [b"60", b"0"],
     ]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, suffix):
+    (tmp_path / "damaged_probe.py").write_text("def probe(x):\n    return 3 * x\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "damaged_probe", raising=False)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "kernels"))
+
+    def run():
+        compiled = kernel(importlib.import_module("damaged_probe").probe)
+        return compiled(2), len(compiled.stats.cache_hits)
+
+    assert [run(), run()] == [(6, 0), (6, 1)]
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    for spoil in (lambda _: b"", lambda whole: whole[:5], lambda whole: whole[:-40], lambda whole: bytes(len(whole))):
+        file.write_bytes(spoil(file.read_bytes()))
+        assert [run(), run()] == [(6, 0), (6, 1)]

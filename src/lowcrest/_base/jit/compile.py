@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import hashlib
+import pickle
 import sys
 import types
 from collections.abc import Callable, Sequence
@@ -68,8 +69,17 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def _index_key(self, *args: Any) -> Any:
         return (*super()._index_key(*args), _fingerprint(self._py_func.__module__))
 
+    def load_overload(self, *args: Any) -> Any:
+        try:
+            return super().load_overload(*args)
+        except Exception:  # A file that was cut short can make unpickling raise nearly anything.
+            with contextlib.suppress(OSError):
+                self.flush()  # An empty index, so that the kernel is compiled and saved again.
+            return None
+
     def save_overload(self, *args: Any) -> None:
-        with contextlib.suppress(OSError):  # A full disk costs a compilation next time, not this design.
+        # A full disk, or a damaged index that cannot be replaced, costs a compilation next time and not this design.
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
             super().save_overload(*args)
 
 

@@ -74,7 +74,10 @@ def _native(annotation: Any) -> Any:
         return types.float64 if annotation is float else types.int64
     if isinstance(annotation, type) and issubclass(annotation, Struct):
         return annotation.native
-    return types.CPointer(numba.from_dtype(np.dtype(typing.get_args(typing.get_args(annotation)[1])[0])))
+    # The scalar type comes last, both in ndarray[shape, dtype[scalar]] and in NumPy 2.5's alias NDArray[scalar].
+    while arguments := typing.get_args(annotation):
+        annotation = arguments[-1]
+    return types.CPointer(numba.from_dtype(np.dtype(annotation)))
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
