@@ -12,7 +12,7 @@ from pathlib import Path
 
 from harness import Row, UnavailableError
 
-COMMIT = "308c312"
+COMMIT = "a1445cc"
 
 _ROOT = Path(__file__).resolve().parents[1]
 _WORKER = """

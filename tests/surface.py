@@ -41,6 +41,12 @@ JSON_COMMANDS = [
     "mismatch p.sigmf-meta --loss 1dB",
     "multisine --tones 1..4 --length 32 --effort low",
     f"tradeoff {_SMALL} --reserved 0,1,4,5 --values 0.2,0.5 --solver tr-cve",
+    "design --frame 802.11a --symbol-count 12 --code 16qam --evm 10% --oversampling 4 --window 2 "
+    "--solver clip-filter -o e",
+    "analyze e.sigmf-meta --amplifier rapp",
+    "export e.sigmf-meta --target gnuradio -o e.cf32",
+    "flatten e.cf32 --sample-rate 80MHz --frame 802.11a --evm 8% --solver clip-filter -o e-flat.cf32",
+    "flatten e.cf32 --sample-rate 80MHz --frame 802.11a --evm 8% --effort low -o e-best.cf32",
 ]
 
 

@@ -1,4 +1,7 @@
-"""Programs written against releases 0.1.0 (521587c) and 0.2.0 (308c312) keep working. surface.py made the fixtures."""
+"""Programs written against a release keep working.
+
+surface.py made the fixtures, on 0.1.0 (521587c), 0.2.0 (308c312) and 0.3.0 (a1445cc).
+"""
 
 import hashlib
 import json
@@ -11,7 +14,8 @@ import surface
 import lowcrest as lc
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASES = {version: json.loads((FIXTURES / f"surface-{version}.json").read_text()) for version in ("0.1.0", "0.2.0")}
+VERSIONS = "0.1.0", "0.2.0", "0.3.0"
+RELEASES = {version: json.loads((FIXTURES / f"surface-{version}.json").read_text()) for version in VERSIONS}
 RENAMED = {"Reading": "ReadOptions"}
 """Classes that were never exported, so that no program could name them. Their members are still promised."""
 
@@ -67,7 +71,7 @@ def test_flags(version, command):
 
 def test_json_keys(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    today = surface.json_keys(RELEASES["0.2.0"]["json"])  # These commands include the earlier release's.
+    today = surface.json_keys(RELEASES[VERSIONS[-1]]["json"])  # These commands include the earlier releases'.
     promised = [pair for release in RELEASES.values() for pair in release["json"].items()]
     assert [(command, key) for command, keys in promised for key in keys if key not in today[command]] == []
 
@@ -91,7 +95,7 @@ def test_the_examples_in_their_docstrings_run(tmp_path, monkeypatch):
     assert list(failures) == ["lc.Limits(reserved_share=47)\n"], failures  # It is the example of an InputError.
 
 
-@pytest.mark.parametrize("name", ["recording-v1", "recording-v2", "recording-v2-long"])
+@pytest.mark.parametrize("name", [f"recording-v{end}" for end in ("1", "2", "2-long", "3", "3-long")])
 def test_their_recordings_are_analysed_exported_and_verified(tmp_path, name):
     path = FIXTURES / f"{name}.sigmf-meta"
     found, stored = lc.analyze(path), np.fromfile(path.with_suffix(".sigmf-data"), "<c8")
@@ -161,6 +165,11 @@ def test_a_custom_limit(chain):
         ("recording-v2-long.sigmf-meta", "3424d05cc2fb0e1b"),
         ("spec-v2-payload.bin", "ac384d4204164a95"),
         ("spec-v2.toml", "e8d3ba29057e8093"),
+        ("recording-v3-long.sigmf-data", "43deed4a6a6cd756"),
+        ("recording-v3-long.sigmf-meta", "6b81ce33076ff1e6"),
+        ("recording-v3.sigmf-data", "843b0a2905e163b2"),
+        ("recording-v3.sigmf-meta", "79f330a993c5dc5f"),
+        ("spec-v3.toml", "1380b2a54d57ce62"),
     ],
 )
 def test_the_stored_files_that_other_tests_open_are_still_the_releases_own(name, digest):
