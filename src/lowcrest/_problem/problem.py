@@ -9,9 +9,9 @@ import numpy as np
 from lowcrest._base.errors import InputError, finite_number, number_array, require_finite, whole_number
 from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, RealArray
 from lowcrest._problem.limits.limits import Limits, ceilings, moves_data
-from lowcrest._problem.limits.term import Grid
 from lowcrest._problem.roles import FrameFacts, Role, Roles, cell_roles
 from lowcrest._problem.waveform import Waveform, adopted, cell_array
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.channel import Channel
 from lowcrest._signal.filters import LowPass, filter_taps
 from lowcrest._signal.measures import power, unit_scale

@@ -5,7 +5,7 @@ import pytest
 
 import lowcrest as lc
 from lowcrest._problem.limits.mask import mask_excess_db
-from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Grid
 
 QUICK = lc.MinPMEPR(effort="low")
 

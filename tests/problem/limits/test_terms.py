@@ -3,7 +3,7 @@ import pytest
 from problems import chu_pulse, noise, numerical_gradient
 
 import lowcrest as lc
-from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Grid
 
 SIZE = 37
 

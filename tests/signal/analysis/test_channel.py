@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._problem.limits.term import Grid
 from lowcrest._problem.problem import problem_channel
-from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.analysis.channel import Channel, adjacent_db
 
 

@@ -12,7 +12,7 @@ from lowcrest._jobs.flatten.coding import Coding, Rows, Samples
 from lowcrest._jobs.flatten.peaks import PeakMeter
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tracking import Block, Passed
-from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.channel import Channel, adjacent_db
 from lowcrest._signal.analysis.sidelobes import peak_sidelobe_db
 from lowcrest._signal.measures import decibels

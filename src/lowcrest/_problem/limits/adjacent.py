@@ -8,7 +8,7 @@ import numpy as np
 from lowcrest._base.errors import InputError
 from lowcrest._base.words import rounded
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.measures import decibels
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Grid, SignalLimit
+from lowcrest._problem.limits.term import SignalLimit
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.measures import decibels
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.measures import decibels, power
 
 _ROUNDING_DB = 1e-9

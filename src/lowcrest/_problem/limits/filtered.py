@@ -8,7 +8,7 @@ import scipy.fft
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ComplexArray, RealArray
-from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.lobes import highest_lobe
 from lowcrest._signal.analysis.receive_filter import QUICK, THOROUGH, FilterGoal, best_filter, peak_sample
 from lowcrest._signal.interpolation import advance

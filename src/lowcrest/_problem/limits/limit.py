@@ -10,8 +10,7 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
-from lowcrest._problem.limits.term import Grid
-from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.measures import unit_scale
 from lowcrest._signal.transmitter import Transmitter
 

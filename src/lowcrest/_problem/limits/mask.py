@@ -10,8 +10,7 @@ from lowcrest._base.errors import InputError, finite_number, number_array
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import ArrayLike, ComplexArray, PerPulse, RealArray
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Grid
-from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.measures import decibels, unit_scale
 
 _USUAL_RESOLUTION = 0.01

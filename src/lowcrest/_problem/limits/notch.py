@@ -10,8 +10,8 @@ import scipy.fft
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Grid, Pullback, Term
-from lowcrest._signal.analysis.bands import band_weights, bins_between, extent, padded_length
+from lowcrest._problem.limits.term import Pullback, Term
+from lowcrest._signal.analysis.bands import Grid, band_weights, bins_between, extent, padded_length
 from lowcrest._signal.converter import CONTEXT, peak_power_between
 from lowcrest._signal.measures import decibels, power
 

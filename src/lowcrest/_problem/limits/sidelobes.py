@@ -8,12 +8,13 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._base.errors import InputError, finite_number
-from lowcrest._base.sizes import MAX_PULSE_SAMPLES, blocks, require_size
-from lowcrest._base.types import ArrayLike, ComplexArray, RealArray
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._problem.limits.filtered import filter_for, filtered_sidelobe_db, tap_count
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Grid, Pullback, Term
-from lowcrest._signal.analysis.lobes import highest_lobe
+from lowcrest._problem.limits.term import Pullback, Term
+from lowcrest._signal.analysis.bands import Grid
+from lowcrest._signal.analysis.lobes import sidelobe_levels, turns
 from lowcrest._signal.analysis.main_lobe import main_lobe
 from lowcrest._signal.analysis.receive_filter import (
     QUICK,
@@ -99,7 +100,7 @@ class SidelobeLimit(Limit):
         # Negative delays mirror the positive ones at the opposite Doppler, except in a loop, whose shift is cut short.
         longest = grid.size - 1 if not grid.loop else grid.size - first if self.doppler else grid.size // 2
         lags = slice(first, longest + 1)
-        shifts = _turns(doppler_cuts(self, _lone(grid)), np.arange(grid.size) / grid.sample_rate)
+        shifts = turns(doppler_cuts(self, _lone(grid)), np.arange(grid.size) / grid.sample_rate)
 
         def levels(samples: ComplexArray) -> tuple[RealArray, Pullback]:
             energy = power(samples).sum()
@@ -229,38 +230,6 @@ def doppler_cuts(limit: SidelobeLimit, grid: Grid, *, fewest: int = 0) -> RealAr
     return np.linspace(-limit.doppler, limit.doppler, 2 * count + 1)
 
 
-def sidelobe_levels(
-    pulses: ComplexArray,
-    sample_rate: float,
-    beyond: float,
-    dopplers: ArrayLike = (0.0,),
-    *,
-    loop: bool = False,
-    pri: float | None = None,
-) -> RealArray:
-    """max |r(tau, nu)|^2 / |r(0, 0)|^2 over |tau| >= `beyond`, for trains (..., P, n), as (..., Doppler shifts).
-
-    r(tau, nu) = sum_p sum_t y_p(t + tau) y_p*(t) exp(2j pi nu (t + p pri)). With no `pri` the pulses turn alike.
-    """
-    count, size = pulses.shape[-2:]
-    trains, shifts = pulses.reshape(-1, count, size), np.asarray(dopplers, dtype=np.float64).reshape(-1)
-    length, first = size if loop else scipy.fft.next_fast_len(2 * size), beyond * sample_rate
-    spectra = scipy.fft.fft(trains, length)
-    density = power(spectra).sum(-2)
-    levels = np.empty((len(trains), shifts.size))
-    if not shifts.all():
-        levels[:, shifts == 0] = highest_lobe(density, first, max(length / 2, first))[:, None]
-    moving = np.flatnonzero(shifts)
-    for block in blocks(moving.size, spectra.size):
-        cuts = shifts[moving[block]]
-        within, across = _turns(-cuts, np.arange(size) / sample_rate), _turns(-cuts, np.arange(count) * (pri or 0.0))
-        replicas = scipy.fft.fft(trains[:, None] * (within[:, None] * across[..., None]), length)
-        cross = (spectra[:, None] * replicas.conj()).sum(-2)
-        levels[:, moving[block]] = highest_lobe(cross, first, max(length - first, first))
-    levels /= density.mean(-1, keepdims=True) ** 2
-    return levels.reshape(*pulses.shape[:-2], -1)
-
-
 def _lone(grid: Grid) -> Grid:
     return replace(grid, pulses=1, pri=None)
 
@@ -268,8 +237,3 @@ def _lone(grid: Grid) -> Grid:
 def _cuts_each_side(limit: SidelobeLimit, grid: Grid) -> float:
     duration = grid.size / grid.sample_rate + (grid.pulses - 1) * (grid.pri or 0.0)
     return float(np.ceil(limit.doppler * duration * CUTS_PER_RESOLUTION))
-
-
-def _turns(frequencies: ArrayLike, times: ArrayLike) -> ComplexArray:
-    """exp(2j pi nu t), a row for each frequency."""
-    return np.asarray(np.exp(2j * np.pi * np.multiply.outer(frequencies, times)))

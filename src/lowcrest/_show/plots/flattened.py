@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 
 from lowcrest._jobs.flatten.flatten import Flattened, excerpts_of
 from lowcrest._jobs.flatten.tally import Excerpt
-from lowcrest._problem.limits.term import Grid
 from lowcrest._show.plots.style import label_axis, new_figure, thinned
-from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.converter import MARGIN, upsample
 from lowcrest._signal.measures import decibels
 

@@ -5,17 +5,35 @@ a band is a finite sum over lags, and is exact. A loop has spectral lines instea
 """
 
 import math
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
 
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
-from lowcrest._problem.limits.term import Grid
 from lowcrest._signal.measures import power
 
 _KEPT_LENGTH = 2**18
 """Weights cost more than the FFT that they weigh, so those of a channel are kept, up to this length."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where the transmitted samples lie."""
+
+    size: int
+    sample_rate: float
+    band: tuple[float, float]
+    """The outer carriers, plus and minus half a spacing, in hertz."""
+    loop: bool
+    """Whether the samples are one period of an endless signal."""
+    pulses: int = 1
+    """The number of pulses in a train."""
+    pri: float | None = None
+    """Seconds from one pulse of a train to the next, if they are known."""
+    channels: tuple[tuple[float, float], ...] = ()
+    """Under a limit on the adjacent channels: the edges of the transmitter's own, and of those on either side."""
 
 
 class Density:

@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
-from lowcrest._problem.limits.term import Grid
-from lowcrest._signal.analysis.bands import Density
+from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.measures import decibels, unit_scale
 
 _FILL = 0.9

@@ -5,8 +5,10 @@ import math
 import numpy as np
 import scipy.fft
 
-from lowcrest._base.types import ComplexArray, RealArray
+from lowcrest._base.sizes import blocks
+from lowcrest._base.types import ArrayLike, ComplexArray, RealArray
 from lowcrest._signal.converter import CONTEXT, peak_power_between
+from lowcrest._signal.measures import power
 
 
 def highest_lobe(cross_spectrum: ComplexArray | RealArray, first: float, last: float) -> RealArray:
@@ -35,3 +37,40 @@ def highest_between(correlation: ComplexArray, first: float, last: float) -> Rea
     halves = np.arange(math.floor(2 * first) - CONTEXT, math.ceil(2 * last) + CONTEXT + 1)
     stretch = correlation.take(halves, -1, mode="wrap").reshape(-1, halves.size)
     return peak_power_between(stretch, 2 * first - halves[0], 2 * last - halves[0]).reshape(correlation.shape[:-1])
+
+
+def sidelobe_levels(
+    pulses: ComplexArray,
+    sample_rate: float,
+    beyond: float,
+    dopplers: ArrayLike = (0.0,),
+    *,
+    loop: bool = False,
+    pri: float | None = None,
+) -> RealArray:
+    """max |r(tau, nu)|^2 / |r(0, 0)|^2 over |tau| >= `beyond`, for trains (..., P, n), as (..., Doppler shifts).
+
+    r(tau, nu) = sum_p sum_t y_p(t + tau) y_p*(t) exp(2j pi nu (t + p pri)). With no `pri` the pulses turn alike.
+    """
+    count, size = pulses.shape[-2:]
+    trains, shifts = pulses.reshape(-1, count, size), np.asarray(dopplers, dtype=np.float64).reshape(-1)
+    length, first = size if loop else scipy.fft.next_fast_len(2 * size), beyond * sample_rate
+    spectra = scipy.fft.fft(trains, length)
+    density = power(spectra).sum(-2)
+    levels = np.empty((len(trains), shifts.size))
+    if not shifts.all():
+        levels[:, shifts == 0] = highest_lobe(density, first, max(length / 2, first))[:, None]
+    moving = np.flatnonzero(shifts)
+    for block in blocks(moving.size, spectra.size):
+        cuts = shifts[moving[block]]
+        within, across = turns(-cuts, np.arange(size) / sample_rate), turns(-cuts, np.arange(count) * (pri or 0.0))
+        replicas = scipy.fft.fft(trains[:, None] * (within[:, None] * across[..., None]), length)
+        cross = (spectra[:, None] * replicas.conj()).sum(-2)
+        levels[:, moving[block]] = highest_lobe(cross, first, max(length - first, first))
+    levels /= density.mean(-1, keepdims=True) ** 2
+    return levels.reshape(*pulses.shape[:-2], -1)
+
+
+def turns(frequencies: ArrayLike, times: ArrayLike) -> ComplexArray:
+    """exp(2j pi nu t), a row for each frequency."""
+    return np.asarray(np.exp(2j * np.pi * np.multiply.outer(frequencies, times)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lowcrest._base.errors import complex_array, finite_number
 from lowcrest._base.types import ArrayLike, RealArray
-from lowcrest._problem.limits.sidelobes import sidelobe_levels
+from lowcrest._signal.analysis.lobes import sidelobe_levels
 from lowcrest._signal.analysis.pulses import checked_rate, real_array
 from lowcrest._signal.analysis.sidelobes import range_response
 from lowcrest._signal.measures import decibels, unit_scale

@@ -5,8 +5,8 @@ from typing import Self
 
 from lowcrest._problem.limits.limit import Limit
 from lowcrest._problem.limits.limits import ceilings
-from lowcrest._problem.limits.term import Grid
 from lowcrest._problem.problem import Problem, transmitted_grid, transmitter
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._solvers.search.goal import Goal, goal_of
 

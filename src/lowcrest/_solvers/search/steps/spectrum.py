@@ -13,7 +13,7 @@ from lowcrest._base.jit.structs import Signal, Singles, Struct, after, call, ent
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._problem.limits.sidelobes import CUTS_PER_RESOLUTION
-from lowcrest._problem.limits.term import Grid
+from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.measures import power
 from lowcrest._solvers.search.descent.tape import BACKWARD, CHUNK, FORWARD, State, signal
 from lowcrest._solvers.search.setting import Setting
