@@ -173,13 +173,18 @@ def share_limit(problem: Problem) -> RealArray:
     )
 
 
+def equal_power_share(reserved: ArrayLike, informative: ArrayLike) -> RealArray:
+    """The share at which that many reserved cells average the power of that many non-zero informative ones."""
+    return np.asarray(np.divide(reserved, np.maximum(np.add(reserved, informative), 1)))
+
+
 def default_share(problem: Problem) -> RealArray | None:
-    """If no budget is set: the share at which reserved cells average the power of the non-zero informative ones."""
+    """The `equal_power_share` of each pulse whose reserved cells have no budget; None if they all have one."""
     capped = np.all(np.isfinite(amplitude_bounds(problem)[1]) | ~problem.reserved, (-2, -1))
     if problem.limits.reserved_share is not None or capped.all():
         return None
     reserved, informative = problem.reserved.sum((-2, -1)), np.count_nonzero(problem.symbols, (-2, -1))
-    share = np.where(capped, 1.0, reserved / (reserved + informative))
+    share = np.where(capped, 1.0, equal_power_share(reserved, informative))
     if (over := ~capped & ((informative == 0) | (least_share(problem) > share * (1 + 1e-12)))).any():
         raise InputError(
             f"The lower amplitude contradicts the default budget{which_pulse(over)}, under which reserved cells "
