@@ -173,7 +173,7 @@ def test_every_option_has_an_effect_or_a_note_or_is_refused(inputs, capsys, monk
     def stop(count, *, progress, **settings):
         raise InputError(f"The paper takes too long to run for each option. It was given {count} and {settings}.")
 
-    monkeypatch.setattr("lowcrest._jobs.studies.paper.reproduce", stop)
+    monkeypatch.setattr("lowcrest._cli.commands.reproduce.reproduce", stop)
     ignored = [f"{plain} {option}" for plain in PLAIN[name] for option in ignored_options(inputs, capsys, name, plain)]
     assert not ignored, "\n".join(ignored)
 

@@ -1,4 +1,4 @@
-"""The `lowcrest` command. Its modules import the library inside functions, so that --help starts at once."""
+"""The `lowcrest` command. It imports the rest only once Ctrl-C is handled, and NumPy only if a command runs."""
 
 import atexit
 import gc

@@ -3,14 +3,18 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+from lowcrest._base.errors import InputError
 from lowcrest._cli.options import text
-
-if TYPE_CHECKING:
-    from lowcrest._results.amplifiers.models import Amplifier
+from lowcrest._files import units
+from lowcrest._files.amplifier_table import read_amplifier
+from lowcrest._files.source import UnsettledError, adding, one_of
+from lowcrest._files.specs.schema import MaskKeys
+from lowcrest._problem.limits.mask import Mask
+from lowcrest._results.amplifiers.models import Amplifier, Rapp, SoftLimiter
 
 USUAL_SMOOTHNESS = 2.0
 
@@ -33,10 +37,6 @@ class Driving:
         """The keyword arguments of `drive`, if it is wanted. Any limit implies --drive."""
         if self == Driving():
             return None
-        from lowcrest._base.errors import InputError
-        from lowcrest._files import units
-        from lowcrest._files.specs.schema import MaskKeys
-        from lowcrest._problem.limits.mask import Mask
 
         given: dict[str, Any] = {}
         keys = MaskKeys.expand(self.mask) if self.mask else {}
@@ -55,12 +55,8 @@ class Driving:
         return given
 
 
-def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> tuple["Amplifier | None", list[str]]:
+def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> tuple[Amplifier | None, list[str]]:
     """The model of that name, or else the table in that file; and notes. A `linear` one, if allowed, is None."""
-    from lowcrest._base.errors import InputError
-    from lowcrest._files.amplifier_table import read_amplifier
-    from lowcrest._files.source import UnsettledError, adding, one_of
-    from lowcrest._results.amplifiers.models import Rapp, SoftLimiter
 
     models: dict[str, Amplifier | None] = {"linear": None} if linear else {}
     models |= {"rapp": Rapp(smoothness=smoothness), "soft-limiter": SoftLimiter()}

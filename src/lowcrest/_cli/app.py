@@ -1,37 +1,71 @@
-"""The list of commands."""
+"""The list of commands. Each is imported only when it is run, so that `lowcrest --help` starts at once."""
 
-from typing import Annotated
+import ast
+import functools
+import importlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import lowcrest
-from lowcrest._cli.commands import (
-    analyze,
-    ccdf,
-    compare,
-    demodulate,
-    design,
-    export,
-    flatten,
-    mismatch,
-    multisine,
-    partition,
-    reproduce,
-    simulate,
-    tradeoff,
-    verify,
-)
-from lowcrest._cli.help import Command, Commands
+from lowcrest._cli.help import Command, write_sections
 
 _JOBS = {
-    "Design": (design, flatten, multisine, partition),
-    "Play and receive": (export, verify, demodulate),
-    "Judge": (analyze, mismatch, simulate, compare, tradeoff),
-    "Study": (ccdf, reproduce),
+    "Design": ("design", "flatten", "multisine", "partition"),
+    "Play and receive": ("export", "verify", "demodulate"),
+    "Judge": ("analyze", "mismatch", "simulate", "compare", "tradeoff"),
+    "Study": ("ccdf", "reproduce"),
 }
+_NAMES = [name for names in _JOBS.values() for name in names]
+
+
+class _LazyCommands(Mapping[str, Any]):
+    """The commands by name. Looking one up imports its module."""
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in _NAMES:
+            raise KeyError(name)
+        return _load(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_NAMES)
+
+    def __len__(self) -> int:
+        return len(_NAMES)
+
+
+@functools.cache
+def _load(name: str) -> Any:
+    single = typer.Typer(add_completion=False, rich_markup_mode=None)
+    single.command(name, cls=Command)(importlib.import_module(f"lowcrest._cli.commands.{name}").command)
+    return typer.main.get_command(single)
+
+
+def _summary(name: str) -> str:
+    """The first line of a command's docstring, read from its source without importing it."""
+    module = ast.parse((Path(__file__).parent / "commands" / f"{name}.py").read_bytes())
+    command = next(node for node in module.body if isinstance(node, ast.FunctionDef) and node.name == "command")
+    return (ast.get_docstring(command) or "").partition("\n")[0]
+
+
+class _Group(TyperGroup):
+    """Finds the commands when they are asked for, and lists them by job."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.commands = _LazyCommands()  # type: ignore[assignment]
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, _NAMES))
+        rows = {job: [(name.ljust(width), _summary(name)) for name in names] for job, names in _JOBS.items()}
+        write_sections(formatter, rows)
+
 
 app = typer.Typer(
-    cls=Commands,
+    cls=_Group,
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
@@ -54,10 +88,6 @@ def _root(
 ) -> None:
     """Design OFDM radar pulses with a nearly flat envelope, analyse them, and write them for real transmitters."""
 
-
-for _job, _modules in _JOBS.items():
-    for _module in _modules:
-        app.command(_module.__name__.rpartition(".")[2], cls=Command, rich_help_panel=_job)(_module.command)
 
 command_line = typer.main.get_command(app)
 """Calling `app` would build this anew each time."""

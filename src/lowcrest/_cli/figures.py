@@ -1,19 +1,21 @@
 """The figures of a design, for JSON and for people."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lowcrest._base.words import with_prefix
 from lowcrest._cli.console import print_table
-
-if TYPE_CHECKING:
-    from lowcrest._jobs.studies.summary import Summary
-    from lowcrest._problem.checks import LimitCheck
-    from lowcrest._results.result import Result
+from lowcrest._files.units import ratio_text
+from lowcrest._jobs.studies.summary import Summary
+from lowcrest._problem.checks import LimitCheck
+from lowcrest._problem.frames.frame import data_rate, frame_of
+from lowcrest._problem.frames.roles import Role
+from lowcrest._receive.radar.net_snr import pooled_net_snr
+from lowcrest._results.result import Result
 
 Row = tuple[str, str]
 
 
-def figures(result: "Result") -> dict[str, Any]:
+def figures(result: Result) -> dict[str, Any]:
     """What scripts need to know of a result."""
     names = (
         *("played_pmepr", "played_pmepr_db", "pmepr", "pmepr_db", "continuous_pmepr", "filtered_pmepr"),
@@ -22,10 +24,8 @@ def figures(result: "Result") -> dict[str, Any]:
     return {name: getattr(result, name) for name in names} | {"checks": [*map(_check_figures, result.checks)]}
 
 
-def summary_figures(summary: "Summary", receiver: str) -> dict[str, Any]:
+def summary_figures(summary: Summary, receiver: str) -> dict[str, Any]:
     """The same and more, as one number each however many pulses there are."""
-    from lowcrest._problem.frames.frame import data_rate, frame_of
-    from lowcrest._receive.radar.net_snr import pooled_net_snr
 
     frame, card = frame_of(summary.shown.problem), summary.scorecard
     payload = frame and frame.payload
@@ -37,16 +37,14 @@ def summary_figures(summary: "Summary", receiver: str) -> dict[str, Any]:
     }
 
 
-def print_summary(summary: "Summary", receiver: str, lower_bound: float | None, *, title: str, written: str) -> None:
+def print_summary(summary: Summary, receiver: str, lower_bound: float | None, *, title: str, written: str) -> None:
     """The report of `design`: what was designed, its scorecard, and then the details that have no baseline."""
     print_table(_frame_rows(summary), title=title)
     print(f"\n{summary.scorecard}\n")
     print_table([*_detail_rows(summary, receiver, lower_bound), ("Wrote", written)])
 
 
-def _detail_rows(summary: "Summary", receiver: str, lower_bound: float | None) -> list[Row]:
-    from lowcrest._files.units import ratio_text
-    from lowcrest._receive.radar.net_snr import pooled_net_snr
+def _detail_rows(summary: Summary, receiver: str, lower_bound: float | None) -> list[Row]:
 
     found, problem, card = summary.figures, summary.shown.problem, summary.scorecard
     is_many, member = summary.pulses > 1, "pulse" if problem.train else "frame"
@@ -80,9 +78,7 @@ def _detail_rows(summary: "Summary", receiver: str, lower_bound: float | None) -
     ]
 
 
-def _frame_rows(summary: "Summary") -> list[Row]:
-    from lowcrest._problem.frames.frame import frame_of
-    from lowcrest._problem.frames.roles import Role
+def _frame_rows(summary: Summary) -> list[Row]:
 
     pulse, problem = summary.shown.waveform, summary.shown.problem
     (symbols, carriers), frame = pulse.symbols.shape[-2:], frame_of(problem)
@@ -111,10 +107,10 @@ def _level(decibels: float) -> str:
     return "infinite (a cell is empty)" if decibels == float("inf") else f"{decibels:z.2f} dB"
 
 
-def _check_figures(check: "LimitCheck") -> dict[str, Any]:
+def _check_figures(check: LimitCheck) -> dict[str, Any]:
     return {name: value for name, value in vars(check).items() if value is not None} | {"met": check.met}
 
 
-def _check_text(check: "LimitCheck") -> str:
+def _check_text(check: LimitCheck) -> str:
     both = "" if check.mean_db is None else f" (mean {check.mean_db:.2f} dB, peak {check.peak_db:.2f} dB)"
     return f"{check.label}: {check.reached_db:z.2f} dB, at most {check.ceiling_db:g} dB{both}"

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from lowcrest._base.errors import InputError
 from lowcrest._cli.console import print_notes
 from lowcrest._cli.options import TableOptions, text
-
-if TYPE_CHECKING:
-    from lowcrest._files.specs.schema import Document
+from lowcrest._files.source import idle_note
+from lowcrest._files.specs.schema import VERSION, Document, MaskKeys
+from lowcrest._files.specs.spec import example_path, overridden, read_document
+from lowcrest._files.validation import KeyedError
+from lowcrest._solvers.names import solver_named
 
 _KEYS = {
     "symbols": "symbols.file",
@@ -187,14 +190,8 @@ class Reading(TableOptions):
     blank: Annotated[str | None, text("MEANING", "Blank cells of other carriers are: zero or reserved.")] = None
 
 
-def document(base: Base, *groups: object, prints_carriers: bool = False, **more: Any) -> "Document":
+def document(base: Base, *groups: object, prints_carriers: bool = False, **more: Any) -> Document:
     """The spec, if there is one, with every flag that was given laid over it."""
-    from lowcrest._base.errors import InputError
-    from lowcrest._files.source import idle_note
-    from lowcrest._files.specs.schema import VERSION, Document, MaskKeys
-    from lowcrest._files.specs.spec import example_path, overridden, read_document
-    from lowcrest._files.validation import KeyedError
-    from lowcrest._solvers.names import solver_named
 
     if base.spec and base.example:
         raise InputError("Give a spec or --example, not both.")

@@ -5,21 +5,10 @@ from collections import defaultdict
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperCommand
 
 _FIRST, _LAST = "Options", "General"
 _GENERAL = ("threads", "as_json", "force", "help")
-
-
-class Commands(TyperGroup):
-    """Lists each command under its `rich_help_panel`."""
-
-    def format_commands(self, ctx: Any, formatter: Any) -> None:
-        sections, width = defaultdict(list), max(map(len, self.commands))
-        for name, command in self.commands.items():
-            summary = command.get_short_help_str(limit=200)
-            sections[vars(command)["rich_help_panel"]].append((name.ljust(width), summary))
-        _write(formatter, sections)
 
 
 class Command(TyperCommand):
@@ -41,10 +30,10 @@ class Command(TyperCommand):
                 is_argument = option.param_type_name == "argument"
                 sections["Arguments" if is_argument else headings.get(option.name or "", _FIRST)].append(record)
         sections[_LAST] = sections.pop(_LAST)
-        _write(formatter, sections)
+        write_sections(formatter, sections)
 
 
-def _write(formatter: Any, sections: dict[str, list[tuple[str, str]]]) -> None:
+def write_sections(formatter: Any, sections: dict[str, list[tuple[str, str]]]) -> None:
     for heading, rows in sections.items():
         if rows:
             with formatter.section(heading):

@@ -5,7 +5,10 @@ from typing import Annotated
 
 from typer import Argument
 
+from lowcrest._base.errors import finite_number
 from lowcrest._cli.options import text
+from lowcrest._files.units import speed
+from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 
 Receiver = Annotated[
     str, text("NAME", "The radar's receiver: matched, mismatched (the design's filter, or 1 dB) or division.")
@@ -19,8 +22,5 @@ PulseFile = Annotated[Path, Argument(metavar="FILE", help="A design's recording,
 
 def propagation(words: str | None) -> float:
     """What --propagation-speed says, in metres a second."""
-    from lowcrest._base.errors import finite_number
-    from lowcrest._files.units import speed
-    from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 
     return SPEED_OF_LIGHT if words is None else finite_number("--propagation-speed", speed(words), above=0)

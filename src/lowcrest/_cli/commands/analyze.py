@@ -6,11 +6,20 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.progress import stage
 from lowcrest._base.words import printable
+from lowcrest._cli import deferred
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Driving, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Count, Force, Json, Pulse, SampleOptions, Start, grouped, text
 from lowcrest._cli.receiving import Propagation, propagation
+from lowcrest._files.recordings.sigmf import pair_paths
+from lowcrest._files.units import fraction, hertz, level_db, seconds
+from lowcrest._receive.captures.analysis import survey_of
+from lowcrest._receive.captures.survey_tables import comparisons, outline
+from lowcrest._results.scoring.columns import text_table
 
 
 @dataclass(frozen=True)
@@ -67,13 +76,6 @@ def command(
     Finds the pulses, and reports the envelope, range sidelobes, spectrum, detection at equal peak power, and the
     effect of an amplifier.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._base.progress import stage
-    from lowcrest._files.units import fraction, hertz, level_db, seconds
-    from lowcrest._receive.captures.analysis import survey_of
-    from lowcrest._receive.captures.survey_tables import comparisons, outline
-    from lowcrest._results.scoring.columns import text_table
 
     if output:
         if output.suffix.lower() not in (".html", ".htm"):
@@ -107,10 +109,8 @@ def command(
         )
         survey, notes = survey_of(found), [*notes, *found.notes]
         if output:
-            from lowcrest._show.reports.survey import write_survey  # Matplotlib loads slowly, and the table needs none.
-
             with writing(output, overwrite=force) as (draft,):
-                write_survey(draft, survey, file.name, notes, stage(report, 0.5, 1))
+                deferred.write_survey(draft, survey, file.name, notes, stage(report, 0.5, 1))
     if as_json:
         print_json(found.figures | {"notes": notes})
         return
@@ -122,7 +122,6 @@ def command(
 
 def _may_be_design(file: Path) -> bool:
     """A design's baselines run compiled code. Listening for its compilation would cost a capture half a second."""
-    from lowcrest._files.recordings.sigmf import pair_paths
 
     try:
         with pair_paths(file)[0].open("rb") as meta:

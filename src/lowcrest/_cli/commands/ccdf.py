@@ -4,15 +4,25 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Exit, Option
 
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.errors import InputError, whole_number
+from lowcrest._cli import deferred
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Seed, Threads, text
-
-if TYPE_CHECKING:
-    from lowcrest._solvers.solver import Solver
+from lowcrest._files.tables.carriers import CarrierPlan, parse_indices
+from lowcrest._files.units import evm as evm_of
+from lowcrest._files.units import fraction, tidy
+from lowcrest._jobs.studies.ccdf import pmepr_ccdf
+from lowcrest._jobs.studies.trials import labelled, limited
+from lowcrest._show.reports.ccdf import HEADER, curve_columns, summary, summary_rows
+from lowcrest._show.reports.tables import write_csv
+from lowcrest._solvers.names import solver_named
+from lowcrest._solvers.solver import Solver
 
 Scheduler = Annotated[str | None, text("ADDRESS", "Run the trials on the Dask cluster with this scheduler.")]
 
@@ -58,16 +68,6 @@ def command(
 
     Each trial is one pulse, designed by every solver. The defaults are the paper's experiment.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._base.errors import InputError, whole_number
-    from lowcrest._files.units import evm as evm_of
-    from lowcrest._files.units import fraction, tidy
-    from lowcrest._jobs.studies.ccdf import pmepr_ccdf
-    from lowcrest._jobs.studies.trials import labelled, limited
-    from lowcrest._show.reports.ccdf import HEADER, curve_columns, summary, summary_rows
-    from lowcrest._show.reports.tables import write_csv
-    from lowcrest._solvers.names import solver_named
 
     if output and output.suffix.lower() != ".csv":
         raise InputError(f"The curves are written as CSV. End the name in .csv, not {output.name!r}; or use --plot.")
@@ -76,9 +76,7 @@ def command(
     check_writable(*outputs, overwrite=force)
     check_writable(*outputs, *([store] if store else []), overwrite=True)
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
     share = reserved_share and (
         solver_named(reserved_share).name if reserved_share[0].isalpha() else fraction(reserved_share)
     )
@@ -110,7 +108,7 @@ def command(
             if output:
                 write_csv(drafts[0], curve_columns(curves))
             if plot:
-                save_figure(lc.plot(curves, title=title), drafts[-1])
+                deferred.save_figure(lc.plot(curves, title=title), drafts[-1])
     if as_json:
         solvers = {label: summary(curve) for label, curve in curves.items()}
         print_json({"trials": count, "solvers": solvers, "ccdf": curve_columns(curves)})
@@ -138,8 +136,6 @@ def resumable(checkpoints: Sequence[Path], *, keep: bool = False) -> Iterator[No
 
 def _indices(listed: str, carriers: int) -> list[int]:
     """Carriers counted from 0. As elsewhere, a negative number makes the list signed."""
-    from lowcrest._base.errors import InputError, whole_number
-    from lowcrest._files.tables.carriers import CarrierPlan, parse_indices
 
     plan = CarrierPlan(reserved=parse_indices(listed))
     if plan.numbering.first is None and (fault := plan.misfit(whole_number("carriers", carriers))):
@@ -147,11 +143,8 @@ def _indices(listed: str, carriers: int) -> list[int]:
     return list(plan.numbering.columns(plan.reserved, carriers).tolist())
 
 
-def _solvers(names: Sequence[str], effort: str | None, iterations: int | None) -> list["Solver"]:
+def _solvers(names: Sequence[str], effort: str | None, iterations: int | None) -> list[Solver]:
     """The named solvers, with the settings that were given for them."""
-    from lowcrest._base.errors import InputError
-    from lowcrest._files.units import fraction
-    from lowcrest._solvers.names import solver_named
 
     settings: dict[str, dict[str, object]] = {name: {} for name in names}
     level = effort and (effort.lower() if effort.isalpha() else fraction(effort))

@@ -3,16 +3,24 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from lowcrest._cli import flags
+import numpy as np
+
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._cli import deferred, flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.figures import figures
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
 from lowcrest._cli.receiving import Receiver
-
-if TYPE_CHECKING:
-    from lowcrest._jobs.studies.compare import Contender
+from lowcrest._files.source import one_of
+from lowcrest._files.specs.spec import build_spec
+from lowcrest._files.units import ratio_text
+from lowcrest._jobs.studies.compare import Contender
+from lowcrest._receive.radar.net_snr import RECEIVERS
+from lowcrest._results.scoring.card import ROWS, figure_text
+from lowcrest._solvers.names import SOLVERS
 
 
 @grouped
@@ -34,19 +42,11 @@ def command(
     The played PMEPR is what the amplifier sees, and the SNR is the gain at that peak over the unreserved frame.
     Solver settings go to the solver that the spec or --solver names. The others run at their defaults.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._files.source import one_of
-    from lowcrest._files.specs.spec import build_spec
-    from lowcrest._receive.radar.net_snr import RECEIVERS
-    from lowcrest._solvers.names import SOLVERS
 
     receiver = one_of("receiver", receiver, RECEIVERS)
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading))
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
         check_writable(plot, overwrite=force)
 
     solvers = [spec.solver if name == spec.solver.name else kind() for name, kind in SOLVERS.items()]
@@ -56,7 +56,7 @@ def command(
     results = {name: row.result for name, row in rows.items() if row.result}
     if plot:
         with writing(plot, overwrite=force) as (draft,):
-            save_figure(lc.plot(results, title=spec.description), draft)
+            deferred.save_figure(lc.plot(results, title=spec.description), draft)
 
     notes = [*spec.notes, *(f"{name}: {row.refusal}" for name, row in rows.items() if row.refusal)]
     if solving.solver and replace(solving, solver=None, seed=None) == flags.Solving():
@@ -72,7 +72,7 @@ def command(
     print_notes(notes)
 
 
-def _as_json(row: "Contender", receiver: str) -> dict[str, Any]:
+def _as_json(row: Contender, receiver: str) -> dict[str, Any]:
     measured: dict[str, Any] = figures(row.result) if row.result else {"status": "refuses"}
     if net := row.net_snr(receiver):
         measured |= {"net_snr": net.figures, "rate_given_up": net.rate_given_up}
@@ -80,12 +80,8 @@ def _as_json(row: "Contender", receiver: str) -> dict[str, Any]:
     return measured | {"seconds": row.seconds, "carries_data": row.carries_data, "refusal": row.refusal}
 
 
-def _as_text(row: "Contender", unreserved: "Contender", receiver: str) -> dict[str, str]:
+def _as_text(row: Contender, unreserved: Contender, receiver: str) -> dict[str, str]:
     """The main rows of the scorecard, and then the worst PMEPR and share of any pulse."""
-    import numpy as np
-
-    from lowcrest._files.units import ratio_text
-    from lowcrest._results.scoring.card import ROWS, figure_text
 
     result, score, reference = row.result, row.score, unreserved.score
     if result is None or score is None or reference is None:

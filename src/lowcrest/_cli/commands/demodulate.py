@@ -4,18 +4,25 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.errors import InputError
+from lowcrest._base.words import with_prefix
 from lowcrest._cli import flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Carrier, Count, Force, FormatOptions, Json, Start, grouped, text
-
-if TYPE_CHECKING:
-    from lowcrest._files.recordings.recording import Recording
-    from lowcrest._problem.frames.receiving import Link
-    from lowcrest._receive.captures.reception import Reception
+from lowcrest._files.designs.payloads import payload_writer
+from lowcrest._files.recordings.recording import Recording
+from lowcrest._files.recordings.registry import open_recording
+from lowcrest._files.recordings.sigmf import is_archive, is_pair, pair_paths
+from lowcrest._files.source import idle_note
+from lowcrest._files.specs.links import amended_link, spec_link
+from lowcrest._problem.frames.receiving import Link
+from lowcrest._receive.captures.reception import Reception, demodulate
+from lowcrest._signal.measures import decibels
 
 BYTES_DIFFER = 3
 
@@ -49,13 +56,6 @@ def command(
     delay, frequency and clock are found as verify finds them. Otherwise the first frame starts at --start. The exit
     code is 3 if the bytes fail their checksum.
     """
-    from lowcrest._base.atomic import check_writable
-    from lowcrest._base.errors import InputError
-    from lowcrest._files.recordings.registry import open_recording
-    from lowcrest._files.recordings.sigmf import pair_paths
-    from lowcrest._files.source import idle_note
-    from lowcrest._files.specs.links import spec_link
-    from lowcrest._receive.captures.reception import demodulate
 
     check_writable(*filter(None, [output]), overwrite=force)
     if base.spec and not design and base.spec.suffix.lower() != ".toml" and _is_recording(base.spec):
@@ -103,24 +103,20 @@ def command(
 
 
 def _is_recording(path: Path) -> bool:
-    from lowcrest._files.recordings.sigmf import is_archive, is_pair
 
     return is_pair(path) or is_archive(path)
 
 
 def _stored_link(
-    stored: "Recording | None",
+    stored: Recording | None,
     name: Path,
     rate: float,
     base: flags.Base,
     layout: flags.Layout,
     filtering: flags.Filtering,
     notes: list[str],
-) -> "Link":
+) -> Link:
     """What a design's recording tells of the transmitter, for a file at `rate`, with what flags add to that."""
-    from lowcrest._base.errors import InputError
-    from lowcrest._files.specs.links import amended_link
-    from lowcrest._problem.frames.receiving import Link
 
     if stored is None or stored.first_design is None:
         raise InputError(
@@ -139,8 +135,6 @@ def _stored_link(
 @contextmanager
 def _writer(path: Path | None, *, is_bytes: bool, force: bool) -> Iterator[Callable[[Any], object]]:
     """Yield what writes each stretch of the payload."""
-    from lowcrest._base.atomic import writing
-    from lowcrest._files.designs.payloads import payload_writer
 
     if path is None:
         yield len
@@ -149,8 +143,7 @@ def _writer(path: Path | None, *, is_bytes: bool, force: bool) -> Iterator[Calla
         yield write
 
 
-def _figures(found: "Reception", link: "Link") -> dict[str, Any]:
-    from lowcrest._signal.measures import decibels
+def _figures(found: Reception, link: Link) -> dict[str, Any]:
 
     return {
         "bytes" if link.code else "symbols": found.size,
@@ -167,8 +160,7 @@ def _figures(found: "Reception", link: "Link") -> dict[str, Any]:
     }
 
 
-def _rows(found: "Reception", link: "Link") -> list[tuple[str, str]]:
-    from lowcrest._base.words import with_prefix
+def _rows(found: Reception, link: Link) -> list[tuple[str, str]]:
 
     kind = f"bytes on {link.code}" if link.code else "complex symbols"
     evm = "not known without --code or --design"

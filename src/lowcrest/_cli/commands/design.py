@@ -5,20 +5,26 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from lowcrest._cli import flags
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.types import Progress
+from lowcrest._cli import deferred, flags
 from lowcrest._cli.console import print_json, print_notes, progress
 from lowcrest._cli.figures import print_summary, summary_figures
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
 from lowcrest._cli.receiving import Receiver
-
-if TYPE_CHECKING:
-    from lowcrest._base.types import Progress
-    from lowcrest._results.result import Result
-    from lowcrest._solvers.solver import Solver
+from lowcrest._files.designs.recording import recording_paths, write_recording
+from lowcrest._files.source import one_of
+from lowcrest._files.specs.spec import build_stream, example_path
+from lowcrest._files.units import ratio_text
+from lowcrest._jobs.studies.summary import Summary, designed_parts
+from lowcrest._receive.radar.net_snr import RECEIVERS
+from lowcrest._results.result import Result
+from lowcrest._solvers.solver import Solver
 
 LIMIT_MISSED = 3
 
@@ -47,14 +53,6 @@ def command(
 
     The exit code is 2 for bad input, and 3 if a limit was missed; the pulse is then still written.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._files.designs.recording import recording_paths, write_recording
-    from lowcrest._files.source import one_of
-    from lowcrest._files.specs.spec import build_stream, example_path
-    from lowcrest._files.units import ratio_text
-    from lowcrest._jobs.studies.summary import Summary, designed_parts
-    from lowcrest._receive.radar.net_snr import RECEIVERS
 
     if show_example:
         print(example_path(show_example).read_text(encoding="utf-8"), end="")
@@ -69,9 +67,7 @@ def command(
     files = [*(recording or ()), *pictures]
     check_writable(*files, overwrite=force)
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
     if bound and stream:
         raise lc.InputError(f"--bound takes one frame, and the payload fills {stream.frames:,}. Drop it, or send less.")
     if transmitter.converter is not None and isinstance(spec.solver, lc.ClipFilter):
@@ -79,14 +75,14 @@ def command(
         spec = replace(spec, notes=(*spec.notes, idle))
     print_notes(spec.notes)
 
-    def results(report: "Progress") -> Iterator["Result"]:
+    def results(report: Progress) -> Iterator[Result]:
         if stream:
             parts = designed_parts(stream, spec.solver, seed=spec.seed, threads=threads, progress=report)
             yield from map(summary.add, parts)
         else:
             yield summary.add(lc.design(spec.problem, spec.solver, seed=spec.seed, threads=threads, progress=report))
         for draft in drafts:  # Before the recording is final, so that a failure leaves nothing behind.
-            save_figure(lc.plot(summary.shown, title=spec.description), draft)
+            deferred.save_figure(lc.plot(summary.shown, title=spec.description), draft)
 
     # The warning about a coarse grid is among the result's notes.
     quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
@@ -113,11 +109,12 @@ def command(
         raise typer.Exit(LIMIT_MISSED)
 
 
-def _lower_bound(result: "Result", solver: "Solver", threads: int | None) -> float | None:
+def _lower_bound(result: Result, solver: Solver, threads: int | None) -> float | None:
     """Before any filter, for the worst pulse, and for the share that the solver spent if it kept no budget."""
-    from lowcrest._solvers.bound import played_lower_bound
 
     with progress("Bounding") as report:
         problem = replace(result.problem, transmit_filter=None)
-        floors = played_lower_bound(problem, solver, spent=result.reserved_share, threads=threads, progress=report)
+        floors = deferred.played_lower_bound(
+            problem, solver, spent=result.reserved_share, threads=threads, progress=report
+        )
     return None if floors is None else float(floors.max())

@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from lowcrest._base.words import printable
+import lowcrest as lc
+from lowcrest._base.words import printable, with_prefix
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, FormatOptions, Json, Pulse, Start, grouped, text
-
-if TYPE_CHECKING:
-    from lowcrest._files.export.export import Export
+from lowcrest._files.export.export import Export
+from lowcrest._files.units import hertz, level_db, ratio_text, seconds
 
 _TARGETS = (
     "gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, "
@@ -66,8 +66,6 @@ def command(
     force: Force = False,
 ) -> None:
     """Write the file that a transmitter or a program loads."""
-    import lowcrest as lc
-    from lowcrest._files.units import hertz, level_db, seconds
 
     with progress("Exporting", compiles=False) as report:
         written = lc.export(
@@ -95,7 +93,7 @@ def command(
     print_notes(written.notes)
 
 
-def print_playing(written: "Export") -> None:
+def print_playing(written: Export) -> None:
     """The play command and its tool's limits, outside any table, which would fold them."""
     if written.command:
         print("Play it with:", *(f"  {printable(line)}" for line in written.command.split("\n")), sep="\n")
@@ -103,9 +101,7 @@ def print_playing(written: "Export") -> None:
         print("Mind:", *(f"  {limit}" for limit in written.limits), sep="\n")
 
 
-def _rows(written: "Export") -> list[tuple[str, str]]:
-    from lowcrest._base.words import with_prefix
-    from lowcrest._files.units import ratio_text
+def _rows(written: Export) -> list[tuple[str, str]]:
 
     def level(ratio: float) -> str:
         return f"{math.sqrt(ratio):.3f} ({10 * math.log10(ratio):.2f} dB)" if written.real else ratio_text(ratio)

@@ -6,22 +6,32 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from lowcrest._cli import flags
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.words import with_prefix
+from lowcrest._cli import deferred, flags
 from lowcrest._cli.commands.design import LIMIT_MISSED
 from lowcrest._cli.console import announcing_compilation, print_json, print_notes, print_table, progress
 from lowcrest._cli.interrupt import INTERRUPTED
 from lowcrest._cli.options import Count, Force, Json, SampleOptions, Start, Threads, grouped, text
-
-if TYPE_CHECKING:
-    from lowcrest._files.recordings.recording import Recording
-    from lowcrest._jobs.flatten.coding import Rows
-    from lowcrest._jobs.flatten.flatten import Flattened
-    from lowcrest._jobs.flatten.intake import Intake
-    from lowcrest._jobs.flatten.plan import Job
+from lowcrest._files.recordings.recording import Recording
+from lowcrest._files.recordings.registry import open_recording
+from lowcrest._files.source import user_path
+from lowcrest._files.specs.assembly import build_solver, unreserved_notes
+from lowcrest._files.specs.foreign import foreign_frame
+from lowcrest._files.units import hertz
+from lowcrest._jobs.flatten import pipes
+from lowcrest._jobs.flatten.coding import Rows
+from lowcrest._jobs.flatten.flatten import Flattened, outcome
+from lowcrest._jobs.flatten.intake import Intake
+from lowcrest._jobs.flatten.output import Output
+from lowcrest._jobs.flatten.pipes import is_pipe, piped_intake
+from lowcrest._jobs.flatten.plan import Job
+from lowcrest._solvers.batches.run import thread_count
 
 _BEHIND_SECONDS = 0.5
 """How far a pipe falls behind the air before that is said at once, and not only at the end."""
@@ -80,15 +90,6 @@ def command(
     The output has the same length, timing and type, and the signal's own receiver decodes it unchanged. With -o -, the
     report goes to standard error. The exit code is 2 for bad input, and 3 if a limit was missed.
     """
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._files.source import user_path
-    from lowcrest._files.specs.assembly import build_solver, unreserved_notes
-    from lowcrest._files.specs.foreign import foreign_frame
-    from lowcrest._jobs.flatten import pipes
-    from lowcrest._jobs.flatten.flatten import outcome
-    from lowcrest._jobs.flatten.output import Output
-    from lowcrest._jobs.flatten.plan import Job
-    from lowcrest._solvers.batches.run import thread_count
 
     idle = (signal.reserved or "").strip().lower() == "idle"
     signal = replace(signal, reserved=None) if idle else signal
@@ -114,10 +115,7 @@ def command(
         files = [*(kept.files if kept else ()), *([plot] if plot else ())]
         check_writable(*files, overwrite=force)
         if plot:
-            from lowcrest._show.plots.flattened import flattened_figure
-            from lowcrest._show.plots.style import check_figure_path, save_figure
-
-            check_figure_path(plot)
+            deferred.check_figure_path(plot)
         report = stack.enter_context(announcing_compilation() if is_live else progress("Flattening"))
         watch = _Watch(intake, job, report, rate if is_live or to_pipe else 0, is_live=is_live)
         stream = watch.stream
@@ -138,7 +136,7 @@ def command(
     result, speed = outcome(stream.tally), stream.speed(rate)
     if plot:
         with writing(plot, overwrite=force) as (draft,):
-            save_figure(flattened_figure(result), draft)
+            deferred.save_figure(deferred.flattened_figure(result), draft)
     notes = [*notes, *result.notes, *watch.slowness(0)]
     with redirect_stdout(sys.stderr if output and pipes.is_standard_output(output) else sys.stdout):
         if as_json:
@@ -156,13 +154,8 @@ def command(
 
 def _opened(
     stack: ExitStack, file: str, reading: SampleOptions, *, start: str | None, count: str | None
-) -> tuple["Recording | None", "Intake", float]:
+) -> tuple[Recording | None, Intake, float]:
     """The recording, unless the input is a pipe; its samples; and their rate, or 0."""
-    from lowcrest._base.errors import InputError, finite_number
-    from lowcrest._files.recordings.registry import open_recording
-    from lowcrest._files.units import hertz
-    from lowcrest._jobs.flatten.intake import Intake
-    from lowcrest._jobs.flatten.pipes import is_pipe, piped_intake
 
     if not is_pipe(file):
         opened = open_recording(file, start=start, count=count, needs_rate=False, **vars(reading))
@@ -179,14 +172,12 @@ class _Watch:
     """A stream that must keep up with `rate`, unless that is 0, and that Ctrl-C may end if it `is_live`."""
 
     def __init__(
-        self, intake: "Intake", job: "Job", report: Callable[[float], None], rate: float, *, is_live: bool
+        self, intake: Intake, job: Job, report: Callable[[float], None], rate: float, *, is_live: bool
     ) -> None:
-        from lowcrest._jobs.flatten.stream import Stream
-
-        self.stream, self.rate, self.is_live = Stream(intake, job, self._look), rate, is_live
+        self.stream, self.rate, self.is_live = deferred.Stream(intake, job, self._look), rate, is_live
         self._report, self._has_warned, self.is_interrupted = report, False, False
 
-    def rows(self) -> Generator["Rows", None, None]:
+    def rows(self) -> Generator[Rows, None, None]:
         with self.ending_on_ctrl_c():
             yield from self.stream.rows()
 
@@ -217,8 +208,7 @@ class _Watch:
         return [f"This runs slower than the air, at {speed:.2g} times its rate. Use {mend}, or more cores."]
 
 
-def _facts(result: "Flattened", rate: float, speed: float | None, *, is_piped: bool) -> Iterator[tuple[str, str]]:
-    from lowcrest._base.words import with_prefix
+def _facts(result: Flattened, rate: float, speed: float | None, *, is_piped: bool) -> Iterator[tuple[str, str]]:
 
     bursts = f"{result.bursts:,} burst{'s' * (result.bursts > 1)}"
     yield "Flattened", f"{result.symbols:,} symbols in {bursts}, with a window of {result.window}"

@@ -5,9 +5,18 @@ from typing import Annotated
 
 from typer import Option
 
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.errors import InputError
+from lowcrest._base.words import with_prefix
+from lowcrest._cli import deferred
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, grouped, text
 from lowcrest._cli.receiving import Propagation, PulseFile, propagation
+from lowcrest._files.units import level_db, seconds
+from lowcrest._receive.captures.sent import sent_in
+from lowcrest._receive.radar.taps import check_taps_path, mismatch, write_taps
+from lowcrest._signal.analysis.sidelobes import sound_notes
 
 
 @grouped
@@ -33,14 +42,6 @@ def command(
     The taps are an impulse response at the pulse's sample rate, for the pulse as it leaves any transmit filter. A
     pulse that was designed with a receive filter gives that one, and a burst gives one for each pulse.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._base.errors import InputError
-    from lowcrest._base.words import with_prefix
-    from lowcrest._files.units import level_db, seconds
-    from lowcrest._receive.captures.sent import sent_in
-    from lowcrest._receive.radar.taps import check_taps_path, mismatch, write_taps
-    from lowcrest._signal.analysis.sidelobes import sound_notes
 
     files = [path for path in (output, plot) if path]
     wave_speed = propagation(propagation_speed)
@@ -48,9 +49,7 @@ def command(
     if output:
         check_taps_path(output)
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
     sent = sent_in(file, pulse, baseband=baseband, **vars(reading))
     if clash := {path.resolve() for path in files} & {path.resolve() for path in sent.files}:
         raise InputError(f"{clash.pop().name} holds the pulse itself. Choose another name for the output.")
@@ -67,7 +66,7 @@ def command(
         if output:
             write_taps(drafts[0], found.taps)
         if plot:
-            save_figure(lc.plot(found), drafts[-1])
+            deferred.save_figure(lc.plot(found), drafts[-1])
 
     notes, before, after = [*sent.notes, *found.notes], found.matched, found.mismatched
     notes += sound_notes(sent.frequency, wave_speed)

@@ -3,17 +3,24 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.words import with_prefix
+from lowcrest._cli import deferred
 from lowcrest._cli.commands.export import print_playing
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Seed, TableOptions, Threads, grouped, text
-
-if TYPE_CHECKING:
-    from lowcrest._jobs.multisine.result import Multisine
-    from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._files.export.targets import target_for
+from lowcrest._files.units import hertz, level_db, seconds
+from lowcrest._jobs.multisine.design import multisine
+from lowcrest._jobs.multisine.period import precisely
+from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._jobs.multisine.table import tone_columns, write_table
+from lowcrest._solvers.minpmepr import MinPMEPR
 
 _MOST_PRINTED = 40
 _FIGURES = (
@@ -76,12 +83,6 @@ def command(
     force: Force = False,
 ) -> None:
     """Phase a list of tones for the lowest crest factor."""
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._files.export.targets import target_for
-    from lowcrest._files.units import hertz, level_db
-    from lowcrest._jobs.multisine.design import multisine
-    from lowcrest._jobs.multisine.table import write_table
 
     listed = tones if harmonics is None else harmonics
     if listed is None or None not in (tones, harmonics):
@@ -96,9 +97,7 @@ def command(
     headroom_db = None if written.headroom is None else level_db(written.headroom)
     frequency = None if written.frequency is None else hertz(written.frequency)
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
 
     with progress("Phasing") as report:
         found = multisine(
@@ -125,7 +124,7 @@ def command(
         if table:
             write_table(found, drafts[0])
         if plot:
-            save_figure(lc.plot(found), drafts[-1])
+            deferred.save_figure(lc.plot(found), drafts[-1])
         exported = None
         if output:
             exported = lc.export(
@@ -149,9 +148,7 @@ def command(
     print_notes(notes)
 
 
-def _solver(searching: Searching) -> "MinPMEPR":
-    import lowcrest as lc
-    from lowcrest._files.units import seconds
+def _solver(searching: Searching) -> MinPMEPR:
 
     try:
         effort: float | str = float(searching.effort)
@@ -162,10 +159,7 @@ def _solver(searching: Searching) -> "MinPMEPR":
     )
 
 
-def _print(found: "Multisine", files: list[Path]) -> None:
-    from lowcrest._base.words import with_prefix
-    from lowcrest._jobs.multisine.period import precisely
-    from lowcrest._jobs.multisine.table import tone_columns
+def _print(found: Multisine, files: list[Path]) -> None:
 
     def crest(ratio: float) -> str:
         return f"{ratio:.4f} ({20 * math.log10(ratio):z.2f} dB)"

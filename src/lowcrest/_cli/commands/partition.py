@@ -6,6 +6,8 @@ from typing import Annotated
 from lowcrest._cli import flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Json, Threads, grouped, text
+from lowcrest._files.source import idle_note
+from lowcrest._jobs.studies.checked_partition import checked_partition
 
 
 @grouped
@@ -27,8 +29,6 @@ def command(
 
     It chooses among the frame's data carriers, so give a value for each. Those listed as --informative are kept.
     """
-    from lowcrest._files.source import idle_note
-    from lowcrest._jobs.studies.checked_partition import checked_partition
 
     document = flags.document(base, cells, solving, reading, prints_carriers=True)
     idle = [idle_note("the search chooses --count carriers afresh", reserved=cells.reserved if count else None)]

@@ -5,9 +5,14 @@ from typing import Annotated
 
 from typer import Option
 
+from lowcrest._base.atomic import check_writable
+from lowcrest._base.errors import InputError, whole_number
 from lowcrest._cli.commands.ccdf import Scheduler, resumable
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Seed, Threads, text
+from lowcrest._jobs.studies.ccdf import MAX_TRIALS
+from lowcrest._jobs.studies.paper import CCDF_CARRIERS, PAPER_TRIALS, QUICK_TRIALS, reproduce
+from lowcrest._show.reports.paper import output_paths, write_reproduction
 
 
 def command(
@@ -25,11 +30,6 @@ def command(
     The paper is Huang and Zhao's "Low PMEPR OFDM radar waveform design using the iterative least squares algorithm".
     An interrupted run resumes when the command is given again.
     """
-    from lowcrest._base.atomic import check_writable
-    from lowcrest._base.errors import InputError, whole_number
-    from lowcrest._jobs.studies.ccdf import MAX_TRIALS
-    from lowcrest._jobs.studies.paper import CCDF_CARRIERS, PAPER_TRIALS, QUICK_TRIALS, reproduce
-    from lowcrest._show.reports.paper import output_paths, write_reproduction
 
     if full and trials is not None:
         raise InputError(f"--full means {PAPER_TRIALS:,} trials. Give it or --trials, not both.")

@@ -3,19 +3,28 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.errors import InputError
+from lowcrest._base.words import with_prefix
+from lowcrest._cli import deferred
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, Seed, grouped, text
 from lowcrest._cli.receiving import Propagation, PulseFile, propagation
-
-if TYPE_CHECKING:
-    from lowcrest._receive.radar.detections import Detection
-    from lowcrest._receive.radar.range_doppler import RangeDoppler
-    from lowcrest._receive.radar.scene import Clutter, Target
+from lowcrest._files.source import one_of
+from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, speed
+from lowcrest._receive.captures.sent import sent_in
+from lowcrest._receive.radar.detections import Detection
+from lowcrest._receive.radar.net_snr import RECEIVERS
+from lowcrest._receive.radar.range_doppler import RangeDoppler, range_doppler
+from lowcrest._receive.radar.scene import Clutter, Target
+from lowcrest._receive.radar.taps import read_filters
+from lowcrest._results.result import Result
 
 _MOST_ROWS = 40
 _WINDOWS = "none, hann, hamming, taylor or blackman-harris."
@@ -92,25 +101,12 @@ def command(
 
     The echoes, in noise, go through the receiver, a Doppler transform and a CFAR detector.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._base.errors import InputError
-    from lowcrest._base.words import with_prefix
-    from lowcrest._files.source import one_of
-    from lowcrest._files.units import fraction, hertz, level_db, metres, seconds
-    from lowcrest._receive.captures.sent import sent_in
-    from lowcrest._receive.radar.net_snr import RECEIVERS
-    from lowcrest._receive.radar.range_doppler import range_doppler
-    from lowcrest._receive.radar.taps import read_filters
-    from lowcrest._results.result import Result
 
     if not (target or clutter or processing.max_range):
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")
     targets, stretches = [_target(words) for words in target or ()], [_clutter(words) for words in clutter or ()]
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
         check_writable(plot, overwrite=force)
     amplifier, notes = chosen_amplifier(sending.amplifier, sending.smoothness, linear=True)
     asked = processing.receiver and one_of("receiver", processing.receiver, RECEIVERS)
@@ -148,7 +144,7 @@ def command(
     title = f"{found.pulses} pulse{'s' * (found.pulses > 1)} at {with_prefix(carrier, 'Hz')}, {receiver} receiver"
     if plot:
         with writing(plot, overwrite=force) as (draft,):
-            save_figure(lc.plot(found, title=title), draft)
+            deferred.save_figure(lc.plot(found, title=title), draft)
 
     notes += [*sent.notes, *taps_notes, *found.notes]
     if found.pulses == 1 and receiver != "division" and processing.doppler_window != "none":
@@ -164,10 +160,7 @@ def command(
     print_notes(notes)
 
 
-def _target(words: str) -> "Target":
-    from lowcrest._base.errors import InputError
-    from lowcrest._files.units import level_db, metres, speed
-    from lowcrest._receive.radar.scene import Target
+def _target(words: str) -> Target:
 
     parts = words.split(",")
     if len(parts) != 3:
@@ -175,10 +168,7 @@ def _target(words: str) -> "Target":
     return Target(metres(parts[0]), speed(parts[1]), level_db(parts[2]))
 
 
-def _clutter(words: str) -> "Clutter":
-    from lowcrest._base.errors import InputError
-    from lowcrest._files.units import level_db, metres
-    from lowcrest._receive.radar.scene import Clutter
+def _clutter(words: str) -> Clutter:
 
     parts = words.split(",")
     if len(parts) != 3:
@@ -186,7 +176,7 @@ def _clutter(words: str) -> "Clutter":
     return Clutter(metres(parts[0]), metres(parts[1]), level_db(parts[2]))
 
 
-def _as_json(found: "RangeDoppler") -> dict[str, Any]:
+def _as_json(found: RangeDoppler) -> dict[str, Any]:
     return {
         "detections": [vars(detection) for detection in found.detections],
         "targets": [vars(t) | {"detected": seen} for t, seen in zip(found.targets, found.detected, strict=True)],
@@ -196,7 +186,7 @@ def _as_json(found: "RangeDoppler") -> dict[str, Any]:
     }
 
 
-def _rows(found: "RangeDoppler") -> list[tuple[str, ...]]:
+def _rows(found: RangeDoppler) -> list[tuple[str, ...]]:
     """Every target, detected or not, and the strongest of the other detections."""
 
     def figure(value: float, cell: float) -> str:
@@ -207,7 +197,7 @@ def _rows(found: "RangeDoppler") -> list[tuple[str, ...]]:
         speeds = figure(speed, found.speed_resolution) if found.speeds.size > 1 else ""
         return figure(distance, found.range_resolution), speeds, *rest
 
-    def cause(detection: "Detection") -> str:
+    def cause(detection: Detection) -> str:
         is_at_rest, cell = abs(detection.speed) <= found.speed_resolution, found.range_resolution
         is_within = any(each.near - cell <= detection.range <= each.far + cell for each in found.clutter)
         return "clutter" if is_at_rest and is_within else "sidelobe or noise"

@@ -2,14 +2,19 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from lowcrest._cli import flags
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._cli import deferred, flags
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Force, Json, Threads, grouped, text
-
-if TYPE_CHECKING:
-    from lowcrest._jobs.studies.tradeoff import Point
+from lowcrest._files.source import idle_note, one_of
+from lowcrest._files.specs.spec import build_spec
+from lowcrest._files.units import evm, fraction, level_db
+from lowcrest._jobs.studies.tradeoff import AXES, Point, tradeoff
+from lowcrest._results.scoring.card import ROWS, figure_text
+from lowcrest._show.reports.tables import write_csv
 
 _SHOWN = "played_pmepr_db", "matched_snr_db", "division_snr_db", "peak_sidelobe_db", "data_power_db", "rate_given_up"
 
@@ -35,14 +40,6 @@ def command(
     Designs the pulse once for each value. A limit out of reach gets the best compromise, and a note on what is within
     reach. SNRs and the data's power are gains at equal peak power, over the same frame without reservation.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._files.source import idle_note, one_of
-    from lowcrest._files.specs.spec import build_spec
-    from lowcrest._files.units import evm, fraction, level_db
-    from lowcrest._jobs.studies.tradeoff import AXES, tradeoff
-    from lowcrest._results.scoring.card import ROWS
-    from lowcrest._show.reports.tables import write_csv
 
     against = one_of("quantity", against, AXES)
     number = {"sidelobes": level_db, "division-loss": level_db, "evm": evm}.get(against, fraction)
@@ -56,9 +53,7 @@ def command(
     files = [path for path in (plot, csv) if path]
     check_writable(*files, overwrite=force)
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
 
     with progress("Designing") as report, warnings.catch_warnings(action="ignore", category=UserWarning):
         found = tradeoff(
@@ -66,7 +61,7 @@ def command(
         )
     with writing(*files, overwrite=force) as drafts:
         if plot:
-            save_figure(lc.plot(found, title=spec.description), drafts[0])
+            deferred.save_figure(lc.plot(found, title=spec.description), drafts[0])
         if csv:
             write_csv(drafts[-1], found.columns)
 
@@ -89,8 +84,7 @@ def command(
     print_notes(notes)
 
 
-def _row(point: "Point") -> tuple[str, ...]:
-    from lowcrest._results.scoring.card import figure_text
+def _row(point: Point) -> tuple[str, ...]:
 
     remarks = ["limit MISSED"] * (not point.met)
     remarks += [f"worse than unreserved: {'; '.join(point.poor_rows)}"] * bool(point.poor_rows)

@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import numpy as np
 from typer import Argument, Option
 
+import lowcrest as lc
+from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.words import with_prefix
+from lowcrest._cli import deferred
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
 from lowcrest._cli.options import Carrier, Count, Force, Json, SampleOptions, Start, grouped, text
-
-if TYPE_CHECKING:
-    from lowcrest._receive.captures.verification import Verification
+from lowcrest._files.units import hertz, seconds
+from lowcrest._receive.captures.verification import Verification
 
 _FIGURES = (
     *("evm", "in_band_evm", "pmepr_db", "design_pmepr_db", "pmepr_growth_db", "real"),
@@ -63,14 +67,9 @@ def command(
 
     Aligns delay, frequency, gain and phase, and reports the EVM and the growth of the PMEPR and of the spectrum.
     """
-    import lowcrest as lc
-    from lowcrest._base.atomic import check_writable, writing
-    from lowcrest._files.units import hertz, seconds
 
     if plot:
-        from lowcrest._show.plots.style import check_figure_path, save_figure
-
-        check_figure_path(plot)
+        deferred.check_figure_path(plot)
         check_writable(plot, overwrite=force)
     with progress("Comparing", compiles=False) as report:
         found = lc.verify(
@@ -88,7 +87,7 @@ def command(
         )
     if plot:
         with writing(plot, overwrite=force) as (draft,):
-            save_figure(lc.plot(found, title=capture.name), draft)
+            deferred.save_figure(lc.plot(found, title=capture.name), draft)
     if as_json:
         print_json({name: getattr(found, name) for name in _FIGURES})
     else:
@@ -98,10 +97,7 @@ def command(
     print_notes(found.notes)
 
 
-def _alignment(found: "Verification") -> list[tuple[str, str]]:
-    import numpy as np
-
-    from lowcrest._base.words import with_prefix
+def _alignment(found: Verification) -> list[tuple[str, str]]:
 
     def error(evm: float) -> str:
         return f"{evm:.2%} ({20 * math.log10(max(evm, 1e-15)):.1f} dB)"
@@ -121,8 +117,7 @@ def _alignment(found: "Verification") -> list[tuple[str, str]]:
     ]
 
 
-def _growth(found: "Verification") -> list[tuple[str, ...]]:
-    from lowcrest._base.words import with_prefix
+def _growth(found: Verification) -> list[tuple[str, ...]]:
 
     def levels(name: str, design: float, capture: float) -> tuple[str, ...]:
         if min(design, capture) < -150:
