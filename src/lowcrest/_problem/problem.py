@@ -173,9 +173,12 @@ def share_limit(problem: Problem) -> RealArray:
     )
 
 
-def equal_power_share(reserved: ArrayLike, informative: ArrayLike) -> RealArray:
-    """The share at which that many reserved cells average the power of that many non-zero informative ones."""
-    return np.asarray(np.divide(reserved, np.maximum(np.add(reserved, informative), 1)))
+def equal_power_share(reserved: Any, informative: Any) -> Any:
+    """The share at which that many reserved cells average the power of that many non-zero informative ones.
+
+    The counts are numbers or arrays. Kernels compile this function too.
+    """
+    return reserved / np.maximum(reserved + informative, 1)
 
 
 def default_share(problem: Problem) -> RealArray | None:
