@@ -1,5 +1,7 @@
 """Promises that hold for every solver."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -150,3 +152,13 @@ def test_uniform_ofdm_keeps_the_data_and_follows_the_seed():
     assert (first[:, 2:4] == problem.symbols[:, 2:4]).all()
     assert (first == again).all()
     assert (first != other)[problem.reserved].all()
+
+
+@pytest.mark.parametrize(
+    ("solver", "advises"), [(lc.ClipFilter(), False), (lc.MinPMEPR(effort="low"), True), (lc.TRCVE(), True)]
+)
+def test_only_a_solver_that_misses_peaks_between_samples_is_advised_to_look_there(solver, advises):
+    problem = lc.Problem(lc.random_symbols("qpsk", (4, 32)), range(0, 32, 3), oversampling=1)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        notes = " ".join(lc.design(problem, solver).notes)
+    assert ("--converter" in notes, "too coarse" in notes, bool(caught)) == (advises,) * 3

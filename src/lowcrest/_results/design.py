@@ -77,7 +77,7 @@ def design(
         status = np.where(met, status, "limit-missed")
     vars(result)["status"] = _per_pulse(problem, status)  # In place, since a copy would measure the checks again.
     if problem.oversampling < _SAFE_OVERSAMPLING:
-        for note in coarse_grid_notes(result, solver.name):
+        for note in coarse_grid_notes(result, solver):
             warnings.warn(note, stacklevel=2)
     return result
 
@@ -90,9 +90,10 @@ def _refuse_unhonoured(problem: Problem, solver: Solver) -> None:
     if "amplitude" in asked and amplitude_bounds(problem)[0][problem.reserved].any():
         asked.add("lower amplitude")
     if refused := sorted(asked - solver._honours):
+        noun = "limits" if len(refused) > 1 else "limit"
         raise InputError(
             f"{type(solver).__name__} ({solver.name}) cannot honour the {' and '.join(refused)} "
-            f"limit{'s' * (len(refused) > 1)}. Use MinPMEPR (min-pmepr), which honours all, or drop what it cannot."
+            f"{noun}. Use MinPMEPR (min-pmepr), which honours all, or drop what it cannot."
         )
 
 

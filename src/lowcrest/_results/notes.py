@@ -22,6 +22,7 @@ from lowcrest._results.scoring.card import Scorecard
 from lowcrest._results.scoring.score import join_rise_db
 from lowcrest._results.scoring.shortfalls import MENDED_BY_A_LIMIT, shortfalls
 from lowcrest._signal.measures import decibels
+from lowcrest._solvers.solver import EVERY_LIMIT, Solver
 
 HIDDEN_PEAK_DB = 0.2
 """The grid counts as too coarse when the continuous PMEPR is this far above the PMEPR on it."""
@@ -46,17 +47,13 @@ _SPILL = 0.05
 _ADDED_EVM = 0.01
 _ADDED_SHARE = 0.02
 
-_BARE_SOLVERS = ("tr-cve", "tr-max", "tr-fourth")
-_SEARCH = "min-pmepr"
-"""The one solver that keeps every limit."""
-
 
 def notes_on(
-    result: Transmission, solver: str, checks: Sequence[LimitCheck], default_share: PerPulse | None, card: Scorecard
+    result: Transmission, solver: Solver, checks: Sequence[LimitCheck], default_share: PerPulse | None, card: Scorecard
 ) -> tuple[str, ...]:
-    """On what the `solver` of that name designed: its limits, its peaks, and the rows of its `card` that are poor."""
+    """On what `solver` designed: its limits, its peaks, and the rows of its `card` that are poor."""
     poor_rows = shortfalls(card, result.problem)
-    for row in poor_rows.keys() & MENDED_BY_A_LIMIT if solver != _SEARCH else ():
+    for row in poor_rows.keys() & MENDED_BY_A_LIMIT if solver._honours != EVERY_LIMIT else ():
         poor_rows[row] += " Such a limit needs MinPMEPR (min-pmepr)."
     for note in _division(result, solver):
         poor_rows["division_snr_db"] = note  # It names the cause as well.
@@ -76,9 +73,9 @@ def notes_on(
     )
 
 
-def coarse_grid_notes(result: Transmission, solver: str) -> Iterator[str]:
+def coarse_grid_notes(result: Transmission, solver: Solver) -> Iterator[str]:
     """A warning if the grid hides peaks from the solver."""
-    if result.problem.converter and solver not in _BARE_SOLVERS:
+    if solver._sees_converter(result.problem):
         return
     oversampling = result.problem.oversampling
     if (hidden_db := np.max(decibels(result.continuous_pmepr / result.pmepr))) > HIDDEN_PEAK_DB:
@@ -132,27 +129,27 @@ def _data_over_limit(problem: Problem, check: LimitCheck) -> str:
     )
 
 
-def _bare_symbols(problem: Problem, solver: str) -> Iterator[str]:
+def _bare_symbols(problem: Problem, solver: Solver) -> Iterator[str]:
     stages = {
         "prefix": np.any(problem.prefix),
         "window": problem.window,
         "filter": problem.transmit_filter is not None,
         "converter": problem.converter,
     }
-    if solver in _BARE_SOLVERS and (unseen := [name for name, present in stages.items() if present]):
+    if not solver._sees_transmitter and (unseen := [name for name, present in stages.items() if present]):
         listed = " or ".join(filter(None, [", ".join(unseen[:-1]), unseen[-1]]))
         yield (
-            f"{solver} designs the bare symbols, without the {listed}. The played PMEPR is measured "
+            f"{solver.name} designs the bare symbols, without the {listed}. The played PMEPR is measured "
             "through the whole transmitter, and MinPMEPR (min-pmepr) designs through it."
         )
 
 
-def _ringing(result: Transmission, solver: str) -> Iterator[str]:
-    if result.problem.converter:
+def _ringing(result: Transmission, solver: Solver) -> Iterator[str]:
+    if result.problem.converter or solver._sees_converter(result.problem):
         return
     on_grid = result.pmepr if result.filtered_pmepr is None else result.filtered_pmepr
     if (rise_db := np.max(decibels(result.played_pmepr / on_grid))) > _RINGING_DB:
-        by = ", with MinPMEPR (min-pmepr)," * (solver in _BARE_SOLVERS)
+        by = "" if solver._sees_transmitter else ", with MinPMEPR (min-pmepr),"
         yield (
             f"The amplifier will see a peak {rise_db:.2f} dB above that of the samples: a converter fills in between "
             f"them, and rings where symbols join and end. Set converter=True (--converter){by} to design for it."
@@ -240,7 +237,7 @@ def _filter(result: Transmission) -> Iterator[str]:
         )
 
 
-def _division(result: Transmission, solver: str) -> Iterator[str]:
+def _division(result: Transmission, solver: Solver) -> Iterator[str]:
     if result.problem.limits.division_loss_db is not None or filter_limit(result.problem):
         return
     fixed_db = _fixed_loss(result.problem)[0]
@@ -248,11 +245,12 @@ def _division(result: Transmission, solver: str) -> Iterator[str]:
     if added.max() > _ADDED_LOSS_DB:
         loss, before = (np.ravel(level)[added.argmax()] for level in (result.division_loss_db, fixed_db))
         cost = f"loses {loss:.2f} dB of SNR" if math.isfinite(loss) else "cannot use the empty ones"
-        limit, verb = math.ceil(10 * np.max(fixed_db) + 2) / 10, "With MinPMEPR (min-pmepr), set"
+        limit = math.ceil(10 * np.max(fixed_db) + 2) / 10
+        verb = "Set" if "division_loss_db" in solver._honours else "With MinPMEPR (min-pmepr), set"
         cells = "designed" if moves_data(result.problem.limits) else "reserved"
         yield (
             f"The {cells} cells differ in amplitude, so a radar that divides by the sent cells {cost}; the data alone "
-            f"costs it {before:.2f} dB. {'Set' if solver == _SEARCH else verb} "
+            f"costs it {before:.2f} dB. {verb} "
             f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that."
         )
 

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Protocol
 
 import numpy as np
 
 from lowcrest._base.errors import InputError
-from lowcrest._base.types import ComplexArray, PerPulse, RealArray
+from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._base.words import printable
 from lowcrest._problem.checks import LimitCheck, limit_checks, receive_filters
 from lowcrest._problem.limits.limits import ceilings
@@ -17,29 +16,7 @@ from lowcrest._results import baseline
 from lowcrest._results.baseline import Baseline
 from lowcrest._results.notes import notes_on
 from lowcrest._results.scoring.card import Scorecard, as_html, scorecard_of
-
-
-class NamedSolver(Protocol):
-    """A frozen dataclass of a solver's settings."""
-
-    name: ClassVar[str]
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """TR-CVE's course. Each array has shape (..., steps + 1): the start, then the state after each step.
-
-    A pulse that stopped sooner than others of its batch repeats its last value.
-
-    Attributes:
-        cost: sum (|x| - mean|x|)^2, which the iteration minimises.
-        pmepr: On the grid.
-        bound: The paper's upper bound on `pmepr`, (sqrt(n CVE) + 1)^2.
-    """
-
-    cost: RealArray
-    pmepr: RealArray
-    bound: RealArray
+from lowcrest._solvers.solver import History, Solver
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,7 +43,7 @@ class Result(Transmission):
     2.00 -> 1.05 at share 0.47
     """
 
-    solver: NamedSolver
+    solver: Solver
     seed: int
     status: PerPulse
     iterations: PerPulse
@@ -143,7 +120,7 @@ class Result(Transmission):
         return printable(f"{', '.join(filter(None, [*words, self.solver.name]))}: {', '.join(np.unique(self.status))}")
 
     def _notes_with(self, card: Scorecard) -> tuple[str, ...]:
-        return notes_on(self, self.solver.name, self.checks, self.default_share, card)
+        return notes_on(self, self.solver, self.checks, self.default_share, card)
 
 
 def with_filter(result: Result, taps: ComplexArray | None) -> Result:

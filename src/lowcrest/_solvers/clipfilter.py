@@ -1,11 +1,12 @@
 """Clipping and filtering as a solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from lowcrest._base.errors import whole_number
+from lowcrest._base.keys import Key
 from lowcrest._base.types import IntArray, RealArray
 from lowcrest._problem.problem import Problem, default_share
 from lowcrest._solvers.batches.run import Run
@@ -34,10 +35,13 @@ class ClipFilter(Solver):
     """
 
     name: ClassVar[str] = "clip-filter"
+    _since: ClassVar = 3
     _honours: ClassVar = frozenset({"reserved_share", "amplitude", "lower amplitude", "evm", "peak_evm"})
+    _sees_transmitter: ClassVar = True
+    _always_sees_converter: ClassVar = True
     _unconverged: ClassVar[str] = "effort-spent"
 
-    rounds: int = 8
+    rounds: int = field(default=8, metadata={"key": Key("N", "--rounds", "rounds of clipping and filtering.", since=3)})
 
     def __post_init__(self) -> None:
         vars(self).update(rounds=whole_number("rounds", self.rounds, most=_MOST_ROUNDS))

@@ -1,16 +1,17 @@
-"""The solver's settings."""
+"""The default solver: its settings, and its way into the search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from lowcrest._base.errors import finite_number
+from lowcrest._base.keys import Key
 from lowcrest._base.types import RealArray
 from lowcrest._problem.problem import Problem, default_share
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.batches.outcome import Outcome
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.effort import effort_factor
-from lowcrest._solvers.solver import BatchSolver
+from lowcrest._solvers.solver import EVERY_LIMIT, BatchSolver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,25 +36,17 @@ class MinPMEPR(BatchSolver):
     """
 
     name: ClassVar[str] = "min-pmepr"
-    _honours: ClassVar = frozenset(
-        {
-            "reserved_share",
-            "amplitude",
-            "lower amplitude",
-            "sidelobes",
-            "notches",
-            "custom",
-            "division_loss_db",
-            "evm",
-            "peak_evm",
-            "mask",
-            "adjacent_db",
-        }
-    )
+    _honours: ClassVar = EVERY_LIMIT
+    _sees_transmitter: ClassVar = True
     _unconverged: ClassVar[str] = "effort-spent"
 
-    effort: float | str = 1.0
-    time_limit: float | None = None
+    effort: float | str = field(
+        default=1.0,
+        metadata={"key": Key("EFFORT", "--effort", "low, normal, high, or a number (normal is 1).", since=1)},
+    )
+    time_limit: float | None = field(
+        default=None, metadata={"key": Key("TIME", "--time-limit", "return the best so far after this long.", since=1)}
+    )
 
     def __post_init__(self) -> None:
         effort_factor(self.effort)

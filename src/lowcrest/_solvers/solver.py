@@ -1,17 +1,38 @@
 """What `design` asks of a solver."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
 
 import numpy as np
 
+from lowcrest._base.keys import stored_fields
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
+from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.problem import Problem
-from lowcrest._results.result import History
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.batches.outcome import Outcome
 from lowcrest._solvers.batches.run import Run
+
+EVERY_LIMIT = frozenset({*(each.name for each in fields(Limits)), "lower amplitude"})
+"""The fields of `Limits`. A lower amplitude above zero counts apart, since it makes the problem non-convex."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """TR-CVE's course. Each array has shape (..., steps + 1): the start, then the state after each step.
+
+    A pulse that stopped sooner than others of its batch repeats its last value.
+
+    Attributes:
+        cost: sum (|x| - mean|x|)^2, which the iteration minimises.
+        pmepr: On the grid.
+        bound: The paper's upper bound on `pmepr`, (sqrt(n CVE) + 1)^2.
+    """
+
+    cost: RealArray
+    pmepr: RealArray
+    bound: RealArray
 
 
 @dataclass(frozen=True)
@@ -25,16 +46,35 @@ class Answer:
     timed_out: BoolArray
     history: History | None = None
     trial_filters: dict[int, ComplexArray] = field(default_factory=dict)
-    """As in `Batch`."""
+    """The receive filters that the search judged pulses by, by the number of the pulse."""
 
 
 class Solver(ABC):
-    """Subclasses are frozen dataclasses of settings. They import their kernels late, since Numba loads slowly."""
+    """A frozen dataclass of settings, whose class states what it can do. Other code asks that, and never its name.
+
+    Subclasses import their kernels late, since Numba loads slowly.
+    """
 
     name: ClassVar[str]
+    """Names the solver on the command line and in stored files."""
+    _since: ClassVar[int] = 1
+    """The first version of specs and recordings that knows the solver."""
     _honours: ClassVar[frozenset[str]]
-    """The limits that it can keep, as `driver` names them."""
+    """The limits that it can keep, from `EVERY_LIMIT`."""
+    _sees_transmitter: ClassVar[bool] = False
+    """It designs through the prefix, the window and the filter. Otherwise it designs the bare symbols."""
+    _always_sees_converter: ClassVar[bool] = False
+    """It aims at the peak between the samples even if the problem does not ask for that."""
     _unconverged: ClassVar[str] = "iteration-limit"
+    """The status of a pulse on which it stopped before converging."""
+
+    def _sees_converter(self, problem: Problem) -> bool:
+        """Whether it designs `problem` for the peak after the converter, rather than the peak of the samples."""
+        return self._always_sees_converter or (self._sees_transmitter and problem.converter)
+
+    def _settings(self) -> dict[str, Any]:
+        """Its fields as recordings and checkpoints store them."""
+        return stored_fields(self, self._since)
 
     def _default_share(self, problem: Problem) -> RealArray | None:
         """A limit on the reserved share to apply in place of the problem's."""
@@ -42,7 +82,7 @@ class Solver(ABC):
 
     @abstractmethod
     def _design(self, problem: Problem, share: RealArray | None, run: Run) -> Answer:
-        """`share` is the `_default_share`."""
+        """Design every pulse. `share` is what `_default_share` returned."""
 
 
 class BatchSolver(Solver):

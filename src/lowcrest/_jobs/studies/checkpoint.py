@@ -6,7 +6,6 @@ The format, version 1. `application_id` marks the file as ours, and `user_versio
     chunks(first, outcomes, crc32)     little-endian float64 of shape (curves, 2, trials), from trial `first` on
 """
 
-import dataclasses
 import json
 import sqlite3
 import warnings
@@ -24,6 +23,7 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.types import RealArray
 from lowcrest._jobs.studies.trials import Experiment
 from lowcrest._solvers.names import solver_named
+from lowcrest._solvers.solver import Solver
 
 _APPLICATION_ID = int.from_bytes(b"lcCD")
 _VERSION = 1
@@ -111,8 +111,8 @@ def _settings(experiment: Experiment) -> dict[str, Any]:
     return {**vars(experiment), "solvers": solvers, "reserved": experiment.reserved and list(experiment.reserved)}
 
 
-def _describe(label: str, solver: Any) -> list[Any]:
-    return [label, solver.name, dataclasses.asdict(solver)]
+def _describe(label: str, solver: Solver) -> list[Any]:
+    return [label, solver.name, solver._settings()]
 
 
 def _checksum(first: int, data: bytes) -> int:

@@ -92,7 +92,7 @@ class Summary:
     def notes(self) -> list[str]:
         """Those of the part that is shown, and of the scorecard."""
         shown = self.shown
-        return list(notes_on(shown, shown.solver.name, shown.checks, shown.default_share, self.scorecard))
+        return list(notes_on(shown, shown.solver, shown.checks, shown.default_share, self.scorecard))
 
 
 def _higher(old: PerPulse | None, new: PerPulse | None) -> Any:

@@ -46,7 +46,7 @@ def survey_notes(survey: Survey) -> Iterator[str]:
 
 def _design_notes(survey: Survey) -> Iterator[str]:
     if (design := survey.design) and survey.scorecard:
-        yield from notes_on(design, design.solver.name, design.checks, design.default_share, survey.scorecard)
+        yield from notes_on(design, design.solver, design.checks, design.default_share, survey.scorecard)
     yield from survey.drive.notes if survey.drive else ()
 
 

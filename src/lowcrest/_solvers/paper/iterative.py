@@ -1,11 +1,12 @@
 """What the paper's solvers share: their stopping rule, and the way in which pulses go to a kernel and come back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lowcrest._base.errors import finite_number, whole_number
+from lowcrest._base.keys import Key
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray
 from lowcrest._solvers.batches.batch import DROPPED_BITS, Batch
 from lowcrest._solvers.batches.outcome import Outcome
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 class IterativeSolver(BatchSolver):
     """One of the paper's solvers, which stop at a tolerance or after a number of steps."""
 
-    iterations: int = 100
-    tolerance: float = 1e-6
+    iterations: int = field(default=100, metadata={"key": Key("N", "--iterations", "the most steps.", since=1)})
+    tolerance: float = field(default=1e-6, metadata={"key": Key("X", "--tolerance", "when to stop.", since=1)})
 
     def __post_init__(self) -> None:
         vars(self).update(
