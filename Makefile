@@ -8,14 +8,14 @@ INSTALL = $(1)/python $(PIP) -c constraints.txt uv && $(1)/uv pip install -q -p 
 # With a worker on each core, BLAS's own threads would only spin.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test lint pytest test-lowest bench bench-quick docs
+.PHONY: demo test lint pytest test-lowest test-newest test-newest-quick bench bench-quick docs
 
 demo: .venv/.run
 	mkdir -p demo
 	$(BIN)/lowcrest design --example budgets -o demo/frame --plot demo/frame.png --force
 
 test: .venv/.dev
-	$(MAKE) --no-print-directory -j 2 lint pytest
+	$(MAKE) --no-print-directory -j 2 pytest lint test-newest-quick
 
 lint: .venv/.dev
 	$(BIN)/ruff check -q .
@@ -28,6 +28,13 @@ pytest: .venv/.dev
 # Each of our dependencies at its lower bound, and all else at its newest.
 test-lowest: .lowest/.dev
 	NUMBA_CACHE_DIR=$(CURDIR)/.lowest/kernels $(call PYTEST,.lowest/bin) $(TESTS)
+
+# A user's own installation: the newest Python at hand, and the newest of every dependency.
+test-newest:
+	$(PYTHON) .ci/newest.py
+
+test-newest-quick:
+	$(PYTHON) .ci/newest.py --quick
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/run.py $(ROWS)
