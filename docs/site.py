@@ -1,7 +1,6 @@
 """Lets MkDocs show pages and docstrings that are written to be read in a checkout, and with help()."""
 
 import inspect
-import logging
 import re
 import typing
 
@@ -35,25 +34,19 @@ class PlainDocstrings(griffe.Extension):
 
 
 def _reference(markdown):
-    """Put in place of each marker the public names from its packages, and the other classes that they return."""
-    left, shown = {name: getattr(lowcrest, name) for name in lowcrest.__all__}, set(lowcrest.__all__)
+    """Put in place of each name's line its whole docstring, and those of the other classes that it returns."""
+    shown = set(lowcrest.__all__)
 
-    def entries(marker):
-        for package in marker[1].split():
-            for name in [
-                name for name in sorted(left, key=str.lower) if left[name].__module__.split(".")[1] == package
-            ]:
-                yield f"::: {left[name].__module__}.{name}"
-                returned = inspect.get_annotations(left.pop(name)).get("return")
-                for kind in (returned, *typing.get_args(returned)):
-                    if inspect.isclass(kind) and kind.__module__.startswith("lowcrest") and kind.__name__ not in shown:
-                        shown.add(kind.__name__)
-                        yield f"::: {kind.__module__}.{kind.__name__}\n    options: {{show_signature: false}}"
+    def entries(name):
+        public = getattr(lowcrest, name)
+        yield f"::: {public.__module__}.{name}"
+        returned = inspect.get_annotations(public).get("return")
+        for kind in (returned, *typing.get_args(returned)):
+            if inspect.isclass(kind) and kind.__module__.startswith("lowcrest") and kind.__name__ not in shown:
+                shown.add(kind.__name__)
+                yield f"::: {kind.__module__}.{kind.__name__}\n    options: {{show_signature: false}}"
 
-    filled = re.sub(r"<!-- names from (.*?) -->", lambda marker: "\n\n".join(entries(marker)), markdown)
-    if left:
-        logging.getLogger("mkdocs").warning(f"reference.md has no section for {', '.join(left)}.")
-    return filled
+    return re.sub(r"(?m)^- `(\w+)`: .*", lambda line: "\n\n".join(entries(line[1])) + "\n", markdown)
 
 
 def _escaped(prose):

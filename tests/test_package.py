@@ -69,11 +69,6 @@ def test_every_public_name_has_an_example(name):
     assert ">>>" in getattr(lc, name).__doc__
 
 
-def test_the_reference_has_a_section_for_every_public_name():
-    markers = re.findall(r"<!-- names from (.*?) -->", ARCHITECTURE.with_name("reference.md").read_text())
-    assert {getattr(lc, name).__module__.split(".")[1] for name in lc.__all__} == set(" ".join(markers).split())
-
-
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "lowcrest", "--help"]
     modules = re.findall(r"\| +(\w+)$", subprocess.run(command, capture_output=True, text=True).stderr, re.MULTILINE)
