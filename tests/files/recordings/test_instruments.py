@@ -169,6 +169,51 @@ def test_settings_above_a_text_table(write, text):
     reads(write(text), frequency=1e9)
 
 
+POLAR = abs(PULSE) + 1j * np.angle(PULSE)
+
+
+def rohde(*settings):
+    return ROHDE.replace("NumberOfChannels;1", "\n".join(settings))
+
+
+@pytest.mark.parametrize("version", ["4", "7.3"])
+def test_polar_mat_files(tmp_path, version):
+    variables = {"Ch1_Data": parts(POLAR), "Ch1_Clock_Hz": RATE, "Format": "polar"}
+    reads(save_mat(tmp_path / "x.mat", variables, version))
+
+
+@pytest.mark.parametrize("names", ["IQ Analyzer_I;IQ Analyzer_Q", "Magnitude;Phase"])
+@pytest.mark.parametrize("end", ["\n", ";\n"])
+def test_polar_text(write, names, end):
+    header = rohde("Format;polar").replace("IQ Analyzer_I;IQ Analyzer_Q", names)
+    reads(write(header + rows(";", POLAR).replace("\n", end)), frequency=1e9)
+
+
+@pytest.mark.parametrize("ended", [";", ";;"])
+@pytest.mark.parametrize("lengths", [(PULSE.size, 9), (9, PULSE.size)])
+def test_text_channels_that_differ_in_length(write, lengths, ended):
+    channels = [sign * PULSE[:length] for sign, length in zip((1, -1), lengths, strict=True)]
+    body = "".join(
+        "".join(f"{x[n].real:E};{x[n].imag:E};" if n < x.size else ended for x in channels) + "\n"
+        for n in range(PULSE.size)
+    )
+    counts = [f"Ch{number}_Samples;{length}" for number, length in enumerate(lengths, 1)]
+    path = write(rohde("Format;complex", *counts, "Ch2_Clock[Hz];2000000") + body.replace(".", ","))
+    reads(path, channels[0], frequency=1e9, channel=0)
+    reads(path, channels[1], channel=1)
+    with pytest.raises(UnsettledError, match="2 channels"):
+        lc.read_samples(path)
+
+
+@pytest.mark.parametrize("datatype", [None, "cf32_le"])
+def test_iqw_in_either_order(write, datatype):
+    tone, options = np.exp(0.2j * np.arange(500)), {"sample_rate": RATE, "datatype": datatype}
+    blocks, turns = (write(parts(tone, "<f4").tobytes(order), f"{order}.iqw") for order in "FC")
+    reads(blocks, tone, note="read as all of I and then all of Q", **options)
+    reads(turns, tone, note="read as I and Q in turn", **options)
+    reads(turns, tone, columns="pairs", **options)
+
+
 @pytest.mark.parametrize(("columns", "channels"), [("pairs", 2), ("halves", 2), ("real", 4)])
 def test_text_columns_that_make_several_channels_ask_for_one(write, columns, channels):
     path = write("".join(f"{z.real},{z.imag},{-z.real},{-z.imag}\n" for z in PULSE))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import ComplexArray
 from lowcrest._files.recordings.recording import Fetch, Recording, Request
-from lowcrest._files.source import UnsettledError, one_of, option
+from lowcrest._files.source import UnsettledError, option
 from lowcrest._files.tables.arrays import StoredArray, npy_array
 
 _PROBE = 2**14
@@ -27,7 +27,7 @@ def read_npy(request: Request) -> Recording:
 
 def array_recording(array: StoredArray, request: Request) -> Recording:
     """The samples along the longer axis of a vector or a matrix."""
-    stated = (said := request.table.get("columns")) and one_of("columns", said, ("real", "pairs", "halves"))
+    stated = request.columns("real", "pairs", "halves")
     column, size, width = _columns(array)
     is_complex, is_paired = array.dtype.kind == "c", stated in ("pairs", "halves")
     if is_paired and (is_complex or (size if width == 1 else width) % 2):

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError
-from lowcrest._files.recordings.arrays import interleaving, loudest
+from lowcrest._files.recordings.arrays import array_recording, interleaving, loudest
 from lowcrest._files.recordings.raw import Extent, interleaved, rival_type, sample_type, whole_file
 from lowcrest._files.recordings.recording import Recording, Request
-from lowcrest._files.source import UnsettledError, one_of, option
+from lowcrest._files.source import UnsettledError, option
+from lowcrest._files.tables.arrays import StoredArray
 
 _PROBE = 2**16
 _ON_ONE_LINE = 0.99
@@ -20,7 +25,7 @@ def real_channels(
 
     Where `is_stereo`, exactly two channels are I and Q unless the user says otherwise.
     """
-    stated = _columns(request)
+    stated = request.columns("real", "pairs")
     is_assumed = is_stereo and count == 2 and request.channel is None and not stated
     if stated != "pairs" and not is_assumed:
         return take(request.channel_among(count), 1)
@@ -32,12 +37,12 @@ def real_channels(
 
 def stored_channel(request: Request, data: Extent, datatype: str, count: int, *, is_stereo: bool = False) -> Recording:
     """One of `count` interleaved channels of `datatype`. A single real one may be said to hold I and Q in turn."""
-    dtype, parts = sample_type(datatype)
+    (dtype, parts), stated = sample_type(datatype), request.columns("real", "pairs")
     if parts == 2:
         recording = interleaved(data, datatype, channels=count, channel=request.channel_among(count))
-        return recording.noting("--columns has no effect: the samples are I and Q already." * bool(_columns(request)))
+        return recording.noting("--columns has no effect: the samples are I and Q already." * bool(stated))
     paired = f"c{dtype.kind}{8 * dtype.itemsize}_{'b' if dtype.byteorder == '>' else 'l'}e"
-    count = 2 if count == 1 and _columns(request) == "pairs" else count
+    count = 2 if count == 1 and stated == "pairs" else count
 
     def take(first: int, width: int) -> Recording:
         return interleaved(data, paired if width == 2 else datatype, channels=count // width, channel=first // width)
@@ -49,11 +54,26 @@ def read_raw(request: Request, datatype: str) -> Recording:
     """A file that holds samples and nothing else."""
     data = whole_file(request)
     recording = _centred(stored_channel(request, data, datatype, 1))
-    if recording.is_real and not _columns(request) and interleaving(recording) == "likely":
+    if recording.is_real and not request.table.get("columns") and interleaving(recording) == "likely":
         recording = recording.noting(
             f"The values look like I and Q in turn. Try {option('datatype', 'c' + datatype[1:])}."
         )
     return replace(recording, format=f"raw {recording.format}").noting(rival_type(data, datatype))
+
+
+def read_iqw(request: Request) -> Recording:
+    """Rohde & Schwarz's bare 32-bit floats: by default all of I and then all of Q, or else the two in turn."""
+    data = whole_file(request)
+    size, values = interleaved(data, "cf32_le").size, interleaved(data, "rf32_le")
+
+    def take(index: tuple[slice, ...]) -> NDArray[Any]:
+        return values.fetch(index[0].start, index[0].stop - index[0].start)
+
+    orders = {"halves": "all of I and then all of Q", "pairs": "I and Q in turn"}
+    order, other = ("pairs", "halves") if interleaving(values) == "likely" else ("halves", "pairs")
+    note = f"The values are read as {orders[order]}. If they are {orders[other]}, say {option('columns', other)}."
+    recording = array_recording(StoredArray((2 * size,), np.dtype("<f4"), take), request.assuming(order))
+    return replace(recording, format="raw .iqw", is_array=False).noting("" if request.table.get("columns") else note)
 
 
 def _centred(recording: Recording) -> Recording:
@@ -65,10 +85,6 @@ def _centred(recording: Recording) -> Recording:
             note = f"The values are read as unsigned {bits}-bit codes, centred on {middle}."
             return replace(recording, zero=middle, scale=1 / middle).noting(note)
     return recording
-
-
-def _columns(request: Request) -> str | None:
-    return (said := request.table.get("columns")) and one_of("columns", said, ("real", "pairs"))
 
 
 def _doubted(recording: Recording) -> Recording:

@@ -6,11 +6,10 @@
 import re
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, PositiveInt
 from pydantic.alias_generators import to_pascal
 
@@ -18,7 +17,7 @@ from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.archives import Members, beside
 from lowcrest._files.recordings.channels import stored_channel
 from lowcrest._files.recordings.raw import Extent, whole_file
-from lowcrest._files.recordings.recording import Fetch, Recording, Request
+from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import about, decode, existing, legacy_note, parsing
 from lowcrest._files.validation import validated
 
@@ -97,9 +96,8 @@ def _recording(request: Request, header: _Header, data: Extent) -> Recording:
     if header.format == "polar" and dtype.kind != "f":
         raise InputError("Polar samples must be floats, so the header is damaged. Save the file again.")
     return replace(
-        recording,
+        recording.from_polar() if header.format == "polar" else recording,
         format=f"iq.tar, {header.format} {header.data_type}",
-        fetch=_cartesian(recording.fetch) if header.format == "polar" else recording.fetch,
         scale=header.scaling_factor,
         sample_rate=header.clock,
         frequency=header.center_frequency,
@@ -119,12 +117,3 @@ def _header(text: str) -> _Header:
     if not re.fullmatch(r"[\d.eE+-]+", fields.get("CenterFrequency", "")):  # Not the format's, so it may hold anything.
         fields["CenterFrequency"] = ""
     return validated(_Header, {key: value for key, value in fields.items() if value})
-
-
-def _cartesian(polar: Fetch) -> Fetch:
-    def fetch(start: int, count: int) -> NDArray[Any]:
-        with np.errstate(invalid="ignore"):
-            magnitude, phase = polar(start, count).astype(np.float64).T
-            return np.column_stack([magnitude * np.cos(phase), magnitude * np.sin(phase)])
-
-    return fetch

@@ -11,8 +11,7 @@ from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.recordings.settings import CENTRES, TIMING, owner, plain, stated_rate
 from lowcrest._files.source import about, adding
 from lowcrest._files.tables.arrays import StoredArray
-from lowcrest._files.tables.load import TableOptions
-from lowcrest._files.tables.matlab import Variables, mat_variables, named, only
+from lowcrest._files.tables.matlab import Variables, mat_text, mat_variables, named, only
 
 _CHANNEL = re.compile(r"Ch(\d+)_Data")
 """Rohde & Schwarz's name for the samples of a channel, with I and Q side by side."""
@@ -32,9 +31,11 @@ def read_mat(request: Request) -> Recording:
     names = [named(variables, name.strip()) for name in (wanted or _samples(variables)).split(",", 1)]
     first, *second = (variables[name] for name in names)
     if names[0] in channels and first.dtype.kind != "c" and min(first.shape) == 2 and request.channel is None:
-        request = replace(request, table=request.table | TableOptions(columns=request.table.get("columns") or "pairs"))
+        request = request.assuming("pairs")
     with about(",".join(names)):
         recording = two_part_recording(first, second[0], request) if second else array_recording(first, request)
+    if names[0] in channels and mat_text(request.path, request.head, "Format").lower() == "polar":
+        recording = recording.from_polar()
     rate, note = _sample_rate(variables, names[0], recording.size)
     centres = set(_scalars(variables, CENTRES, names[0]).values())
     return replace(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import ComplexArray
-from lowcrest._files.source import UnsettledError, about, option
+from lowcrest._files.source import UnsettledError, about, one_of, option
 from lowcrest._files.tables.load import TableOptions
 from lowcrest._results.result import Result
 
@@ -53,6 +53,14 @@ class Request:
     datatype: str | None = None
     channel: int | None = None
     table: TableOptions = field(default_factory=TableOptions)
+
+    def columns(self, *choices: str) -> str | None:
+        """Which of `choices` the user gave for --columns, if any."""
+        return (said := self.table.get("columns")) and one_of("columns", said, choices)
+
+    def assuming(self, columns: str) -> "Request":
+        """The request with a value for --columns, unless the user gave one."""
+        return replace(self, table=self.table | TableOptions(columns=self.table.get("columns") or columns))
 
     def channel_among(self, channels: int) -> int:
         """The one to read, which the user must name if there are several."""
@@ -155,6 +163,16 @@ class Recording:
             first_design=None,
             overlap=0,
         ).noting(self.filter_note)
+
+    def from_polar(self) -> "Recording":
+        """The recording whose two stored columns are not I and Q, but a magnitude and a phase in radians."""
+
+        def fetch(start: int, count: int) -> NDArray[Any]:
+            with np.errstate(invalid="ignore"):
+                magnitude, phase = self.fetch(start, count).astype(np.float64).T
+                return np.column_stack([magnitude * np.cos(phase), magnitude * np.sin(phase)])
+
+        return self if self.is_real else replace(self, fetch=fetch)
 
     @property
     def filter_note(self) -> str:

@@ -13,7 +13,7 @@ from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.recordings.selection import selected
 from lowcrest._files.source import FilePath, UnsettledError, about, decode, first_bytes, idle_note, option, user_path
 from lowcrest._files.tables.arrays import is_npy
-from lowcrest._files.tables.load import SPREADSHEET, TableOptions
+from lowcrest._files.tables.load import SPREADSHEET, TableOptions, require_known
 from lowcrest._files.tables.matlab import is_mat
 from lowcrest._files.units import hertz
 
@@ -88,8 +88,7 @@ def open_recording(
     Without `needs_rate`, a file that holds no sample rate has the rate 0.
     """
     rate = None if sample_rate is None else finite_number("The sample rate", hertz(sample_rate), above=0)
-    if unknown := options.keys() - TableOptions.__annotations__.keys():
-        raise TypeError(f"Unexpected keyword argument {unknown.pop()!r}.")
+    require_known(options)
     with ExitStack() as stack:
         with about(path):
             file = user_path(path)
@@ -123,6 +122,8 @@ def _read(request: Request) -> Recording:
     for magic, kind in _UNREAD.items():
         if request.head.startswith(magic):
             raise InputError(f"This is {kind}, which lowcrest does not read. Save it as SigMF, WAV or MAT (-v7).")
+    if request.path.suffix.lower() == ".iqw" and raw.sample_type(request.datatype or "cf32") == raw.sample_type("cf32"):
+        return _noting_idle(channels.read_iqw(request), request)
     datatype, start = raw.raw_datatype(request), decode(request.head)
     is_text = "".join(start.split()).isprintable()
     is_table = is_text and "\n" in start and _NUMBERS.search(start) and re.search(r"\d", start)

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -12,26 +13,41 @@ from lowcrest._files.recordings.arrays import array_recording
 from lowcrest._files.recordings.raw import whole_file
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.recordings.settings import CENTRES, TIMING, owner, plain, stated_rate
-from lowcrest._files.source import decode
+from lowcrest._files.source import MAX_TEXT_BYTES, decode, read_bytes
 from lowcrest._files.tables.arrays import StoredArray
 from lowcrest._files.tables.load import TableOptions, load_table
+from lowcrest._files.tables.table import Table
+from lowcrest._files.tables.text import parse_table
 from lowcrest._files.units import hertz
 
 _LONGEST_HEADER = 2**16
 _SETTING = re.compile(r'[#%\s"]*([A-Za-z][\w \[\]()]*?)"?\s*[,;=:\t]\s*"?([^"]*?)[",;\s]*')
+_HEADER_END = "DataImportExport_EndHeaderSection"
+_FORMAT = re.compile(r"^Format[;,] *(complex|real|polar)\b", re.IGNORECASE | re.MULTILINE)
+"""Rohde & Schwarz's header says so what the columns hold. Polar ones are headed I and Q all the same."""
 _VALUES = re.compile(r'[\s"(]*[+-]?[\d.]')
 
 
 def read_text(request: Request) -> Recording:
     """A table in CSV, TSV or plain text."""
-    settings, lines = _settings(decode(whole_file(request).read(0, _LONGEST_HEADER)))
+    header = decode(whole_file(request).read(0, _LONGEST_HEADER))
+    settings, lines = _settings(header)
+    form = stated[1].lower() if _HEADER_END in header and (stated := _FORMAT.search(header)) else ""
     mine = {name: value for name, value in settings.items() if owner(name) in ("", f"Ch{(request.channel or 0) + 1}_")}
     timing = {name: value for name, value in mine.items() if TIMING.fullmatch(plain(name))}
     options = request.table
     if timing and options.get("skip_rows") is None:
         options = options | TableOptions(skip_rows=lines)
-    table = load_table(request.path, "samples", **options)
-    if "XDelta" in timing and table.columns is None and table.closed().values.shape[-1] == 2:  # Keysight's I and Q.
+    lengths = [int(value) for name, value in settings.items() if re.fullmatch(r"Ch\d+_Samples", name)]
+    if form and len(set(lengths)) > 1:
+        table, request = (
+            _one_channel(request, lines, lengths, 1 if form == "real" else 2),
+            replace(request, channel=None),
+        )
+    else:
+        table = load_table(request.path, "samples", **options)
+    is_keysight = "XDelta" in timing and table.closed().values.shape[-1] == 2
+    if table.columns is None and (is_keysight or form in ("complex", "polar")):
         table = table.stating("pairs")
     is_trace = table.times is not None and table.places[0] == 0 and table.closed().values.shape[-1] == 2
     if is_trace and table.columns is None and request.channel is None:  # An oscilloscope's times and values.
@@ -42,12 +58,32 @@ def read_text(request: Request) -> Recording:
     values = table.vector("samples") if table.columns is None and request.channel is None else table.finite()
     array = StoredArray.of(values if is_paired or table.is_complex else values.real)
     rate, note = stated_rate(timing) if timing else _timed_rate(table.times)
+    recording = array_recording(array, replace(request, table={}) if is_paired else request)
     return replace(
-        array_recording(array, replace(request, table={}) if is_paired else request),
+        recording.from_polar() if form == "polar" else recording,
         format="text table",
         sample_rate=rate,
         frequency=next((value for name, value in mine.items() if CENTRES.fullmatch(plain(name))), None),
     ).noting(note, *table.notes)
+
+
+def _one_channel(request: Request, header_lines: int, lengths: list[int], width: int) -> Table:
+    """The `width` columns of one channel, where Rohde & Schwarz's channels differ in their `lengths`.
+
+    A channel that has ended leaves one blank entry or two, so only the entries that hold something are counted.
+    """
+    channel = request.channel_among(len(lengths))
+    lines = decode(read_bytes(request.path, MAX_TEXT_BYTES)).split("\n")
+    delimiter = ";" if ";" in lines[header_lines - 1] else ","
+    rows = (place for place in range(header_lines, len(lines)) if _VALUES.match(lines[place].lstrip(delimiter)))
+    kept = [""] * len(lines)  # Each row stays on its line, for messages.
+    for sample, place in enumerate(islice(rows, max(lengths[channel], 0))):
+        entries = [entry for entry in lines[place].split(delimiter) if entry.strip()]
+        present = [length > sample for length in lengths]
+        if len(entries) != width * sum(present):
+            raise InputError(f"Line {place + 1} does not fit the channels' lengths in the header. Save the file again.")
+        kept[place] = ";".join(entries[width * sum(present[:channel]) :][:width]).replace(",", ".")
+    return parse_table("\n".join(kept), decimal="point", skip_rows=0, skip_columns=0)
 
 
 def _timed_rate(times: RealArray | None) -> tuple[float, str]:
@@ -67,7 +103,7 @@ def _settings(text: str) -> tuple[dict[str, float], int]:
     for number, line in enumerate(text.split("\n"), start=1):
         if _VALUES.match(line):
             return settings, last
-        if line.startswith("DataImportExport_EndHeaderSection"):  # Rohde & Schwarz's.
+        if line.startswith(_HEADER_END):
             return settings, number
         if len(line) < 200 and (setting := _SETTING.fullmatch(line)):
             last = number if re.match(r"[+-]?[\d.]", setting[2]) else last

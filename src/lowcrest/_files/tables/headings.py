@@ -5,27 +5,25 @@ from typing import NamedTuple
 
 from lowcrest._base.errors import InputError
 from lowcrest._files.source import UnsettledError, option
+from lowcrest._files.tables.columns import Heading
 from lowcrest._files.tables.numerals import parse_number
-from lowcrest._files.units import seconds
 
 _SPOILT_VALUE = re.compile(r"[(+.-]*\d.*|.*\d[.,]\d+|n/?a|null|none|#\S+[!?]|#n/a", re.IGNORECASE)
 _INDEX_NAMES = {"", "index", "idx", "row", "symbol", "bit", "sample", "tap", "no", "n", "m", "k", "#"}
 _REMARK_NAMES = {"name", "note", "notes", "comment", "comments", "remark", "remarks", "label", "description"}
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-_UNIT = re.compile(
-    r"[(\[]?([kmg]?hz|db[a-z]{0,2}|[km]?w|m?v(rms)?|[mnpu]?s|deg(rees)?|rad(ians)?)[)\]]?", re.IGNORECASE
-)
-_TIME = re.compile(r"(?:t|times?)(?:[ _/(\[]+([mnpu\N{GREEK SMALL LETTER MU}]?s)(?:ec|econds)?[)\]]?)?")
 _REAL_NAMES = {"re", "real", "i", "inphase"}
 _IMAGINARY_NAMES = {"im", "imag", "imaginary", "q", "quadrature"}
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
+    """The entries on one line of a text table, and the number of that line, from 1."""
+
     line: int
     cells: list[str]
 
 
-def split_headings(rows: list[Row], *, detect: bool) -> tuple[list[Row], list[Row]]:
+def split_headings(rows: list[TextRow], *, detect: bool) -> tuple[list[TextRow], list[TextRow]]:
     """The rows above the numbers, and the rest. With `detect`, column numbers count as a heading too."""
     start = _title_rows(rows)
     if start == len(rows):
@@ -46,11 +44,11 @@ def split_headings(rows: list[Row], *, detect: bool) -> tuple[list[Row], list[Ro
     return rows[:start], rows[start:]
 
 
-def _is_imaginary(row: Row) -> bool:
+def _is_imaginary(row: TextRow) -> bool:
     return any(cell.rstrip(") ").endswith(tuple("ijIJ")) for cell in row.cells)
 
 
-def _title_rows(rows: list[Row]) -> int:
+def _title_rows(rows: list[TextRow]) -> int:
     """How many rows are text. A last one that may be a spoilt row of values is left, so that it gets reported."""
     count, is_below_names = 0, False
     for place, (_, cells) in enumerate(rows, start=1):
@@ -63,7 +61,7 @@ def _title_rows(rows: list[Row]) -> int:
     return count
 
 
-def column_names(headings: list[Row], rows: list[Row]) -> list[str]:
+def column_names(headings: list[TextRow], rows: list[TextRow]) -> list[str]:
     """The heading that names the columns, with any units below it; empty if none does.
 
     It is the first of the fullest. A single column has a title as full as its name, so there it is the last.
@@ -72,24 +70,19 @@ def column_names(headings: list[Row], rows: list[Row]) -> list[str]:
     is_single = not any(cell for row in rows for cell in row.cells[1:])
     fitting = [cells for _, cells in headings if len(cells) == width and (is_single or sum(map(bool, cells)) > 1)]
     if is_single:
-        fitting = [cells for cells in fitting if _words(cells[0])]
-        fitting = fitting[-2:] if fitting and _UNIT.fullmatch(fitting[-1][0]) else fitting[-1:]
+        fitting = [cells for cells in fitting if Heading.of(cells[0]).words]
+        fitting = fitting[-2:] if fitting and Heading.of(fitting[-1][0]).is_unit else fitting[-1:]
     names = max(fitting, key=lambda cells: (bool(part_columns(cells)), sum(map(bool, cells))), default=[])
     if names and (units := headings[-1].cells) is not names and len(units) == width:
-        return [f"{name} {unit}" if _UNIT.fullmatch(unit) else name for name, unit in zip(names, units, strict=True)]
+        return [f"{name} {unit}" if Heading.of(unit).is_unit else name for name, unit in zip(names, units, strict=True)]
     return names
-
-
-def counts_cycles(name: str) -> bool:
-    """Whether a column so named holds harmonics, which are whole numbers."""
-    return bool(_words(name) & {"harmonic", "harmonics", "bin", "bins"})
 
 
 def part_columns(names: list[str]) -> list[int]:
     """Where the real, imaginary, real, ... columns are, if `names` tell. One pair may stand among other columns."""
-    real, imaginary = (
-        [place for place, name in enumerate(names) if _words(name) & known] for known in (_REAL_NAMES, _IMAGINARY_NAMES)
-    )
+    words = [Heading.of(name).words for name in names]
+    real = [place for place, each in enumerate(words) if each & _REAL_NAMES]
+    imaginary = [place for place, each in enumerate(words) if each & _IMAGINARY_NAMES]
     if len(real) != len(imaginary) or set(real) & set(imaginary) or 1 < len(real) < sum(map(bool, names[1:])) / 2:
         return []
     return [place for pair in zip(real, imaginary, strict=True) for place in pair]
@@ -98,7 +91,7 @@ def part_columns(names: list[str]) -> list[int]:
 def carrier_order(names: list[str]) -> list[int] | None:
     """The places of `names` from the lowest up, if they differ only in their numbers, as in "carrier 0, carrier 1"."""
     named = [name for name in names if name]
-    if len({_words(name) for name in named}) != 1:
+    if len({Heading.of(name).words for name in named}) != 1:
         return None
     numbers = [int(match[1]) for name in named if (match := re.fullmatch(r"\D*?(-?\d{1,9})", name))]
     if numbers == sorted(numbers):
@@ -109,7 +102,7 @@ def carrier_order(names: list[str]) -> list[int] | None:
     return sorted(range(len(names)), key=numbers.__getitem__)
 
 
-def label_columns(names: list[str], rows: list[Row]) -> int:
+def label_columns(names: list[str], rows: list[TextRow]) -> int:
     """1 if the first column names or numbers the rows, else 0."""
     first = [row.cells[0] for row in rows]
     if len(rows[0].cells) == 1:
@@ -127,12 +120,7 @@ def label_columns(names: list[str], rows: list[Row]) -> int:
     return 0
 
 
-def time_unit(name: str) -> float | None:
-    """The seconds in a unit of a column so named, if it holds times."""
-    return seconds(f"1 {match[1] or 's'}") if (match := _TIME.fullmatch(name.lower())) else None
-
-
-def doubtful_title(headings: list[Row], rows: list[Row]) -> str:
+def doubtful_title(headings: list[TextRow], rows: list[TextRow]) -> str:
     """A note if what stands right above a single column may be its first value, with a remark."""
     text = " ".join(headings[-1].cells) if headings and len(rows[0].cells) == 1 else ""
     if not re.search(r"\s[+-]?\d*[.,]\d+$", text):
@@ -150,7 +138,3 @@ def _counts(cells: list[str], *, least: int) -> bool:
     return len(cells) >= least and any(
         all(parse_number(cell) == n for n, cell in enumerate(cells, first)) for first in (0, 1)
     )
-
-
-def _words(name: str) -> frozenset[str]:
-    return frozenset(re.findall("[a-z]+", name.lower().replace("in-phase", "inphase")))

@@ -1,8 +1,9 @@
 """The numbers in any file that holds a table."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict, Unpack
 
 from lowcrest._base.errors import InputError
 from lowcrest._files.source import (
@@ -19,6 +20,7 @@ from lowcrest._files.source import (
     read_bytes,
 )
 from lowcrest._files.tables.arrays import array_table, is_npy, npy_array
+from lowcrest._files.tables.columns import Heading
 from lowcrest._files.tables.matlab import is_mat, mat_variables, sole_array
 from lowcrest._files.tables.table import Table
 from lowcrest._files.tables.text import parse_table
@@ -36,20 +38,13 @@ class TableOptions(TypedDict, total=False):
     skip_columns: int | None
 
 
-def load_table(
-    path: FilePath,
-    role: str,
-    *,
-    columns: str | None = None,
-    variable: str | None = None,
-    decimal: str | None = None,
-    skip_rows: int | None = None,
-    skip_columns: int | None = None,
-) -> Table:
-    """`role` says what the numbers are wanted as."""
+def load_table(path: FilePath, role: str, **options: Unpack[TableOptions]) -> Table:
+    """The table in a text, .npy or MAT file. `role` says what its numbers are wanted as, such as "taps"."""
+    require_known(options)
     file = existing(path)
     head = first_bytes(file)
-    for_text = {"decimal": decimal, "skip_rows": skip_rows, "skip_columns": skip_columns}
+    variable = options.get("variable")
+    for_text: dict[str, Any] = {name: options.get(name) for name in ("decimal", "skip_rows", "skip_columns")}
     if is_npy(head):
         with file.open("rb") as opened:
             table, idle = array_table(npy_array(opened)), idle_note("the file is .npy", variable=variable, **for_text)
@@ -59,9 +54,30 @@ def load_table(
         idle = idle_note("the file is MAT", **for_text)
     else:
         _require_text(head, role)
-        table = _text_table(file, decimal, skip_rows, skip_columns)
+        content = read_bytes(file, MAX_TEXT_BYTES)
+        with adding(legacy_note(content)):
+            table = parse_table(decode(content), **for_text)
         idle = idle_note("the file is text", variable=variable)
-    return replace(table, notes=(*table.notes, idle) if idle else table.notes).stating(columns)
+    return replace(table, notes=(*table.notes, idle) if idle else table.notes).stating(options.get("columns"))
+
+
+def load_columns(path: FilePath, role: str, options: TableOptions, is_wanted: Callable[[Heading], object]) -> Table:
+    """A table with a quantity in each column.
+
+    Harmonics 1, 2, 3 or inputs of 0, 1, 2 dBm look like row numbers. Under a heading that `is_wanted`, they are not.
+    """
+    if options.get("skip_columns") is None:
+        with suppress(InputError):
+            whole = load_table(path, role, **(options | TableOptions(skip_columns=0)))
+            if is_wanted(whole.headings[0]):
+                return whole.closed()
+    return load_table(path, role, **options).closed()
+
+
+def require_known(options: TableOptions) -> None:
+    """Refuse a misspelt keyword argument, as Python would if `options` were spelt out in the signature."""
+    if unknown := sorted(options.keys() - TableOptions.__optional_keys__):
+        raise TypeError(f"Got an unexpected keyword argument {unknown[0]!r}.")
 
 
 def _require_text(head: bytes, role: str) -> None:
@@ -78,9 +94,3 @@ def _require_text(head: bytes, role: str) -> None:
                 f"as in {option('datatype', 'ci16_le')}."
             )
         raise InputError(f"This is not a text, .npy or .mat file, so it holds no table of {role}.")
-
-
-def _text_table(file: Path, decimal: str | None, skip_rows: int | None, skip_columns: int | None) -> Table:
-    content = read_bytes(file, MAX_TEXT_BYTES)
-    with adding(legacy_note(content)):
-        return parse_table(decode(content), decimal=decimal, skip_rows=skip_rows, skip_columns=skip_columns)

@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 from lowcrest._base.errors import InputError
 from lowcrest._files.source import UnsettledError, option
-from lowcrest._files.tables.headings import Row, counts_cycles
+from lowcrest._files.tables.columns import HARMONICS, Heading
+from lowcrest._files.tables.headings import TextRow
 from lowcrest._files.tables.numerals import parse_number
 
 _Entry: TypeAlias = tuple[str, int, int]
@@ -19,8 +20,8 @@ _WHOLE = re.compile(r"[+-]?([1-9]\d*)")
 
 
 def settled_marks(
-    rows: list[Row], places: Sequence[int], names: list[str], *, decimal: str | None, delimiter: str
-) -> tuple[list[Row], str]:
+    rows: list[TextRow], places: Sequence[int], names: list[str], *, decimal: str | None, delimiter: str
+) -> tuple[list[TextRow], str]:
     """The rows without the thousands separators that could be decimal marks, and a note on the reading.
 
     The user's word decides; or else the other entries do, since a table has one decimal mark.
@@ -53,7 +54,7 @@ def settled_marks(
 
     cell, line, _ = grouped[0]
     note = f"{cell} on line {line} is read as {plain(cell)}, going by the table's other entries." * (not decimal)
-    return [Row(row.line, [*map(plain, row.cells)]) for row in rows], note
+    return [TextRow(row.line, [*map(plain, row.cells)]) for row in rows], note
 
 
 def _decimal_marks(cell: str) -> str:
@@ -71,7 +72,7 @@ def _likelier(doubtful: list[_Entry], entries: Iterator[_Entry], names: list[str
     mark, columns = cell[-4], {place for _, _, place in doubtful}
     if stray := next((entry for entry in doubtful if entry[0][-4] != mark), None):
         raise _mixed(*stray[:2])
-    if names and any(counts_cycles(names[place]) for place in columns):
+    if names and any(Heading.of(names[place]).words & HARMONICS for place in columns):
         return _OTHER[mark], ""
     digits = max(
         (len(whole[1]) for each, _, at in entries if at in columns and (whole := _WHOLE.fullmatch(each))), default=0

@@ -57,6 +57,21 @@ def mat_variables(path: Path, head: bytes) -> Iterator[Variables]:
         yield found
 
 
+def mat_text(path: Path, head: bytes, name: str) -> str:
+    """The start of the text variable `name`, in a file that `mat_variables` has accepted; empty if there is none."""
+    with parsing("MAT file"):
+        if not _is_hdf5(head):
+            import scipy.io
+
+            return "".join(map(str, np.ravel(scipy.io.loadmat(path, variable_names=[name]).get(name, ()))[:80])).strip()
+        import h5py
+
+        with h5py.File(path, "r") as file:
+            item: Any = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+            is_text = isinstance(item, h5py.Dataset) and item.dtype.kind in "iu" and item.size <= 80
+            return "".join(map(chr, np.ravel(item))).strip("\0 ") if is_text else ""
+
+
 def sole_array(variables: Variables, wanted: str | None, role: str) -> str:
     """The name of the array to read. `role` is its name in the files that `export` writes."""
     if wanted is not None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
 from lowcrest._files.source import UnsettledError, one_of, option
+from lowcrest._files.tables.columns import Heading
 
 PAIRS_HINT = (
     f"If its columns are real and imaginary parts, say so with {option('columns', 'pairs')}, "
@@ -38,6 +40,11 @@ class Table:
     is_complex: bool = False
     times: RealArray | None = None
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def headings(self) -> list[Heading]:
+        """The heading of each column, which is empty if the file has none."""
+        return [Heading.of(self.names[place] if self.names else "") for place in range(self.values.shape[-1])]
 
     def stating(self, columns: str | None) -> "Table":
         """The table with the user's word on its columns. Columns named as real and imaginary parts need none."""

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import accumulate, islice
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import RealArray
 from lowcrest._files.source import UnsettledError, one_of, option
+from lowcrest._files.tables.columns import Heading
 from lowcrest._files.tables.headings import (
-    Row,
+    TextRow,
     carrier_order,
     column_names,
     doubtful_title,
@@ -20,7 +21,6 @@ from lowcrest._files.tables.headings import (
     label_columns,
     part_columns,
     split_headings,
-    time_unit,
 )
 from lowcrest._files.tables.marks import settled_marks
 from lowcrest._files.tables.numerals import parse_number
@@ -34,6 +34,9 @@ _OCTAVE_COMPLEX = re.compile(r"\(([^\s,()]+),([^\s,()]+)\)")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _QUANTITY = re.compile(r"([+-]?[\d.][\d.,' eE+-]*?) ?([kmg]?hz|db[a-z]{0,2})", re.IGNORECASE)
 _TONES_HEADING = re.compile(r"(f|freq|frequenc(y|ies)|harmonics?)?[ _(\[]*([kmg]?hz)?[)\]]?", re.IGNORECASE)
+_TIME = re.compile(r"(t|times?)([ _/(\[]+[mnpu\N{GREEK SMALL LETTER MU}]?s(ec|econds)?[)\]]?)?", re.IGNORECASE)
+_QUOTED = re.compile(r'(?<![^,;\t|\n]) ?"(?!\n)(?:[^"]|"")*+"(?![^,;\t|\n])')
+"""A whole entry in quotes, which may hold line breaks. A lone quote at the end of a line is a ditto mark."""
 _ONE_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?|[+-]?[1-9]\d{0,2}([ ,]\d{3})+(\.\d+)?")
 
 
@@ -43,7 +46,7 @@ def parse_table(text: str, *, decimal: str | None, skip_rows: int | None, skip_c
     lines = _lines(text, whole_number("skip_rows", skip_rows or 0, least=0))
     delimiter = ";" if _is_one_column(lines) else _delimiter([line for _, line in lines[-20:]], decimal)
     # Empty rows mean nothing, but "" is how programs write a blank value in a table of one column.
-    rows = [Row(number, cells) for number, line in lines if any(cells := _split(line, delimiter)) or line == '""']
+    rows = [TextRow(number, cells) for number, line in lines if any(cells := _split(line, delimiter)) or line == '""']
     rows, units = _without_units(rows)
     headings, rows = split_headings(rows, detect=skip_rows is None)
     width, names = len(rows[0].cells), column_names(headings, rows)
@@ -78,11 +81,12 @@ def parse_table(text: str, *, decimal: str | None, skip_rows: int | None, skip_c
     )
 
 
-def _times(rows: list[Row], name: str) -> RealArray | None:
-    if not (unit := time_unit(name)):
+def _times(rows: list[TextRow], name: str) -> RealArray | None:
+    """The first column in seconds, if it is headed as a time."""
+    if not _TIME.fullmatch(name):
         return None
     numbers = [parse_number(row.cells[0].replace(",", ".")) for row in rows]
-    return None if None in numbers else np.array(numbers, dtype=np.complex128).real * unit
+    return None if None in numbers else np.array(numbers, dtype=np.complex128).real * Heading.of(name).size
 
 
 def _lines(text: str, skip: int) -> list[tuple[int, str]]:
@@ -94,7 +98,10 @@ def _lines(text: str, skip: int) -> list[tuple[int, str]]:
     require_size("The entries of the text table", max(delimited, spaced), MAX_TEXT_VALUES, "Save it as .npy or .mat.")
     if "# type: complex" in text:
         text = _OCTAVE_COMPLEX.sub(r"\1+\2j", text)
-    numbered = enumerate(text.split("\n"), start=1)
+    # `decode` leaves no carriage return, so one can stand for a line break within an entry, and still be counted.
+    lines = (_QUOTED.sub(lambda entry: entry[0].replace("\n", "\r"), text) if '"' in text else text).split("\n")
+    numbers = accumulate((1 + line.count("\r") for line in lines), initial=1)
+    numbered = zip(numbers, (line.replace("\r", " ") for line in lines), strict=False)
     return [(number, line) for number, line in numbered if number > skip and line.strip() and not _COMMENT.match(line)]
 
 
@@ -128,7 +135,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     return max(";\t| " if decimal == "comma" and not quoted else ",;\t| ", key=merit)
 
 
-def _without_units(rows: list[Row]) -> tuple[list[Row], dict[tuple[int, int], str]]:
+def _without_units(rows: list[TextRow]) -> tuple[list[TextRow], dict[tuple[int, int], str]]:
     """Bare numbers for entries such as 2 kHz, in the columns whose last entry is one; their units by line and place."""
     places = [place for row in rows[-1:] for place, cell in enumerate(row.cells) if _QUANTITY.fullmatch(cell)]
     units = {}
@@ -154,7 +161,7 @@ def _unit_size(units: dict[tuple[int, int], str], last: int, line: int, place: i
     return hertz(f"1 {unit}") if unit and unit.lower().endswith("hz") else 1.0
 
 
-def _numbers(row: Row, places: Sequence[int]) -> list[complex | None]:
+def _numbers(row: TextRow, places: Sequence[int]) -> list[complex | None]:
     numbers = [parse_number(row.cells[place]) for place in places]
     if None in numbers:
         place = places[numbers.index(None)]
@@ -170,7 +177,7 @@ def _numbers(row: Row, places: Sequence[int]) -> list[complex | None]:
     return numbers
 
 
-def _refuse_ragged(rows: list[Row]) -> None:
+def _refuse_ragged(rows: list[TextRow]) -> None:
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             raise InputError(
@@ -179,7 +186,7 @@ def _refuse_ragged(rows: list[Row]) -> None:
             )
 
 
-def _refuse_split_decimals(rows: list[Row]) -> None:
+def _refuse_split_decimals(rows: list[TextRow]) -> None:
     """A column of 0,25 looks just like the two columns 0 and 25."""
     if len(rows) > 1 and all(_DECIMAL_COMMA.fullmatch(",".join(row.cells)) for row in rows):
         for line, cells in rows:

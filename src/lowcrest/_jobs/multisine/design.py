@@ -8,7 +8,7 @@ import numpy as np
 
 from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import Progress
-from lowcrest._files.tables.load import TableOptions
+from lowcrest._files.tables.load import TableOptions, require_known
 from lowcrest._files.units import fraction
 from lowcrest._jobs.multisine.comb import Comb, rms
 from lowcrest._jobs.multisine.crossing import from_zero
@@ -80,8 +80,7 @@ def multisine(
     >>> tones.samples.shape, round(tones.crest_factor, 2), round(tones.schroeder_crest_factor, 2)
     ((1000,), 2.03, 2.5)
     """
-    if unknown := sorted(options.keys() - TableOptions.__optional_keys__):
-        raise TypeError(f"multisine() got an unexpected keyword argument {unknown[0]!r}")
+    require_known(options)
     solver = MinPMEPR() if solver is None else solver
     if not isinstance(solver, MinPMEPR):
         raise InputError(f"Only MinPMEPR can hold the tones' amplitudes fixed, not {solver!r}. Leave out the solver.")

@@ -14,9 +14,9 @@ from lowcrest._base.types import ArrayLike, IntArray, RealArray
 from lowcrest._files.source import FilePath, idle_note, user_path
 from lowcrest._files.tables.load import TableOptions
 from lowcrest._files.units import hertz, tidy
-from lowcrest._jobs.multisine.files import ToneTable, read_amplitudes, read_tones
 from lowcrest._jobs.multisine.period import check_band, check_distinct, fitting_length, on_grid
 from lowcrest._jobs.multisine.ranges import parse_tones, require_tones
+from lowcrest._jobs.multisine.table import ToneTable, read_amplitudes, read_tones
 
 Listing: TypeAlias = ArrayLike | FilePath
 """Numbers, text that lists them, or a file that holds them."""

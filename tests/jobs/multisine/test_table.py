@@ -3,7 +3,7 @@ import pytest
 import scipy.io
 
 import lowcrest as lc
-from lowcrest._jobs.multisine.files import read_amplitudes, read_tones
+from lowcrest._jobs.multisine.table import read_amplitudes, read_tones
 
 
 @pytest.fixture
@@ -31,6 +31,10 @@ def saved(tmp_path):
         "2kHz 1\n5kHz 0.1\n",
         "amp,Hz,name\n1,2000,low\n0.1,5000,high\n1.1,7000,Total\n",
         "```csv\nf,a\n2000,1\n5000,0.1\n```\n",
+        'frequency,amplitude,label\n2000,1,"low\ntone"\n5000,0.1,"say ""high"",\n\n7000,1"\n',
+        'label;"Frequency\n(kHz)";Level (dBuV)\n"low\ntone";2;0\nhigh;5;-20\n',
+        'frequency,amplitude,note\n2000,1,"\n5000,0.1,"\n',
+        "freqkHz,Level (mW),\N{GREEK SMALL LETTER PHI}\n2,1,0\n5,0.01,0\n",
         "name,Hz,amp\nlow,2000,1\nhigh,5000,0.1\n",
         "frequency_hz,harmonic,amplitude,helper\n2000,2,1,0\n5000,5,0.1,0\n6000,6,0.3,1\n",
     ],
@@ -99,6 +103,7 @@ def test_amplitudes(saved, text):
         ("frequency,amplitude\n2000,\n5000,2", "line 2, column 2"),
         ("frequency,amplitude\n2000,0\n5000,-6", "decibels"),
         ("frequency (rad/s)\n2000\n5000", "not in Hz"),
+        ('f,a,note\n2000,1,"two\nlines"\n5000,,x', "line 4, column 2"),
         ("re,im\n1,2\n3,4", "real numbers"),
     ],
 )
