@@ -29,14 +29,15 @@ An EVM budget is far the smaller, so its boundary curves far more sharply.
 class Memory(Struct):
     region: Struct
     vectors: int
-    """In each array of cells."""
+    """How many vectors each array of cells holds."""
     point: Signal
     slope: Signal
     """The gradient at `point`, along the limits that bind there."""
     direction: Signal
     moves: Signal
-    """The last few moves of the point, with a spare slot for the next; and so are the changes of the slope."""
+    """The last few moves of the point, with a spare slot for the next."""
     changes: Signal
+    """The change of the slope over each of those moves."""
     reciprocals: RealArray
     """For each slot, 1 / (move . change)."""
     parts: RealArray

@@ -32,15 +32,16 @@ class Penalty(Struct):
     ceilings: RealArray
     """For each unit, the ratio of powers that counts as meeting the limit."""
     inside: float
-    """The aim, over the ceiling."""
+    """The ratio of powers that the descent aims at, as a part of the ceiling."""
     base: float
     """The stiffness at first, over the objective's sharpness."""
     ceiling: float = 0.0
     stiffness: float = 0.0
     boost: float = 0.0
     excess: float = 0.0
-    """How far the latest evaluation was over the aim, in magnitude; and the next, the same a stage ago."""
+    """How far the latest evaluation was over the aim, in magnitude."""
     previous: float = 0.0
+    """`excess` a stage ago."""
 
 
 def penalty(held_db: RealArray, stiffness: float, inside_db: float = INSIDE_DB) -> Penalty:
@@ -64,11 +65,19 @@ def begin(p: Penalty, state: State) -> float:
 
 @routine
 def finish(p: Penalty, state: State, worst: float, distances: float) -> None:
-    """Take the highest ratio of powers, and the sum of the squared distances."""
+    """Add the term to the objective, given its highest ratio of powers and the sum of its squared distances."""
     p.excess = math.sqrt(worst) - math.sqrt(p.ceiling * p.inside)
     state.value += p.stiffness / 2 * distances
     if worst > p.ceiling:
         state.miss += math.log(worst / p.ceiling)
+
+
+@inline
+def hinge(shifts: RealArray, row: int, excess: float, carry: float) -> float:
+    """max(excess + shift, 0), for a limit on one number in each row. A `carry` of 0 or more moves the shift first."""
+    if carry >= 0.0:
+        shifts[row] = carry * (excess + shifts[row]) if excess + shifts[row] > 0.0 else 0.0
+    return excess + shifts[row] if excess + shifts[row] > 0.0 else 0.0
 
 
 @inline

@@ -25,7 +25,7 @@ class Balance(Struct):
     rows: int
     vectors: int
     ideal: Signal
-    """What the free values are added to; and the next, room for the sums."""
+    """The cells to which the free values are added, to give `sent`."""
     sent: Signal
     fixed: RealArray
     """The energy of the cells that are not free."""

@@ -34,7 +34,7 @@ from lowcrest._solvers.search.descent.penalty import SIGNAL_STIFFNESS, Penalty, 
 from lowcrest._solvers.search.descent.tape import FORWARD, State
 from lowcrest._solvers.search.steps.convolve import convolving
 from lowcrest._solvers.search.steps.held import Draft, Held
-from lowcrest._solvers.search.steps.spectrum import Decimated, Spectrum, SpectrumUse
+from lowcrest._solvers.search.steps.spectrum import Decimated, SpectrumStep, SpectrumUse
 
 _MEAN_POINTS, _PEAK_POINTS = 4, 16
 """Frequencies in 1/T: for a mean by Simpson's rule, and for a peak."""
@@ -44,15 +44,15 @@ _MASK_POINTS, _MASK_BANDS = 32, 8
 
 
 class Bands(Struct):
-    spectrum: Spectrum
+    spectrum: SpectrumStep
     penalty: Penalty
     values: Signal
     """For each row, the spectrum, which the gradient then overwrites."""
     stride: int
     vectors: int
-    """In a band."""
+    """How many vectors a band spans."""
     weights: Singles
-    """Across a band. For a mean, the square roots of a quadrature's. For a peak, ones."""
+    """Weights across a band: for a mean, the square roots of a quadrature's; for a peak, ones."""
     is_peak: bool
     """Each value is held within a disc, rather than all together within a ball."""
     starts: IntArray
@@ -60,14 +60,14 @@ class Bands(Struct):
     held: int
     references: int
     levels: RealArray
-    """Of each held band, as a factor on the penalty's ceiling."""
+    """The level of each held band, as a factor on the penalty's ceiling."""
     tops: RealArray
     """For each row, the highest of the references over the occupied band's mean, as it was when the stage began."""
     shifts: Singles
     forces: Signal
 
 
-class Layout(NamedTuple):
+class BandGrid(NamedTuple):
     """Where the bands lie: on `points` frequencies from `first`, `spacing` apart, both in cycles a sample."""
 
     first: float
@@ -88,8 +88,8 @@ class HeldNotch(Held[Notch]):
 
     def add_to(self, draft: Draft) -> None:
         view, spectrum = draft.spectra.shared(self.spectrum_use)
-        layout = _one_band(view, self.limit.low, self.limit.high, is_peak=self.limit.measure == "peak")
-        draft.on_samples.extend(_steps(view, spectrum, layout, self.held_db))
+        bands = _one_band(view, self.limit.low, self.limit.high, is_peak=self.limit.measure == "peak")
+        draft.on_samples.extend(_steps(view, spectrum, bands, self.held_db))
 
 
 class HeldAdjacent(Held[AdjacentLimit]):
@@ -103,8 +103,8 @@ class HeldAdjacent(Held[AdjacentLimit]):
         view, spectrum = draft.spectra.shared(self.spectrum_use)
         for band in view.grid.channels[1:]:
             if width := extent(view.grid, *band):
-                layout = _one_band(view, *band)._replace(levels=np.array([extent(view.grid, *view.grid.band) / width]))
-                draft.on_samples.extend(_steps(view, spectrum, layout, self.held_db))
+                bands = _one_band(view, *band)._replace(levels=np.array([extent(view.grid, *view.grid.band) / width]))
+                draft.on_samples.extend(_steps(view, spectrum, bands, self.held_db))
 
 
 class HeldMask(Held[Mask]):
@@ -119,7 +119,7 @@ class HeldMask(Held[Mask]):
         draft.on_samples.extend(_steps(view, spectrum, _sliding_bands(view, self.limit), self.held_db))
 
 
-def _one_band(view: Decimated, low: float, high: float, *, is_peak: bool = False) -> Layout:
+def _one_band(view: Decimated, low: float, high: float, *, is_peak: bool = False) -> BandGrid:
     if view.grid.loop:
         first, spacing, count = view.lines(low, high)
         weights = np.ones(count)
@@ -130,11 +130,11 @@ def _one_band(view: Decimated, low: float, high: float, *, is_peak: bool = False
         weights = np.concatenate([[1], np.resize([4, 2], count - 2), [1]])
     part = max(high - low, view.rate / view.size) / (view.grid.band[1] - view.grid.band[0])
     if is_peak:
-        return Layout(first, spacing, count, np.ones(count), part / count, is_peak=True)
-    return Layout(first, spacing, count, weights / weights.sum(), part)
+        return BandGrid(first, spacing, count, np.ones(count), part / count, is_peak=True)
+    return BandGrid(first, spacing, count, weights / weights.sum(), part)
 
 
-def _sliding_bands(view: Decimated, mask: Mask) -> Layout:
+def _sliding_bands(view: Decimated, mask: Mask) -> BandGrid:
     """Bands as wide as the resolution, across the whole sample rate and at each of the mask's corners."""
     width = mask.resolution / view.rate
     if view.grid.loop:
@@ -155,31 +155,31 @@ def _sliding_bands(view: Decimated, mask: Mask) -> Layout:
     held, references = (np.flatnonzero(is_taken & kind(levels_db)) for kind in (np.isfinite, np.isinf))
     part = spacing * view.rate * centres.size / is_taken.sum() / (view.grid.band[1] - view.grid.band[0])
     levels, starts = 10 ** (levels_db[held] / 10), np.concatenate([held, references])
-    return Layout(-reach * spacing, spacing, 2 * reach + 1, weights / weights.sum(), part, levels, starts)
+    return BandGrid(-reach * spacing, spacing, 2 * reach + 1, weights / weights.sum(), part, levels, starts)
 
 
-def _steps(view: Decimated, spectrum: Spectrum, layout: Layout, held_db: RealArray) -> list[Struct]:
-    t, delays = np.arange(view.size), np.arange(1 - view.size, layout.points)
-    source = view.weighted(np.exp(-1j * np.pi * (2 * layout.first * t + layout.spacing * t**2))[None, None])
-    chirp = np.exp(1j * np.pi * layout.spacing * delays**2)[None]
-    transform = convolving(source.target, view.size, chirp, delays[0], layout.points)
-    vectors = -(-layout.weights.size // WIDE)
+def _steps(view: Decimated, spectrum: SpectrumStep, bands: BandGrid, held_db: RealArray) -> list[Struct]:
+    t, delays = np.arange(view.size), np.arange(1 - view.size, bands.points)
+    source = view.weighted(np.exp(-1j * np.pi * (2 * bands.first * t + bands.spacing * t**2))[None, None])
+    chirp = np.exp(1j * np.pi * bands.spacing * delays**2)[None]
+    transform = convolving(source.target, view.size, chirp, delays[0], bands.points)
+    vectors = -(-bands.weights.size // WIDE)
     roots = aligned(vectors * WIDE, dtype=np.float32)
-    roots[: layout.weights.size] = np.sqrt(layout.weights)
+    roots[: bands.weights.size] = np.sqrt(bands.weights)
     term = Bands(
         spectrum=spectrum,
-        penalty=penalty(held_db, SIGNAL_STIFFNESS * layout.part),
+        penalty=penalty(held_db, SIGNAL_STIFFNESS * bands.part),
         values=transform.target,
         stride=transform.target_stride,
         vectors=vectors,
         weights=roots,
-        is_peak=layout.is_peak,
-        starts=layout.starts,
-        held=layout.levels.size,
-        references=layout.starts.size - layout.levels.size,
-        levels=layout.levels,
+        is_peak=bands.is_peak,
+        starts=bands.starts,
+        held=bands.levels.size,
+        references=bands.starts.size - bands.levels.size,
+        levels=bands.levels,
         tops=aligned(spectrum.rows),
-        shifts=aligned(spectrum.rows, layout.levels.size, 2 * roots.size, dtype=np.float32),
+        shifts=aligned(spectrum.rows, bands.levels.size, 2 * roots.size, dtype=np.float32),
         forces=aligned(transform.target_stride, dtype=np.complex64),
     )
     return [source, transform, term]

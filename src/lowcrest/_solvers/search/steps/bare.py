@@ -20,7 +20,7 @@ _RESAMPLING_TIME = 1.0
 """Nanoseconds for each sample that is interpolated from a quick length."""
 
 _PEAK_ERROR, CHAIN_ERROR = 1e-4, 1e-6
-"""Of that interpolation: 0.001 dB of a peak, and far below any notch."""
+"""Relative errors allowed in that interpolation: 0.001 dB of a peak, and far below any notch."""
 
 
 class Source(NamedTuple):
@@ -33,7 +33,7 @@ class Source(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """Those to synthesise, as in `Units`, or one list for all the rows."""
+    """The cells to synthesise: laid out as in `Units`, or as one list for all the rows."""
 
     carriers: IntArray
     order: IntArray
@@ -88,7 +88,7 @@ def fixed_samples(units: Units, length: int, gains: ComplexArray | None = None) 
 
 
 def _step(units: Units, cells: _Cells, length: int, error: float, gains: ComplexArray | None) -> Synthesis | Resample:
-    """For these cells alone: its fixed samples are zero."""
+    """The step that synthesises these cells alone: its fixed samples are zero."""
     (symbols, carriers), rows = units.batch.shape, cells.rows
     used = np.zeros(carriers, dtype=bool)
     used[cells.carriers] = True

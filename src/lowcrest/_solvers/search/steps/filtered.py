@@ -37,7 +37,7 @@ from lowcrest._base.types import IntArray, RealArray
 from lowcrest._problem.limits.filtered import tap_count
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._signal.analysis.main_lobe import MainLobe, main_lobe
-from lowcrest._solvers.search.descent.penalty import Penalty, begin, finish, penalty
+from lowcrest._solvers.search.descent.penalty import Penalty, begin, finish, hinge, penalty
 from lowcrest._solvers.search.descent.tape import BACKWARD, FORWARD, State
 from lowcrest._solvers.search.steps.convolve import convolving
 from lowcrest._solvers.search.steps.fourier import Fourier, fourier, fourier_length, scrambled
@@ -46,7 +46,7 @@ from lowcrest._solvers.search.steps.spectrum import Decimated
 from lowcrest._solvers.search.units import Units
 
 _TAILS, _MOTION = 0.7, 2.0
-"""Weights against F. The filter can cancel a part of its tails, while motion's sidelobes crowd near the main lobe."""
+"""The other two energies' weights against F. A filter can cancel part of its tails; Doppler's sidelobes crowd."""
 
 _USUAL_CROWDING = 8.0
 """The pulse's samples over the delays that hold the error, up to which the filter still spreads it evenly."""
@@ -64,7 +64,7 @@ _ROOM = 3
 """Pulse lengths by which the transform is longer than the filter, so that the taps beyond its ends show."""
 
 _LEAST_RIDGE, _MOST_RIDGE = 0.3, 100.0
-"""The least is over the root of the allowed energy. At none, a stage that began with loss to spare would ignore it."""
+"""The least is a factor on the root of the allowed energy. At zero, a stage with loss to spare would ignore it."""
 
 
 class Filtered(Struct):
@@ -77,26 +77,29 @@ class Filtered(Struct):
     is_moving: bool
     fourier: Fourier
     bins: int
-    """Those of the transform that count."""
+    """How many of the transform's bins count."""
     lobes: Singles
     """D, for each main lobe that occurs."""
     lobe_of: IntArray
     """(units, rows)"""
     tails: Singles
-    """Weights on the taps; and the next, on the delays of the output."""
+    """Weights on the filter's taps: zero within its length."""
     outside: Singles
+    """Weights on the delays of the output: zero within the main lobe."""
     loss: float
     size: float
-    """The pulse's samples."""
+    """How many samples the pulse has."""
     density: float
     """Samples in 1 / B."""
     spread: float
     """The weight on F. A short filter has fewer delays to spread it over."""
     reward: float
     ridges: RealArray
-    """For each row; and the next two, its weight on F and its multiplier over the stiffness."""
+    """For each row, the ridge of this stage."""
     spreads: RealArray
+    """For each row, its weight on F."""
     shifts: RealArray
+    """For each row, its multiplier over the stiffness."""
     spectrum: Singles
     motion: Singles
     response: Singles
@@ -198,10 +201,7 @@ def limit_filtered(t: Filtered, state: State, operation: int) -> None:
         leaks = 0.0 if t.is_loop else _leaks(t, lobe, ridge, scale)
         ratio = (spread * (error + rounded - allowed / 2) / 2 + leaks) / allowed
 
-        excess = math.log(ratio) if ratio > 1.0 else ratio - 1.0
-        if carry >= 0.0:
-            t.shifts[row] = carry * (excess + t.shifts[row]) if excess + t.shifts[row] > 0.0 else 0.0
-        force = excess + t.shifts[row] if excess + t.shifts[row] > 0.0 else 0.0
+        force = hinge(t.shifts, row, math.log(ratio) if ratio > 1.0 else ratio - 1.0, carry)
         worst, distances = ratio if ratio > worst else worst, distances + force * force
         pull = p.stiffness * force / (allowed * (ratio if ratio > 1.0 else 1.0)) * scale
 

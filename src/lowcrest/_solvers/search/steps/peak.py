@@ -37,18 +37,19 @@ class Peak(Struct):
     samples: Signal
     rows: int
     vectors: int
-    """In a row."""
+    """How many vectors a row holds."""
     counted: int
     """The first vectors of a row, whose energy makes its mean. With none, the mean is one."""
     nominal: float
-    """Energy over mean."""
+    """The number of samples by which a row's energy is divided to give its mean power."""
     outside: float = 0.0
     """Energy that counts but is not in the samples."""
     weights: Singles
-    """Rows are rounded up to whole groups."""
+    """Each sample's power over the peak, raised to q - 1. Rows are rounded up to whole groups."""
     means: RealArray
-    """For each row, its mean power; and the next, the sum of its relative powers, each raised to q."""
+    """For each row, its mean power."""
     sums: RealArray
+    """For each row, the sum of its powers over the peak, each raised to q."""
     pmepr: float = 0.0
     norm: float = 0.0
 

@@ -18,7 +18,7 @@ from lowcrest._solvers.search.descent.tape import FORWARD, State
 from lowcrest._solvers.search.steps.synthesis import Synthesis
 
 
-class Band(Struct):
+class BandedMatrix(Struct):
     """Lane i of output vector v is sum_j weights[v, j, i] input[(first[v] + j + i) mod size]."""
 
     first: IntArray
@@ -30,9 +30,9 @@ class Band(Struct):
 
 class Resample(Struct):
     synthesis: Synthesis
-    """Of the free cells alone."""
-    forward: Band
-    backward: Band
+    """The step that synthesises the free cells alone, at the quick length."""
+    forward: BandedMatrix
+    backward: BandedMatrix
     fixed: Signal
     fixed_stride: int
     samples: Signal
@@ -52,7 +52,7 @@ def _kernel(distance: RealArray, width: int, oversampling: float) -> RealArray:
 
 @functools.lru_cache(maxsize=4)
 def emphasis(carriers: int, quick: int, width: int) -> RealArray:
-    """What to multiply each carrier by."""
+    """The gain on each carrier that undoes the kernel's spectrum."""
     nodes, weights = (part * width / 2 for part in np.polynomial.legendre.leggauss(4 * width))
     angles = 2 * np.pi / quick * (np.arange(carriers) - carriers // 2)
     weights = weights * _kernel(nodes, width, quick / carriers)
@@ -60,10 +60,10 @@ def emphasis(carriers: int, quick: int, width: int) -> RealArray:
 
 
 @functools.lru_cache(maxsize=4)
-def bands(length: int, quick: int, width: int, oversampling: float) -> tuple[Band, Band]:
+def bands(length: int, quick: int, width: int, oversampling: float) -> tuple[BandedMatrix, BandedMatrix]:
     """From the quick length to the wanted one, and back by the adjoint."""
 
-    def band(size: int, wanted: int) -> Band:
+    def band(size: int, wanted: int) -> BandedMatrix:
         out, reach = np.arange(-(-wanted // WIDE) * WIDE).reshape(-1, 1, WIDE), width / 2 * size / quick
         centre = out * (size / wanted) - np.arange(WIDE)
         first = np.floor(centre.min(2, keepdims=True) - reach).astype(np.int64) + 1
@@ -71,7 +71,7 @@ def bands(length: int, quick: int, width: int, oversampling: float) -> tuple[Ban
         weights = aligned(len(out), taps, WIDE, dtype=np.float32)
         distance = ((first - centre).astype(np.float32) + np.arange(taps, dtype=np.float32)[:, None]) * (quick / size)
         weights[:] = _kernel(distance, width, oversampling) * (out < wanted)
-        return Band(first=first.ravel(), weights=weights, taps=taps, vectors=len(out), size=size)
+        return BandedMatrix(first=first.ravel(), weights=weights, taps=taps, vectors=len(out), size=size)
 
     return band(quick, length), band(length, quick)
 

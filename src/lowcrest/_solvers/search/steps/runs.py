@@ -13,11 +13,11 @@ class Runs(Struct):
 
     source: Signal
     source_vectors: int
-    """Those to clear before the gradient goes there. With none, it is added to what later steps have left."""
+    """Vectors to clear before the gradient goes there. With none, it is added to what later steps have left."""
     target: Signal
     target_vectors: int
     sources: IntArray
-    """For each run, s; and the next three, t, its length and w."""
+    """For each run, s. Likewise `targets` holds t, and `first_weights` w."""
     targets: IntArray
     lengths: IntArray
     first_weights: IntArray

@@ -34,7 +34,7 @@ from lowcrest._solvers.search.descent.tape import BACKWARD, FORWARD, State, as_v
 from lowcrest._solvers.search.steps.filtered import filtered_steps
 from lowcrest._solvers.search.steps.fourier import scrambled
 from lowcrest._solvers.search.steps.held import Draft, Held
-from lowcrest._solvers.search.steps.spectrum import LAG_TAPS, Decimated, Spectrum, SpectrumUse
+from lowcrest._solvers.search.steps.spectrum import LAG_TAPS, Decimated, SpectrumStep, SpectrumUse
 
 _LAG_POINTS = 16
 """Delays in 1/B at which sidelobes are held. A lobe's top lies at most 0.04 dB above the nearest."""
@@ -43,7 +43,7 @@ _LAG_POINTS = 16
 class Sidelobes(Struct):
     """Its correlation starts LAG_TAPS / 2 - 1 lags before the first limited delay, for the interpolation's sake."""
 
-    spectrum: Spectrum
+    spectrum: SpectrumStep
     penalty: Penalty
     advance: Singles
     """Weights on the bins, which move the first lag wanted to the start, and fold the lags of a loop."""
@@ -81,7 +81,7 @@ class HeldSidelobes(Held[SidelobeLimit]):
         draft.on_samples.append(_sidelobes(view, spectrum, self.limit.beyond, self.held_db))
 
 
-def _sidelobes(view: Decimated, spectrum: Spectrum, beyond: float, held_db: RealArray) -> Sidelobes:
+def _sidelobes(view: Decimated, spectrum: SpectrumStep, beyond: float, held_db: RealArray) -> Sidelobes:
     """Positive delays only: the others mirror them at the opposite Doppler or, in a loop, come a period later."""
     length, first = spectrum.band.size, beyond * view.rate
     density = view.rate / (view.grid.band[1] - view.grid.band[0])

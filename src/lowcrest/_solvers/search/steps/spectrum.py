@@ -23,7 +23,7 @@ from lowcrest._solvers.search.steps.runs import Runs, copying
 from lowcrest._solvers.search.units import Units
 
 LAG_TAPS = 16
-"""Of an interpolation between the lags of a correlation. The transforms are long enough to leave room for it."""
+"""Taps of the interpolation between the lags of a correlation. The transforms leave room for them."""
 
 _ALIASING_DB = 25
 """Limits are taken on every few samples if what then folds back lies this far below the deepest of them."""
@@ -36,7 +36,7 @@ class SpectrumUse(NamedTuple):
     reach: float = 0.0
     """The furthest from the centre that it reads, in hertz, if that is outside the occupied band."""
     doppler: float | None = None
-    """For a limit on correlations, which writes `Spectrum.gradient`: its span of Doppler shifts in hertz, or 0."""
+    """For a limit on correlations, which writes `SpectrumStep.gradient`: its span of Doppler shifts in hertz, or 0."""
     needs_band_mean: bool = False
 
 
@@ -74,7 +74,7 @@ class Decimated(NamedTuple):
         return first / self.size, 1 / self.size, min(last - first + 1, self.size)
 
 
-class Spectrum(Struct):
+class SpectrumStep(Struct):
     """Forward, the FFT of each pulse. Backward, it gathers what the limits have left in `gradient` and the slopes."""
 
     samples: Signal
@@ -88,10 +88,11 @@ class Spectrum(Struct):
     band: Singles
     """Weights on the bins, for the mean density over the occupied band."""
     energy: RealArray
-    """For each row, the sum of |Y|^2; and the next, that sum with the band's weights."""
+    """For each row, the sum of |Y|^2."""
     band_mean: RealArray
+    """For each row, that sum with the band's weights."""
     along_energy: RealArray
-    """The objective's slopes along those two, to which limits add."""
+    """The objective's slope along `energy`, to which limits add. `along_band_mean` is that along `band_mean`."""
     along_band_mean: RealArray
     is_pulled: bool = False
     """A term has written `gradient`."""
@@ -102,9 +103,9 @@ class Spectra:
 
     def __init__(self, units: Units, source: Source, uses: Sequence[SpectrumUse], steps: list[Struct]) -> None:
         self._units, self._source, self._uses, self._steps = units, source, uses, steps
-        self._made: dict[float, tuple[Decimated, Spectrum]] = {}
+        self._made: dict[float, tuple[Decimated, SpectrumStep]] = {}
 
-    def shared(self, use: SpectrumUse) -> tuple[Decimated, Spectrum]:
+    def shared(self, use: SpectrumUse) -> tuple[Decimated, SpectrumStep]:
         """The samples that serve this use, and their spectrum."""
         if (span := self._span(use)) not in self._made:
             self._made[span] = self._make([each for each in self._uses if self._span(each) == span], span)
@@ -114,14 +115,14 @@ class Spectra:
         """A use that needs no correlation shares the first spectrum that there is."""
         return next((each.doppler for each in (use, *self._uses) if each.doppler is not None), 0.0)
 
-    def _make(self, uses: list[SpectrumUse], span: float) -> tuple[Decimated, Spectrum]:
+    def _make(self, uses: list[SpectrumUse], span: float) -> tuple[Decimated, SpectrumStep]:
         grid, rows, step = self._units.setting.grid, self._units.rows, _decimation(self._units.setting, uses)
         view = Decimated(self._source, grid, step, -(-grid.size // step))
         correlates, needs_band = any(use.doppler is not None for use in uses), any(use.needs_band_mean for use in uses)
         length = fourier_length((3 if grid.loop and correlates else 2) * view.size + 2 * LAG_TAPS)
         shifted = view.weighted(_doppler_shifts(view, span, rows))
         count = len(shifted.target)
-        spectrum = Spectrum(
+        spectrum = SpectrumStep(
             samples=shifted.target,
             stride=shifted.target.shape[-1],
             cuts=count // rows,
@@ -140,7 +141,7 @@ class Spectra:
 
 
 def _decimation(setting: Setting, uses: list[SpectrumUse]) -> int:
-    """How few of the samples a low-pass filter leaves it safe to use. The lags' interpolation needs some room."""
+    """The largest step between samples that the transmit filter leaves safe, with room to interpolate the lags."""
     taps, grid = setting.chain.taps, setting.grid
     if taps is None or grid.loop:
         return 1
@@ -183,7 +184,7 @@ def _band_weights(view: Decimated, length: int) -> Singles:
 
 
 @entry
-def take_spectra(s: Spectrum, state: State, operation: int) -> None:
+def take_spectra(s: SpectrumStep, state: State, operation: int) -> None:
     vectors, given, band = s.fourier.radix * s.fourier.size, (s.stride >> 4) - 1, s.band
     for row in range(s.cuts * s.rows):
         samples, bins = after(s.samples, row * s.stride), after(s.bins, row * vectors * 2 * WIDE)

@@ -39,14 +39,14 @@ class Synthesis(Struct):
     rows: int
     stride: int
     symbols: int
-    """In a row."""
+    """How many symbols a row holds."""
     first: IntArray
     """(units, rows, symbols + 1): symbol m owns the cells order[first[m] : first[m + 1]] of its row."""
     order: IntArray
     tones: IntArray
     """(units, rows, cells): which of the distinct frequencies each cell has, in that order."""
     is_alike: bool
-    """Those three have one row, for all."""
+    """`first`, `order` and `tones` have a single row, which serves every pulse."""
     cells: int
     tone_count: int
     slots: IntArray
