@@ -60,17 +60,16 @@ class ResultTable:
 
     def html(self) -> str:
         """A `table` element, in which no text is read as markup."""
-        span, side = max(map(len, [self.header, *self.rows])), "right" if self.numeric else "left"
-        left, rows = 'style="text-align: left"', []
+        span, left, rows = max(map(len, [self.header, *self.rows])), ' style="text-align: left"', []
+        side = "" if self.numeric else left  # A notebook aligns cells on the right, and so does the table's own style.
         if self.header:
-            rows.append("".join(f'<th scope="col">{html.escape(name)}</th>' for name in _cells(self.header)))
+            rows.append("".join(f'<th scope="col"{side}>{html.escape(name)}</th>' for name in _cells(self.header)))
         for row in self.rows:
             label, *values = (html.escape(cell.strip()) for cell in _cells(row))
-            label = f'<th scope="row" {left}>{label}</th>' if values else f'<th colspan="{span}" {left}>{label}</th>'
-            rows.append(label + "".join(f"<td>{value}</td>" for value in values))
+            scope = 'scope="row"' if values else f'colspan="{span}"'
+            rows.append(f"<th {scope}{left}>{label}</th>" + "".join(f"<td{side}>{value}</td>" for value in values))
         caption = f"<caption>{html.escape(printable(self.title))}</caption>" if self.title else ""
-        body = "".join(f'<tr style="text-align: {side}">{row}</tr>' for row in rows)
-        return f"<table>{caption}{body}</table>"
+        return f'<table style="text-align: right">{caption}<tr>{"</tr><tr>".join(rows)}</tr></table>'
 
 
 class Tabulated(ABC):

@@ -2,38 +2,34 @@
 
 import json
 import math
+import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
+from lowcrest._base.tables import ResultTable, Row
 from lowcrest._base.words import printable
 
-_COMPILING = "Compiling the solver for this machine. This happens once, and takes from a few seconds to half a minute."
+_COMPILING = (
+    "Compiling the solver for this kind of problem, which takes up to half a minute. "
+    "Later runs of this kind reuse it, if it can be cached."
+)
 _LOG_SECONDS = 10
 
 
-def print_table(rows: Iterable[Sequence[object]], *, header: Sequence[str] = (), title: str = "") -> None:
-    """Print aligned columns. Nothing is read as markup, and nothing is cut short."""
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+def print_table(rows: Iterable[Row], *, header: Row = (), title: str = "") -> None:
+    """Print rows as one table."""
+    print_tables(ResultTable(rows, header=header, title=title))
 
-    table = Table(box=None, pad_edge=False, show_header=bool(header))
-    for name in header:
-        table.add_column(Text(printable(name)))
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    for column in table.columns:
-        column.overflow = "fold"
-    console = Console(width=None if sys.stdout.isatty() else 10_000)
-    if title:
-        console.print(Text(printable(title), style="bold"))
-    with console.capture() as captured:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+def print_tables(*tables: ResultTable) -> None:
+    """Print tables with a blank line between them, folded to the width of a terminal. An empty one is left out."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    for number, text in enumerate(filter(None, (table.text(width) for table in tables))):
+        print(f"\n{text}" if number else text)
 
 
 def print_notes(notes: Iterable[str]) -> None:
