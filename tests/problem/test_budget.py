@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._problem.budget import data_code, error_budget, evm_limit
+from lowcrest._problem.budget import data_code, evm_limit
 from lowcrest._problem.problem import waveform_of
 from lowcrest._problem.transmission import Transmission
 
@@ -27,22 +27,6 @@ def test_the_evm_is_pooled_over_the_data_and_the_share_is_against_its_ideal(scal
     assert pulse.evm == pytest.approx(0.5 / np.sqrt(20))
     assert pulse.peak_evm == pytest.approx(0.4 / np.sqrt(5))
     assert pulse.reserved_share == pytest.approx(4 / (4 + 20 + 162))
-
-
-def test_budgets_come_in_the_units_of_the_cells():
-    cells = np.array([[[3, 4, 0, 0]], [[1, 1, 1, 1]]])
-    problem = lc.Problem(cells, [], limits=lc.Limits(evm=0.1, peak_evm=0.2))
-    budget = error_budget(problem)
-    assert budget.energy == pytest.approx([0.25, 0.04])
-    assert budget.radius == pytest.approx([0.2 * np.sqrt(12.5), 0.2])
-    assert error_budget(problem, [5, 2]).energy == pytest.approx([0.01, 0.01])
-    assert not error_budget(lc.Problem(cells, [3])).radius.any()
-
-
-@pytest.mark.parametrize(("peak", "radius"), [(None, 0.8 / np.sqrt(42)), (np.inf, np.inf)])
-def test_bytes_stay_inside_their_decision_regions_unless_told_otherwise(peak, radius):
-    problem = WIFI.problem(bytes(range(90)), code="64qam", limits=lc.Limits(evm=0.08, peak_evm=peak))
-    assert error_budget(problem).radius == pytest.approx(radius)
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,8 @@ from lowcrest._problem.problem import Problem, amplitude_bounds, data_cells, sha
 from lowcrest._problem.roles import Role, Roles
 from lowcrest._signal.measures import power
 
-HELD, RESERVED_GROUP, FIRST_DATA_GROUP = -1, 0, 1
-"""Values of `Freedom.groups`. Data group d has the number FIRST_DATA_GROUP + d."""
+RESERVED_GROUP, FIRST_DATA_GROUP = 0, 1
+"""Data group d has the number FIRST_DATA_GROUP + d."""
 
 _RESERVED_MARGIN, _DATA_MARGIN = 2e-12, 1e-9
 """Limits are drawn in by these fractions, so that they still hold after rounding."""
@@ -120,14 +120,6 @@ class Freedom:
         roles = problem.roles.reshape(shape)
         return cls(ideal, roles, share=share, evm=evm, peak_evm=peak_evm, lower=lower, upper=upper)
 
-    @cached_property
-    def groups(self) -> IntArray:
-        """(P, M, N) The number of each cell's group, or HELD."""
-        free, groups = self.free_cells, np.full(self.ideal.shape, HELD)
-        groups.flat[free.places] = free.group
-        return groups
-
-    @cached_property
     def free_cells(self) -> FreeCells:
         """The cells that the limits leave room to move, and those limits as energies."""
         pulses, symbols, _ = self.ideal.shape
@@ -163,7 +155,7 @@ class Freedom:
 
     def project(self, cells: ComplexArray) -> ComplexArray:
         """Any cells (P, M, N), brought within the limits by `FreeCells.project`."""
-        free, allowed = self.free_cells, self.ideal.copy()
+        free, allowed = self.free_cells(), self.ideal.copy()
         scales = np.repeat(free.scale, np.diff(free.first))
         moves = (cells - self.ideal).ravel()[free.places] / scales
         free.project(moves)

@@ -8,6 +8,7 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, PerPulse, Progress, RealArray
+from lowcrest._problem.freedom import RESERVED_GROUP, Freedom
 from lowcrest._problem.limits.limits import moves_data
 from lowcrest._problem.problem import Problem, active_cells, default_share, transmitter
 from lowcrest._signal.measures import power
@@ -18,13 +19,14 @@ from lowcrest._solvers.relaxation import STEPS, rising_floors
 from lowcrest._solvers.solver import Solver
 
 _MOST_WORK_BARE, _MOST_WORK_WITH_PREFIX = 2**20, 2**26
-"""Symbols times the cube of the free cells in one, up to which the relaxation is worth its time: about half a second
-where it gains tenths of a dB, and ten seconds where it gains a whole one."""
+"""The relaxation runs only while symbols * (free cells in a symbol)^3 is below this. That is about half a second for
+bare symbols, where it gains tenths of a dB, and ten seconds with a prefix, where it gains a whole one."""
 
 _MOST_SAMPLES = 2**18
-"""In a pulse that is relaxed."""
+"""The longest pulse for which the relaxation runs."""
 
 _ALL_SPENT = 0.999
+"""If TR-max spends this fraction of the budget, its own bound is tight."""
 
 
 def pmepr_lower_bound(
@@ -51,12 +53,12 @@ def pmepr_lower_bound(
         raise InputError("pmepr_lower_bound takes a Problem and, if any, a solver such as TRMax().")
     if moves_data(problem.limits):
         raise InputError("No floor is proved for data that may move. Drop evm and peak_evm from the limits.")
-    batch = Batch.of(problem, default_share(problem) if solver is None else solver._default_share(problem))
-    spendable = np.minimum(batch.budget, batch.sum_each(batch.ceiling))
-    relaxed = _worth_relaxing(batch) & np.isfinite(spendable)
+    share = default_share(problem) if solver is None else solver._default_share(problem)
+    batch = Batch.of(problem, Freedom.of(problem, share))
+    relaxed = _worth_relaxing(batch) & np.isfinite(batch.spendable)
     # Progress has an entry for each pulse's peak, and then one for each pulse that may be relaxed.
     run = Run(0, thread_count(threads), aligned(len(batch) + int(relaxed.sum())))
-    floors = run.supervise(lambda: _floors(batch, spendable, relaxed, run), progress)
+    floors = run.supervise(lambda: _floors(batch, relaxed, run), progress)
     return floors.reshape(problem.symbols.shape[:-2])[()]
 
 
@@ -89,8 +91,8 @@ def _worth_relaxing(batch: Batch) -> BoolArray:
     return (work > 0) & (work <= most_work) & (batch.energy > 0) & (chain.size <= _MOST_SAMPLES)
 
 
-def _floors(batch: Batch, spendable: RealArray, relaxed: BoolArray, run: Run) -> RealArray:
-    problem, chain = batch.problem, transmitter(batch.problem)
+def _floors(batch: Batch, relaxed: BoolArray, run: Run) -> RealArray:
+    problem, chain, spendable = batch.problem, transmitter(batch.problem), batch.spendable
     outcome, peaks = TRMax()._solve_with_bounds(batch, replace(run, done=run.done[: len(batch)]))
     floors = np.maximum(peaks**2 * batch.shape[0] / (batch.energy + spendable), 1)
     # At worst, every sample of the prefixes is as strong as the peak.
@@ -101,14 +103,13 @@ def _floors(batch: Batch, spendable: RealArray, relaxed: BoolArray, run: Run) ->
 
     entry = len(batch) + relaxed.cumsum() - 1
     if chain.is_bare:
-        tight = relaxed & (batch.sum_each(power(outcome.cells)) >= _ALL_SPENT * spendable)
+        tight = relaxed & (batch.group_sums(power(outcome.cells))[:, RESERVED_GROUP] >= _ALL_SPENT * spendable)
         run.done[entry[tight]], relaxed = 1, relaxed & ~tight
-    cells = problem.symbols.reshape(-1, *batch.shape)
-    free = (problem.reserved & active_cells(problem)).reshape(cells.shape)
-    density = chain.repeats / chain.nominal_size
+    free, density = active_cells(problem) & problem.reserved, chain.repeats / chain.nominal_size
+    free = free.reshape(batch.symbols.shape)
 
     def relax(part: IntArray) -> None:
-        scaled: ComplexArray = cells[part] / batch.scale[part, None, None]
+        scaled: ComplexArray = batch.symbols[part] / batch.scale[part, None, None]
         for step, raised in enumerate(rising_floors(scaled, free[part], spendable[part], density, floors[part])):
             floors[part], run.done[entry[part]] = raised, (step + 1) / STEPS
             if run.stopped:

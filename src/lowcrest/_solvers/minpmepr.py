@@ -6,9 +6,9 @@ from typing import ClassVar
 from lowcrest._base.errors import finite_number
 from lowcrest._base.keys import Key
 from lowcrest._base.types import RealArray
+from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.problem import Problem, default_share
-from lowcrest._solvers.batches.batch import Batch
-from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.effort import effort_factor
 from lowcrest._solvers.solver import EVERY_LIMIT, BatchSolver
@@ -56,10 +56,10 @@ class MinPMEPR(BatchSolver):
     def _default_share(self, problem: Problem) -> RealArray | None:
         return default_share(problem)
 
-    def _freed(self, batch: Batch) -> Batch:
+    def _batch(self, problem: Problem, freedom: Freedom) -> Batch:
         from lowcrest._solvers.search.steps.division import asks_equal_amplitudes, equalised
 
-        return equalised(batch) if asks_equal_amplitudes(batch.problem.limits) else batch.with_moving_data()
+        return equalised(problem, freedom) if asks_equal_amplitudes(problem.limits) else Batch.of(problem, freedom)
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
         from lowcrest._solvers.search.solve import solve

@@ -8,10 +8,10 @@ import numpy as np
 
 from lowcrest._base.keys import stored_fields
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
+from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.problem import Problem
-from lowcrest._solvers.batches.batch import Batch
-from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
 
 EVERY_LIMIT = frozenset({*(each.name for each in fields(Limits)), "lower amplitude"})
@@ -89,14 +89,14 @@ class BatchSolver(Solver):
     """A solver that works on the free cells of a scaled `Batch`."""
 
     def _design(self, problem: Problem, share: RealArray | None, run: Run) -> Answer:
-        batch = self._freed(Batch.of(problem, share))
+        batch = self._batch(problem, Freedom.of(problem, share))
         outcome = self._solve(batch, run)
         sent, history = batch.filled(outcome.cells), _history(batch, outcome)
         return Answer(sent, outcome.iterations, outcome.converged, outcome.timed_out, history, batch.trial_filters)
 
-    def _freed(self, batch: Batch) -> Batch:
-        """The batch with the free cells and bounds that this solver works on."""
-        return batch
+    def _batch(self, problem: Problem, freedom: Freedom) -> Batch:
+        """The free cells and bounds that this solver works on."""
+        return Batch.of(problem, freedom)
 
     @abstractmethod
     def _solve(self, batch: Batch, run: Run) -> Outcome: ...

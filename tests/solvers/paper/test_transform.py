@@ -6,6 +6,7 @@ from problems import fourier_matrix, noise
 
 import lowcrest as lc
 from lowcrest._base.jit.compile import kernel
+from lowcrest._problem.freedom import Freedom
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.paper.iterative import part_of
 from lowcrest._solvers.paper.kernels import transform
@@ -34,7 +35,8 @@ def test_every_split_matches_the_fourier_matrix(monkeypatch, carriers, oversampl
     length, fourier = carriers * oversampling, fourier_matrix(carriers, oversampling)
     mask = np.random.default_rng(size).random((3, carriers)) < [[0.5], [0], [0.2]]
     cells, other = noise(mask.shape, 1) * mask, noise(mask.shape, 2)
-    pulse = part_of(dataclasses.replace(Batch.of(lc.Problem(other, mask)), scale=np.ones(1)), np.array([0]))
+    problem = lc.Problem(other, mask)
+    pulse = part_of(dataclasses.replace(Batch.of(problem, Freedom.of(problem)), scale=np.ones(1)), np.array([0]))
     pulse = pulse._replace(symbols=lc.Waveform(other[None]).symbols)
     t = plan(pulse.places, mask.shape, length)
     samples, others, spectrum = sample_buffer(t), sample_buffer(t), np.empty(mask.sum(), dtype=complex)

@@ -8,6 +8,7 @@ from scipy.signal import firwin
 import lowcrest as lc
 from lowcrest._base.jit.structs import invoke, number
 from lowcrest._problem.checks import limit_checks
+from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.problem import transmitter
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.search.descent.tape import BACKWARD, FORWARD, as_vectors
@@ -27,7 +28,7 @@ class Probe:
     def __init__(self, shape, phases, ceilings_db=(), **options):
         cells, reserved = noise(shape), np.random.default_rng(1).random(shape) < 0.4
         self.problem = lc.Problem(cells, reserved, **{"oversampling": 4, **options})
-        batch = Batch.of(self.problem).with_moving_data()
+        batch = Batch.of(self.problem, Freedom.of(self.problem))
         self.units = Units.of(batch, Setting.of(self.problem), np.arange(len(batch))[None])
         self.objective = objective(
             self.units, View(batch.length, phases), np.reshape(ceilings_db, (-1, 1)), pytest.fail

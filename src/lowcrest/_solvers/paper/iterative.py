@@ -7,13 +7,17 @@ import numpy as np
 
 from lowcrest._base.errors import finite_number, whole_number
 from lowcrest._base.keys import Key
+from lowcrest._base.sizes import require_size
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray
-from lowcrest._solvers.batches.batch import DROPPED_BITS, Batch
-from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._problem.freedom import RESERVED_GROUP
+from lowcrest._solvers.batches.batch import DROPPED_BITS, Batch, Outcome
 from lowcrest._solvers.solver import BatchSolver
 
 if TYPE_CHECKING:
     from lowcrest._solvers.paper.kernels.pulses import Course, Part
+
+MAX_RESERVED_IN_SYMBOL, MAX_NEWTON_ENTRIES = 2048, 2**26
+"""The limits of size of the two convex baselines. A Newton step takes time as the cube of the first."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +63,7 @@ def part_of(batch: Batch, numbers: IntArray) -> "Part":
         batch.symbols,
         numbers,
         1 / batch.scale[numbers],
-        batch.energy[numbers],
-        batch.budget[numbers],
+        batch.budget[numbers, RESERVED_GROUP],
         slots,
         batch.places[slots] - (batch.shape[0] * batch.shape[1]) * numbers[:, None],
         batch.floor[slots],
@@ -74,3 +77,10 @@ def keep(outcome: Outcome, part: "Part", cells: ComplexArray, steps: IntArray, c
     """Record the answer for one part of the batch, and add its steps to any taken before."""
     outcome.cells[part.slots], outcome.converged[part.numbers] = cells, converged
     outcome.iterations[part.numbers] += steps
+
+
+def require_room(solver: str, batch: Batch, together: int) -> None:
+    """Refuse Newton matrices that are too large, for `together` symbols at a time."""
+    most, mend = int(batch.widths.max()), f"{solver} cannot go further; MinPMEPR can."
+    require_size("The reserved cells of one symbol", most, MAX_RESERVED_IN_SYMBOL, mend)
+    require_size("The entries of the Newton matrices", together * (2 * most) ** 2, MAX_NEWTON_ENTRIES, mend)

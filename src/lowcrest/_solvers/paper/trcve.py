@@ -8,8 +8,7 @@ import numpy as np
 from lowcrest._base.sizes import MAX_BATCH_SAMPLES, require_size
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray
 from lowcrest._signal.ofdm import demodulate, synthesise
-from lowcrest._solvers.batches.batch import Batch, first_guess
-from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.batch import Batch, Outcome, first_guess
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.paper.iterative import IterativeSolver, keep, paper_parts, part_of
 
@@ -17,7 +16,7 @@ _DIRECT_CARRIERS = 16
 """Up to this N, a direct DFT with a pulse in each vector lane beats FFTs."""
 
 _DIRECT_SAMPLES = 2**13
-"""Part longer than this have enough samples to fill the lanes alone."""
+"""Pulses longer than this have enough samples to fill the lanes alone."""
 
 
 def paper_iteration(cells: ComplexArray, reserved: BoolArray, length: int, iterations: int) -> ComplexArray:

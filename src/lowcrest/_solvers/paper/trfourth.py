@@ -6,11 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from lowcrest._base.types import IntArray
-from lowcrest._solvers.batches.batch import Batch
-from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
-from lowcrest._solvers.paper.convex import require_room
-from lowcrest._solvers.paper.iterative import IterativeSolver, keep, paper_parts, part_of
+from lowcrest._solvers.paper.iterative import IterativeSolver, keep, paper_parts, part_of, require_room
 
 _USUAL_STEPS = 6
 

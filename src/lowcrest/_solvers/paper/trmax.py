@@ -6,12 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from lowcrest._base.types import IntArray, RealArray
+from lowcrest._problem.freedom import RESERVED_GROUP
 from lowcrest._signal.measures import power
-from lowcrest._solvers.batches.batch import Batch
-from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
-from lowcrest._solvers.paper.convex import require_room
-from lowcrest._solvers.paper.iterative import IterativeSolver, keep, paper_parts, part_of
+from lowcrest._solvers.paper.iterative import IterativeSolver, keep, paper_parts, part_of, require_room
 
 _USUAL_STEPS = 12
 
@@ -37,7 +36,7 @@ class TRMax(IterativeSolver):
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
         outcome, _ = self._solve_with_bounds(batch.rounded(), run)
-        batch.enforce_limits(outcome.cells)
+        batch.project(outcome.cells)
         return outcome
 
     def _solve_with_bounds(self, batch: Batch, run: Run) -> tuple[Outcome, RealArray]:
@@ -45,7 +44,7 @@ class TRMax(IterativeSolver):
         from lowcrest._solvers.paper.kernels.transform import plan
         from lowcrest._solvers.paper.kernels.trmax import minimise_peak, peak_space
 
-        symbols, limited = batch.shape[0], bool(np.isfinite(batch.budget).any())
+        symbols, limited = batch.shape[0], bool(np.isfinite(batch.budget[:, RESERVED_GROUP]).any())
         require_room("TRMax", batch, symbols if limited else 1)
         outcome, bounds = Outcome.blank(batch), np.zeros(len(batch))
 

@@ -16,8 +16,7 @@ from lowcrest._base.jit.clock import working_time
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import IntArray
 from lowcrest._problem.checks import filter_limit
-from lowcrest._solvers.batches.batch import Batch
-from lowcrest._solvers.batches.outcome import Outcome
+from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
 from lowcrest._solvers.search.descent.ends import Found, best_of
@@ -76,7 +75,7 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
     with _clock(time_limit, run):
         for level in efforts:
             run.each(lambda index, level=level: attempt(index, level), range(len(parts)))  # type: ignore[misc]
-    batch.enforce_limits(outcome.cells)
+    batch.project(outcome.cells)
     return outcome
 
 
@@ -107,8 +106,7 @@ def _parts(batch: Batch, setting: Setting, effort: float, threads: int) -> list[
         )
 
     return [
-        part[:, None]
-        for part in batch.parts(threads, room, alike=[batch.spans, batch.moving, small_budgets(batch).astype(np.int64)])
+        part[:, None] for part in batch.parts(threads, room, alike=[batch.spans, small_budgets(batch).astype(np.int64)])
     ]
 
 

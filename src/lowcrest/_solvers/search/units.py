@@ -11,14 +11,15 @@ from lowcrest._base.jit.lanes import WIDE
 from lowcrest._base.jit.structs import Signal
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
+from lowcrest._problem.freedom import FIRST_DATA_GROUP, RESERVED_GROUP
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.search.setting import Setting
 
 PART_CELLS, PART_SAMPLES = 2**18, 2**20
-"""In all the starts of a part, and in its pulses: enough to dwarf the Python that sets it up, yet little memory."""
+"""The most cells in all the starts of a part, and samples in its pulses: enough to dwarf the Python that sets it up."""
 
 _MOST_POWER = 1e10
-"""Over the informative cells', for free cells with no limit at all. Their squares must fit single precision."""
+"""The budget of a group that has no limit at all, over the pulse's power. Its squares must fit single precision."""
 
 
 class Crowding(NamedTuple):
@@ -44,8 +45,8 @@ _WHOLE = Rest()
 class Units:
     """A unit is what is designed as one: a pulse, or a train with a row for each pulse.
 
-    Arrays are (units, rows) or (units, rows, cells). A row's free cells are its reserved ones and then any data cells
-    that may move, each group in rising order and padded to whole vectors.
+    Arrays are (units, rows) or (units, rows, cells). A row holds its free cells group by group, the reserved ones
+    first. Each group is in rising order, and is padded to whole vectors.
     """
 
     batch: Batch
@@ -58,30 +59,36 @@ class Units:
     """Where the free cells stand in the batch's list of them."""
     used: BoolArray
     """False for padding."""
-    split: int
-    """Where in a row the data cells begin."""
+    edges: IntArray
+    """Group g takes the places edges[g] to edges[g + 1] of each row."""
     rest: Rest = _WHOLE
 
     @classmethod
     def of(cls, batch: Batch, setting: Setting, numbers: IntArray) -> Self:
-        scale, counts, moving = batch.scale[numbers], np.diff(batch.first)[numbers, None], batch.moving[numbers, None]
+        scale, counts = batch.scale[numbers], batch.counts[numbers]
         gain = (scale / scale.max(1, keepdims=True)).astype(np.float32).astype(np.float64)
-        cell = np.arange(counts.max())
-        own = np.where(cell < counts, batch.first[numbers, None] + cell, 0)
-        used = [np.arange(-(-count.max() // WIDE) * WIDE) < count for count in (counts - moving, moving)]
-        groups = [np.zeros(mask.shape, dtype=np.int64) for mask in used]
-        for slots, mask, is_data in zip(groups, used, (False, True), strict=True):
-            slots[mask] = own[(cell < counts) & (batch.is_data[own] == is_data)]
-        return cls(
-            batch, setting, numbers, gain, np.concatenate(groups, -1), np.concatenate(used, -1), used[0].shape[2]
-        )
+        widths = -(-counts.max((0, 1)) // WIDE) * WIDE
+        edges, group = np.append(0, widths.cumsum()), np.repeat(np.arange(widths.size), widths)
+        used = np.arange(edges[-1]) - edges[group] < counts[..., group]
+        totals = counts.sum(-1, keepdims=True)
+        cell = np.arange(totals.max())
+        own, slots = (batch.first[numbers, None] + cell)[cell < totals], np.zeros(used.shape, dtype=np.int64)
+        row = np.repeat(np.arange(totals.size), totals.ravel())
+        slots[used] = own[np.argsort(row * widths.size + batch.group[own], kind="stable")]
+        return cls(batch, setting, numbers, gain, slots, used, edges)
+
+    @property
+    def split(self) -> int:
+        """Where in a row the data cells begin."""
+        return int(self.edges[FIRST_DATA_GROUP])
 
     @property
     def reserved(self) -> "Units":
         """The same units with only their reserved cells free. A cache of `self` would keep their memory from reuse."""
         if not self.moves_data:
             return self
-        return replace(self, slots=self.slots[..., : self.split], used=self.used[..., : self.split])
+        slots, used = self.slots[..., : self.split], self.used[..., : self.split]
+        return replace(self, slots=slots, used=used, edges=np.minimum(self.edges, self.split))
 
     @property
     def moves_data(self) -> bool:
@@ -96,7 +103,7 @@ class Units:
 
     @property
     def vectors(self) -> int:
-        """Of cells, in a row."""
+        """The number of vectors that hold the free cells of a row."""
         return int(self.slots.shape[2]) // WIDE
 
     @cached_property
@@ -124,19 +131,19 @@ class Units:
 
     @cached_property
     def energy(self) -> RealArray:
-        """Of the informative cells."""
+        """The energy of the ideal cells."""
         return self.batch.energy[self.numbers] * self.gain**2
 
     @cached_property
-    def budget(self) -> RealArray:
-        """For the reserved cells."""
-        budget = self.batch.budget[self.numbers] * self.gain**2
-        is_unbounded = np.isinf(budget) & np.isinf(self.reserved.ceiling).any(-1)
-        return np.where(is_unbounded, _MOST_POWER * self.batch.shape[0], budget)
+    def budgets(self) -> RealArray:
+        """(units, rows, groups) The largest total energy of each group's moves."""
+        budgets = self.batch.budget[self.numbers] * self.gain[..., None] ** 2
+        return np.where(np.isinf(self.batch.capacity[self.numbers]), _MOST_POWER * self.batch.shape[0], budgets)
 
-    @cached_property
-    def error_budget(self) -> RealArray:
-        return self.batch.error_budget[self.numbers] * self.gain**2
+    @property
+    def budget(self) -> RealArray:
+        """The largest total energy of the reserved cells."""
+        return self.budgets[..., RESERVED_GROUP]
 
     @cached_property
     def floor(self) -> RealArray:
@@ -149,8 +156,8 @@ class Units:
     @cached_property
     def spendable(self) -> RealArray:
         """The most energy that the reserved cells can hold."""
-        most: RealArray = np.minimum(self.batch.budget[self.numbers] * self.gain**2, self.reserved.ceiling.sum(-1))
-        return most
+        budget = self.batch.budget[self.numbers, RESERVED_GROUP] * self.gain**2
+        return np.asarray(np.minimum(budget, self.reserved.ceiling.sum(-1)))
 
     @cached_property
     def informative(self) -> Signal:

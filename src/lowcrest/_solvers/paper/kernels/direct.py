@@ -43,9 +43,10 @@ class Direct(NamedTuple):
     figures: RealArray
     """Rows for mean |x|, mean |x|^2, max |x|^2 and the budget."""
     owner: IntArray
-    """For each lane: its pulse, or -1; the steps taken; the cost a step ago."""
+    """The pulse in each lane, or -1."""
     step: IntArray
     cost: RealArray
+    """Each lane's cost one step ago."""
 
 
 def direct_space(symbols: int, carriers: int, length: int) -> Direct:

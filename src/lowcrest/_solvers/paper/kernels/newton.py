@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.compile import routine
-from lowcrest._base.jit.lanes import WIDTH, splat, store
+from lowcrest._base.jit.lanes import WIDTH, load_real, splat, store, total
 from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._solvers.paper.kernels.transform import Transform, to_spectrum
-from lowcrest._solvers.paper.kernels.vectors import combine, dot
 
 
 class Hessian(NamedTuple):
@@ -109,3 +108,22 @@ def cell_dot(t: Transform, a: ComplexArray, b: ComplexArray) -> float:
     for i in range(t.first[0], t.first[-1]):
         product += a[i].real * b[i].real + a[i].imag * b[i].imag
     return product
+
+
+@routine
+def dot(a: RealArray, b: RealArray, count: int) -> float:
+    """Re(a^H b) over `count` real vectors. Callers pad their arrays with zeros to whole vectors."""
+    even, odd = splat(0.0), splat(0.0)
+    for i in range(1, count, 2):
+        even += load_real(a, i - 1) * load_real(b, i - 1)
+        odd += load_real(a, i) * load_real(b, i)
+    if count & 1:
+        even += load_real(a, count - 1) * load_real(b, count - 1)
+    return total(even + odd)  # type: ignore[no-any-return]
+
+
+@routine
+def combine(out: RealArray, a: RealArray, factor: float, b: RealArray, count: int) -> None:
+    """out = a + factor * b, over `count` real vectors."""
+    for i in range(count):
+        store(out, i, load_real(a, i) + factor * load_real(b, i))

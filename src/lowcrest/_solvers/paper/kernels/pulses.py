@@ -12,12 +12,10 @@ class Part(NamedTuple):
     """P pulses with R free cells each, scaled to a mean power near one. Limits are on energies: |b|^2."""
 
     symbols: ComplexArray
-    """Of the whole batch, (pulses, M, N), as the user gave them."""
+    """The ideal cells (pulses, M, N) of the whole batch, at the user's scale."""
     numbers: IntArray
     """(P,): which pulses of the batch these are."""
     gain: RealArray
-    energy: RealArray
-    """Of the informative cells."""
     budget: RealArray
     slots: IntArray
     """(P, R): where the free cells stand in the batch's list of them."""

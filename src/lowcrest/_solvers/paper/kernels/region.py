@@ -1,4 +1,7 @@
-"""The reserved cells that the limits allow: an annulus for each cell, within one ball for the pulse."""
+"""The nearest point within a pulse's `FreeCells`: an annulus for each cell, within one ball for them all.
+
+The paper's solvers hold the data, so the reserved cells are their only group.
+"""
 
 import math
 from typing import NamedTuple

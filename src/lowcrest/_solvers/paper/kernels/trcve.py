@@ -1,4 +1,4 @@
-"""The TR-CVE iteration by FFTs. `_solvers/trcve.py` has it in plain NumPy, and the tests hold this to that."""
+"""The TR-CVE iteration by FFTs. `paper_iteration` has it in plain NumPy, and the tests hold this to that."""
 
 from lowcrest._base.jit.compile import Monitor, inline, interrupted, kernel, routine
 from lowcrest._base.jit.lanes import Lanes, inner, largest, load, maximum, rough_rsqrt, splat, store, total

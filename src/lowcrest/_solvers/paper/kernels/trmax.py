@@ -21,6 +21,8 @@ from lowcrest._solvers.paper.kernels.newton import (
     add_hankel,
     assemble,
     cell_dot,
+    combine,
+    dot,
     factorise,
     forget,
     hessian_space,
@@ -29,18 +31,17 @@ from lowcrest._solvers.paper.kernels.newton import (
 from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out, region_of
 from lowcrest._solvers.paper.kernels.region import Region, energy_of
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise
-from lowcrest._solvers.paper.kernels.vectors import combine, dot
 
 
 class Space(NamedTuple):
     hessian: Hessian
     fixed: RealArray
     z: RealArray
-    """Complex: the samples x, then the cells b."""
+    """Complex vectors: the samples x, then the cells b. `dz` is their step."""
     dz: RealArray
     work: RealArray
     limit: RealArray
-    """Real, one for each constraint, as are the next six."""
+    """From here to `aim`, each array has a real number for each constraint. A leading d marks a step."""
     f: RealArray
     slack: RealArray
     dual: RealArray
@@ -48,7 +49,7 @@ class Space(NamedTuple):
     ddual: RealArray
     aim: RealArray
     db: ComplexArray
-    """One for each cell, as are the rest."""
+    """The step of the cells. From here on, each array has a number for each cell."""
     border: ComplexArray
     """How tau couples to the cells in the Newton system."""
     solved_border: ComplexArray

@@ -1,8 +1,7 @@
-"""The cells that the budgets allow.
+"""The moves that a batch's `FreeCells` allow, in the layout of the search.
 
-The reserved cells of a pulse lie in a ball and, if their amplitudes are limited, each in an annulus. The errors of its
-data lie in a ball of their own and, under a peak EVM, each in a disc. Where a limit binds, gradients and directions
-lose their component across it.
+The moves of each group lie in a ball, whose squared radius is its budget. If its cells have bounds of their own, each
+also lies in an annulus. Where a limit binds, gradients and directions lose their component across it.
 """
 
 import math
@@ -14,42 +13,47 @@ from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.compile import inline, routine
 from lowcrest._base.jit.lanes import WIDE, below, inner, load_at, load_real, singles, sqrt, store, store_at, total
 from lowcrest._base.jit.structs import Signal, Singles, Struct, after, call, entry
-from lowcrest._base.types import RealArray
+from lowcrest._base.types import IntArray, RealArray
+from lowcrest._problem.freedom import RESERVED_GROUP
 from lowcrest._solvers.search.descent.tape import CHUNK, State, dot, mix
 from lowcrest._solvers.search.units import Units
 
 PROJECT, BIND, FOLLOW = 0, 1, 2
-"""Move cells to the nearest allowed point; find the limits that a gradient presses against at `point`, and follow
-them; follow them with another vector."""
+"""PROJECT moves cells to the nearest allowed point. BIND finds the limits that a gradient presses against at `point`,
+and turns it along them. FOLLOW turns another vector along the same limits."""
 
 _TOUCH = 1e-5
 """A point this near a limit, relatively, is on it."""
 
 
 class Balls(Struct):
-    """For one group of cells: `vectors` of them, which begin at `first` in each row of `stride` cells."""
+    """Some of the groups in a unit's rows: `count` balls, each over a run of whole vectors of cells."""
 
     state: State
     point: Signal
-    rows: int
-    first: int
-    stride: int
-    vectors: int
+    count: int
+    first: IntArray
+    """Where each ball's cells begin."""
+    vectors: IntArray
     budget: RealArray
-    """(units, rows)"""
+    """(units, count)"""
     price: RealArray
-    """For each row, its budget's multiplier: zero unless it binds."""
+    """The Lagrange multiplier of each budget: zero unless it binds."""
 
 
 class Annuli(Struct):
+    """Balls whose cells have bounds of their own."""
+
     balls: Balls
+    size: int
+    """The cells of a unit, padding included."""
     floor: Singles
-    """(units, rows, cells), as energies; and so is the next."""
     ceiling: Singles
+    """(units, size) Both bounds are energies."""
     normal: Singles
     """1 / |b|^2 for the cells that their annulus holds, else 0."""
     free: RealArray
-    """For each row, the energy of the other cells."""
+    """For each ball, the energy of the other cells."""
 
 
 class Both(Struct):
@@ -65,38 +69,31 @@ class Region(NamedTuple):
     point: Signal
     """Where the descent stands, and so where limits bind."""
     price: RealArray
-    """Of the first group, as in `Balls`."""
+    """Its first element is the multiplier of the first group's budget."""
 
 
 def region_of(units: Units, state: State) -> Region:
-    point, stride = aligned(state.cells.size, dtype=np.complex64), units.vectors * WIDE
+    """Groups whose cells have no bounds take the simpler code, so that the other is compiled only if it is needed."""
+    point, groups = aligned(state.cells.size, dtype=np.complex64), np.flatnonzero(np.diff(units.edges))
+    has_ceiling = np.logical_or.reduceat((np.isfinite(units.ceiling) & units.used).any((0, 1)), units.edges[groups])
+    is_bounded = np.where(groups == RESERVED_GROUP, units.batch.has_amplitude_bounds, has_ceiling)
 
-    def group(first: int, end: int, budget: RealArray, is_bounded: bool) -> Region:
-        price, vectors = aligned(units.rows), (end - first) // WIDE
+    def region(own: IntArray, has_bounds: bool) -> Region:
+        first = np.add.outer(units.edges[-1] * np.arange(units.rows), units.edges[own]).ravel()
+        vectors, price = np.tile(np.diff(units.edges)[own] // WIDE, units.rows), aligned(first.size)
+        budget = units.budgets.take(own, -1)
         balls = Balls(
-            state=state,
-            point=point,
-            rows=units.rows,
-            first=first,
-            stride=stride,
-            vectors=vectors,
-            budget=budget,
-            price=price,
+            state=state, point=point, count=first.size, first=first, vectors=vectors, budget=budget, price=price
         )
-        if not is_bounded:
+        if not has_bounds:
             return Region(balls, point, price)
-        floor, ceiling = (
-            np.minimum(each[..., first:end], 1e30).astype(np.float32) for each in (units.floor, units.ceiling)
-        )
-        normal, free = aligned(units.rows, end - first, dtype=np.float32), aligned(units.rows)
-        return Region(Annuli(balls=balls, floor=floor, ceiling=ceiling, normal=normal, free=free), point, price)
+        floor, ceiling = (np.minimum(each, 1e30).astype(np.float32) for each in (units.floor, units.ceiling))
+        normal, free = aligned(point.size, dtype=np.float32), aligned(first.size)
+        annuli = Annuli(balls=balls, size=point.size, floor=floor, ceiling=ceiling, normal=normal, free=free)
+        return Region(annuli, point, price)
 
-    reserved = group(0, units.split, units.budget, units.batch.has_amplitude_bounds)
-    if not units.moves_data:
-        return reserved
-    has_peak_evm = bool(np.isfinite(units.ceiling[..., units.split :][units.used[..., units.split :]]).any())
-    data = group(units.split, stride, units.error_budget, has_peak_evm)
-    return reserved._replace(step=Both(first=reserved.step, second=data.step)) if units.split else data
+    leading, *other = (region(groups[is_bounded == kind], kind) for kind in dict.fromkeys(is_bounded.tolist()))
+    return leading._replace(step=Both(first=leading.step, second=other[0].step)) if other else leading
 
 
 @entry
@@ -107,42 +104,42 @@ def within_both(r: Both, cells: Signal, operation: int) -> None:
 
 @entry
 def within_balls(r: Balls, cells: Signal, operation: int) -> None:
-    for row in range(r.rows):
-        v, b = after(cells, row * r.stride + r.first), after(r.point, row * r.stride + r.first)
-        budget = r.budget[r.state.unit * r.rows + row]
+    for ball in range(r.count):
+        v, b, vectors = after(cells, r.first[ball]), after(r.point, r.first[ball]), r.vectors[ball]
+        budget = r.budget[r.state.unit * r.count + ball]
         if operation == PROJECT:
-            energy = dot(v, v, r.vectors)
+            energy = dot(v, v, vectors)
             if energy > budget:
-                mix(v, math.sqrt(budget / energy), v, 0.0, v, r.vectors)
-        elif operation == BIND or r.price[row] > 0:
-            push = -dot(v, b, r.vectors) / budget
+                mix(v, math.sqrt(budget / energy), v, 0.0, v, vectors)
+        elif operation == BIND or r.price[ball] > 0:
+            push = -dot(v, b, vectors) / budget
             if operation == BIND:
-                r.price[row] = push if push > 0 and dot(b, b, r.vectors) >= budget * (1 - _TOUCH) else 0.0
-            if r.price[row] > 0:
-                mix(v, 1.0, v, push, b, r.vectors)
+                r.price[ball] = push if push > 0 and dot(b, b, vectors) >= budget * (1 - _TOUCH) else 0.0
+            if r.price[ball] > 0:
+                mix(v, 1.0, v, push, b, vectors)
 
 
 @entry
 def within_annuli(r: Annuli, cells: Signal, operation: int) -> None:
     balls = r.balls
-    for row in range(balls.rows):
-        own, first = balls.state.unit * balls.rows + row, row * balls.stride + balls.first
-        v, b, normal = after(cells, first), after(balls.point, first), after(r.normal, row * balls.vectors * WIDE)
-        floor, ceiling = after(r.floor, own * balls.vectors * WIDE), after(r.ceiling, own * balls.vectors * WIDE)
-        budget = balls.budget[own]
+    for ball in range(balls.count):
+        first, vectors, unit = balls.first[ball], balls.vectors[ball], balls.state.unit
+        v, b, normal = after(cells, first), after(balls.point, first), after(r.normal, first)
+        floor, ceiling = after(r.floor, unit * r.size + first), after(r.ceiling, unit * r.size + first)
+        budget = balls.budget[unit * balls.count + ball]
         if operation == PROJECT:
-            shrink = _shrinkage(v, floor, ceiling, budget, balls.vectors) if budget < math.inf else 1.0
-            for i in range(balls.vectors):
+            shrink = _shrinkage(v, floor, ceiling, budget, vectors) if budget < math.inf else 1.0
+            for i in range(vectors):
                 z = load_at(v, i * WIDE) + (1e-15 + 0j)  # Gives a cell at zero a phase.
                 energy = inner(z, z)
                 store_at(v, i * WIDE, z * sqrt(_clip(shrink * energy, floor, ceiling, i) / energy))
             continue
         if operation == BIND:
-            on_ball = budget < math.inf and dot(b, b, balls.vectors) >= budget * (1 - _TOUCH)
-            price = balls.price[row] if on_ball and not balls.state.is_fresh else 0.0
+            on_ball = budget < math.inf and dot(b, b, vectors) >= budget * (1 - _TOUCH)
+            price = balls.price[ball] if on_ball and not balls.state.is_fresh else 0.0
             for _ in range(2 if on_ball else 1):  # The price decides which annuli bind, and they decide the price.
                 push, free = singles(0.0), singles(0.0)
-                for i in range(balls.vectors):
+                for i in range(vectors):
                     z = load_at(b, i * WIDE)
                     energy, inward = inner(z, z) + 1e-30, inner(z, load_at(v, i * WIDE))
                     at_floor = below(energy, load_real(floor, i) * (1 + _TOUCH), 1.0, 0.0)
@@ -151,17 +148,17 @@ def within_annuli(r: Annuli, cells: Signal, operation: int) -> None:
                     store(normal, i, held / energy)
                     push, free = push - (1.0 - held) * inward, free + (1.0 - held) * energy
                 if on_ball:
-                    r.free[row] = total(free)
-                    price = total(push) / r.free[row] if total(push) > 0 else 0.0
-            balls.price[row] = price
+                    r.free[ball] = total(free)
+                    price = total(push) / r.free[ball] if total(push) > 0 else 0.0
+            balls.price[ball] = price
         across = singles(0.0)
-        for i in range(balls.vectors):
+        for i in range(vectors):
             z, step = load_at(b, i * WIDE), load_at(v, i * WIDE)
             store_at(v, i * WIDE, step - z * (inner(z, step) * load_real(normal, i)))
             across += below(0.0, load_real(normal, i), 0.0, inner(z, step))
-        if balls.price[row] > 0:
-            part = total(across) / r.free[row]
-            for i in range(balls.vectors):
+        if balls.price[ball] > 0:
+            part = total(across) / r.free[ball]
+            for i in range(vectors):
                 outward = load_at(b, i * WIDE) * below(0.0, load_real(normal, i), 0.0, part)
                 store_at(v, i * WIDE, load_at(v, i * WIDE) - outward)
 

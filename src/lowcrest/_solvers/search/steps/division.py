@@ -9,8 +9,10 @@ from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.lanes import WIDE, inner, load_at, load_real, singles, store_at, total
 from lowcrest._base.jit.structs import Signal, Singles, Struct, after, entry
 from lowcrest._base.types import RealArray
+from lowcrest._problem.freedom import RESERVED_GROUP, Freedom
 from lowcrest._problem.limits.division import EQUAL_AMPLITUDES_DB, DivisionLimit
 from lowcrest._problem.limits.limits import Limits
+from lowcrest._problem.problem import Problem
 from lowcrest._signal.measures import power
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.search.descent.penalty import LOG_STIFFNESS, Penalty, begin, finish, penalty
@@ -65,13 +67,15 @@ def asks_equal_amplitudes(limits: Limits) -> bool:
     return limits.division_loss_db is not None and limits.division_loss_db < EQUAL_AMPLITUDES_DB
 
 
-def equalised(batch: Batch) -> Batch:
+def equalised(problem: Problem, freedom: Freedom) -> Batch:
     """The batch with its reserved cells at the data's amplitude. Bounds hold that exactly, which a penalty cannot."""
-    counts, data = np.diff(batch.first), np.count_nonzero(batch.problem.symbols, (-2, -1)).ravel()
+    batch = Batch.of(problem, dataclasses.replace(freedom, evm=np.zeros_like(freedom.evm)))
+    counts, data = np.diff(batch.first), np.count_nonzero(batch.symbols, (1, 2))
     level = np.where(data, batch.energy / np.maximum(data, 1), 0)
-    level = np.repeat(np.minimum(level, batch.budget / np.maximum(counts, 1)), counts)
+    level = np.repeat(np.minimum(level, batch.budget[:, RESERVED_GROUP] / np.maximum(counts, 1)), counts)
     bounds = np.clip(level, batch.floor, batch.ceiling)
-    bounds = np.where(np.repeat(batch.sum_each(bounds) <= batch.budget * (1 + 1e-13), counts), bounds, batch.floor)
+    fits = batch.group_sums(bounds) <= batch.budget * (1 + 1e-13)
+    bounds = np.where(fits.ravel()[batch.account], bounds, batch.floor)
     return dataclasses.replace(batch, floor=bounds, ceiling=bounds, has_amplitude_bounds=True)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from lowcrest._base.jit.structs import Signal
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
+from lowcrest._problem.freedom import RESERVED_GROUP
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import synthesise
 from lowcrest._solvers.search.descent.descender import Descender
@@ -129,12 +130,12 @@ class SplitPulse:
             symbols=cells,
             scale=np.ones(len(groups)),
             energy=power(cells).sum((1, 2)),
-            budget=budgets,
+            budget=budgets[:, None],
             first=np.searchsorted(places[own], cells[0].size * np.arange(len(groups) + 1)),
             places=places[own],
             floor=self.batch.floor[self.slots[own]],
             ceiling=self.batch.ceiling[self.slots[own]],
-            is_data=self.batch.is_data[self.slots[own]],
+            group=self.batch.group[self.slots[own]],
         )
         setting = self.descend.units.setting.bare(groups.shape[1])
         return Units.of(batch, setting, np.arange(len(groups))[:, None]), own
@@ -161,7 +162,7 @@ def _design_apart(pulse: SplitPulse, explore: Pass, rank: Pass) -> None:
     run, batch = pulse.descend.run, pulse.batch
     counts, budgets = pulse.each_symbol(np.ones(pulse.slots.size)), pulse.each_symbol(batch.floor[pulse.slots])
     free = np.flatnonzero(counts)
-    budgets[free] += max(batch.budget[pulse.number] - budgets.sum(), 0) * counts[free] / counts.sum()
+    budgets[free] += max(batch.budget[pulse.number, RESERVED_GROUP] - budgets.sum(), 0) * counts[free] / counts.sum()
     step, descenders = max(PART_CELLS // (8 * batch.shape[1] * explore.descents), 1), []
     parts = [free[first : first + step] for first in range(0, free.size, step)]
 
@@ -183,7 +184,7 @@ def _level_the_worst(pulse: SplitPulse, polish: Pass) -> bool:
     It has not if a symbol that was left out now holds the peak, or if more budget would help. Then take more.
     """
     symbols, count = pulse.batch.shape[0], math.isqrt(pulse.batch.shape[0]) // 2 + 1
-    budget, peaks = pulse.batch.budget[pulse.number], pulse.peaks(polish.view.length)
+    budget, peaks = pulse.batch.budget[pulse.number, RESERVED_GROUP], pulse.peaks(polish.view.length)
     while 2 * count < symbols and not pulse.descend.run.stopped:
         order, spent = np.argsort(-peaks, kind="stable"), pulse.each_symbol(power(pulse.cells))
         chosen, others = np.sort(np.r_[order[:count], order[-count:]]), order[count:-count]
