@@ -17,7 +17,7 @@ import soundfile
 from foreign import cells_of, evm, ofdm, played_db, qam
 
 import lowcrest as lc
-from lowcrest._jobs.flatten.coding import Coding
+from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.stream import Stream

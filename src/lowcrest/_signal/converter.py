@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._base.sizes import blocks
-from lowcrest._base.types import ComplexArray, PerPulse, RealArray
+from lowcrest._base.types import ComplexArray, PerPulse, Progress, Read, RealArray
 from lowcrest._signal.interpolation import advance, sinc_taps
 from lowcrest._signal.measures import power, vertex
 
@@ -42,6 +42,12 @@ _PIECE = 2**17
 _NEAR, _GROUP = 2**14, 8
 """In such a pulse, the sinc's tail fades into a coarse form within _NEAR samples. That takes _GROUP samples as one."""
 
+_STREAM_REACH = 2**12
+"""With no such coarse form, the tail fades out within this many samples."""
+
+_EDGE = _GROUP * math.ceil((MARGIN + CONTEXT) / _GROUP)
+"""Samples by which the pieces overlap, and by which they reach past the ends."""
+
 
 def upsample(samples: ComplexArray, factor: int, *, loop: bool = False) -> ComplexArray:
     """y(t) in steps of 1 / `factor`, over 0 <= t < n for a loop and else over -MARGIN <= t < n + MARGIN."""
@@ -62,7 +68,7 @@ def true_peak(samples: ComplexArray, *, loop: bool = False) -> PerPulse:
     """max_t |y(t)| of each pulse, to within 0.003 dB."""
     rows = samples.reshape(-1, samples.shape[-1])
     if rows.shape[-1] > 2 * _PIECE and not loop:
-        return np.reshape([_long_peak(row) for row in rows], samples.shape[:-1])[()]
+        return np.reshape([_long_pulse_peak(row) for row in rows], samples.shape[:-1])[()]
     peaks = np.empty(len(rows))
     for block in blocks(len(rows), 4 * rows.shape[-1]):
         largest = abs(rows[block]).max(-1)
@@ -73,6 +79,46 @@ def true_peak(samples: ComplexArray, *, loop: bool = False) -> PerPulse:
             doubled = np.pad(doubled, ((0, 0), (CONTEXT, CONTEXT + 1)), mode="wrap")
         peaks[block] = largest * np.sqrt(peak_power(doubled))
     return peaks.reshape(samples.shape[:-1])[()]
+
+
+def long_peak(read: Read, size: int, progress: Progress | None = None, far: ComplexArray | None = None) -> float:
+    """max_t |y(t)| of `size` samples that are read a piece at a time, and beyond their ends, in bounded memory.
+
+    The sinc's far tails are left out, unless the samples' `_far_field` is given. They matter only to a signal that
+    reaches half the sample rate.
+    """
+    reach = _STREAM_REACH if far is None else _NEAR
+    length = _PIECE // _NEAR * reach
+    signs, distances = np.resize([1.0, -1.0], length), scipy.fft.fftfreq(length, 1 / length) + 0.5
+    near = scipy.fft.fft(signs * _nearness(distances / reach) / (np.pi * distances))
+    peak, end = 0.0, size + -size % _GROUP + _EDGE
+    for start in range(-_EDGE, end - _EDGE, length - 2 * reach - _EDGE):
+        if progress:
+            progress(max(start, 0) / size)
+        count = min(length - 2 * reach, end - start)
+        piece = read(start - reach, start + count + reach)
+        doubled = np.empty((1, 2 * count), dtype=np.complex128)
+        doubled[0, ::2] = piece[reach:-reach]
+        doubled[0, 1::2] = scipy.fft.ifft(scipy.fft.fft(piece, length) * near)[reach : reach + count]
+        if far is not None:
+            doubled[0, 1::2] += signs[:count] * far[(start + _EDGE) // _GROUP :][: count // _GROUP].repeat(_GROUP)
+        if largest := float(abs(doubled.view(np.float64)).max()):
+            doubled *= 1 / largest
+            peak = max(peak, largest * math.sqrt(peak_power(doubled)[0]))
+    return peak
+
+
+def zero_beyond(read: Read, size: int) -> Read:
+    """`read`, with silence before its first sample and after its last."""
+
+    def padded(start: int, stop: int) -> ComplexArray:
+        samples = np.zeros(stop - start, dtype=np.complex128)
+        first, last = max(start, 0), min(stop, size)
+        if first < last:
+            samples[first - start : last - start] = read(first, last)
+        return samples
+
+    return padded
 
 
 def peak_within(samples: ComplexArray, start: int, stop: int) -> float:
@@ -109,39 +155,28 @@ def peak_power_between(rows: ComplexArray, first: float, last: float) -> RealArr
     return peaks
 
 
-def _long_peak(samples: ComplexArray) -> float:
+def _long_pulse_peak(samples: ComplexArray) -> float:
     """`true_peak` of one pulse, in time and memory that grow only as its length."""
-    scale = float(abs(samples).max()) or 1.0
-    edge = _GROUP * math.ceil((MARGIN + CONTEXT) / _GROUP)
-    count = -(-(samples.size + 2 * edge) // _GROUP)
-    padded = np.pad(samples, (_NEAR + edge, _NEAR + count * _GROUP - edge - samples.size))
-    padded /= scale
-    signs = np.resize([1.0, -1.0], _PIECE)
+    read = zero_beyond(lambda start, stop: samples[start:stop], samples.size)
+    return long_peak(read, samples.size, far=_far_field(samples))
 
+
+def _far_field(samples: ComplexArray) -> ComplexArray:
+    """What the samples that `long_peak` leaves out add half way between two others: a value for each _GROUP."""
     # sinc(m + 1/2) = (-1)^m / (pi (m + 1/2)). Far away only the sign changes quickly, so groups of samples act as one.
-    groups = sum(padded[_NEAR + phase : -_NEAR : _GROUP] * signs[phase] for phase in range(_GROUP))
-    length = scipy.fft.next_fast_len(2 * count)
+    groups = np.zeros(-(-(samples.size + 2 * _EDGE) // _GROUP), dtype=np.complex128)
+    for phase in range(_GROUP):
+        members = samples[phase::_GROUP]
+        groups[_EDGE // _GROUP :][: members.size] += members * (-1) ** phase
+    length = scipy.fft.next_fast_len(2 * groups.size)
     distances = _GROUP * scipy.fft.fftfreq(length, 1 / length) + 0.5
-    tail = (1 - _nearness(distances)) / (np.pi * distances)
-    far = scipy.fft.ifft(scipy.fft.fft(groups, length) * scipy.fft.fft(tail), overwrite_x=True)
-    distances = scipy.fft.fftfreq(_PIECE, 1 / _PIECE) + 0.5
-    near = scipy.fft.fft(signs * _nearness(distances) / (np.pi * distances))
-
-    peak = 0.0
-    for start in range(0, count * _GROUP - edge, _PIECE - 2 * _NEAR - edge):
-        piece = padded[start : start + _PIECE]
-        size = piece.size - 2 * _NEAR
-        doubled = np.empty((1, 2 * size), dtype=np.complex128)
-        doubled[0, ::2] = piece[_NEAR:-_NEAR]
-        doubled[0, 1::2] = scipy.fft.ifft(scipy.fft.fft(piece, _PIECE) * near)[_NEAR : _NEAR + size]
-        doubled[0, 1::2] += signs[:size] * far[start // _GROUP : (start + size) // _GROUP].repeat(_GROUP)
-        peak = max(peak, peak_power(doubled)[0])
-    return scale * math.sqrt(peak)
+    tail = (1 - _nearness(distances / _NEAR)) / (np.pi * distances)
+    return np.asarray(scipy.fft.ifft(scipy.fft.fft(groups, length) * scipy.fft.fft(tail), overwrite_x=True))
 
 
 def _nearness(distances: RealArray) -> RealArray:
-    """Falls smoothly from 1 at no distance to 0 at _NEAR."""
-    return np.asarray(np.cos(np.pi / 2 * np.minimum(abs(distances) / _NEAR, 1) ** 2) ** 2)
+    """Falls smoothly from 1 at no distance to 0 at a distance of 1."""
+    return np.asarray(np.cos(np.pi / 2 * np.minimum(abs(distances), 1) ** 2) ** 2)
 
 
 def _raise(peaks: RealArray, rows: ComplexArray) -> None:

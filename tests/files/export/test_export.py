@@ -173,8 +173,8 @@ def test_a_file_written_in_stretches_is_the_same(export, by_hand, monkeypatch, o
     result = by_hand(shape=(2, 4, 6), train=True)
     whole = export(result, "gnuradio", **options)
     expected = played(whole)
-    for name, value in {"_BLOCK": 50, "_STRETCH": 1124, "_SURROUNDINGS": 512}.items():
-        monkeypatch.setattr(f"lowcrest._files.playback.layout.{name}", value)
+    monkeypatch.setattr("lowcrest._files.playback.layout._BLOCK", 50)
+    monkeypatch.setattr("lowcrest._signal.converter._STREAM_REACH", 512)
     streamed = export(result, "gnuradio", **options)
     assert streamed.scale == pytest.approx(whole.scale, rel=2e-3)
     np.testing.assert_allclose(played(streamed) / streamed.scale, expected / whole.scale, atol=1e-5)

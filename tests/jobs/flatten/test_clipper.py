@@ -11,7 +11,7 @@ import lowcrest as lc
 from lowcrest._base.jit.buffers import guarded
 from lowcrest._jobs.flatten import stream
 from lowcrest._jobs.flatten.clipper import Clipper
-from lowcrest._jobs.flatten.energies import energies
+from lowcrest._signal.energies import energies
 
 WIFI = lc.Frame.standard("802.11a")
 SLOT = lc.Frame.standard("nr", resource_blocks=11, carrier_spacing=30e3, window=4)

@@ -10,8 +10,8 @@ from foreign import ofdm, qam
 from problems import noise
 
 import lowcrest as lc
+from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten import stream
-from lowcrest._jobs.flatten.coding import Coding
 from lowcrest._jobs.flatten.flatten import outcome
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job

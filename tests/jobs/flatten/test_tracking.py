@@ -8,7 +8,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import lowcrest as lc
-from lowcrest._jobs.flatten.coding import Coding
+from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tracking import Block, Tracker, look_ahead

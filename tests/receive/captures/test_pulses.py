@@ -8,8 +8,8 @@ from recorded import chirp, noise, pmepr_db, rippled, train
 import lowcrest as lc
 from lowcrest._files.recordings.recording import Recording, Segment, Span
 from lowcrest._receive.captures import ontime, stream
-from lowcrest._receive.captures.envelope import analytic, inner_peak
 from lowcrest._receive.captures.pulses import find_pulses, pulse_design
+from lowcrest._signal.analytic import analytic, inner_peak
 
 
 def recording(samples, **fields):

@@ -12,10 +12,11 @@ from lowcrest._base.atomic import check_writable, writing
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import ComplexArray, Progress
 from lowcrest._base.words import with_prefix
+from lowcrest._files.coding import Coding, Rows, centred
 from lowcrest._files.export.play import Playing, checked_frequency, has_command, play_command
 from lowcrest._files.export.shells import SHELLS, users_shell
 from lowcrest._files.export.targets import TARGETS, Target, target_for
-from lowcrest._files.export.writers import WRITERS, Codes, Header, wav_rate
+from lowcrest._files.export.writers import WRITERS, Header, wav_rate
 from lowcrest._files.playback.layout import Layout, plan_layout
 from lowcrest._files.playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of
 from lowcrest._files.recordings.recording import Recording
@@ -134,8 +135,8 @@ def export(
         check_writable(file, overwrite=overwrite)
         pulses = pulses_of(origin, rate=sample_rate, pri=pri, loop=loop, apply_filter=apply_filter)
         carrier = _carrier(name, pulses, frequency) if real else None
-        channels = 1 if (real or pulses.real) and rules.takes_real else 2
-        played_rate, rate_notes = _playable(name, pulses.rate, channels, asked=sample_rate is not None)
+        coding = rules.coding(is_real=real or pulses.real)
+        played_rate, rate_notes = _playable(name, pulses.rate, coding, asked=sample_rate is not None)
         layout = plan_layout(
             pulses, count, shortest=rules.shortest, multiple=rules.multiple, longest=rules.longest, frequency=carrier
         )
@@ -145,12 +146,10 @@ def export(
         scale = 1.0 if headroom_db is None else (rules.full_scale or 1) * 10 ** (-headroom_db / 20) / peak
         if not peak * scale:
             raise InputError(_ALL_ZERO)
-        rounder = _Rounder(rules, channels, scale, peak * scale)
+        rounder = _Rounder(coding, scale, peak * scale)
         header = Header(
             size=layout.size,
-            channels=rounder.channels,
-            component=rules.component,
-            step=rules.step,
+            coding=coding,
             sample_rate=pulses.rate,
             frequency=frequency,
             description=pulses.description,
@@ -218,18 +217,17 @@ def _idle_notes(name: str, *, frequency: float | None, shell: str | None) -> Ite
 class _Rounder:
     """Makes the target's codes, and measures them as they pass. Powers are in units of the true peak's, `unit`^2."""
 
-    def __init__(self, rules: Target, channels: int, scale: float, unit: float) -> None:
-        self.rules, self.channels, self.scale, self.unit = rules, channels, scale, unit
+    def __init__(self, coding: Coding, scale: float, unit: float) -> None:
+        self.coding, self.scale, self.unit = coding, scale, unit
         self.energy = self.ideal_energy = self.error = self.peak_power = 0.0
         self._strongest: tuple[float, ComplexArray] = (0.0, np.ones(1, dtype=np.complex128))
 
-    def codes(self, layout: Layout, progress: Progress) -> Iterator[Codes]:
+    def codes(self, layout: Layout, progress: Progress) -> Iterator[Rows]:
         """No part exceeds full scale, so rounding cannot wrap."""
-        step, zero = self.rules.step, self.rules.zero
         for samples in layout.blocks(progress):
-            ideal = (samples * self.scale).view(np.float64).reshape(-1, 2)[:, : self.channels]
-            codes = (np.rint(ideal / step) * step + zero if step else ideal).astype(self.rules.component, order="C")
-            ideal, written = ideal / self.unit, (codes.astype(np.float64) - zero) / self.unit
+            ideal = (samples * self.scale).view(np.float64).reshape(-1, 2)[:, : self.coding.width]
+            codes = self.coding.rounded(ideal)
+            ideal, written = ideal / self.unit, centred(codes, self.coding.zero, np.float64) / self.unit
             powers, energy = np.einsum("ij,ij->i", written, written), float(np.square(ideal).sum())
             self.energy += float(powers.sum())
             self.ideal_energy += energy
@@ -249,10 +247,10 @@ class _Rounder:
         return min(2 * max(map(abs, occupied_band(found))), 1.0)
 
 
-def _playable(name: str, rate: float, channels: int, *, asked: bool) -> tuple[float, list[str]]:
+def _playable(name: str, rate: float, coding: Coding, *, asked: bool) -> tuple[float, list[str]]:
     """The nearest rate that the device has. A rate that was asked for must be one; the recording's own gets a note."""
     rules = TARGETS[name]
-    held = wav_rate(rate, channels, rules.component, rules.step) if rules.container == "wav" else rate
+    held = wav_rate(rate, coding) if rules.container == "wav" else rate
     if not math.isclose(held, rate, rel_tol=1e-12):
         return rate, [f"A WAV file holds whole rates, so this one says {held:,} Hz for {rate:,.12g} Hz."]
     low, high = rules.rates

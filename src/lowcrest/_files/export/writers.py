@@ -7,14 +7,13 @@ import tarfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from lowcrest._base.errors import InputError
-
-Codes: TypeAlias = np.ndarray[Any, Any]
+from lowcrest._files.coding import Coding, Rows
 
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, written by lowcrest".ljust(116)
 _LONGEST_COMMENT = 4000
@@ -28,13 +27,11 @@ _LARGEST_RIFF = 2**32 - 2**12
 class Header:
     """What a container may say of its samples. `variables` go into a MAT file beside them.
 
-    With a `step` of 256 between codes, a WAV file leaves out their lowest byte.
+    With a step of 256 between codes, a WAV file leaves out their lowest byte.
     """
 
     size: int
-    channels: int
-    component: str
-    step: int
+    coding: Coding
     sample_rate: float
     frequency: float | None
     description: str
@@ -42,7 +39,7 @@ class Header:
 
     @property
     def bytes(self) -> int:
-        return self.size * self.channels * np.dtype(self.component).itemsize
+        return self.size * self.coding.width * self.coding.dtype.itemsize
 
     @property
     def comment(self) -> str:
@@ -51,9 +48,9 @@ class Header:
         return " ".join(printable.split())[:_LONGEST_COMMENT]
 
 
-def wav_rate(rate: float, channels: int, component: str, step: int) -> int:
+def wav_rate(rate: float, coding: Coding) -> int:
     """The rate as a WAV file holds it. Its header has 32 bits for the bytes in a second, too."""
-    highest = min(2**31 - 1, (2**32 - 1) // (channels * _wav_bytes(component, step)))
+    highest = min(2**31 - 1, (2**32 - 1) // (coding.width * _wav_bytes(coding)))
     if not 1 <= round(rate) <= highest:
         raise InputError(
             f"Such a WAV file holds rates from 1 to {highest:,} Hz, not {rate:,.12g} Hz. Choose another target."
@@ -61,24 +58,24 @@ def wav_rate(rate: float, channels: int, component: str, step: int) -> int:
     return round(rate)
 
 
-def _wav_bytes(component: str, step: int) -> int:
-    return np.dtype(component).itemsize - (step == 256)
+def _wav_bytes(coding: Coding) -> int:
+    return coding.dtype.itemsize - (coding.step == 256)
 
 
-def _raw(path: Path, blocks: Iterable[Codes], header: Header) -> None:
+def _raw(path: Path, blocks: Iterable[Rows], header: Header) -> None:
     with path.open("wb") as file:
         file.writelines(codes.data for codes in blocks)
 
 
 def _array_type(header: Header) -> tuple[np.dtype[Any], int]:
     """The type of an array of the samples, and its columns. NumPy has no complex integers."""
-    dtype = np.dtype(header.component)
-    if header.channels == 2 and dtype.kind == "f":
+    dtype = header.coding.dtype
+    if header.coding.width == 2 and dtype.kind == "f":
         return np.result_type(dtype, np.complex64), 1
-    return dtype, header.channels
+    return dtype, header.coding.width
 
 
-def _npy(path: Path, blocks: Iterable[Codes], header: Header) -> None:
+def _npy(path: Path, blocks: Iterable[Rows], header: Header) -> None:
     dtype, width = _array_type(header)
     fields = {"descr": dtype.str, "fortran_order": False, "shape": (header.size, 2) if width == 2 else (header.size,)}
     with path.open("wb") as file:
@@ -86,14 +83,14 @@ def _npy(path: Path, blocks: Iterable[Codes], header: Header) -> None:
         file.writelines(codes.data for codes in blocks)
 
 
-def _csv(path: Path, blocks: Iterable[Codes], header: Header) -> None:
+def _csv(path: Path, blocks: Iterable[Rows], header: Header) -> None:
     with path.open("wb") as file:
-        file.write(b"real,imag\n" if header.channels == 2 else b"real\n")
+        file.write(b"real,imag\n" if header.coding.width == 2 else b"real\n")
         for codes in blocks:
             np.savetxt(file, codes, fmt="%.17g", delimiter=",")
 
 
-def _mat(path: Path, blocks: Iterable[Codes], header: Header) -> None:
+def _mat(path: Path, blocks: Iterable[Rows], header: Header) -> None:
     from scipy.io import savemat
 
     codes = np.concatenate(list(blocks))
@@ -104,14 +101,14 @@ def _mat(path: Path, blocks: Iterable[Codes], header: Header) -> None:
         file.write(_MAT_HEADER)
 
 
-def _wav(path: Path, blocks: Iterable[Codes], header: Header) -> None:
+def _wav(path: Path, blocks: Iterable[Rows], header: Header) -> None:
     import soundfile
 
-    subtype = _WAV_SUBTYPES[f"{np.dtype(header.component).kind}{_wav_bytes(header.component, header.step)}"]
+    subtype = _WAV_SUBTYPES[f"{header.coding.dtype.kind}{_wav_bytes(header.coding)}"]
     kind = "WAV" if header.bytes < _LARGEST_RIFF else "RF64"
-    rate = wav_rate(header.sample_rate, header.channels, header.component, header.step)
+    rate = wav_rate(header.sample_rate, header.coding)
     try:
-        with soundfile.SoundFile(path, "w", rate, header.channels, subtype, format=kind) as wav:
+        with soundfile.SoundFile(path, "w", rate, header.coding.width, subtype, format=kind) as wav:
             for codes in blocks:
                 wav.write(codes.astype(np.int16) << 8 if codes.itemsize == 1 else codes)
     except (soundfile.SoundFileError, AssertionError) as error:  # It asserts that all was written.
@@ -123,7 +120,7 @@ def _wav(path: Path, blocks: Iterable[Codes], header: Header) -> None:
             file.write(bytes(4))
 
 
-def _wv(path: Path, blocks: Iterable[Codes], header: Header) -> None:
+def _wv(path: Path, blocks: Iterable[Rows], header: Header) -> None:
     checksum, energy, peak = 0xA50F74FF, 0.0, 0.0
     with path.open("wb") as file:
         file.seek(_WV_DATA_OFFSET)
@@ -148,7 +145,7 @@ def _wv(path: Path, blocks: Iterable[Codes], header: Header) -> None:
         file.write(b"%s{EMPTYTAG-%d:#%s}" % (tags, padding + 1, b" " * padding))
 
 
-def _iq_tar(path: Path, blocks: Iterable[Codes], header: Header) -> None:
+def _iq_tar(path: Path, blocks: Iterable[Rows], header: Header) -> None:
     data_name = "lowcrest.complex.1ch.float32"
     root = ElementTree.Element("RS_IQ_TAR_FileFormat", fileFormatVersion="1")
 
@@ -184,7 +181,7 @@ def _iq_tar(path: Path, blocks: Iterable[Codes], header: Header) -> None:
         file.write(bytes(2 * tarfile.BLOCKSIZE))
 
 
-WRITERS: dict[str, Callable[[Path, Iterable[Codes], Header], None]] = {
+WRITERS: dict[str, Callable[[Path, Iterable[Rows], Header], None]] = {
     "raw": _raw,
     "npy": _npy,
     "csv": _csv,

@@ -13,7 +13,7 @@ from lowcrest._base.types import ComplexArray, IntArray, Progress
 from lowcrest._base.words import with_prefix
 from lowcrest._files.playback.carrier import folding_notes, require_room, whole_cycles_after
 from lowcrest._files.playback.pulses import SentPulses
-from lowcrest._signal.converter import MARGIN, peak_within, true_peak
+from lowcrest._signal.converter import long_peak, true_peak
 
 MAX_EXPORT_SAMPLES = 2**29
 """Unless the source itself is about as long. It stops a slip in the count or the interval from filling the disk."""
@@ -21,8 +21,6 @@ MAX_EXPORT_SAMPLES = 2**29
 _BLOCK = 2**17
 _RINGING = 256
 """Samples of silence after which pulses no longer raise each other's peaks."""
-_STRETCH, _SURROUNDINGS = 2**15, 2**11
-"""A long file's peak is sought a stretch at a time, of which so much on each side is only context."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,12 +98,7 @@ class Layout:
             loops = {self.endless, self.endless or self.repeats > 1}
             cycles = (replace(short, endless=loop, repeats=1, padding=0) for loop in loops)
             return max(float(true_peak(cycle.read(0, cycle.size), loop=cycle.endless)) for cycle in cycles)
-        step, stop, peak = _STRETCH - 2 * _SURROUNDINGS, short.cycle * short.repeats + short.overhang + MARGIN, 0.0
-        for start in range(-MARGIN, stop, step):
-            progress(max(start, 0) / stop)
-            stretch = short.read(start - _SURROUNDINGS, start + step + _SURROUNDINGS)
-            peak = max(peak, peak_within(stretch, _SURROUNDINGS, _SURROUNDINGS + step))
-        return peak
+        return long_peak(short.read, short.cycle * short.repeats + short.overhang, progress)
 
     @cached_property
     def _all(self) -> ComplexArray:

@@ -22,6 +22,7 @@ from lowcrest._jobs.multisine.result import Multisine
 from lowcrest._problem.joins import frame_overlap, joined
 from lowcrest._problem.problem import transmitter, waveform_of
 from lowcrest._results.result import Result
+from lowcrest._signal.converter import zero_beyond
 from lowcrest._signal.transmitter import Transmitter
 
 Design: TypeAlias = Result | Multisine
@@ -98,19 +99,6 @@ def pulses_of(
         return pulses
     pulses = pulses or _of_samples(recording, rate, pri, loop)
     return replace(pulses, description=recording.description, notes=(*recording.notes, *pulses.notes))
-
-
-def zero_beyond(read: Read, size: int) -> Read:
-    """`read`, with silence before its first sample and after its last."""
-
-    def padded(start: int, stop: int) -> ComplexArray:
-        samples = np.zeros(stop - start, dtype=np.complex128)
-        first, last = max(start, 0), min(stop, size)
-        if first < last:
-            samples[first - start : last - start] = read(first, last)
-        return samples
-
-    return padded
 
 
 def reader(recording: Recording) -> Read:

@@ -3,17 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.fft
 
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
 from lowcrest._base.words import with_prefix
+from lowcrest._files.coding import centred
 from lowcrest._files.recordings.recording import Recording
+from lowcrest._signal.analytic import hilbert_filtered
 
 _CYCLES = 64
 _SHORTEST_REACH, _LONGEST_REACH = 2**11, 2**18
 """Hilbert's filter reaches as far each way as `_CYCLES` of the carrier, within these numbers of samples."""
-_KAISER_BETA = 10
 _SILENT_CYCLES = 8
 
 
@@ -43,8 +43,6 @@ def mixed_down(recording: Recording, frequency: float) -> Recording:
         )
     period = rate / min(frequency, rate / 2 - frequency)
     reach = int(np.clip(_CYCLES * period, _SHORTEST_REACH, _LONGEST_REACH))
-    lags = np.arange(-reach, reach + 1)
-    taps = np.kaiser(lags.size, _KAISER_BETA) * (lags % 2) * 2 / (np.pi * np.where(lags, lags, 1))
 
     def fetch(start: int, count: int) -> RealArray:
         first, last = (
@@ -54,11 +52,10 @@ def mixed_down(recording: Recording, frequency: float) -> Recording:
         wide, rows = np.zeros(count + 2 * reach), recording.fetch(first, last - first)[:, 0]
         if len(rows) < last - first:
             return np.zeros((0, 2))
-        wide[first - start + reach : last - start + reach] = rows - np.float64(recording.zero)
-        size = scipy.fft.next_fast_len(wide.size, real=True)
-        turned = scipy.fft.irfft(scipy.fft.rfft(wide, size) * scipy.fft.rfft(taps, size), size)[2 * reach : wide.size]
-        turned[_in_silence(wide, min(int(_SILENT_CYCLES * period), reach))[reach:-reach]] = 0
-        envelope = without_carrier(wide[reach:-reach] + 1j * turned, start, frequency / rate)
+        wide[first - start + reach : last - start + reach] = centred(rows, recording.zero, np.float64)
+        signal = hilbert_filtered(wide, reach)
+        signal[_in_silence(wide, min(int(_SILENT_CYCLES * period), reach))[reach:-reach]] = 0
+        envelope = without_carrier(signal, start, frequency / rate)
         return np.asarray(envelope.view(np.float64).reshape(-1, 2))
 
     return replace(

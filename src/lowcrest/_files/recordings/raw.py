@@ -1,7 +1,6 @@
 """Interleaved samples with no header, in SigMF's datatypes. Most containers hold these."""
 
 import io
-import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError
+from lowcrest._files.coding import Coding, known_datatype
+from lowcrest._files.coding import sample_type as sample_type
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import option
 
-_ALIASES = {"complex64": "cf32", "complex128": "cf64", "fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}
 _SUFFIXES = {"cfile": "cf32", "complex16u": "cu8", "complex16s": "ci8"}
-_DATATYPE = re.compile(r"([cr])(f32|f64|[ius](?:8|16|32|64))(?:_([lb])e)?")
 _PIECE_BYTES = 2**22
 _MOST_CHANNELS = 2**12
 _PROBE_BYTES = 2**18
@@ -94,21 +93,10 @@ def whole_file(request: Request) -> Extent:
     return Extent(request.stack.enter_context(request.path.open("rb")), 0, request.path.stat().st_size)
 
 
-def sample_type(datatype: str) -> tuple[np.dtype[Any], int]:
-    """The type of a part of "cf32_le", "ri16_be", "cu8" and the like, and the parts in a sample: 1 if it is real."""
-    name = datatype.strip().lower()
-    if not (match := _DATATYPE.fullmatch(_ALIASES.get(name, name))):
-        raise InputError(
-            f"Unknown datatype {datatype[:40]!r}. Use cf32_le, cf64_le, ci16_le, ci16_be, ci8, cu8 or the like; "
-            "for a real signal, rf32_le, ri16_le and so on."
-        )
-    code = f"{'>' if match[3] == 'b' else '<'}{match[2][0].replace('s', 'i')}{int(match[2][1:]) // 8}"
-    return np.dtype(code), 1 if match[1] == "r" else 2
-
-
 def interleaved(data: Extent, datatype: str, *, channels: int = 1, channel: int = 0) -> Recording:
     """The samples in `data`. Integers of b bits are divided by 2^(b-1), after centring if they are unsigned."""
-    dtype, parts = sample_type(datatype)
+    coding = Coding.named(datatype)
+    dtype, parts = coding.dtype, coding.width
     if channels > _MOST_CHANNELS:
         raise InputError(f"The file claims {channels:,} channels, and the limit is {_MOST_CHANNELS:,}. Save fewer.")
     stride = channels * parts * dtype.itemsize
@@ -117,15 +105,14 @@ def interleaved(data: Extent, datatype: str, *, channels: int = 1, channel: int 
             f"{max(data.size, 0):,} bytes of data are no whole number of {datatype} samples, which take {stride} bytes "
             "each. The file is cut short, or its datatype is another."
         )
-    full_scale = 1 if dtype.kind == "f" else 2 ** (8 * dtype.itemsize - 1)
     columns = slice(channel * parts, (channel + 1) * parts)
     return Recording(
         format=datatype,
         size=data.size // stride,
         fetch=lambda start, count: data.rows(dtype, channels * parts, columns, start, count),
-        is_real=parts == 1,
-        zero=full_scale * (dtype.kind == "u"),
-        scale=1 / full_scale,
+        is_real=coding.is_real,
+        zero=coding.zero,
+        scale=coding.scale,
     )
 
 
@@ -137,8 +124,7 @@ def raw_datatype(request: Request) -> str | None:
 def suffix_datatype(path: Path) -> str | None:
     """The type of raw samples that a file's name stands for, if any."""
     suffix = path.suffix.lower().removeprefix(".")
-    name = _SUFFIXES.get(suffix) or _ALIASES.get(suffix, suffix)
-    return name if _DATATYPE.fullmatch(name) else None
+    return known_datatype(_SUFFIXES.get(suffix, suffix))
 
 
 def rival_type(data: Extent, datatype: str) -> str:

@@ -1,8 +1,6 @@
-"""Between the numbers in which samples are stored, and the samples that are worked on."""
+"""A `Coding` in compiled form, which is quick enough for a live stream."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,94 +8,56 @@ from numpy.typing import NDArray
 from lowcrest._base.jit.compile import brief_kernel
 from lowcrest._base.jit.lanes import WIDTH, below, load_real, maximum, mul_add, rint, store, total
 from lowcrest._base.types import IntArray, RealArray
-from lowcrest._files.recordings.raw import sample_type
+from lowcrest._files.coding import Coding as Coding
+from lowcrest._files.coding import Rows as Rows
+from lowcrest._files.coding import centred
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
-"""In the units of the stored numbers, and in the least precision that holds those exactly."""
-
-Rows: TypeAlias = NDArray[Any]
-"""Numbers as they are stored, a row for each sample: I and Q, or one real value."""
+"""Complex samples in the units of the stored numbers, and in the least precision that holds those exactly."""
 
 
-@dataclass(frozen=True)
-class Coding:
-    """How samples are stored. At a full scale of 1, a sample is (stored - `zero`) * `scale`."""
+class Codec:
+    """Decodes and encodes a stream in place, and counts what the rounding costs."""
 
-    dtype: np.dtype[Any]
-    is_real: bool = False
-    zero: float = 0.0
-    scale: float = 1.0
-
-    @classmethod
-    def named(cls, datatype: str) -> Self:
-        """The coding of raw samples, such as "ci16_le"."""
-        dtype, parts = sample_type(datatype)
-        full_scale = 1 if dtype.kind == "f" else 2 ** (8 * dtype.itemsize - 1)
-        return cls(dtype, parts == 1, full_scale * (dtype.kind == "u"), 1 / full_scale)
-
-    @property
-    def datatype(self) -> str:
-        """SigMF's name for it."""
-        order = "" if self.dtype.itemsize == 1 else "_be" if self.dtype.str[0] == ">" else "_le"
-        return f"{'r' if self.is_real else 'c'}{self.dtype.kind}{8 * self.dtype.itemsize}{order}"
-
-    @cached_property
-    def width(self) -> int:
-        """Numbers in a sample."""
-        return 1 if self.is_real else 2
-
-    @cached_property
-    def is_integer(self) -> bool:
-        return self.dtype.kind in "iu"
-
-    @cached_property
-    def _is_short(self) -> bool:
-        """Whether these are the pairs of short integers in which fast streams come, and which have kernels."""
-        return self.is_integer and not self.is_real and self.dtype.isnative and self.dtype.itemsize <= 2
-
-    @cached_property
-    def precision(self) -> np.dtype[Any]:
-        """The type of `Samples`."""
-        return np.dtype(np.complex64 if np.can_cast(self.dtype, np.float32) else np.complex128)
+    def __init__(self, coding: Coding) -> None:
+        self._coding, self._part = coding, np.finfo(coding.precision).dtype
+        # Fast streams come as pairs of short integers, which have a kernel of their own.
+        self._is_short = (
+            coding.is_integer and not coding.is_real and coding.dtype.isnative and coding.dtype.itemsize <= 2
+        )
+        if coding.is_integer:
+            bounds = np.iinfo(coding.dtype)
+            highest = np.floor(np.nextafter(self._part.type(bounds.max + 1), 0, dtype=self._part))
+            self._bounds = np.array([coding.zero, bounds.min, highest], self._part)
+            """The zero, and the ends of the integers' range as far as a sample can hold them."""
 
     def decode(self, rows: Rows, into: Samples) -> None:
-        parts = into.view(self._part)
+        parts, width, zero = into.view(self._part), self._coding.width, self._coding.zero
         if self._is_short:
-            _shifted(rows.ravel(), parts, -self.zero)
+            _shifted(rows.ravel(), parts, -zero)
             return
         parts = parts.reshape(-1, 2)
-        parts[:, : self.width], parts[:, self.width :] = rows, 0
-        if self.zero:
-            parts[:, : self.width] -= self.zero
+        parts[:, :width], parts[:, width:] = centred(rows, zero, self._part) if zero else rows, 0
 
     def encode(self, samples: Samples, ends: IntArray, rounding: RealArray) -> Rows:
         """The nearest numbers that can be stored. The `samples` are changed to those that these stand for.
 
-        Of integers, the energy of the change is added to rounding[0], part by part up to each of the `ends`. The number
-        of those that saturated is added to rounding[1].
+        For integers, the energy of the change is added to rounding[0], part by part up to each of the `ends`. The
+        number of those that saturated is added to rounding[1].
         """
-        parts = samples.real.copy() if self.is_real else samples.view(self._part)
-        if self.is_integer:
-            _round(parts, ends, self.width, self._bounds, rounding)
+        coding = self._coding
+        parts = samples.real.copy() if coding.is_real else samples.view(self._part)
+        if coding.is_integer:
+            _round(parts, ends, coding.width, self._bounds, rounding)
         if self._is_short:
-            _shifted(parts, (rows := np.empty((samples.size, 2), self.dtype)).ravel(), self.zero)
+            _shifted(parts, (rows := np.empty((samples.size, 2), coding.dtype)).ravel(), coding.zero)
             return rows
-        rows = (parts + self.zero if self.zero else parts).astype(self.dtype, copy=False).reshape(-1, self.width)
-        if self.is_real:
+        rows = (
+            (parts + coding.zero if coding.zero else parts).astype(coding.dtype, copy=False).reshape(-1, coding.width)
+        )
+        if coding.is_real:
             self.decode(rows, samples)
         return rows
-
-    @cached_property
-    def _part(self) -> np.dtype[Any]:
-        """The type of a sample's real part."""
-        return np.finfo(self.precision).dtype
-
-    @cached_property
-    def _bounds(self) -> NDArray[Any]:
-        """The zero, and the ends of the integers' range as far as a sample can hold them."""
-        bounds = np.iinfo(self.dtype)
-        highest = np.floor(np.nextafter(self._part.type(bounds.max + 1), 0, dtype=self._part))
-        return np.array([self.zero, bounds.min, highest], self._part)
 
 
 @brief_kernel

@@ -8,9 +8,10 @@ import numpy as np
 
 from lowcrest._base.errors import InputError
 from lowcrest._base.jit.clock import working_time
+from lowcrest._files.coding import Coding, Rows
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._jobs.flatten.coding import Coding, Rows, Samples
-from lowcrest._jobs.flatten.energies import copy_into
+from lowcrest._jobs.flatten.coding import Codec, Samples
+from lowcrest._signal.energies import copy_into
 
 _READ_AHEAD = 2**15
 """Samples that a read takes beyond those that are needed, if they are there without waiting."""
@@ -35,7 +36,7 @@ class Intake:
 
     def __post_init__(self) -> None:
         self._held: Samples = np.zeros(0, self.coding.precision)
-        self._first, self._has_ended = 0, False
+        self._codec, self._first, self._has_ended = Codec(self.coding), 0, False
 
     @classmethod
     def of_recording(cls, recording: Recording) -> Self:
@@ -97,7 +98,7 @@ class Intake:
             self._require_finite(rows, self._first + kept.size)
             self._held = np.empty(kept.size + len(rows), kept.dtype)
             copy_into(self._held, 0, kept)
-            self.coding.decode(rows, self._held[kept.size :])
+            self._codec.decode(rows, self._held[kept.size :])
         return self._held[start - self._first : start - self._first + count + more]
 
     @property

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from lowcrest._files.coding import Rows
 from lowcrest._jobs.flatten.blocks import Designed
-from lowcrest._jobs.flatten.coding import Rows, Samples
-from lowcrest._jobs.flatten.energies import add_onto
+from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.tally import Tally
 from lowcrest._jobs.flatten.tracking import Block, Passed
+from lowcrest._signal.energies import add_onto
 
 
 class Joiner:

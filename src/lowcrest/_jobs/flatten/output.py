@@ -4,19 +4,20 @@ import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import lowcrest
 from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import require_size
-from lowcrest._files.export.targets import TARGETS, Target
+from lowcrest._files.coding import Coding, Rows, centred
+from lowcrest._files.export.targets import TARGETS, Target, implied_target
 from lowcrest._files.export.writers import WRITERS, Header
 from lowcrest._files.recordings.raw import suffix_datatype
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import CONTAINER_SUFFIX
 from lowcrest._files.recordings.sigmf import is_archive, pair_paths
-from lowcrest._jobs.flatten.coding import Coding, Rows
 
 _WAV_TYPES = ("int8", "int16", "int32", "float32", "float64")
 _NOT_RAW = (".txt", ".tsv", ".xlsx", ".caf", ".au", ".png", ".svg", ".pdf")
@@ -67,17 +68,16 @@ class Output:
                     checksum.update(rows.data)
             drafts[0].write_text(self._metadata(checksum.hexdigest()), encoding="utf-8")
         elif self._target and self.source:
+            dtype = np.dtype(self._component(self._target))
             header = Header(
                 size=self.source.size,
-                channels=self.coding.width,
-                component=self._component(self._target),
-                step=256 if self.source.format.endswith("PCM_24") else 1,
+                coding=Coding(dtype, self.coding.is_real, step=256 if self.source.format.endswith("PCM_24") else 1),
                 sample_rate=self.sample_rate,
                 frequency=self.source.frequency,
                 description=self.source.description,
                 variables={},
             )
-            WRITERS[self._target.container](drafts[0], self._converted(pieces, header.component), header)
+            WRITERS[self._target.container](drafts[0], self._converted(pieces, dtype), header)
         else:
             with drafts[0].open("wb") as file:
                 file.writelines(rows.data for rows in pieces)
@@ -90,8 +90,7 @@ class Output:
 
     @property
     def _target(self) -> Target | None:
-        named = (rules for rules in TARGETS.values() if rules.suffix and self.path.name.lower().endswith(rules.suffix))
-        return next(named, None)
+        return TARGETS.get(implied_target(self.path) or "")
 
     def _require_raw(self) -> None:
         """Refuse a name that would have the samples read back as another type."""
@@ -115,11 +114,11 @@ class Output:
         is_kept = own == "float32" or (coding.is_integer and (coding.zero, coding.scale) == (0, 1))
         return own if is_kept and target.container in ("npy", "mat") else target.component
 
-    def _converted(self, pieces: Iterable[Rows], component: str) -> Iterator[Rows]:
+    def _converted(self, pieces: Iterable[Rows], dtype: np.dtype[Any]) -> Iterator[Rows]:
         """Floats are at the scale at which the input is read."""
         for rows in pieces:
-            is_scaled = np.dtype(component).kind == "f" and (self.coding.zero, self.coding.scale) != (0, 1)
-            yield ((rows - np.float64(self.coding.zero)) * self.coding.scale if is_scaled else rows).astype(component)
+            is_scaled = dtype.kind == "f" and (self.coding.zero, self.coding.scale) != (0, 1)
+            yield (centred(rows, self.coding.zero, np.float64) * self.coding.scale if is_scaled else rows).astype(dtype)
 
     def _metadata(self, sha512: str) -> str:
         from sigmf import SigMFFile

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TextIO
 
 from lowcrest._base.errors import InputError
+from lowcrest._files.coding import Coding, Rows
 from lowcrest._files.recordings.raw import suffix_datatype
-from lowcrest._jobs.flatten.coding import Coding, Rows
 from lowcrest._jobs.flatten.intake import Intake
 
 STANDARD = "-"

@@ -17,9 +17,9 @@ import numpy as np
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.clock import working_time
 from lowcrest._base.types import Progress
+from lowcrest._files.coding import Rows
 from lowcrest._jobs.flatten.blocks import Designed, design_block
 from lowcrest._jobs.flatten.clipper import Clipper
-from lowcrest._jobs.flatten.coding import Rows
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.joining import Joiner
 from lowcrest._jobs.flatten.plan import Job

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._base.types import ComplexArray, IntArray
+from lowcrest._files.coding import Coding, Rows
 from lowcrest._jobs.flatten.blocks import Designed, Sums
-from lowcrest._jobs.flatten.coding import Coding, Rows, Samples
-from lowcrest._jobs.flatten.peaks import PeakMeter
+from lowcrest._jobs.flatten.coding import Codec, Samples
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tracking import Block, Passed
-from lowcrest._signal.analysis.bands import Grid
-from lowcrest._signal.analysis.channel import Channel, adjacent_db
+from lowcrest._signal.analysis.channel import Channel, ChannelMeter
 from lowcrest._signal.analysis.sidelobes import peak_sidelobe_db
+from lowcrest._signal.analytic import analytic
 from lowcrest._signal.measures import decibels
+from lowcrest._signal.peaks import PeakMeter
 
 _EXCERPT = 2**17
 """Samples, from the first symbol on, in which the spectrum is measured."""
@@ -98,13 +99,13 @@ class Tally:
     """
 
     def __init__(self, job: Job, coding: Coding) -> None:
-        self.job, self.coding = job, coding
+        self.job, self.coding, self._codec = job, coding, Codec(coding)
         self.before, self.after, self.miss = Side(coding), Side(coding), ""
         self.size = self.symbols = self.pulses = self.bursts = self.silence = self.foreign = 0
         self.first: Block | None = None
         self._sums = list[float](Sums())
         self._rounding = {True: np.zeros(2), False: np.zeros(2)}
-        """What `Coding.encode` adds up, for the symbols and for the rest."""
+        """What `Codec.encode` adds up, for the symbols and for the rest."""
 
     @property
     def sums(self) -> Sums:
@@ -153,7 +154,7 @@ class Tally:
         for end in pulses:
             cuts += *range(cuts[-1] + _PART, end, _PART), end
         ends = np.array(cuts[1:])
-        rows = self.coding.encode(made, ends, self._rounding[are_symbols])
+        rows = self._codec.encode(made, ends, self._rounding[are_symbols])
         self.after.add(made, ends, are_symbols=are_symbols)
         self.before.add(given, ends, are_symbols=are_symbols)
         self.size += made.size
@@ -161,10 +162,11 @@ class Tally:
 
     def leakage_db(self, side: Side) -> float | None:
         """The adjacent channel as far as the sample rate reaches it, which is enough to compare the two sides."""
-        excerpt, channel = self.excerpt(side), self._channel()
-        grid = Grid(excerpt.samples.size, excerpt.sample_rate, channel.band, False)
-        leaked = None if self.coding.is_real else adjacent_db(channel, grid, excerpt.samples)
-        return None if leaked is None else float(leaked)
+        if self.coding.is_real:
+            return None
+        meter = ChannelMeter(self._channel(), self.job.sample_rate, np.dtype(np.complex128))
+        meter.add(side.opening)
+        return meter.leakage_db()
 
     def _figures(self, side: Side, evm: float) -> Figures:
         side.meter.finish()
@@ -179,7 +181,7 @@ class Tally:
             symbols_pmepr_db=float(decibels(own / mean)),
             adjacent_db=self.leakage_db(side) if excerpt.sample_rate >= channel.least_rate else None,
             matched_snr_db=float(decibels(mean / peak)),
-            peak_sidelobe_db=float(peak_sidelobe_db(_analytic(pulse) if self.coding.is_real else pulse)),
+            peak_sidelobe_db=float(peak_sidelobe_db(analytic(pulse.real, loop=True) if self.coding.is_real else pulse)),
             evm=evm,
             data_power_db=float(decibels(sums.data / sums.data_cells / peak)) if sums.data else None,
         )
@@ -189,9 +191,3 @@ class Tally:
         assert self.first
         frame = self.job.frame
         return Channel.of_carriers(self.first.plan.band, frame.carrier_spacing) if frame.roles.all() else frame.channel
-
-
-def _analytic(samples: ComplexArray) -> ComplexArray:
-    spectrum = np.fft.fft(samples)
-    spectrum[samples.size // 2 + 1 :] = 0
-    return np.fft.ifft(spectrum)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lowcrest._base.types import BoolArray, IntArray, RealArray
 from lowcrest._jobs.flatten.coding import Samples
-from lowcrest._jobs.flatten.energies import copy_around, count_copies, energies, first_copy
+from lowcrest._signal.energies import copy_around, count_copies, energies, first_copy
 
 SHORTEST_PREFIX = 4
 

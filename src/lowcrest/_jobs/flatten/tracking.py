@@ -20,10 +20,10 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.types import IntArray
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.diagnosis import misfit, wrong_prefix
-from lowcrest._jobs.flatten.energies import count_silent, energies
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job, Plan, planned
 from lowcrest._jobs.flatten.timing import NOISIEST, Lock, copy_at, first_match, locked, matching, runs_on
+from lowcrest._signal.energies import count_silent, energies
 
 _PROBE = 2**19
 """Samples without symbols that are examined for the reason."""

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._base.types import RealArray
+from lowcrest._files.coding import centred
 from lowcrest._files.recordings.arrays import loudest
 from lowcrest._files.recordings.carrier import holds_carrier, mixed_down
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._receive.captures.stream import centred
 from lowcrest._signal.measures import power
 
 _PROBE = 2**14
@@ -54,6 +54,6 @@ def _is_bandpass(values: RealArray) -> bool:
 
 def _with_zero_q(real: Recording) -> Recording:
     def fetch(start: int, count: int) -> RealArray:
-        return np.pad(centred(real, real.fetch(start, count)), ((0, 0), (0, 1)))
+        return np.pad(centred(real.fetch(start, count), real.zero), ((0, 0), (0, 1)))
 
     return replace(real, fetch=fetch, zero=0.0, is_real=False)

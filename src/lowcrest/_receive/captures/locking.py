@@ -3,14 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from lowcrest._base.types import ComplexArray, Progress, Read
 from lowcrest._base.words import with_prefix
 from lowcrest._receive.captures.alignment import Reference, Repeat, acquire, fit, resolved
-from lowcrest._receive.captures.envelope import one_sided
 
-_HILBERT_CONTEXT = 2**12
 _CLOCK_GAIN = 0.9
 """A clock offset is believed if it leaves no more than this of the error."""
 _ROUNDING = 1e-10
@@ -70,13 +67,3 @@ def is_sound(repeat: Repeat, reference: Reference) -> bool:
     """Whether a match is better than chance, which matches a signal the better the fewer independent samples it has."""
     by_chance = _CHANCE / (reference.on.sum() * reference.width)
     return bool(1 / (1 + repeat.error) >= np.clip(by_chance, 0.4, 0.9))
-
-
-def analytic_read(read: Read) -> Read:
-    """A real capture of a complex design is at an intermediate frequency, which is then found like any offset."""
-
-    def analytic(start: int, stop: int) -> ComplexArray:
-        wide = read(start - _HILBERT_CONTEXT, stop + _HILBERT_CONTEXT).real
-        return one_sided(wide, scipy.fft.next_fast_len(wide.size))[_HILBERT_CONTEXT:][: stop - start]
-
-    return analytic

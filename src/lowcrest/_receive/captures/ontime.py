@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import IntArray, Progress, RealArray
+from lowcrest._files.coding import centred
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._receive.captures.envelope import analytic
 from lowcrest._receive.captures.pulses import FoundPulses
-from lowcrest._receive.captures.stream import CHUNK, LARGEST_POWER, centred, nearby, sample_powers
+from lowcrest._receive.captures.stream import CHUNK, LARGEST_POWER, nearby, sample_powers
+from lowcrest._signal.analytic import analytic
 from lowcrest._signal.measures import power
 
 MAX_KEPT_SAMPLES = 2**20
@@ -82,7 +83,7 @@ def on_time(recording: Recording, pulses: FoundPulses, *, loop: bool, progress: 
             recording.read(first, len(rows))  # It names the faulty sample.
         real_peak, real_energy = (top**0.5, float(powers.sum())) if recording.is_real else (0, 0)
         if recording.is_real:
-            signals = (centred(recording, part)[:, 0].astype(float) for part in parts)
+            signals = (centred(part, recording.zero)[:, 0].astype(float) for part in parts)
             powers = np.concatenate([power(analytic(signal, loop=loop and owners.size == 1)) for signal in signals])
             highest = powers.argmax()
         offsets = np.cumsum(lengths := stops[group] - starts[group]) - lengths

@@ -13,15 +13,16 @@ from numpy.typing import NDArray
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import Progress, Read
 from lowcrest._files.playback.layout import plan_layout
-from lowcrest._files.playback.pulses import pulses_of, reader, zero_beyond
+from lowcrest._files.playback.pulses import pulses_of, reader
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._problem.frames.demodulator import Choice, Placement, placements
 from lowcrest._problem.frames.frame import frames_needed
 from lowcrest._problem.frames.payload import PayloadFacts, Unpacker, bits_per_cell, dispersal, nearest_words
 from lowcrest._problem.frames.receiving import Link
-from lowcrest._receive.captures.locking import analytic_read
 from lowcrest._receive.captures.tracking import Track
+from lowcrest._signal.analytic import analytic_read
 from lowcrest._signal.codes import constellation
+from lowcrest._signal.converter import zero_beyond
 from lowcrest._signal.measures import power
 
 _DOUBTFUL = 0.3

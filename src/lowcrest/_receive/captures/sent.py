@@ -11,10 +11,10 @@ from lowcrest._base.types import ComplexArray
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._receive.captures.baseband import interpreted
-from lowcrest._receive.captures.envelope import analytic
 from lowcrest._receive.captures.pulses import find_pulses, nth_pulse, with_skirts
 from lowcrest._receive.radar.burst import MAX_SAMPLES
 from lowcrest._results.result import Result
+from lowcrest._signal.analytic import analytic
 
 _MOST_PULSES = 256
 """The most pulses that a receiver is given from one capture."""

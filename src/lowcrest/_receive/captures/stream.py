@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._base.types import IntArray, Progress, RealArray
+from lowcrest._files.coding import centred
 from lowcrest._files.recordings.recording import Recording
 
 Item = TypeVar("Item")
@@ -59,7 +60,7 @@ def trace(recording: Recording, progress: Progress) -> Trace:
     def fill(start: int) -> bool:
         """Say whether the chunk holds both exact silence and something else."""
         count = min(chunk, recording.size - start)
-        parts, full = centred(recording, recording.stored(start, count)), count // block
+        parts, full = centred(recording.stored(start, count), recording.zero), count // block
         grouped = parts[: full * block].reshape(full, block * parts.shape[1])
         found = powers[start // block : -(-(start + count) // block)]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -71,25 +72,16 @@ def trace(recording: Recording, progress: Progress) -> Trace:
 
     starts, steps = range(0, recording.size, chunk), []
     for start in list(compress(starts, in_order(fill, starts, progress)))[:_STEP_CHUNKS]:
-        parts = centred(recording, recording.stored(start, min(chunk, recording.size - start)))
+        parts = centred(recording.stored(start, min(chunk, recording.size - start)), recording.zero)
         steps.append(float(abs(parts[parts != 0]).min()))
     # Values that never come near zero are a code, such as Barker's, and say nothing of a converter.
     step = min(steps, default=0)
     return Trace(powers, block, step=step * (50 * step**2 < powers.max()), is_real=recording.is_real)
 
 
-def centred(recording: Recording, rows: NDArray[Any]) -> NDArray[Any]:
-    """Stored values as floats about zero. Single precision holds 16-bit codes exactly, and is twice as fast."""
-    with np.errstate(invalid="ignore"):
-        parts: NDArray[Any] = rows.astype(np.float32 if rows.dtype.itemsize <= 2 else np.float64)
-    if recording.zero:
-        parts -= recording.zero
-    return parts
-
-
 def sample_powers(recording: Recording, rows: NDArray[Any]) -> NDArray[Any]:
     """The power of each row of stored values."""
-    parts = centred(recording, rows)
+    parts = centred(rows, recording.zero)
     with np.errstate(over="ignore", invalid="ignore"):
         parts *= parts
         powers: NDArray[Any] = parts[..., 0] if recording.is_real else parts[..., 0] + parts[..., 1]

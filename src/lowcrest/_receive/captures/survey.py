@@ -15,7 +15,6 @@ from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.limits.filtered import filter_loss_db
 from lowcrest._problem.problem import Problem, amplitude_bounds, filled, problem_channel, transmitter
 from lowcrest._receive.captures.capture import Capture
-from lowcrest._receive.captures.envelope import inner_peak
 from lowcrest._receive.captures.pulses import pulse_design
 from lowcrest._receive.radar.net_snr import net_snr, ordinary_ofdm_pmepr_db
 from lowcrest._results.amplifiers.amplify import Amplified, amplify, transmitted
@@ -29,6 +28,7 @@ from lowcrest._signal.analysis.pulses import one_pulse
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT, RangeResponse, is_code, range_response
 from lowcrest._signal.analysis.spectrum import Spectrum, checked_band, occupied_band, outside_db, spectrum
 from lowcrest._signal.analysis.trains import TrainSidelobes, train_sidelobes
+from lowcrest._signal.analytic import inner_peak
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels
 

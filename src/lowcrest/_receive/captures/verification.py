@@ -10,7 +10,8 @@ import scipy.fft
 from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._receive.captures.alignment import MARGIN, Reference, Repeat
-from lowcrest._signal.analysis.channel import Channel
+from lowcrest._signal.analysis.bands import Grid
+from lowcrest._signal.analysis.channel import Channel, channel_energies, leakage_db
 from lowcrest._signal.analysis.spectrum import Spectrum, occupied_band, outside_db, spectrum
 from lowcrest._signal.converter import peak_within
 from lowcrest._signal.measures import decibels, power
@@ -28,6 +29,8 @@ class Verification:
         in_band_evm: The part of that within `band`.
         pmepr_db, design_pmepr_db: Between the samples too; the capture's is the median of its repeats. For a `real`
             signal they are crest factors.
+        adjacent_db, design_adjacent_db: The power in the worse adjacent channel over that in `band`, as in the
+            scorecard. None if the capture is too narrow to hold both of them whole.
         band: The edges for out-of-band power, in hertz.
         spectrum, design_spectrum: The capture's is the mean of its repeats, with the frequency offset undone.
         received, ideal: The first repeat and the design, aligned, at `sample_rate`.
@@ -43,6 +46,8 @@ class Verification:
     in_band_evm: float
     pmepr_db: float
     design_pmepr_db: float
+    adjacent_db: float | None
+    design_adjacent_db: float | None
     real: bool
     band: tuple[float, float]
     sample_rate: float
@@ -51,7 +56,6 @@ class Verification:
     received: ComplexArray = field(repr=False)
     ideal: ComplexArray = field(repr=False)
     notes: tuple[str, ...]
-    _channel: Channel = field(repr=False)
 
     @property
     def pmepr_growth_db(self) -> float:
@@ -68,18 +72,6 @@ class Verification:
         return outside_db(self.design_spectrum, self.band)
 
     @property
-    def adjacent_db(self) -> float | None:
-        """The power in the worse adjacent channel over that in `band`, as in the scorecard.
-
-        None if the capture is too narrow to hold both of them whole.
-        """
-        return _adjacent_db(self.spectrum, self._channel)
-
-    @property
-    def design_adjacent_db(self) -> float | None:
-        return _adjacent_db(self.design_spectrum, self._channel)
-
-    @property
     def occupied_bandwidth(self) -> float:
         """The width in hertz that holds 99% of the capture's energy."""
         return float(np.ptp(occupied_band(self.spectrum)))
@@ -87,14 +79,6 @@ class Verification:
     @property
     def design_occupied_bandwidth(self) -> float:
         return float(np.ptp(occupied_band(self.design_spectrum)))
-
-
-def _adjacent_db(found: Spectrum, channel: Channel) -> float | None:
-    channels = [channel.band, *channel.neighbours(math.inf)]
-    if np.abs(channels).max() > -found.frequencies[0]:
-        return None
-    own, *others = (found.density[(found.frequencies >= a) & (found.frequencies <= b)].sum() for a, b in channels)
-    return float(decibels(max(others) / own)) if own else None
 
 
 class Tally:
@@ -109,6 +93,7 @@ class Tally:
         self.band = self.channel.band
         self.rows: list[list[float]] = []
         self.densities: Any = 0
+        self.energies: Any = 0
 
     def add(self, repeat: Repeat) -> None:
         pair = np.stack([repeat.received, repeat.ideal])
@@ -129,9 +114,13 @@ class Tally:
         spectra = [self._spectrum(samples) for samples in on]
         self.frequencies = spectra[0].frequencies
         self.densities += np.stack([each.density for each in spectra])
+        grid = Grid(ideal.size, self.rate, self.band, self.reference.loop)
+        self.energies += channel_energies(self.channel, grid, on) / power(on).sum(-1, keepdims=True)
 
     def verification(self, offset: int, clock_ppm: float | None, real: bool, notes: tuple[str, ...]) -> Verification:
         delays, frequencies, gains_db, phases, errors, in_band, pmeprs, design_pmeprs = np.transpose(self.rows)
+        holds_channels = self.rate >= self.channel.least_rate
+        adjacent = [float(leakage_db(each)) if holds_channels and each[0] else None for each in self.energies]
         return Verification(
             delays=(offset + delays) / self.rate,
             frequency_offsets=frequencies * self.rate,
@@ -143,6 +132,8 @@ class Tally:
             in_band_evm=math.sqrt(in_band.mean()),
             pmepr_db=float(np.median(pmeprs)),
             design_pmepr_db=float(np.median(design_pmeprs)),
+            adjacent_db=adjacent[0],
+            design_adjacent_db=adjacent[1],
             real=real,
             band=self.band,
             sample_rate=self.rate,
@@ -151,7 +142,6 @@ class Tally:
             received=self.first[0],
             ideal=self.first[1],
             notes=notes,
-            _channel=self.channel,
         )
 
     def _spectrum(self, samples: ComplexArray) -> Spectrum:

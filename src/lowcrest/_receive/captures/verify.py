@@ -12,18 +12,20 @@ from lowcrest._base.types import ArrayLike, Progress
 from lowcrest._base.words import with_prefix
 from lowcrest._files.playback.carrier import carriers_band
 from lowcrest._files.playback.layout import plan_layout
-from lowcrest._files.playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of, reader, zero_beyond
+from lowcrest._files.playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of, reader
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath
 from lowcrest._files.units import hertz
 from lowcrest._problem.problem import problem_channel
 from lowcrest._receive.captures.alignment import MARGIN, Reference, Repeat, fit, occurrences
-from lowcrest._receive.captures.locking import analytic_read, is_sound, lock_on
+from lowcrest._receive.captures.locking import is_sound, lock_on
 from lowcrest._receive.captures.sources import recording_of
 from lowcrest._receive.captures.verification import Tally, Verification
 from lowcrest._results.result import Result
 from lowcrest._signal.analysis.channel import Channel
+from lowcrest._signal.analytic import analytic_read
+from lowcrest._signal.converter import zero_beyond
 from lowcrest._signal.measures import power
 
 MAX_COMPARED_SAMPLES = 2**20

@@ -1,34 +1,63 @@
-"""A stretch of samples as part of the signal that it was cut from, so that its ends do not ring."""
+"""The analytic signal x + j H(x) of a real signal x, where H is Hilbert's transform. Its magnitude is the envelope.
 
+A long signal is filtered a stretch at a time. A pulse that was cut out of one is first continued by linear prediction,
+so that its ends do not ring.
+"""
+
+import functools
 from typing import Any
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from lowcrest._base.types import ComplexArray, RealArray
+from lowcrest._base.types import ComplexArray, Read, RealArray
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import power
 
-_ORDER = 24
-_FITTED = 2**11
+_REACH = 2**12
+"""Samples on each side that Hilbert's filter takes in, where the carrier is not known."""
+_KAISER_BETA = 10
+
+_ORDER, _FITTED = 24, 2**11
+"""The order of the linear predictor, and the samples to which it is fitted."""
 _SHORTEST, _LONGEST = 64, 2**12
 """The fewest and the most samples that are predicted beyond an end."""
 _PERIODS = 6
+"""Within those bounds, the cycles of the carrier that are predicted."""
 _TRIED = 4
 """Samples of the start that a prediction from the end must match, if the stretch is to count as periodic."""
 
 
 def analytic(samples: RealArray, *, loop: bool = False) -> ComplexArray:
-    """x + j H(x), whose magnitude is the envelope of the real signal x. H is Hilbert's transform."""
+    """The analytic signal of a pulse, or of one period of a `loop`."""
     if loop or not samples.any():
-        return one_sided(samples)
+        return _periodic(samples)
     turns = np.count_nonzero(np.diff(samples > samples.mean())) + 1
     margin = int(np.clip(_PERIODS * 2 * samples.size / turns, _SHORTEST, _LONGEST))
     longer = _continued(samples, margin)
     if longer is None:
-        return one_sided(samples)
-    return one_sided(longer.real, scipy.fft.next_fast_len(longer.size))[margin : margin + samples.size]
+        return _periodic(samples)
+    return _periodic(longer.real, scipy.fft.next_fast_len(longer.size))[margin : margin + samples.size]
+
+
+def hilbert_filtered(samples: RealArray, reach: int) -> ComplexArray:
+    """The analytic signal of a stretch of a long one, less the `reach` samples at each end that the filter takes in."""
+    size = scipy.fft.next_fast_len(samples.size, real=True)
+    turned = scipy.fft.irfft(scipy.fft.rfft(samples, size) * _hilbert_response(reach, size), size)
+    return np.asarray(samples[reach:-reach] + 1j * turned[2 * reach : samples.size])
+
+
+def analytic_read(read: Read) -> Read:
+    """Reads the analytic signal of the real one that `read` gives. It must be able to read beyond the ends."""
+    return lambda start, stop: hilbert_filtered(read(start - _REACH, stop + _REACH).real, _REACH)
+
+
+@functools.lru_cache(maxsize=2)
+def _hilbert_response(reach: int, size: int) -> ComplexArray:
+    lags = np.arange(-reach, reach + 1)
+    taps = np.kaiser(lags.size, _KAISER_BETA) * (lags % 2) * 2 / (np.pi * np.where(lags, lags, 1))
+    return np.asarray(scipy.fft.rfft(taps, size))
 
 
 def inner_peak(samples: ComplexArray) -> float:
@@ -37,7 +66,7 @@ def inner_peak(samples: ComplexArray) -> float:
     return float(true_peak(samples, loop=True) if longer is None else true_peak(longer))
 
 
-def one_sided(samples: RealArray, length: int | None = None) -> ComplexArray:
+def _periodic(samples: RealArray, length: int | None = None) -> ComplexArray:
     """The analytic signal of `samples` as one period, padded with zeros to `length`."""
     length = length or samples.size
     spectrum = scipy.fft.rfft(samples, length)

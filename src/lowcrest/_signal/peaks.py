@@ -9,22 +9,22 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.compile import brief_kernel, inline, kernel, routine
 from lowcrest._base.jit.lanes import WIDE, Lanes, inner, largest, load, maximum, mul_add, singles
 from lowcrest._base.jit.transpose import TILE, runs_to_lanes
 from lowcrest._base.types import IntArray
-from lowcrest._jobs.flatten.coding import Samples
-from lowcrest._jobs.flatten.energies import copy_into, energies
 from lowcrest._signal.converter import peak_within
+from lowcrest._signal.energies import copy_into, energies
 from lowcrest._signal.interpolation import sinc_taps
 
 _MARGIN = 2**10
 """Samples on each side of a piece that count towards its exact peak. The meter runs this far behind the stream."""
 
 _KEPT = 3 * 2**16
-"""Samples, in the pieces with the highest rough peaks."""
+"""How many samples are kept for the exact measurement, from the pieces with the highest rough peaks."""
 
 _DOUBT = 1.12
 """The most by which the short interpolator may underrate one piece's peak power against another's."""
@@ -46,30 +46,30 @@ class _Piece(NamedTuple):
 
     rough_peak: float
     place: int
-    samples: Samples
+    samples: NDArray[Any]
 
 
 class PeakMeter:
     """Takes a stream in short parts, any number at a time. Its symbols, and what lies between them, have a peak each.
 
     Attributes:
-        energy: Of the symbols.
+        energy: The sum of |x|^2 over the symbols so far.
     """
 
     def __init__(self, precision: np.dtype[Any]) -> None:
         self.energy, self._size = 0.0, 0
-        self._past: Samples = aligned(2 * _MARGIN + 2 * _SEAM, dtype=precision)
+        self._past: NDArray[Any] = aligned(2 * _MARGIN + 2 * _SEAM, dtype=precision)
         """The stream's last two margins, and room for the start of what follows."""
         self._edges: list[int] = []
         """Where symbols start or stop, among the samples that have been added but not ranked."""
         self._is_in_symbols = False
-        """Of the next sample to be ranked."""
+        """Whether the next sample to be ranked belongs to a symbol."""
         self._ranked, self._sum_of_logs = 0, 0.0
         self._kept: dict[bool, list[_Piece]] = {True: [], False: []}
         self._room = {True: _KEPT, False: _KEPT}
         self._work = aligned(_RUN + 3 * _REACH, 2 * WIDE, dtype=np.float32), aligned(WIDE, dtype=np.int64)
 
-    def add(self, samples: Samples, ends: IntArray, *, are_symbols: bool) -> None:
+    def add(self, samples: NDArray[Any], ends: IntArray, *, are_symbols: bool) -> None:
         """Each part, up to one of the `ends`, is ranked as a piece. So is each side of an edge within one."""
         edges, cuts = self._edges, ends.tolist()
         if are_symbols != self._is_in_symbols ^ len(edges) % 2:
@@ -107,7 +107,7 @@ class PeakMeter:
         ratio = worst.rough_peak / math.exp(logs / others) if others >= size else 1.0
         return range(worst.place, worst.place + size), ratio
 
-    def _rough(self, samples: Samples, cuts: IntArray) -> list[float]:
+    def _rough(self, samples: NDArray[Any], cuts: IntArray) -> list[float]:
         """The rough peak of each piece."""
         peaks, past, scale = np.empty(cuts.size), self._past, 1.0
         if samples.dtype != np.complex64:
@@ -117,8 +117,8 @@ class PeakMeter:
         _rough_peaks(past, samples, cuts, peaks, *self._work)
         return (peaks if scale == 1 else peaks * scale**2).tolist()  # type: ignore[no-any-return]
 
-    def _rank(self, rough: float, samples: Samples, start: int, stop: int) -> None:
-        """The piece that ends a margin before `stop`."""
+    def _rank(self, rough: float, samples: NDArray[Any], start: int, stop: int) -> None:
+        """Keep the piece that ends a margin before `stop`, if its rough peak is among the highest."""
         kind = self._is_in_symbols
         kept = self._kept[kind]
         if kind:
@@ -144,7 +144,7 @@ def _move_on(past: Any, samples: Any, ends: Any, energy: float) -> float:
 
 @kernel
 def _rough_peaks(past: Any, samples: Any, cuts: Any, peaks: Any, work: Any, runs: Any) -> None:
-    """Of the pieces that end a margin before each of the `cuts`. The samples are read where they lie."""
+    """Fill `peaks` for the pieces that end a margin before each of the `cuts`. The samples are not copied."""
     copy_into(past, 2 * _MARGIN, samples)
     start = -_MARGIN
     for k in range(cuts.size):
@@ -176,7 +176,7 @@ def _rough_peak(samples: Any, start: int, stop: int, work: Any, runs: Any) -> fl
 
 @inline
 def _halfway(vectors: Any, k: int) -> Lanes:
-    """Between vector k and the next."""
+    """The signal half way between vector k and the next."""
     value = (load(vectors, k) + load(vectors, k + 1)) * _HALFWAY[0]
     for step in range(1, _REACH):
         value = mul_add(load(vectors, k - step) + load(vectors, k + 1 + step), _HALFWAY[step], value)
@@ -185,5 +185,5 @@ def _halfway(vectors: Any, k: int) -> Lanes:
 
 @inline
 def _quarterway(nearest: Lanes, middle: Lanes, furthest: Lanes) -> Lanes:
-    """From the sums of the points on either side."""
+    """The signal between two points of the doubled rate, from the sums of the pairs of points around it."""
     return mul_add(nearest, _QUARTERWAY[0], mul_add(middle, _QUARTERWAY[1], furthest * _QUARTERWAY[2]))

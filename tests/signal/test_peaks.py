@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lowcrest._base.jit.buffers import guarded
-from lowcrest._jobs.flatten.peaks import PeakMeter
+from lowcrest._signal.peaks import PeakMeter
 
 SIGNAL = ofdm(qam(40, 256, range(-100, 100)), 16)
 
