@@ -7,7 +7,7 @@ built from that statement.
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,14 @@ class Key:
     """The value is a list of such tables, and the flag may be repeated."""
     limit: Callable[[Any], Any] | None = None
     """For a field of `Limits` whose value is a plain number: makes the `Limit` that holds a design to it."""
+
+
+class Declared:
+    """A base for classes that get fields from declarations when they are made, which a type checker cannot see."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
 
 def keys_of(kind: Any) -> dict[str, Key]:

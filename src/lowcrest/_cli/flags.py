@@ -1,19 +1,22 @@
-"""The flags that stand for keys of a spec."""
+"""The flags that stand for keys of a spec. Those of limits and solvers are made from their declarations."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, make_dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.keys import Declared, Key, keys_of, nested_keys
 from lowcrest._cli.console import print_notes
 from lowcrest._cli.options import TableOptions, text
 from lowcrest._files.source import idle_note
-from lowcrest._files.specs.schema import VERSION, Document, MaskKeys
+from lowcrest._files.specs.schema import VERSION, Document, MaskKeys, SolverKeys, key_name
 from lowcrest._files.specs.spec import example_path, overridden, read_document
 from lowcrest._files.validation import KeyedError
-from lowcrest._solvers.names import solver_named
+from lowcrest._problem.limits.limits import Limits, is_budget
+from lowcrest._solvers.names import SOLVERS, solver_named
 
 _KEYS = {
     "symbols": "symbols.file",
@@ -23,22 +26,11 @@ _KEYS = {
     **{name: f"frame.{name}" for name in ("resource_blocks", "pilot_pattern", "extended", "first_symbol")},
     "data": "data.file",
     "scramble": "data.scramble",
-    **{name: f"limits.{name}" for name in ("reserved_share", "amplitude", "phase_only", "evm", "peak_evm")},
-    "division_loss": "limits.division_loss_db",
-    "sidelobe_level": "limits.sidelobes.level_db",
-    "sidelobe_beyond": "limits.sidelobes.beyond",
-    "sidelobe_doppler": "limits.sidelobes.doppler",
-    "sidelobe_loss": "limits.sidelobes.loss_db",
-    "filter_length": "limits.sidelobes.filter_length",
-    "notch": "limits.notches",
-    "mask": "limits.mask",
-    "mask_resolution": "limits.mask.resolution",
-    "adjacent": "limits.adjacent_db",
+    "phase_only": "limits.phase_only",
     "low_pass": "filter.cutoff",
     "solver": "solver.name",
-    **{name: f"solver.{name}" for name in ("effort", "time_limit", "rounds", "iterations", "tolerance")},
 }
-"""The key of each flag whose own name is not its key."""
+"""The key of each flag whose own name is not its key. `_declaring` adds those of the limits and the solvers."""
 
 EXAMPLES = "paper, radcom, jammer, transmitter, multitone, wifi, budgets or train"
 
@@ -61,8 +53,38 @@ def _switch(name: str, help: str) -> Any:
     return Option(f"--{name}/--no-{name}", help=help)
 
 
+_Group = TypeVar("_Group", bound=type)
+
+_NUMBERS = {"N": int, "X": float, "PULSES": float, "SWITCH": bool}
+"""The units that the command line reads itself. It passes values in any other unit to the spec as text."""
+
+
+def _declaring(table: str, keys: Iterable[tuple[str, Key]]) -> Callable[[_Group], _Group]:
+    """Add to a group of flags those that `keys` declare, by their dotted names within the spec's `table`."""
+    added = []
+    for dotted, key in keys:
+        if spellings := key.flag.split():
+            name = spellings[0].removeprefix("--")
+            kind: Any = list[str] if key.is_list else _NUMBERS.get(key.unit, str)
+            option = _switch(name, key.help) if kind is bool else Option(*spellings, metavar=key.unit, help=key.help)
+            added.append((key_name(name), Annotated[kind | None, option], None))
+            _KEYS[key_name(name)] = f"{table}.{dotted}"
+
+    def extended(group: _Group) -> Any:
+        return make_dataclass(group.__name__, added, bases=(group,), frozen=True)
+
+    return extended
+
+
+def _solver_keys() -> Iterator[tuple[str, Key]]:
+    """Each setting once, with help that names the solvers that have it."""
+    for name, key in {name: key for kind in SOLVERS.values() for name, key in keys_of(kind).items()}.items():
+        owners = ", ".join(kind.name for kind in SOLVERS.values() if name in keys_of(kind))
+        yield name, replace(key, help=f"For {owners}: {key.help}")
+
+
 @dataclass(frozen=True)
-class Layout:
+class Framing:
     """The frame, and what it carries."""
 
     heading = "The frame and its data"
@@ -110,17 +132,15 @@ class Layout:
     first_symbol: Annotated[int | None, text("N", "The standard's number for the frame's first symbol.")] = None
 
 
+Layout = Framing
+
+
+@_declaring("limits", [(name, key) for name, key in nested_keys(Limits) if is_budget(name)])
 @dataclass(frozen=True)
-class Cells(Layout):
+class Cells(Framing, Declared):
     """The frame, and what the design may spend."""
 
-    reserved_share: Annotated[str | None, text("SHARE", "The most energy for reserved cells: 0.25.")] = None
-    amplitude: Annotated[str | None, text("LOW,HIGH", "Bounds on each reserved cell: numbers or files.")] = None
     phase_only: Annotated[str | None, text("AMPLITUDE", "Fix reserved amplitudes: a number, list or file.")] = None
-    evm: Annotated[str | None, text("EVM", "Let the data cells move by this much, rms: 17.5% or -25dB.")] = None
-    peak_evm: Annotated[
-        str | None, text("EVM", "The most that one data cell may move.  [default: so that bytes survive]")
-    ] = None
 
 
 @dataclass(frozen=True)
@@ -132,8 +152,11 @@ class Filtering:
     pri: Annotated[str | None, text("TIME", "The time from one pulse of a train to the next, such as 100us.")] = None
 
 
+@_declaring("limits", [(name, key) for name, key in nested_keys(Limits) if not is_budget(name)])
 @dataclass(frozen=True)
-class Transmitter(Filtering):
+class Transmitter(Filtering, Declared):
+    """How the pulse is sent, and the limits that a design can miss."""
+
     converter: Annotated[
         bool | None, _switch("converter", "Design for the peak after an ideal converter.  [default: with --frame]")
     ] = None
@@ -141,40 +164,14 @@ class Transmitter(Filtering):
     train: Annotated[
         int | None, text("P", "Design P pulses whose sidelobes cancel in their sum, or with --sidelobe-loss a burst.")
     ] = None
-    sidelobe_level: Annotated[str | None, text("DB", "A ceiling on the range sidelobes, such as -20dB.")] = None
-    sidelobe_beyond: Annotated[str | None, text("TIME", "The delay from which it holds, such as 60ns.")] = None
-    sidelobe_doppler: Annotated[str | None, text("HZ", "The Doppler shift up to which it holds.")] = None
-    sidelobe_loss: Annotated[
-        str | None, text("DB", "It holds after a receive filter that loses at most this SNR, such as 1dB.")
-    ] = None
-    filter_length: Annotated[float | None, text("PULSES", "Of that filter, in pulse lengths.  [default: 3]")] = None
-    division_loss: Annotated[
-        str | None,
-        Option(
-            "--division-loss", "--division-loss-db", metavar="DB", help="The most SNR that dividing by cells loses."
-        ),
-    ] = None
-    notch: Annotated[
-        list[str] | None,
-        text("LOW,HIGH,DB", "A band to keep out of: 2MHz,5MHz,40dB. Add ,peak to bound its peak. Repeatable."),
-    ] = None
-    mask: Annotated[
-        str | None, text("MASK", "An emission mask: standard, for the frame's own; or points, 9MHz:0dB,11MHz:-20dB.")
-    ] = None
-    mask_resolution: Annotated[str | None, text("HZ", "The bandwidth over which the mask averages.")] = None
-    adjacent: Annotated[str | None, text("DB", "The most power in an adjacent channel, such as -45dB.")] = None
 
 
+@_declaring("solver", _solver_keys())
 @dataclass(frozen=True)
 class Solving:
     heading = "The solver"
 
-    solver: Annotated[str | None, text("NAME", "min-pmepr (default), clip-filter, tr-cve, tr-max, tr-fourth.")] = None
-    effort: Annotated[str | None, text("EFFORT", "For min-pmepr: low, normal, high, or a number (normal is 1).")] = None
-    time_limit: Annotated[str | None, text("TIME", "For min-pmepr: return the best so far after this long.")] = None
-    rounds: Annotated[int | None, text("N", "For clip-filter: rounds of clipping and filtering.")] = None
-    iterations: Annotated[int | None, text("N", "For the tr- solvers: the most steps.")] = None
-    tolerance: Annotated[float | None, text("X", "For the tr- solvers: when to stop.")] = None
+    solver: Annotated[str | None, text("NAME", f"{', '.join(SOLVERS)}.  [default: {SolverKeys().name}]")] = None
     seed: Annotated[int | None, text("N", "Seed of the solver's random starts.  [default: 0]")] = None
 
 
@@ -192,7 +189,6 @@ class Reading(TableOptions):
 
 def document(base: Base, *groups: object, prints_carriers: bool = False, **more: Any) -> Document:
     """The spec, if there is one, with every flag that was given laid over it."""
-
     if base.spec and base.example:
         raise InputError("Give a spec or --example, not both.")
     path = example_path(base.example) if base.example else base.spec

@@ -4,11 +4,12 @@ import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from lowcrest._base.sizes import blocks
-from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
+from lowcrest._base.types import BoolArray, ComplexArray, IntArray, PerPulse, RealArray
 from lowcrest._problem.limits.limit import Levels, Sent
 from lowcrest._problem.limits.limits import ceilings
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
@@ -21,7 +22,7 @@ class LimitCheck:
 
     Attributes:
         reached_db: One for each pulse; for the sidelobes of trains with no receive filter, one for each train.
-        mean_db, peak_db: Of a notch, whichever of the two it limits. None for other limits.
+        mean_db, peak_db: A notch's mean and highest level, both given whichever it limits. None for other limits.
     """
 
     label: str
@@ -37,17 +38,30 @@ class LimitCheck:
 
 
 def limit_checks(
-    problem: Problem, cells: ComplexArray, active: BoolArray | None = None, filters: ComplexArray | None = None
+    problem: Problem,
+    cells: ComplexArray,
+    active: BoolArray | None = None,
+    filters: ComplexArray | None = None,
+    *,
+    pulses: IntArray | None = None,
+    ideal: ComplexArray | None = None,
 ) -> tuple[LimitCheck, ...]:
     """A check for each of the problem's `ceilings`, made a block of trains at a time.
 
-    `cells` are the problem's pulses, or else any others with the mask of those of their cells that are `active`.
-    `filters` are their `receive_filters`, if those are known.
+    Args:
+        cells: The cells that are sent, for all the problem's pulses or for those with the numbers `pulses`.
+        active: The mask of those that are not null. It is needed with `pulses`.
+        filters: Their `receive_filters`, if those are known.
+        ideal: Their ideal values, if `cells` are not at the problem's scale.
     """
     if not (limits := ceilings(problem.limits)):
         return ()
     batch, found = cells.shape[:-2], [list[Levels]() for _ in limits]
-    for sent in _blocks_sent(problem, cells, active, filters):
+    chosen, shape = slice(None) if pulses is None else pulses, (-1, *cells.shape[-2:])
+    ideal = problem.symbols.reshape(shape)[chosen] if ideal is None else ideal
+    active, roles = active_cells(problem) if active is None else active, problem.roles.reshape(shape)[chosen]
+    known = {"ideal": ideal, "roles": roles} if roles.size == cells.size else {}
+    for sent in _blocks_sent(problem, cells, filters, active=active, **known):
         for limit, levels in zip(limits, found, strict=True):
             # A receive filter belongs to the problem's own sidelobe limit, not to one among its custom limits.
             is_foreign = sent.filters is not None and limit is not problem.limits.sidelobes
@@ -73,7 +87,7 @@ def filter_limit(problem: Problem) -> SidelobeLimit | None:
 
 def trial_filters(problem: Problem, limit: SidelobeLimit, cells: ComplexArray, active: BoolArray) -> ComplexArray:
     """Taps (pulses, length) for a search to judge `cells` by."""
-    return np.concatenate([limit._trial_filters(sent) for sent in _blocks_sent(problem, cells, active, None)])
+    return np.concatenate([limit._trial_filters(sent) for sent in _blocks_sent(problem, cells, active=active)])
 
 
 def receive_filters(
@@ -86,17 +100,19 @@ def receive_filters(
     if not (limit := filter_limit(problem)):
         return None
     tried = map((trials or {}).get, itertools.count())
-    taps = np.concatenate([limit._receive_filters(sent, tried) for sent in _blocks_sent(problem, cells, active, None)])
+    taps = np.concatenate([limit._receive_filters(sent, tried) for sent in _blocks_sent(problem, cells, active=active)])
     taps.flags.writeable = False
     return taps.reshape(*cells.shape[:-2], -1)
 
 
 def _blocks_sent(
-    problem: Problem, cells: ComplexArray, active: BoolArray | None, filters: ComplexArray | None
+    problem: Problem, cells: ComplexArray, filters: ComplexArray | None = None, **by_cell: Any
 ) -> Iterator[Sent]:
+    """`cells` in blocks of whole trains. `by_cell` are further fields of `Sent`, with a value for each cell."""
     chain, grid = transmitter(problem), transmitted_grid(problem)
-    active = active_cells(problem) if active is None else active
-    trains, masks = cells.reshape(-1, grid.pulses, *chain.shape), active.reshape(-1, grid.pulses, *chain.shape)
-    taps = None if filters is None else filters.reshape(*trains.shape[:2], -1)
+    trains = cells.reshape(-1, grid.pulses, *chain.shape)
+    arrays = {name: values.reshape(trains.shape) for name, values in by_cell.items()}
+    if filters is not None:
+        arrays["filters"] = filters.reshape(*trains.shape[:2], -1)
     for block in blocks(len(trains), 4 * grid.pulses * grid.size):
-        yield Sent(chain, grid, trains[block], masks[block], None if taps is None else taps[block])
+        yield Sent(chain, grid, trains[block], **{name: values[block] for name, values in arrays.items()})

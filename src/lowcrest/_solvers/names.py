@@ -5,6 +5,8 @@ import difflib
 from typing import Any
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.keys import nested_keys
+from lowcrest._problem.limits.limits import Limits
 from lowcrest._solvers.clipfilter import ClipFilter
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.paper.trcve import TRCVE
@@ -13,6 +15,12 @@ from lowcrest._solvers.paper.trmax import TRMax
 from lowcrest._solvers.solver import Solver
 
 SOLVERS: dict[str, type[Any]] = {solver.name: solver for solver in (MinPMEPR, ClipFilter, TRCVE, TRMax, TRFourth)}
+
+NEWEST_VERSION = max(
+    *(solver._since for solver in SOLVERS.values()),
+    *(key.since for kind in (Limits, *SOLVERS.values()) for _, key in nested_keys(kind)),
+)
+"""The version of specs and recordings that holds every solver, setting and limit."""
 
 
 def solver_named(name: str, **settings: Any) -> Solver:

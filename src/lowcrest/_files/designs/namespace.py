@@ -3,6 +3,8 @@
 import base64
 import dataclasses
 import math
+import numbers
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,11 +17,10 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     PositiveInt,
-    ValidationInfo,
-    field_validator,
 )
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.keys import Key, keys_of, least_version, stored_fields
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.validation import require_known_version, validated
 from lowcrest._problem.budget import payload_code
@@ -29,18 +30,13 @@ from lowcrest._problem.frames.payload import PayloadFacts
 from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.limits.filtered import tap_count
 from lowcrest._problem.limits.limits import Limits, moves_data
-from lowcrest._problem.limits.mask import Mask
-from lowcrest._problem.limits.notch import Notch
-from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._problem.problem import Problem, transmitted_grid, transmitter, waveform_of
 from lowcrest._results.result import Result, with_filter
 from lowcrest._signal.codes import mapping_standard
-from lowcrest._solvers.names import solver_named
+from lowcrest._solvers.names import NEWEST_VERSION, solver_named
 
-VERSION = 3
-
-_FIRST_SOLVERS = ("min-pmepr", "tr-cve", "tr-max", "tr-fourth")
-"""Those that a reader of versions 1 and 2 knows."""
+VERSION = max(3, NEWEST_VERSION)
+"""The newest version of a recording."""
 
 _DTYPES = {"bool": "?", "uint8": "u1", "int64": "<i8", "float64": "<f8", "complex128": "<c16"}
 
@@ -73,6 +69,45 @@ def _unpack(stored: Any) -> Any:
 
 Array = Annotated[Any, PlainValidator(_unpack), PlainSerializer(_pack)]
 
+_LIMITS = Key(since=1, table=Limits)
+
+
+def _stored(value: Any, key: Key | None = None) -> Any:
+    """The JSON form of a declared field's value. A table leaves out what is None, and what its version lacks."""
+    if isinstance(value, tuple | list):
+        return [_stored(each, key) for each in value]
+    if key and key.table:
+        keys, given = keys_of(key.table), stored_fields(value, key.since)
+        return {name: _stored(given[name], keys[name]) for name in keys if given.get(name) is not None}
+    if isinstance(value, Mapping):
+        return {name: _stored(each) for name, each in value.items()}
+    if isinstance(value, str | bool):
+        return value
+    return _pack(float(value) if isinstance(value, numbers.Real) else value)
+
+
+def _loaded(stored: Any, key: Key | None = None) -> Any:
+    """The value that `_stored` wrote. A table's class checks its fields, as it checks a user's."""
+    if isinstance(stored, list):
+        return tuple(_loaded(each, key) for each in stored)
+    if not isinstance(stored, dict):
+        return stored
+    if key and key.table:
+        keys = keys_of(key.table)
+        return key.table(**{name: _loaded(stored[name], keys[name]) for name in keys if stored.get(name) is not None})
+    return _unpack(stored) if "base64" in stored else {name: _loaded(each) for name, each in stored.items()}
+
+
+def _loaded_limits(stored: Any) -> Limits:
+    try:
+        limits = _loaded(stored, _LIMITS)
+    except TypeError:
+        raise InputError("A limit lacks a field that it needs. The metadata is damaged.") from None
+    if not isinstance(limits, Limits):
+        raise InputError("The limits are not a table of keys. The metadata is damaged.")
+    return limits
+
+
 _Value = TypeVar("_Value")
 Unless: TypeAlias = Annotated[_Value | None, AfterValidator(lambda value: value or None)]
 """A field that is left out while it is zero or false, as in version 1."""
@@ -82,54 +117,11 @@ class _Stored(BaseModel):
     model_config = ConfigDict(from_attributes=True)
 
 
-class _Notch(_Stored):
-    low: float
-    high: float
-    depth_db: float
-    measure: Literal["peak"] | None = None
-
-    @field_validator("measure", mode="before")
-    @classmethod
-    def _absent_if_mean(cls, measure: Any) -> Any:
-        return None if measure == "mean" else measure
-
-
-class _Mask(_Stored):
-    offsets: tuple[float, ...]
-    levels_db: tuple[float, ...]
-    resolution: float
-
-
-class _Sidelobes(_Stored):
-    level_db: float
-    beyond: float
-    doppler: float = 0.0
-    loss_db: float | None = None
-    filter_length: float | None = None
-
-    @field_validator("filter_length")
-    @classmethod
-    def _absent_without_a_filter(cls, length: float | None, info: ValidationInfo) -> float | None:
-        return None if info.data.get("loss_db") is None else length
-
-
-class _Limits(_Stored):
-    reserved_share: Array | None = None
-    amplitude: tuple[Array, Array] | None = None
-    sidelobes: _Sidelobes | None = None
-    notches: tuple[_Notch, ...] = ()
-    division_loss_db: float | None = None
-    evm: float | None = None
-    peak_evm: Array | None = None
-    mask: _Mask | None = None
-    adjacent_db: float | None = None
-
-
 class _Problem(_Stored):
     reserved: Array
     oversampling: int
     carrier_spacing: float
-    limits: _Limits
+    limits: Annotated[Any, PlainValidator(_loaded_limits), PlainSerializer(lambda limits: _stored(limits, _LIMITS))]
     transmit_filter: Array | None = None
     loop: bool
     prefix: Unless[int | tuple[int, ...]] = None
@@ -208,35 +200,25 @@ class StoredDesign:
 def to_fields(design: StoredDesign) -> dict[str, Any]:
     """The namespace's fields of the global object, in the lowest version that can hold them."""
     result, batch = design.result, None if design.is_whole else design.batch
-    settings = {name: np.asarray(value).item() for name, value in dataclasses.asdict(result.solver).items()}  # type: ignore[call-overload]
-    problem, frame = _Problem.model_validate(result.problem), _stored_frame(result.problem)
-    limits, ideal = problem.limits, result.problem.symbols if moves_data(result.problem.limits) else None
-    added_in: dict[int, list[object]] = {
-        2: [batch, frame, problem.prefix, problem.window, problem.converter, problem.train, limits.division_loss_db],
-        3: [
-            limits.evm,
-            limits.peak_evm,
-            limits.mask,
-            limits.adjacent_db,
-            design.overlap or None,
-            result.receive_filter,
-        ],
-    }
-    added_in[2] += [notch.measure for notch in limits.notches]
-    added_in[3] += [result.solver.name if result.solver.name not in _FIRST_SOLVERS else None]
+    solver, problem, frame = result.solver, _Problem.model_validate(result.problem), _stored_frame(result.problem)
+    settings = {name: np.asarray(value).item() for name, value in solver._settings().items()}
     code = payload_code(result.problem)
-    added_in[3] += [code if code and mapping_standard(code) else None]
-    needed = [version for version, fields in added_in.items() if any(each is not None for each in fields)]
+    version = max(
+        least_version(problem.limits),
+        least_version(solver, solver._since),
+        2 if any([batch, frame, problem.prefix, problem.window, problem.converter, problem.train]) else 1,
+        3 if design.overlap or (code and mapping_standard(code)) else 1,
+    )
     namespace = _Namespace(
-        version=max(needed, default=1),
+        version=version,
         symbols=result.waveform.symbols,
-        ideal=ideal,
+        ideal=result.problem.symbols if moves_data(problem.limits) else None,
         receive_filter=result.receive_filter,
         batch=None if batch is None else list(batch),
         overlap=design.overlap or None,
         problem=problem,
         frame=frame,
-        solver=_Solver(name=result.solver.name, settings=settings),
+        solver=_Solver(name=solver.name, settings=settings),
         seed=result.seed,
         status=np.ravel(design.status).tolist(),
         iterations=design.iterations,
@@ -249,14 +231,11 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
     """The design that `to_fields` stored, apart from any history."""
     require_known_version(fields.get("lowcrest:version"), VERSION, "recording")
     stored = validated(_Namespace, fields)
-    notches = [Notch(**_given(notch)) for notch in stored.problem.limits.notches]
-    mask = stored.problem.limits.mask and Mask(**dict(stored.problem.limits.mask))
-    sidelobes = stored.problem.limits.sidelobes and SidelobeLimit(**_given(stored.problem.limits.sidelobes))
-    limits = Limits(**_given(stored.problem.limits, notches=notches, mask=mask, sidelobes=sidelobes))
+    limits = stored.problem.limits
     ideal = stored.symbols if stored.ideal is None else stored.ideal
     if np.shape(ideal) != np.shape(stored.symbols) or moves_data(limits) != (stored.ideal is not None):
         raise InputError("lowcrest:ideal does not suit lowcrest:symbols and the EVM budget. The metadata is damaged.")
-    problem = Problem(ideal, **_given(stored.problem, limits=limits))
+    problem = Problem(ideal, **{name: value for name, value in stored.problem if value is not None})
     if stored.frame:
         problem = dataclasses.replace(problem, frame=_loaded_frame(stored.frame, problem))
     batch = problem.symbols.shape[:-2] if stored.batch is None else tuple(stored.batch)
@@ -282,10 +261,6 @@ def from_fields(fields: dict[str, Any]) -> StoredDesign:
         stored.iterations,
         stored.overlap or 0,
     )
-
-
-def _given(stored: _Stored, **rebuilt: Any) -> dict[str, Any]:
-    return {name: value for name, value in stored if value is not None} | rebuilt
 
 
 def _loaded_filter(taps: Any, problem: Problem) -> ComplexArray | None:

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.keys import keys_of
 from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._files.source import idle_note, one_of
-from lowcrest._files.specs.layout import Layout
-from lowcrest._files.specs.schema import Document, Filter, MaskKeys, Source, Values
+from lowcrest._files.specs.layout import SpecLayout
+from lowcrest._files.specs.schema import Document, Filter, MaskKeys, Section, Source, Values
 from lowcrest._files.specs.sources import numbers_under
 from lowcrest._problem.frames.frame import Frame, altered, capped, frame_timing, posed
 from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.frames.standards import standard_adjacent_db, standard_mask
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.mask import Mask
-from lowcrest._problem.limits.notch import Notch
-from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, SidelobeLimit, needs_interval
+from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
 from lowcrest._problem.problem import Problem
 from lowcrest._signal.filters import LowPass
 from lowcrest._solvers.names import solver_named
@@ -27,7 +27,7 @@ _LEAST_TONE = 0.01
 """Of the upper amplitude: the floor that keeps a pulse with no fixed cell from vanishing."""
 
 
-def build_problem(document: Document, layout: Layout) -> tuple[Problem, list[str]]:
+def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list[str]]:
     """The problem that a spec poses, for the first frame or train of any payload; and warnings about it."""
     frame, cells, notes = layout.frame, layout.cells, []
     blank = np.isnan(cells)
@@ -75,7 +75,7 @@ def unreserved_notes(document: Document) -> list[str]:
     return [note] if (note := idle_note("no cell is reserved", **given)) else []
 
 
-def chain_options(document: Document, layout: Layout) -> dict[str, Any]:
+def chain_options(document: Document, layout: SpecLayout) -> dict[str, Any]:
     """The arguments of `Problem` that describe the transmitter, beyond the frame's own."""
     return {
         "oversampling": layout.oversampling,
@@ -90,28 +90,33 @@ def build_solver(document: Document) -> Solver:
     return solver_named(**document.solver.model_dump(exclude_none=True))
 
 
-def build_limits(document: Document, layout: Layout) -> Limits:
+def build_limits(document: Document, layout: SpecLayout) -> Limits:
     """The limits on the layout's cells."""
     keys = document.limits
     keys.refuse_rivals()
-    amplitude = None
+    given = _arguments(Limits, keys, but=("amplitude", "mask"))
     if keys.phase_only:
-        amplitude = (_profile(keys.phase_only, "limits.phase_only", layout),) * 2
+        given["amplitude"] = (_profile(keys.phase_only, "limits.phase_only", layout),) * 2
     elif keys.amplitude:
-        lower, upper = (_profile(end, "limits.amplitude", layout) for end in keys.amplitude)
-        amplitude = lower, upper
-    mask, adjacent_db = build_mask(keys.mask, layout.frame) if keys.mask else (None, None)
-    return Limits(
-        reserved_share=keys.reserved_share,
-        amplitude=amplitude,
-        sidelobes=SidelobeLimit(**dict(keys.sidelobes)) if keys.sidelobes else None,
-        notches=[Notch(**dict(band)) for band in keys.notches],
-        division_loss_db=keys.division_loss_db,
-        evm=keys.evm,
-        peak_evm=keys.peak_evm,
-        mask=mask,
-        adjacent_db=adjacent_db if keys.adjacent_db is None else keys.adjacent_db,
-    )
+        given["amplitude"] = tuple(_profile(end, "limits.amplitude", layout) for end in keys.amplitude)
+    if keys.mask:
+        given["mask"], adjacent_db = build_mask(keys.mask, layout.frame)
+        given.setdefault("adjacent_db", adjacent_db)
+    return Limits(**given)
+
+
+def _arguments(kind: type, section: Section, but: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The declared fields of the dataclass `kind` that `section` gives, with any tables among them built."""
+    given = {}
+    for name, key in keys_of(kind).items():
+        if name in but or (value := getattr(section, name)) is None:
+            continue
+        if key.is_list:
+            value = [key.table(**_arguments(key.table, each)) for each in value]
+        elif key.table:
+            value = key.table(**_arguments(key.table, value))
+        given[name] = value
+    return given
 
 
 def build_mask(keys: MaskKeys, frame: Frame) -> tuple[Mask | None, float | None]:
@@ -132,7 +137,7 @@ def build_mask(keys: MaskKeys, frame: Frame) -> tuple[Mask | None, float | None]
     return mask, adjacent_db
 
 
-def _profile(source: Values, key: str, layout: Layout) -> RealArray:
+def _profile(source: Values, key: str, layout: SpecLayout) -> RealArray:
     """Amplitudes: one for all, one for each carrier or each reserved carrier, or one for each cell."""
     source.refuse_rivals()
     plan, (symbols, carriers) = layout.plan, layout.frame.roles.shape

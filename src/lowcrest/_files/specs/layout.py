@@ -25,7 +25,7 @@ _DEFAULT_OVERSAMPLING = 8
 
 
 @dataclass(frozen=True)
-class Layout:
+class SpecLayout:
     """A spec's frame, and what it carries.
 
     Attributes:
@@ -43,7 +43,7 @@ class Layout:
     is_random: bool = False
 
 
-def build_layout(document: Document, *, trials: int | None = None) -> Layout:
+def build_layout(document: Document, *, trials: int | None = None) -> SpecLayout:
     """The frame and the cells of one pulse or one train; or of up to `trials` pulses, where their data differs."""
     document.refuse_rivals()
     keys, plan, standard = document.symbols, carrier_plan(document), standard_frame(document)
@@ -82,7 +82,7 @@ def build_layout(document: Document, *, trials: int | None = None) -> Layout:
             is_random = is_modulation(code_name(keys)) and keys.data is None
             symbols = coded_payload(keys, frame, (trials,) * is_random if trials else batch)
     notes += _standard_notes(document, frame, is_random=is_random)
-    return Layout(plan, frame, oversampling, placed(frame, symbols), payload, notes, is_random)
+    return SpecLayout(plan, frame, oversampling, placed(frame, symbols), payload, notes, is_random)
 
 
 def carrier_plan(document: Document) -> CarrierPlan:
@@ -110,7 +110,7 @@ def carrier_plan(document: Document) -> CarrierPlan:
     )
 
 
-def _tabled(document: Document, plan: CarrierPlan, notes: list[str], *, is_batch: bool) -> Layout:
+def _tabled(document: Document, plan: CarrierPlan, notes: list[str], *, is_batch: bool) -> SpecLayout:
     """The layout of cells in a table, whose rows set the number of symbols."""
     keys = document.symbols
     keys.refuse_idle({"seed", "data", "roots"}, "for symbols that no code makes")
@@ -138,7 +138,7 @@ def _tabled(document: Document, plan: CarrierPlan, notes: list[str], *, is_batch
                 f"The table has values in {lost:,} {role.name.lower()} cell{'s' * (lost > 1)}. They are not sent: "
                 f"{fate} took their place. If they are data, move them or change the lists of carriers."
             )
-    return Layout(plan, frame, oversampling, cells, notes=[*notes, *_standard_notes(document, frame)])
+    return SpecLayout(plan, frame, oversampling, cells, notes=[*notes, *_standard_notes(document, frame)])
 
 
 def standard_frame(document: Document, symbols: int | None = None) -> Frame | None:

@@ -1,8 +1,9 @@
 """The keys of a spec. docs/specs.md describes them."""
 
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -13,19 +14,24 @@ from pydantic import (
     NonNegativeInt,
     PositiveInt,
     ValidationInfo,
+    create_model,
     model_validator,
 )
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.keys import Declared, keys_of
 from lowcrest._files import units
 from lowcrest._files.source import one_of, user_path
 from lowcrest._files.tables.carriers import parse_numbers, parse_pattern, parse_pilots
 from lowcrest._files.tables.numerals import parse_number
 from lowcrest._problem.frames.standards import fft_size_of
-from lowcrest._signal.analysis.receive_filter import USUAL_LENGTH
+from lowcrest._problem.limits.limits import Limits
+from lowcrest._problem.limits.notch import Notch
+from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.names import NEWEST_VERSION, SOLVERS
 
-VERSION = 3
-"""A spec that names no version has version 1."""
+VERSION = max(3, NEWEST_VERSION)
+"""The newest version of a spec. One that names no version has version 1."""
 
 
 def key_name(key: str) -> str:
@@ -59,9 +65,23 @@ Rivals = tuple[tuple[str, ...], ...]
 Hertz = Annotated[float, BeforeValidator(units.hertz)]
 Seconds = Annotated[float, BeforeValidator(units.seconds)]
 Decibels = Annotated[float, BeforeValidator(units.level_db)]
-Evm = Annotated[float, BeforeValidator(units.evm)]
 Numbers = Annotated[Any, BeforeValidator(parse_numbers), BeforeValidator(_commas)]
 Indices = Annotated[list[list[int]], BeforeValidator(parse_pattern)]
+
+UNITS: dict[str, Any] = {
+    "DB": Decibels,
+    "HZ": Hertz,
+    "TIME": Seconds,
+    "SHARE": Annotated[float, BeforeValidator(units.fraction)],
+    "EVM": Annotated[float, BeforeValidator(units.evm)],
+    "EFFORT": Annotated[Any, BeforeValidator(_effort)],
+    "MEASURE": Annotated[str, AfterValidator(lambda word: one_of("measure", word, ("mean", "peak")))],
+    "PULSES": float,
+    "X": float,
+    "N": int,
+    "SWITCH": bool,
+}
+"""How a spec reads a value in each unit that a `Key` may name."""
 
 
 class Section(BaseModel):
@@ -97,6 +117,29 @@ class Section(BaseModel):
         if len(spelled) < len(table):
             raise InputError("A key is given twice, in different spellings. Keep one.")
         return spelled
+
+
+_Section = TypeVar("_Section", bound=type[Section])
+
+
+def _declaring(*kinds: type) -> Callable[[_Section], _Section]:
+    """Give a section a key for each field that the dataclasses `kinds` declare, unless it has its own for that field.
+
+    A key that is left out is None, so that the dataclass's own default applies.
+    """
+
+    def extended(section: _Section) -> Any:
+        added: dict[str, Any] = {}
+        for kind in kinds:
+            required = {field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING}
+            for name, key in keys_of(kind).items():
+                if name not in section.model_fields:
+                    one: Any = _declaring(key.table)(Section) if key.table else UNITS[key.unit]
+                    value = list[one] if key.is_list else one
+                    added[name] = (value, ...) if name in required else (value | None, None)
+        return create_model(section.__name__, __base__=section, **added)
+
+    return extended
 
 
 class Source(Section):
@@ -164,20 +207,8 @@ class Filter(Source):
     length: PositiveInt | None = None
 
 
-class Sidelobes(Section):
-    level_db: Decibels
-    beyond: Seconds
-    doppler: Hertz = 0.0
-    loss_db: Decibels | None = None
-    filter_length: float = USUAL_LENGTH
-
-
-class Band(Section):
-    low: Hertz
-    high: Hertz
-    depth_db: Decibels
-    measure: Annotated[str, AfterValidator(lambda word: one_of("measure", word, ("mean", "peak")))] = "mean"
-
+@_declaring(Notch)
+class NotchKeys(Section):
     @classmethod
     def expand(cls, short: Any) -> Any:
         if not isinstance(parts := _commas(short), list) or len(parts) not in (3, 4):
@@ -217,28 +248,21 @@ def _ends(given: Any) -> Any:
     return ends
 
 
-class LimitKeys(Section):
+@_declaring(Limits)
+class LimitKeys(Section, Declared):
+    """Only the limits that a spec spells otherwise than Python does are listed here."""
+
     rivals = (("amplitude", "phase_only"),)
 
-    reserved_share: Annotated[float, BeforeValidator(units.fraction)] | None = None
     amplitude: Annotated[tuple[Values, Values], BeforeValidator(_ends)] | None = None
     phase_only: Values | None = None
-    sidelobes: Sidelobes | None = None
-    notches: list[Band] = []
-    division_loss_db: Decibels | None = None
-    evm: Evm | None = None
-    peak_evm: Evm | None = None
+    notches: list[NotchKeys] = []
     mask: MaskKeys | None = None
-    adjacent_db: Decibels | None = None
 
 
+@_declaring(*SOLVERS.values())
 class SolverKeys(Section):
-    name: str = "min-pmepr"
-    effort: Annotated[Any, BeforeValidator(_effort)] = None
-    time_limit: Seconds | None = None
-    rounds: int | None = None
-    iterations: int | None = None
-    tolerance: float | None = None
+    name: str = MinPMEPR.name
 
     @classmethod
     def expand(cls, short: Any) -> Any:

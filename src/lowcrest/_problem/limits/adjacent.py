@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.keys import Key
 from lowcrest._base.words import rounded
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
 from lowcrest._signal.analysis.bands import Grid
@@ -17,6 +18,10 @@ class AdjacentLimit(Limit):
     """The power in each of the grid's adjacent `channels`, over that in its own, is at most `level_db`."""
 
     level_db: float
+
+    def __post_init__(self) -> None:
+        if self.level_db >= 0:
+            raise InputError(f"adjacent_db is a level under the own channel's, such as -45, not {self.level_db:g}.")
 
     @property
     def label(self) -> str:
@@ -36,3 +41,6 @@ class AdjacentLimit(Limit):
     def _measure(self, sent: Sent) -> Levels:
         own, *adjacent = (sent.density.energy(*band) for band in sent.grid.channels)
         return Levels(decibels(np.max(adjacent, 0) / own))
+
+
+KEY = Key("DB", "--adjacent", "The most power in an adjacent channel, such as -45dB.", since=3, limit=AdjacentLimit)

@@ -1,13 +1,37 @@
-"""A user's own limit, of which nothing is known but its term."""
+"""A user's own limit, which gives ratios of powers of the transmitted samples, and their gradient."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import SignalLimit
 from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.measures import decibels
+
+Pullback: TypeAlias = Callable[[RealArray], ComplexArray]
+"""Takes weights w; gives the gradient of sum(w * ratios) as d/dRe(y) + j d/dIm(y) for each sample y."""
+
+Term: TypeAlias = Callable[[ComplexArray], tuple[RealArray, Pullback]]
+"""Takes the transmitted samples of one pulse; gives ratios of powers, all to be kept low, and their pullback."""
+
+
+@runtime_checkable
+class SignalLimit(Protocol):
+    """A ceiling on some ratios of powers of the transmitted signal."""
+
+    @property
+    def label(self) -> str:
+        """Names the limit in messages."""
+
+    @property
+    def ceiling_db(self) -> float:
+        """No ratio may exceed this."""
+
+    def term(self, grid: Grid) -> Term:
+        """Prepare for pulses on `grid`, or raise `InputError` if the limit makes no sense there."""
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from lowcrest._base.errors import finite_number
+from lowcrest._base.keys import Key
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.measures import decibels, power
 
 _ROUNDING_DB = 1e-9
 """Equal amplitudes lose nothing, and must meet a limit of 0 dB."""
-
 
 EQUAL_AMPLITUDES_DB = 0.01
 """A limit below this is taken to ask for equal amplitudes, which the search then holds as bounds on each cell."""
@@ -24,6 +24,9 @@ class DivisionLimit(Limit):
 
     loss_db: float
     _is_on_cells: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        finite_number("division_loss_db", self.loss_db, least=0)
 
     @property
     def label(self) -> str:
@@ -41,11 +44,17 @@ class DivisionLimit(Limit):
     def _held_db(self) -> float:
         return max(super()._held_db, EQUAL_AMPLITUDES_DB)
 
-    def _validate(self, grid: Grid) -> None:
-        """It makes sense on any grid."""
-
     def _measure(self, sent: Sent) -> Levels:
         return Levels(np.asarray(division_loss_db(sent.cells, sent.active)))
+
+
+KEY = Key(
+    "DB",
+    "--division-loss --division-loss-db",
+    "The most SNR that dividing by cells loses.",
+    since=2,
+    limit=DivisionLimit,
+)
 
 
 def division_loss_db(cells: ComplexArray, active: BoolArray) -> PerPulse:

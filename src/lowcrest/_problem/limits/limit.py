@@ -5,11 +5,14 @@ add one.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
+from lowcrest._problem.roles import Roles
 from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.measures import unit_scale
 from lowcrest._signal.transmitter import Transmitter
@@ -17,7 +20,7 @@ from lowcrest._signal.transmitter import Transmitter
 
 @dataclass(frozen=True)
 class Sent:
-    """Some trains on their way out, for limits to measure. A lone pulse is a train of one.
+    """A block of trains as they are transmitted, for limits to measure. A lone pulse is a train of one.
 
     What several limits need is computed once, and only if one of them asks.
     """
@@ -25,20 +28,24 @@ class Sent:
     chain: Transmitter
     grid: Grid
     cells: ComplexArray
-    """(trains, pulses, M, N)"""
+    """The cells that are sent, as (trains, pulses, M, N). The other arrays of cells have this shape too."""
     active: BoolArray
     """The cells that are not null."""
     filters: ComplexArray | None = None
     """(trains, pulses, taps): the receive filters, if the pulses have them already."""
+    ideal: ComplexArray = field(default_factory=lambda: np.zeros(0, dtype=np.complex128))
+    """The cells before the design, at the scale of `cells`. Checks get these; the design of a filter does not."""
+    roles: Roles = field(default_factory=lambda: np.zeros(0, dtype=np.uint8))
+    """The `Role` of each cell, given whenever `ideal` is."""
 
     @cached_property
     def samples(self) -> ComplexArray:
-        """After the filter, as (trains, pulses, samples)."""
+        """The samples after the transmit filter, as (trains, pulses, samples)."""
         return self.chain(self.cells)
 
     @cached_property
     def pulses(self) -> ComplexArray:
-        """The same, with each pulse scaled so that its powers can neither overflow nor vanish."""
+        """`samples` with each pulse scaled so that its powers can neither overflow nor vanish."""
         return unit_scale(self.samples)
 
     @cached_property
@@ -48,7 +55,7 @@ class Sent:
 
     @property
     def spectra(self) -> ComplexArray:
-        """Of `pulses`: a loop's lines, or else bins that are padded to hold the whole autocorrelation."""
+        """The spectra of `pulses`: a loop's lines, or else bins that are padded to hold the whole autocorrelation."""
         return self.density.spectra
 
 
@@ -66,7 +73,7 @@ class Limit(ABC):
     _is_on_cells: ClassVar[bool] = False
     """It reads only the cells, so the search can hold it without going through the transmitter."""
     _measures_its_term: ClassVar[bool] = True
-    """False for a user's subclass that replaces `term`. That term is then all that is known of it."""
+    """False for a user's subclass that replaces `term`, which is then treated as a custom limit."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -93,8 +100,7 @@ class Limit(ABC):
         """The level that the search first holds the figure to."""
         return self.ceiling_db - self._margin_db
 
-    @abstractmethod
-    def _validate(self, grid: Grid) -> None:
+    def _validate(self, grid: Grid) -> None:  # noqa: B027 (Most limits on the cells make sense on any grid.)
         """Raise `InputError` if the limit makes no sense on the grid, or is too large to judge."""
 
     @abstractmethod

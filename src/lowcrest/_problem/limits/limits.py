@@ -1,21 +1,29 @@
 """What the solver may spend, and what the transmitted signal must satisfy."""
 
+# ruff: noqa: RUF009 (`_declared_in` returns a field, not a default that instances would share.)
+
+import importlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from lowcrest._base.errors import InputError, finite_number, number_array
+from lowcrest._base.keys import Key
 from lowcrest._base.types import ArrayLike, RealArray
-from lowcrest._problem.limits.adjacent import AdjacentLimit
-from lowcrest._problem.limits.custom import as_limit
-from lowcrest._problem.limits.division import DivisionLimit
+from lowcrest._problem.limits.custom import SignalLimit, as_limit
 from lowcrest._problem.limits.evm import checked_evm
 from lowcrest._problem.limits.limit import Limit
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.limits.notch import Notch
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
-from lowcrest._problem.limits.term import SignalLimit
+
+
+def _declared_in(module: str) -> Any:
+    """A field of `Limits`, as the `KEY` in that module of this package declares it."""
+    key = importlib.import_module(f"{__package__}.{module}").KEY
+    return field(default=() if key.is_list else None, metadata={"key": key})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,16 +52,32 @@ class Limits:
     0.47
     """
 
-    reserved_share: ArrayLike | None = None
-    amplitude: tuple[ArrayLike, ArrayLike] | None = None
-    sidelobes: SidelobeLimit | None = None
-    notches: Sequence[Notch] = ()
+    reserved_share: ArrayLike | None = field(
+        default=None,
+        metadata={"key": Key("SHARE", "--reserved-share", "The most energy for reserved cells: 0.25.", since=1)},
+    )
+    amplitude: tuple[ArrayLike, ArrayLike] | None = field(
+        default=None,
+        metadata={"key": Key("LOW,HIGH", "--amplitude", "Bounds on each reserved cell: numbers or files.", since=1)},
+    )
+    evm: float | None = field(
+        default=None,
+        metadata={"key": Key("EVM", "--evm", "Let the data cells move by this much, rms: 17.5% or -25dB.", since=3)},
+    )
+    peak_evm: float | None = field(
+        default=None,
+        metadata={
+            "key": Key(
+                "EVM", "--peak-evm", "The most that one data cell may move.  [default: so that bytes survive]", since=3
+            )
+        },
+    )
+    sidelobes: SidelobeLimit | None = _declared_in("sidelobes")
+    notches: Sequence[Notch] = _declared_in("notch")
     custom: Sequence[SignalLimit] = ()
-    division_loss_db: float | None = None
-    evm: float | None = None
-    peak_evm: float | None = None
-    mask: Mask | None = None
-    adjacent_db: float | None = None
+    mask: Mask | None = _declared_in("mask")
+    adjacent_db: float | None = _declared_in("adjacent")
+    division_loss_db: float | None = _declared_in("division")
 
     def __post_init__(self) -> None:
         if self.reserved_share is not None:
@@ -63,29 +87,29 @@ class Limits:
             object.__setattr__(self, "reserved_share", _plain(share))
         if self.amplitude is not None:
             object.__setattr__(self, "amplitude", _checked_amplitude(self.amplitude))
-        if self.division_loss_db is not None:
-            loss = finite_number("division_loss_db", self.division_loss_db, least=0)
-            object.__setattr__(self, "division_loss_db", loss)
         if self.evm is not None:
             object.__setattr__(self, "evm", checked_evm("evm", self.evm))
         if self.peak_evm is not None and not np.array_equal(self.peak_evm, np.inf):
             object.__setattr__(self, "peak_evm", checked_evm("peak_evm", self.peak_evm))
         elif self.peak_evm is not None and self.evm is None:
             raise InputError("peak_evm=inf alone would let the data move without bound. Give an evm too.")
-        if self.adjacent_db is not None:
-            if (level := finite_number("adjacent_db", self.adjacent_db)) >= 0:
-                raise InputError(f"adjacent_db is a level under the own channel's, such as -45, not {level:g}.")
-            object.__setattr__(self, "adjacent_db", level)
         if not isinstance(self.mask, Mask | None):
             raise InputError(f"mask must be a Mask(offsets, levels_db), or a standard's frame.mask, not {self.mask!r}.")
-        if not isinstance(self.sidelobes, SidelobeLimit | None):
-            raise InputError(f"sidelobes must be a SidelobeLimit(level_db, beyond), not {self.sidelobes!r}.")
-        for name, kind in (("notches", Notch), ("custom", SignalLimit)):
-            given = getattr(self, name) or ()
-            items = tuple(given) if isinstance(given, Sequence) else (given,)
-            if not all(isinstance(item, kind) for item in items):
-                raise InputError(f"{name} must be a list of {kind.__name__} objects, not {given!r}.")
-            object.__setattr__(self, name, items)
+        for name, key in _CEILINGS.items():
+            object.__setattr__(self, name, _checked_ceiling(name, key, getattr(self, name)))
+
+
+_CUSTOM = Key(since=1, table=SignalLimit, is_list=True)
+"""Custom limits are code, so no flag, spec or recording holds them."""
+
+_KEYS = {each.name: _CUSTOM if each.name == "custom" else each.metadata["key"] for each in fields(Limits)}
+_CEILINGS: dict[str, Key] = {name: key for name, key in _KEYS.items() if key.limit or key.table}
+"""The fields that a design can miss. The others are budgets, which hold by projection."""
+
+
+def is_budget(key: str) -> bool:
+    """Whether a field of `Limits`, or a dotted key within one, is a budget and not one of the `ceilings`."""
+    return key.partition(".")[0] not in _CEILINGS
 
 
 def moves_data(limits: Limits) -> bool:
@@ -96,15 +120,34 @@ def moves_data(limits: Limits) -> bool:
 
 def ceilings(limits: Limits) -> tuple[Limit, ...]:
     """The limits that a design can miss, as opposed to the budgets. `Result.checks` has one for each, in this order."""
-    named: list[SignalLimit | None] = [limits.sidelobes, *limits.notches, *limits.custom]
-    division = [] if limits.division_loss_db is None else [DivisionLimit(limits.division_loss_db)]
-    emission = [limits.mask, None if limits.adjacent_db is None else AdjacentLimit(limits.adjacent_db)]
-    return (*(as_limit(limit) for limit in named if limit is not None), *filter(None, emission), *division)
+    found: list[Limit] = []
+    for name, key in _CEILINGS.items():
+        if (value := getattr(limits, name)) is not None:
+            found += map(key.limit or as_limit, value if key.is_list else [value])
+    return tuple(found)
 
 
 def signal_limits(limits: Limits) -> tuple[Limit, ...]:
     """Those of the `ceilings` that are judged on the transmitted samples."""
     return tuple(limit for limit in ceilings(limits) if not limit._is_on_cells)
+
+
+def _checked_ceiling(name: str, key: Key, given: Any) -> Any:
+    """The value of a field as `Limits` keeps it: a float, a limit, a tuple of limits, or None."""
+    if key.is_list:
+        items = tuple(given) if isinstance(given, Sequence) else (given,) if given else ()
+        if not all(isinstance(item, key.table) for item in items):
+            raise InputError(f"{name} must be a list of {key.table.__name__} objects, not {given!r}.")
+        return items
+    if given is None:
+        return None
+    if key.limit:
+        key.limit(number := finite_number(name, given))  # The limit refuses a number outside its range.
+        return number
+    if not isinstance(given, key.table):
+        required = ", ".join(each.name for each in fields(key.table) if each.default is MISSING)
+        raise InputError(f"{name} must be a {key.table.__name__}({required}), not {given!r}.")
+    return given
 
 
 def _checked_amplitude(amplitude: tuple[ArrayLike, ArrayLike]) -> tuple[float | RealArray, float | RealArray]:

@@ -1,12 +1,13 @@
 """An emission mask: a ceiling on the spectral density outside the transmitter's own band."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.fft
 
 from lowcrest._base.errors import InputError, finite_number, number_array
+from lowcrest._base.keys import Key
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import ArrayLike, ComplexArray, PerPulse, RealArray
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
@@ -42,9 +43,11 @@ class Mask(Limit):
     [inf, -10.0, -34.0, -40.0]
     """
 
-    offsets: tuple[float, ...]
-    levels_db: tuple[float, ...]
-    resolution: float
+    offsets: tuple[float, ...] = field(metadata={"key": Key("HZ", since=3)})
+    levels_db: tuple[float, ...] = field(metadata={"key": Key("DB", since=3)})
+    resolution: float = field(
+        metadata={"key": Key("HZ", "--mask-resolution", "The bandwidth over which the mask averages.", since=3)}
+    )
 
     def __init__(self, offsets: ArrayLike, levels_db: ArrayLike, *, resolution: float | None = None) -> None:
         places, levels = _checked_points(offsets, levels_db)
@@ -103,6 +106,15 @@ class Mask(Limit):
 
     def _measure(self, sent: Sent) -> Levels:
         return Levels(mask_excess_db(self, sent.grid, sent.pulses))
+
+
+KEY = Key(
+    "MASK",
+    "--mask",
+    "An emission mask: standard, for the frame's own; or points, 9MHz:0dB,11MHz:-20dB.",
+    since=3,
+    table=Mask,
+)
 
 
 def mask_spectrum(mask: Mask, grid: Grid, pulses: ComplexArray) -> tuple[RealArray, RealArray]:

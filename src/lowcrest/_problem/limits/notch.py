@@ -1,16 +1,17 @@
 """A band that the pulse must keep its power out of."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 import numpy as np
 import scipy.fft
 
 from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.keys import Key
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
+from lowcrest._problem.limits.custom import Pullback, Term
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Pullback, Term
 from lowcrest._signal.analysis.bands import Grid, band_weights, bins_between, extent, padded_length
 from lowcrest._signal.converter import CONTEXT, peak_power_between
 from lowcrest._signal.measures import decibels, power
@@ -31,11 +32,11 @@ class Notch(Limit):
     'notch from 2e+06 to 5e+06 Hz'
     """
 
-    low: float
-    high: float
-    depth_db: float
+    low: float = field(metadata={"key": Key("HZ", since=1)})
+    high: float = field(metadata={"key": Key("HZ", since=1)})
+    depth_db: float = field(metadata={"key": Key("DB", since=1)})
     _: KW_ONLY
-    measure: Literal["mean", "peak"] = "mean"
+    measure: Literal["mean", "peak"] = field(default="mean", metadata={"key": Key("MEASURE", since=2)})
 
     def __post_init__(self) -> None:
         if finite_number("A notch's low edge", self.low) >= finite_number("A notch's high edge", self.high):
@@ -85,6 +86,16 @@ class Notch(Limit):
             peak = _highest(self, grid, density.spectra.reshape(mean.size, -1)).reshape(mean.shape)
         mean_db, peak_db = decibels(mean / reference), decibels(peak / reference)
         return Levels(peak_db if self.measure == "peak" else mean_db, mean_db, peak_db)
+
+
+KEY = Key(
+    "LOW,HIGH,DB",
+    "--notch",
+    "A band to keep out of: 2MHz,5MHz,40dB. Add ,peak to bound its peak. Repeatable.",
+    since=1,
+    table=Notch,
+    is_list=True,
+)
 
 
 def _name(notch: Notch) -> str:

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 import scipy.fft
 
 from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.keys import Key
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import ComplexArray, RealArray
+from lowcrest._problem.limits.custom import Pullback, Term
 from lowcrest._problem.limits.filtered import filter_for, filtered_sidelobe_db, tap_count
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
-from lowcrest._problem.limits.term import Pullback, Term
 from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.lobes import sidelobe_levels, turns
 from lowcrest._signal.analysis.main_lobe import main_lobe
@@ -57,12 +58,34 @@ class SidelobeLimit(Limit):
     'sidelobes beyond 6e-08 s'
     """
 
-    level_db: float
-    beyond: float
+    level_db: float = field(
+        metadata={"key": Key("DB", "--sidelobe-level", "A ceiling on the range sidelobes, such as -20dB.", since=1)}
+    )
+    beyond: float = field(
+        metadata={"key": Key("TIME", "--sidelobe-beyond", "The delay from which it holds, such as 60ns.", since=1)}
+    )
     _: KW_ONLY
-    doppler: float = 0.0
-    loss_db: float | None = None
-    filter_length: float = USUAL_LENGTH
+    doppler: float = field(
+        default=0.0,
+        metadata={"key": Key("HZ", "--sidelobe-doppler", "The Doppler shift up to which it holds.", since=1)},
+    )
+    loss_db: float | None = field(
+        default=None,
+        metadata={
+            "key": Key(
+                "DB",
+                "--sidelobe-loss",
+                "It holds after a receive filter that loses at most this SNR, such as 1dB.",
+                since=3,
+            )
+        },
+    )
+    filter_length: float = field(
+        default=USUAL_LENGTH,
+        metadata={
+            "key": Key("PULSES", "--filter-length", "That filter's length, in pulse lengths.  [default: 3]", since=3)
+        },
+    )
 
     def __post_init__(self) -> None:
         if finite_number("The sidelobes' level_db", self.level_db) >= 0:
@@ -217,6 +240,9 @@ class SidelobeLimit(Limit):
         levels = sidelobe_levels(trains, grid.sample_rate, self.beyond, cuts, loop=grid.loop, pri=grid.pri)
         between = vertex(levels[..., :-2], levels[..., 1:-1], levels[..., 2:])
         return Levels(decibels(np.maximum(levels.max(-1), between.max(-1, initial=0))))
+
+
+KEY = Key(since=1, table=SidelobeLimit)
 
 
 def needs_interval(limit: SidelobeLimit | None, pulses: int, pri: float | None) -> bool:

@@ -6,8 +6,7 @@ import numpy as np
 
 from lowcrest._base.jit.structs import calling_back, number
 from lowcrest._base.types import ComplexArray, RealArray
-from lowcrest._problem.limits.custom import CustomLimit
-from lowcrest._problem.limits.term import Term
+from lowcrest._problem.limits.custom import CustomLimit, Term
 from lowcrest._solvers.search.descent.penalty import INSIDE_DB, LOG_STIFFNESS, STIFFEN
 from lowcrest._solvers.search.descent.tape import FORWARD, State
 from lowcrest._solvers.search.steps.held import Draft, Held

@@ -36,7 +36,7 @@ class Draft:
 
 @dataclass(frozen=True)
 class Held(ABC, Generic[_Limit]):
-    """A limit as the search holds it. `objective` has the subclass for each class of limit."""
+    """A limit as the search holds it. `objective` finds the subclass for a limit by its type argument."""
 
     limit: _Limit
     held_db: RealArray

@@ -1,42 +1,27 @@
 """The list of steps that one pass descends on: cells, transmitter, limits, peak."""
 
+import functools
+import importlib
+import pkgutil
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.structs import Struct, address
 from lowcrest._base.types import RealArray
-from lowcrest._problem.limits.adjacent import AdjacentLimit
-from lowcrest._problem.limits.custom import CustomLimit
-from lowcrest._problem.limits.division import DivisionLimit
 from lowcrest._problem.limits.limit import Limit
-from lowcrest._problem.limits.mask import Mask
-from lowcrest._problem.limits.notch import Notch
-from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._solvers.search.descent.tape import State
 from lowcrest._solvers.search.passes import View
 from lowcrest._solvers.search.steps.balance import balancing
-from lowcrest._solvers.search.steps.bands import HeldAdjacent, HeldMask, HeldNotch
 from lowcrest._solvers.search.steps.bare import Source, bare_symbols
 from lowcrest._solvers.search.steps.chain import transmitted
-from lowcrest._solvers.search.steps.custom import HeldCustom
-from lowcrest._solvers.search.steps.division import HeldDivision
 from lowcrest._solvers.search.steps.held import Draft, Held
 from lowcrest._solvers.search.steps.peak import peak_of
-from lowcrest._solvers.search.steps.sidelobes import HeldSidelobes
 from lowcrest._solvers.search.steps.spectrum import Spectra
 from lowcrest._solvers.search.units import Units
-
-_HELD: dict[type[Limit], type[Held[Any]]] = {
-    SidelobeLimit: HeldSidelobes,
-    Notch: HeldNotch,
-    Mask: HeldMask,
-    AdjacentLimit: HeldAdjacent,
-    DivisionLimit: HeldDivision,
-    CustomLimit: HeldCustom,
-}
 
 
 class Objective(NamedTuple):
@@ -83,4 +68,14 @@ def linked(state: State, steps: list[Struct], source: Source) -> Objective:
 
 
 def _held(limit: Limit, held_db: RealArray) -> Held[Any]:
-    return next(held for kind, held in _HELD.items() if isinstance(limit, kind))(limit, held_db)
+    [held] = [held for kind, held in held_classes().items() if isinstance(limit, kind)]
+    return held(limit, held_db)
+
+
+@functools.cache
+def held_classes() -> dict[type[Limit], type[Held[Any]]]:
+    """For each class of limit, its `Held[ThatLimit]`, from whichever module of this package defines it."""
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        importlib.import_module(f"{__package__}.{module.name}")
+    classes: list[Any] = Held.__subclasses__()
+    return {get_args(held.__orig_bases__[0])[0]: held for held in classes}
