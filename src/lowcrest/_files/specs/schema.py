@@ -128,7 +128,7 @@ def _declaring(*kinds: type) -> Callable[[_Section], _Section]:
     A key that is left out is None, so that the dataclass's own default applies.
     """
 
-    def extended(section: _Section) -> Any:
+    def extended(section: type[Section]) -> Any:
         added: dict[str, Any] = {}
         for kind in kinds:
             required = {field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING}
