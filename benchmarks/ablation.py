@@ -7,11 +7,11 @@ first, on one thread. The table is the one in docs/method.md.
 import importlib
 import importlib.abc
 import importlib.machinery
-import re
 import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -19,96 +19,122 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import families
 
-_COPIED = re.compile(r"lowcrest\._search\.(passes|starts|solve|strategies|descent\.(descender|ends))")
+_SEARCH = "lowcrest._solvers.search"
+_COPIED = tuple(f"{_SEARCH}.{name}" for name in ("solve", "kinds", "starts", "strategies"))
+"""The modules of which the second search has its own copies. Only these can be edited."""
 
-_NEVER = "return False and"
 PARTS = {
-    "The active set": ([("choice", "ActiveSet, BySymbol", "BySymbol")], {"broadcast_low": 8}),
-    "Symbol by symbol": ([("choice", "ActiveSet, BySymbol", "ActiveSet")], {"many_symbols": 6, "rough": 16}),
+    "The active set": ([("strategies.choice", "ActiveSet, BySymbol", "BySymbol")], {"broadcast_low": 8}),
+    "Symbol by symbol": ([("strategies.choice", "ActiveSet, BySymbol", "ActiveSet")], {"many_symbols": 6, "rough": 16}),
     "Levelling the worst symbols": (
-        [("by_symbol", "if kind.symbols >= _MANY_SYMBOLS and", "if False and")],
+        [("strategies.by_symbol", "if kind.symbols >= _MANY_SYMBOLS and", "if False and")],
         {"many_symbols": 6},
     ),
-    "Successive halving": ([("choice", "SuccessiveHalving, Under", "Under")], {"multitone": 16, "rough_symbol": 10}),
-    "Fewer starts for real signals": ([("halving", "if kind.is_real else 1", "if False else 1")], {"multisine": 10}),
-    "Sharp exploring of a handful of cells": ([("passes", "_HANDFUL = 6", "_HANDFUL = 0")], {"handful_of_tones": 150}),
+    "Successive halving": (
+        [("strategies.choice", "SuccessiveHalving, Under", "Under")],
+        {"multitone": 16, "rough_symbol": 10},
+    ),
+    "Fewer starts for real signals": (
+        [("strategies.halving", "if kind.is_real else 1", "if False else 1")],
+        {"multisine": 10},
+    ),
+    "Sharp exploring of a handful of cells": ([("kinds", "_HANDFUL = 6", "_HANDFUL = 0")], {"handful_of_tones": 150}),
     "Sweeps as starts": (
         [("starts", "if units.batch.shape[0] == 1 and", "if False and")],
         {"wide_multitone": 6},
     ),
     "The start near zero": ([("starts", "nudged = int(", "nudged = 0 * int(")], {"sidelobes_low": 60}),
-    "The convex path": ([("convex_path", "return is_small and", _NEVER)], {"at_trmaxs_share": 8}),
-    "The splice": ([("splice", "return kind.symbols > 1 and", _NEVER)], {"few_carriers": 16}),
+    "The convex path": ([("strategies.multistart", "if is_small and", "if False and")], {"at_trmaxs_share": 8}),
+    "The splice": ([("strategies.splice", "return kind.symbols > 1 and", "return False and")], {"few_carriers": 16}),
     "Exploring through the transmitter": (
-        [("multistart", "_FEW_CARRIERS = 8", "_FEW_CARRIERS = 0")],
+        [("strategies.multistart", "_FEW_CARRIERS = 8", "_FEW_CARRIERS = 0")],
         {"tiny_frame": 60},
     ),
     "Bare stages first, at low effort": (
-        [("continuation", "if kind.is_chained and effort <", "if False and effort <")],
+        [("strategies.continuation", "if kind.is_chained and effort <", "if False and effort <")],
         {"slot_low": 24},
     ),
     "More points where joins ring": (
-        [("continuation", "_RINGING_PHASES = 6", "_RINGING_PHASES = 2")],
+        [("strategies.continuation", "_RINGING_PHASES = 6", "_RINGING_PHASES = 2")],
         {"slot": 8},
     ),
     "Half-length stages for the division loss": (
-        [("continuation", "if kind.is_limited:  # Stages", "if False:  #")],
+        [("strategies.continuation", "if kind.is_limited:  # Stages", "if False:  #")],
         {"long_division": 12},
     ),
-    "Trying without limits first": ([("slack", "if not units.setting.limits or", "if True or")], {"masked": 6}),
+    "Trying without limits first": (
+        [("strategies.choice", "if not isinstance(strategy, UnderLimits) or", "if True or")],
+        {"masked": 6},
+    ),
     "Steps towards an unreachable limit": (
-        [("mending", "wanted = best.score > MISSED / 2", "wanted = (best.score > MISSED / 2) & is_reachable")],
+        [("strategies.limited", "wanted = best.is_missed", "wanted = best.is_missed & is_reachable")],
         {"unreachable": 6},
     ),
 }
-"""For each part, the (file, old, new) edits that take it out, and how many problems of which families to try."""
+"""For each part, the (module, old, new) edits that take it out, and how many problems of which families to try."""
 
 
 class _Edited(importlib.abc.MetaPathFinder):
-    """Imports the modules of the search with some (file, old, new) edits made."""
+    """Imports the modules of the search with some (module, old, new) edits made."""
 
     def __init__(self, edits):
         self.edits, self.made = edits, set()
 
     def find_spec(self, name, path, target=None):
-        if not _COPIED.match(name) or not (spec := importlib.machinery.PathFinder.find_spec(name, path)):
+        if not name.startswith(_COPIED) or not (spec := importlib.machinery.PathFinder.find_spec(name, path)):
             return None
         source = Path(spec.origin).read_text()
         for edit in self.edits:
-            if name.endswith("." + edit[0]) and edit[1] in source:
+            if name == f"{_SEARCH}.{edit[0]}" and source.count(edit[1]) == 1:
                 source = source.replace(*edit[1:])
                 self.made.add(edit)
         spec.loader.get_code = lambda _: compile(source, spec.origin, "exec")
         return spec
 
 
-def _search_with(edits):
-    for name in [name for name in sys.modules if _COPIED.match(name)]:
-        del sys.modules[name]
+def search_with(edits):
+    """A new copy of the search's `solve` module, with the edits made. The imported modules are left as they were."""
+    importlib.import_module(f"{_SEARCH}.solve")
+    originals = {name: sys.modules.pop(name) for name in list(sys.modules) if name.startswith(_COPIED)}
     sys.meta_path.insert(0, finder := _Edited(edits))
     try:
-        solve = importlib.import_module("lowcrest._solvers.search.solve")
+        solve = importlib.import_module(f"{_SEARCH}.solve")
     finally:
         sys.meta_path.remove(finder)
+        for name, module in originals.items():
+            sys.modules[name] = module
+            package, _, own = name.rpartition(".")
+            setattr(originals.get(package, sys.modules[package]), own, module)
     if missing := set(edits) - finder.made:
-        raise LookupError(f"The search no longer has {missing}. Bring PARTS up to date.")
+        raise LookupError(f"The search does not have exactly one place for {missing}. Bring PARTS up to date.")
     return solve
+
+
+def designed_by(search, trial):
+    """The trial's answer from this copy of the search."""
+    with mock.patch(f"{_SEARCH}.solve.solve", wraps=search.solve) as solve:
+        answer = trial.design(1)
+    if not solve.called:
+        raise LookupError(f"The design no longer goes through {_SEARCH}.solve.solve, so no part was taken out.")
+    return answer
 
 
 def compare(edits, family, count, seed):
     """The dB that the edits add on each of `count` problems, and their time over the time without."""
-    searches, levels, times = (_search_with([]), _search_with(edits)), np.zeros((count, 2)), np.zeros((count, 2))
+    searches, levels, times = (search_with([]), search_with(edits)), np.zeros((count, 2)), np.zeros((count, 2))
     for number in (0, *range(count)):  # The first is run twice, to load its kernels.
         trial = family(np.random.default_rng([seed, number]))
         for side in (0, 1) if number % 2 else (1, 0):
-            sys.modules["lowcrest._solvers.search.solve"], start = searches[side], time.process_time()
-            answer = trial.design(1)
+            start = time.process_time()
+            answer = designed_by(searches[side], trial)
             times[number, side], levels[number, side] = time.process_time() - start, trial.level_db(answer)
     return levels[:, 1] - levels[:, 0], float(np.exp(np.log(times[:, 1] / times[:, 0]).mean()))
 
 
 def main(parts, seed=0):
     warnings.simplefilter("ignore")
+    for edits, _ in parts.values():  # A part that has moved fails now, and not after the minutes that the others take.
+        search_with(edits)
     print("| Without | On | Mean | Worst | Time |\n|---|---|---|---|---|")
     for name, (edits, counts) in parts.items():
         for family, count in counts.items():
@@ -120,4 +146,7 @@ def main(parts, seed=0):
 
 
 if __name__ == "__main__":
-    main({name: part for name, part in PARTS.items() if len(sys.argv) < 2 or sys.argv[1] in name})
+    chosen = {name: part for name, part in PARTS.items() if len(sys.argv) < 2 or sys.argv[1] in name}
+    if not chosen:
+        sys.exit(f"No part has {sys.argv[1]!r} in its name. The parts are: {'; '.join(PARTS)}.")
+    main(chosen)

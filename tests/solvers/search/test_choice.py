@@ -27,6 +27,7 @@ from lowcrest._solvers.search.units import Crowding
     st.sampled_from([0.02, 1]),
 )
 def test_the_order_of_the_special_strategies_does_not_matter(kind, effort):
+    kind = kind._replace(has_signal_limits=kind.has_signal_limits or kind.has_receive_filter)
     kind = kind._replace(is_limited=kind.is_limited or kind.has_signal_limits)
     assert sum(strategy.applies(kind, effort) for strategy in SPECIAL) <= 1
 

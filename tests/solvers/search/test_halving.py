@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from lowcrest._solvers.search.descent.ends import Ends
 
 def leading(values, count):
     column = np.array(values)[:, None]
-    return Ends(**dict.fromkeys(Ends._fields, column)).leaders(count)[:, 0]
+    return Ends.leaders(SimpleNamespace(cells=column, value=column), count)[:, 0]
 
 
 def test_copies_of_a_minimum_leave_room_for_the_next():

@@ -17,7 +17,7 @@ class Affordable(NamedTuple):
     """A count that is higher for a small problem, which costs little more than its set-up."""
 
     samples: int
-    """The count times the problem's samples."""
+    """The count is this over the problem's samples, but within `least` and `most`."""
     least: int
     most: int
 
@@ -37,7 +37,7 @@ def effort_factor(effort: float | str) -> float:
 
 
 def rising_efforts(effort: float) -> list[float]:
-    """From low up to `effort`."""
+    """The efforts of the attempts under a time limit, from low up to `effort`."""
     efforts = [effort]
     while efforts[0] > EFFORTS["low"]:
         efforts.insert(0, max(efforts[0] / _RISE, EFFORTS["low"]))

@@ -1,15 +1,37 @@
-"""The traits of a problem on which its strategy depends."""
+"""The traits of a problem on which its strategy depends, and the grids and the exploring pass that suit them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from lowcrest._base.types import BoolArray
+from lowcrest._problem.checks import filter_limit
 from lowcrest._solvers.batches.batch import Batch
+from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, View, stages
+from lowcrest._solvers.search.steps.bare import quick_length
 from lowcrest._solvers.search.units import Crowding, Units
 
+# Densities of grids, in samples to each carrier in use.
+
+USUAL = 4
+"""The paper's threshold, and enough to explore on. A user who asks for fewer means that very grid."""
+MEDIUM = 8
+"""Enough for all stages but the sharpest two."""
+FINE = 32
+"""Leaves the peaks between the samples a few hundredths of a dB above those on them."""
+
+_EXPLORE_GRADIENTS = 40
+"""Gradients spent on exploring each start. A rough problem gets twice as many."""
+_HANDFUL = 6
+"""With so few free cells, exploring is sharp, since a blunt objective merges the lowest minimum with others."""
+
+MAX_START_CELLS = 2**23
+"""The most cells in all the starts of a unit together, which bounds the memory."""
+
+
 _SMALL_BUDGET = 0.15
-"""Of the informative energy. Up to this, the free cells can lift only samples that are already near the peak."""
+"""A budget of up to this part of the informative energy can lift only samples that are already near the peak."""
 
 
 class Kind(NamedTuple):
@@ -37,6 +59,8 @@ class Kind(NamedTuple):
     """It has limits that are held by penalties."""
     has_signal_limits: bool
     """Some of those are on the transmitted samples."""
+    has_receive_filter: bool
+    """One of those is on the sidelobes after a receive filter."""
     has_small_budget: bool
     moves_data: bool
     """It has an EVM budget, and data to spend it on."""
@@ -50,6 +74,25 @@ class Kind(NamedTuple):
         """It is the paper's problem: one pulse of bare symbols and fixed data, under only a share and amplitudes."""
         return self.rows == 1 and not (self.is_chained or self.is_limited or self.moves_data)
 
+    def grid(self, density: float) -> View:
+        """A quick grid of bare symbols, with at least `density` samples to each carrier in use."""
+        return View(quick_length(max(math.ceil(density * self.span), self.carriers), self.crowding))
+
+    def starts_that_fit(self, starts: int) -> int:
+        """As many of these starts as the memory allows, and at least one."""
+        return max(min(starts, MAX_START_CELLS // (self.rows * self.symbols * self.carriers)), 1)
+
+    def exploring_objective(self) -> tuple[int, int]:
+        """The sharpness at which to explore starts, and the density of samples that it needs."""
+        return (5, 2 * MEDIUM) if self.rows * self.symbols * self.crowding.cells <= _HANDFUL else (2, USUAL)
+
+    def exploring(self) -> Pass:
+        """A short descent on bare symbols, which is enough to tell a good start from a bad one."""
+        sharpness, density = self.exploring_objective()
+        # On a coarse grid, the peaks to lower are those on that very grid.
+        view = View(self.length) if self.length < USUAL * self.span and not self.is_continuous else self.grid(density)
+        return Pass(view, 1, stages([sharpness], _EXPLORE_GRADIENTS * (1 + self.is_rough), EXPLORE_TOLERANCE))
+
 
 def small_budgets(batch: Batch, pulses: int | slice = slice(None)) -> BoolArray:
     """`Kind.has_small_budget`, for each of the batch's `pulses`."""
@@ -57,7 +100,7 @@ def small_budgets(batch: Batch, pulses: int | slice = slice(None)) -> BoolArray:
 
 
 def kind_of(units: Units) -> Kind:
-    """Of the first unit, which stands for all."""
+    """The kind of the first unit, which all the units of a part share."""
     batch, setting, goal = units.batch, units.setting, units.setting.goal
     chain, (symbols, carriers), first = setting.chain, batch.shape, units.numbers[0]
     on_samples = not all(limit._is_on_cells for limit in setting.limits)
@@ -77,6 +120,7 @@ def kind_of(units: Units) -> Kind:
         is_real=goal.is_real,
         is_limited=bool(setting.limits),
         has_signal_limits=on_samples,
+        has_receive_filter=on_samples and filter_limit(batch.problem) is not None,
         has_small_budget=bool(small_budgets(batch, first[0])),
         moves_data=units.moves_data,
     )

@@ -15,21 +15,16 @@ import numpy as np
 from lowcrest._base.jit.clock import working_time
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import IntArray
-from lowcrest._problem.checks import filter_limit
 from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Found, best_of
+from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import rising_efforts
 from lowcrest._solvers.search.kinds import kind_of, small_budgets
-from lowcrest._solvers.search.passes import View, look
 from lowcrest._solvers.search.setting import Setting
-from lowcrest._solvers.search.starts import Starts
+from lowcrest._solvers.search.starts import usual_starts
 from lowcrest._solvers.search.steps.synthesis import MAX_TABLE, fft_size
-from lowcrest._solvers.search.strategies.choice import strategy_for
-from lowcrest._solvers.search.strategies.mending import judged
-from lowcrest._solvers.search.strategies.slack import searched
-from lowcrest._solvers.search.sweeps import SWEPT_EFFORT, SweptStarts
+from lowcrest._solvers.search.strategies.choice import SPECIAL, searched, strategy_for
 from lowcrest._solvers.search.units import PART_CELLS, PART_SAMPLES, Units
 
 _TICK_SECONDS = 0.01
@@ -40,14 +35,12 @@ _SOLO_WORK = 2**21
 
 def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Outcome:
     """With a time limit, search at rising efforts, so that every pulse has a polished answer whenever it runs out."""
-    kind_of_starts = Starts
-    if filter_limit(batch.problem):  # Each pulse of a train then meets the limit alone.
-        batch = dataclasses.replace(batch, problem=dataclasses.replace(batch.problem, train=False, pri=None))
-        kind_of_starts, effort = SweptStarts, effort * SWEPT_EFFORT
+    for special in SPECIAL:
+        batch = special.posed(batch)
     outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem)
-    parts, starts = _parts(rounded, setting, effort, run.threads), kind_of_starts(rounded, run)
+    parts, starts = _parts(rounded, setting, effort, run.threads), usual_starts(rounded, run)
     efforts = [effort] if time_limit is None else rising_efforts(effort)
-    so_far: dict[int, Found] = {}
+    so_far: dict[int, Answer] = {}
     outcome.timed_out[:] = True
 
     def attempt(index: int, level: float) -> None:
@@ -62,11 +55,11 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
         is_small = strategy.work * numbers.size * batch.shape[0] < _SOLO_WORK
         inner = dataclasses.replace(run, threads=1 if is_small else max(run.threads // len(parts), 1))
         descend = Descender(units, inner, done, part / strategy.work)
-        found = searched(strategy, descend, starts, level)
+        found = searched(strategy, descend, starts)
         if level == effort and not run.stopped:  # It gets the answer that it would get with no time limit.
             outcome.timed_out[numbers] = False
         else:
-            earlier = [_rescored(descend, strategy.view, so_far[index])] if index in so_far else []
+            earlier = [strategy.rescored(descend, so_far[index])] if index in so_far else []
             found = so_far[index] = best_of([*earlier, found])
         done[0] = finished
         units.put(found.cells, outcome.cells)
@@ -79,14 +72,8 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
     return outcome
 
 
-def _rescored(descend: Descender, view: View, found: Found) -> Found:
-    """An answer from a lower effort, whose coarser samples would flatter it, on the scale of those on this view."""
-    [seen] = descend(look(view), found.cells[None], is_planned=False, even_if_stopped=True).answers()
-    return judged(descend.units, seen)[0] if descend.units.setting.limits else seen
-
-
 def _parts(batch: Batch, setting: Setting, effort: float, threads: int) -> list[IntArray]:
-    """Each is (units, rows). A train is a part by itself."""
+    """The numbers of each part's pulses, as (units, rows). A train is a part by itself."""
     if batch.problem.train:
         samples = math.prod(batch.problem.symbols.shape[-3:]) * batch.problem.oversampling
         require_size("The samples of one train", samples, MAX_PULSE_SAMPLES, "Design fewer pulses together.")

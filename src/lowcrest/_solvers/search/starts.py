@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,17 +14,18 @@ from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.units import Units
 
 _RATE_SPREAD = 0.6
-"""Of the rate of a sweep that is a start, times the square root of the number of tones."""
+"""The rates of the sweeps among the starts have this standard deviation, over the root of the number of tones."""
 
 
-class Starts:
-    """For each unit: a small nudge from zero, and then cells that spend the whole budget, with various phases."""
+Starts: TypeAlias = Callable[[Units, int], Signal]
+"""Gives so many starts for the units: free cells (count, units, rows, cells), not yet within the limits."""
 
-    def __init__(self, batch: Batch, run: Run) -> None:
-        self._run, self._nudges = run, functools.cache(lambda: first_guess(batch, run))
 
-    def of(self, units: Units, count: int) -> Signal:
-        """Free cells (count, units, rows, cells), not yet within the limits. The data starts at its ideal values."""
+def usual_starts(batch: Batch, run: Run) -> Starts:
+    """A small nudge from zero, and then reserved cells that spend the whole budget. The data starts at its ideal."""
+    nudges = functools.cache(lambda: first_guess(batch, run))
+
+    def starts_of(units: Units, count: int) -> Signal:
         starts, own = np.zeros((count, *units.slots.shape), dtype=np.complex64), units.reserved
         if not units.split:
             return starts
@@ -32,9 +35,9 @@ class Starts:
         is_rough = bool(units.floor.any())
         nudged = int(units.rows == 1 and not (is_on_cells or is_rough))
         if nudged:
-            starts[0, ..., : units.split] = own.take(self._nudges())
+            starts[0, ..., : units.split] = own.take(nudges())
         if count > nudged:
-            generator, energies = self._run.generator(1), _even_energies(own)
+            generator, energies = run.generator(1), _even_energies(own)
             phases = generator.uniform(0, 2 * np.pi, (count - nudged, 1, *own.slots.shape[1:]))
             # A sweep's envelope is nearly flat by itself. But symbols that all swept would echo each other in a radar.
             if units.batch.shape[0] == 1 and not (units.setting.goal.noise_like or units.setting.goal.is_real):
@@ -43,6 +46,8 @@ class Starts:
                 phases = np.where(is_swept, _sweeps(own, energies, generator, len(phases)), phases)
             starts[nudged:, ..., : units.split] = _cells(energies, phases)
         return starts
+
+    return starts_of
 
 
 def independent_starts(units: Units, count: int, generator: np.random.Generator) -> Signal:

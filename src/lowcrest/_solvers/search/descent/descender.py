@@ -1,7 +1,8 @@
 """From a pass to the compiled descents: their objective, their workspace and their threads."""
 
+import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -11,15 +12,15 @@ from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.structs import Signal, Struct, address, invoke
 from lowcrest._base.types import BoolArray, IntArray, RealArray
 from lowcrest._solvers.batches.run import Run
-from lowcrest._solvers.search.descent.descents import Descents, Figures, Stages
-from lowcrest._solvers.search.descent.ends import Ends
+from lowcrest._solvers.search.descent.descents import Descents, Stages
+from lowcrest._solvers.search.descent.ends import Answer, Ends
 from lowcrest._solvers.search.descent.lbfgs import memory_for
 from lowcrest._solvers.search.descent.region import region_of
-from lowcrest._solvers.search.passes import Pass, Stage, View
+from lowcrest._solvers.search.passes import Pass, Stage, View, stages
 from lowcrest._solvers.search.steps.objective import Builder, Objective, objective
 from lowcrest._solvers.search.units import Units
 
-_MUCH = 2**15
+_LARGE_OBJECTIVE = 2**15
 """Samples from which an objective is too large to keep once the search has moved to another view."""
 
 Hook: TypeAlias = Callable[[Objective], Struct]
@@ -59,35 +60,30 @@ class Descender:
         peak_only: bool = False,
         on_end: Hook | None = None,
         is_planned: bool = True,
-        even_if_stopped: bool = False,
     ) -> Ends:
         """Descend from `starts` (starts, units, rows, cells). Threads share the starts.
 
         A descent that is not `wanted` stays at its start, with an infinite score. A pass that `is_planned` was counted
         in its strategy's work, and so moves the progress.
         """
-        units, run = self.units, replace(self.run, stop=0 * self.run.stop) if even_if_stopped else self.run
+        units, run = self.units, self.run
         cells, best = (aligned(*starts.shape, dtype=np.complex64) for _ in range(2))
-        is_wanted, gradients, score, pmepr, value, price, settled = aligned(7, *starts.shape[:2])
+        score, pmepr, value, price = aligned(4, *starts.shape[:2])
+        is_wanted, settled, taken = aligned(3, *starts.shape[:2], dtype=np.int64)
         cells[:] = best[:] = starts
         score[:] = pmepr[:] = value[:] = np.inf
         is_wanted[:] = wanted
+        ends = Ends(
+            cells=cells, best=best, score=score, pmepr=pmepr, value=value, price=price, settled=settled, gradients=taken
+        )
         part, step = units.numbers.size * plan.work * self.rate * is_planned, -(-len(starts) // run.threads)
         if run.stopped or not np.any(wanted):
             self.done[0] += part
-            return Ends(cells, best, score, pmepr, value, price, settled > 0)
-        figures = Figures(
-            is_wanted=is_wanted,
-            gradients=gradients,
-            score=score,
-            pmepr=pmepr,
-            value=value,
-            price=price,
-            settled=settled,
-        )
+            return ends
         objectives = self._objectives.setdefault(plan.view, {})
-        if units.rows * units.batch.shape[0] * plan.view.length > _MUCH:
-            self._objectives = {plan.view: objectives}
+        if units.rows * units.batch.shape[0] * plan.view.length > _LARGE_OBJECTIVE:
+            self._objectives.clear()
+            self._objectives[plan.view] = objectives
 
         def descend(first: int) -> None:
             if (key := (build, first // step)) not in objectives:
@@ -101,9 +97,8 @@ class Descender:
                 first=first,
                 end=min(first + step, len(starts)),
                 units=len(units),
-                cells=cells,
-                best=best,
-                figures=figures,
+                ends=ends,
+                is_wanted=is_wanted,
                 stages=_compiled(plan.stages),
                 energy=units.energy.sum(1),
                 price=region.price,
@@ -116,16 +111,25 @@ class Descender:
             invoke(descents, state, 0)
 
         run.each(descend, range(0, len(starts), step))
-        self.gradients += gradients.sum(0).astype(np.int64)
-        return Ends(cells, best, score, pmepr, value, price, settled > 0)
+        self.gradients += taken.sum(0)
+        return ends
+
+    def in_turn(self, passes: Sequence[Pass], cells: Signal, wanted: BoolArray | bool = True) -> Ends:
+        """Run each pass from the ends of the one before, and give the ends of the last."""
+        for each in passes:
+            ends = self(each, cells, wanted)
+            cells = ends.cells
+        return ends
+
+    def scored(self, view: View, cells: Signal) -> Answer:
+        """Evaluate the cells (units, rows, cells) once, without moving them. This works in a stopped run too."""
+        unstopped = copy.copy(self)  # It shares the objectives and the count of gradients.
+        unstopped.run = replace(self.run, stop=0 * self.run.stop)
+        return unstopped(Pass(view, 1, stages([0], 1)), cells[None], is_planned=False).answers()[0]
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled(stages: tuple[Stage, ...]) -> Stages:
-    return Stages(
-        count=len(stages),
-        sharpness=np.array([stage.sharpness for stage in stages], dtype=np.int64),
-        gradients=np.array([stage.gradients for stage in stages], dtype=np.int64),
-        tolerance=np.array([stage.tolerance for stage in stages], dtype=np.float64),
-        if_missed=np.array([stage.if_missed for stage in stages], dtype=np.int64),
-    )
+def _compiled(ladder: tuple[Stage, ...]) -> Stages:
+    sharpness, gradients, tolerance, if_missed = map(np.array, zip(*ladder, strict=True))
+    is_extra = if_missed.astype(np.int64)
+    return Stages(count=len(ladder), sharpness=sharpness, gradients=gradients, tolerance=tolerance, if_missed=is_extra)

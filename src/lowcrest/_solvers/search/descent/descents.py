@@ -4,17 +4,12 @@ import math
 
 from lowcrest._base.jit.compile import inline
 from lowcrest._base.jit.lanes import WIDE
-from lowcrest._base.jit.structs import Signal, Struct, after, call, entry
+from lowcrest._base.jit.structs import Struct, after, call, entry
 from lowcrest._base.types import IntArray, RealArray
+from lowcrest._solvers.search.descent.ends import MISSED, Ends
 from lowcrest._solvers.search.descent.lbfgs import Memory, accept
 from lowcrest._solvers.search.descent.region import PROJECT
 from lowcrest._solvers.search.descent.tape import FORWARD, State, dot, evaluate, mix
-
-MISSED = 1e3
-"""A score is log PMEPR or, if a limit is missed, this + log PMEPR + the log of the ratio by which it is missed.
-
-So any design that meets its limits beats any that does not, and among those a dB nearer is worth a dB of PMEPR.
-"""
 
 _WORTH_MEETING = 0.01
 """A descent that misses a limit goes on if its log PMEPR is this far below the best that met them all."""
@@ -33,18 +28,6 @@ class Stages(Struct):
     if_missed: IntArray
 
 
-class Figures(Struct):
-    """The fields of `Ends`, and two more, with an element for each descent: (starts, units)."""
-
-    is_wanted: RealArray
-    gradients: RealArray
-    score: RealArray
-    pmepr: RealArray
-    value: RealArray
-    price: RealArray
-    settled: RealArray
-
-
 class Descents(Struct):
     """One thread's share of a pass: the starts from `first` up to `end`, on every unit."""
 
@@ -52,11 +35,9 @@ class Descents(Struct):
     first: int
     end: int
     units: int
-    cells: Signal
-    """(starts, units, cells): the starts, and then where they ended."""
-    best: Signal
-    """The cells with the best score on the way."""
-    figures: Figures
+    ends: Ends
+    is_wanted: IntArray
+    """(starts, units): 0 for a descent that is to stay at its start."""
     stages: Stages
     energy: RealArray
     """For each unit, that of its informative cells. It sizes the first step."""
@@ -75,19 +56,19 @@ class Descents(Struct):
 
 @entry
 def descend_all(d: Descents, state: State, _: int) -> None:
-    m, stages, figures = d.memory, d.stages, d.figures
+    m, stages, ends = d.memory, d.stages, d.ends
     for unit in range(d.units):
         for start in range(d.first, d.end):
             state.unit, state.start, state.is_done, own = unit, start, False, start * d.units + unit
-            cells = after(d.cells, own * m.vectors * WIDE)
+            cells = after(ends.cells, own * m.vectors * WIDE)
             mix(m.point, 1.0, cells, 0.0, cells, m.vectors)
             call(m.region, m.point, PROJECT)
             for stage in range(stages.count):
                 state.stage, taken, share = stage, 0, 0.0 if stages.if_missed[stage] else d.share
                 # A start may meet its limits by chance, long before the descent has brought the peak down within them.
-                is_missed = state.miss > 0.0 and figures.score[own] > math.log(state.pmepr) + _WORTH_MEETING
-                is_needed = stages.if_missed[stage] == 0 or figures.score[own] > MISSED / 2 or is_missed
-                if figures.is_wanted[own] > 0.0 and is_needed and not state.is_done and d.stop[0] == 0:
+                is_missed = state.miss > 0.0 and ends.score[own] > math.log(state.pmepr) + _WORTH_MEETING
+                is_needed = stages.if_missed[stage] == 0 or ends.score[own] > MISSED / 2 or is_missed
+                if d.is_wanted[own] > 0 and is_needed and not state.is_done and d.stop[0] == 0:
                     taken = _run_stage(d, state, own, share)
                 d.done[0] += share * (stages.gradients[stage] - (taken & -_PATIENCE))
             mix(cells, 1.0, m.point, 0.0, cells, m.vectors)
@@ -99,13 +80,13 @@ def descend_all(d: Descents, state: State, _: int) -> None:
 @inline
 def _run_stage(d: Descents, state: State, own: int, share: float) -> int:
     """Descend from `memory.point` with a backtracking line search. Give the number of gradients taken."""
-    m, trial, figures, stage = d.memory, state.cells, d.figures, state.stage
+    m, trial, ends, stage = d.memory, state.cells, d.ends, state.stage
     sharpness, most, tolerance = d.stages.sharpness[stage], d.stages.gradients[stage], d.stages.tolerance[stage]
     if stage == 0 or state.sharpness != sharpness:  # Else only multipliers move, and the curvature stays.
         m.pairs = 0
     state.sharpness, state.peak_only, state.is_fresh = sharpness, d.peak_only, True
     taken = steps = failures = 0
-    value = mark = math.inf
+    value = earlier_value = math.inf
     length, is_settled = 0.0, False
     while taken < most and not is_settled and not state.is_done and d.stop[0] == 0:
         mix(trial, 1.0, m.point, length, m.direction if taken else m.point, m.vectors)
@@ -117,9 +98,9 @@ def _run_stage(d: Descents, state: State, own: int, share: float) -> int:
 
         score = math.log(state.pmepr * state.mean if d.peak_only else state.pmepr)
         score += MISSED + state.miss if state.miss > 0.0 else 0.0
-        if score < figures.score[own] and state.value < math.inf:
-            figures.score[own], figures.pmepr[own] = score, state.pmepr
-            mix(after(d.best, own * m.vectors * WIDE), 1.0, trial, 0.0, trial, m.vectors)
+        if score < ends.score[own] and state.value < math.inf:
+            ends.score[own], ends.pmepr[own] = score, state.pmepr
+            mix(after(ends.best, own * m.vectors * WIDE), 1.0, trial, 0.0, trial, m.vectors)
 
         move = after(m.moves, m.next * m.vectors * WIDE)
         mix(move, 1.0, trial, -1.0, m.point, m.vectors)
@@ -130,7 +111,7 @@ def _run_stage(d: Descents, state: State, own: int, share: float) -> int:
             accept(m, state, length)
             value, length, failures, state.is_fresh = state.value, 1.0, 0, False
             if steps & _PATIENCE - 1 == 0:
-                is_settled, mark = mark - value <= tolerance, value
+                is_settled, earlier_value = earlier_value - value <= tolerance, value
             steps += 1
         else:
             failures += 1
@@ -139,6 +120,6 @@ def _run_stage(d: Descents, state: State, own: int, share: float) -> int:
             length *= 0.5 if lowest > 0.5 else lowest if lowest > 0.1 else 0.1
             if failures > 2:  # What L-BFGS remembers misleads it.
                 m.pairs = 0
-    figures.value[own], figures.price[own], figures.settled[own] = value, d.price[0], is_settled
-    figures.gradients[own] += taken
+    ends.value[own], ends.price[own], ends.settled[own] = value, d.price[0], is_settled
+    ends.gradients[own] += taken
     return taken

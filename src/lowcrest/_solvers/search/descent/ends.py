@@ -4,15 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowcrest._base.jit.structs import Signal
-from lowcrest._base.types import BoolArray, RealArray
+from lowcrest._base.jit.structs import Signal, Struct
+from lowcrest._base.types import BoolArray, IntArray, RealArray
+
+MISSED = 1e3
+"""A score is log PMEPR or, if a limit is missed, this + log PMEPR + the log of the ratio by which it is missed.
+
+So any design that meets its limits beats any that does not, and among those a dB nearer is worth a dB of PMEPR.
+"""
 
 _SAME_MINIMUM = 2e-4
 """Ends whose objectives agree to this may be copies of one minimum. Each ranks twice this behind the one before."""
 
 
-class Found(NamedTuple):
-    """An answer for each unit."""
+class Answer(NamedTuple):
+    """The free cells that a search proposes for each unit, and how good they are."""
 
     score: RealArray
     """Lower is better: see `MISSED`."""
@@ -20,26 +26,33 @@ class Found(NamedTuple):
     cells: Signal
     converged: BoolArray
 
+    @property
+    def is_missed(self) -> BoolArray:
+        """For each unit, whether it misses a limit."""
+        return self.score > MISSED / 2
 
-class Ends(NamedTuple):
-    """The outcome of a pass. Each array is (starts, units, ...)."""
+
+class Ends(Struct):
+    """The outcome of a pass, which the compiled descents fill in. Each array is (starts, units, ...)."""
 
     cells: Signal
-    """Where each descent ended, and so where a later pass should go on from."""
+    """The starts, and then where each descent ended, from which a later pass should go on."""
     best: Signal
-    """The cells with the best score on the way; and the next two, that score and their PMEPR."""
+    """The cells with the lowest `score` on the way. `pmepr` is theirs too."""
     score: RealArray
     pmepr: RealArray
     value: RealArray
     """The objective at the end."""
     price: RealArray
     """The multiplier of the reserved cells' budget at the end: what more of it would be worth."""
-    settled: BoolArray
-    """The last stage stopped gaining before its gradients ran out."""
+    settled: IntArray
+    """1 if the last stage stopped gaining before its gradients ran out."""
+    gradients: IntArray
+    """How many the descent has evaluated."""
 
-    def answers(self) -> list[Found]:
+    def answers(self) -> list[Answer]:
         """One for each start."""
-        return [Found(*each) for each in zip(self.score, self.pmepr, self.best, self.settled, strict=True)]
+        return [Answer(*each) for each in zip(self.score, self.pmepr, self.best, self.settled > 0, strict=True)]
 
     def leaders(self, count: int, in_place_of_copies: Signal | None = None) -> Signal:
         """For each unit, the `count` ends with the lowest objective. Likely copies of one minimum are spread out.
@@ -58,8 +71,8 @@ class Ends(NamedTuple):
         return np.where(copies[ranks, unit, None, None] > 0, in_place_of_copies[: len(chosen)], chosen)
 
 
-def best_of(candidates: list[Found]) -> Found:
+def best_of(candidates: list[Answer]) -> Answer:
     """For each unit, the first with the lowest score."""
-    stacked = Found._make(np.stack(field) for field in zip(*candidates, strict=True))
+    stacked = Answer._make(np.stack(field) for field in zip(*candidates, strict=True))
     best = stacked.score.argmin(0), np.arange(stacked.score.shape[1])
-    return Found._make(field[best] for field in stacked)
+    return Answer._make(field[best] for field in stacked)

@@ -30,7 +30,7 @@ from lowcrest._base.jit.lanes import (
 from lowcrest._base.jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._base.types import IntArray, RealArray
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Found
+from lowcrest._solvers.search.descent.ends import Answer
 from lowcrest._solvers.search.descent.tape import FORWARD, State, dot, signal, stride
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.passes import Pass, View, stages
@@ -42,11 +42,11 @@ from lowcrest._solvers.search.strategies.strategy import Strategy
 from lowcrest._solvers.search.units import Units
 
 _EFFORT = 0.05
-"""The highest at which it applies. It is faster than a descent on all samples, but ends a little higher."""
+"""The highest effort at which it applies. It is faster than a descent on all samples, but ends a little higher."""
 _SHORTEST, _SPARSITY = 2**11, 128
 """It needs a symbol of so many samples, and so many to each free cell."""
 _SAMPLES = 1.5
-"""To each free cell: about as many as end up level with the peak."""
+"""Samples chosen for each free cell: about as many as end up level with the peak."""
 _LOOKS, _SHARPNESS, _GRADIENTS = 3, 5, 12
 """The most times to choose the samples, and the stage that follows each choice."""
 _ESCAPE = 1.02
@@ -66,7 +66,7 @@ class ActiveSet(Strategy):
         self._pass = Pass(self.view, 1, stages([_SHARPNESS] * (_LOOKS + 1), _GRADIENTS))  # The last only looks.
         self.work = self._pass.work
 
-    def run(self, descend: Descender, starts: Starts) -> Found:
+    def run(self, descend: Descender, starts: Starts) -> Answer:
         return descend(self._pass, descend.units.zeros(), build=_objective).answers()[0]
 
 
@@ -118,17 +118,20 @@ class Active(Struct):
     heights: Singles
     """The highest power that each sample has had."""
     heap: RealArray
+    """The heights of the chosen samples, as a heap with the lowest first."""
     chosen: IntArray
-    """The heights of the chosen samples, lowest first, and their places."""
+    """Their places in the symbol."""
     count: int
     table: Singles
-    """(cells, count): their rows of B; and the next, of c."""
+    """(cells, count): the rows of the paper's B at the chosen samples."""
     own: Signal
+    """The paper's c at the chosen samples."""
     target: Signal
     """The chosen samples, over the root of the mean power."""
     inside: float = 0.0
-    """The PMEPR of the chosen samples; and the next, of all, or inf between looks."""
+    """The PMEPR of the chosen samples."""
     pmepr: float = 0.0
+    """The PMEPR of all the samples, or inf between looks."""
     mean: float = 0.0
 
 

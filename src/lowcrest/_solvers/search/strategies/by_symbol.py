@@ -16,31 +16,14 @@ from lowcrest._problem.freedom import RESERVED_GROUP
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import synthesise
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Found, best_of
+from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import EXPLORING_EFFORT
-from lowcrest._solvers.search.kinds import Kind
-from lowcrest._solvers.search.passes import (
-    EXPLORE_TOLERANCE,
-    MEDIUM,
-    Pass,
-    exploring,
-    fitting,
-    grid,
-    look,
-    stages,
-    survivors,
-)
+from lowcrest._solvers.search.kinds import MEDIUM, Kind
+from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, stages, survivors
 from lowcrest._solvers.search.starts import Starts, independent_starts
-from lowcrest._solvers.search.strategies.continuation import (
-    LITTLE_GAIN,
-    can_converge,
-    continuation,
-    if_stopped,
-    ladder_for,
-    polished,
-)
+from lowcrest._solvers.search.strategies.continuation import continuation, ladder_for
 from lowcrest._solvers.search.strategies.multistart import start_count
-from lowcrest._solvers.search.strategies.strategy import Strategy
+from lowcrest._solvers.search.strategies.strategy import LITTLE_GAIN, Strategy
 from lowcrest._solvers.search.units import PART_CELLS, Rest, Units
 
 _MANY_SYMBOLS = 128
@@ -58,14 +41,14 @@ class BySymbol(Strategy):
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
-        whole, explore = continuation(kind, effort), exploring(kind)
+        whole, explore = continuation(kind, effort), kind.exploring()
         # The transmitter's passes cost more than these, so they leave room for more starts.
         wanted = (
             start_count(kind, effort, explore) * (5 if kind.is_chained else 1) if kind.is_rough else round(2 * effort)
         )
-        self._explore = explore._replace(descents=fitting(wanted, kind._replace(symbols=1)))
+        self._explore = explore._replace(descents=kind._replace(symbols=1).starts_that_fit(wanted))
         self._rank = Pass(
-            grid(kind, MEDIUM) if kind.is_rough else explore.view, survivors(self._explore.descents), _RANKING
+            kind.grid(MEDIUM) if kind.is_rough else explore.view, survivors(self._explore.descents), _RANKING
         )
         self.view, self._levelling = whole[-1].view, None
         if kind.symbols >= _MANY_SYMBOLS and not kind.is_chained:
@@ -74,7 +57,7 @@ class BySymbol(Strategy):
         self._polish = [each._replace(likelihood=0.1 if self._levelling else 1.0) for each in whole]
         self.work = sum(each.work for each in (self._explore, self._rank, *self._polish))
 
-    def run(self, descend: Descender, starts: Starts) -> Found:
+    def run(self, descend: Descender, starts: Starts) -> Answer:
         """Design the symbols apart. Then polish the whole pulse, unless levelling its worst symbols has settled it."""
         others, levelled = [self.undesigned(descend)], np.zeros(len(descend.units), dtype=bool)
         cells = descend.units.zeros()
@@ -83,10 +66,11 @@ class BySymbol(Strategy):
             if self._levelling and not descend.run.stopped:
                 levelled[unit] = _level_the_worst(pulse, self._levelling)
             cells[0, unit] = pulse.padded
-        others += descend(look(self.view), cells, is_planned=False).answers()
-        ends = polished(descend, self._polish, cells, ~levelled)
-        best = best_of(others + if_stopped(descend, self.view, ends) + ends.answers())
-        return best._replace(converged=levelled & can_converge(self.kind, self._levelling or self._polish[-1]))
+        if not descend.run.stopped:
+            others.append(descend.scored(self.view, cells[0]))
+        ends = descend.in_turn(self._polish, cells, ~levelled)
+        best = best_of(others + self.candidates(descend, ends))
+        return best._replace(converged=levelled & self.can_converge(self._levelling or self._polish[-1]))
 
 
 @dataclass
@@ -200,9 +184,11 @@ def _level_the_worst(pulse: SplitPulse, polish: Pass) -> bool:
         pulse.charge(descend)
 
         peaks = pulse.peaks(polish.view.length)
-        # The mean alone is worth a price of 2 / energy. What lies above that is the peak's.
-        wish = (ends.price[0, 0] / 2 - 1 / (energy + power(designed).sum())) * spent.sum()
-        if peaks[others].max() <= peaks[chosen].max() and wish <= LITTLE_GAIN:
+        # The budget's multiplier is 2 |dF/dE|, for F = log(peak / mean) and the reserved energy E. Raising the mean
+        # accounts for 1 / (total energy) of that slope. The rest, times E, is the slope of log(peak) against log(E).
+        total_energy = energy + power(designed).sum()
+        gain_from_budget = (ends.price[0, 0] / 2 - 1 / total_energy) * spent.sum()
+        if peaks[others].max() <= peaks[chosen].max() and gain_from_budget <= LITTLE_GAIN:
             return True
         count *= 4
     return False

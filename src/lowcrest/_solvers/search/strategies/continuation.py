@@ -4,35 +4,25 @@ A blunt objective has few local minima and settles quickly. Each sharper stage t
 """
 
 import math
-from collections.abc import Sequence
 
-from lowcrest._base.jit.structs import Signal
-from lowcrest._base.types import BoolArray
-from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Ends, Found
 from lowcrest._solvers.search.effort import EXPLORING_EFFORT, Affordable
-from lowcrest._solvers.search.kinds import Kind
-from lowcrest._solvers.search.passes import FINE, MEDIUM, USUAL, Pass, Stage, View, grid, look, stages
+from lowcrest._solvers.search.kinds import FINE, MEDIUM, USUAL, Kind
+from lowcrest._solvers.search.passes import Pass, Stage, View, stages
 from lowcrest._solvers.search.steps.bare import is_awkward, quick_length
 
 _GRADIENTS, _CHAIN_GRADIENTS = Affordable(2**19, 480, 1920), Affordable(2**22, 480, 960)
-"""For one descent through all its stages, at an effort of 1: on bare symbols, and through the transmitter."""
+"""Gradients for one descent through all its stages, at an effort of 1: on bare symbols, and through the transmitter."""
 _FEWEST_GRADIENTS = Affordable(2**19, 12, 160)
-"""At any effort."""
+"""The fewest gradients for one descent, however low the effort."""
 _LADDER = {3: 0, 5: 25, 7: 62, 9: 156, 11: 390, 13: 976}
-"""Each sharpness, and the gradients in all from which it is worth its part of them."""
+"""For each sharpness, the gradients that a whole descent must have before a stage that sharp is worth adding."""
 
 _CHAIN_EFFORT = 0.08
-"""The least through the transmitter: fewer steps would leave the joins ringing."""
+"""The least effort through the transmitter: fewer steps would leave the joins ringing."""
 _CHAIN_DENSITY = Affordable(2**20, 20, FINE)
-"""Of the last stages' samples, through the transmitter."""
+"""Points to each carrier in use, for the last stages through the transmitter."""
 _RINGING_PHASES = 6
 """Points to each sample where nothing smooths the joins, since they ring at half the sample rate."""
-
-_SHARP = 9
-"""A descent that has settled at this sharpness is within about `LITTLE_GAIN` of its minimum's true peak."""
-LITTLE_GAIN = 0.007
-"""0.03 dB, as a natural logarithm."""
 
 
 def continuation(kind: Kind, effort: float, descents: int = 1) -> tuple[Pass, ...]:
@@ -42,7 +32,7 @@ def continuation(kind: Kind, effort: float, descents: int = 1) -> tuple[Pass, ..
     if kind.is_chained and effort < EXPLORING_EFFORT:
         # No exploring has shaped the symbols, so this does. Bare and coarse, they can afford twice the gradients.
         shaping = stages([stage.sharpness for stage in ladder[:2]], 2 * ladder[0].gradients)
-        return Pass(grid(kind, USUAL - 1), descents, shaping), Pass(last, descents, ladder[1:])
+        return Pass(kind.grid(USUAL - 1), descents, shaping), Pass(last, descents, ladder[1:])
     if kind.is_limited:  # Stages of half the length let the multipliers move twice as often.
         ladder = stages(sorted([stage.sharpness for stage in ladder] * 2), ladder[0].gradients / 2)
     split = 0 if early == last else max(len(ladder) - 2, len(ladder) // 2)
@@ -67,7 +57,7 @@ def views(kind: Kind, effort: float) -> tuple[View, View]:
     own = View(kind.length)
     # Nearly flat multitones have the freedom to push peaks between the samples, even of a grid that is usually enough.
     if kind.is_continuous or (kind.is_rough and USUAL * kind.carriers <= kind.length < FINE * kind.span):
-        own = grid(kind, FINE)
+        own = kind.grid(FINE)
     if kind.is_limited:  # A new pass would start its multipliers afresh.
         return own, own
     quick = quick_length(own.length, kind.crowding)
@@ -77,23 +67,3 @@ def views(kind: Kind, effort: float) -> tuple[View, View]:
 def _chained(kind: Kind, density: float, fewest: int) -> View:
     """The transmitter's samples, and with a converter enough points between them for that density."""
     return View(kind.length, max(math.ceil(density * kind.span / kind.length), fewest) if kind.is_continuous else 1)
-
-
-def polished(descend: Descender, passes: Sequence[Pass], cells: Signal, wanted: BoolArray | bool = True) -> Ends:
-    """Take the cells through the passes in turn."""
-    for each in passes:
-        ends = descend(each, cells, wanted)
-        cells = ends.cells
-    return ends
-
-
-def if_stopped(descend: Descender, view: View, ends: Ends) -> list[Found]:
-    """Passes that a stop has cut short give no score on the final samples. This scores what the first had reached."""
-    if not descend.run.stopped:
-        return []
-    return descend(look(view), ends.cells[:1], is_planned=False, even_if_stopped=True).answers()
-
-
-def can_converge(kind: Kind, last: Pass) -> bool:
-    """Whether a search ends sharp enough, and has few enough minima, to show that more effort would gain little."""
-    return last.stages[-1].sharpness >= _SHARP and not kind.is_rough

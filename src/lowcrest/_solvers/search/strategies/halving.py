@@ -10,24 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Found, best_of
+from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import EFFORTS, Affordable
-from lowcrest._solvers.search.kinds import Kind
-from lowcrest._solvers.search.passes import (
-    EXPLORE_TOLERANCE,
-    FINE,
-    MAX_START_CELLS,
-    MEDIUM,
-    POLISH_TOLERANCE,
-    USUAL,
-    Pass,
-    exploring_objective,
-    grid,
-    stages,
-    survivors,
-)
+from lowcrest._solvers.search.kinds import FINE, MAX_START_CELLS, MEDIUM, USUAL, Kind
+from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, POLISH_TOLERANCE, Pass, stages, survivors
 from lowcrest._solvers.search.starts import Starts
-from lowcrest._solvers.search.strategies.continuation import if_stopped
 from lowcrest._solvers.search.strategies.strategy import Strategy
 
 
@@ -36,7 +23,7 @@ class Rung(NamedTuple):
     density: int
     """Samples to a carrier; for a real signal, to a cycle of the highest."""
     gradients: int
-    """For each stage, with few cells. Ranking descents that have not settled loses more than it saves."""
+    """Gradients in a stage, with few free cells. Ranking descents that have not settled loses more than it saves."""
     tolerance: float
 
 
@@ -45,13 +32,13 @@ _RUNGS = (
     Rung((7,), 16, 60, POLISH_TOLERANCE),
     Rung((9, 11), FINE, 120, POLISH_TOLERANCE),
 )
-"""Those after the first, which explores."""
+"""The rungs after the first, which explores."""
 _STRETCH_CELLS, _MOST_STRETCH = 64, 4
-"""With more, gradients grow as the root of their number, up to so many times."""
+"""With more free cells than this, a stage's gradients grow as the root of their number, up to so many times."""
 
 _STARTS, _STARTS_PER_CELL = Affordable(30 * 2**20, 4, 1280), 30
 _REAL_PART = 0.28
-"""Of those starts, for a real signal, whose minima differ less. Its best are rare, so the part grows with effort."""
+"""The part of the starts that a real signal gets, as its minima differ less. The best are rare, so effort raises it."""
 
 _RUNG_WORK, _FEWEST_GRADIENTS = 2**27, 6
 """The most work in one rung, about a second; but a stage gets at least so many gradients."""
@@ -68,7 +55,7 @@ class SuccessiveHalving(Strategy):
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
-        cells, (sharpness, density) = kind.crowding.cells, exploring_objective(kind)
+        cells, (sharpness, density) = kind.crowding.cells, kind.exploring_objective()
         later = (rung if rung.density >= density else rung._replace(density=density) for rung in _RUNGS)
         rungs = Rung((sharpness,), density, 60, EXPLORE_TOLERANCE), *later
         work = _pass(rungs[0], 1, effort, kind).work
@@ -82,18 +69,18 @@ class SuccessiveHalving(Strategy):
         self._passes = [_pass(rung, count, effort, kind) for rung, count in zip(rungs, counts, strict=True)]
         self.view, self.width, self.work = self._passes[-1].view, first, sum(each.work for each in self._passes)
 
-    def run(self, descend: Descender, starts: Starts) -> Found:
+    def run(self, descend: Descender, starts: Starts) -> Answer:
         undesigned = self.undesigned(descend)
-        ends = descend(self._passes[0], starts.of(descend.units, self.width))
+        ends = descend(self._passes[0], starts(descend.units, self.width))
         for each in self._passes[1:]:
             ends = descend(each, ends.leaders(each.descents))
-        best = best_of([undesigned, *if_stopped(descend, self.view, ends), *ends.answers()])
+        best = best_of([undesigned, *self.candidates(descend, ends)])
         return best._replace(converged=np.zeros(len(descend.units), dtype=bool))
 
 
 def _pass(rung: Rung, descents: int, effort: float, kind: Kind) -> Pass:
     thinnest = MEDIUM if kind.is_continuous else min(kind.length // kind.span, MEDIUM)
-    view = grid(kind, min(rung.density, max(_LARGE_GRID // kind.span, thinnest)))
+    view = kind.grid(min(rung.density, max(_LARGE_GRID // kind.span, thinnest)))
     stretch = min(math.sqrt(max(kind.crowding.cells / _STRETCH_CELLS, 1)), _MOST_STRETCH)
     # More effort buys starts. It buys length only where descents are cut short: in the last rung, or with many cells.
     if effort < 1 or rung is _RUNGS[-1] or stretch == _MOST_STRETCH:

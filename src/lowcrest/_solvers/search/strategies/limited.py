@@ -1,35 +1,109 @@
-"""Multi-start under limits on the signal, by an augmented Lagrangian.
+"""Multi-start under limits that are held by an augmented Lagrangian.
 
-Stages are many and short, since the limits' multipliers move only between them.
+The search holds limits on grids of its own, so the exact checks have the last word, and any miss is then mended.
 """
 
 import math
 
+import numpy as np
+
+from lowcrest._base.jit.structs import Signal
+from lowcrest._base.types import BoolArray, ComplexArray, RealArray
+from lowcrest._problem.checks import limit_checks
+from lowcrest._solvers.search.descent.descender import Descender
+from lowcrest._solvers.search.descent.ends import MISSED, Answer, best_of
 from lowcrest._solvers.search.effort import Affordable
 from lowcrest._solvers.search.kinds import Kind
-from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, fitting, stages, survivors
+from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, stages, survivors
+from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.strategies.continuation import views
 from lowcrest._solvers.search.strategies.multistart import MultiStart
+from lowcrest._solvers.search.units import Units
 
 _STARTS = Affordable(2**16, 1, 24)
 _EXPLORE_LADDER, _POLISH_LADDER = (1, 2, 3), (4, 4, 5, 5, 6, 6, 7, 7, 8, 9, 10, 10)
 """The sharpness of each stage."""
 _GRADIENTS, _FEWEST_GRADIENTS = Affordable(2**21, 72, 150), Affordable(2**17, 20, 50)
-"""For a stage. With fewer, the limits stiffen before the peak has come down, and drive the pulse towards an impulse."""
+"""Gradients in a stage. With fewer, the limits stiffen before the peak is down, and make the pulse an impulse."""
 _TOLERANCE = 3e-3
 """Looser than without limits, since the next stage moves the objective anyway."""
+
+_REPEATS = 6
+"""A descent repeats its last stage up to so many times, while its own measure finds a limit missed."""
+_MENDS = 5
+"""The most times to descend again through the last `_REPEATS` stages, while the exact checks find a limit missed."""
+COMPROMISE_STEP_DB = 2.0
+"""The first step from the best compromise towards a limit that is out of reach, or away from one with slack."""
 
 
 class UnderLimits(MultiStart):
     @staticmethod
     def applies(kind: Kind, effort: float) -> bool:
-        return kind.has_signal_limits
+        return kind.is_limited and not kind.has_receive_filter
 
-    @staticmethod
-    def passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
-        (early, last), starts = views(kind, effort), fitting(round(effort * _STARTS.at(kind.samples * kind.rows)), kind)
-        gradients = max(
-            _GRADIENTS.at(kind.samples) * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples)
-        )
-        explore = Pass(early, starts, stages(_EXPLORE_LADDER, gradients, EXPLORE_TOLERANCE))
-        return explore, (Pass(last, survivors(starts), stages(_POLISH_LADDER, gradients, _TOLERANCE)),)
+    def passes(self, kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
+        passes = _signal_passes if kind.has_signal_limits else super().passes
+        explore, (*early, last) = passes(kind, effort)
+        repeats = (last.stages[-1]._replace(if_missed=True),) * _REPEATS
+        return explore, (*early, last._replace(stages=last.stages + repeats))
+
+    def run(self, descend: Descender, starts: Starts) -> Answer:
+        return self.mended(descend, super().run(descend, starts))[0]
+
+    def rescored(self, descend: Descender, earlier: Answer) -> Answer:
+        return self.judged(descend.units, super().rescored(descend, earlier))[0]
+
+    def mended(self, descend: Descender, found: Answer) -> tuple[Answer, RealArray]:
+        """Descend again where a limit is missed, and give the best answer as `judged` does.
+
+        If the search took it for met, aim lower by the error. If not, it is out of reach, and aiming at it lowers the
+        sum of the sidelobes, not their peak. So go from the best compromise towards it in steps, while those pay.
+        """
+        units, first_held_db = descend.units, descend.held_db
+        margins = np.array([[limit._margin_db] for limit in units.setting.limits])
+        best, excess = self.judged(units, found)
+        is_reachable, latest, error = ~found.is_missed, found, excess
+        step = np.full(len(units), COMPROMISE_STEP_DB)
+        for _ in range(_MENDS):
+            wanted = best.is_missed
+            if descend.run.stopped or not wanted.any():
+                break
+            lower = descend.held_db - np.where(error > 0, error + margins, 0)
+            descend.hold_to(np.where(is_reachable, lower, first_held_db + np.maximum(excess - step, 0)))
+            latest = self.repolished(descend, np.where(is_reachable[:, None, None], latest.cells, best.cells), wanted)
+            latest, error = self.judged(units, latest._replace(converged=latest.converged & found.converged))
+            is_better = latest.score < best.score
+            best, excess = best_of([best, latest]), np.where(is_better, error, excess)
+            step = np.where(is_better, step, step / 3)
+        return best, excess
+
+    def repolished(self, descend: Descender, cells: Signal, wanted: BoolArray) -> Answer:
+        """Take the `wanted` units through the last `_REPEATS` stages again, and through their repeats."""
+        last = self._polish[-1]
+        again = last._replace(descents=1, stages=last.stages[-2 * _REPEATS :])
+        return descend(again, cells[None], wanted, is_planned=False).answers()[0]
+
+    def judged(self, units: Units, found: Answer) -> tuple[Answer, RealArray]:
+        """The answer with the score that the exact checks give it, and the dB (limits, units) by which it exceeds each.
+
+        Those are negative where a limit has slack.
+        """
+        cells, active = units.whole(found.cells), units.is_free | (units.informative != 0)
+        checks = limit_checks(units.batch.problem, cells, active, self.filters_for(units, found, cells, active))
+        over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
+        excess = np.minimum(over, 1e3)  # An empty cell makes the division loss infinite.
+        miss = np.maximum(excess, 0).sum(0) * math.log(10) / 10
+        return found._replace(score=np.log(found.pmepr) + np.where(miss > 0, MISSED + miss, 0)), excess
+
+    def filters_for(self, units: Units, found: Answer, cells: ComplexArray, active: BoolArray) -> ComplexArray | None:
+        """The taps after which to judge the sidelobes of `cells`, if those are not a matched filter's."""
+        return None
+
+
+def _signal_passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
+    """Under limits on the samples, stages are many and short, since the multipliers move only between them."""
+    early, last = views(kind, effort)
+    starts = kind.starts_that_fit(round(effort * _STARTS.at(kind.samples * kind.rows)))
+    gradients = max(_GRADIENTS.at(kind.samples) * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples))
+    explore = Pass(early, starts, stages(_EXPLORE_LADDER, gradients, EXPLORE_TOLERANCE))
+    return explore, (Pass(last, survivors(starts), stages(_POLISH_LADDER, gradients, _TOLERANCE)),)

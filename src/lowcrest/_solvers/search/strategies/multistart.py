@@ -1,4 +1,8 @@
-"""Multi-start, the strategy for most problems: explore many starts briefly, then polish the best by continuation."""
+"""Multi-start, the strategy for most problems: explore many starts briefly, then polish the best by continuation.
+
+One small symbol also gets the convex path: a descent on the peak alone, which has no local minima. With a small budget
+the best design is TR-max's, and on few carriers every start on the ratio can stop short of it.
+"""
 
 import math
 
@@ -7,30 +11,25 @@ import numpy as np
 from lowcrest._base.jit.structs import Signal
 from lowcrest._base.types import BoolArray
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Found, best_of
+from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import EXPLORING_EFFORT, Affordable
-from lowcrest._solvers.search.kinds import Kind
-from lowcrest._solvers.search.passes import USUAL, Pass, exploring, fitting, survivors
+from lowcrest._solvers.search.kinds import USUAL, Kind
+from lowcrest._solvers.search.passes import Pass, survivors
 from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.strategies import splice
-from lowcrest._solvers.search.strategies.continuation import (
-    LITTLE_GAIN,
-    can_converge,
-    continuation,
-    if_stopped,
-    polished,
-    views,
-)
-from lowcrest._solvers.search.strategies.convex_path import ConvexPath
-from lowcrest._solvers.search.strategies.mending import mended, persistent
-from lowcrest._solvers.search.strategies.strategy import Strategy
+from lowcrest._solvers.search.strategies.continuation import continuation, ladder_for, views
+from lowcrest._solvers.search.strategies.strategy import LITTLE_GAIN, Strategy
 
 _STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(160_000, 4, 80)
-"""For a plain problem; and for one that is rough, or whose polish through the transmitter costs more than they do."""
+"""Starts for a plain problem, and for one that is rough or whose polish through the transmitter costs more anyway."""
 _FEW_CARRIERS = 8
 """Symbols of so few carriers are mostly joins, so their starts are explored through the transmitter."""
 _FINALISTS = Affordable(24, 1, 8)
-"""The most to polish where that is slow, by the carriers in use. With many, the best start nearly always wins."""
+"""The most starts to polish where that is slow. With many carriers in use, the best start nearly always wins."""
+_CONVEX_CARRIERS = 32
+"""The most carriers in use for which the convex path is taken."""
+_HOPELESS = 1.25
+"""A convex optimum with this many times the best PMEPR is not worth a last stage on the ratio."""
 
 
 def start_count(kind: Kind, effort: float, explore: Pass) -> int:
@@ -41,37 +40,42 @@ def start_count(kind: Kind, effort: float, explore: Pass) -> int:
 
 
 class MultiStart(Strategy):
-    @staticmethod
-    def passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
+    def passes(self, kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
         """The pass that explores the starts, if the effort allows one, and those that polish the best of its ends."""
         if effort < EXPLORING_EFFORT:
             return None, continuation(kind, effort)
-        explore = exploring(kind)
+        explore = kind.exploring()
         if kind.is_chained and kind.span <= _FEW_CARRIERS:
             explore = explore._replace(view=views(kind, effort)[0])
-        starts = fitting(start_count(kind, effort, explore), kind)
+        starts = kind.starts_that_fit(start_count(kind, effort, explore))
         most = starts if kind.is_plain else max(int(_FINALISTS.at(kind.span) * math.sqrt(effort)), 1)
         finalists = min(survivors(starts), most)
         return explore._replace(descents=starts), continuation(kind, effort, finalists)
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
-        self._explore, (*early, last) = self.passes(kind, effort)
-        self._polish = *early, persistent(last) if kind.is_limited else last
-        self.view, self.width = last.view, self._explore.descents if self._explore else 1
-        self._convex = ConvexPath(kind, effort, self.view) if ConvexPath.applies(kind, effort) else None
-        self.work = sum(each.work for each in (self._explore, *self._polish, self._convex) if each)
+        self._explore, self._polish = self.passes(kind, effort)
+        self.view, self.width = self._polish[-1].view, self._explore.descents if self._explore else 1
+        self._convex: tuple[Pass, ...] = ()
+        is_small = kind.symbols == 1 and kind.span <= _CONVEX_CARRIERS
+        if is_small and kind.is_plain and not kind.is_rough and effort >= EXPLORING_EFFORT:
+            ladder = ladder_for(kind, effort)
+            self._convex = Pass(self.view, 1, ladder), Pass(self.view, 1, ladder[-1:])
+        self.work = sum(each.work for each in (self._explore, *self._polish, *self._convex) if each)
 
-    def run(self, descend: Descender, starts: Starts) -> Found:
-        undesigned, cells = self.undesigned(descend), starts.of(descend.units, self.width)
-        is_confirmed = np.zeros(len(descend.units), dtype=bool)
+    def run(self, descend: Descender, starts: Starts) -> Answer:
+        units = descend.units
+        rivals, cells = [self.undesigned(descend)], starts(units, self.width)
+        is_confirmed = np.zeros(len(units), dtype=bool)
         if self._explore:
             cells, is_confirmed = self._explored(descend, self._explore, cells)
-        ends = polished(descend, self._polish, cells)
-        convex = self._convex.run(descend, ends.pmepr.min(0)) if self._convex else []
-        best = best_of([undesigned, *if_stopped(descend, self.view, ends), *ends.answers(), *convex])
-        best = best._replace(converged=best.converged & is_confirmed & can_converge(self.kind, self._polish[-1]))
-        return mended(descend, self._polish[-1], best) if self.kind.is_limited else best
+        ends, from_convex = descend.in_turn(self._polish, cells), []
+        if self._convex:
+            on_peak, on_ratio = self._convex
+            convex = descend(on_peak, units.zeros(), np.isfinite(units.budget[:, 0]), peak_only=True)
+            from_convex = descend(on_ratio, convex.best, convex.pmepr < _HOPELESS * ends.pmepr.min(0)).answers()
+        best = best_of(rivals + self.candidates(descend, ends) + from_convex)
+        return best._replace(converged=best.converged & is_confirmed & self.can_converge(self._polish[-1]))
 
     def _explored(self, descend: Descender, explore: Pass, starts: Signal) -> tuple[Signal, BoolArray]:
         """The cells to polish, and for each unit whether a second start ended as low as the best.

@@ -2,11 +2,18 @@
 
 from abc import ABC, abstractmethod
 
+from lowcrest._solvers.batches.batch import Batch
+from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Found
+from lowcrest._solvers.search.descent.ends import Answer, Ends
 from lowcrest._solvers.search.kinds import Kind
-from lowcrest._solvers.search.passes import View, look
+from lowcrest._solvers.search.passes import Pass, View
 from lowcrest._solvers.search.starts import Starts
+
+_SHARP = 9
+"""A descent that has settled at this sharpness is within about `LITTLE_GAIN` of its minimum's true peak."""
+LITTLE_GAIN = 0.007
+"""0.03 dB, as a natural logarithm."""
 
 
 class Strategy(ABC):
@@ -20,14 +27,35 @@ class Strategy(ABC):
     """The sum of `Pass.work` over its planned passes."""
 
     def __init__(self, kind: Kind, effort: float) -> None:
-        self.kind = kind
+        self.kind, self.effort = kind, effort
+
+    @staticmethod
+    def posed(batch: Batch) -> Batch:
+        """The batch as this strategy needs it. Every strategy is asked, before the batch is dealt into units."""
+        return batch
+
+    def starts(self, usual: Starts, run: Run) -> Starts:
+        """Where its descents start from."""
+        return usual
 
     @abstractmethod
-    def run(self, descend: Descender, starts: Starts) -> Found:
+    def run(self, descend: Descender, starts: Starts) -> Answer:
         """The best found for each of `descend.units`. If the run is stopped, it is the best so far."""
 
-    def undesigned(self, descend: Descender) -> Found:
+    def undesigned(self, descend: Descender) -> Answer:
         """The pulse as it was given, as a rival to every answer, so that no search can make it worse."""
         # A grid that the search refined unasked would overrate this pulse's peak, which the answer must not exceed.
         own = self.view if self.kind.is_continuous else self.view._replace(length=self.kind.length)
-        return descend(look(own), descend.units.zeros(), is_planned=False, even_if_stopped=True).answers()[0]
+        return descend.scored(own, descend.units.zeros()[0])
+
+    def can_converge(self, last: Pass) -> bool:
+        """Whether a search ends sharp enough, and has few enough minima, to show that more effort would gain little."""
+        return last.stages[-1].sharpness >= _SHARP and not self.kind.is_rough
+
+    def rescored(self, descend: Descender, earlier: Answer) -> Answer:
+        """An answer from a lower effort, whose coarser samples would flatter it, on the scale of this strategy's."""
+        return descend.scored(self.view, earlier.cells)
+
+    def candidates(self, descend: Descender, ends: Ends) -> list[Answer]:
+        """The answers of the last pass. A stop leaves it no scores, so then its first cells are scored too."""
+        return [descend.scored(self.view, ends.cells[0]), *ends.answers()] if descend.run.stopped else ends.answers()

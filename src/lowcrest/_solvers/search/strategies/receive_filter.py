@@ -1,0 +1,118 @@
+"""Multi-start for a pulse whose sidelobes are limited after a receive filter.
+
+It starts from sweeps that have the spectrum of the filter's main lobe. A descent seldom moves a zero of the
+spectrum across the band, so it keeps the holes that it starts with. A sweep has none, and from one the sidelobes end
+5 to 8 dB lower than from random phases.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+
+from lowcrest._base.jit.structs import Signal
+from lowcrest._base.types import BoolArray, ComplexArray, RealArray
+from lowcrest._problem.checks import filter_limit, trial_filters
+from lowcrest._signal.analysis.main_lobe import MainLobe
+from lowcrest._signal.measures import power
+from lowcrest._signal.ofdm import carrier_offsets
+from lowcrest._solvers.batches.batch import Batch
+from lowcrest._solvers.batches.run import Run
+from lowcrest._solvers.search.descent.descender import Descender
+from lowcrest._solvers.search.descent.ends import Answer, best_of
+from lowcrest._solvers.search.kinds import Kind
+from lowcrest._solvers.search.starts import Starts
+from lowcrest._solvers.search.steps.filtered import main_lobes
+from lowcrest._solvers.search.strategies.limited import COMPROMISE_STEP_DB, UnderLimits
+from lowcrest._solvers.search.units import Units
+
+_EFFORT = 0.5
+"""The part of the usual effort that a search from these starts needs. The rest would gain about 0.01 dB."""
+
+_POINTS = 256
+"""Frequencies across the band at which the sweep's law is computed."""
+
+_LOUDEST = 30
+"""The most energy that a start has, over the data's, where the budget is larger still."""
+
+_CANDIDATES, _DELAY, _BEND = 128, 2.0, 2.0
+"""Sweeps to choose the starts among, and the spread of their delays in 1 / B and of their bends in radians."""
+
+_NEARLY_FLAT = 1.1
+"""Below this PMEPR, too little is left to gain to pay for another receive filter."""
+
+
+class ReceiveFilter(UnderLimits):
+    @staticmethod
+    def applies(kind: Kind, effort: float) -> bool:
+        return kind.has_receive_filter
+
+    @staticmethod
+    def posed(batch: Batch) -> Batch:
+        """Each pulse of a train has a filter of its own, and so meets the limit alone."""
+        if not filter_limit(batch.problem):
+            return batch
+        return replace(batch, problem=replace(batch.problem, train=False, pri=None))
+
+    def __init__(self, kind: Kind, effort: float) -> None:
+        super().__init__(kind, effort * _EFFORT)
+
+    def starts(self, usual: Starts, run: Run) -> Starts:
+        return usual if self.kind.moves_data else lambda units, count: _best_sweeps(units, count, run.generator(1))
+
+    def mended(self, descend: Descender, found: Answer) -> tuple[Answer, RealArray]:
+        """The level after the filter is held by an estimate. Where that was too high, trade the slack for PMEPR."""
+        best, excess = super().mended(descend, found)
+        units, estimated = descend.units, filter_limit(descend.units.batch.problem)
+        steps = np.array([[COMPROMISE_STEP_DB * (limit is estimated)] for limit in units.setting.limits])
+        wanted = ~best.is_missed & ((steps > 0) & (excess < -steps)).any(0) & (best.pmepr > _NEARLY_FLAT)
+        if descend.run.stopped or not wanted.any():
+            return best, excess
+        kept = units.batch.trial_filters.copy()
+        descend.hold_to(descend.held_db + steps)
+        latest, error = self.judged(units, self.repolished(descend, best.cells, wanted))
+        for number in units.numbers[latest.score >= best.score, 0].tolist():
+            units.batch.trial_filters[number] = kept[number]
+        return best_of([best, latest]), np.where(latest.score < best.score, error, excess)
+
+    def filters_for(self, units: Units, found: Answer, cells: ComplexArray, active: BoolArray) -> ComplexArray:
+        """They cost as much as the search, so the batch keeps them for the result."""
+        problem, kept, numbers = units.batch.problem, units.batch.trial_filters, units.numbers[:, 0].tolist()
+        limit = filter_limit(problem)
+        assert limit
+        for unit, number in enumerate(numbers):
+            if number not in kept or np.isfinite(found.score[unit]):  # A unit that took no part has no score.
+                [kept[number]] = trial_filters(problem, limit, cells[unit], active[unit])
+        return np.array([kept[number] for number in numbers])
+
+
+def _best_sweeps(units: Units, count: int, generator: np.random.Generator) -> Signal:
+    """Of many slightly different sweeps, the `count` that agree best with each pulse's data."""
+    limit = filter_limit(units.batch.problem)
+    assert limit
+    lobes, lobe_of = main_lobes(units, limit)
+    chain, starts = units.setting.chain, np.empty((count, *units.slots.shape), dtype=np.complex64)
+    delays, bends, skews = generator.normal(size=(3, max(_CANDIDATES, count), 1))
+    energies = np.minimum(units.spendable, _LOUDEST * np.maximum(units.floor.sum(-1), units.energy))
+    for number, lobe in enumerate(lobes):
+        sweep, across = _sweep(units, lobe), (carrier_offsets(chain.shape[1]) / chain.length - lobe.centre) / lobe.width
+        turns = np.exp(2j * np.pi * across * (_DELAY * delays + _BEND * across * (bends + 2 * across * skews)))
+        for row in zip(*np.nonzero(lobe_of == number), strict=True):
+            agreement = np.einsum("ck,k", turns.conj(), (units.informative[row] * sweep.conj()).sum(0))
+            best = np.argsort(-abs(agreement), kind="stable")[:count]
+            symbol, carrier = np.divmod(units.places[row], chain.shape[1])
+            cells = sweep[symbol, carrier] * units.used[row]
+            cells *= math.sqrt(energies[row] / (power(cells).sum() + 1e-30))
+            starts[:, row[0], row[1]] = cells * turns[best][:, carrier] * np.exp(1j * np.angle(agreement[best, None]))
+    return starts
+
+
+def _sweep(units: Units, lobe: MainLobe) -> ComplexArray:
+    """The cells of one sweep over the whole pulse, which dwells on each frequency as long as its density asks."""
+    chain, steps = units.setting.chain, scipy.fft.fftfreq(_POINTS, 1 / _POINTS)
+    density = scipy.fft.fftshift(abs(scipy.fft.fft(lobe._replace(centre=0).at(steps / lobe.width))))
+    passed = (np.cumsum(density) - density / 2) / density.sum()
+    times = (np.arange(chain.nominal_size) + 0.5) / chain.nominal_size
+    frequencies = lobe.centre + lobe.width * np.interp(times, passed, np.arange(_POINTS) / _POINTS - 0.5)
+    return chain.demodulate(np.exp(2j * np.pi * np.cumsum(frequencies)))
