@@ -18,11 +18,11 @@ from lowcrest._results.amplifiers.models import Amplifier, Rapp, SoftLimiter
 
 USUAL_SMOOTHNESS = 2.0
 
-Smoothness = Annotated[float, text("P", "Of the Rapp amplifier.")]
+Smoothness = Annotated[float, text("P", "The smoothness of the Rapp amplifier.")]
 
 
 @dataclass(frozen=True)
-class Driving:
+class DriveLimits:
     heading = "How hard the amplifier may be driven"
 
     drive: Annotated[
@@ -35,9 +35,8 @@ class Driving:
 
     def limits(self) -> dict[str, Any] | None:
         """The keyword arguments of `drive`, if it is wanted. Any limit implies --drive."""
-        if self == Driving():
+        if self == DriveLimits():
             return None
-
         given: dict[str, Any] = {}
         keys = MaskKeys.expand(self.mask) if self.mask else {}
         if "offsets" in keys:
@@ -56,8 +55,7 @@ class Driving:
 
 
 def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> tuple[Amplifier | None, list[str]]:
-    """The model of that name, or else the table in that file; and notes. A `linear` one, if allowed, is None."""
-
+    """The model of that name or the table in that file, with notes. Where `linear` is allowed, it gives None."""
     models: dict[str, Amplifier | None] = {"linear": None} if linear else {}
     models |= {"rapp": Rapp(smoothness=smoothness), "soft-limiter": SoftLimiter()}
     notes: list[str] = []
@@ -74,5 +72,6 @@ def chosen_amplifier(name: str, smoothness: float, *, linear: bool = False) -> t
     else:
         with adding("Or name a file that holds a measured table."):
             amplifier = models[one_of("amplifier", name, models)]
-    is_idle = smoothness != USUAL_SMOOTHNESS and amplifier is not models["rapp"]
-    return amplifier, notes + ["--smoothness has no effect: it belongs to --amplifier rapp."] * is_idle
+    if smoothness != USUAL_SMOOTHNESS and amplifier is not models["rapp"]:
+        notes.append("--smoothness has no effect: it belongs to --amplifier rapp.")
+    return amplifier, notes

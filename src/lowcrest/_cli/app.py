@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 import lowcrest
-from lowcrest._cli.help import Command, write_sections
+from lowcrest._cli.help import build_command, write_sections
 
 _JOBS = {
     "Design": ("design", "flatten", "multisine", "partition"),
@@ -39,9 +39,7 @@ class _LazyCommands(Mapping[str, Any]):
 
 @functools.cache
 def _load(name: str) -> Any:
-    single = typer.Typer(add_completion=False, rich_markup_mode=None)
-    single.command(name, cls=Command)(importlib.import_module(f"lowcrest._cli.commands.{name}").command)
-    return typer.main.get_command(single)
+    return build_command(name, importlib.import_module(f"lowcrest._cli.commands.{name}"))
 
 
 def _summary(name: str) -> str:

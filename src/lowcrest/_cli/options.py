@@ -1,15 +1,15 @@
 """Options that several commands share, alone or in groups."""
 
-import functools
-import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
-Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
-Force = Annotated[bool, Option("--force", help="Overwrite existing files.")]
+from lowcrest._base.errors import finite_number
+from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, speed
+
 Seed = Annotated[int, Option("--seed", metavar="N", help="Seed of the random numbers.")]
 Threads = Annotated[int | None, Option("--threads", metavar="N", help="Threads to use.  [default: every core]")]
 
@@ -19,9 +19,29 @@ def text(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help)
 
 
+def quantity(parse: Callable[[Any], float], help: str, *flags: str) -> Any:
+    """An option with a unit, such as 20MHz, which the command receives as the number that `parse` makes of it."""
+    metavar = {hertz: "HZ", seconds: "TIME", level_db: "DB", metres: "METRES", fraction: "P"}.get(parse, "SPEED")
+
+    def number(value: str | None) -> float | None:
+        return None if value is None else parse(value)
+
+    return Option(*flags, metavar=metavar, help=help, parser=str, callback=number)
+
+
+def given(*groups: object, **more: object) -> dict[str, Any]:
+    """The fields of `groups`, and `more`, as keyword arguments. Those that are None are left to their defaults."""
+    options = {name: value for group in groups for name, value in vars(group).items()} | more
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _wave_speed(words: str) -> float:
+    return finite_number("--propagation-speed", speed(words), above=0)
+
+
 @dataclass(frozen=True)
 class TableOptions:
-    """What settles an ambiguous table. The fields are keyword arguments of every reader."""
+    """How to read a table that could mean several things. The fields are keyword arguments of every reader."""
 
     heading = "Reading the file"
 
@@ -49,9 +69,7 @@ class FormatOptions(TableOptions):
 
 @dataclass(frozen=True)
 class SampleOptions(FormatOptions):
-    """The same, for a command whose --sample-rate is the file's."""
-
-    first = ("sample_rate",)
+    """How to read a file of samples, for a command whose --sample-rate is the file's."""
 
     sample_rate: Annotated[str | None, text("HZ", "Sample rate, such as 20MHz, if the file does not hold it.")] = None
 
@@ -63,29 +81,14 @@ Carrier = Annotated[str | None, Option(metavar="HZ", help="The carrier of a real
 Baseband = Annotated[
     bool | None, Option("--baseband/--no-baseband", help="Real samples are the envelope itself, with no carrier.")
 ]
-
-
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass as a parameter: each of its fields becomes an option."""
-    declared = inspect.signature(command).parameters
-    groups: dict[str, Any] = {name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)}
-    flat = [
-        member.replace(kind=member.KEYWORD_ONLY)
-        for name, parameter in declared.items()
-        for member in (_options(groups[name]).values() if name in groups else [parameter])
-    ]
-
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        built = {name: group(**{key: values.pop(key) for key in _options(group)}) for name, group in groups.items()}
-        command(**values, **built)
-
-    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return run
-
-
-def _options(group: Any) -> dict[str, inspect.Parameter]:
-    """A group's fields, but for any that it inherits and lists as `omitted`. Those keep their defaults."""
-    omitted = getattr(group, "omitted", ())
-    return {name: member for name, member in inspect.signature(group).parameters.items() if name not in omitted}
+Band = Annotated[
+    tuple[str, str] | None, text("LOW HIGH", "Edges for out-of-band power.  [default: those of the carriers]")
+]
+Receiver = Annotated[
+    str, text("NAME", "The radar's receiver: matched, mismatched (the design's filter, or 1 dB) or division.")
+]
+Propagation = Annotated[
+    float | None,
+    quantity(_wave_speed, "The waves' speed, for ranges: 343m/s in air, 1500m/s in water.  [default: that of light]"),
+]
+PulseFile = Annotated[Path, Argument(metavar="FILE", help="A design's recording, or any samples that analyze reads.")]

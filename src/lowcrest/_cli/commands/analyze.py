@@ -7,23 +7,36 @@ from typing import Annotated
 from typer import Argument, Option
 
 import lowcrest as lc
-from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.errors import InputError
 from lowcrest._base.progress import stage
 from lowcrest._base.words import printable
 from lowcrest._cli import deferred
-from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Driving, Smoothness, chosen_amplifier
+from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, DriveLimits, Smoothness, chosen_amplifier
 from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.options import Baseband, Count, Force, Json, Pulse, SampleOptions, Start, grouped, text
-from lowcrest._cli.receiving import Propagation, propagation
+from lowcrest._cli.options import (
+    Band,
+    Baseband,
+    Count,
+    Propagation,
+    Pulse,
+    SampleOptions,
+    Start,
+    given,
+    quantity,
+    text,
+)
+from lowcrest._cli.output import Writer
 from lowcrest._files.recordings.sigmf import pair_paths
 from lowcrest._files.units import fraction, hertz, level_db, seconds
 from lowcrest._receive.captures.analysis import survey_of
 from lowcrest._receive.captures.survey_tables import comparisons, outline
 from lowcrest._results.scoring.columns import text_table
 
+COMMON = "--output --sample-rate --datatype --start --count --pulse --loop --amplifier --backoff --drive --train"
+
 
 @dataclass(frozen=True)
-class Judging:
+class DetectionOptions:
     heading = "The amplifier and detection"
 
     amplifier: Annotated[str, text("MODEL", "rapp, soft-limiter, or a file with a measured power sweep.")] = "rapp"
@@ -34,22 +47,21 @@ class Judging:
 
 
 @dataclass(frozen=True)
-class Radar:
+class RadarOptions:
     heading = "Sidelobes, spectrum and trains"
 
-    band: Annotated[
-        tuple[str, str] | None, text("LOW HIGH", "Edges for out-of-band power.  [default: those of the carriers]")
-    ] = None
+    band: Band = None
     beyond: Annotated[
-        str | None, text("TIME", "Sidelobes begin at this delay.  [default: as designed, or the first minimum]")
+        float | None, quantity(seconds, "Sidelobes begin at this delay.  [default: as designed, or the first minimum]")
     ] = None
     train: Annotated[bool, Option("--train", help="The receiver adds the pulses coherently.")] = False
-    pri: Annotated[str | None, text("TIME", "A train's repetition interval.  [default: the recording's]")] = None
-    frequency: Annotated[str | None, text("HZ", "The carrier: of a real signal, and for a train's speeds.")] = None
+    pri: Annotated[float | None, quantity(seconds, "A train's repetition interval.  [default: the recording's]")] = None
+    frequency: Annotated[float | None, quantity(hertz, "The carrier: of a real signal, and for a train's speeds.")] = (
+        None
+    )
     propagation_speed: Propagation = None
 
 
-@grouped
 def command(
     *,
     file: Annotated[Path, Argument(metavar="FILE", help="SigMF, WAV, .iq.tar, .wv, MAT, .npy, raw I/Q, or a table.")],
@@ -64,23 +76,20 @@ def command(
     ] = "auto",
     loop: Annotated[bool, Option("--loop", help="The samples are one period of a looped signal.")] = False,
     baseband: Baseband = None,
-    judging: Judging,
-    driving: Driving,
-    radar: Radar,
+    judging: DetectionOptions,
+    driving: DriveLimits,
+    radar: RadarOptions,
     reading: SampleOptions,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Show what a pulse is worth to a radar, from a design or a capture.
 
     Finds the pulses, and reports the envelope, range sidelobes, spectrum, detection at equal peak power, and the
     effect of an amplifier.
     """
-
-    if output:
-        if output.suffix.lower() not in (".html", ".htm"):
-            raise lc.InputError(f"The report is a web page. End its name in .html, not {output.name!r}.")
-        check_writable(output, overwrite=force)
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page. End its name in .html, not {output.name!r}.")
+    out.claim(output)
     amplifier, notes = chosen_amplifier(judging.amplifier, judging.smoothness)
     limits = driving.limits()
     with progress("Analysing", compiles=_may_be_design(file)) as report:
@@ -92,12 +101,6 @@ def command(
             gate=gate,
             loop=loop,
             baseband=baseband,
-            band=radar.band and (hertz(radar.band[0]), hertz(radar.band[1])),
-            beyond=None if radar.beyond is None else seconds(radar.beyond),
-            train=radar.train,
-            pri=None if radar.pri is None else seconds(radar.pri),
-            frequency=None if radar.frequency is None else hertz(radar.frequency),
-            propagation_speed=propagation(radar.propagation_speed),
             amplifier=amplifier,
             backoff_db=level_db(judging.backoff),
             drive=limits is not None,
@@ -105,24 +108,21 @@ def command(
             pfa=fraction(judging.pfa),
             progress=stage(report, 0, 0.5 if output else 1),
             **limits or {},
-            **vars(reading),
+            **given(reading, radar, band=radar.band and tuple(map(hertz, radar.band))),
         )
         survey, notes = survey_of(found), [*notes, *found.notes]
-        if output:
-            with writing(output, overwrite=force) as (draft,):
-                deferred.write_survey(draft, survey, file.name, notes, stage(report, 0.5, 1))
-    if as_json:
+        out.write({output: lambda path: deferred.write_survey(path, survey, file.name, notes, stage(report, 0.5, 1))})
+    if out.as_json:
         print_json(found.figures | {"notes": notes})
         return
-    print_table([*outline(survey), *([("Wrote", output)] if output else [])])
+    print_table([*outline(survey), out.wrote()])
     for heading, rows in comparisons(survey).items():
         print(f"\n{printable(heading)}\n{text_table(rows)}")
     print_notes(notes)
 
 
 def _may_be_design(file: Path) -> bool:
-    """A design's baselines run compiled code. Listening for its compilation would cost a capture half a second."""
-
+    """Whether the file may hold a design, whose baselines run compiled code. A capture need not import Numba."""
     try:
         with pair_paths(file)[0].open("rb") as meta:
             return b'"lowcrest:' in meta.read(2**16)

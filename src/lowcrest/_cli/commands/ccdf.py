@@ -8,12 +8,13 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-import lowcrest as lc
-from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.atomic import check_writable
 from lowcrest._base.errors import InputError, whole_number
-from lowcrest._cli import deferred
-from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.options import Force, Json, Seed, Threads, text
+from lowcrest._base.tables import ResultTable
+from lowcrest._cli.console import print_notes, progress
+from lowcrest._cli.interrupt import INTERRUPTED
+from lowcrest._cli.options import Seed, Threads, text
+from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.tables.carriers import CarrierPlan, parse_indices
 from lowcrest._files.units import evm as evm_of
 from lowcrest._files.units import fraction, tidy
@@ -28,6 +29,7 @@ Scheduler = Annotated[str | None, text("ADDRESS", "Run the trials on the Dask cl
 
 
 def command(
+    *,
     solver: Annotated[
         list[str] | None,
         text("NAME", "Repeat it, or list names with commas.  [default: tr-fourth,tr-max,tr-cve,min-pmepr]"),
@@ -61,32 +63,28 @@ def command(
     chunk_size: Annotated[int | None, text("N", "Trials to design and save at a time.")] = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Estimate the CCDF of PMEPR over random data and partitions.
 
     Each trial is one pulse, designed by every solver. The defaults are the paper's experiment.
     """
-
     if output and output.suffix.lower() != ".csv":
         raise InputError(f"The curves are written as CSV. End the name in .csv, not {output.name!r}; or use --plot.")
-    outputs = [path for path in (output, plot) if path]
-    store = checkpoint or (outputs[0].with_name(outputs[0].name + ".checkpoint") if outputs else None)
-    check_writable(*outputs, overwrite=force)
-    check_writable(*outputs, *([store] if store else []), overwrite=True)
-    if plot:
-        deferred.check_figure_path(plot)
+    out.claim(output, plot=plot)
+    store = checkpoint or (out.files[0].with_name(out.files[0].name + ".checkpoint") if out.files else None)
+    stores = [store] if store else []
+    check_writable(*out.files, *stores, overwrite=True)
     share = reserved_share and (
         solver_named(reserved_share).name if reserved_share[0].isalpha() else fraction(reserved_share)
     )
     budget = None if evm is None else evm_of(evm)
     names = [name for name, _ in labelled(",".join(solver).split(",") if solver else None, share, budget)]
-    count = whole_number("trials", trials)
-    with resumable([store] if store else [], keep=checkpoint is not None):
+    solvers, count = _solvers(names, effort, iterations), whole_number("trials", trials)
+    with resumable(stores, keep=checkpoint is not None):
         with progress("Running trials") as report:
             curves = pmepr_ccdf(
-                _solvers(names, effort, iterations),
+                solvers,
                 carriers=carriers,
                 symbols=symbols,
                 informative=informative,
@@ -104,18 +102,15 @@ def command(
                 progress=report,
             )
         title = f"{count:,} pulses, N = {carriers}, M = {symbols}"
-        with writing(*outputs, overwrite=force) as drafts:
-            if output:
-                write_csv(drafts[0], curve_columns(curves))
-            if plot:
-                deferred.save_figure(lc.plot(curves, title=title), drafts[-1])
-    if as_json:
-        solvers = {label: summary(curve) for label, curve in curves.items()}
-        print_json({"trials": count, "solvers": solvers, "ccdf": curve_columns(curves)})
-    else:
-        print_table(summary_rows(curves), header=HEADER, title=title)
-    if "min-pmepr" in names and "min-pmepr" not in limited(names, share) and curves["min-pmepr"].reserved_share.any():
-        print_notes(["min-pmepr had no limit, so reserved cells could average no more power than informative ones."])
+        out.write({output: lambda path: write_csv(path, curve_columns(curves)), plot: drawing(curves, title=title)})
+    figures = {"trials": count, "solvers": {label: summary(curve) for label, curve in curves.items()}}
+    notes = [
+        f"{name} had no limit, so reserved cells could average no more power than informative ones."
+        for name, each in zip(names, solvers, strict=True)
+        if each._default_share and name not in limited(names, share) and curves[name].reserved_share.any()
+    ]
+    table = ResultTable(summary_rows(curves), header=HEADER, title=title)
+    out.report(figures | {"ccdf": curve_columns(curves)}, [table], notes)
 
 
 @contextmanager
@@ -128,15 +123,14 @@ def resumable(checkpoints: Sequence[Path], *, keep: bool = False) -> Iterator[No
     except KeyboardInterrupt:
         advice = "Run the same command to resume." if checkpoints else "Give --checkpoint to make a run resumable."
         print_notes([f"Interrupted. {advice}"])
-        raise Exit(130) from None
+        raise Exit(INTERRUPTED) from None
     print_notes({each.lineno: str(each.message) for each in caught}.values())  # Once each, though every chunk may warn.
     for path in [] if keep else checkpoints:
         path.unlink(missing_ok=True)
 
 
 def _indices(listed: str, carriers: int) -> list[int]:
-    """Carriers counted from 0. As elsewhere, a negative number makes the list signed."""
-
+    """The listed carriers, counted from 0. A list with a negative number counts from the centre."""
     plan = CarrierPlan(reserved=parse_indices(listed))
     if plan.numbering.first is None and (fault := plan.misfit(whole_number("carriers", carriers))):
         raise InputError(fault)
@@ -145,7 +139,6 @@ def _indices(listed: str, carriers: int) -> list[int]:
 
 def _solvers(names: Sequence[str], effort: str | None, iterations: int | None) -> list[Solver]:
     """The named solvers, with the settings that were given for them."""
-
     settings: dict[str, dict[str, object]] = {name: {} for name in names}
     level = effort and (effort.lower() if effort.isalpha() else fraction(effort))
     for name, setting, value in (("min-pmepr", "effort", level), ("tr-cve", "iterations", iterations)):

@@ -1,6 +1,5 @@
-"""lowcrest compare"""
+"""`lowcrest compare`."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,12 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 
 import lowcrest as lc
-from lowcrest._base.atomic import check_writable, writing
-from lowcrest._cli import deferred, flags
-from lowcrest._cli.console import print_json, print_notes, print_table, progress
+from lowcrest._base.tables import ResultTable
+from lowcrest._cli import flags
+from lowcrest._cli.console import print_json, print_notes, print_tables, progress
 from lowcrest._cli.figures import figures
-from lowcrest._cli.options import Force, Json, Threads, grouped, text
-from lowcrest._cli.receiving import Receiver
+from lowcrest._cli.options import Receiver, Threads, text
+from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.source import one_of
 from lowcrest._files.specs.spec import build_spec
 from lowcrest._files.units import ratio_text
@@ -22,8 +21,10 @@ from lowcrest._receive.radar.net_snr import RECEIVERS
 from lowcrest._results.scoring.card import ROWS, figure_text
 from lowcrest._solvers.names import SOLVERS
 
+COMMON = """--example --frame --symbols --code --reserved --reserved-share --evm --carriers --symbol-count
+--bandwidth --plot --receiver --solver --effort"""
 
-@grouped
+
 def command(
     *,
     base: flags.Base,
@@ -34,41 +35,35 @@ def command(
     solving: flags.Solving,
     threads: Threads = None,
     reading: flags.Reading,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Run every solver and baseline on one problem.
 
     The played PMEPR is what the amplifier sees, and the SNR is the gain at that peak over the unreserved frame.
     Solver settings go to the solver that the spec or --solver names. The others run at their defaults.
     """
-
     receiver = one_of("receiver", receiver, RECEIVERS)
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading))
-    if plot:
-        deferred.check_figure_path(plot)
-        check_writable(plot, overwrite=force)
+    out.claim(plot=plot)
 
     solvers = [spec.solver if name == spec.solver.name else kind() for name, kind in SOLVERS.items()]
-    # The warning about a coarse grid is among the results' notes.
-    with progress("Comparing") as report, warnings.catch_warnings(action="ignore", category=UserWarning):
+    with progress("Comparing", quiet=True) as report:
         rows = lc.compare(spec.problem, solvers=solvers, seed=spec.seed, threads=threads, progress=report)
     results = {name: row.result for name, row in rows.items() if row.result}
-    if plot:
-        with writing(plot, overwrite=force) as (draft,):
-            deferred.save_figure(lc.plot(results, title=spec.description), draft)
+    out.write({plot: drawing(results, title=spec.description)})
 
     notes = [*spec.notes, *(f"{name}: {row.refusal}" for name, row in rows.items() if row.refusal)]
     if solving.solver and replace(solving, solver=None, seed=None) == flags.Solving():
         notes.append("--solver only says whose settings are given, and none is. Every solver is run.")
-    noted = SOLVERS if as_json else [spec.solver.name]  # The table shows what the others' notes would repeat.
+    noted = SOLVERS if out.as_json else [spec.solver.name]  # The table shows what the others' notes would repeat.
     notes += [f"{name}: {note}" for name, result in results.items() if name in noted for note in result.notes]
-    if as_json:
+    if out.as_json:
         print_json({"methods": {name: _as_json(row, receiver) for name, row in rows.items()}, "notes": notes})
     else:
         table = [_as_text(row, rows["unreserved"], receiver) for row in rows.values()]
         names = [name for name in max(table, key=len) if any(line.get(name) for line in table)]
-        print_table([[line.get(name, "") for name in names] for line in table], header=names, title=spec.description)
+        lines = [[line.get(name, "") for name in names] for line in table]
+        print_tables(ResultTable(lines, header=names, title=spec.description))
     print_notes(notes)
 
 
@@ -82,7 +77,6 @@ def _as_json(row: Contender, receiver: str) -> dict[str, Any]:
 
 def _as_text(row: Contender, unreserved: Contender, receiver: str) -> dict[str, str]:
     """The main rows of the scorecard, and then the worst PMEPR and share of any pulse."""
-
     result, score, reference = row.result, row.score, unreserved.score
     if result is None or score is None or reference is None:
         return {"Method": row.name, "Status": "refuses"}

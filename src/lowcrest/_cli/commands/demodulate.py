@@ -1,19 +1,27 @@
-"""lowcrest demodulate"""
+"""`lowcrest demodulate`."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.atomic import writing
 from lowcrest._base.errors import InputError
+from lowcrest._base.tables import ResultTable, Row
 from lowcrest._base.words import with_prefix
 from lowcrest._cli import flags
-from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.options import Carrier, Count, Force, FormatOptions, Json, Start, grouped, text
+from lowcrest._cli.console import progress
+from lowcrest._cli.options import (
+    Carrier,
+    Count,
+    FormatOptions,
+    Start,
+    text,
+)
+from lowcrest._cli.output import CHECK_FAILED, Writer
 from lowcrest._files.designs.payloads import payload_writer
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
@@ -24,10 +32,9 @@ from lowcrest._problem.frames.receiving import Link
 from lowcrest._receive.captures.reception import Reception, demodulate
 from lowcrest._signal.measures import decibels
 
-BYTES_DIFFER = 3
+COMMON = "--output --design --bytes --frame --code --reserved --sample-rate --datatype --frequency --start --count"
 
 
-@grouped
 def command(
     *,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A design's recording, or any file of its samples.")],
@@ -47,8 +54,7 @@ def command(
     layout: flags.Layout,
     filtering: flags.Filtering,
     reading: FormatOptions,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Read the payload and its EVM back from samples.
 
@@ -56,8 +62,7 @@ def command(
     delay, frequency and clock are found as verify finds them. Otherwise the first frame starts at --start. The exit
     code is 3 if the bytes fail their checksum.
     """
-
-    check_writable(*filter(None, [output]), overwrite=force)
+    out.claim(output)
     if base.spec and not design and base.spec.suffix.lower() != ".toml" and _is_recording(base.spec):
         base, design = replace(base, spec=None), base.spec
     place: dict[str, Any] = {"sample_rate": layout.sample_rate, "start": start, "count": count, **vars(reading)}
@@ -85,7 +90,11 @@ def command(
             if not link.code or size < 1:
                 raise InputError("--bytes takes a count from 1 up, and needs their constellation, as in --code 16qam.")
             link = replace(link, size=size, crc32=link.crc32 if size == link.size else None)
-        with _writer(output, is_bytes=bool(link.code), force=force) as write, progress("Demodulating") as report:
+        write: Callable[[Any], object] = len
+        if output:
+            (draft,) = files.enter_context(writing(output, overwrite=out.force))
+            write = files.enter_context(payload_writer(draft, is_bytes=bool(link.code)))
+        with progress("Demodulating") as report:
             found = demodulate(recording, link, write, design=stored if design else None, scale=scale, progress=report)
     notes += found.notes
     if not found.is_filtered:
@@ -93,17 +102,13 @@ def command(
         notes += filter(None, [idle_note("the samples read better without the filter", **given)])
     if not found.is_spaced:
         notes += filter(None, [idle_note("no second frame was found at that interval", pri=filtering.pri)])
-    if as_json:
-        print_json(_figures(found, link) | {"notes": notes, "files": [output] if output else []})
-    else:
-        print_table([*_rows(found, link), ("Wrote", output or "nothing; add -o FILE to keep the payload")])
-    print_notes(notes)
+    table = ResultTable([*_rows(found, link), out.wrote("-o FILE to keep the payload")])
+    out.report(_figures(found, link) | {"notes": notes, "files": out.files}, [table], notes)
     if found.is_intact is False:
-        raise typer.Exit(BYTES_DIFFER)
+        raise typer.Exit(CHECK_FAILED)
 
 
 def _is_recording(path: Path) -> bool:
-
     return is_pair(path) or is_archive(path)
 
 
@@ -117,7 +122,6 @@ def _stored_link(
     notes: list[str],
 ) -> Link:
     """What a design's recording tells of the transmitter, for a file at `rate`, with what flags add to that."""
-
     if stored is None or stored.first_design is None:
         raise InputError(
             f"{name} does not hold its frame. Name the design's recording with --design, or give the spec or the "
@@ -132,19 +136,7 @@ def _stored_link(
     return amended_link(Link.of(stored.first_design), flags.document(base, layout, filtering, seed=0), rate, notes)
 
 
-@contextmanager
-def _writer(path: Path | None, *, is_bytes: bool, force: bool) -> Iterator[Callable[[Any], object]]:
-    """Yield what writes each stretch of the payload."""
-
-    if path is None:
-        yield len
-        return
-    with writing(path, overwrite=force) as (draft,), payload_writer(draft, is_bytes=is_bytes) as write:
-        yield write
-
-
 def _figures(found: Reception, link: Link) -> dict[str, Any]:
-
     return {
         "bytes" if link.code else "symbols": found.size,
         "code": link.code,
@@ -160,20 +152,17 @@ def _figures(found: Reception, link: Link) -> dict[str, Any]:
     }
 
 
-def _rows(found: Reception, link: Link) -> list[tuple[str, str]]:
-
+def _rows(found: Reception, link: Link) -> Iterator[Row]:
     kind = f"bytes on {link.code}" if link.code else "complex symbols"
+    yield "Payload", f"{found.size:,} {kind} in {found.frames:,} {'frames' if found.frames > 1 else 'frame'}"
     evm = "not known without --code or --design"
     if found.evm is not None:
-        evm = f"{100 * found.evm:.3g}% ({_figures(found, link)['evm_db']:.1f} dB)"
-    rows = [
-        ("Payload", f"{found.size:,} {kind} in {found.frames:,} frame{'s' * (found.frames > 1)}"),
-        ("EVM", evm + ", with the filter's response divided out" * found.is_filtered),
-        ("Scale", f"{found.scale:.6g}"),
-    ]
+        evm = f"{100 * found.evm:.3g}% ({decibels(found.evm**2):.1f} dB)"
+    yield "EVM", f"{evm}, with the filter's response divided out" if found.is_filtered else evm
+    yield "Scale", f"{found.scale:.6g}"
     if found.delay is not None and found.frequency_offset is not None:
         delay, offset = with_prefix(found.delay, "s"), with_prefix(found.frequency_offset, "Hz")
         clock = f", and the clock {found.clock_ppm:+.3g} ppm" if found.clock_ppm else ""
-        rows.append(("Aligned", f"from {delay}, with the frequency {offset} off{clock}"))
-    verdict = "matches the payload that was sent" if found.is_intact else "DIFFERS from the payload that was sent"
-    return rows if found.is_intact is None else [*rows, ("Checksum", verdict)]
+        yield "Aligned", f"from {delay}, with the frequency {offset} off{clock}"
+    if found.is_intact is not None:
+        yield "Checksum", f"{'matches' if found.is_intact else 'DIFFERS from'} the payload that was sent"

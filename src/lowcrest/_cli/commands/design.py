@@ -1,6 +1,5 @@
-"""lowcrest design"""
+"""`lowcrest design`."""
 
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,13 +9,14 @@ from typing import Annotated
 import typer
 
 import lowcrest as lc
-from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.atomic import writing
+from lowcrest._base.errors import InputError
 from lowcrest._base.types import Progress
 from lowcrest._cli import deferred, flags
 from lowcrest._cli.console import print_json, print_notes, progress
 from lowcrest._cli.figures import print_summary, summary_figures
-from lowcrest._cli.options import Force, Json, Threads, grouped, text
-from lowcrest._cli.receiving import Receiver
+from lowcrest._cli.options import Receiver, Threads, text
+from lowcrest._cli.output import CHECK_FAILED, Writer, drawing
 from lowcrest._files.designs.recording import recording_paths, write_recording
 from lowcrest._files.source import one_of
 from lowcrest._files.specs.spec import build_stream, example_path
@@ -26,10 +26,10 @@ from lowcrest._receive.radar.net_snr import RECEIVERS
 from lowcrest._results.result import Result
 from lowcrest._solvers.solver import Solver
 
-LIMIT_MISSED = 3
+COMMON = """--example --frame --symbols --code --reserved --reserved-share --evm --carriers --symbol-count
+--bandwidth --data --output --plot --solver --effort"""
 
 
-@grouped
 def command(
     *,
     base: flags.Base,
@@ -46,32 +46,27 @@ def command(
     bound: Annotated[bool, typer.Option("--bound", help="Also find a certified lower bound on the PMEPR.")] = False,
     threads: Threads = None,
     reading: flags.Reading,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Design a pulse or frames, from a spec or from flags.
 
     The exit code is 2 for bad input, and 3 if a limit was missed; the pulse is then still written.
     """
-
     if show_example:
         print(example_path(show_example).read_text(encoding="utf-8"), end="")
         groups = base, cells, transmitter, solving, reading
-        if output or plot or description or bound or as_json or any(group != type(group)() for group in groups):
+        if output or plot or description or bound or out.as_json or any(group != type(group)() for group in groups):
             print_notes(["--show-example prints the spec as it is shipped. The other options have no effect."])
         return
     spec, stream = build_stream(flags.document(base, cells, transmitter, solving, reading, description=description))
     receiver = one_of("receiver", receiver, RECEIVERS)
     summary = Summary(threads=threads)
-    pictures, recording = [plot] if plot else [], recording_paths(output, spec.problem) if output else None
-    files = [*(recording or ()), *pictures]
-    check_writable(*files, overwrite=force)
-    if plot:
-        deferred.check_figure_path(plot)
+    recording = recording_paths(output, spec.problem) if output else None
+    out.claim(*recording or (), plot=plot)
     if bound and stream:
-        raise lc.InputError(f"--bound takes one frame, and the payload fills {stream.frames:,}. Drop it, or send less.")
-    if transmitter.converter is not None and isinstance(spec.solver, lc.ClipFilter):
-        idle = "--converter has no effect on clip-filter: only min-pmepr designs for the converter's peak."
+        raise InputError(f"--bound takes one frame, and the payload fills {stream.frames:,}. Drop it, or send less.")
+    if transmitter.converter is not None and spec.solver._always_sees_converter:
+        idle = f"--converter has no effect on {spec.solver.name}: only min-pmepr designs for the converter's peak."
         spec = replace(spec, notes=(*spec.notes, idle))
     print_notes(spec.notes)
 
@@ -82,13 +77,11 @@ def command(
         else:
             yield summary.add(lc.design(spec.problem, spec.solver, seed=spec.seed, threads=threads, progress=report))
         for draft in drafts:  # Before the recording is final, so that a failure leaves nothing behind.
-            deferred.save_figure(lc.plot(summary.shown, title=spec.description), draft)
+            drawing(summary.shown, title=spec.description)(draft)
 
-    # The warning about a coarse grid is among the result's notes.
-    quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
-    with writing(*pictures, overwrite=force) as drafts, progress("Designing") as report, quiet:
+    with writing(*filter(None, [plot]), overwrite=out.force) as drafts, progress("Designing", quiet=True) as report:
         if recording:
-            write_recording(results(report), recording, spec.description, overwrite=force)
+            write_recording(results(report), recording, spec.description, overwrite=out.force)
         else:
             deque(results(report), maxlen=0)
 
@@ -98,20 +91,19 @@ def command(
         notes.append(f"No lower bound is proved after a filter. Before it, the bound is {ratio_text(lower_bound)}.")
     if bound and lower_bound is None:
         notes.append("No lower bound is proved for data that may move. Drop --evm and --peak-evm to see one.")
-    if as_json:
-        more = {"solver": spec.solver.name, "seed": spec.seed, "notes": [*spec.notes, *notes], "files": files}
+    if out.as_json:
+        more = {"solver": spec.solver.name, "seed": spec.seed, "notes": [*spec.notes, *notes], "files": out.files}
         print_json(summary_figures(summary, receiver) | {"lower_bound": lower_bound} | more)
     else:
-        written = ", ".join(map(str, files)) or "nothing; add -o NAME to keep the pulse"
+        written = str(out.wrote("-o NAME to keep the pulse")[1])
         print_summary(summary, receiver, None if is_filtered else lower_bound, title=spec.description, written=written)
     print_notes(notes)
     if summary.status == "limit-missed":
-        raise typer.Exit(LIMIT_MISSED)
+        raise typer.Exit(CHECK_FAILED)
 
 
 def _lower_bound(result: Result, solver: Solver, threads: int | None) -> float | None:
-    """Before any filter, for the worst pulse, and for the share that the solver spent if it kept no budget."""
-
+    """The worst pulse's bound on its PMEPR before any filter. Without a budget, it is for the share that was spent."""
     with progress("Bounding") as report:
         problem = replace(result.problem, transmit_filter=None)
         floors = deferred.played_lower_bound(

@@ -10,14 +10,22 @@ from typing import Annotated
 
 import typer
 
-from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.atomic import writing
 from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.keys import keys_of
+from lowcrest._base.tables import ResultTable, Row
 from lowcrest._base.words import with_prefix
 from lowcrest._cli import deferred, flags
-from lowcrest._cli.commands.design import LIMIT_MISSED
-from lowcrest._cli.console import announcing_compilation, print_json, print_notes, print_table, progress
+from lowcrest._cli.console import announcing_compilation, print_notes, progress
 from lowcrest._cli.interrupt import INTERRUPTED
-from lowcrest._cli.options import Count, Force, Json, SampleOptions, Start, Threads, grouped, text
+from lowcrest._cli.options import (
+    Count,
+    SampleOptions,
+    Start,
+    Threads,
+    text,
+)
+from lowcrest._cli.output import CHECK_FAILED, Writer
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import user_path
@@ -29,18 +37,18 @@ from lowcrest._jobs.flatten.coding import Rows
 from lowcrest._jobs.flatten.flatten import Flattened, outcome
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.output import Output
-from lowcrest._jobs.flatten.pipes import is_pipe, piped_intake
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._solvers.batches.run import thread_count
 
+COMMON = """--output --plot --frame --fft-size --prefix --window --reserved --reserved-share --evm --mask --solver
+--effort --rounds --sample-rate --datatype"""
 _BEHIND_SECONDS = 0.5
-"""How far a pipe falls behind the air before that is said at once, and not only at the end."""
+"""A pipe that falls this far behind real time gets its note at once, and not only at the end."""
 
 
 @dataclass(frozen=True)
-class Signal(flags.Cells):
+class SignalOptions(flags.Cells):
     heading = "The signal, and what may change"
-    first = ("frame", "fft_size", "prefix", "reserved", "reserved_share", "evm", "window")
     omitted = ("symbols", "code", "data", "scramble", "sample_rate", "jammed", "first_symbol")
 
     fft_size: Annotated[str | None, text("N", "Samples in a symbol, without its prefix; or a standard's, as 8K.")] = (
@@ -62,12 +70,11 @@ class Signal(flags.Cells):
 
 
 @dataclass(frozen=True)
-class Limiting(flags.Transmitter):
+class PulseLimits(flags.Transmitter):
     heading = "Further limits, on each pulse"
     omitted = ("filter", "low_pass", "pri", "converter", "loop", "train", "sidelobe_loss", "filter_length")
 
 
-@grouped
 def command(
     *,
     file: Annotated[str, typer.Argument(metavar="FILE", help="Any file that analyze reads; a FIFO; or - for a pipe.")],
@@ -75,22 +82,20 @@ def command(
         str | None, typer.Option("--output", "-o", metavar="FILE", help="A file, in the input's type; a FIFO; or -.")
     ] = None,
     plot: Annotated[Path | None, text("FILE", "Draw the start, before and after: .png, .svg or .pdf.")] = None,
-    signal: Signal,
-    limiting: Limiting,
+    signal: SignalOptions,
+    limiting: PulseLimits,
     solving: flags.Solving,
     start: Start = None,
     count: Count = None,
     reading: SampleOptions,
     threads: Threads = None,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Lower the peaks of another program's OFDM signal, in a file or a pipe.
 
     The output has the same length, timing and type, and the signal's own receiver decodes it unchanged. With -o -, the
     report goes to standard error. The exit code is 2 for bad input, and 3 if a limit was missed.
     """
-
     idle = (signal.reserved or "").strip().lower() == "idle"
     signal = replace(signal, reserved=None) if idle else signal
     document = flags.document(flags.Base(), signal, limiting, solving, seed=solving.seed or 0)
@@ -112,16 +117,13 @@ def command(
         notes += [] if idle or frame.reserved_mask.any() else unreserved_notes(document)
         if output and not to_pipe:
             kept = Output(path=user_path(output), coding=intake.coding, source=recording, sample_rate=rate)
-        files = [*(kept.files if kept else ()), *([plot] if plot else ())]
-        check_writable(*files, overwrite=force)
-        if plot:
-            deferred.check_figure_path(plot)
+        out.claim(*kept.files if kept else (), plot=plot)
         report = stack.enter_context(announcing_compilation() if is_live else progress("Flattening"))
-        watch = _Watch(intake, job, report, rate if is_live or to_pipe else 0, is_live=is_live)
+        watch = _WatchedStream(intake, job, report, rate if is_live or to_pipe else 0, is_live=is_live)
         stream = watch.stream
         pieces = stack.enter_context(closing(watch.rows()))
         if kept:
-            with writing(*kept.files, overwrite=force) as drafts:
+            with writing(*kept.files, overwrite=out.force) as drafts:
                 kept.write(drafts, pieces)
         elif not output:
             deque(pieces, maxlen=0)
@@ -134,30 +136,25 @@ def command(
         print_notes(notes)
         return
     result, speed = outcome(stream.tally), stream.speed(rate)
-    if plot:
-        with writing(plot, overwrite=force) as (draft,):
-            deferred.save_figure(deferred.flattened_figure(result), draft)
+    out.write({plot: lambda path: deferred.save_figure(deferred.flattened_figure(result), path)})
     notes = [*notes, *result.notes, *watch.slowness(0)]
+    source = {"samples": stream.tally.size, "sample_rate": rate or None, "solver": job.solver.name, "speed": speed}
+    piped = ["standard output" if output == pipes.STANDARD else output] if to_pipe else []
+    written = ", ".join(map(str, [*piped, *out.files])) or "nothing; add -o FILE to keep the samples"
+    table = ResultTable([*_rows(result, rate, speed, is_piped=is_live or to_pipe), ("Wrote", written)])
     with redirect_stdout(sys.stderr if output and pipes.is_standard_output(output) else sys.stdout):
-        if as_json:
-            source = {"samples": stream.tally.size, "sample_rate": rate or None, "solver": job.solver.name}
-            print_json(result.figures | source | {"speed": speed, "notes": notes, "files": files})
-        else:
-            piped = ["standard output" if output == pipes.STANDARD else output] * to_pipe
-            written = ", ".join(map(str, [*piped, *files])) or "nothing; add -o FILE to keep the samples"
+        if not out.as_json:
             print(result, end="\n\n")
-            print_table([*_facts(result, rate, speed, is_piped=is_live or to_pipe), ("Wrote", written)])
-        print_notes(notes)
+        out.report(result.figures | source | {"notes": notes, "files": out.files}, [table], notes)
     if watch.is_interrupted or result.status == "limit-missed":
-        raise typer.Exit(INTERRUPTED if watch.is_interrupted else LIMIT_MISSED)
+        raise typer.Exit(INTERRUPTED if watch.is_interrupted else CHECK_FAILED)
 
 
 def _opened(
     stack: ExitStack, file: str, reading: SampleOptions, *, start: str | None, count: str | None
 ) -> tuple[Recording | None, Intake, float]:
-    """The recording, unless the input is a pipe; its samples; and their rate, or 0."""
-
-    if not is_pipe(file):
+    """Open the input. Return its recording (None for a pipe), its samples, and their rate (0 if unknown)."""
+    if not pipes.is_pipe(file):
         opened = open_recording(file, start=start, count=count, needs_rate=False, **vars(reading))
         recording = stack.enter_context(opened)
         return recording, Intake.of_recording(recording), recording.sample_rate
@@ -165,23 +162,23 @@ def _opened(
         if value is not None and name not in ("sample_rate", "datatype"):
             raise InputError(f"--{name.replace('_', '-')} chooses samples in a file. A pipe is read whole: drop it.")
     rate = finite_number("The sample rate", hertz(reading.sample_rate), above=0) if reading.sample_rate else 0
-    return None, piped_intake(file, reading.datatype, rate), rate
+    return None, pipes.piped_intake(file, reading.datatype, rate), rate
 
 
-class _Watch:
-    """A stream that must keep up with `rate`, unless that is 0, and that Ctrl-C may end if it `is_live`."""
+class _WatchedStream:
+    """Warns when flattening is slower than the sample `rate` (0 for a file), and lets Ctrl-C end a live input."""
 
     def __init__(
         self, intake: Intake, job: Job, report: Callable[[float], None], rate: float, *, is_live: bool
     ) -> None:
-        self.stream, self.rate, self.is_live = deferred.Stream(intake, job, self._look), rate, is_live
+        self.stream, self.rate, self.is_live = deferred.Stream(intake, job, self._on_progress), rate, is_live
         self._report, self._has_warned, self.is_interrupted = report, False, False
 
     def rows(self) -> Generator[Rows, None, None]:
         with self.ending_on_ctrl_c():
             yield from self.stream.rows()
 
-    def _look(self, done: float) -> None:
+    def _on_progress(self, done: float) -> None:
         """Show the progress through a file, and a note as soon as the work is well behind the air."""
         if not self.is_live:
             self._report(done)
@@ -200,17 +197,16 @@ class _Watch:
             self.is_interrupted = True
 
     def slowness(self, seconds: float) -> list[str]:
-        """A note if the work has fallen more than that far behind."""
+        """A note if the work is more than `seconds` behind real time."""
         speed = self.stream.speed(self.rate)
         if not speed or self.stream.seconds * (1 - speed) <= seconds:
             return []
-        mend = "fewer --rounds" if self.stream.job.solver.name == "clip-filter" else "--solver clip-filter"
+        mend = "fewer --rounds" if "rounds" in keys_of(type(self.stream.job.solver)) else "--solver clip-filter"
         return [f"This runs slower than the air, at {speed:.2g} times its rate. Use {mend}, or more cores."]
 
 
-def _facts(result: Flattened, rate: float, speed: float | None, *, is_piped: bool) -> Iterator[tuple[str, str]]:
-
-    bursts = f"{result.bursts:,} burst{'s' * (result.bursts > 1)}"
+def _rows(result: Flattened, rate: float, speed: float | None, *, is_piped: bool) -> Iterator[Row]:
+    bursts = f"{result.bursts:,} {'bursts' if result.bursts > 1 else 'burst'}"
     yield "Flattened", f"{result.symbols:,} symbols in {bursts}, with a window of {result.window}"
     if result.filled_cells:
         yield "Filled", f"{result.filled_cells:,} empty cells, with {result.reserved_share:.1%} of the energy"

@@ -1,6 +1,7 @@
-"""lowcrest multisine"""
+"""`lowcrest multisine`."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -8,12 +9,13 @@ from typing import Annotated
 from typer import Option
 
 import lowcrest as lc
-from lowcrest._base.atomic import check_writable, writing
+from lowcrest._base.errors import InputError
+from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import with_prefix
-from lowcrest._cli import deferred
 from lowcrest._cli.commands.export import print_playing
-from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.options import Force, Json, Seed, TableOptions, Threads, grouped, text
+from lowcrest._cli.console import print_notes, progress
+from lowcrest._cli.options import Seed, TableOptions, Threads, given, quantity, text
+from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.export.targets import target_for
 from lowcrest._files.units import hertz, level_db, seconds
 from lowcrest._jobs.multisine.design import multisine
@@ -22,6 +24,8 @@ from lowcrest._jobs.multisine.result import Multisine
 from lowcrest._jobs.multisine.table import tone_columns, write_table
 from lowcrest._solvers.minpmepr import MinPMEPR
 
+COMMON = """--tones --harmonics --amplitudes --sample-rate --length --snap --real --output --table --plot --effort
+--target --count"""
 _MOST_PRINTED = 40
 _FIGURES = (
     *("crest_factor", "crest_factor_db", "wanted_crest_factor", "schroeder_crest_factor", "random_crest_factor"),
@@ -31,7 +35,7 @@ _FIGURES = (
 
 
 @dataclass(frozen=True)
-class Searching:
+class SearchOptions:
     heading = "The search"
 
     phase_steps: Annotated[int | None, text("N", "Keep each phase a multiple of 360/N degrees.")] = None
@@ -41,21 +45,22 @@ class Searching:
     helpers: Annotated[str | None, text("LIST", "Tones or bands that may be added to lower the peak.")] = None
     helper_share: Annotated[str | None, text("SHARE", "The most of the power that they take.  [default: 10%]")] = None
     effort: Annotated[str, text("EFFORT", "low, normal, high, or a number (normal is 1).")] = "normal"
-    time_limit: Annotated[str | None, text("TIME", "Return the best so far after this long.")] = None
+    time_limit: Annotated[float | None, quantity(seconds, "Return the best so far after this long.")] = None
     seed: Seed = 0
 
 
 @dataclass(frozen=True)
-class Writing:
+class ExportOptions:
     heading = "Writing"
 
     target: Annotated[str | None, text("NAME", "As for export, such as wav24 or uint16.  [default: by suffix]")] = None
-    headroom: Annotated[str | None, text("DB", "Keep the peak this far below full scale.  [default: 0.5]")] = None
+    headroom_db: Annotated[
+        float | None, quantity(level_db, "Keep the peak this far below full scale.  [default: 0.5]", "--headroom")
+    ] = None
     count: Annotated[int | None, text("N", "The number of periods.  [default: 1]")] = None
-    frequency: Annotated[str | None, text("HZ", "The carrier's frequency, for the play command.")] = None
+    frequency: Annotated[float | None, quantity(hertz, "The carrier's frequency, for the play command.")] = None
 
 
-@grouped
 def command(
     *,
     tones: Annotated[
@@ -75,29 +80,24 @@ def command(
     plot: Annotated[
         Path | None, text("FILE", "Draw it beside Schroeder's and random phases: .png, .svg, .pdf.")
     ] = None,
-    searching: Searching,
-    written: Writing,
+    searching: SearchOptions,
+    written: ExportOptions,
     reading: TableOptions,
     threads: Threads = None,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Phase a list of tones for the lowest crest factor."""
-
     listed = tones if harmonics is None else harmonics
     if listed is None or None not in (tones, harmonics):
-        raise lc.InputError("Give either --tones, such as 2k,5k,7k, or --harmonics, such as 1..31.")
-    if not output and written != Writing():
-        raise lc.InputError(
-            "--target, --headroom, --count and --frequency are for the file of samples. Name it with -o."
-        )
-    files = [file for file in (output, table, plot) if file]
-    check_writable(*files, overwrite=force)
+        raise InputError("Give either --tones, such as 2k,5k,7k, or --harmonics, such as 1..31.")
+    if not output and written != ExportOptions():
+        raise InputError("--target, --headroom, --count and --frequency are for the file of samples. Name it with -o.")
+    out.claim(output, table, plot=plot)
     target = target_for(output, written.target) if output else None
-    headroom_db = None if written.headroom is None else level_db(written.headroom)
-    frequency = None if written.frequency is None else hertz(written.frequency)
-    if plot:
-        deferred.check_figure_path(plot)
+    try:
+        effort: float | str = float(searching.effort)
+    except ValueError:
+        effort = searching.effort
 
     with progress("Phasing") as report:
         found = multisine(
@@ -113,54 +113,25 @@ def command(
             noise_like=searching.noise_like,
             helpers=searching.helpers or (),
             helper_share=searching.helper_share,
-            solver=_solver(searching),
+            solver=MinPMEPR(effort=effort, time_limit=searching.time_limit),
             seed=searching.seed,
             threads=threads,
             progress=report,
             **vars(reading),
         )
 
-    with writing(*filter(None, (table, plot)), overwrite=force) as drafts:
-        if table:
-            write_table(found, drafts[0])
-        if plot:
-            deferred.save_figure(lc.plot(found), drafts[-1])
-        exported = None
-        if output:
-            exported = lc.export(
-                found,
-                output,
-                target=target,
-                headroom_db=headroom_db,
-                frequency=frequency,
-                count=written.count,
-                overwrite=force,
-            )
+    with out.writing({table: lambda path: write_table(found, path), plot: drawing(found)}):
+        exported = lc.export(found, output, overwrite=out.force, **given(written, target=target)) if output else None
 
     notes = [*found.notes, *(exported.notes if exported else ())]
-    if as_json:
-        figures = {name: getattr(found, name) for name in _FIGURES}
-        print_json(figures | {"export": exported and vars(exported), "notes": notes, "files": files})
-    else:
-        _print(found, files)
-        if exported:
-            print_playing(exported)
+    figures = {name: getattr(found, name) for name in _FIGURES} | {"export": exported and vars(exported)}
+    out.report(figures | {"notes": notes, "files": out.files}, _tables(found, out), ())
+    if exported and not out.as_json:
+        print_playing(exported)
     print_notes(notes)
 
 
-def _solver(searching: Searching) -> MinPMEPR:
-
-    try:
-        effort: float | str = float(searching.effort)
-    except ValueError:
-        effort = searching.effort
-    return lc.MinPMEPR(
-        effort=effort, time_limit=None if searching.time_limit is None else seconds(searching.time_limit)
-    )
-
-
-def _print(found: Multisine, files: list[Path]) -> None:
-
+def _tables(found: Multisine, out: Writer) -> Iterator[ResultTable]:
     def crest(ratio: float) -> str:
         return f"{ratio:.4f} ({20 * math.log10(ratio):z.2f} dB)"
 
@@ -168,25 +139,19 @@ def _print(found: Multisine, files: list[Path]) -> None:
     period = f"{with_prefix(found.length / found.sample_rate, 's')}, {found.length:,} samples"
     rows = [
         ("Tones", f"{wanted.size:,} from {precisely(wanted.min())} to {precisely(wanted.max())}"),
+        ("Helpers", f"{helpers:,}, with {found.helper_share:.2%} of the power" if helpers else None),
         ("Period", f"{period} at {with_prefix(found.sample_rate, 'S/s')}, {'real' if found.real else 'complex'}"),
         ("Crest factor", crest(found.crest_factor)),
-    ]
-    if helpers:
-        rows.insert(1, ("Helpers", f"{helpers:,}, with {found.helper_share:.2%} of the power"))
-        rows.append(("  over the tones' rms alone", crest(found.wanted_crest_factor)))
-    rows += [
+        ("  over the tones' rms alone", crest(found.wanted_crest_factor) if helpers else None),
         ("  with Schroeder's phases", crest(found.schroeder_crest_factor)),
         ("  with random phases", crest(found.random_crest_factor)),
-        ("Wrote", ", ".join(map(str, files)) or "nothing; add -o FILE for the samples, or --table FILE for the phases"),
     ]
-    print_table(rows)
+    yield ResultTable([*rows, out.wrote("-o FILE for the samples, or --table FILE for the phases")])
     if found.phases.size <= _MOST_PRINTED:
         columns = tone_columns(found)
         styles = [
             ".12g" if name == "frequency_hz" else "d" if column.dtype.kind == "i" else ".6g"
             for name, column in columns.items()
         ]
-        print()
-        print_table(
-            (list(map(format, row, styles)) for row in zip(*columns.values(), strict=True)), header=list(columns)
-        )
+        tones = [list(map(format, row, styles)) for row in zip(*columns.values(), strict=True)]
+        yield ResultTable(tones, header=list(columns))

@@ -1,4 +1,4 @@
-"""lowcrest simulate"""
+"""`lowcrest simulate`."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,23 @@ from typing import Annotated, Any
 
 from typer import Option
 
-import lowcrest as lc
-from lowcrest._base.atomic import check_writable, writing
 from lowcrest._base.errors import InputError
+from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import with_prefix
-from lowcrest._cli import deferred
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
-from lowcrest._cli.console import print_json, print_notes, print_table, progress
-from lowcrest._cli.options import Baseband, Force, Json, Pulse, SampleOptions, Seed, grouped, text
-from lowcrest._cli.receiving import Propagation, PulseFile, propagation
+from lowcrest._cli.console import progress
+from lowcrest._cli.options import (
+    Baseband,
+    Propagation,
+    Pulse,
+    PulseFile,
+    SampleOptions,
+    Seed,
+    given,
+    quantity,
+    text,
+)
+from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.source import one_of
 from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, speed
 from lowcrest._receive.captures.sent import sent_in
@@ -26,32 +34,32 @@ from lowcrest._receive.radar.scene import Clutter, Target
 from lowcrest._receive.radar.taps import read_filters
 from lowcrest._results.result import Result
 
+COMMON = """--target --clutter --plot --frequency --pri --pulses --amplifier --backoff --receiver --taps
+--range-window --doppler-window --pfa --sample-rate"""
 _MOST_ROWS = 40
 _WINDOWS = "none, hann, hamming, taylor or blackman-harris."
 
 
 @dataclass(frozen=True)
-class Sending:
+class SendOptions:
     heading = "The transmitter"
-    first = ("carrier_frequency", "pri")
 
     carrier_frequency: Annotated[
-        str | None,
-        Option(
-            "--frequency", "--carrier-frequency", metavar="HZ", help="The carrier.  [default: the file's, or 10GHz]"
-        ),
+        float | None,
+        quantity(hertz, "The carrier.  [default: the file's, or 10GHz]", "--frequency", "--carrier-frequency"),
     ] = None
-    pri: Annotated[str | None, text("TIME", "The pulse repetition interval.  [default: the design's]")] = None
+    pri: Annotated[float | None, quantity(seconds, "The pulse repetition interval.  [default: the design's]")] = None
     pulses: Annotated[int | None, text("P", "Pulses to send.  [default: a train's; with an interval, 16]")] = None
     amplifier: Annotated[str, text("MODEL", "linear, rapp, soft-limiter, or a file with a measured sweep.")] = "linear"
     smoothness: Smoothness = USUAL_SMOOTHNESS
-    backoff: Annotated[str | None, text("DB", "Saturation over the mean input power.  [default: the PMEPR]")] = None
+    backoff: Annotated[
+        float | None, quantity(level_db, "Saturation over the mean input power.  [default: the PMEPR]")
+    ] = None
 
 
 @dataclass(frozen=True)
-class Processing:
+class ReceiveOptions:
     heading = "The receiver"
-    first = ("receiver",)
 
     receiver: Annotated[
         str | None,
@@ -61,11 +69,10 @@ class Processing:
     range_window: Annotated[str, text("NAME", _WINDOWS)] = "none"
     doppler_window: Annotated[str, text("NAME", _WINDOWS)] = "none"
     cfar: Annotated[str, text("KIND", "os (ordered statistic) or ca (cell averaging).")] = "os"
-    pfa: Annotated[str, text("P", "The probability of a false alarm in each cell.")] = "1e-6"
-    max_range: Annotated[str | None, text("METRES", "Where the map ends.  [default: past the last target]")] = None
+    pfa: Annotated[Any, quantity(fraction, "The probability of a false alarm in each cell.")] = "1e-6"
+    max_range: Annotated[float | None, quantity(metres, "Where the map ends.  [default: past the last target]")] = None
 
 
-@grouped
 def command(
     *,
     file: PulseFile,
@@ -88,34 +95,29 @@ def command(
     plot: Annotated[
         Path | None, Option("--plot", "-o", metavar="FILE", help="Draw the range-Doppler map: .png, .svg or .pdf.")
     ] = None,
-    sending: Sending,
-    processing: Processing,
+    sending: SendOptions,
+    processing: ReceiveOptions,
     seed: Seed = 0,
     pulse: Pulse = None,
     baseband: Baseband = None,
     reading: SampleOptions,
-    as_json: Json = False,
-    force: Force = False,
+    out: Writer,
 ) -> None:
     """Send a pulse at targets, and list what a radar detects.
 
     The echoes, in noise, go through the receiver, a Doppler transform and a CFAR detector.
     """
-
-    if not (target or clutter or processing.max_range):
+    if not (target or clutter or processing.max_range is not None):
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")
     targets, stretches = [_target(words) for words in target or ()], [_clutter(words) for words in clutter or ()]
-    if plot:
-        deferred.check_figure_path(plot)
-        check_writable(plot, overwrite=force)
+    out.claim(plot=plot)
     amplifier, notes = chosen_amplifier(sending.amplifier, sending.smoothness, linear=True)
     asked = processing.receiver and one_of("receiver", processing.receiver, RECEIVERS)
-    stated = None if sending.carrier_frequency is None else hertz(sending.carrier_frequency)
-    sent = sent_in(file, pulse, baseband=baseband, frequency=stated, **vars(reading))
+    sent = sent_in(file, pulse, baseband=baseband, frequency=sending.carrier_frequency, **vars(reading))
     has_filter = isinstance(sent.source, Result) and sent.source.receive_filter is not None
     receiver = asked or ("mismatched" if has_filter else "matched")
     receiver = "mismatched" if processing.taps and receiver == "matched" else receiver
-    carrier = hertz(sending.carrier_frequency or sent.frequency or "10GHz")
+    carrier = (sent.frequency or 10e9) if sending.carrier_frequency is None else sending.carrier_frequency
     if propagation_speed and not (sending.carrier_frequency or sent.frequency):
         raise InputError("With a speed of propagation, give the carrier too, as in --frequency 19kHz.")
     taps, taps_notes = read_filters(processing.taps) if processing.taps else (None, ())
@@ -125,43 +127,29 @@ def command(
             targets,
             carrier_frequency=carrier,
             clutter=stretches,
-            propagation_speed=propagation(propagation_speed),
             sample_rate=sent.sample_rate,
             pulses=sending.pulses,
-            pri=sent.pri if sending.pri is None else seconds(sending.pri),
-            receiver=receiver,
-            taps=taps,
-            range_window=processing.range_window,
-            doppler_window=processing.doppler_window,
+            pri=sent.pri if sending.pri is None else sending.pri,
             amplifier=amplifier,
-            backoff_db=None if sending.backoff is None else level_db(sending.backoff),
-            pfa=fraction(processing.pfa),
-            cfar=processing.cfar,
-            max_range=None if processing.max_range is None else metres(processing.max_range),
+            backoff_db=sending.backoff,
             seed=seed,
             progress=report,
+            **given(processing, receiver=receiver, taps=taps, propagation_speed=propagation_speed),
         )
-    title = f"{found.pulses} pulse{'s' * (found.pulses > 1)} at {with_prefix(carrier, 'Hz')}, {receiver} receiver"
-    if plot:
-        with writing(plot, overwrite=force) as (draft,):
-            deferred.save_figure(lc.plot(found, title=title), draft)
+    pulses = f"{found.pulses} pulses" if found.pulses > 1 else "1 pulse"
+    title = f"{pulses} at {with_prefix(carrier, 'Hz')}, {receiver} receiver"
+    out.write({plot: drawing(found, title=title)})
 
     notes += [*sent.notes, *taps_notes, *found.notes]
     if found.pulses == 1 and receiver != "division" and processing.doppler_window != "none":
         notes.append("--doppler-window has no effect: one pulse has no Doppler axis. Send more, with --pri.")
-    if as_json:
-        print_json(_as_json(found) | {"notes": notes, "files": [plot] if plot else []})
-    else:
-        alone = ": clutter alone" if clutter else ": noise alone"
-        title += f": {sum(found.detected)} of {len(targets)} targets detected" if targets else alone
-        print_table(_rows(found), header=("Range (m)", "Speed (m/s)", "SNR (dB)", "What"), title=title)
-        if plot:
-            print_table([("Wrote", plot)])
-    print_notes(notes)
+    alone = ": clutter alone" if clutter else ": noise alone"
+    title += f": {sum(found.detected)} of {len(targets)} targets detected" if targets else alone
+    table = ResultTable(_rows(found), header=("Range (m)", "Speed (m/s)", "SNR (dB)", "What"), title=title)
+    out.report(_as_json(found) | {"notes": notes, "files": out.files}, [table, ResultTable([out.wrote()])], notes)
 
 
 def _target(words: str) -> Target:
-
     parts = words.split(",")
     if len(parts) != 3:
         raise InputError(f"--target takes a range, a speed and a strength, such as 1.5km,30m/s,20dB, not {words!r}.")
@@ -169,7 +157,6 @@ def _target(words: str) -> Target:
 
 
 def _clutter(words: str) -> Clutter:
-
     parts = words.split(",")
     if len(parts) != 3:
         raise InputError(f"--clutter takes two ranges and a strength, such as 500m,2km,40dB, not {words!r}.")
@@ -190,7 +177,7 @@ def _rows(found: RangeDoppler) -> list[tuple[str, ...]]:
     """Every target, detected or not, and the strongest of the other detections."""
 
     def figure(value: float, cell: float) -> str:
-        """To a hundredth, or to a third of a resolution cell if that is finer, as a sonar's may be."""
+        """The value, rounded to a hundredth or to a third of the resolution `cell`, whichever is finer."""
         return f"{value:z.{max(math.ceil(math.log10(3 / cell)), 2)}f}"
 
     def row(distance: float, speed: float, *rest: str) -> tuple[str, ...]:
