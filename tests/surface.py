@@ -68,6 +68,8 @@ def library():
 
 def flags():
     """For each command and each spelling of an option: what it takes, whether it must be given, and its default."""
+    group = typer.main.get_command(app)
+    commands = {name: group.get_command(None, name) for name in group.list_commands(None)}
     return {
         name: {
             spelling if option.param_type_name == "option" else f"argument {place}": {
@@ -79,7 +81,7 @@ def flags():
             for place, option in enumerate(sorted(command.params, key=lambda option: option.param_type_name))
             for spelling in (*option.opts, *option.secondary_opts)
         }
-        for name, command in typer.main.get_command(app).commands.items()
+        for name, command in commands.items()
     }
 
 

@@ -144,7 +144,7 @@ def outcome(inputs, capsys, line, *, with_metadata=False):
 def spellings(name):
     """For each option of a command, the ways to give it. One of a switch's two may be what happens anyway."""
     values = VALUES | UNSEEN | SPECIAL.get(name, {})
-    for option in command_line.commands[name].params:
+    for option in command_line.get_command(None, name).params:
         flag = option.opts[0]
         if option.param_type_name == "option" and flag not in UNTRIED:
             assert option.is_flag or flag in values, f"Give {flag} of {name} an entry in VALUES."

@@ -3,7 +3,6 @@
 import ast
 import functools
 import importlib
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,21 +19,6 @@ _JOBS = {
     "Study": ("ccdf", "reproduce"),
 }
 _NAMES = [name for names in _JOBS.values() for name in names]
-
-
-class _LazyCommands(Mapping[str, Any]):
-    """The commands by name. Looking one up imports its module."""
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in _NAMES:
-            raise KeyError(name)
-        return _load(name)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(_NAMES)
-
-    def __len__(self) -> int:
-        return len(_NAMES)
 
 
 @functools.cache
@@ -54,7 +38,10 @@ class _Group(TyperGroup):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self.commands = _LazyCommands()  # type: ignore[assignment]
+        self.commands = dict.fromkeys(_NAMES, self)  # Typer lists and suggests these names. The values are not used.
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        return _load(cmd_name) if cmd_name in _NAMES else None
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, _NAMES))

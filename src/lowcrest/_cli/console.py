@@ -6,6 +6,7 @@ import shutil
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
@@ -59,13 +60,15 @@ def _jsonable(value: Any) -> Any:
 
 
 @contextmanager
-def progress(description: str, *, compiles: bool = True) -> Iterator[Callable[[float], None]]:
+def progress(description: str, *, compiles: bool = True, quiet: bool = False) -> Iterator[Callable[[float], None]]:
     """Yield a callback for the fraction done: a bar on a terminal, and in a log a line now and then.
 
-    Work that never `compiles` a kernel is spared the import of Numba.
+    Work that never `compiles` a kernel is spared the import of Numba. `quiet` hides the warnings of `design`, such
+    as that about a coarse grid, for a command that prints them as notes.
     """
     announcing = announcing_compilation() if compiles else nullcontext()
-    with (_bar if sys.stderr.isatty() else _log)(description) as report, announcing:
+    hiding = warnings.catch_warnings(action="ignore", category=UserWarning) if quiet else nullcontext()
+    with (_bar if sys.stderr.isatty() else _log)(description) as report, announcing, hiding:
         yield report
 
 

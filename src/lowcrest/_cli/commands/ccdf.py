@@ -104,11 +104,9 @@ def command(
         title = f"{count:,} pulses, N = {carriers}, M = {symbols}"
         out.write({output: lambda path: write_csv(path, curve_columns(curves)), plot: drawing(curves, title=title)})
     figures = {"trials": count, "solvers": {label: summary(curve) for label, curve in curves.items()}}
-    notes = [
-        f"{name} had no limit, so reserved cells could average no more power than informative ones."
-        for name, each in zip(names, solvers, strict=True)
-        if each._default_share and name not in limited(names, share) and curves[name].reserved_share.any()
-    ]
+    notes = []
+    if "min-pmepr" in names and "min-pmepr" not in limited(names, share) and curves["min-pmepr"].reserved_share.any():
+        notes.append("min-pmepr had no limit, so reserved cells could average no more power than informative ones.")
     table = ResultTable(summary_rows(curves), header=HEADER, title=title)
     out.report(figures | {"ccdf": curve_columns(curves)}, [table], notes)
 

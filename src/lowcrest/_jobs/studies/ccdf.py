@@ -26,7 +26,7 @@ from lowcrest._solvers.batches.run import thread_count
 MAX_TRIALS = 10**7
 
 _THREAD_CELLS = 2**15
-"""For each thread in a chunk. Seconds of work: little to lose in a crash, and much beside the cost of saving it."""
+"""The cells in a chunk for each thread. They take seconds to design: little to lose in a crash, yet worth a save."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Ccdf:
     """One solver's outcome in every trial.
 
     Attributes:
-        pmepr: Of each trial's pulse, linear, on the grid.
-        reserved_share: What the solver spent on it.
+        pmepr: The PMEPR of each trial's pulse, linear, on the grid.
+        reserved_share: The share of that pulse's energy in its reserved cells.
     """
 
     pmepr: RealArray

@@ -1,7 +1,6 @@
 """The reserved carriers for a spec: chosen on bare symbols, then checked on fresh data through the transmitter."""
 
-import warnings
-from collections.abc import Callable, Mapping
+import math
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,19 +12,18 @@ from lowcrest._base.types import BoolArray, ComplexArray, Progress
 from lowcrest._files.specs.assembly import build_limits, build_solver, chain_options
 from lowcrest._files.specs.layout import build_layout, carrier_plan
 from lowcrest._files.specs.schema import Document
-from lowcrest._jobs.studies.partition import RANDOM_PARTITIONS, Partition, PartitionResult, choose_reserved
-from lowcrest._problem.frames.frame import Frame, capped, frame_timing
+from lowcrest._jobs.studies.partition import RANDOM_PARTITIONS, PartitionResult, choose_reserved
+from lowcrest._problem.frames.frame import capped, frame_timing
 from lowcrest._problem.frames.roles import Numbering
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.problem import Problem
 from lowcrest._results.design import design
-from lowcrest._results.result import Result
 
 _BUDGETS = ("reserved_share", "amplitude", "evm", "peak_evm")
 """The limits under which carriers are chosen."""
 
 _SEARCH_SHARE = 0.8
-"""Of the whole work, for the progress that is reported."""
+"""The search's part of the whole work, for the progress that is reported."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +31,8 @@ class CheckedPartition(PartitionResult):
     """A partition whose carriers are numbered as in the spec.
 
     Attributes:
-        played_pmepr_db, random_played_pmepr_db: The means at the amplifier, with it and with random partitions.
-        is_fresh: They are for random data that the search did not see.
+        played_pmepr_db, random_played_pmepr_db: Mean PMEPRs at the amplifier, with these carriers and random ones.
+        is_fresh: Those means are for random data that the search did not see.
     """
 
     played_pmepr_db: float
@@ -62,24 +60,27 @@ def checked_partition(
     budget = Limits(**{name: getattr(limits, name) for name in _BUDGETS})
     solving: dict[str, Any] = {"solver": build_solver(document), "seed": document.seed, "threads": threads}
 
-    def run(problem: Problem) -> Result:
-        return design(problem, **solving)
+    found = choose_reserved(
+        layout.cells[..., frame.data_mask],
+        count,
+        informative=kept,
+        frame=frame,
+        oversampling=layout.oversampling,
+        limits=budget,
+        effort=effort,
+        progress=stage(progress, 0, _SEARCH_SHARE),
+        **solving,
+    )
+    chain = {**frame_timing(frame), **chain_options(document, layout)}
 
-    # Every design would warn of a coarse grid, whose cost the played PMEPR shows.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        found = choose_reserved(
-            layout.cells[..., frame.data_mask],
-            count,
-            informative=kept,
-            frame=frame,
-            oversampling=layout.oversampling,
-            limits=budget,
-            effort=effort,
-            progress=stage(progress, 0, _SEARCH_SHARE),
-            **solving,
-        )
-        chain = chain_options(document, layout)
-        played, random_played = _played_means_db(frame, judged, found.reserved, kept, budget, chain, run)
+    def played_db(cells: ComplexArray, masks: BoolArray) -> float:
+        problem = Problem(cells, masks | frame.reserved_mask, limits=capped(frame, budget), frame=frame, **chain)
+        return float(np.mean(design(problem, **solving).played_pmepr_db))
+
+    pulses = judged.reshape(-1, *frame.roles.shape)
+    chosen = Numbering().mask("reserved", found.reserved, (1, frame.fft_size))
+    played = played_db(pulses, chosen)
+    random_played = played_db(*_random_partitions(pulses, chosen, frame.data_mask.all(0) & ~kept))
     progress(1.0)
 
     notes = list(layout.notes)
@@ -108,33 +109,13 @@ def checked_partition(
     )
 
 
-def _played_means_db(
-    frame: Frame,
-    cells: ComplexArray,
-    chosen: Partition,
-    kept: BoolArray,
-    limits: Limits,
-    chain: Mapping[str, Any],
-    run: Callable[[Problem], Result],
-) -> tuple[float, float]:
-    """The mean played PMEPR of `cells`, designed through the whole chain: with the `chosen` carriers, and random ones.
+def _random_partitions(pulses: ComplexArray, chosen: BoolArray, is_open: BoolArray) -> tuple[ComplexArray, BoolArray]:
+    """Copies of the pulses, each with its own random mask, so that one batch averages over data and partitions.
 
-    Args:
-        kept: The carriers that may not be reserved.
-        chain: The other arguments of `Problem`.
-        run: Designs a problem.
+    A mask reserves as many of the open carriers as `chosen` does. One that would leave no data is replaced by `chosen`.
     """
-    pulses, carriers = cells.reshape(-1, *frame.roles.shape), np.arange(frame.fft_size)
-    mask = Numbering().mask("reserved", chosen, (1, frame.fft_size))
-    # Every pulse meets its own random partitions, so one batch averages over both.
-    copies = np.tile(pulses, (-(-RANDOM_PARTITIONS // len(pulses)), 1, 1))
-    generator, open_carriers = np.random.default_rng(0), carriers[frame.data_mask.all(0) & ~kept]
-    randoms = np.array([[np.isin(carriers, generator.permutation(open_carriers)[: len(chosen)])] for _ in copies])
-    is_silent = ~np.where(randoms, 0, copies).any((-2, -1), keepdims=True)
-
-    def mean_db(symbols: ComplexArray, masks: BoolArray) -> float:
-        reserved = masks | frame.reserved_mask
-        problem = Problem(symbols, reserved, limits=capped(frame, limits), frame=frame, **frame_timing(frame), **chain)
-        return float(np.mean(run(problem).played_pmepr_db))
-
-    return mean_db(pulses, mask), mean_db(copies, np.where(is_silent, mask, randoms))
+    copies = np.tile(pulses, (math.ceil(RANDOM_PARTITIONS / len(pulses)), 1, 1))
+    generator, carriers = np.random.default_rng(0), np.arange(is_open.size)
+    masks = np.array([[np.isin(carriers, generator.permutation(carriers[is_open])[: chosen.sum()])] for _ in copies])
+    is_silent = ~np.where(masks, 0, copies).any((-2, -1), keepdims=True)
+    return copies, np.where(is_silent, chosen, masks)

@@ -42,7 +42,7 @@ class Claim:
 
 
 def claims(run: Reproduction) -> list[Claim]:
-    """In the paper's order."""
+    """Judge every claim, in the paper's order."""
     ours = run.example["min-pmepr"]
     widths = ", ".join(f"{name} {lobes.resolution:.2f} m" for name, lobes in run.lobes.items())
     gains = {name: equal_peak_gain(pulse.samples, run.coded["uniform"].samples) for name, pulse in run.coded.items()}
@@ -108,7 +108,9 @@ def _convergence(run: Reproduction) -> Iterator[Finding]:
 def _ccdfs(run: Reproduction) -> Iterator[Finding]:
     for carriers, curves in run.ccdfs.items():
         for fraction in (0.9, 0.5, 0.1, 0.01, 0.001):
-            if fraction * run.trials >= min(10, run.trials / 2):  # With fewer pulses beyond it, a level is mostly luck.
+            if fraction * run.trials >= min(
+                10, run.trials / 2
+            ):  # With fewer pulses beyond it, a level is mostly noise.
                 level = {name: curves[name].level_db(fraction) for name in ("tr-cve", *_RIVALS)}
                 listed = ", ".join(f"{name} {value:.2f} dB" for name, value in level.items())
                 lowest = all(level["tr-cve"] < level[rival] for rival in _RIVALS)
@@ -128,7 +130,7 @@ def _shares(run: Reproduction) -> str:
 
 
 def _similarity(run: Reproduction) -> Iterator[Finding]:
-    """Similar means within the spread of uniform OFDM's own random draws."""
+    """TR-CVE counts as similar if it lies within the spread of uniform OFDM's own random draws."""
     for measure, (name, form) in {**_SIDELOBES, "resolution": ("range resolution", "{:.2f} m")}.items():
         found, draws = getattr(run.lobes["tr-cve"], measure), [getattr(lobes, measure) for lobes in run.uniform_lobes]
         shown, low, high = (form.format(value) for value in (found, min(draws), max(draws)))
@@ -138,7 +140,7 @@ def _similarity(run: Reproduction) -> Iterator[Finding]:
 
 
 def _sidelobes(run: Reproduction) -> Iterator[Finding]:
-    """High means above TR-CVE's."""
+    """A sidelobe counts as high if it is above TR-CVE's."""
     for measure, (name, form) in _SIDELOBES.items():
         found = {solver: getattr(run.lobes[solver], measure) for solver in (*_RIVALS, "tr-cve")}
         listed = ", ".join(f"{solver} {form.format(value)}" for solver, value in found.items())

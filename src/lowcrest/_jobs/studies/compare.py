@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.progress import stage
 from lowcrest._base.types import BoolArray, ComplexArray, Progress, RealArray
 from lowcrest._problem.problem import Problem, amplitude_bounds, waveform_of
 from lowcrest._problem.transmission import Transmission
@@ -55,7 +56,7 @@ class Contender:
         return score(self.result) if self.result else None
 
     def net_snr(self, receiver: str) -> NetSnr | None:
-        """The row's bottom line, with the data rate that this method gives up."""
+        """The gain in SNR at equal peak power after `receiver`, and the data rate that this method gives up."""
         if self.result is None:
             return None
         net = net_snr(self.result, receiver=receiver)
@@ -109,18 +110,10 @@ def compare(
         raise InputError("compare takes each kind of solver once. Call it again for other settings.")
     # Checked here, or every solver would seem to refuse the problem.
     seed, threads = whole_number("seed", seed, least=0), thread_count(threads)
-
-    def report(done: int, fraction: float) -> None:
-        if progress:
-            progress((done + fraction) / len(chosen))
-
-    rows = [
-        _timed(
-            solver.name,
-            partial(design, problem, solver=solver, seed=seed, threads=threads, progress=partial(report, n)),
-        )
-        for n, solver in enumerate(chosen)
-    ]
+    rows = []
+    for done, solver in enumerate(chosen):
+        report = stage(progress, done / len(chosen), (done + 1) / len(chosen))
+        rows.append(_timed(solver.name, partial(design, problem, solver, seed=seed, threads=threads, progress=report)))
     plain = unreserved(problem, seed=seed)
     baselines = {
         "undesigned": undesigned(problem),
@@ -136,10 +129,11 @@ def compare(
 
 
 def _timed(name: str, solve: Callable[[], Result]) -> Contender:
+    """Run a solver and time it. If it had to compile or load its code, it runs again for a fair time."""
     from numba.core import event
 
     try:
-        # Numba takes this lock to compile code or to load it from its cache. If it did, the time is not the solver's.
+        # Numba takes this lock to compile code or to load it from its cache.
         with event.install_recorder("numba:compiler_lock") as preparing:
             result, seconds = _stopwatch(solve)
     except InputError as refusal:

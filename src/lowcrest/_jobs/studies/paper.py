@@ -13,7 +13,7 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.waveform import Waveform
 from lowcrest._results.design import design
-from lowcrest._results.result import History, Result
+from lowcrest._results.result import Result
 from lowcrest._results.uniform import uniform_ofdm
 from lowcrest._signal.analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._signal.analysis.detection import simulate_detection
@@ -24,6 +24,7 @@ from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.paper.trcve import TRCVE
 from lowcrest._solvers.paper.trfourth import TRFourth
 from lowcrest._solvers.paper.trmax import TRMax
+from lowcrest._solvers.solver import History
 
 PAPER_TRIALS, QUICK_TRIALS = 50_000, 1000
 CCDF_CARRIERS = (6, 10)
@@ -31,7 +32,7 @@ PFA = 1e-5
 SNR_DB: RealArray = np.arange(4.0, 17.0)
 DETECTION_TRIALS = 10_000
 DETECTION_CONFIDENCE = 1 - 0.01 / (5 * SNR_DB.size)
-"""Of each point's interval, so that those of all five pulses hold together 99 times in 100."""
+"""The confidence of each point's interval, such that all intervals of the five pulses hold together 99 times in 100."""
 UNIFORM_DRAWS = 40
 RIDGE_DB = -15
 
@@ -40,7 +41,7 @@ _BANDWIDTH, _CARRIERS, _RESERVED, _OVERSAMPLING = 50e6, 6, [0, 1, 4, 5], 10
 
 @dataclass(frozen=True)
 class Lobes:
-    """What sums up an ambiguity function. "Off axis" is every Doppler of at least 1 / (the pulse's duration)."""
+    """The resolution and sidelobes of an ambiguity function. "Off axis" is any Doppler from 1 / duration up."""
 
     resolution: float
     peak_db: float
@@ -59,14 +60,14 @@ class Reproduction:
     example: dict[str, Result]
     history: History
     ccdfs: dict[int, dict[str, Ccdf]]
-    """By the number of carriers."""
+    """The curves of each experiment, by its number of carriers."""
     coded: dict[str, Waveform]
     ambiguities: dict[str, Ambiguity]
     lobes: dict[str, Lobes]
     uniform_lobes: list[Lobes]
-    """Of many draws, since uniform OFDM is random."""
+    """The lobes of many draws of uniform OFDM, which is random."""
     detected: dict[str, Proportion]
-    """At each of `SNR_DB`."""
+    """The probability of detection at each of `SNR_DB`."""
 
 
 def reproduce(

@@ -9,7 +9,7 @@ import numpy as np
 
 from lowcrest._base.errors import InputError, complex_array, whole_number
 from lowcrest._base.sizes import blocks
-from lowcrest._base.types import ArrayLike, ComplexArray, Progress
+from lowcrest._base.types import ArrayLike, Progress
 from lowcrest._problem.frames.frame import Frame, capped, frame_cells
 from lowcrest._problem.frames.roles import Numbering
 from lowcrest._problem.limits.limits import Limits, signal_limits
@@ -26,16 +26,16 @@ Partition = tuple[int, ...]
 _EXHAUSTIVE = 256
 """Up to this many partitions, all are tried: that covers every problem with N <= 10."""
 
-_GENERATIONS, _BROOD, _PARENTS = 60, 16, 3
+_GENERATIONS, _CHILDREN, _PARENTS = 60, 16, 3
 RANDOM_PARTITIONS = 16
-"""Tried for comparison."""
+"""How many random partitions the chosen one is compared with."""
 _FINALISTS = 4
 _SCREENING_EFFORT = 0.1
 
 
 @dataclass(frozen=True)
 class PartitionResult:
-    """PMEPRs are in dB, averaged over the pulses given."""
+    """The carriers that `choose_reserved` chose. PMEPRs are in dB, averaged over the pulses given."""
 
     reserved: Partition
     pmepr_db: float
@@ -96,22 +96,39 @@ def choose_reserved(
     # Over many pulses, single swaps change the mean by less than its noise, so a long search would only fit that.
     generations = math.ceil(_GENERATIONS * effort_factor(effort) / math.sqrt(math.prod(cells.shape[:-2])))
     seed = whole_number("seed", seed, least=0)
-    judge = _Judge(cells, frame, oversampling, limits or Limits(), seed, threads, progress)
+    budget, exhaustive = limits or Limits(), math.comb(len(open_carriers), count) <= _EXHAUSTIVE
+    searched = RANDOM_PARTITIONS + _FINALISTS + (generations + 2) * _CHILDREN
+    judged, expected = 0, math.comb(len(open_carriers), count) if exhaustive else searched
 
-    exhaustive = math.comb(len(open_carriers), count) <= _EXHAUSTIVE
+    def judge(partitions: list[Partition], solver: Solver) -> dict[Partition, float]:
+        """The mean PMEPR in dB under each partition. It is infinite if the partition leaves a pulse empty."""
+        nonlocal judged
+        scores = dict.fromkeys(partitions, math.inf)
+        has_floor = budget.amplitude is not None and np.any(budget.amplitude[0])
+        usable = [each for each in scores if has_floor or np.delete(cells, each, -1).any((-2, -1)).all()]
+        for block in blocks(len(usable), cells.size):
+            masks = np.array([np.isin(np.arange(cells.shape[-1]), partition) for partition in usable[block]])
+            reserved = np.expand_dims(masks, tuple(range(1, cells.ndim))) | (frame is not None and frame.reserved_mask)
+            copies = np.broadcast_to(cells, (len(masks), *cells.shape))
+            problem = Problem(copies, reserved, oversampling=oversampling, limits=budget, frame=frame)
+            means = decibels(design(problem, solver, seed=seed, threads=threads).pmepr).reshape(len(masks), -1).mean(1)
+            scores.update(zip(usable[block], means.tolist(), strict=True))
+            judged += len(masks)
+            if progress:
+                progress(min(judged / expected, 1.0))
+        return scores
+
     if exhaustive:
         randoms = finalists = list(itertools.combinations(open_carriers, count))
-        judge.expected = len(finalists)
     else:
-        judge.expected = RANDOM_PARTITIONS + _FINALISTS + (generations + 2) * _BROOD
         generator = np.random.default_rng(seed)
         randoms = [_sorted(generator.choice(open_carriers, count, replace=False)) for _ in range(RANDOM_PARTITIONS)]
         screen = MinPMEPR(effort=_SCREENING_EFFORT) if isinstance(solver, MinPMEPR) else solver
-        scores = judge([_edge_heavy(open_carriers, count, generator) for _ in range(2 * _BROOD)], screen)
+        scores = judge([_edge_heavy(open_carriers, count, generator) for _ in range(2 * _CHILDREN)], screen)
         for _ in range(generations):
             parents = sorted(scores, key=scores.__getitem__)[:_PARENTS]
-            brood = [_mutant(parents[child % len(parents)], open_carriers, generator) for child in range(_BROOD)]
-            scores |= judge([child for child in brood if child not in scores], screen)
+            children = [_mutant(parents[child % len(parents)], open_carriers, generator) for child in range(_CHILDREN)]
+            scores |= judge([child for child in children if child not in scores], screen)
         finalists = sorted(scores, key=scores.__getitem__)[:_FINALISTS]
 
     scores = judge([*finalists, *randoms], solver)
@@ -123,46 +140,6 @@ def choose_reserved(
         progress(1.0)
     numbers = best if frame is None else _sorted(Numbering().numbers(frame.fft_size)[list(best)])
     return PartitionResult(numbers, scores[best], float(np.mean(usable or [scores[best]])), exhaustive)
-
-
-@dataclass
-class _Judge:
-    """Designs the given pulses under many partitions, as one batch at a time."""
-
-    cells: ComplexArray
-    frame: Frame | None
-    """Its own reserved cells are in every partition, and its pilots stay exact."""
-    oversampling: int
-    limits: Limits
-    seed: int
-    threads: int | None
-    progress: Progress | None
-    expected: int = 1
-    judged: int = 0
-
-    def __call__(self, partitions: list[Partition], solver: Solver) -> dict[Partition, float]:
-        """Mean PMEPR in dB. It is infinite where a partition leaves a pulse empty."""
-        scores = dict.fromkeys(partitions, math.inf)
-        carriers = np.arange(self.cells.shape[-1])
-        has_floor = self.limits.amplitude is not None and np.any(self.limits.amplitude[0])
-        usable = [each for each in scores if has_floor or np.delete(self.cells, each, -1).any((-2, -1)).all()]
-        for block in blocks(len(usable), self.cells.size):
-            masks = np.array([np.isin(carriers, partition) for partition in usable[block]])
-            problem = Problem(
-                np.broadcast_to(self.cells, (len(masks), *self.cells.shape)),
-                np.expand_dims(masks, tuple(range(1, self.cells.ndim)))
-                | (self.frame is not None and self.frame.reserved_mask),
-                oversampling=self.oversampling,
-                limits=self.limits,
-                frame=self.frame,
-            )
-            result = design(problem, solver, seed=self.seed, threads=self.threads)
-            means = decibels(result.pmepr).reshape(len(masks), -1).mean(1)
-            scores.update(zip(usable[block], means.tolist(), strict=True))
-            self.judged += len(masks)
-            if self.progress:
-                self.progress(min(self.judged / self.expected, 1.0))
-        return scores
 
 
 def _sorted(carriers: Iterable[int]) -> Partition:

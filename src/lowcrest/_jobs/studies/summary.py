@@ -36,7 +36,7 @@ def designed_parts(
 
 
 class Summary:
-    """Keeps the pooled scorecard of all pulses, and the worst of each figure that is no row of it.
+    """Keeps the pooled scorecard of all pulses, and the worst value of each figure that the scorecard lacks.
 
     Attributes:
         shown: The part to draw and to take notes from: the first, or the first that missed a limit.
@@ -54,7 +54,7 @@ class Summary:
     def add(self, result: Result) -> Result:
         """Take in the next part, and hand it on."""
         status = max(np.unique(result.status).tolist(), key=_STATUSES.index)
-        if not self.pulses or status == "limit-missed" != self.status:
+        if not self.pulses or (status == "limit-missed" and self.status != "limit-missed"):
             self.shown = result
         self.status = max(self.status, status, key=_STATUSES.index)
         self.pulses += np.size(result.status)
@@ -80,7 +80,7 @@ class Summary:
 
     @property
     def figures(self) -> dict[str, Any]:
-        """Each by its name, with the main ones in dB as well."""
+        """Each figure by its name, with the main ones in dB as well."""
         figures = self.worst | {"worst_pulse_played_pmepr": self.worst["played_pmepr"]}
         if self.pulses > 1:
             for name, key in (("designed", "played_pmepr"), ("unreserved", "unreserved_played_pmepr")):
@@ -90,7 +90,7 @@ class Summary:
 
     @property
     def notes(self) -> list[str]:
-        """Those of the part that is shown, and of the scorecard."""
+        """The notes on the part that is shown, and on the pooled scorecard."""
         shown = self.shown
         return list(notes_on(shown, shown.solver, shown.checks, shown.default_share, self.scorecard))
 

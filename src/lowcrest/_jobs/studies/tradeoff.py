@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.progress import stage
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import ArrayLike, BoolArray, PerPulse, Progress, RealArray
 from lowcrest._files.source import one_of
@@ -31,10 +32,10 @@ from lowcrest._solvers.solver import Solver
 MAX_POINTS = 200
 
 _USUAL_BEYOND = 2.5
-"""Over the bandwidth in use, for a problem that has no sidelobe limit."""
+"""In a problem with no sidelobe limit, sidelobes begin at a delay of this over the bandwidth in use."""
 
 _USUAL_EVM = 0.1
-"""For data that lies on no constellation."""
+"""The highest EVM that is tried for data that lies on no constellation."""
 
 _AS_GOOD_DB = 0.5
 """Of the designs that come this close to the lowest level reached, the flattest is the best compromise."""
@@ -45,10 +46,10 @@ class Point:
     """One design of `tradeoff`.
 
     Attributes:
-        value: What was asked for.
-        reached: What the design has; of a batch, the worst.
-        unreserved: What the gains in net SNR are over. It is the same for every point.
-        clipped: If the EVM is what varies: that frame, clipped at this point's.
+        value: The limit, or the number of reserved carriers, that was asked for.
+        reached: The design's own figure for that quantity. For a batch, it is the worst pulse's.
+        unreserved: The frame without reservation, over which gains are taken. It is the same for every point.
+        clipped: When the EVM is varied, the unreserved frame clipped at this point's EVM.
     """
 
     value: float
@@ -145,16 +146,13 @@ def tradeoff(
     tried = np.unique(real_array("values", axis.usual(problem) if values is None else values)).tolist()
     require_size("The values", len(tried), MAX_POINTS, "Give fewer.")
 
-    def report(done: int, fraction: float) -> None:
-        if progress:
-            progress((done + fraction) / len(tried))
-
     points, refusals, baseline = [], {}, unreserved(problem, seed=seed)
     has_rival = against == "evm" and clipped(baseline, _USUAL_EVM) is not None
     for done, value in enumerate(tried):
+        report = stage(progress, done / len(tried), (done + 1) / len(tried))
         try:
             varied = axis.varied(problem, value, seed)
-            result = design(varied, solver, seed=seed, threads=threads, progress=partial(report, done))
+            result = design(varied, solver, seed=seed, threads=threads, progress=report)
         except InputError as refusal:
             refusals[value] = str(refusal)
         else:
@@ -207,7 +205,7 @@ def _reach_notes(points: list[Point], axis: Axis) -> list[str]:
 
 
 def _poor_notes(points: list[Point]) -> list[str]:
-    """What the first design that is clearly worse than the unreserved frame in some row gives up there."""
+    """A note for each row of the scorecard in which a design is clearly worse than the unreserved frame."""
     found: dict[str, str] = {}
     for point in points:
         for name, note in shortfalls(point.scorecard, point.result.problem).items():
@@ -216,11 +214,11 @@ def _poor_notes(points: list[Point]) -> list[str]:
 
 
 def _usual_evms(problem: Problem) -> RealArray:
-    """Up to the limit for the constellation."""
+    """EVM budgets up to the limit for the constellation, from 0 if cells are reserved too."""
     if not data_cells(problem).any():
         raise InputError("The problem has no data, so there is none to distort. Vary another quantity.")
-    parts = [*[0] * bool(problem.reserved.any()), 0.1, 0.2, 0.4, 0.6, 0.8, 1]
-    return np.array([round(part * (evm_limit(problem) or _USUAL_EVM), 4) for part in parts])
+    parts, has_reserved = (0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), problem.reserved.any()
+    return np.array([round(part * (evm_limit(problem) or _USUAL_EVM), 4) for part in parts if part or has_reserved])
 
 
 def _limited(problem: Problem, **limits: Any) -> Problem:
@@ -234,7 +232,7 @@ def _sidelobe_limit(problem: Problem) -> SidelobeLimit:
 
 
 def _usual_division_losses(problem: Problem) -> RealArray:
-    """Above the least loss, which is that with every reserved cell at the best amplitude."""
+    """Limits in dB a little above the least possible loss, which has every reserved cell at the best amplitude."""
     fixed = problem.symbols != 0
     counts = (cells.sum((-2, -1)) for cells in (fixed, active_cells(problem) & ~fixed))
     least_db = np.max(least_division_loss_db(division_loss_db(problem.symbols, fixed), *counts))

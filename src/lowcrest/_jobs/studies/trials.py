@@ -19,7 +19,7 @@ from lowcrest._solvers.solver import Solver
 UNDESIGNED = "undesigned"
 _DEFAULT_SOLVERS = ("tr-fourth", "tr-max", "tr-cve", "min-pmepr")
 _BUDGET_SOLVERS = ("clip-filter", "min-pmepr")
-"""The default with an EVM budget."""
+"""The default solvers when there is an EVM budget."""
 
 Solvers: TypeAlias = Sequence[Solver | str] | Mapping[str, Solver]
 
@@ -29,7 +29,7 @@ class Experiment:
     """All that decides the outcome of each trial. `pmepr_ccdf` describes and checks the fields."""
 
     solvers: tuple[tuple[str, Solver], ...]
-    """With their labels, in the order in which they run."""
+    """The solvers with their labels, in the order in which they run."""
     carriers: int
     symbols: int
     informative: int
@@ -42,7 +42,7 @@ class Experiment:
 
     @property
     def labels(self) -> list[str]:
-        """Of the curves that `outcomes` gives."""
+        """The labels of the curves that `outcomes` gives."""
         return [UNDESIGNED, *dict(self.solvers)]
 
     def problem(self, trials: range, reserved_share: ArrayLike | None = None) -> Problem:
