@@ -42,7 +42,7 @@ def test_help_is_short_and_help_all_has_every_option(cli, name):
     usual, every = ([row for rows in sections(text).values() for row in rows] for text in (short, whole))
     common = getattr(importlib.import_module(f"{commands.__name__}.{name}"), "COMMON", "").split()
     listed = " ".join(re.findall(r"^  (-.*)", short, re.MULTILINE))
-    assert len(sections(short)["Options"]) <= (15 if common else 17)
+    assert len(sections(short)["Options"]) <= 15
     assert [flag for flag in common if not re.search(rf"{flag}\b(?!-)", listed)] == []
     assert [flag for flag in surface.flags()[name] if flag.startswith("-") and flag not in whole] == []
     assert (f"--help-all shows {len(every) - len(usual)} more" in short) == bool(common)

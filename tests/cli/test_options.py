@@ -95,8 +95,8 @@ UNSEEN = {
 }
 """These need not change the result. That they are heeded shows when a bad value is refused."""
 
-UNTRIED = {"--force", "--snap", "--json", "--scheduler"}
-"""The first two only permit something, and every run has the third. The last needs a cluster, and has its own tests."""
+UNTRIED = {"--force", "--snap", "--json", "--scheduler", "--help-all"}
+"""The first two only permit something, and every run has the third. The last two have their own tests."""
 
 TIMED = re.compile(r'"(seconds|speed)":|slower than the air|Compiling|: \d+%$')
 

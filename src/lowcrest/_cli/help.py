@@ -9,10 +9,10 @@ import inspect
 from collections import defaultdict
 from dataclasses import is_dataclass
 from types import ModuleType
-from typing import Any
+from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperCommand
 
 _FIRST, _LAST = "Options", "General"
 
@@ -28,10 +28,11 @@ def build_command(name: str, module: ModuleType) -> Any:
         if key in groups:
             headings |= dict.fromkeys(members, groups[key].heading)
 
-    def run(**values: Any) -> None:
+    def run(help_all: bool, **values: Any) -> None:
         built = {key: group(**{field: values.pop(field) for field in _options(group)}) for key, group in groups.items()}
         module.command(**values, **built)
 
+    flat.append(_HELP_ALL)
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     single = typer.Typer(add_completion=False, rich_markup_mode=None)
@@ -46,20 +47,20 @@ def _options(group: Any) -> dict[str, inspect.Parameter]:
     return {name: member for name, member in inspect.signature(group).parameters.items() if name not in omitted}
 
 
-def _show_all(ctx: Any, _: object, wanted: bool) -> None:
+def _show_all(ctx: typer.Context, wanted: bool) -> None:
     if wanted:
         ctx.meta["help_all"] = True
         print(ctx.get_help())
         raise typer.Exit
 
 
-_HELP_ALL = TyperOption(
-    param_decls=["--help-all"],
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_show_all,
-    help="Show every option and exit.",
+_HELP_ALL = inspect.Parameter(
+    "help_all",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[
+        bool, typer.Option("--help-all", is_eager=True, callback=_show_all, help="Show every option and exit.")
+    ],
 )
 
 
@@ -68,9 +69,6 @@ class _Command(TyperCommand):
     """The section of each parameter that is not the command's own."""
     common: list[str]
     """The flags that --help shows, beside the general ones. If it is empty, all are shown."""
-
-    def get_params(self, ctx: Any) -> list[Any]:
-        return [*super().get_params(ctx), _HELP_ALL]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = defaultdict(list, {"Arguments": [], _FIRST: []})

@@ -10,6 +10,8 @@ from typer import Argument, Option
 from lowcrest._base.errors import finite_number
 from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, speed
 
+_METAVARS: dict[object, str] = {hertz: "HZ", seconds: "TIME", level_db: "DB", metres: "METRES", fraction: "P"}
+
 Seed = Annotated[int, Option("--seed", metavar="N", help="Seed of the random numbers.")]
 Threads = Annotated[int | None, Option("--threads", metavar="N", help="Threads to use.  [default: every core]")]
 
@@ -21,12 +23,11 @@ def text(metavar: str, help: str) -> Any:
 
 def quantity(parse: Callable[[Any], float], help: str, *flags: str) -> Any:
     """An option with a unit, such as 20MHz, which the command receives as the number that `parse` makes of it."""
-    metavar = {hertz: "HZ", seconds: "TIME", level_db: "DB", metres: "METRES", fraction: "P"}.get(parse, "SPEED")
 
     def number(value: str | None) -> float | None:
         return None if value is None else parse(value)
 
-    return Option(*flags, metavar=metavar, help=help, parser=str, callback=number)
+    return Option(*flags, metavar=_METAVARS.get(parse, "SPEED"), help=help, parser=str, callback=number)
 
 
 def given(*groups: object, **more: object) -> dict[str, Any]:

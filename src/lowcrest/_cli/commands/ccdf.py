@@ -25,6 +25,8 @@ from lowcrest._show.reports.tables import write_csv
 from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
 
+COMMON = "--solver --carriers --symbols --informative --modulation --reserved-share --evm --trials --output --plot"
+
 Scheduler = Annotated[str | None, text("ADDRESS", "Run the trials on the Dask cluster with this scheduler.")]
 
 

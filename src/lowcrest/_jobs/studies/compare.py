@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import NoReturn
 
 import numpy as np
 
@@ -66,8 +66,13 @@ class Contender:
 
 
 @dataclass(frozen=True)
-class _NoSolver:
-    name: ClassVar[str] = "baseline"
+class _NoSolver(Solver):
+    """Stands for the solver in the result of a baseline, which had none."""
+
+    name = "baseline"
+
+    def _design(self, *_: object) -> NoReturn:
+        raise InputError("A baseline has no solver to design with. Name one, such as MinPMEPR().")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
