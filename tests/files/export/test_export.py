@@ -161,7 +161,7 @@ def test_a_train_is_one_file_at_its_own_interval(export, by_hand, tmp_path, stor
 
 
 def test_a_batch_goes_through_one_run_of_the_filter(export, by_hand, monkeypatch):
-    monkeypatch.setattr("lowcrest._files.playback.layout._BLOCK", 64)
+    monkeypatch.setattr("lowcrest._files.playback.schedule._BLOCK", 64)
     monkeypatch.setattr("lowcrest._files.playback.pulses._GROUP_SAMPLES", 200)
     result = by_hand(shape=(5, 3, 6), transmit_filter=[1, 2, 1j])
     expected = np.convolve(result.waveform.samples.ravel(), [1, 2, 1j])
@@ -173,7 +173,7 @@ def test_a_file_written_in_stretches_is_the_same(export, by_hand, monkeypatch, o
     result = by_hand(shape=(2, 4, 6), train=True)
     whole = export(result, "gnuradio", **options)
     expected = played(whole)
-    monkeypatch.setattr("lowcrest._files.playback.layout._BLOCK", 50)
+    monkeypatch.setattr("lowcrest._files.playback.schedule._BLOCK", 50)
     monkeypatch.setattr("lowcrest._signal.converter._STREAM_REACH", 512)
     streamed = export(result, "gnuradio", **options)
     assert streamed.scale == pytest.approx(whole.scale, rel=2e-3)
@@ -181,7 +181,7 @@ def test_a_file_written_in_stretches_is_the_same(export, by_hand, monkeypatch, o
 
 
 def test_a_long_capture_is_never_held_whole(export, tmp_path, monkeypatch):
-    monkeypatch.setattr("lowcrest._files.playback.layout._BLOCK", 2**13)
+    monkeypatch.setattr("lowcrest._files.playback.schedule._BLOCK", 2**13)
     codes = np.random.default_rng(0).integers(-100, 100, 2**20, dtype=np.int8)
     codes.tofile(tmp_path / "capture")
     export(tmp_path / "capture", "uhd", datatype="ci8", sample_rate=1e6, length=100)  # Imports take memory too.

@@ -58,7 +58,7 @@ def test_other_signals_fill_nine_tenths_of_their_channel():
 
 
 @pytest.mark.parametrize("precision", [np.complex64, np.complex128])
-@pytest.mark.parametrize(("window", "smoothing", "symbols"), [(0, 1, 500), (16, 1, 277), (16, 2001, 300), (0, 1, 9)])
+@pytest.mark.parametrize(("window", "smoothing", "symbols"), [(0, 1, 500), (16, 1, 277), (16, 101, 300), (0, 1, 9)])
 def test_a_stream_measures_as_one_long_pulse_however_it_is_cut(window, smoothing, symbols, precision):
     cells = lc.random_symbols("16qam", (symbols, 256)) * (abs(np.arange(-128, 128)) < 100)
     samples = lc.Waveform(cells, oversampling=4, prefix=18, window=window).samples

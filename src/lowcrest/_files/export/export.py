@@ -17,11 +17,11 @@ from lowcrest._files.export.play import Playing, checked_frequency, has_command,
 from lowcrest._files.export.shells import SHELLS, users_shell
 from lowcrest._files.export.targets import TARGETS, Target, target_for
 from lowcrest._files.export.writers import WRITERS, Header, wav_rate
-from lowcrest._files.playback.layout import Layout, plan_layout
+from lowcrest._files.gating.pulses import nth_pulse
 from lowcrest._files.playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of
+from lowcrest._files.playback.schedule import Schedule, plan_schedule
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath, one_of, option, user_path
-from lowcrest._receive.captures.pulses import nth_pulse
 from lowcrest._results.result import Result
 from lowcrest._signal.analysis.spectrum import occupied_band, spectrum
 from lowcrest._signal.measures import decibels
@@ -137,10 +137,10 @@ def export(
         carrier = _carrier(name, pulses, frequency) if real else None
         coding = rules.coding(is_real=real or pulses.real)
         played_rate, rate_notes = _playable(name, pulses.rate, coding, asked=sample_rate is not None)
-        layout = plan_layout(
+        schedule = plan_schedule(
             pulses, count, shortest=rules.shortest, multiple=rules.multiple, longest=rules.longest, frequency=carrier
         )
-        peak = layout.peak(lambda done: report(done * 0.7))
+        peak = schedule.peak(lambda done: report(done * 0.7))
         if not peak:
             raise InputError("Every sample is zero, so there is nothing to export. Check the recording.")
         scale = 1.0 if headroom_db is None else (rules.full_scale or 1) * 10 ** (-headroom_db / 20) / peak
@@ -148,7 +148,7 @@ def export(
             raise InputError(_ALL_ZERO)
         rounder = _Rounder(coding, scale, peak * scale)
         header = Header(
-            size=layout.size,
+            size=schedule.size,
             coding=coding,
             sample_rate=pulses.rate,
             frequency=frequency,
@@ -156,29 +156,29 @@ def export(
             variables={"scale": scale, **pulses.variables},
         )
         with writing(file, overwrite=overwrite) as (draft,):
-            WRITERS[rules.container](draft, rounder.codes(layout, lambda done: report(0.7 + done * 0.3)), header)
+            WRITERS[rules.container](draft, rounder.codes(schedule, lambda done: report(0.7 + done * 0.3)), header)
     report(1.0)
 
     command, limits = play_command(
         name,
         Playing(
             path=file,
-            samples=layout.size,
+            samples=schedule.size,
             rate=played_rate,
             width=rounder.width * played_rate,
             frequency=frequency,
-            endless=layout.endless,
+            endless=schedule.endless,
             shell=shell,
         ),
     )
-    written = layout.repeats * pulses.count
+    written = schedule.repeats * pulses.count
     on_time = written * pulses.nominal_size
     pmepr, played_pmepr = rounder.peak_power * on_time / rounder.energy, on_time / rounder.ideal_energy
     return Export(
         path=file,
         target=name,
         sample_rate=pulses.rate,
-        samples=layout.size,
+        samples=schedule.size,
         pulses=written * pulses.members,
         real=real or pulses.real,
         scale=scale,
@@ -188,7 +188,13 @@ def export(
         evm_db=float(decibels(rounder.error / rounder.ideal_energy)),
         command=command,
         limits=limits,
-        notes=(*idle, *rate_notes, *pulses.notes, *layout.notes, *_level_notes(layout, rules, played_pmepr / pmepr)),
+        notes=(
+            *idle,
+            *rate_notes,
+            *pulses.notes,
+            *schedule.notes,
+            *_level_notes(schedule, rules, played_pmepr / pmepr),
+        ),
     )
 
 
@@ -222,9 +228,9 @@ class _Rounder:
         self.energy = self.ideal_energy = self.error = self.peak_power = 0.0
         self._strongest: tuple[float, ComplexArray] = (0.0, np.ones(1, dtype=np.complex128))
 
-    def codes(self, layout: Layout, progress: Progress) -> Iterator[Rows]:
-        """No part exceeds full scale, so rounding cannot wrap."""
-        for samples in layout.blocks(progress):
+    def codes(self, schedule: Schedule, progress: Progress) -> Iterator[Rows]:
+        """The file's codes, block by block. No part exceeds full scale, so rounding cannot wrap."""
+        for samples in schedule.blocks(progress):
             ideal = (samples * self.scale).view(np.float64).reshape(-1, 2)[:, : self.coding.width]
             codes = self.coding.rounded(ideal)
             ideal, written = ideal / self.unit, centred(codes, self.coding.zero, np.float64) / self.unit
@@ -241,7 +247,7 @@ class _Rounder:
 
     @property
     def width(self) -> float:
-        """Of the centred band that holds 99% of the strongest block, over the sample rate."""
+        """The width of the centred band that holds 99% of the strongest block, over the sample rate."""
         samples = self._strongest[1]
         found = spectrum(samples, 1, periodic=samples.size >= 2**12)
         return min(2 * max(map(abs, occupied_band(found))), 1.0)
@@ -268,12 +274,12 @@ def _playable(name: str, rate: float, coding: Coding, *, asked: bool) -> tuple[f
     ]
 
 
-def _level_notes(layout: Layout, rules: Target, ringing: float) -> Iterator[str]:
-    pulses = layout.pulses
+def _level_notes(schedule: Schedule, rules: Target, ringing: float) -> Iterator[str]:
+    pulses = schedule.pulses
     if pulses.real and not rules.takes_real:
         yield "The signal is real and the target takes I and Q, so Q is zero."
     if (ringing_db := decibels(ringing)) > _RINGING_DB:
-        can_mend = isinstance(pulses.design, Result) and not pulses.design.problem.converter and not layout.carrier
+        can_mend = isinstance(pulses.design, Result) and not pulses.design.problem.converter and not schedule.carrier
         yield (
             f"A converter's peak lies {ringing_db:.2f} dB above the samples', and the amplifier must leave room for it."
             + " Design with --converter to lower it." * can_mend

@@ -16,7 +16,7 @@ from lowcrest._files.export.shells import Step, script
 
 _HACKRF_FILTERS = tuple(1e6 * each for each in (1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28))
 _BLADERF_FILTER = 1_500_000, 28_000_000
-"""Of the first model."""
+"""The range of the first bladeRF model's analogue filter, in hertz."""
 _PLUTO = ("-u", "ip:pluto.local")
 _PLUTO_BUFFER = 2**24
 

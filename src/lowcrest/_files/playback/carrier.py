@@ -18,8 +18,9 @@ _HELD = 0.99
 _FOLDED_DB = -30
 """Skirts that fold are worth a note from this share of the energy on."""
 _MOST_REPEATS = 100
+"""The most repeats that are added to bring the carrier back to its first phase."""
 _SLIP = 1e-6
-"""In cycles."""
+"""The error in the carrier's phase, in cycles, that still counts as no jump."""
 
 
 def carriers_band(pulses: SentPulses) -> tuple[float, float] | None:
@@ -81,7 +82,7 @@ def _measured_band(pulses: SentPulses) -> tuple[float, float]:
 
 
 def _spectra(pulses: SentPulses) -> list[Spectrum]:
-    """Of a few stretches."""
+    """The spectra of the loudest of a few evenly spaced stretches of the pulses."""
     size = pulses.size * pulses.count
     count = min(_PROBE, size)
     starts = np.unique(np.linspace(0, size - count, _PROBES).astype(int)).tolist()
@@ -90,6 +91,6 @@ def _spectra(pulses: SentPulses) -> list[Spectrum]:
 
 
 def _loud(probes: list[ComplexArray]) -> list[ComplexArray]:
-    """Those within 10 dB of the strongest. A sweep has another band in each, and the noise between pulses all."""
+    """The probes within 10 dB of the strongest. Weaker ones may be the noise between pulses, which fills the band."""
     energies = [power(probe).sum() for probe in probes]
     return [probe for probe, energy in zip(probes, energies, strict=True) if 10 * energy >= max(energies)]

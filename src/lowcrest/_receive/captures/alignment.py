@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks, oaconvolve
 
 from lowcrest._base.types import BoolArray, ComplexArray, Progress, Read, RealArray
+from lowcrest._base.words import with_prefix
 from lowcrest._signal.interpolation import ToneSum
 from lowcrest._signal.measures import power
 
@@ -28,7 +29,16 @@ _SURE = 0.9
 """A match that ends the search for the frequency."""
 _SURE_DEVIATIONS = 3
 _STEPS = 12
+"""The most Gauss-Newton steps in a fit."""
 _MOST_CLOCK = 1e-3
+"""The largest relative difference between the two sample clocks that is fitted."""
+
+_CLOCK_GAIN = 0.9
+"""A clock offset is believed if it leaves no more than this of the error."""
+_ROUNDING = 1e-10
+"""An error below this share of the energy is mere rounding, and shows no clock offset."""
+_CHANCE = 25
+"""Noise may match up to this much, over the number of independent samples."""
 
 
 class Reference:
@@ -276,3 +286,61 @@ def _climbed(block: ComplexArray, template: ComplexArray, start: int) -> tuple[i
     near = block[first : start + reach + template.size]
     start = first + int(_matches(near, _shifted(template, frequency_at(start))).argmax())
     return start, frequency_at(start)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Alignment:
+    """A known signal, found in a capture.
+
+    Attributes:
+        read: The capture, conjugated if it `is_mirrored`.
+        reference: The signal on the capture's clock.
+        repeat: A good occurrence of it, not always the first.
+        is_ambiguous: Noise leaves the frequency in doubt by a multiple of a train's repetition frequency.
+    """
+
+    read: Read
+    reference: Reference
+    repeat: Repeat
+    is_mirrored: bool
+    is_ambiguous: bool
+
+    def notes(self, rate: float) -> list[str]:
+        """What the user should know, for a capture at `rate`."""
+        notes = []
+        if self.is_mirrored:
+            notes.append("The capture's spectrum is mirrored, as when I and Q are swapped. Its conjugate was measured.")
+        if self.is_ambiguous and self.reference.interval:
+            step = with_prefix(rate / self.reference.interval, "Hz")
+            notes.append(
+                f"The frequency offset may be wrong by a multiple of {step}, the repetition frequency: in this much "
+                "noise, pulses so short cannot tell such offsets apart."
+            )
+        return notes
+
+
+def lock_on(straight: Read, size: int, reference: Reference, *, real: bool, progress: Progress) -> Alignment | None:
+    """Find `reference` in a capture of `size` samples. None if it is absent, or no stronger than the noise."""
+
+    def mirrored(start: int, stop: int) -> ComplexArray:
+        return straight(start, stop).conj()
+
+    for read in [straight] if real else [straight, mirrored]:
+        start, frequency = acquire(read, size, reference, real=real, progress=lambda done: progress(done / 2))
+        best, on_clock = fit(read, reference, start, frequency, real=real), reference
+        drifting = fit(read, reference, start, best.frequency, real=real, clock=True)
+        if beats_chance(drifting, reference) and _ROUNDING < best.error > drifting.error / _CLOCK_GAIN:
+            best, on_clock = drifting, reference.at_ratio(reference.ratio * (1 + drifting.clock))
+        if beats_chance(best, reference):
+            best, is_ambiguous = (best, False) if real else resolved(read, on_clock, best)
+            is_mirrored = read is mirrored
+            return Alignment(
+                read=read, reference=on_clock, repeat=best, is_mirrored=is_mirrored, is_ambiguous=is_ambiguous
+            )
+    return None
+
+
+def beats_chance(repeat: Repeat, reference: Reference) -> bool:
+    """Whether a match is better than chance, which matches a signal the better the fewer independent samples it has."""
+    by_chance = _CHANCE / (reference.on.sum() * reference.width)
+    return bool(1 / (1 + repeat.error) >= np.clip(by_chance, 0.4, 0.9))

@@ -12,14 +12,13 @@ from lowcrest._base.progress import stage
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, blocks
 from lowcrest._base.types import ComplexArray, Progress, RealArray
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
-from lowcrest._files.recordings.carrier import holds_carrier, without_carrier
+from lowcrest._files.gating.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
+from lowcrest._files.gating.trace import Overview, trace
+from lowcrest._files.recordings.carrier import holds_carrier, interpreted, without_carrier
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._problem.joins import Joins, is_back_to_back
 from lowcrest._problem.problem import Problem, transmitter
-from lowcrest._receive.captures.baseband import interpreted
 from lowcrest._receive.captures.ontime import OnTime, on_time
-from lowcrest._receive.captures.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
-from lowcrest._receive.captures.stream import Overview, trace
 from lowcrest._signal.analytic import analytic
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels, power

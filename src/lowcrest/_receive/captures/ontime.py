@@ -9,19 +9,20 @@ from numpy.typing import NDArray
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import IntArray, Progress, RealArray
 from lowcrest._files.coding import centred
+from lowcrest._files.gating.pulses import FoundPulses
+from lowcrest._files.gating.trace import CHUNK, LARGEST_POWER, nearby, sample_powers
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._receive.captures.pulses import FoundPulses
-from lowcrest._receive.captures.stream import CHUNK, LARGEST_POWER, nearby, sample_powers
 from lowcrest._signal.analytic import analytic
 from lowcrest._signal.measures import power
 
 MAX_KEPT_SAMPLES = 2**20
 _LONGEST_PERIOD = 2**22
+"""The longest period of a real loop whose analytic signal is taken as a whole."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OnTime:
-    """Powers are those of the envelope, which for a real signal is that of its analytic signal.
+    """The levels within a recording's pulses. For a real signal, powers are those of its analytic signal.
 
     Attributes:
         peaks, energies, counts: Of each pulse.
@@ -54,7 +55,7 @@ class OnTime:
         return float(self.peaks.max()) / self.mean_power
 
 
-class _Found(NamedTuple):
+class _GroupLevels(NamedTuple):
     """What was measured in one group of pieces."""
 
     peak: float
@@ -65,7 +66,7 @@ class _Found(NamedTuple):
 
 
 def on_time(recording: Recording, pulses: FoundPulses, *, loop: bool, progress: Progress) -> OnTime:
-    """`loop` says that a real signal is one period."""
+    """Measure the envelope within the `pulses`. `loop` says that a real signal is one period."""
     # A long pulse is taken in equal pieces. One period must stay whole, for its Hilbert transform.
     pieces = -(-pulses.counts // (_LONGEST_PERIOD if recording.is_real and loop else CHUNK))
     owners = np.arange(pieces.size).repeat(pieces)
@@ -76,7 +77,7 @@ def on_time(recording: Recording, pulses: FoundPulses, *, loop: bool, progress: 
     stride = -(-int(pulses.counts.sum()) // MAX_KEPT_SAMPLES)
     peaks, energies = np.empty(owners.size), np.empty(owners.size)
 
-    def measure(group: slice, first: int, rows: NDArray[Any]) -> _Found:
+    def measure(group: slice, first: int, rows: NDArray[Any]) -> _GroupLevels:
         parts = [rows[start:stop] for start, stop in zip(starts[group] - first, stops[group] - first, strict=True)]
         powers = sample_powers(recording, np.concatenate(parts) if parts[1:] else parts[0])
         if not (top := float(powers[highest := powers.argmax()])) < LARGEST_POWER:
@@ -90,7 +91,7 @@ def on_time(recording: Recording, pulses: FoundPulses, *, loop: bool, progress: 
         peaks[group], energies[group] = np.maximum.reduceat(powers, offsets), np.add.reduceat(powers, offsets)
         piece = int(peaks[group].argmax())
         place = int(starts[group][piece] + highest - offsets[piece])
-        return _Found(
+        return _GroupLevels(
             peaks[group][piece], place, real_peak, real_energy, powers[group.start % stride :: stride].astype(float)
         )
 

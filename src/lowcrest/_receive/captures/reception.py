@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import Progress, Read
-from lowcrest._files.playback.layout import plan_layout
 from lowcrest._files.playback.pulses import pulses_of, reader
+from lowcrest._files.playback.schedule import plan_schedule
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._problem.frames.demodulator import Choice, Placement, placements
 from lowcrest._problem.frames.frame import frames_needed
@@ -77,13 +77,13 @@ def demodulate(
     """
     frames_needed(link.frame, PayloadFacts(size=1))
     given = None if scale is None else finite_number("The scale", scale, above=0) * recording.scale
-    way, notes = _way(recording, link, design, given)
-    read, choice, demodulator = way.read, way.choice, link.demodulator
+    reading, notes = _best_reading(recording, link, design, given)
+    read, choice, demodulator = reading.read, reading.choice, link.demodulator
     count, gain = choice.frames, choice.gain or _unit_power_gain(read, choice, link, notes)
     is_filtered = choice.placement.chain.taps is not None
     found = Reception(frames=count, scale=abs(gain) / recording.scale, is_filtered=is_filtered)
     found.is_spaced = count > 1 and choice.placement.period == round((link.pri or 0) * link.sample_rate)
-    if track := way.track:
+    if track := reading.track:
         rate = recording.sample_rate or link.sample_rate
         found.delay, found.frequency_offset = (recording.offset + track.delay) / rate, track.frequency * rate
         found.clock_ppm = track.lock.repeat.clock * 1e6 or None
@@ -112,7 +112,7 @@ def demodulate(
     return found
 
 
-class _Way(NamedTuple):
+class _Reading(NamedTuple):
     """A way to read a file: its samples as they are, or along a `track`; and how the frames lie in them."""
 
     read: Read
@@ -120,21 +120,23 @@ class _Way(NamedTuple):
     track: Track | None = None
 
 
-def _way(recording: Recording, link: Link, design: Recording | None, gain: float | None) -> tuple[_Way, list[str]]:
+def _best_reading(
+    recording: Recording, link: Link, design: Recording | None, gain: float | None
+) -> tuple[_Reading, list[str]]:
     """The file as it stands, unless aligning it with the design reads clearly better."""
     read = zero_beyond(reader(recording), recording.size)
     if design is None or link.sent is None:
         if recording.is_real:
             raise InputError("The file holds a real signal. Give its I and Q, or the design's recording with --design.")
-        return _Way(read, _best(read, recording.size, link, gain)), []
+        return _Reading(read, _best_placement(read, recording.size, link, gain)), []
     is_readable = not recording.is_real and bool(_options(recording.size, link))
-    plain = _Way(read, _best(read, recording.size, link, gain)) if is_readable else None
+    plain = _Reading(read, _best_placement(read, recording.size, link, gain)) if is_readable else None
     misfit = _worst_misfit(plain, link) if plain else math.inf
     if plain and misfit <= _EXACT * power(link.sent).mean():
         return plain, []
     found = list(_tracks(analytic_read(read) if recording.is_real else read, recording, link, design))
     ways = [
-        _Way(track.read, _best(track.read, track.size, sent, gain), track)
+        _Reading(track.read, _best_placement(track.read, track.size, sent, gain), track)
         for track, sent in found
         if _options(track.size, sent)
     ]
@@ -147,17 +149,17 @@ def _way(recording: Recording, link: Link, design: Recording | None, gain: float
         raise InputError(
             "The design is not in the file. Check that it is the one that was played, and the sample rate."
         )
-    plain = plain or _Way(read, _best(read, recording.size, link, gain))
+    plain = plain or _Reading(read, _best_placement(read, recording.size, link, gain))
     return plain, ["The design was not found in the file, so the frames are read from its start, unaligned."]
 
 
-def _worst_misfit(way: _Way, link: Link) -> float:
+def _worst_misfit(reading: _Reading, link: Link) -> float:
     """The worse of the first frames' misfit and the last one's, where even a tiny frequency offset shows."""
-    placement, count, gain, misfit = way.choice
+    placement, count, gain, misfit = reading.choice
     if not gain:
         return misfit
     start = (count - 1) * placement.period
-    cells = placement.cells(way.read(start, start + placement.size_of(1)), 1)
+    cells = placement.cells(reading.read(start, start + placement.size_of(1)), 1)
     return max(misfit, link.demodulator.misfit(cells / gain, count - 1))
 
 
@@ -172,13 +174,15 @@ def _tracks(read: Read, recording: Recording, link: Link, design: Recording) -> 
             continue
         played = None
         with contextlib.suppress(InputError):  # The design cannot be played so.
-            played = plan_layout(pulses_of(design, rate=sent.sample_rate, pri=link.pri, loop=None, apply_filter=False))
+            played = plan_schedule(
+                pulses_of(design, rate=sent.sample_rate, pri=link.pri, loop=None, apply_filter=False)
+            )
         for taps in [None] if sent.taps is None else [sent.taps, None]:
             if played and (track := Track.find(read, recording.size, ratio, played, taps)):
                 yield track, replace(sent, taps=taps)
 
 
-def _best(read: Read, size: int, link: Link, gain: float | None) -> Choice:
+def _best_placement(read: Read, size: int, link: Link, gain: float | None) -> Choice:
     """Of the ways in which the frames may lie in `size` samples, the one that reads best."""
     if not (options := _options(size, link)):
         raise InputError(

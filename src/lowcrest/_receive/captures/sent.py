@@ -8,10 +8,10 @@ import numpy as np
 
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import ComplexArray
+from lowcrest._files.gating.pulses import find_pulses, nth_pulse, with_skirts
+from lowcrest._files.recordings.carrier import interpreted
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
-from lowcrest._receive.captures.baseband import interpreted
-from lowcrest._receive.captures.pulses import find_pulses, nth_pulse, with_skirts
 from lowcrest._receive.radar.burst import MAX_SAMPLES
 from lowcrest._results.result import Result
 from lowcrest._signal.analytic import analytic
@@ -24,7 +24,7 @@ _JITTER = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Sent:
+class FilePulses:
     """A design, or samples with a row for each pulse; and what their file says of their interval and carrier."""
 
     source: Result | ComplexArray
@@ -37,7 +37,7 @@ class Sent:
 
 def sent_in(
     path: Path, pulse: int | None, *, baseband: bool | None = None, frequency: float | None = None, **reading: Any
-) -> Sent:
+) -> FilePulses:
     """The design, if the file is its recording, and else the pulses in it, without the silence between them."""
     with open_recording(path, **reading) as whole:
         recording, pri = interpreted(whole, baseband, frequency), None
@@ -47,7 +47,7 @@ def sent_in(
             source, pri, notes = _captured(recording, "auto" if pulse is None else "off")
         else:
             notes = [] if recording.design else ["The recording holds a long payload. Its first frame is used."]
-        return Sent(
+        return FilePulses(
             source=source,
             sample_rate=recording.sample_rate,
             pri=pri,

@@ -11,11 +11,11 @@ import numpy as np
 from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import ComplexArray, RealArray
+from lowcrest._files.gating.pulses import pulse_design
 from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.limits.filtered import filter_loss_db
 from lowcrest._problem.problem import Problem, amplitude_bounds, filled, problem_channel, transmitter
 from lowcrest._receive.captures.capture import Capture
-from lowcrest._receive.captures.pulses import pulse_design
 from lowcrest._receive.radar.net_snr import net_snr, ordinary_ofdm_pmepr_db
 from lowcrest._results.amplifiers.amplify import Amplified, amplify, transmitted
 from lowcrest._results.amplifiers.drive import Drive, drive
@@ -37,8 +37,10 @@ _MAP_WIDTHS = 60
 _MAP_DELAYS = 1000
 _MAP_WORK = 2**26
 _CCDF_STEP_DB = 0.25
-_AROUND, _FIRST, _SHORT = 64, 32, 2**16
-"""Samples beside a real pulse that count for its peak; pulses that are searched for it; and their most samples."""
+_AROUND = 64
+"""Samples on each side of a real pulse that count for its peak."""
+_FIRST, _SHORT = 32, 2**16
+"""The first so many real pulses are searched for the peak, if none has more samples than this."""
 _SINC_WIDTH = 0.886
 """A main lobe's width at half power, times the bandwidth of the flat spectrum that has it."""
 
@@ -297,7 +299,7 @@ class Survey:
 
     @property
     def _has_no_ends(self) -> bool:
-        """An excerpt goes on beyond its samples, and a real signal's envelope never passes through a converter."""
+        """Whether no converter rings at the ends: those of an excerpt, or of a real signal's envelope."""
         return self.capture.is_excerpt or (self.capture.recording.is_real and not self.periodic)
 
     def _steady_peak(self, samples: ComplexArray) -> float:
@@ -309,14 +311,14 @@ class Survey:
         return max(peak**2 * self.capture.nominal_share / self.capture.levels.mean_power, self.capture.pmepr)
 
     def _gain_over_ordinary_ofdm(self) -> float | None:
-        """In dB: the median played PMEPR of OFDM of this resolution and pulse length, less that of these pulses."""
+        """The median played PMEPR of OFDM of this resolution and pulse length, less that of these pulses, in dB."""
         levels, bandwidth = self.capture.levels, _SINC_WIDTH / self.pulse_response.width
         ordinary_db = ordinary_ofdm_pmepr_db(bandwidth * float(np.median(levels.counts)) / self.sample_rate)
         usual = np.nanmedian(levels.pmeprs) * self.played_pmepr / levels.pmepr
         return ordinary_db and ordinary_db - float(decibels(usual))
 
     def _real_peak(self) -> float:
-        """Between the samples of the featured pulse, and of the first others if they are short.
+        """The real signal's peak between its samples: in the featured pulse, and in the first others if they are short.
 
         A pulse rings at its edges, which only the samples around it show.
         """

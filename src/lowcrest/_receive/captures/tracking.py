@@ -10,9 +10,17 @@ import numpy as np
 from scipy.signal import oaconvolve
 
 from lowcrest._base.types import ComplexArray, Read
-from lowcrest._files.playback.layout import Layout
-from lowcrest._receive.captures.alignment import MARGIN, Reference, best_start, fit, occurrences
-from lowcrest._receive.captures.locking import Lock, is_sound, lock_on
+from lowcrest._files.playback.schedule import Schedule
+from lowcrest._receive.captures.alignment import (
+    MARGIN,
+    Alignment,
+    Reference,
+    beats_chance,
+    best_start,
+    fit,
+    lock_on,
+    occurrences,
+)
 
 _STRETCH = 2**15
 """Samples that are aligned as one, at the transmitter's rate."""
@@ -38,7 +46,7 @@ class Track:
         size: The samples that `read` can give, from the transmission's start to the capture's end.
     """
 
-    def __init__(self, played: Layout, taps: ComplexArray | None, lock: Lock, capture_size: int) -> None:
+    def __init__(self, played: Schedule, taps: ComplexArray | None, lock: Alignment, capture_size: int) -> None:
         self.lock, self._played, self._taps = lock, played, taps
         self._stretches, self._ratio = list(_stretches(played, taps)), lock.reference.ratio
         found = lock.repeat
@@ -51,7 +59,7 @@ class Track:
         self.size = math.floor((capture_size + 0.5 - found.delay) / self._ratio)
 
     @classmethod
-    def find(cls, read: Read, size: int, ratio: float, played: Layout, taps: ComplexArray | None) -> Self | None:
+    def find(cls, read: Read, size: int, ratio: float, played: Schedule, taps: ComplexArray | None) -> Self | None:
         """What was `played` through `taps`, in a capture of `size` samples at `ratio` times its rate, or None."""
         reference = _reference(played, taps, next(_stretches(played, taps)), ratio)
         if reference.lost > 0.5 or reference.size < 4:
@@ -80,7 +88,7 @@ class Track:
             start = best_start(self.lock.read, reference, round(guess.delay), last.frequency)
             found = fit(self.lock.read, reference, start, last.frequency, real=False)
             fix = _Fix(found.delay, found.frequency, float(np.angle(found.gain)))
-            self._fixes.append(fix if is_sound(found, reference) else guess)
+            self._fixes.append(fix if beats_chance(found, reference) else guess)
         return self._fixes[number]
 
     def _resampled(self, fix: _Fix, offset: int, count: int) -> ComplexArray:
@@ -91,7 +99,7 @@ class Track:
         return signal.delayed((first - time) / self._ratio)[MARGIN:-MARGIN]
 
 
-def _stretches(played: Layout, taps: ComplexArray | None) -> Iterator[tuple[int, int]]:
+def _stretches(played: Schedule, taps: ComplexArray | None) -> Iterator[tuple[int, int]]:
     """The start and stop of each stretch: several short pulses and their silences, or a part of a long pulse."""
     size = played.pulses.size + (0 if taps is None else taps.size - 1)
     if _is_loop(played):
@@ -103,11 +111,11 @@ def _stretches(played: Layout, taps: ComplexArray | None) -> Iterator[tuple[int,
             yield first * played.period + part * length // parts, first * played.period + (part + 1) * length // parts
 
 
-def _is_loop(played: Layout) -> bool:
+def _is_loop(played: Schedule) -> bool:
     return played.pulses.loop and played.pulses.count == 1 and played.period <= played.pulses.size
 
 
-def _reference(played: Layout, taps: ComplexArray | None, stretch: tuple[int, int], ratio: float) -> Reference:
+def _reference(played: Schedule, taps: ComplexArray | None, stretch: tuple[int, int], ratio: float) -> Reference:
     (start, stop), once = stretch, replace(played, endless=_is_loop(played))
     if taps is None:
         samples = once.read(start, stop)

@@ -81,7 +81,7 @@ class Verification:
         return float(np.ptp(occupied_band(self.design_spectrum)))
 
 
-class Tally:
+class RepeatFigures:
     """The figures of the repeats so far. Only the first one's samples are kept."""
 
     def __init__(

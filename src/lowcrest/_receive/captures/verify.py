@@ -7,23 +7,23 @@ from typing import Unpack
 
 import numpy as np
 
-from lowcrest._base.errors import InputError, finite_number, whole_number
+from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import ArrayLike, Progress
 from lowcrest._base.words import with_prefix
 from lowcrest._files.playback.carrier import carriers_band
-from lowcrest._files.playback.layout import plan_layout
 from lowcrest._files.playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of, reader
+from lowcrest._files.playback.schedule import plan_schedule
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath
 from lowcrest._files.units import hertz
 from lowcrest._problem.problem import problem_channel
-from lowcrest._receive.captures.alignment import MARGIN, Reference, Repeat, fit, occurrences
-from lowcrest._receive.captures.locking import is_sound, lock_on
+from lowcrest._receive.captures.alignment import MARGIN, Reference, Repeat, beats_chance, fit, lock_on, occurrences
 from lowcrest._receive.captures.sources import recording_of
-from lowcrest._receive.captures.verification import Tally, Verification
+from lowcrest._receive.captures.verification import RepeatFigures, Verification
 from lowcrest._results.result import Result
 from lowcrest._signal.analysis.channel import Channel
+from lowcrest._signal.analysis.spectrum import checked_band
 from lowcrest._signal.analytic import analytic_read
 from lowcrest._signal.converter import zero_beyond
 from lowcrest._signal.measures import power
@@ -72,8 +72,7 @@ def verify(
     [50.] [1.28] [-20.] True
     """
     most, report = whole_number("repeats", repeats), progress or (lambda _: None)
-    if band is not None and not finite_number("band's low edge", band[0]) < finite_number("band's high edge", band[1]):
-        raise InputError(f"band must be (low, high) in hertz, such as (-25e6, 25e6), not {band!r}.")
+    band = None if band is None else checked_band(band)
     with recording_of(capture, sample_rate=sample_rate, start=start, count=count, **reading) as captured:
         recording = captured if frequency is None else mixed_down(captured, hertz(frequency))
         if band and not (band[0] < recording.sample_rate / 2 > -band[1]):
@@ -101,8 +100,8 @@ def verify(
         read, reference, best, more = lock.read, lock.reference, lock.repeat, lock.notes(recording.sample_rate)
         starts = occurrences(read, recording.size, reference, best.start, best.frequency, lambda x: report(0.5 + x / 2))
         fits = (fit(read, reference, each, best.frequency, real=real) for each in starts)
-        whole = (each for each in fits if _is_whole(each, reference, recording.size) and is_sound(each, reference))
-        tally = Tally(reference, recording, nominal_size, _channel(pulses, band))
+        whole = (each for each in fits if _is_whole(each, reference, recording.size) and beats_chance(each, reference))
+        tally = RepeatFigures(reference, recording, nominal_size, _channel(pulses, band))
         for repeat in itertools.islice(whole, most):
             tally.add(repeat)
         if not tally.rows:
@@ -120,19 +119,19 @@ def verify(
 
 def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[str]]:
     """One run through the pulses, at the capture's rate; and its nominal size there."""
-    layout, ratio, notes = plan_layout(pulses), rate / pulses.rate, []
-    size = whole = layout.cycle - layout.period + pulses.size
-    loop = pulses.loop and layout.period == pulses.size
+    schedule, ratio, notes = plan_schedule(pulses), rate / pulses.rate, []
+    size = whole = schedule.cycle - schedule.period + pulses.size
+    loop = pulses.loop and schedule.period == pulses.size
     if size * max(ratio, 1) > MAX_COMPARED_SAMPLES:
         size, loop = math.floor(MAX_COMPARED_SAMPLES / max(ratio, 1)), False
         notes.append(f"Only the design's first {with_prefix(size / pulses.rate, 's')} is compared.")
     if size * min(ratio, 1) < 4:
         raise InputError("The design lasts under 4 samples, so it cannot be aligned. Check both sample rates.")
-    samples = (replace(layout, endless=False) if layout.overhang else layout).read(0, size)
+    samples = (replace(schedule, endless=False) if schedule.overhang else schedule).read(0, size)
     if not 1e-30 < (peak := abs(samples).max()) < 1e38:
         raise InputError(f"The design's peak is {peak:g}, which cannot be compared. Check the file, or scale it.")
-    samples, shared = samples if loop else np.trim_zeros(samples, "b"), min(layout.overhang, size // 3)
-    reference = Reference(samples, ratio, loop=loop, period=layout.period, shared=shared)
+    samples, shared = samples if loop else np.trim_zeros(samples, "b"), min(schedule.overhang, size // 3)
+    reference = Reference(samples, ratio, loop=loop, period=schedule.period, shared=shared)
     if reference.lost > 0.5:
         raise InputError(f"At {with_prefix(rate, 'S/s')} the capture cannot hold the design's band. Check both rates.")
     if reference.lost > 1e-3:

@@ -37,7 +37,7 @@ class Grid:
 
 
 class Density:
-    """Of pulses (..., size) on a grid. Energies are in one unit, so only their ratios mean anything.
+    """The spectral density of pulses (..., size) on a grid. Only ratios of its energies have a meaning.
 
     Attributes:
         spectra: The pulses' DFT: at a loop's lines, or else at least twice as densely.
@@ -48,7 +48,7 @@ class Density:
         self.spectra: ComplexArray = scipy.fft.fft(pulses, padded_length(grid))
 
     def energy(self, low: float, high: float) -> RealArray:
-        """Between two frequencies. There is none beyond half the sample rate."""
+        """The energy between two frequencies. There is none beyond half the sample rate."""
         length = self._powers.shape[-1]
         weights = (_kept_weights if length <= _KEPT_LENGTH else band_weights)(self.grid, low, high, length)
         return np.asarray(np.maximum((self._powers * weights).sum(-1), 0))
@@ -77,7 +77,7 @@ class Density:
 
 
 def padded_length(grid: Grid) -> int:
-    """Of the shortest quick FFT from whose bins `band_weights` is exact."""
+    """The length of the shortest quick FFT from whose bins `band_weights` is exact."""
     return grid.size if grid.loop else int(scipy.fft.next_fast_len(2 * grid.size))
 
 

@@ -17,7 +17,7 @@ from lowcrest._signal.analysis.pulses import each_pulse, one_pulse, probability,
 from lowcrest._signal.measures import decibels, power
 
 MAX_NOISE_SAMPLES = 2**34
-"""Drawn in one simulation: about ten minutes' worth."""
+"""The most noise samples that one simulation draws: about ten minutes' worth."""
 
 _CERTAIN_DB = 60.0
 """A steady target this strong is found at any false-alarm rate that a float can hold."""
@@ -151,7 +151,7 @@ def equal_peak_gain(samples: ArrayLike, reference: ArrayLike | None = None) -> P
 
 
 def _threshold(pfa: float) -> float:
-    """In units of the noise power at the filter's output, which is exponentially distributed."""
+    """The threshold over the noise power at the filter's output, which is exponentially distributed."""
     return -math.log(probability("pfa", pfa))
 
 
@@ -162,7 +162,7 @@ def _fluctuates(swerling: int) -> bool:
 
 
 def _linear(snr_db: ArrayLike) -> RealArray:
-    """-inf dB is no target at all; +inf is held to a level whose square is still finite."""
+    """The SNR as a ratio. -inf dB is no target at all; +inf is held to a level whose square is still finite."""
     return 10 ** (
         real_array("snr_db", np.clip(number_array("snr_db", snr_db, kinds="iuf").astype(float), -1000, 1000)) / 10
     )

@@ -19,10 +19,10 @@ from lowcrest._signal.interpolation import advance
 from lowcrest._signal.measures import power, unit_scale
 
 USUAL_LENGTH = 3
-"""Of a filter, in pulse lengths."""
+"""The default length of a filter, in pulse lengths."""
 
 _MOST_SAMPLES = 2**19
-"""Samples plus taps."""
+"""The most samples of a pulse and taps of its filter, together."""
 
 _MOST_LOSS_DB = 20
 
@@ -39,7 +39,7 @@ class Effort(NamedTuple):
     """Taps up to which the preconditioner is exact. Only that finds the last few dB below about -55 dB, which the
     faint skirts of the spectrum hold."""
     precision: type[np.complexfloating]
-    """Of the output. The taps, and so their gain and their loss, are always in double precision."""
+    """The type of the filter's output. The taps, with their gain and loss, are always in double precision."""
 
 
 QUICK = Effort(((2, 4), (6, 8), (20, 8), (80, 16)), 0.15, 0, np.complex64)
@@ -55,7 +55,7 @@ _MOST_FREED = 32
 _Operator: TypeAlias = Callable[[ComplexArray], ComplexArray]
 
 _STEPS = 300
-"""The most in one round."""
+"""The most L-BFGS steps in one round."""
 
 _MEMORY = 6
 """Steps that L-BFGS remembers, and over which it judges whether a round still gains."""
@@ -157,7 +157,7 @@ class _Sidelobes:
         return np.append(grid, (self._edges * spectrum).sum(1))
 
     def adjoint(self, weights: ComplexArray) -> ComplexArray:
-        """Of the linear part, for weights that are zero wherever nothing counts."""
+        """The adjoint of the linear part, for weights that are zero wherever nothing counts."""
         weights, count = weights.conj(), self._counted.size
         grid = scipy.fft.ifft(weights[:count].reshape(self._counted.shape), overwrite_x=True)
         grid *= self._responses
@@ -177,11 +177,11 @@ class _Trial(NamedTuple):
     peak: float
     """The highest sidelobe's magnitude."""
     curvature: float
-    """Of the p-norm, roughly, at a frequency where the pulse's density is 1."""
+    """The p-norm's second derivative, roughly, at a frequency where the pulse's density is 1."""
 
 
 class _Search:
-    """Among the filters h = m + v, with m the matched filter and v orthogonal to it.
+    """The search among the filters h = m + v, with m the matched filter and v orthogonal to it.
 
     Each has y(0) = 1, and loses 1 + ||v||^2. v also leaves |y| level at 0. Otherwise the peak would drift to one side,
     and its skirt on the other would count as a sidelobe.

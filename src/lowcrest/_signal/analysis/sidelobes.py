@@ -13,6 +13,7 @@ from lowcrest._signal.analysis.lobes import at_half_lags, highest_between
 from lowcrest._signal.analysis.pulses import checked_rate, each_pulse, one_pulse
 from lowcrest._signal.interpolation import advance, sinc_taps
 from lowcrest._signal.measures import decibels, power
+from lowcrest._signal.transmitter import wrapped_taps
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -48,9 +49,9 @@ class RangeResponse:
     levels: RealArray
     """|r|^2 over its peak, on and between the lags, rising from the most negative."""
     delays: RealArray
-    """Of each level, in seconds."""
+    """The delay of each level, in seconds."""
     width: float
-    """Of the main lobe at half power, in seconds."""
+    """The main lobe's width at half power, in seconds."""
     edge: float
     """The delay at which the sidelobes begin, in seconds."""
     peak_sidelobe_db: float
@@ -58,7 +59,7 @@ class RangeResponse:
 
     @property
     def resolution(self) -> float:
-        """In metres, for radio waves."""
+        """The range resolution in metres, for radio waves."""
         return self.resolution_at(SPEED_OF_LIGHT)
 
     def resolution_at(self, propagation_speed: float) -> float:
@@ -164,7 +165,7 @@ def range_response(
     between: bool | None = None,
     drawn: bool = True,
 ) -> RangeResponse:
-    """Of a pulse that `one_pulse` has checked, or of the coherent sum of a train (P, n).
+    """The response of a pulse that `one_pulse` has checked, or of the coherent sum of a train (P, n).
 
     A response that is not to be `drawn` is traced only as finely as its figures need, which is much quicker.
     """
@@ -228,8 +229,7 @@ def _output_spectrum(
     if response is None:
         spectrum, centre = power(spectrum).sum(0), size - 1
     else:
-        wrapped = np.pad(response, (0, -response.size % length)).reshape(-1, length).sum(0)
-        spectrum = spectrum.sum(0) * scipy.fft.fft(wrapped)
+        spectrum = spectrum.sum(0) * scipy.fft.fft(wrapped_taps(response, length))
         centre = int(abs(scipy.fft.ifft(spectrum)).argmax())
         spectrum = _advanced(spectrum, centre)
         for reach in (1, 1 / _NARROW) if between else ():

@@ -12,10 +12,10 @@ from lowcrest._signal.analysis.sidelobes import range_response
 from lowcrest._signal.measures import decibels, unit_scale
 
 _DOPPLERS = (9, 41)
-"""At least and at most, by default."""
+"""The fewest and the most Doppler shifts that are measured by default."""
 
 _WORK = 2**23
-"""In between, Dopplers times samples."""
+"""Within those bounds, the number of Doppler shifts times the samples of the train."""
 
 
 @dataclass(frozen=True, eq=False)

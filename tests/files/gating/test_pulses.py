@@ -6,9 +6,10 @@ import scipy.signal
 from recorded import chirp, noise, pmepr_db, rippled, train
 
 import lowcrest as lc
+from lowcrest._files.gating import trace
+from lowcrest._files.gating.pulses import find_pulses, pulse_design
 from lowcrest._files.recordings.recording import Recording, Segment, Span
-from lowcrest._receive.captures import ontime, stream
-from lowcrest._receive.captures.pulses import find_pulses, pulse_design
+from lowcrest._receive.captures import ontime
 from lowcrest._signal.analytic import analytic, inner_peak
 
 
@@ -122,9 +123,9 @@ def test_measures_match_numpy_whatever_the_chunk_and_the_block(monkeypatch):
     pulses = [level * noise(rng, 3000, 2) for level in (1, 2, 1.5)]
     capture = recording(train(pulses, 5000, lead=123))
     for chunk, blocks in ((2**18, 2**22), (700, 500)):
-        for module in (stream, ontime):
+        for module in (trace, ontime):
             monkeypatch.setattr(module, "CHUNK", chunk)
-        monkeypatch.setattr(stream, "_MOST_BLOCKS", blocks)
+        monkeypatch.setattr(trace, "_MOST_BLOCKS", blocks)
         levels = ontime.on_time(capture, find_pulses(capture), loop=False, progress=lambda _: None)
         np.testing.assert_allclose(10 * np.log10(levels.pmeprs), [pmepr_db(pulse) for pulse in pulses])
         assert 10 * np.log10(levels.pmepr) == pytest.approx(pmepr_db(np.concatenate(pulses)))

@@ -16,7 +16,7 @@ from lowcrest._files.playback.pulses import SentPulses
 from lowcrest._signal.converter import long_peak, true_peak
 
 MAX_EXPORT_SAMPLES = 2**29
-"""Unless the source itself is about as long. It stops a slip in the count or the interval from filling the disk."""
+"""The longest file, unless its source is about as long. It stops a slip in count or interval from filling the disk."""
 
 _BLOCK = 2**17
 _RINGING = 256
@@ -24,8 +24,8 @@ _RINGING = 256
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
-    """A period for each of the pulses, which starts with it; all that `repeats` times; then `padding` zeros.
+class Schedule:
+    """The timing of a file: a pulse starts every `period`, all pulses come `repeats` times, and `padding` zeros follow.
 
     Lengths are in samples. A file that is `endless` is meant to be played back to back. A frame may overhang its
     period, and its end is then added to the next one's start. With a `carrier`, in cycles a sample, the file is a real
@@ -42,6 +42,7 @@ class Layout:
 
     @property
     def cycle(self) -> int:
+        """The samples in one run through all the pulses."""
         return self.period * self.pulses.count
 
     @property
@@ -105,7 +106,7 @@ class Layout:
         return self.pulses.read(0, self.pulses.size * self.pulses.count)
 
 
-def plan_layout(
+def plan_schedule(
     pulses: SentPulses,
     count: int | None = None,
     *,
@@ -113,7 +114,7 @@ def plan_layout(
     multiple: int = 1,
     longest: int | None = None,
     frequency: float | None = None,
-) -> Layout:
+) -> Schedule:
     """Lay the pulses out `count` times, and meet a target's rules for a file's length without changing their timing.
 
     With a `frequency`, they are a real signal around it.
@@ -161,7 +162,7 @@ def plan_layout(
     if padding:
         zeros = f"{padding:,} zeros follow" if padding > 1 else "A zero follows"
         notes.append(f"{zeros} the last pulse, since the target takes {' and '.join(rules)}.")
-    return Layout(
+    return Schedule(
         pulses=pulses,
         period=period,
         repeats=repeats,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import gammainc, gammainccinv
 
 from lowcrest._base.types import BoolArray, IntArray, RealArray
-from lowcrest._receive.captures.stream import Trace
+from lowcrest._files.gating.trace import Trace
 
 LEAST_CONTRAST = 14
 """Pulses stand this far above the silence, 11.5 dB. Less may be one signal whose power changes."""

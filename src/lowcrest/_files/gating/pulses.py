@@ -12,12 +12,12 @@ from lowcrest._base.errors import whole_number
 from lowcrest._base.progress import stage
 from lowcrest._base.types import BoolArray, IntArray, Progress, RealArray
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
+from lowcrest._files.gating.gate import Gate, gate, lull
+from lowcrest._files.gating.trace import Overview, Trace, nearby, sample_powers, trace
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._files.source import one_of
 from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.problem import waveform_of
-from lowcrest._receive.captures.gating import Gate, gate, lull
-from lowcrest._receive.captures.stream import Overview, Trace, nearby, sample_powers, trace
 from lowcrest._results.result import Result, with_filter
 from lowcrest._signal.measures import decibels, power
 

@@ -58,7 +58,7 @@ def trace(recording: Recording, progress: Progress) -> Trace:
     powers, chunk = np.empty(-(-recording.size // block)), max(CHUNK // block, 1) * block
 
     def fill(start: int) -> bool:
-        """Say whether the chunk holds both exact silence and something else."""
+        """Measure one chunk's blocks, and say whether it holds both exact silence and something else."""
         count = min(chunk, recording.size - start)
         parts, full = centred(recording.stored(start, count), recording.zero), count // block
         grouped = parts[: full * block].reshape(full, block * parts.shape[1])
