@@ -181,10 +181,16 @@ def equal_power_share(reserved: Any, informative: Any) -> Any:
     return reserved / np.maximum(reserved + informative, 1)
 
 
+def lacks_budget(limits: Limits, reserved: BoolArray) -> BoolArray:
+    """For each pulse, whether the limits leave one of its `reserved` cells unbounded, so the default share applies."""
+    is_unbounded = np.isinf(limits.amplitude[1] if limits.amplitude else np.inf) & (limits.reserved_share is None)
+    return np.asarray((is_unbounded & reserved).any((-2, -1)))
+
+
 def default_share(problem: Problem) -> RealArray | None:
     """The `equal_power_share` of each pulse whose reserved cells have no budget; None if they all have one."""
-    capped = np.all(np.isfinite(amplitude_bounds(problem)[1]) | ~problem.reserved, (-2, -1))
-    if problem.limits.reserved_share is not None or capped.all():
+    capped = ~lacks_budget(problem.limits, problem.reserved)
+    if capped.all():
         return None
     reserved, informative = problem.reserved.sum((-2, -1)), np.count_nonzero(problem.symbols, (-2, -1))
     share = np.where(capped, 1.0, equal_power_share(reserved, informative))

@@ -8,9 +8,9 @@ import numpy as np
 from lowcrest._base.errors import whole_number
 from lowcrest._base.keys import Key
 from lowcrest._base.types import IntArray, RealArray
-from lowcrest._problem.problem import Problem, default_share
+from lowcrest._problem.freedom import Freedom
+from lowcrest._problem.problem import Problem, default_share, transmitter
 from lowcrest._solvers.batches.run import Run
-from lowcrest._solvers.clipping.posing import clipping
 from lowcrest._solvers.solver import Answer, Solver
 
 _MOST_ROUNDS = 10_000
@@ -25,7 +25,7 @@ class ClipFilter(Solver):
     and uses no random numbers. Its default budget for reserved cells is `MinPMEPR`'s.
 
     Attributes:
-        rounds: How many. Time grows in proportion, and is the same whatever the data.
+        rounds: The number of rounds. Time grows in proportion, and is the same whatever the data.
 
     >>> cells = lc.random_symbols("qpsk", (14, 256))
     >>> problem = lc.Problem(cells, range(0, 256, 4), limits=lc.Limits(evm=0.175, reserved_share=0.25))
@@ -50,7 +50,9 @@ class ClipFilter(Solver):
         return default_share(problem)
 
     def _design(self, problem: Problem, share: RealArray | None, run: Run) -> Answer:
-        pulses, count = clipping(problem, self.rounds, share, run.stop), run.done.size
+        from lowcrest._solvers.clipping.cells import Clipping
+
+        pulses, count = Clipping(transmitter(problem), Freedom.of(problem, share), self.rounds, run.stop), run.done.size
 
         def design(part: IntArray) -> None:
             pulses.design(part)

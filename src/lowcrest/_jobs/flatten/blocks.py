@@ -12,14 +12,12 @@ from lowcrest._jobs.flatten.plan import Plan
 from lowcrest._jobs.flatten.tracking import Block
 from lowcrest._problem.frames.frame import mapped
 from lowcrest._problem.limits.limits import moves_data
-from lowcrest._problem.problem import Problem
+from lowcrest._problem.problem import Problem, equal_power_share, lacks_budget
 from lowcrest._problem.roles import Role, Roles
 from lowcrest._results.design import design
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import demodulate
 from lowcrest._signal.transmitter import Transmitter
-from lowcrest._solvers.minpmepr import MinPMEPR
-from lowcrest._solvers.paper.iterative import IterativeSolver
 
 _SMOOTH_WINDOW = 8
 """From this window on, pulses are designed side by side. Their joins would add 1 dB with none, and 0.06 dB with 6."""
@@ -32,14 +30,14 @@ _BARE_OVERSAMPLING = 4
 
 
 class Sums(NamedTuple):
-    """Over the cells of some pulses. Energies are those of cells, in the units of the input.
+    """Sums over the cells of some pulses. Energies are those of cells, in the units of the input.
 
     Attributes:
         data, pilots: The ideal energy of the cells that may move, and of those that are held.
         error: sum |sent - ideal|^2 over the data.
         filled: The energy put into empty cells.
-        missed: Pulses that missed a limit.
-        worst: The highest squared EVM of one symbol, against its own data. This alone is no sum.
+        missed: The number of pulses that missed a limit.
+        worst: The highest squared EVM of one symbol, against its own data. It is a maximum, and no sum.
     """
 
     data: float = 0.0
@@ -54,12 +52,12 @@ class Sums(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Designed:
-    """What became of a block.
+    """The samples and the figures of a block after its design.
 
     Attributes:
-        samples: With the last falling ramp after them.
+        samples: The block's new samples, followed by the last symbol's falling ramp.
         sums: The fields of `Sums`, for each pulse.
-        miss: A word on the first limit that was missed.
+        miss: The limits that were missed, and the levels reached, in the first pulse that missed any.
         last: The samples of the last pulse, if the next one is designed to follow them.
     """
 
@@ -76,7 +74,7 @@ class _AbruptProblem(Problem):
 
 
 def design_block(block: Block, before: Callable[[], Designed] | None, progress: Progress) -> Designed:
-    """Each pulse is a problem of its own. An exception from `progress` stops the work.
+    """Design each pulse of a block as a problem of its own. An exception from `progress` stops the work.
 
     Args:
         before: Waits for the block before this one in its burst, if there is one.
@@ -114,7 +112,8 @@ def _designs_joins(plan: Plan) -> bool:
     Only the search looks at joins. Limits on the pulse as a whole would count its neighbour's end as part of it.
     """
     is_judged_whole = plan.limits.sidelobes is not None or plan.limits.division_loss_db is not None
-    return isinstance(plan.job.solver, MinPMEPR) and plan.window < _SMOOTH_WINDOW and not is_judged_whole
+    sees_joins = plan.job.solver._sees_transmitter and not plan.job.is_quick
+    return sees_joins and plan.window < _SMOOTH_WINDOW and not is_judged_whole
 
 
 def _design_pulse(
@@ -167,23 +166,20 @@ def _posed(
     plan: Plan, ideal: ComplexArray, roles: Roles, prefixes: IntArray, lead: ComplexArray | None, kind: type[Problem]
 ) -> Problem:
     """The problem of a pulse, after any `lead` symbol, which is all pilots and so stays as it is."""
-    job, limits, rows = plan.job, plan.limits, plan.rows(len(ideal))
+    job, rows = plan.job, plan.rows(len(ideal))
+    limits = plan.limits_of(rows if lead is None else np.r_[0, rows])
     if lead is not None:
         # The lead must not add to the energy of which the reserved cells get their share.
-        if limits.reserved_share is None and limits.amplitude is None and (roles == Role.RESERVED).any():
-            limits = replace(limits, reserved_share=np.sum(roles == Role.RESERVED) / np.count_nonzero(roles))
+        if lacks_budget(plan.limits_of(rows), reserved := roles == Role.RESERVED):
+            limits = replace(limits, reserved_share=equal_power_share(reserved.sum(), np.count_nonzero(ideal)))
         if isinstance(share := limits.reserved_share, float):
             own = power(ideal).sum()
             limits = replace(limits, reserved_share=share * own / (own + (1 - share) * power(lead).sum()))
         ideal, roles = np.vstack([lead, ideal]), np.vstack([np.full_like(roles[0], Role.PILOT), roles])
-        prefixes, rows = np.r_[plan.window, prefixes], np.r_[0, rows]
-    if limits.amplitude:
-        lower, upper = (np.asarray(end)[rows] if np.ndim(end) == 2 else end for end in limits.amplitude)
-        limits = replace(limits, amplitude=(lower, upper))
+        prefixes = np.r_[plan.window, prefixes]
     timing: dict[str, Any] = {"carrier_spacing": job.frame.carrier_spacing, "prefix": prefixes, "window": plan.window}
     frame = mapped(roles, np.where(roles == Role.PILOT, ideal, 0), name=job.frame.name, **timing)
-    is_bare = isinstance(job.solver, IterativeSolver)
-    oversampling = max(job.oversampling, _BARE_OVERSAMPLING) if is_bare else job.oversampling
+    oversampling = job.oversampling if job.solver._sees_transmitter else max(job.oversampling, _BARE_OVERSAMPLING)
     return kind(
         ideal, frame.reserved_mask, limits=limits, oversampling=oversampling, converter=True, frame=frame, **timing
     )

@@ -11,10 +11,13 @@ import scipy.fft
 
 from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
-from lowcrest._jobs.flatten.coding import Coding, Samples
+from lowcrest._files.coding import Coding
+from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.timing import SHORTEST_PREFIX, Lock, Timing
 from lowcrest._problem.frames.frame import Frame, capped, frame_transmitter
+from lowcrest._problem.freedom import Freedom, evm_limits
 from lowcrest._problem.limits.limits import Limits, moves_data
+from lowcrest._problem.problem import lacks_budget
 from lowcrest._problem.roles import Role, Roles
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
@@ -152,6 +155,27 @@ class Plan:
     early: int
     noise: float
     doubts: tuple[str, ...] = ()
+
+    def limits_of(self, rows: IntArray) -> Limits:
+        """The limits for symbols with these numbers in the frame."""
+        if not self.limits.amplitude:
+            return self.limits
+        lower, upper = (np.asarray(end)[rows] if np.ndim(end) == 2 else end for end in self.limits.amplitude)
+        return dataclasses.replace(self.limits, amplitude=(lower, upper))
+
+    @cached_property
+    def freedom(self) -> Freedom:
+        """What may change in one pulse, by the frame's roles. Its ideal cells are not known yet, and are left zero."""
+        rows = self.rows(self.job.pulse_symbols)
+        limits, roles = self.limits_of(rows), self.roles[None, rows]
+        lower, upper = (np.broadcast_to(end, roles.shape) for end in limits.amplitude or (0.0, np.inf))
+        share = np.array([1.0 if limits.reserved_share is None else limits.reserved_share])
+        ideal, (evm, peak_evm) = np.broadcast_to(0j, roles.shape), np.reshape(evm_limits(limits), (2, 1, 1))
+        return Freedom(ideal, roles, share=share, evm=evm, peak_evm=peak_evm, lower=lower, upper=upper)
+
+    @cached_property
+    def has_default_share(self) -> bool:
+        return bool(lacks_budget(self.limits, self.roles == Role.RESERVED))
 
     def is_used(self, powers: RealArray) -> BoolArray:
         """Which cells (M, N) are not empty. Each symbol is judged by its own level, so a weak one is kept."""

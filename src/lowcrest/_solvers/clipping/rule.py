@@ -13,25 +13,38 @@ from typing import Any
 import numpy as np
 
 from lowcrest._base.jit.compile import inline
-from lowcrest._base.types import RealArray
+from lowcrest._base.jit.structs import Struct
+from lowcrest._base.types import IntArray, RealArray
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
-COLUMNS = 5
-AIM, DATA_STEP, RESERVED_STEP, MOMENTUM, IS_COARSE = range(COLUMNS)
+
+class Schedule(Struct):
+    """A value for each round, and for one more."""
+
+    aim: RealArray
+    """The rms of the excess, as a multiple of the `allowance`."""
+    data_step: RealArray
+    reserved_step: RealArray
+    momentum: RealArray
+    is_coarse: IntArray
 
 
-def schedule(rounds: int) -> RealArray:
-    """A row for each round, and one more: the aim over the `allowance`, both steps, the momentum, and 1 if coarse.
+def schedule(rounds: int) -> Schedule:
+    """The aims, the steps and the momentum for this many rounds.
 
     The first rounds cut off broad peaks, which half as many instants are enough to find. What is cut off then comes
     back with aliases, so the data takes shorter steps along it.
     """
     count = np.arange(1.0, rounds + 2)
     gone, is_coarse = (count - 0.5) / rounds, count <= min(5, rounds - 3)
-    aim = np.where(is_coarse | (count == 1), 3.4, 2.3) * np.exp(-4.3 * gone**2.5) / count**0.6
-    steps = np.where(is_coarse, 0.68, 1.57), 3.3 * np.exp(-0.8 * gone)
-    return np.stack([aim, *steps, 0.9 * (count - 1) / (count + 2) * (1 - gone**4), is_coarse], 1)
+    return Schedule(
+        aim=np.where(is_coarse | (count == 1), 3.4, 2.3) * np.exp(-4.3 * gone**2.5) / count**0.6,
+        data_step=np.where(is_coarse, 0.68, 1.57),
+        reserved_step=3.3 * np.exp(-0.8 * gone),
+        momentum=0.9 * (count - 1) / (count + 2) * (1 - gone**4),
+        is_coarse=is_coarse.astype(np.int64),
+    )
 
 
 @inline
