@@ -50,11 +50,11 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
             outcome.converged[numbers], outcome.timed_out[numbers], run.done[numbers] = True, False, 1
             return
         strategy = strategy_for(kind_of(units), level)
-        done, part = run.done[numbers[0, 0] :], level / sum(efforts)
-        finished = done[0] + part * numbers.size
+        done, fraction = run.done[numbers[0, 0] :], level / sum(efforts)
+        finished = done[0] + fraction * numbers.size
         is_small = strategy.work * numbers.size * batch.shape[0] < _SOLO_WORK
         inner = dataclasses.replace(run, threads=1 if is_small else max(run.threads // len(parts), 1))
-        descend = Descender(units, inner, done, part / strategy.work)
+        descend = Descender(units, inner, done, fraction / strategy.work)
         found = searched(strategy, descend, starts)
         if level == effort and not run.stopped:  # It gets the answer that it would get with no time limit.
             outcome.timed_out[numbers] = False
@@ -80,6 +80,7 @@ def _parts(batch: Batch, setting: Setting, effort: float, threads: int) -> list[
         return list(np.arange(len(batch)).reshape(-1, 1, batch.problem.symbols.shape[-3]))
 
     def room(pulse: int) -> int:
+        """How many pulses like this one fit in a part, by their starts, their samples and their transform's table."""
         units = Units.of(batch, setting, np.array([[pulse]]))
         if not units.used.any():
             return len(batch)

@@ -15,7 +15,7 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.problem import Problem
 from lowcrest._signal.measures import power
 from lowcrest._solvers.batches.batch import Batch
-from lowcrest._solvers.search.descent.penalty import LOG_STIFFNESS, Penalty, begin, finish, penalty
+from lowcrest._solvers.search.descent.penalty import LOG_STIFFNESS, Penalty, begin, finish, hinge, penalty
 from lowcrest._solvers.search.descent.tape import FORWARD, State
 from lowcrest._solvers.search.steps.held import Draft, Held
 
@@ -32,13 +32,15 @@ class Division(Struct):
     ideal: Signal
     """What the free values are added to."""
     energy: RealArray
-    """(units, rows): the sum of |a|^2 over the cells that are not free; and the next, that of |a|^-2."""
+    """(units, rows): the sum of |a|^2 over the cells that are not free."""
     inverse: RealArray
+    """(units, rows): the sum of |a|^-2 over the same cells."""
     counts: RealArray
     """(units, rows): the cells that are not null."""
     shifts: RealArray
-    """For each row, its multiplier over the stiffness; and the next two, the objective's slopes along the two sums."""
+    """For each row, its multiplier over the stiffness."""
     along_energy: RealArray
+    """For each row, the objective's slope along the sum of |a|^2. `along_inverse` is that along the sum of |a|^-2."""
     along_inverse: RealArray
 
 
@@ -98,10 +100,7 @@ def limit_division(t: Division, state: State, operation: int) -> None:
                 store_at(gradient, i * WIDE, load_at(gradient, i * WIDE) + b * slope)
         if operation == FORWARD:
             loss = energy * inverse / (t.counts[own] * t.counts[own])
-            excess = math.log(loss / (p.ceiling * p.inside))
-            if carry >= 0.0:
-                t.shifts[row] = carry * (excess + t.shifts[row]) if excess + t.shifts[row] > 0.0 else 0.0
-            force = excess + t.shifts[row] if excess + t.shifts[row] > 0.0 else 0.0
+            force = hinge(t.shifts, row, math.log(loss / (p.ceiling * p.inside)), carry)
             t.along_energy[row], t.along_inverse[row] = p.stiffness * force / energy, p.stiffness * force / inverse
             worst, distances = loss if loss > worst else worst, distances + force * force
     if operation == FORWARD:
