@@ -33,10 +33,10 @@ from ._results.amplifiers.drive import drive as drive
 from ._results.amplifiers.models import MeasuredAmplifier as MeasuredAmplifier
 from ._results.amplifiers.models import Rapp as Rapp
 from ._results.amplifiers.models import SoftLimiter as SoftLimiter
+from ._results.baseline import uniform_ofdm as uniform_ofdm
 from ._results.design import design as design
 from ._results.result import Result as Result
 from ._results.result import scorecard as scorecard
-from ._results.uniform import uniform_ofdm as uniform_ofdm
 from ._show.plots.plot import plot as plot
 from ._signal.analysis.ambiguity import ambiguity as ambiguity
 from ._signal.analysis.detection import detection_probability as detection_probability

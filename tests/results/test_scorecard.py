@@ -8,8 +8,8 @@ import pytest
 from scipy.signal import resample
 
 import lowcrest as lc
-from lowcrest._results.scoring.card import scorecard_of
-from lowcrest._results.scoring.score import score
+from lowcrest._results.scoring.card import score_table, scorecard_of
+from lowcrest._results.scoring.score import ROWS, ScoreRow, score
 
 QUICK = lc.MinPMEPR(effort="low")
 SCATTERED = [-26, -23, -18, -11, -3, 5, 14, 19, 23, 26]
@@ -223,3 +223,18 @@ def test_a_combs_ghost_is_shown_though_the_first_sidelobe_is_higher():
         assert found.far_sidelobe_db == pytest.approx(decibels(far.max() / levels[0]), abs=0.1)
     assert card.designed.peak_sidelobe_db < card.unreserved.peak_sidelobe_db + 3
     assert any("far from the main lobe" in note for note in card.notes)
+
+
+def test_one_declaration_puts_a_figure_in_its_place_in_the_text_and_the_html(monkeypatch):
+    rows = dict(ROWS)
+    for module in ("score", "card"):
+        monkeypatch.setattr(f"lowcrest._results.scoring.{module}.ROWS", rows)
+
+    @ScoreRow(ROWS["evm"].section, "Margin <1>", above="evm")
+    def margin_db(_): ...
+
+    table = score_table({"ours": {"evm": 0.1, "margin_db": 3.0, "played_pmepr_db": 4.0}})
+    labels = ["Amplifier", "PMEPR played", "Data link, at equal peak power", "Margin <1>", "EVM"]
+    assert [row[0] for row in table.rows] == labels
+    assert re.search(r"Margin <1> +3.00 dB", str(table))
+    assert "Margin &lt;1&gt;</th><td>3.00 dB" in table.html()

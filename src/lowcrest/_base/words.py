@@ -13,13 +13,18 @@ def with_prefix(value: float, unit: str) -> str:
     return f"{value / 1000.0**thousands:.6g} {'pnum kMG'[thousands + 4].strip()}{unit}"
 
 
-def rounded(value: float, unit: str) -> str:
-    """The same to three figures.
+def rounded(value: float, unit: str, digits: int = 3) -> str:
+    """`value` with its prefix, to a few significant digits.
 
     >>> rounded(1234.5, "m"), rounded(math.inf, "m")
     ('1.23 km', 'none')
     """
-    return with_prefix(float(f"{value:.3g}"), unit) if math.isfinite(value) else "none"
+    return with_prefix(float(f"{value:.{digits}g}"), unit) if math.isfinite(value) else "none"
+
+
+def level_text(level_db: float) -> str:
+    """A level in dB, or "none" if it is so low that it can only be rounding noise."""
+    return f"{level_db:z.2f} dB" if level_db > -200 else "none"
 
 
 def printable(text: object) -> str:

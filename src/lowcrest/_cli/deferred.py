@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from lowcrest._jobs.flatten.stream import Stream as Stream
-    from lowcrest._show.plots.flattened import flattened_figure as flattened_figure
+    from lowcrest._show.plots.design import flattened_figure as flattened_figure
     from lowcrest._show.plots.style import check_figure_path as check_figure_path
     from lowcrest._show.plots.style import save_figure as save_figure
-    from lowcrest._show.reports.survey import write_survey as write_survey
+    from lowcrest._show.reports.pages import write_survey as write_survey
     from lowcrest._solvers.bound import played_lower_bound as played_lower_bound
 else:
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from lowcrest._base.tables import ResultTable, Row
 from lowcrest._base.words import with_prefix
-from lowcrest._cli.console import print_table
+from lowcrest._cli.console import print_tables
 from lowcrest._files.units import ratio_text
 from lowcrest._jobs.studies.summary import Summary
 from lowcrest._problem.checks import LimitCheck
@@ -11,8 +12,7 @@ from lowcrest._problem.frames.frame import data_rate, frame_of
 from lowcrest._problem.frames.roles import Role
 from lowcrest._receive.radar.net_snr import pooled_net_snr
 from lowcrest._results.result import Result
-
-Row = tuple[str, str]
+from lowcrest._results.scoring.card import score_table
 
 
 def figures(result: Result) -> dict[str, Any]:
@@ -25,8 +25,7 @@ def figures(result: Result) -> dict[str, Any]:
 
 
 def summary_figures(summary: Summary, receiver: str) -> dict[str, Any]:
-    """The same and more, as one number each however many pulses there are."""
-
+    """What `design --json` prints: the figures of all parts, as one number each however many pulses there are."""
     frame, card = frame_of(summary.shown.problem), summary.scorecard
     payload = frame and frame.payload
     return summary.figures | {
@@ -39,18 +38,16 @@ def summary_figures(summary: Summary, receiver: str) -> dict[str, Any]:
 
 def print_summary(summary: Summary, receiver: str, lower_bound: float | None, *, title: str, written: str) -> None:
     """The report of `design`: what was designed, its scorecard, and then the details that have no baseline."""
-    print_table(_frame_rows(summary), title=title)
-    print(f"\n{summary.scorecard}\n")
-    print_table([*_detail_rows(summary, receiver, lower_bound), ("Wrote", written)])
+    details = ResultTable([*_detail_rows(summary, receiver, lower_bound), ("Wrote", written)])
+    print_tables(ResultTable(_frame_rows(summary), title=title), score_table(summary.scorecard), details)
 
 
 def _detail_rows(summary: Summary, receiver: str, lower_bound: float | None) -> list[Row]:
-
     found, problem, card = summary.figures, summary.shown.problem, summary.scorecard
     is_many, member = summary.pulses > 1, "pulse" if problem.train else "frame"
-    worst = ", in the worst pulse" * is_many
+    worst, pooled = (", in the worst pulse", f", over all {member}s") if is_many else ("", "")
     ratios = [
-        ("PMEPR played", found["played_pmepr"], "at the amplifier" + f", over all {member}s" * is_many),
+        ("PMEPR played", found["played_pmepr"], f"at the amplifier{pooled}"),
         (f"  worst {member}", found["worst_pulse_played_pmepr"] if is_many else None, "when played alone"),
         ("  lower bound", lower_bound, f"for the budget that this solver kept, or else spent{worst}"),
         ("PMEPR on the grid", found["pmepr"], f"of the samples{worst}"),
@@ -58,20 +55,17 @@ def _detail_rows(summary: Summary, receiver: str, lower_bound: float | None) -> 
         ("  after the filter", found["filtered_pmepr"], ""),
         ("  undesigned", found["initial_pmepr"], "before the reserved cells were filled"),
     ]
-    rows = [(name, f"{ratio_text(ratio)} {remark}") for name, ratio, remark in ratios if ratio is not None]
-    share = f"{found['reserved_share']:.4f}"
-    if found["filter_evm"] is None:
-        rows.append(("Reserved share", share))
-    else:
-        rows.append(("Reserved share", f"{share}, and {found['filtered_share']:.4f} after the filter"))
-        if problem.symbols.any():
-            evm = f"{found['filter_evm']:.2%} after the filter, and {found['undesigned_filter_evm']:.2%} undesigned"
-            rows.append(("Filter's EVM", evm))
-    loss, plain = _level(found["division_loss_db"]), _level(found["unreserved_division_loss_db"])
+    share, evm = f"{found['reserved_share']:.4f}", None
+    if found["filter_evm"] is not None:
+        share += f", and {found['filtered_share']:.4f} after the filter"
+        evm = f"{found['filter_evm']:.2%} after the filter, and {found['undesigned_filter_evm']:.2%} undesigned"
+    loss, plain = _loss_text(found["division_loss_db"]), _loss_text(found["unreserved_division_loss_db"])
     return [
         (f"Net SNR, {receiver}", pooled_net_snr(card.designed, card.unreserved, receiver).text),
-        *([("  over clipping", pooled_net_snr(card.designed, card.clipped, receiver).text)] if card.clipped else []),
-        *rows,
+        ("  over clipping", card.clipped and pooled_net_snr(card.designed, card.clipped, receiver).text),
+        *((name, f"{ratio_text(ratio)} {remark}") for name, ratio, remark in ratios if ratio is not None),
+        ("Reserved share", share),
+        ("Filter's EVM", evm if problem.symbols.any() else None),
         ("Division loss", f"{loss}, and {plain} unreserved{worst}"),
         *(("Limit met" if check.met else "Limit MISSED", _check_text(check)) for check in summary.checks),
         ("Status", f"{summary.status} ({summary.shown.solver.name}, {summary.iterations:,} iterations)"),
@@ -79,7 +73,6 @@ def _detail_rows(summary: Summary, receiver: str, lower_bound: float | None) -> 
 
 
 def _frame_rows(summary: Summary) -> list[Row]:
-
     pulse, problem = summary.shown.waveform, summary.shown.problem
     (symbols, carriers), frame = pulse.symbols.shape[-2:], frame_of(problem)
     roles, width = f"{problem.reserved.sum():,} reserved", pulse.bandwidth
@@ -89,7 +82,9 @@ def _frame_rows(summary: Summary) -> list[Row]:
         counts = {role: int((frame.roles == role).sum()) for role in (Role.RESERVED, Role.DATA, Role.PILOT, Role.NULL)}
         roles = ", ".join(f"{count:,} {role.name.lower()}" for role, count in counts.items() if count)
     timing = f"{with_prefix(pulse.duration, 's')}, {with_prefix(width, 'Hz')} wide"
-    rows = [("Frame", frame.name + ", without pilots" * (not frame.pilots.any()))] if frame and frame.name else []
+    rows: list[Row] = []
+    if frame and frame.name:
+        rows.append(("Frame", frame.name if frame.pilots.any() else f"{frame.name}, without pilots"))
     rows += [
         ("Cells", f"{symbols} x {carriers} (symbols x carriers), {roles}"),
         ("Pulse", f"{timing}, sampled at {with_prefix(pulse.sample_rate, 'S/s')}"),
@@ -98,12 +93,14 @@ def _frame_rows(summary: Summary) -> list[Row]:
         interval = f", one every {with_prefix(problem.pri, 's')}" if problem.pri else ""
         rows.append(("Train", f"{pulse.symbols.shape[-3]} pulses{interval}"))
     if frame and (payload := frame.payload):
-        kind = f"bytes on {payload.code}{', scrambled,' * payload.scrambled}" if payload.code else "complex symbols"
-        rows.append(("Payload", f"{payload.size:,} {kind} in {summary.pulses:,} frame{'s' * (summary.pulses > 1)}"))
+        kind = f"bytes on {payload.code}" if payload.code else "complex symbols"
+        kind += ", scrambled," if payload.code and payload.scrambled else ""
+        frames = "1 frame" if summary.pulses == 1 else f"{summary.pulses:,} frames"
+        rows.append(("Payload", f"{payload.size:,} {kind} in {frames}"))
     return rows
 
 
-def _level(decibels: float) -> str:
+def _loss_text(decibels: float) -> str:
     return "infinite (a cell is empty)" if decibels == float("inf") else f"{decibels:z.2f} dB"
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowcrest._base.errors import whole_number
 from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
 from lowcrest._problem.budget import evm_limit
@@ -18,13 +19,14 @@ from lowcrest._problem.problem import (
     waveform_of,
 )
 from lowcrest._problem.transmission import Transmission
+from lowcrest._problem.waveform import Waveform
 from lowcrest._solvers.clipping.posing import clipping
 
 _STREAM = 0xBA5E
-"""Keeps these draws apart from a payload that was made with the same seed."""
+"""Joins the seed, so that the unreserved frame's draws differ from a payload that was made with the same one."""
 
 _ROUNDS = 32
-"""Of clipping and filtering. More gain nothing under an EVM budget alone, and these cost less than measuring."""
+"""Rounds of clipping and filtering. More gain nothing under an EVM budget, and these cost less than the scorecard."""
 
 
 class Baseline(Transmission):
@@ -46,7 +48,7 @@ class Unreserved(Baseline):
 
 
 def undesigned(problem: Problem) -> Baseline:
-    """The reserved cells are at their lower amplitude (usually zero), with zero phase."""
+    """The pulses with their reserved cells at the lower amplitude (usually zero), with zero phase."""
     return Baseline(problem=problem, waveform=waveform_of(problem, undesigned_cells(problem)))
 
 
@@ -83,6 +85,16 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
     for part in pulses.parts:
         pulses.design(part)
     return Baseline(problem=problem, waveform=waveform_of(problem, pulses.sent.reshape(problem.symbols.shape)))
+
+
+def uniform_ofdm(problem: Problem, *, seed: int = 0) -> Waveform:
+    """The paper's "uniform OFDM": each reserved cell is exp(j phi), phi uniform on [0, 2 pi). Limits are ignored.
+
+    >>> abs(lc.uniform_ofdm(lc.Problem([[0, 2, 0]], [0, 2])).symbols)
+    array([[1., 2., 1.]])
+    """
+    turns = np.random.default_rng(whole_number("seed", seed, least=0)).random(problem.symbols.shape[-2:])
+    return filled(problem, np.exp(2j * np.pi * turns))
 
 
 def rate_given_up(problem: Problem) -> PerPulse:

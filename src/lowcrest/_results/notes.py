@@ -5,38 +5,46 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lowcrest._base.types import PerPulse
+from lowcrest._base.types import ComplexArray, PerPulse
+from lowcrest._base.words import rounded
 from lowcrest._problem.checks import LimitCheck, filter_limit
 from lowcrest._problem.figures import one_gain_pmepr, spilled_energy
 from lowcrest._problem.limits.adjacent import AdjacentLimit
 from lowcrest._problem.limits.division import DivisionLimit, division_loss_db, least_division_loss_db
 from lowcrest._problem.limits.filtered import main_lobe_spread_db
 from lowcrest._problem.limits.limits import ceilings, moves_data
-from lowcrest._problem.limits.mask import Mask
+from lowcrest._problem.limits.mask import Mask, mask_spectrum
 from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
-from lowcrest._problem.problem import Problem, active_cells, amplitude_bounds, transmitter, undesigned_cells
+from lowcrest._problem.problem import (
+    Problem,
+    active_cells,
+    amplitude_bounds,
+    transmitted_grid,
+    transmitter,
+    undesigned_cells,
+)
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results.baseline import undesigned
-from lowcrest._results.emission import mask_advice, skirt_advice
 from lowcrest._results.scoring.card import Scorecard
 from lowcrest._results.scoring.score import join_rise_db
 from lowcrest._results.scoring.shortfalls import MENDED_BY_A_LIMIT, shortfalls
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.solver import EVERY_LIMIT, Solver
 
-HIDDEN_PEAK_DB = 0.2
+_HIDDEN_PEAK_DB = 0.2
 """The grid counts as too coarse when the continuous PMEPR is this far above the PMEPR on it."""
 
 _RINGING_DB = 1.0
-"""The played peak is well above the designed one from here on."""
+"""A played peak that is this far above the peak of the samples gets a note."""
 
 _UNEVEN_DB = 0.2
-"""A train's PMEPR at one gain is well above its worst pulse's from here on."""
+"""A train whose PMEPR at one gain is this far above that of its worst pulse gets a note."""
 
 _JOIN_DB = 0.1
 """Joins between frames that raise the peak by more get a note."""
 
 _ADDED_LOSS_DB = 1.0
+"""A design that adds this much to the data's own division loss gets a note."""
 
 _LOBES_APART_DB = 6.0
 """Main lobes that are each within the level of a common one are within this much more of their mean."""
@@ -44,14 +52,14 @@ _LOBES_APART_DB = 6.0
 _SPILL = 0.05
 """With this much of the energy in the filter's tails, a PMEPR after it reads 0.2 dB low."""
 
-_ADDED_EVM = 0.01
-_ADDED_SHARE = 0.02
+_ADDED_EVM, _ADDED_SHARE = 0.01, 0.02
+"""A transmit filter that raises the EVM or the reserved share by this much gets a note."""
 
 
 def notes_on(
     result: Transmission, solver: Solver, checks: Sequence[LimitCheck], default_share: PerPulse | None, card: Scorecard
 ) -> tuple[str, ...]:
-    """On what `solver` designed: its limits, its peaks, and the rows of its `card` that are poor."""
+    """The notes on what `solver` designed: its limits, its peaks, and the rows of its `card` that are poor."""
     poor_rows = shortfalls(card, result.problem)
     for row in poor_rows.keys() & MENDED_BY_A_LIMIT if solver._honours != EVERY_LIMIT else ():
         poor_rows[row] += " Such a limit needs MinPMEPR (min-pmepr)."
@@ -78,7 +86,7 @@ def coarse_grid_notes(result: Transmission, solver: Solver) -> Iterator[str]:
     if solver._sees_converter(result.problem):
         return
     oversampling = result.problem.oversampling
-    if (hidden_db := np.max(decibels(result.continuous_pmepr / result.pmepr))) > HIDDEN_PEAK_DB:
+    if (hidden_db := np.max(decibels(result.continuous_pmepr / result.pmepr))) > _HIDDEN_PEAK_DB:
         yield (
             f"The grid is too coarse: at oversampling {oversampling}, peaks between samples are {hidden_db:.2f} dB "
             f"above those on it. Raise the oversampling to {max(8, 2 * oversampling)}."
@@ -103,9 +111,9 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
             note += _data_over_limit(result.problem, check)
         elif isinstance(limit, Mask):
             worst = np.unravel_index(np.argmax(check.reached_db), np.shape(check.reached_db))
-            note += mask_advice(result.problem, limit, result.waveform.symbols[worst]) + " "
+            note += _mask_advice(result.problem, limit, result.waveform.symbols[worst]) + " "
         elif isinstance(limit, AdjacentLimit):
-            note += skirt_advice(result.problem) + " "
+            note += _skirt_advice(result.problem) + " "
         if math.isfinite(reached):
             level = f"{math.ceil(10 * reached) / 10:g} dB"
             level = f"a mask {level} higher" if isinstance(limit, Mask) else level
@@ -113,8 +121,36 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
                 f"This is the best compromise found: {level} is reachable, at a played "
                 f"PMEPR of {np.max(result.played_pmepr_db):.2f} dB. "
             )
-        more = ", allow more EVM" * moves_data(result.problem.limits)
+        more = ", allow more EVM" if moves_data(result.problem.limits) else ""
         yield f"{note}Relax the limit, reserve more cells or power{more}, or raise the effort."
+
+
+def _mask_advice(problem: Problem, mask: Mask, cells: ComplexArray) -> str:
+    """Where the pulse with these `cells` (M, N) misses the mask most, and what would mend that."""
+    frequencies, levels_db = mask_spectrum(mask, transmitted_grid(problem), transmitter(problem)(cells))
+    worst, (low, high) = frequencies[(levels_db - mask.ceiling_at(frequencies)).argmax()], _fixed_band(problem)
+    place = f"It is worst at {rounded(worst, 'Hz')}"
+    if low <= worst <= high:
+        return (
+            f"{place}, among the carriers that bear data or pilots ({rounded(low, 'Hz')} to {rounded(high, 'Hz')}). "
+            "Start the mask outside them, or make the outer ones null."
+        )
+    return f"{place}. {_skirt_advice(problem)}"
+
+
+def _skirt_advice(problem: Problem) -> str:
+    """The mend for power outside the carriers, which comes of the steps between symbols."""
+    window = "a longer window" if problem.window else "a window" if np.min(problem.prefix) else "a prefix and a window"
+    low_pass = "a low-pass" if problem.transmit_filter is None else "a sharper low-pass"
+    return f"The joins between symbols spread that power: give {window} (--window) or {low_pass} (--low-pass)."
+
+
+def _fixed_band(problem: Problem) -> tuple[float, float]:
+    """From the lowest to the highest carrier that has an informative cell; empty if none has."""
+    carriers = problem.symbols.shape[-1]
+    numbers = np.flatnonzero(problem.symbols.reshape(-1, carriers).any(0)) - carriers // 2
+    low, high = (numbers[0] - 0.5, numbers[-1] + 0.5) if numbers.size else (np.inf, -np.inf)
+    return low * problem.carrier_spacing, high * problem.carrier_spacing
 
 
 def _data_over_limit(problem: Problem, check: LimitCheck) -> str:

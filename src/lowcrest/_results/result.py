@@ -6,16 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.tables import ResultTable, notebook_html
 from lowcrest._base.types import ComplexArray, PerPulse
-from lowcrest._base.words import printable
 from lowcrest._problem.checks import LimitCheck, limit_checks, receive_filters
 from lowcrest._problem.limits.limits import ceilings
-from lowcrest._problem.roles import FrameFacts
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results import baseline
 from lowcrest._results.baseline import Baseline
 from lowcrest._results.notes import notes_on
-from lowcrest._results.scoring.card import Scorecard, as_html, scorecard_of
+from lowcrest._results.scoring.card import Scorecard, score_table, scorecard_of
 from lowcrest._solvers.solver import History, Solver
 
 
@@ -107,17 +106,16 @@ class Result(Transmission):
         return self._notes_with(scorecard_of({"unreserved": self.unreserved, "designed": self}))
 
     def __str__(self) -> str:
-        return f"{self._heading}\n{scorecard(self)}"
+        return str(self._table(scorecard(self)))
 
     def _repr_html_(self) -> str:
         card = scorecard(self)
-        return as_html(card, caption=self._heading, notes=self._notes_with(card))
+        return notebook_html([self._table(card)], self._notes_with(card))
 
-    @property
-    def _heading(self) -> str:
+    def _table(self, card: Scorecard) -> ResultTable:
         frame, count = self.problem.frame, np.size(self.status)
-        words = [frame.name if isinstance(frame, FrameFacts) else "", f"{count:,} pulses" * (count > 1)]
-        return printable(f"{', '.join(filter(None, [*words, self.solver.name]))}: {', '.join(np.unique(self.status))}")
+        words = [getattr(frame, "name", ""), f"{count:,} pulses" if count > 1 else "", self.solver.name]
+        return score_table(card, f"{', '.join(filter(None, words))}: {', '.join(np.unique(self.status))}")
 
     def _notes_with(self, card: Scorecard) -> tuple[str, ...]:
         return notes_on(self, self.solver, self.checks, self.default_share, card)
@@ -131,7 +129,7 @@ def with_filter(result: Result, taps: ComplexArray | None) -> Result:
 
 
 def columns_of(result: Result) -> dict[str, Transmission]:
-    """What a result is compared with, and then itself, under the names of a scorecard's columns."""
+    """The baselines and then the result itself, under the names of a scorecard's columns."""
     columns = {"unreserved": result.unreserved, "clipped": result.clipped, "designed": result}
     return {name: column for name, column in columns.items() if column is not None}
 

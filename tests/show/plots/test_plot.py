@@ -1,5 +1,7 @@
 """What each figure draws, against the numbers that it was made from."""
 
+from pathlib import Path
+
 import matplotlib
 import numpy as np
 import pytest
@@ -142,3 +144,33 @@ def test_a_notebook_gets_a_picture_and_matplotlib_is_left_as_it_was():
 def test_anything_else_is_refused_with_the_way_to_plot_it(thing):
     with pytest.raises(lc.InputError, match="analyze of them"):
         lc.plot(thing)
+
+
+@pytest.mark.parametrize(
+    ("title", "shown"),
+    [
+        (5, "5"),
+        (0, "0"),
+        (np.float32(2.5), "2.5"),
+        (Path("a.csv"), "a.csv"),
+        (None, ""),
+        ("x" * 300, "x" * 96 + " ..."),
+    ],
+)
+def test_a_title_may_be_a_number_or_a_path(result, title, shown):
+    assert lc.plot({"one": result}, title=title).get_suptitle() == shown
+
+
+@pytest.mark.parametrize("title", [b"bytes", ["a"], np.ones(3)])
+def test_any_other_title_is_refused(result, title):
+    with pytest.raises(lc.InputError, match="title must be text"):
+        lc.plot(result, title=title)
+
+
+def test_the_names_in_a_dict_stay_text(result):
+    figure = lc.plot({r"$\frac$": result, 5: result})
+    figure.draw_without_rendering()
+    assert [axes.get_title("left").split(":")[0] for axes in figure.axes] == [r"\$\frac\$", "5"]
+    curve = lc.pmepr_ccdf(QUICK, trials=5)["tr-cve"]
+    legend = lc.plot({"_mine": curve, 5: curve}).axes[0].get_legend()
+    assert [text.get_text().split(",")[0] for text in legend.get_texts()] == ["_mine", "5"]

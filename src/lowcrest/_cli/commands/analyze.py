@@ -9,10 +9,10 @@ from typer import Argument, Option
 import lowcrest as lc
 from lowcrest._base.errors import InputError
 from lowcrest._base.progress import stage
-from lowcrest._base.words import printable
+from lowcrest._base.tables import ResultTable
 from lowcrest._cli import deferred
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, DriveLimits, Smoothness, chosen_amplifier
-from lowcrest._cli.console import print_json, print_notes, print_table, progress
+from lowcrest._cli.console import progress
 from lowcrest._cli.options import (
     Band,
     Baseband,
@@ -29,8 +29,7 @@ from lowcrest._cli.output import Writer
 from lowcrest._files.recordings.sigmf import pair_paths
 from lowcrest._files.units import fraction, hertz, level_db, seconds
 from lowcrest._receive.captures.analysis import survey_of
-from lowcrest._receive.captures.survey_tables import comparisons, outline
-from lowcrest._results.scoring.columns import text_table
+from lowcrest._receive.captures.survey_tables import survey_tables
 
 COMMON = "--output --sample-rate --datatype --start --count --pulse --loop --amplifier --backoff --drive --train"
 
@@ -112,13 +111,7 @@ def command(
         )
         survey, notes = survey_of(found), [*notes, *found.notes]
         out.write({output: lambda path: deferred.write_survey(path, survey, file.name, notes, stage(report, 0.5, 1))})
-    if out.as_json:
-        print_json(found.figures | {"notes": notes})
-        return
-    print_table([*outline(survey), out.wrote()])
-    for heading, rows in comparisons(survey).items():
-        print(f"\n{printable(heading)}\n{text_table(rows)}")
-    print_notes(notes)
+    out.report(found.figures | {"notes": notes}, [*survey_tables(survey), ResultTable([out.wrote()])], notes)
 
 
 def _may_be_design(file: Path) -> bool:

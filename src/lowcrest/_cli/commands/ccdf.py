@@ -10,7 +10,6 @@ from typer import Exit, Option
 
 from lowcrest._base.atomic import check_writable
 from lowcrest._base.errors import InputError, whole_number
-from lowcrest._base.tables import ResultTable
 from lowcrest._cli.console import print_notes, progress
 from lowcrest._cli.interrupt import INTERRUPTED
 from lowcrest._cli.options import Seed, Threads, text
@@ -20,8 +19,7 @@ from lowcrest._files.units import evm as evm_of
 from lowcrest._files.units import fraction, tidy
 from lowcrest._jobs.studies.ccdf import pmepr_ccdf
 from lowcrest._jobs.studies.trials import labelled, limited
-from lowcrest._show.reports.ccdf import HEADER, curve_columns, summary, summary_rows
-from lowcrest._show.reports.tables import write_csv
+from lowcrest._show.reports.tables import ccdf_columns, ccdf_summary, ccdf_table, write_csv
 from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
 
@@ -104,13 +102,12 @@ def command(
                 progress=report,
             )
         title = f"{count:,} pulses, N = {carriers}, M = {symbols}"
-        out.write({output: lambda path: write_csv(path, curve_columns(curves)), plot: drawing(curves, title=title)})
-    figures = {"trials": count, "solvers": {label: summary(curve) for label, curve in curves.items()}}
+        out.write({output: lambda path: write_csv(path, ccdf_columns(curves)), plot: drawing(curves, title=title)})
+    figures = {"trials": count, "solvers": {label: ccdf_summary(curve) for label, curve in curves.items()}}
     notes = []
     if "min-pmepr" in names and "min-pmepr" not in limited(names, share) and curves["min-pmepr"].reserved_share.any():
         notes.append("min-pmepr had no limit, so reserved cells could average no more power than informative ones.")
-    table = ResultTable(summary_rows(curves), header=HEADER, title=title)
-    out.report(figures | {"ccdf": curve_columns(curves)}, [table], notes)
+    out.report(figures | {"ccdf": ccdf_columns(curves)}, [ccdf_table(curves, title)], notes)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lowcrest._base.errors import InputError, number_array
+from lowcrest._base.tables import ResultTable, Tabulated
 from lowcrest._base.types import ArrayLike, Progress
 from lowcrest._jobs.flatten.coding import Coding, Samples
 from lowcrest._jobs.flatten.intake import Intake
@@ -18,8 +19,7 @@ from lowcrest._jobs.flatten.tally import Excerpt, Figures, Tally
 from lowcrest._jobs.flatten.tracking import look_ahead
 from lowcrest._problem.frames.frame import Frame
 from lowcrest._problem.limits.limits import Limits, moves_data
-from lowcrest._results.scoring.card import ROWS, as_text, table_rows
-from lowcrest._results.scoring.columns import html_table
+from lowcrest._results.scoring.card import score_table
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.batches.run import thread_count
 from lowcrest._solvers.minpmepr import MinPMEPR
@@ -29,11 +29,10 @@ _NOTICED_DB = 0.1
 _WORSE_DB = 3.0
 _UNEVEN = 3.0
 """A symbol with this many times the EVM is 10 dB worse than the limit suggests."""
-_SHOWN = [name for name in ROWS if name in Figures.__annotations__]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Flattened:
+class Flattened(Tabulated):
     """What `flatten` returns. It prints as the main rows of a scorecard.
 
     Attributes:
@@ -77,12 +76,8 @@ class Flattened:
     def evm(self) -> float:
         return self.after.evm
 
-    def __repr__(self) -> str:
-        """The scorecard's main rows."""
-        return as_text(self._columns, _SHOWN)
-
-    def _repr_html_(self) -> str:
-        return html_table(table_rows(self._columns, _SHOWN), notes=self.notes)
+    def _tables(self) -> list[ResultTable]:
+        return [score_table(self._columns)]
 
     @property
     def _columns(self) -> dict[str, dict[str, float | None]]:

@@ -15,11 +15,10 @@ from lowcrest._base.types import BoolArray, ComplexArray, Progress, RealArray
 from lowcrest._problem.problem import Problem, amplitude_bounds, waveform_of
 from lowcrest._problem.transmission import Transmission
 from lowcrest._receive.radar.net_snr import NetSnr, net_snr
-from lowcrest._results.baseline import clipped, undesigned, unreserved
+from lowcrest._results.baseline import clipped, undesigned, uniform_ofdm, unreserved
 from lowcrest._results.design import design
 from lowcrest._results.result import Result
 from lowcrest._results.scoring.score import Score, score
-from lowcrest._results.uniform import uniform_ofdm
 from lowcrest._signal.phasings import golay, narahashi_nojima, newman, schroeder
 from lowcrest._solvers.batches.run import thread_count
 from lowcrest._solvers.names import SOLVERS

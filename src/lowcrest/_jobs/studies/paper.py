@@ -12,9 +12,9 @@ from lowcrest._jobs.studies.ccdf import Ccdf, pmepr_ccdf
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.waveform import Waveform
+from lowcrest._results.baseline import uniform_ofdm
 from lowcrest._results.design import design
 from lowcrest._results.result import Result
-from lowcrest._results.uniform import uniform_ofdm
 from lowcrest._signal.analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._signal.analysis.detection import simulate_detection
 from lowcrest._signal.analysis.proportion import Proportion

@@ -1,12 +1,13 @@
 """`analyze`: what a pulse is worth to a radar, from a design, a capture or any samples."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.progress import stage
+from lowcrest._base.tables import ResultTable, Tabulated
 from lowcrest._base.types import ArrayLike, Progress
 from lowcrest._base.words import printable
 from lowcrest._files.playback.pulses import ReadOptions
@@ -17,10 +18,9 @@ from lowcrest._receive.captures.capture import measure_capture
 from lowcrest._receive.captures.sources import recording_of
 from lowcrest._receive.captures.survey import Survey
 from lowcrest._receive.captures.survey_notes import survey_notes
-from lowcrest._receive.captures.survey_tables import comparisons, outline
+from lowcrest._receive.captures.survey_tables import survey_tables
 from lowcrest._results.amplifiers.models import Amplifier, Rapp
 from lowcrest._results.result import Result
-from lowcrest._results.scoring.columns import html_table, text_table
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 
 
@@ -36,7 +36,7 @@ class Keys(dict[str, Any]):
         return [*super().__dir__(), *self]
 
 
-class Analysis:
+class Analysis(Tabulated):
     """What `analyze` returns. It prints as the command does, and `plot` draws it.
 
     Each key of `lowcrest analyze --json` is an attribute, and so are the keys within those, as in `amplifier.evm` and
@@ -64,18 +64,10 @@ class Analysis:
         return [*super().__dir__(), *self.figures]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._lines(), *(f"note: {printable(note)}" for note in self.notes)])
+        return "\n".join([super().__repr__(), *(f"note: {printable(note)}" for note in self.notes)])
 
-    def _lines(self) -> Iterator[str]:
-        rows = [(printable(label), printable(value)) for label, value in outline(self._survey)]
-        width = max(len(label) for label, _ in rows)
-        yield from (f"{label:{width}}  {value}".rstrip() for label, value in rows)
-        for heading, table in comparisons(self._survey).items():
-            yield f"\n{printable(heading)}\n{text_table(table)}"
-
-    def _repr_html_(self) -> str:
-        tables = [html_table(rows, caption=heading) for heading, rows in comparisons(self._survey).items()]
-        return "".join([*tables, html_table([("", ""), *outline(self._survey)], notes=self.notes)])
+    def _tables(self) -> list[ResultTable]:
+        return survey_tables(self._survey)
 
 
 def survey_of(analysis: Analysis) -> Survey:

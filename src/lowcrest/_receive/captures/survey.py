@@ -390,7 +390,7 @@ class Survey:
         """Pulses to compare with on the grid. Those made from the problem pass through the same filter."""
         references = {"flat": np.ones(round(self.samples.size * self.capture.nominal_share), np.complex128)}
         if self.result and (problem := self.problem):
-            from lowcrest._results.uniform import uniform_ofdm  # The solvers load slowly, and a capture needs none.
+            from lowcrest._results.baseline import uniform_ofdm  # The solvers load slowly, and a capture needs none.
 
             # Reserved cells that may not be empty would add up to an impulse if their phases were equal.
             phases = np.exp(2j * np.pi * np.random.default_rng(self.result.seed).random(problem.symbols.shape))

@@ -1,20 +1,21 @@
-"""The figures of a `Survey` as tables of words."""
+"""The figures of a `Survey` as tables."""
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from lowcrest._base.words import with_prefix
+from lowcrest._base.tables import ResultTable, Row
+from lowcrest._base.words import level_text, rounded, with_prefix
 from lowcrest._files.units import ratio_text
 from lowcrest._receive.captures.survey import Survey
-from lowcrest._results.amplifiers.drive import drive_rows
-from lowcrest._results.scoring.card import table_rows
+from lowcrest._results.scoring.card import score_table
 
-Figures: TypeAlias = Mapping[str, Any]
-Rows: TypeAlias = dict[str, Any]
-"""Values by their labels. One that is false does not apply."""
+_Figures: TypeAlias = Mapping[str, Any]
+_Section: TypeAlias = dict[str, Any]
+"""Each row's text by its label. A row whose text is empty, False or None does not apply."""
 
 _ORIGINS = {
     "power": "found by their power",
@@ -24,10 +25,25 @@ _ORIGINS = {
 }
 _RIVALS = {"flat": "a flat envelope, such as a chirp", "ordinary_ofdm": "ordinary OFDM of this size"}
 _LISTED_PULSES = 12
+_rounded = partial(rounded, digits=4)
 
 
-def sections(survey: Survey, *, listed: int) -> dict[str, list[tuple[str, str]]]:
-    """Headings, each with its rows of a label and a value. At most `listed` pulses get a row of their own."""
+def survey_tables(survey: Survey) -> list[ResultTable]:
+    """What a terminal or a notebook shows: all the `sections` as one table, and then the `comparisons`."""
+    rows: list[Row] = [("Description", survey.figures["description"] or None)]
+    for section in sections(survey, listed=_LISTED_PULSES):
+        rows += [[section.title], *section.rows]
+    return [ResultTable(rows), *comparisons(survey)]
+
+
+def comparisons(survey: Survey) -> list[ResultTable]:
+    """For a design, the tables with a column for it and for each baseline."""
+    tables = [score_table(survey.scorecard, "Scorecard")] if survey.scorecard else []
+    return tables + (survey.drive._tables() if survey.drive else [])
+
+
+def sections(survey: Survey, *, listed: int) -> list[ResultTable]:
+    """A table of labels and values for each subject. At most `listed` pulses get a row of their own."""
     figures = survey.figures
     detection, amplifier, band, train = (figures[key] for key in ("detection", "amplifier", "band", "train"))
     edges = band and " to ".join(with_prefix(edge, "Hz") for edge in band)
@@ -44,44 +60,32 @@ def sections(survey: Survey, *, listed: int) -> dict[str, list[tuple[str, str]]]
         "Limits": {f"{check['label'][:1].upper()}{check['label'][1:]}": _check(check) for check in figures["checks"]},
         f"Spectrum{subject}": {
             "Occupied bandwidth (99%)": _rounded(figures["occupied_bandwidth"], "Hz"),
-            f"Power outside {edges}": band and _level(figures["out_of_band_db"]),
+            f"Power outside {edges}": band and level_text(figures["out_of_band_db"]),
         },
         f"Detection, at Pd {detection['pd']:g} and Pfa {detection['pfa']:g}": {
-            "SNR needed, steady target": _level(detection["steady_snr_db"]),
-            "SNR needed, Swerling 1": _level(detection["swerling1_snr_db"]),
+            "SNR needed, steady target": level_text(detection["steady_snr_db"]),
+            "SNR needed, Swerling 1": level_text(detection["swerling1_snr_db"]),
         },
         "SNR at equal peak power": {
-            **{
-                f"Against {_RIVALS[name]}": f"{gain:+z.2f} dB (range x{10 ** (gain / 40):.2f})"
-                for name, gain in figures["played_gain_db"].items()
-                if gain is not None and (name == "flat" or not ours)
-            },
+            f"Against {_RIVALS[name]}": f"{gain:+z.2f} dB (range x{10 ** (gain / 40):.2f})"
+            for name, gain in figures["played_gain_db"].items()
+            if gain is not None and (name == "flat" or not ours)
         },
         f"{amplifier['label']} at {amplifier['backoff_db']:g} dB input back-off": {
-            "Power delivered, over saturation": _level(amplifier["power_db"]),
+            "Power delivered, over saturation": level_text(amplifier["power_db"]),
             f"EVM added to the {measured}": f"{amplifier['evm']:.2%}",
             f"Regrowth outside {edges or 'the 99% band'}": f"{amplifier['regrowth_db']:+z.2f} dB",
             "Matched-filter loss": f"{amplifier['matched_filter_loss_db']:.3f} dB",
         },
     }
-    return {heading: [(label, text) for label, text in rows.items() if text] for heading, rows in found.items() if rows}
+    return [
+        ResultTable(((label, text or None) for label, text in rows.items()), title=title)
+        for title, rows in found.items()
+        if rows
+    ]
 
 
-def comparisons(survey: Survey) -> dict[str, list[tuple[str, ...]]]:
-    """For a design, the tables with a column for it and for each baseline, by their headings."""
-    tables = {"Scorecard": table_rows(survey.scorecard)} if survey.scorecard else {}
-    return tables | ({survey.drive.title: drive_rows(survey.drive)} if survey.drive else {})
-
-
-def outline(survey: Survey) -> list[tuple[str, str]]:
-    """The sections as one table, each row indented under its heading."""
-    rows = [("Description", survey.figures["description"])] if survey.figures["description"] else []
-    for heading, section in sections(survey, listed=_LISTED_PULSES).items():
-        rows += [(heading, ""), *((f"  {label}", value) for label, value in section)]
-    return rows
-
-
-def _recording(figures: Figures) -> Rows:
+def _recording(figures: _Figures) -> _Section:
     prefixes = sorted(set(np.ravel(figures["prefix"] or 0).tolist()) - {0})
     start = f", from sample {figures['start']:,}" * bool(figures["start"])
     return {
@@ -96,7 +100,7 @@ def _recording(figures: Figures) -> Rows:
     }
 
 
-def _pulses(figures: Figures, listed: int) -> Rows:
+def _pulses(figures: _Figures, listed: int) -> _Section:
     pulses, rate, spread = figures["pulses"], figures["sample_rate"], figures["pri_range"]
     key, kind = ("played_pmepr_db", "played PMEPR") if figures["solver"] else ("pmepr_db", "PMEPR")
     levels = [pulse[key] for pulse in pulses]
@@ -117,7 +121,7 @@ def _pulses(figures: Figures, listed: int) -> Rows:
     return rows | {"Not listed": pulses[listed:] and f"{len(pulses) - listed:,} more, which --json gives"}
 
 
-def _envelope(figures: Figures) -> Rows:
+def _envelope(figures: _Figures) -> _Section:
     side = " before the filter" if figures["filtered_pmepr"] else ""
     crest, loss = figures["crest_factor"], figures["division_loss_db"]
     return {
@@ -130,45 +134,31 @@ def _envelope(figures: Figures) -> Rows:
     }
 
 
-def _range_response(figures: Figures, speed_per_hertz: float | None) -> Rows:
+def _range_response(figures: _Figures, speed_per_hertz: float | None) -> _Section:
     train, own = figures["train"], figures["receive_filter"]
     beyond = f" beyond {_rounded(figures['beyond'], 's')}" if figures["beyond"] else ""
     rows = {
         "Resolution at half power": _metres(figures["range_resolution"]),
-        f"Peak sidelobe{beyond}": _level(figures["peak_sidelobe_db"]),
-        f"Integrated sidelobes{beyond}": _level(figures["integrated_sidelobe_db"]),
-        "Peak sidelobe of one pulse": train and _level(train["pulse_peak_sidelobe_db"]),
+        f"Peak sidelobe{beyond}": level_text(figures["peak_sidelobe_db"]),
+        f"Integrated sidelobes{beyond}": level_text(figures["integrated_sidelobe_db"]),
+        "Peak sidelobe of one pulse": train and level_text(train["pulse_peak_sidelobe_db"]),
         "SNR lost in the filter": own and f"{own['loss_db']:z.2f} dB, with {own['length']:,} taps",
-        "Peak sidelobe of a matched filter": own and _level(own["matched_peak_sidelobe_db"]),
+        "Peak sidelobe of a matched filter": own and level_text(own["matched_peak_sidelobe_db"]),
     }
     if train and (dopplers := train["dopplers"]) is not None:
         for place in (dopplers.size // 4, dopplers.size // 2, -1):
             motion = f"{_rounded(dopplers[place], 'Hz')} of Doppler"
             motion += f", {dopplers[place] * speed_per_hertz:.3g} m/s" if speed_per_hertz else ""
-            rows[f"Peak sidelobe at {motion}, in the filter at rest"] = _level(train["peak_sidelobes_db"][place])
+            rows[f"Peak sidelobe at {motion}, in the filter at rest"] = level_text(train["peak_sidelobes_db"][place])
     return rows
 
 
-def _check(check: Figures) -> str:
-    reached = f"{check['reached_db']:z.2f} dB"
-    if check["mean_db"] is not None:
-        reached = f"mean {check['mean_db']:z.2f} dB, peak {check['peak_db']:z.2f} dB"
-    on = (
-        ""
-        if check["mean_db"] is None
-        else " on the peak"
-        if check["reached_db"] == check["peak_db"]
-        else " on the mean"
-    )
-    return f"{reached}: {'meets' if check['met'] else 'MISSES'} {check['ceiling_db']:g} dB{on}"
-
-
-def _rounded(value: float, unit: str) -> str:
-    return with_prefix(float(f"{value:.4g}"), unit)
-
-
-def _level(value_db: float) -> str:
-    return f"{value_db:z.2f} dB" if value_db > -200 else "none"  # Anything lower is rounding noise.
+def _check(check: _Figures) -> str:
+    verdict = f"{'meets' if check['met'] else 'MISSES'} {check['ceiling_db']:g} dB"
+    if check["mean_db"] is None:
+        return f"{check['reached_db']:z.2f} dB: {verdict}"
+    judged = "peak" if check["reached_db"] == check["peak_db"] else "mean"
+    return f"mean {check['mean_db']:z.2f} dB, peak {check['peak_db']:z.2f} dB: {verdict} on the {judged}"
 
 
 def _metres(value: float) -> str:

@@ -17,7 +17,7 @@ from lowcrest._signal.measures import decibels, error_ratio, power
 _MOST_BACKOFF_DB = 200
 
 _FINE_OVERSAMPLING = 8
-"""The least at which a converter's output is followed."""
+"""A converter's output is computed at this oversampling or more, so that the amplifier meets its true peaks."""
 
 _FLOOR_DB = -200.0
 """Less than this out of band is rounding noise, whose rise would mean nothing."""
@@ -112,8 +112,9 @@ def converter_factor(problem: Problem | None) -> int:
 def through(
     amplifier: Amplifier, samples: ComplexArray, factor: int, *, loop: bool
 ) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
-    """The amplifier's input and output at `factor` times the rate of the `samples` (..., n), and then the output as a
-    receiver has it, which filters the distortion to the samples' own rate.
+    """Pass `samples` (..., n) through a converter to `factor` times their rate, and then through the amplifier.
+
+    Returns the amplifier's input, its output, and that output filtered to the samples' own rate as a receiver has it.
     """
     require_size("The converter's samples", factor * samples.size, MAX_BATCH_SAMPLES, "Amplify a shorter signal.")
     x = samples if factor == 1 else upsample(samples, factor, loop=loop)

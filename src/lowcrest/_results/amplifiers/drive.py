@@ -1,7 +1,7 @@
 """How hard an amplifier may be driven before the EVM, the adjacent channel or a mask gives way."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.sizes import require_size
+from lowcrest._base.tables import ResultTable
 from lowcrest._base.types import RealArray
+from lowcrest._base.words import level_text
 from lowcrest._problem.budget import evm_limit
 from lowcrest._problem.frames.frame import frame_of
 from lowcrest._problem.frames.standards import standard_adjacent_db, standard_mask
@@ -22,26 +24,36 @@ from lowcrest._results.amplifiers.amplify import converter_factor, in_band
 from lowcrest._results.amplifiers.models import Amplifier, checked_amplifier
 from lowcrest._results.baseline import clipped
 from lowcrest._results.result import Result, columns_of
-from lowcrest._results.scoring.columns import Columns, html_table, text_table
-from lowcrest._signal.analysis.channel import channel_energies
+from lowcrest._results.scoring.card import Columns
+from lowcrest._signal.analysis.channel import channel_energies, leakage_db
 from lowcrest._signal.converter import upsample
 from lowcrest._signal.measures import decibels, error_ratio, power
 
 _BACKOFFS_DB = (-12, -6, -2, 1, 3, 5, 7, 9, 11, 14, 18, 24, 32, 60)
-"""Tried from deep saturation on, until the limits hold. The last is as good as a linear amplifier."""
+"""The back-offs that are tried in turn until the limits hold. The last is as good as a linear amplifier."""
 
 _TOLERANCE_DB = 0.005
 
 _USUAL_SAMPLES, _MOST_SAMPLES = 2**21, 2**26
-"""Of the converter's output. A batch is cut to the pulses that fit in the first; one pulse must fit in the second."""
+"""A batch is cut to the pulses whose converter output fits in the usual count. One pulse may take up to the most."""
 
 _LITTLE_LEFT = 0.75
 """A frame that has spent this part of the EVM limit before the amplifier has likely spent too much."""
 
 _CLIPPED_PARTS = (0.1, 0.35, 0.6, 0.75, 0.9)
-"""Of the EVM limit: what the clipped frame may spend before the amplifier, if the design has no budget to match."""
+"""The fractions of the EVM limit at which the clipped frame is tried, if the design has no EVM budget to match."""
 
 _NAMES = {"evm": "EVM", "adjacent_db": "adjacent channel", "mask": "mask", "saturation": "saturation"}
+
+_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "power_db": ("Power, over saturation", level_text),
+    "data_power_db": ("Power of a data cell", level_text),
+    "backoff_db": ("Input back-off", level_text),
+    "evm": ("EVM", "{:.1%}".format),
+    "adjacent_db": ("Adjacent channel", level_text),
+    "mask_excess_db": ("Over the mask", level_text),
+    "limited_by": ("Limited by", _NAMES.__getitem__),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +90,7 @@ class DrivePoint:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Allowed:
+class _OutputLimits:
     """The limits after the amplifier. None is no limit."""
 
     evm: float | None
@@ -114,11 +126,13 @@ class Drive(Columns[DrivePoint]):
         super().__init__(points)
         self.title, self.notes = title, notes
 
-    def __repr__(self) -> str:
-        return f"{self.title}\n{text_table(drive_rows(self))}"
-
-    def _repr_html_(self) -> str:
-        return html_table(drive_rows(self), caption=self.title, notes=self.notes)
+    def _tables(self) -> list[ResultTable]:
+        rows = [
+            (f"  {label}", *("none" if point[name] is None else text(point[name]) for point in self.values()))
+            for name, (label, text) in _ROWS.items()
+            if name == "power_db" or any(point[name] is not None for point in self.values())
+        ]
+        return [ResultTable(rows, header=("", *self), title=self.title, numeric=True)]
 
 
 def drive(
@@ -161,26 +175,6 @@ def drive(
     return Drive(points, f"Highest output power within {allowed}", tuple(notes))
 
 
-def drive_rows(found: Drive) -> list[tuple[str, ...]]:
-    """The header, and then the rows of the table that apply."""
-    level = "{:z.2f} dB".format
-    shown = [
-        ("Power, over saturation", "power_db", level),
-        ("Power of a data cell", "data_power_db", level),
-        ("Input back-off", "backoff_db", level),
-        ("EVM", "evm", "{:.1%}".format),
-        ("Adjacent channel", "adjacent_db", level),
-        ("Over the mask", "mask_excess_db", level),
-        ("Limited by", "limited_by", _NAMES.__getitem__),
-    ]
-    rows = [
-        (f"  {label}", *("none" if point[name] is None else text(point[name]) for point in found.values()))
-        for label, name, text in shown
-        if name == "power_db" or any(point[name] is not None for point in found.values())
-    ]
-    return [("", *found), *rows]
-
-
 class _Bench:
     """One frame at the amplifier's input, ready to be measured at any back-off."""
 
@@ -218,19 +212,19 @@ class _Bench:
             data_power_db=data_power_db,
             backoff_db=backoff_db,
             evm=evm,
-            adjacent_db=float(decibels(energies[1:].max() / energies[0])) if energies.size > 1 else None,
+            adjacent_db=float(leakage_db(energies)) if energies.size > 1 else None,
             mask_excess_db=float(np.max(mask_excess_db(self._mask, self._grid, output))) if self._mask else None,
         )
 
 
-def _clippings(result: Result, allowed: _Allowed) -> list[Transmission]:
-    """What may stand in for `result.clipped`, which without a budget leaves the amplifier nothing of the EVM limit."""
+def _clippings(result: Result, allowed: _OutputLimits) -> list[Transmission]:
+    """More lightly clipped frames to try: with no EVM budget, `result.clipped` spends the whole limit by itself."""
     if allowed.evm is None or moves_data(result.problem.limits):
         return []
     return [each for part in _CLIPPED_PARTS if (each := clipped(result.unreserved, part * allowed.evm))]
 
 
-def _highest(bench: _Bench, allowed: _Allowed) -> DrivePoint:
+def _highest(bench: _Bench, allowed: _OutputLimits) -> DrivePoint:
     """Steps back from saturation until the limits hold, and then finds the edge within that step."""
     from scipy.optimize import brentq  # It loads slowly.
 
@@ -253,7 +247,7 @@ def _highest(bench: _Bench, allowed: _Allowed) -> DrivePoint:
     return replace(point, limited_by=max(excesses, key=excesses.__getitem__))
 
 
-def _allowed(problem: Problem, evm: float | None, adjacent_db: float | None, mask: Mask | str | None) -> _Allowed:
+def _allowed(problem: Problem, evm: float | None, adjacent_db: float | None, mask: Mask | str | None) -> _OutputLimits:
     if evm is None and adjacent_db is None and mask is None:
         return _standard_limits(problem)
     if mask == "standard":
@@ -269,10 +263,10 @@ def _allowed(problem: Problem, evm: float | None, adjacent_db: float | None, mas
         raise InputError("The pulse has no data, so it has no EVM. Limit the adjacent channel, or give a mask.")
     if adjacent_db is not None and finite_number("adjacent_db", adjacent_db) >= 0:
         raise InputError(f"adjacent_db is relative to the signal's own channel. Give {-adjacent_db or -45:g} dB.")
-    return _Allowed(evm=evm, adjacent_db=adjacent_db, mask=mask)
+    return _OutputLimits(evm=evm, adjacent_db=adjacent_db, mask=mask)
 
 
-def _standard_limits(problem: Problem) -> _Allowed:
+def _standard_limits(problem: Problem) -> _OutputLimits:
     """The EVM limit of the constellation, and the emission limits of the problem or else of its frame's standard."""
     adjacent_db, mask = problem.limits.adjacent_db, problem.limits.mask
     if adjacent_db is None and mask is None:
@@ -282,7 +276,7 @@ def _standard_limits(problem: Problem) -> _Allowed:
             "No standard sets limits for this pulse. Give the amplifier one to keep: evm (--evm), adjacent_db "
             "(--adjacent) or mask (--mask)."
         )
-    return _Allowed(evm=evm, adjacent_db=adjacent_db, mask=mask)
+    return _OutputLimits(evm=evm, adjacent_db=adjacent_db, mask=mask)
 
 
 def _standard_emissions(problem: Problem) -> tuple[float | None, Mask | None]:
@@ -297,7 +291,9 @@ def _driven_count(problem: Problem) -> int:
     return max(_USUAL_SAMPLES // size, 1)
 
 
-def _notes(name: str, point: DrivePoint, sent: Transmission, allowed: _Allowed, *, is_chosen: bool) -> Iterator[str]:
+def _notes(
+    name: str, point: DrivePoint, sent: Transmission, allowed: _OutputLimits, *, is_chosen: bool
+) -> Iterator[str]:
     spent = float(np.max(sent.evm))
     if is_chosen and point.power_db is not None:
         yield f"The clipped frame is driven at an EVM of {spent:.1%} before the amplifier, the best of those tried."

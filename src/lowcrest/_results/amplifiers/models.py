@@ -14,7 +14,7 @@ _LEAST_SWEEP_DB = 6.0
 """A table that covers less is most likely in volts or watts, since no sweep into compression is that short."""
 
 _LINEAR_SLOPES = 0.7, 1.5
-"""In dB out for each dB in, over the first 3 dB of a table that starts below compression."""
+"""A table starts below compression if over its first 3 dB it rises by this many dB out for each dB in."""
 
 _STEP_DB = 0.02
 """A measured curve is smoothed once onto steps of this size, between which straight lines are exact enough."""
@@ -123,7 +123,7 @@ class MeasuredAmplifier:
 
 
 def checked_amplifier(amplifier: object) -> Amplifier:
-    """`amplifier`, if it is one."""
+    """Return `amplifier` if it has a `gain` method, and refuse it otherwise."""
     if isinstance(amplifier, type) or not isinstance(amplifier, Amplifier) or not callable(amplifier.gain):
         raise InputError(
             "amplifier must be SoftLimiter(), Rapp(), a MeasuredAmplifier or an object with their gain method, "

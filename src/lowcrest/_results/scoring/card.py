@@ -1,60 +1,62 @@
-"""Scores side by side, as text and as HTML."""
+"""Scores side by side, and their table."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from functools import partial
-from typing import TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, Protocol, TypeAlias, TypeVar
 
-from lowcrest._base.words import rounded
+from lowcrest._base.tables import ResultTable, Row, Tabulated
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.transmission import Transmission
-from lowcrest._results.scoring.columns import Columns, html_table, text_table
-from lowcrest._results.scoring.score import Score, score
+from lowcrest._results.scoring.score import ROWS as ROWS
+from lowcrest._results.scoring.score import SECTIONS, Score, score
 from lowcrest._results.scoring.shortfalls import shortfalls
 
-Figures: TypeAlias = Score | Mapping[str, float | None]
-"""A column: its score, or some figures by their names."""
+_Figures: TypeAlias = Score | Mapping[str, float | None]
 
 
-def _level(value: float) -> str:
-    return f"{value:z.2f} dB" if value > -200 else "none"  # Anything lower is rounding noise.
+class _HasFigures(Protocol):
+    @property
+    def figures(self) -> Mapping[str, Any]:
+        """Every figure by its name."""
 
 
-def _gain(value: float) -> str:
-    return f"{value:+z.2f} dB" if math.isfinite(value) else "none"
+_Column = TypeVar("_Column", bound=_HasFigures)
 
 
-@dataclass(frozen=True)
-class Row:
-    """How a figure is shown. A gain is shown over the first column."""
+class Columns(Mapping[str, _Column], Tabulated):
+    """A table's columns by their names, each with its `figures`. The three of a design are attributes too."""
 
-    section: str
-    label: str
-    text: Callable[[float], str]
-    is_gain: bool = False
+    def __init__(self, columns: Mapping[str, _Column]) -> None:
+        self._columns = dict(columns)
 
+    def __getitem__(self, name: str) -> _Column:
+        return self._columns[name]
 
-_AMPLIFIER, _RADAR, _LINK = "Amplifier", "Radar, at equal peak power", "Data link, at equal peak power"
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
 
-ROWS = {
-    "played_pmepr_db": Row(_AMPLIFIER, "PMEPR played", _level),
-    "adjacent_db": Row(_AMPLIFIER, "Adjacent channel", _level),
-    "matched_snr_db": Row(_RADAR, "SNR, matched", _gain, is_gain=True),
-    "mismatched_snr_db": Row(_RADAR, "SNR, receive filter", _gain, is_gain=True),
-    "division_snr_db": Row(_RADAR, "SNR, division", _gain, is_gain=True),
-    "peak_sidelobe_db": Row(_RADAR, "Peak sidelobe", _level),
-    "far_sidelobe_db": Row(_RADAR, "Far sidelobe", _level),
-    "integrated_sidelobe_db": Row(_RADAR, "Integrated sidelobes", _level),
-    "main_lobe_width": Row(_RADAR, "Resolution in delay", partial(rounded, unit="s")),
-    "data_rate": Row(_LINK, "Data rate", partial(rounded, unit="bit/s")),
-    "rate_given_up": Row(_LINK, "Rate given up", "{:.1%}".format),
-    "evm": Row(_LINK, "EVM", "{:.1%}".format),
-    "data_power_db": Row(_LINK, "Power of a data cell", _gain, is_gain=True),
-    "strongest_carrier_db": Row(_LINK, "Strongest carrier over it", _gain),
-}
+    def __len__(self) -> int:
+        return len(self._columns)
 
-_AFTER_THE_FILTER = "peak_sidelobe_db", "far_sidelobe_db", "integrated_sidelobe_db", "main_lobe_width"
+    @property
+    def unreserved(self) -> _Column:
+        """The frame with data in its reserved cells too, and nothing done about its peaks."""
+        return self["unreserved"]
+
+    @property
+    def clipped(self) -> _Column | None:
+        """The unreserved frame, clipped and filtered. None if there is no data to distort."""
+        return self.get("clipped")
+
+    @property
+    def designed(self) -> _Column:
+        """The frame as the solver made it."""
+        return self["designed"]
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """For JSON: each column's figures, by its name. Beside a design, a baseline that does not exist is None."""
+        baselines = dict.fromkeys(("unreserved", "clipped") if "designed" in self else ())
+        return baselines | {name: each.figures for name, each in self.items()}
 
 
 class Scorecard(Columns[Score]):
@@ -75,11 +77,8 @@ class Scorecard(Columns[Score]):
         """Where the design is clearly worse than the unreserved or the clipped frame, and what would mend that."""
         return tuple(shortfalls(self, self.problem).values())
 
-    def __repr__(self) -> str:
-        return as_text(self)
-
-    def _repr_html_(self) -> str:
-        return as_html(self, notes=self.notes)
+    def _tables(self) -> list[ResultTable]:
+        return [score_table(self)]
 
 
 def scorecard_of(
@@ -100,32 +99,23 @@ def scorecard_of(
     return Scorecard(scores, problem)
 
 
-def figure_text(name: str, found: Figures, first: Figures) -> str:
+def figure_text(name: str, found: _Figures, first: _Figures) -> str:
     """One figure as the table shows it, beside the `first` column. It is empty if the figure does not apply."""
     row, value, reference = ROWS[name], found[name], first[name]
     return "" if value is None else row.text(value - (reference or 0) * row.is_gain)
 
 
-def table_rows(card: Mapping[str, Figures], names: Iterable[str] = ROWS) -> list[tuple[str, ...]]:
-    """The header, and then each section's heading and its rows, for the figures of these `names` that apply."""
-    rows, first, section = [("", *card)], next(iter(card.values())), ""
-    for name in names:
-        row, cells = ROWS[name], [figure_text(name, each, first) for each in card.values()]
-        if not any(cells) or (name == "rate_given_up" and first["data_rate"]):
+def score_table(columns: Mapping[str, _Figures], title: str = "") -> ResultTable:
+    """The rows that apply, under their sections. A column is a score, or some of a score's figures by their names."""
+    first, *_ = columns.values()
+    given = first.figures if isinstance(first, Score) else first
+    is_filtered = given.get("mismatched_snr_db") is not None
+    sections: dict[str, list[Row]] = {section: [] for section in SECTIONS}
+    for name, row in ROWS.items():
+        if name not in given or (row.unless and given.get(row.unless)):
             continue
-        if row.section != section:
-            section = row.section
-            rows.append((section, *[""] * len(card)))
-        is_filtered = name in _AFTER_THE_FILTER and isinstance(first, Score) and first.mismatched_snr_db is not None
-        rows.append((f"  {row.label}{', filtered' * is_filtered}", *cells))
-    return rows
-
-
-def as_text(card: Mapping[str, Figures], names: Iterable[str] = ROWS) -> str:
-    """The table of the figures of these `names`."""
-    return text_table(table_rows(card, names))
-
-
-def as_html(card: Scorecard, *, caption: str = "", notes: Iterable[str] = ()) -> str:
-    """The whole table and the notes, for a notebook."""
-    return html_table(table_rows(card), caption=caption, notes=notes)
+        if any(values := [figure_text(name, column, first) for column in columns.values()]):
+            label = f"{row.label}, filtered" if is_filtered and row.follows_filter else row.label
+            sections[row.section].append((label, *values))
+    rows = [row for heading, section in sections.items() if section for row in ([heading], *section)]
+    return ResultTable(rows, header=("", *columns), title=title, numeric=True)

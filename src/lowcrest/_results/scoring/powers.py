@@ -18,7 +18,7 @@ class Powers:
 
     Attributes:
         unit: The magnitude that the cells were divided by, so that no square overflows.
-        pulses: In each group.
+        pulses: How many pulses each group has.
         peak: The highest played power.
         mean: The sum of the pulses' mean powers.
         gain, noise: For a receiver that divides by the sent cells a, the sums over them of the transmit filter's |H|,
@@ -34,7 +34,7 @@ class Powers:
 
     @classmethod
     def of(cls, sent: Transmission, *, pooled: bool = False) -> Self:
-        """Of each pulse, or of each train; or, if `pooled`, of them all as one group."""
+        """Measure each pulse, or each train, as a group of its own; or, if `pooled`, all of them as one group."""
         cells, chain = sent.waveform.symbols, transmitter(sent.problem)
         depth = cells.ndim - 2 if pooled else int(sent.problem.train)
         over_pulses, over_cells = tuple(range(-depth, 0)), tuple(range(-depth - 2, 0))
@@ -70,5 +70,5 @@ class Powers:
         return self.peak * self.pulses / self.mean
 
     def snr_db(self, *, divides: bool) -> PerPulse:
-        """Of the division receiver or the matched filter, against a flat pulse of the same length and played peak."""
+        """The SNR of the division receiver or the matched filter, against a flat pulse of equal length and peak."""
         return decibels(self.gain**2 / self.noise / (self.pulses * self.peak) if divides else 1 / self.pmepr)

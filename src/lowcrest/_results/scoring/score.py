@@ -1,117 +1,172 @@
-"""One column of a scorecard."""
+"""One column of a scorecard, and the rows that show its figures.
+
+To add a figure, give `Score` a property. That makes it a key of the JSON and a column of a trade-off's CSV file, so put
+it last. With `@ScoreRow` it is in every table too.
+"""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from lowcrest._base.types import RealArray
+from lowcrest._base.words import level_text, rounded
 from lowcrest._problem.joins import Joins
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results.scoring.powers import Powers
-from lowcrest._results.scoring.sums import RANGED_PULSES, Link, emissions, joins_of, range_figures
+from lowcrest._results.scoring.sums import RANGED_PULSES, LinkSums, RangeFigures, emissions, joins_of, range_figures
+from lowcrest._signal.analysis.channel import leakage_db
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._signal.measures import decibels
 
-FIGURES = (
-    *("played_pmepr_db", "adjacent_db", "matched_snr_db", "mismatched_snr_db", "division_snr_db"),
-    *("peak_sidelobe_db", "integrated_sidelobe_db", "far_sidelobe_db", "main_lobe_width", "range_resolution"),
-    *("data_rate", "rate_given_up", "evm", "data_power_db", "strongest_carrier_db"),
-)
+_AMPLIFIER, _RADAR, _LINK = "Amplifier", "Radar, at equal peak power", "Data link, at equal peak power"
+SECTIONS = _AMPLIFIER, _RADAR, _LINK
+
+_Getter = TypeVar("_Getter", bound=Callable[..., float | None])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class ScoreRow:
+    """How a table shows one figure of a `Score`. As a decorator of that figure, it enters itself in `ROWS`.
+
+    Attributes:
+        text: Formats a value.
+        is_gain: The value is shown less that of the first column.
+        follows_filter: The figure is measured after any receive filter, and the label then says so.
+        unless: The name of a figure that says the same better. Where that one applies, this row is left out.
+        above: The name of the figure that this row precedes, if it is not to come last in its section.
+    """
+
+    section: str
+    label: str
+    text: Callable[[float], str] = level_text
+    is_gain: bool = False
+    follows_filter: bool = False
+    unless: str | None = None
+    above: str | None = None
+
+    def __call__(self, getter: _Getter) -> _Getter:
+        later = list(ROWS)[list(ROWS).index(self.above) :] if self.above else []
+        ROWS[getter.__name__] = self
+        ROWS.update({name: ROWS.pop(name) for name in later})
+        return getter
+
+
+ROWS: dict[str, ScoreRow] = {}
+"""Each row under the name of its figure, in the order in which a section shows them."""
+
+
+def _signed(value_db: float) -> str:
+    return f"{value_db:+z.2f} dB" if math.isfinite(value_db) else "none"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Score:
     """One column of a `Scorecard`. Each figure is one number for all its pulses, which are played at one gain.
 
     A figure that does not apply is None. `score["evm"]` is `score.evm`, and `a + b` pools the pulses of both.
     """
 
-    _apart: Powers = field(repr=False)
-    _joins: Joins = field(repr=False)
-    _link: Link = field(repr=False)
-    _ranges: RealArray = field(repr=False)
-    _emissions: RealArray = field(repr=False)
+    _unjoined: Powers
+    _joins: Joins
+    _link: LinkSums
+    _ranges: list[RangeFigures]
+    _emissions: RealArray
 
     @property
+    @ScoreRow(_AMPLIFIER, "PMEPR played")
     def played_pmepr_db(self) -> float:
         """The highest peak that the amplifier sees, over the mean power. The joins of a payload's frames count."""
         return float(decibels(self._powers.pmepr))
 
     @property
+    @ScoreRow(_AMPLIFIER, "Adjacent channel")
     def adjacent_db(self) -> float | None:
         """The power in the worse adjacent channel over that in the signal's own, before any amplifier."""
-        return float(decibels(self._emissions[1:].max() / self._emissions[0])) if self._emissions.size > 1 else None
+        return float(leakage_db(self._emissions)) if self._emissions.size > 1 else None
 
     @property
+    @ScoreRow(_RADAR, "SNR, matched", _signed, is_gain=True)
     def matched_snr_db(self) -> float:
-        """Of a radar's matched filter, against a flat pulse of the same length and peak power."""
+        """The SNR of a radar's matched filter, against a flat pulse of the same length and peak power."""
         return float(self._powers.snr_db(divides=False))
 
     @property
+    @ScoreRow(_RADAR, "SNR, receive filter", _signed, is_gain=True)
     def mismatched_snr_db(self) -> float | None:
-        """The same after the receive filter of a sidelobe limit that has one. A baseline gets the best such filter."""
-        loss_db = self._worst_range_figure(4)
-        return None if loss_db is None or math.isnan(loss_db) else self.matched_snr_db - loss_db
+        """That SNR after the receive filter, if the sidelobe limit has one. A baseline gets the best such filter."""
+        loss_db = self._worst("filter_loss_db")
+        return None if loss_db is None else self.matched_snr_db - loss_db
 
     @property
+    @ScoreRow(_RADAR, "SNR, division", _signed, is_gain=True)
     def division_snr_db(self) -> float:
-        """The same for a radar that divides by the sent cells. It is -inf if one of them is empty."""
+        """The SNR of a radar that divides by the sent cells. It is -inf if one of them is empty."""
         return float(self._powers.snr_db(divides=True))
 
     @property
+    @ScoreRow(_RADAR, "Peak sidelobe", follows_filter=True)
     def peak_sidelobe_db(self) -> float | None:
-        """Outside the main lobe, or where a sidelobe limit holds: the worst of the first 16 pulses or trains.
+        """The highest range sidelobe of the first 16 pulses or trains, outside the main lobe or where a limit holds.
 
-        It is after the receive filter, if that limit has one; and so are the next four.
+        If the sidelobe limit has a receive filter, all figures of the sidelobes and the main lobe are taken after it.
         """
-        return self._worst_range_figure(0)
+        return self._worst("peak_db")
 
     @property
+    @ScoreRow(_RADAR, "Integrated sidelobes", follows_filter=True)
     def integrated_sidelobe_db(self) -> float | None:
         """The energy of the same sidelobes over that of the main lobe."""
-        return self._worst_range_figure(1)
+        return self._worst("integrated_db")
 
     @property
+    @ScoreRow(_RADAR, "Far sidelobe", follows_filter=True, above="integrated_sidelobe_db")
     def far_sidelobe_db(self) -> float | None:
-        """The highest of them beyond ten widths of the main lobe, such as the ghost that a comb of carriers makes."""
-        return self._worst_range_figure(2)
+        """The highest sidelobe beyond ten widths of the main lobe, such as the ghost that a comb of carriers makes."""
+        return self._worst("far_db")
 
     @property
+    @ScoreRow(_RADAR, "Resolution in delay", partial(rounded, unit="s"), follows_filter=True)
     def main_lobe_width(self) -> float | None:
-        """At half power, in seconds: the resolution in delay."""
-        return self._worst_range_figure(3)
+        """The main lobe's width at half power, in seconds: the resolution in delay."""
+        return self._worst("width")
 
     @property
     def range_resolution(self) -> float | None:
-        """The same in metres, at the speed of light."""
+        """The resolution in range, in metres at the speed of light."""
         return self.main_lobe_width and SPEED_OF_LIGHT * self.main_lobe_width / 2
 
     @property
+    @ScoreRow(_LINK, "Data rate", partial(rounded, unit="bit/s"))
     def data_rate(self) -> float | None:
         """Bits a second while a pulse lasts, if the data lies on a known constellation."""
         return self._link.bits / self._link.seconds or None
 
     @property
+    @ScoreRow(_LINK, "Rate given up", "{:.1%}".format, unless="data_rate")
     def rate_given_up(self) -> float | None:
         """The fraction of the data rate that reservation costs."""
         return 1 - self._link.cells / self._link.usable if self._has_data else None
 
     @property
+    @ScoreRow(_LINK, "EVM", "{:.1%}".format)
     def evm(self) -> float | None:
         """rms(sent - ideal) / rms(ideal) over the data cells, before any filter."""
         return math.sqrt(self._link.error / self._link.ideal) if self._has_data else None
 
     @property
+    @ScoreRow(_LINK, "Power of a data cell", _signed, is_gain=True)
     def data_power_db(self) -> float | None:
         """The mean power of one data cell, without its error, over the played peak. It sets the link's SNR."""
         return float(decibels(self._link.cell_power / self._powers.peak)) if self._has_data else None
 
     @property
+    @ScoreRow(_LINK, "Strongest carrier over it", _signed)
     def strongest_carrier_db(self) -> float | None:
         """The mean power of the strongest carrier over that of a data cell."""
         link = self._link
@@ -120,19 +175,22 @@ class Score:
     @property
     def figures(self) -> dict[str, float | None]:
         """Every figure by its name."""
-        return {name: getattr(self, name) for name in FIGURES}
+        return {name: getattr(self, name) for name in _FIGURES}
 
     def __getitem__(self, name: str) -> float | None:
-        return self.figures[name]
+        if name not in _FIGURES:
+            raise KeyError(name)
+        value: float | None = getattr(self, name)
+        return value
 
     def __add__(self, other: Self) -> Self:
         ratio = float(other._powers.unit / self._powers.unit) ** 2
         is_measured = self._emissions.size == other._emissions.size
         return type(self)(
-            self._apart + other._apart,
+            self._unjoined + other._unjoined,
             replace(other._joins, peak=max(self._joins.peak, other._joins.peak)),
             self._link.plus(other._link, ratio),
-            np.concatenate([self._ranges, other._ranges])[:RANGED_PULSES],
+            (self._ranges + other._ranges)[:RANGED_PULSES],
             self._emissions + ratio * other._emissions if is_measured else np.empty(0),
         )
 
@@ -141,14 +199,21 @@ class Score:
 
     @property
     def _powers(self) -> Powers:
-        return replace(self._apart, peak=max(self._apart.peak, (self._joins.peak / self._apart.unit) ** 2))
+        """The powers with the peaks at the joins between frames counted."""
+        return replace(self._unjoined, peak=max(self._unjoined.peak, (self._joins.peak / self._unjoined.unit) ** 2))
 
     @property
     def _has_data(self) -> bool:
         return self._link.filtered > 0
 
-    def _worst_range_figure(self, column: int) -> float | None:
-        return float(self._ranges[:, column].max()) if self._ranges.size else None
+    def _worst(self, name: str) -> float | None:
+        """The highest value of one of the `RangeFigures`, or None if it was not measured."""
+        values = [getattr(each, name) for each in self._ranges]
+        return None if not values or None in values else float(np.max(values))
+
+
+_FIGURES = [name for name, member in vars(Score).items() if isinstance(member, property) and name[0] != "_"]
+_FIGURES.remove("figures")
 
 
 def score(
@@ -169,11 +234,14 @@ def score(
     with ThreadPoolExecutor(1) as helper:  # The range response is about half of the work.
         ranges = helper.submit(ranging).result if threads > 1 else ranging
         powers = Powers.of(sent, pooled=True)
-        link, leaks = Link.of(sent, float(powers.unit)), np.empty(0) if brief else emissions(sent, float(powers.unit))
+        link, leaks = (
+            LinkSums.of(sent, float(powers.unit)),
+            np.empty(0) if brief else emissions(sent, float(powers.unit)),
+        )
         found = Score(powers, joins_of(sent, earlier._joins if earlier else Joins()), link, ranges(), leaks)
     return earlier + found if earlier else found
 
 
 def join_rise_db(found: Score) -> float:
     """How far the joins between frames raise the peak over that of the frames alone."""
-    return float(decibels(found._powers.peak / found._apart.peak))
+    return float(decibels(found._powers.peak / found._unjoined.peak))

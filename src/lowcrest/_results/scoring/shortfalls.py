@@ -14,15 +14,16 @@ from lowcrest._problem.problem import Problem
 from lowcrest._results.scoring.score import Score
 
 _POWER_DB = 1.0
-"""For the peak, a radar's SNR and the data's power."""
+"""A peak, a radar's SNR or a data cell's power that is this much worse than unreserved gets a note."""
 
 _SIDELOBES_DB = 3.0
 _FAR_SIDELOBE_DB = 5.0
 _CARRIER_DB = 6.0
 _ADJACENT_DB = 2.0
+"""These four are the rises over the unreserved frame from which their rows get a note."""
 
 _WIDER = 1.25
-"""For the main lobe."""
+"""A main lobe that is wider than the unreserved frame's by this factor gets a note."""
 
 _NEGLIGIBLE_DB = -60.0
 """No amplifier keeps the adjacent channel this clean, so a rise below it does not matter."""

@@ -5,7 +5,7 @@ Each is kept in a form that adds, so that the parts of a long payload are measur
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -27,14 +27,17 @@ RANGED_PULSES = 16
 """Of many pulses or trains, the range response is measured on this many from the start."""
 
 _FAR_WIDTHS = 10
-"""Of the main lobe. From here on a flat spectrum's own sidelobes are below -29 dB, and hide no ghost."""
+"""Far sidelobes begin this many main-lobe widths out, where a flat spectrum's own are under -29 dB."""
 
 _RIVAL_PULSES = 4
-"""The same for a baseline, where each pulse needs a receive filter designed first."""
+"""A baseline is measured on only this many pulses if each needs a receive filter designed first."""
+
+_ENERGIES = "ideal", "error", "filtered", "overlap", "carriers"
+"""The fields of `LinkSums` that scale with the square of the cells' unit."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Link:
+class LinkSums:
     """Sums over the cells of all pulses. Energies are in the unit of the pulses' `Powers`.
 
     Attributes:
@@ -77,18 +80,8 @@ class Link:
 
     def plus(self, other: Self, ratio: float) -> Self:
         """Both together, where `ratio` turns the other's energies into this one's unit."""
-        return type(self)(
-            cells=self.cells + other.cells,
-            usable=self.usable + other.usable,
-            bits=self.bits + other.bits,
-            seconds=self.seconds + other.seconds,
-            ideal=self.ideal + ratio * other.ideal,
-            error=self.error + ratio * other.error,
-            filtered=self.filtered + ratio * other.filtered,
-            overlap=self.overlap + ratio * other.overlap,
-            symbols=self.symbols + other.symbols,
-            carriers=self.carriers + ratio * other.carriers,
-        )
+        scaled = {name: ratio * value if name in _ENERGIES else value for name, value in vars(other).items()}
+        return type(self)(**{name: value + scaled[name] for name, value in vars(self).items()})
 
     @property
     def cell_power(self) -> float:
@@ -96,11 +89,18 @@ class Link:
         return abs(self.overlap) ** 2 / self.filtered / self.cells
 
 
-def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -> RealArray:
-    """A row for each of the first `count` pulses or trains: peak, integrated and far sidelobes, and the width.
+class RangeFigures(NamedTuple):
+    """The range response of one pulse or train: its sidelobes, its main lobe's width, and a receive filter's loss."""
 
-    If the `limit` has a receive filter, they are each pulse's after its filter. The filter's loss is last, or else NaN.
-    """
+    peak_db: float
+    integrated_db: float
+    far_db: float
+    width: float
+    filter_loss_db: float | None
+
+
+def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -> list[RangeFigures]:
+    """Measure the first `count` pulses or trains; or, if the `limit` has a receive filter, each pulse after its own."""
     problem, chain, grid = sent.problem, transmitter(sent.problem), transmitted_grid(sent.problem)
     measure = partial(
         range_response,
@@ -112,22 +112,20 @@ def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -
     )
     if limit is None or limit.loss_db is None or not count:
         trains = sent.waveform.symbols.reshape(-1, grid.pulses, *chain.shape)[:count]
-        found, losses = [measure(chain(unit_scale(train, (0, 1, 2)))) for train in trains], np.full(len(trains), np.nan)
-    else:
-        taps = sent.receive_filter
-        count = min(count, _RIVAL_PULSES) if taps is None else count
-        shape = (-1, 1, *chain.shape)
-        first = Sent(chain, grid, sent.waveform.symbols.reshape(shape)[:count], sent.active_mask.reshape(shape)[:count])
-        taps = limit._rival_filters(first) if taps is None else taps.reshape(-1, taps.shape[-1])[:count]
-        found = [measure(pulse, taps=each) for pulse, each in zip(first.pulses, taps, strict=True)]
-        losses = filter_loss_db(first.samples[:, 0], taps)
-    rows = [(each.peak_sidelobe_db, each.integrated_sidelobe_db, _far_db(each), each.width) for each in found]
-    return np.column_stack([np.reshape(rows, (-1, 4)), losses])
+        return [_read_off(measure(chain(unit_scale(train, (0, 1, 2))))) for train in trains]
+    taps = sent.receive_filter
+    count = min(count, _RIVAL_PULSES) if taps is None else count
+    shape = (-1, 1, *chain.shape)
+    first = Sent(chain, grid, sent.waveform.symbols.reshape(shape)[:count], sent.active_mask.reshape(shape)[:count])
+    taps = limit._rival_filters(first) if taps is None else taps.reshape(-1, taps.shape[-1])[:count]
+    filtered = zip(first.pulses, taps, filter_loss_db(first.samples[:, 0], taps), strict=True)
+    return [_read_off(measure(pulse, taps=own), loss_db) for pulse, own, loss_db in filtered]
 
 
-def _far_db(response: RangeResponse) -> float:
+def _read_off(response: RangeResponse, loss_db: float | None = None) -> RangeFigures:
     far = abs(response.delays) >= max(_FAR_WIDTHS * response.width, response.edge)
-    return float(decibels(response.levels.max(where=far, initial=0)))
+    far_db = float(decibels(response.levels.max(where=far, initial=0)))
+    return RangeFigures(response.peak_sidelobe_db, response.integrated_sidelobe_db, far_db, response.width, loss_db)
 
 
 def joins_of(sent: Transmission, joins: Joins) -> Joins:

@@ -1,4 +1,4 @@
-"""Envelopes, cells and spectra of designs."""
+"""Envelopes, cells and spectra: of designs, and of a signal before and after `flatten`."""
 
 import math
 from collections.abc import Mapping
@@ -10,20 +10,31 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lowcrest._base.types import ComplexArray, RealArray
+from lowcrest._jobs.flatten.flatten import Flattened, excerpts_of
 from lowcrest._problem.frames.frame import frame_of
 from lowcrest._problem.frames.standards import standard_mask
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.problem import Problem, transmitted_grid, transmitter
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results.result import Result, columns_of
-from lowcrest._show.plots.style import colour, label_axis, new_figure, thinned
-from lowcrest._signal.analysis.bands import Density
+from lowcrest._show.plots.style import (
+    BLUE,
+    RED,
+    colour,
+    label_axis,
+    legend_above,
+    new_figure,
+    plain,
+    thinned,
+    two_columns,
+)
+from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.analysis.spectrum import spectrum
 from lowcrest._signal.converter import MARGIN, upsample
 from lowcrest._signal.measures import decibels, power, unit_scale
 
 _ENVELOPE = "Envelope at the amplifier / its RMS"
-_INKS = {"unreserved": "#707070", "clipped": "#D55E00", "designed": "#0072B2"}
+_INKS = {"unreserved": "#707070", "clipped": RED, "designed": BLUE, "before": "#707070", "after": BLUE}
 _RESERVED_INK = "#009E73"
 _SILENCE_DB = -200
 _FEW_SAMPLES, _FEW_CELLS, _MOST_CELLS = 1000, 64, 4000
@@ -31,7 +42,9 @@ _FEWEST_POINTS = 2**13
 _SMOOTHING = 1 / 80
 """The part of the FFT's band over which a spectrum is averaged, unless that would fill in a notch."""
 _MOST_SAMPLES = 2**22
-"""Of the converter's output. A longer pulse is drawn in coarser steps."""
+"""The most samples of the converter's output that are computed. A longer pulse is drawn in coarser steps."""
+_EXCERPT_FACTOR, _EXCERPT_SMOOTHING, _EXCERPT_DEPTH_DB = 4, 1 / 100, 70
+"""For `flatten`: the envelope's upsampling, the part of the sample rate that a spectrum averages, and its range."""
 
 
 def design_figure(result: Result) -> Figure:
@@ -46,8 +59,8 @@ def design_figure(result: Result) -> Figure:
     for row, (name, sent) in enumerate(columns.items()):
         envelope, cells, density = panels[3 * row :][:3]
         samples, ink = _samples(sent, worst), _INKS[name]
-        _draw_envelope(envelope, sent, samples, worst, ink)
-        envelope.set_title(name.capitalize(), loc="left", color=ink, fontweight="bold", fontsize=11)
+        played_db, width = np.ravel(sent.played_pmepr_db)[worst], 0.6 if samples.size > _FEW_SAMPLES else 1.2
+        _draw_envelope(envelope, name, _envelope(sent.problem, samples), played_db, width)
         envelope.set_title(_cost(sent, worst), loc="right", color="0.3", fontsize=9)
         _draw_cells(cells, sent, worst, ink)
         _draw_spectrum(density, problem, samples, mask, ink)
@@ -57,46 +70,58 @@ def design_figure(result: Result) -> Figure:
     top_db = max(np.max(axes.lines[0].get_ydata()) for axes in panels[2::3])
     density.set_ylim(_floor_db(problem, mask), max(top_db, 0) + 4)
     if mask or problem.limits.notches:
-        panels[2].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9, borderaxespad=0)
+        legend_above(panels[2])
     if problem.reserved.any():
-        cells.legend(
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            frameon=False,
-            fontsize=9,
-            borderaxespad=0,
-            handletextpad=0,
-            markerscale=2,
-        )
-    label_axis(envelope.xaxis, "Time" + f" in pulse {worst}, the worst of {count}" * (count > 1), "s")
-    label_axis(density.xaxis, "Offset from the centre frequency", "Hz")
-    density.locator_params(axis="x", nbins=4)
-    figure.supylabel(_ENVELOPE, fontsize=10)
+        legend_above(cells, handletextpad=0, markerscale=2)
+    _label_rows(figure, "Time" if count == 1 else f"Time in pulse {worst}, the worst of {count}", envelope, density)
+    return figure
+
+
+def flattened_figure(result: Flattened) -> Figure:
+    """A row for the input and one for the output: the first pulse's envelope at the amplifier, and the spectrum.
+
+    The dashed line is the peak of the whole signal. Both spectra are on one scale, on which the data stays put.
+    """
+    figure, panels = new_figure(2, 2, size=(9.5, 4.4), sharex="col", sharey="col", width_ratios=(3, 2))
+    levels_db = {"before": result.before.played_pmepr_db, "after": result.after.played_pmepr_db}
+    excerpts, top_db = excerpts_of(result), None
+    for name, excerpt, envelope, density in zip(levels_db, excerpts, panels[::2], panels[1::2], strict=True):
+        rate, size, factor = excerpt.sample_rate, excerpt.samples.size, _EXCERPT_FACTOR
+        played = abs(upsample(excerpt.samples, factor))[factor * MARGIN :][: factor * excerpt.pulse] / excerpt.rms
+        times = np.arange(played.size, dtype=np.float64) / (factor * rate)
+        _draw_envelope(envelope, name, thinned(times, np.asarray(played, float)), levels_db[name], 0.6)
+        found = Density(Grid(size, rate, (-rate / 2, rate / 2), False), excerpt.samples / excerpts[0].rms)
+        density_db = decibels(scipy.fft.fftshift(found.sliding(_EXCERPT_SMOOTHING * rate, 2 * size)))
+        top_db = density_db.max() if top_db is None else top_db
+        frequencies = scipy.fft.fftshift(scipy.fft.fftfreq(2 * size, 1 / rate))
+        shown_db = np.maximum(density_db - top_db, -_EXCERPT_DEPTH_DB)
+        density.plot(*thinned(frequencies, shown_db), color=_INKS[name], linewidth=1.2)
+        density.set(ylabel="Density (dB)", xlim=(-rate / 2, rate / 2))
+    envelope.set_title(f"EVM {result.evm:.1%}", loc="right", color="0.3", fontsize=9)
+    envelope.set_ylim(0, 1.2 * 10 ** (max(levels_db.values()) / 20))
+    _label_rows(figure, "Time in the first pulse", envelope, density)
     return figure
 
 
 def comparison_figure(results: Mapping[str, Result]) -> Figure:
     """The envelope of each result at the amplifier, a panel each, on common axes."""
-    rows = math.ceil(len(results) / 2)
-    figure, panels = new_figure(rows, 2, size=(9, 1 + 1.6 * rows), sharex=True, sharey=True)
-    for axes, (name, result) in zip(panels, results.items(), strict=False):
+    figure, panels = two_columns(len(results), size=(9, 1.6), sharex=True, sharey=True)
+    for axes, (name, result) in zip(panels, results.items(), strict=True):
         worst = int(np.argmax(result.played_pmepr))
         axes.plot(*_envelope(result.problem, _samples(result, worst)), color=colour(name) or "0.25", linewidth=1)
-        axes.set_title(f"{name}: PMEPR {_pmepr_text(result, worst)}", fontsize=10, loc="left")
+        ratio = np.ravel(result.played_pmepr)[worst]
+        axes.set_title(f"{plain(name)}: PMEPR {ratio:.3f} ({decibels(ratio):.2f} dB)", fontsize=10, loc="left")
         axes.set_xmargin(0)
-    for axes in panels[len(results) :]:
-        axes.remove()
-    for axes in panels[: len(results)][-2:]:
+    for axes in panels[-2:]:
         axes.tick_params(labelbottom=True)
-        label_axis(axes.xaxis, "Time", "s")
-        axes.locator_params(axis="x", nbins=5)
+        label_axis(axes.xaxis, "Time", "s", ticks=5)
     panels[0].set_ylim(bottom=0)
     figure.supylabel(_ENVELOPE, fontsize=10)
     return figure
 
 
 def _samples(sent: Transmission, pulse: int) -> ComplexArray:
-    """One pulse after the filter."""
+    """The samples of one pulse after the transmit filter."""
     chain = transmitter(sent.problem)
     return unit_scale(chain(sent.waveform.symbols.reshape(-1, *chain.shape)[pulse]))
 
@@ -105,62 +130,59 @@ def _envelope(problem: Problem, samples: ComplexArray) -> tuple[RealArray, RealA
     """Times and magnitudes after the converter, scaled so that the square of the peak is the played PMEPR."""
     factor = int(np.clip(_MOST_SAMPLES // samples.size, 1, 8))
     envelope = abs(upsample(samples, factor, loop=problem.loop)) / math.sqrt(transmitter(problem).mean_power(samples))
-    times = (
-        np.arange(envelope.size, dtype=np.float64) / factor - (0 if problem.loop else MARGIN)
-    ) / problem.sample_rate
-    return thinned(times, np.asarray(envelope))
-
-
-def _pmepr_text(sent: Transmission, pulse: int) -> str:
-    ratio = np.ravel(sent.played_pmepr)[pulse]
-    return f"{ratio:.3f} ({decibels(ratio):.2f} dB)"
+    places = np.arange(envelope.size, dtype=np.float64) / factor - (0 if problem.loop else MARGIN)
+    return thinned(places / problem.sample_rate, np.asarray(envelope))
 
 
 def _cost(sent: Transmission, pulse: int) -> str:
     """What one pulse gives up for its peak."""
-    data, reserved = (_one(cells, pulse) for cells in (sent.data_mask, sent.problem.reserved & sent.active_mask))
+    data, reserved = (_of_pulse(cells, pulse) for cells in (sent.data_mask, sent.problem.reserved & sent.active_mask))
     if not data.any():
         return ""
     evm = np.ravel(sent.evm)[pulse]
     return f"{data.sum() / (data | reserved).sum():.0%} of the data rate, " + (f"EVM {evm:.1%}" if evm else "exact")
 
 
-def _one(cells: np.ndarray[Any, Any], pulse: int) -> np.ndarray[Any, Any]:
+def _of_pulse(cells: np.ndarray[Any, Any], pulse: int) -> np.ndarray[Any, Any]:
     return np.asarray(cells.reshape(-1, *cells.shape[-2:])[pulse])
 
 
-def _draw_envelope(axes: Axes, sent: Transmission, samples: ComplexArray, pulse: int, ink: str) -> None:
-    ratio = np.ravel(sent.played_pmepr)[pulse]
-    axes.plot(*_envelope(sent.problem, samples), color=ink, linewidth=0.6 if samples.size > _FEW_SAMPLES else 1.2)
-    axes.axhline(math.sqrt(ratio), color="black", linewidth=0.8, linestyle="--")
+def _draw_envelope(axes: Axes, name: str, curve: tuple[RealArray, RealArray], pmepr_db: float, width: float) -> None:
+    """The envelope of the row called `name`, under a dashed line at its played peak."""
+    peak = 10 ** (pmepr_db / 20)
+    axes.plot(*curve, color=_INKS[name], linewidth=width)
+    axes.axhline(peak, color="black", linewidth=0.8, linestyle="--")
     place: dict[str, Any] = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points", "ha": "right"}
-    axes.annotate(f"PMEPR {decibels(ratio):z.2f} dB", (1, math.sqrt(ratio)), (-2, 3), fontweight="bold", **place)
+    axes.annotate(f"PMEPR {pmepr_db:z.2f} dB", (1, peak), (-2, 3), fontweight="bold", **place)
+    axes.set_title(name.capitalize(), loc="left", color=_INKS[name], fontweight="bold", fontsize=11)
     axes.set_xmargin(0)
+
+
+def _label_rows(figure: Figure, time: str, envelope: Axes, density: Axes) -> None:
+    """Name the axes that all rows share, given the last row's `envelope` and `density`."""
+    label_axis(envelope.xaxis, time, "s")
+    label_axis(density.xaxis, "Offset from the centre frequency", "Hz", ticks=4)
+    figure.supylabel(_ENVELOPE, fontsize=10)
 
 
 def _draw_cells(axes: Axes, sent: Transmission, pulse: int, ink: str) -> None:
     """The data and the filled reserved cells as sent, with a cross where the data ideally lies."""
-    cells, ideal = _one(sent.waveform.symbols, pulse), _one(sent.ideal_cells, pulse)
-    data, active = _one(sent.data_mask, pulse), _one(sent.active_mask, pulse)
-    filled, largest = _one(sent.problem.reserved, pulse) & active & ~data, abs(ideal).max()
+    cells, ideal = _of_pulse(sent.waveform.symbols, pulse), _of_pulse(sent.ideal_cells, pulse)
+    data, active = _of_pulse(sent.data_mask, pulse), _of_pulse(sent.active_mask, pulse)
+    filled, largest = _of_pulse(sent.problem.reserved, pulse) & active & ~data, abs(ideal).max()
     rms = largest * np.sqrt(power(ideal[data if data.any() else active] / largest).mean())
-    dots: dict[str, Any] = {
-        "marker": ".",
-        "linestyle": "",
-        "markersize": 2.5 if active.sum() > _FEW_CELLS else 6,
-        "markeredgewidth": 0,
-    }
+    size = 2.5 if active.sum() > _FEW_CELLS else 6
     for chosen, label, hue in ((filled, "reserved", _RESERVED_INK), (data, "_data", ink)):
-        points = _some(cells[chosen]) / rms
-        axes.plot(points.real, points.imag, color=hue, label=label, **dots)
-    points = np.unique((_some(ideal[data]) / rms).round(6))
+        points = _sampled(cells[chosen]) / rms
+        axes.plot(points.real, points.imag, ".", color=hue, label=label, markersize=size, markeredgewidth=0)
+    points = np.unique((_sampled(ideal[data]) / rms).round(6))
     if points.size <= _FEW_CELLS:
         axes.plot(points.real, points.imag, "+", color="black", markersize=4, markeredgewidth=0.7)
     axes.set_box_aspect(1)
 
 
-def _some(cells: ComplexArray) -> ComplexArray:
-    """A fair sample, where more would only blacken the picture."""
+def _sampled(cells: ComplexArray) -> ComplexArray:
+    """A random choice of the cells, if drawing them all would only blacken the picture."""
     return np.random.default_rng(0).permutation(cells)[:_MOST_CELLS]
 
 
@@ -210,23 +232,21 @@ def _density_db(problem: Problem, samples: ComplexArray, width: float) -> tuple[
 
 
 def _mask_of(problem: Problem) -> Mask | None:
-    """The problem's own, or else that of its standard."""
+    """The problem's own emission mask, or else that of its standard."""
     frame = frame_of(problem)
     return problem.limits.mask or (standard_mask(frame.name, frame.carrier_spacing) if frame else None)
 
 
 def _reach(problem: Problem, mask: Mask | None) -> float:
     """How far from the centre frequency to draw: past the band, every notch and the mask's corners."""
-    edges = [
-        *(max(-notch.low, notch.high) for notch in problem.limits.notches),
-        *map(abs, mask.offsets if mask else ()),
-    ]
+    edges = [edge for notch in problem.limits.notches for edge in (notch.low, notch.high)]
+    edges += mask.offsets if mask else ()
     bandwidth = problem.sample_rate / problem.oversampling
-    return min(max([bandwidth, *(1.1 * edge for edge in edges)]), problem.sample_rate / 2)
+    return min(max([bandwidth, *(1.1 * abs(edge) for edge in edges)]), problem.sample_rate / 2)
 
 
 def _floor_db(problem: Problem, mask: Mask | None) -> float:
-    """Well below the deepest limit."""
+    """The bottom of the spectrum's axis, which lies well below the deepest limit."""
     limits = problem.limits
     ceilings = [*(notch.ceiling_db for notch in limits.notches), *(mask.levels_db if mask else ())]
     return min([-30, limits.adjacent_db or 0, *ceilings]) - 20

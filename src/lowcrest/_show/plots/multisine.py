@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._jobs.multisine.comb import Comb, rms, synthesised
 from lowcrest._jobs.multisine.result import Multisine, best_schroeder, phasors, typical_random
-from lowcrest._show.plots.style import colour, label_axis, new_figure, thinned
+from lowcrest._show.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    colour,
+    label_axis,
+    legend_above,
+    new_figure,
+    thinned,
+)
 from lowcrest._signal.measures import decibels
 
 _ENVELOPE_NARROWNESS = 8
@@ -24,9 +33,9 @@ def multisine_figure(tones: Multisine) -> Figure:
     """One period under each set of phases, on one scale, and the tones' amplitudes and phases."""
     figure, panels = new_figure(5, size=(8, 9), height_ratios=[3, 3, 3, 2, 2])
     curves = {
-        "Designed": (phasors(tones), tones.wanted_crest_factor, colour("min-pmepr")),
-        "Schroeder's phases": (best_schroeder(tones)[1], tones.schroeder_crest_factor, colour("tr-cve")),
-        "Random phases, the median draw": (typical_random(tones)[1], tones.random_crest_factor, colour("undesigned")),
+        "Designed": (phasors(tones), tones.wanted_crest_factor, BLUE),
+        "Schroeder's phases": (best_schroeder(tones)[1], tones.schroeder_crest_factor, RED),
+        "Random phases, the median draw": (typical_random(tones)[1], tones.random_crest_factor, GREY),
     }
     top = 1.08 * max(crest for _, crest, _ in curves.values())
     unit = "tones' RMS" if tones.is_helper.any() else "RMS"
@@ -66,7 +75,7 @@ def _draw_tones(levels: Axes, phases: Axes, tones: Multisine) -> None:
         if is_few:
             levels.vlines(tones.frequencies[where], floor, level_db[where], color=colour(shade), linewidth=0.7)
     if tones.is_helper.any():
-        levels.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+        legend_above(levels)
     levels.set(ylabel="Level (dB)", ylim=(floor, 3))
     phases.set(ylabel="Phase (degrees)", ylim=(-15, 375), yticks=[0, 180, 360])
     harmonics = np.sort(tones.harmonics[shown])

@@ -1,6 +1,8 @@
 """`plot`: the figure for whatever a function of lowcrest returned."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from numbers import Number
+from os import PathLike
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -16,17 +18,29 @@ from lowcrest._receive.captures.verification import Verification
 from lowcrest._receive.radar.range_doppler import RangeDoppler
 from lowcrest._receive.radar.taps import Mismatch
 from lowcrest._results.result import Result
-from lowcrest._show.plots.design import comparison_figure, design_figure
-from lowcrest._show.plots.flattened import flattened_figure
+from lowcrest._show.plots.design import comparison_figure, design_figure, flattened_figure
 from lowcrest._show.plots.multisine import multisine_figure
-from lowcrest._show.plots.radar import ccdf_figure
-from lowcrest._show.plots.receiver import mismatch_figure, range_doppler_figure, tradeoff_figure
-from lowcrest._show.plots.style import add_title
-from lowcrest._show.plots.survey import survey_figure
-from lowcrest._show.plots.verify import verify_figure
+from lowcrest._show.plots.radar import mismatch_figure, range_doppler_figure
+from lowcrest._show.plots.studies import ccdf_figure, tradeoff_figure
+from lowcrest._show.plots.style import plain
+from lowcrest._show.plots.survey import survey_figure, verify_figure
+
+_LONGEST_TITLE = 100
+
+_FIGURES: dict[type, Callable[[Any], Figure]] = {
+    Result: design_figure,
+    Flattened: flattened_figure,
+    Analysis: lambda analysis: survey_figure(survey_of(analysis)),
+    Verification: verify_figure,
+    Multisine: multisine_figure,
+    RangeDoppler: range_doppler_figure,
+    Mismatch: mismatch_figure,
+    Tradeoff: tradeoff_figure,
+    Ccdf: lambda curve: ccdf_figure({"": {"PMEPR": curve}}),
+}
 
 
-def plot(thing: object, *, title: str = "") -> Figure:
+def plot(thing: object, *, title: str | float | PathLike[str] | None = "") -> Figure:
     """The Matplotlib figure that the command's --plot writes.
 
     `thing` is what `design`, `flatten`, `analyze`, `verify`, `multisine`, `range_doppler`, `tradeoff`, `compare` or
@@ -36,48 +50,33 @@ def plot(thing: object, *, title: str = "") -> Figure:
     elsewhere, call its `savefig`. Its `axes` are yours to change.
 
     Args:
-        title: Shown above the figure as it is written, with no mathematics.
+        title: Shown above the figure as it is written, on one line and with no mathematics. A number or a path will do.
 
     >>> figure = lc.plot(lc.pmepr_ccdf(lc.TRCVE(iterations=5), trials=20), title="Twenty pulses")
     >>> figure.axes[0].get_xlabel(), figure.get_suptitle()
     ('Level (dB)', 'Twenty pulses')
     """
-    figure = _figure(thing)
-    add_title(figure, title)
+    if not isinstance(title, str | Number | PathLike | None):
+        raise InputError(f'title must be text, as in title="Slot 5", not {type(title).__name__}.')
+    figure, words = _figure(thing), "" if title is None else " ".join(str(title).split())
+    if words:
+        cut = words if len(words) <= _LONGEST_TITLE else f"{words[: _LONGEST_TITLE - 4]} ..."
+        figure.suptitle(plain(cut), fontsize=11)
     return figure
 
 
 def _figure(thing: object) -> Figure:
-    match thing:
-        case Result():
-            return design_figure(thing)
-        case Flattened():
-            return flattened_figure(thing)
-        case Analysis():
-            return survey_figure(survey_of(thing))
-        case Verification():
-            return verify_figure(thing)
-        case Multisine():
-            return multisine_figure(thing)
-        case RangeDoppler():
-            return range_doppler_figure(thing)
-        case Mismatch():
-            return mismatch_figure(thing)
-        case Tradeoff():
-            return tradeoff_figure(thing)
-        case Ccdf():
-            return ccdf_figure({"": {"PMEPR": thing}})
-        case Mapping() if _holds(thing, Ccdf):
+    for kind, draw in _FIGURES.items():
+        if isinstance(thing, kind):
+            return draw(thing)
+    if isinstance(thing, Mapping) and thing:
+        if all(isinstance(each, Ccdf) for each in thing.values()):
             return ccdf_figure({"": thing})
-        case Mapping() if _holds(thing, Contender):
+        if all(isinstance(each, Contender) for each in thing.values()):
             return _figure({name: row.result for name, row in thing.items() if row.result})
-        case Mapping() if _holds(thing, Result):
+        if all(isinstance(each, Result) for each in thing.values()):
             return comparison_figure(thing)
     raise InputError(
         f"There is no plot of a {type(thing).__name__}. Give what design, flatten, analyze, verify, multisine, "
         "range_doppler, tradeoff, compare or pmepr_ccdf returned. For samples or a file, plot lc.analyze of them."
     )
-
-
-def _holds(things: Mapping[Any, Any], kind: type) -> bool:
-    return bool(things) and all(isinstance(each, kind) for each in things.values())

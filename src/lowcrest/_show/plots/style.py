@@ -1,7 +1,6 @@
 """What all figures share. Nothing here touches pyplot, so no display is needed and no state is left behind."""
 
 import io
-import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,20 +14,25 @@ from matplotlib.ticker import EngFormatter
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import RealArray
 
-_COLOURS = {  # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-    "min-pmepr": "#0072B2",
+# The colours are from Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, RED, GREY = "#0072B2", "#D55E00", "#8C8C8C"
+"""For what a plot is about, for what it is compared with, and for a reference."""
+
+_COLOURS = {
+    "min-pmepr": BLUE,
     "clip-filter": "#56B4E9",
-    "tr-cve": "#D55E00",
+    "tr-cve": RED,
     "tr-max": "#009E73",
     "tr-fourth": "#CC79A7",
     "uniform": "#E69F00",
-    "undesigned": "#8C8C8C",
+    "undesigned": GREY,
 }
 
 _UNDATED: dict[str, Any] = {".png": None, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".jpg": None}
 """For each format, the metadata that makes equal figures equal files."""
 
 _MOST_POINTS = 4000
+_SPECTRUM_BINS = 512
 _NOTEBOOK_DPI = 100
 
 
@@ -54,10 +58,19 @@ def new_figure(
     return figure, panels
 
 
-def add_title(figure: Figure, title: str) -> None:
-    """Put a user's words above the figure, cut to one line."""
-    if title.strip():
-        figure.suptitle(plain(textwrap.shorten(title, 100, placeholder=" ...")), fontsize=11)
+def two_columns(count: int, *, size: tuple[float, float], **layout: Any) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` axes, two to a row. `size` is its width and the height of each row, in inches."""
+    rows = -(-count // 2)
+    figure, panels = new_figure(rows, 2, size=(size[0], 1 + size[1] * rows), **layout)
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
+
+
+def legend_above(axes: Axes, **look: Any) -> None:
+    """Put the legend over the right end of the axes, where it hides no curve. `look` goes to `Axes.legend`."""
+    usual = {"ncols": 2, "frameon": False, "fontsize": "small", "borderaxespad": 0.1}
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), **usual | look)
 
 
 def check_figure_path(path: Path) -> None:
@@ -88,10 +101,12 @@ def colour(name: str) -> str | None:
     return _COLOURS.get(name)
 
 
-def label_axis(axis: Any, name: str, unit: str) -> None:
+def label_axis(axis: Any, name: str, unit: str, *, ticks: int | None = None) -> None:
     """Name an axis (`axes.xaxis` or `axes.yaxis`) whose values are in the SI `unit`: ticks read "20 MHz"."""
     axis.set_label_text(name)
     axis.set_major_formatter(EngFormatter(unit))
+    if ticks:
+        axis.get_major_locator().set_params(nbins=ticks)
 
 
 def thinned(x: RealArray, y: RealArray) -> tuple[RealArray, RealArray]:
@@ -99,6 +114,11 @@ def thinned(x: RealArray, y: RealArray) -> tuple[RealArray, RealArray]:
     if y.size <= _MOST_POINTS:
         return x, y
     starts = np.linspace(0, y.size, _MOST_POINTS // 2, endpoint=False).astype(int)
-    return x[starts].repeat(2), np.column_stack(
-        [np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)]
-    ).ravel()
+    extremes = np.column_stack([np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)])
+    return x[starts].repeat(2), extremes.ravel()
+
+
+def binned(values: RealArray) -> RealArray:
+    """A spectrum's frequencies or densities as means over bins. A long pulse has more nulls than a plot has pixels."""
+    starts = np.unique(np.linspace(0, values.size, _SPECTRUM_BINS, endpoint=False).astype(int))
+    return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=values.size))

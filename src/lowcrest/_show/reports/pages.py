@@ -8,6 +8,13 @@ import jinja2
 from matplotlib.figure import Figure
 
 import lowcrest
+from lowcrest._base.types import Progress
+from lowcrest._receive.captures.survey import Survey
+from lowcrest._receive.captures.survey_tables import comparisons, sections
+from lowcrest._show.plots.style import new_figure
+from lowcrest._show.plots.survey import panels
+
+_LISTED_PULSES = 64
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("lowcrest._show.reports"),
@@ -24,7 +31,21 @@ def write_page(path: Path, template: str, **values: object) -> None:
     path.write_text(page, encoding="utf-8", errors="replace")  # A file's name need not be valid Unicode.
 
 
-def embedded(figure: Figure) -> str:
+def write_survey(path: Path, survey: Survey, name: str, notes: list[str], progress: Progress) -> None:
+    """Write the self-contained page of `lowcrest analyze -o`, about the recording called `name`."""
+    wanted, plots = panels(survey), []
+    for number, panel in enumerate(wanted, start=1):
+        figure, (axes,) = new_figure(size=(6, 3.6))
+        axes.locator_params(axis="x", nbins=6)
+        panel.draw(axes, survey)
+        plots.append((panel.title, panel.caption, _data_url(figure)))
+        progress(number / len(wanted))
+    tables, description = comparisons(survey) + sections(survey, listed=_LISTED_PULSES), survey.figures["description"]
+    title = f"Analysis of {name}"
+    write_page(path, "survey.html", title=title, description=description, notes=notes, tables=tables, plots=plots)
+
+
+def _data_url(figure: Figure) -> str:
     """`figure` as a data URL, so that its page needs no other file."""
     image = io.BytesIO()
     figure.savefig(image, format="png")

@@ -7,19 +7,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from lowcrest._base.atomic import writing
 from lowcrest._base.types import RealArray
 from lowcrest._jobs.studies.claims import claims
 from lowcrest._jobs.studies.paper import PFA, SNR_DB, Reproduction
-from lowcrest._show.plots import paper as plots
-from lowcrest._show.plots.radar import ccdf_figure
-from lowcrest._show.plots.style import save_figure
-from lowcrest._show.reports import ccdf
+from lowcrest._results.baseline import undesigned
+from lowcrest._show.plots.radar import draw_ambiguity
+from lowcrest._show.plots.studies import ccdf_figure
+from lowcrest._show.plots.style import colour, label_axis, new_figure, save_figure
 from lowcrest._show.reports.pages import write_page
-from lowcrest._show.reports.tables import proportion_columns, write_csv
-from lowcrest._signal.analysis.detection import detection_probability
+from lowcrest._show.reports.tables import ccdf_columns, ccdf_summary, ccdf_table, proportion_columns, write_csv
+from lowcrest._signal.analysis.detection import detection_probability, equal_peak_gain
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,87 @@ class Exhibit:
     columns: Callable[[Reproduction], dict[str, RealArray]]
 
 
-def _ccdf_figure(run: Reproduction) -> Figure:
-    return ccdf_figure(
-        {f"N = {carriers}, M = 10, {run.trials:,} pulses": found for carriers, found in run.ccdfs.items()}
+def _envelope_columns(run: Reproduction) -> dict[str, RealArray]:
+    """The data of figure 1."""
+    before = undesigned(run.example["tr-cve"].problem).waveform
+    pulses = {"undesigned": before} | {name: result.waveform for name, result in run.example.items()}
+    times = np.arange(before.samples.size) / np.float64(before.sample_rate)
+    return {"time_s": times} | {name: np.abs(pulse.samples) for name, pulse in pulses.items()}
+
+
+def _convergence_columns(run: Reproduction) -> dict[str, RealArray]:
+    """The data of figure 2."""
+    history = run.history
+    steps = np.arange(history.cost.size, dtype=np.float64)
+    roots = {"root_pmepr": history.pmepr**0.5, "root_bound": history.bound**0.5}
+    return {"iteration": steps, **roots, "cost": history.cost}
+
+
+def _envelope_figure(run: Reproduction) -> Figure:
+    figure, (axes,) = new_figure(size=(8, 4.2))
+    curves = _envelope_columns(run)
+    times = curves.pop("time_s")
+    labels = {"undesigned": f"undesigned: PMEPR {run.example['tr-cve'].initial_pmepr:.2f}"} | {
+        name: f"{name}: {result.pmepr:.2f} at share {result.reserved_share:.2f}" for name, result in run.example.items()
+    }
+    for name, envelope in curves.items():
+        axes.plot(times, envelope, color=colour(name), label=labels[name])
+    axes.set(
+        ylabel="Envelope |x|", xlim=(0, times[-1]), ylim=(0, None), title="N = 6, with carriers 2 and 3 fixed at 1"
     )
+    label_axis(axes.xaxis, "Time", "s")
+    axes.legend(loc="lower left", fontsize="small")
+    return figure
+
+
+def _convergence_figure(run: Reproduction) -> Figure:
+    figure, (upper, lower) = new_figure(2, size=(8, 5.2), sharex=True)
+    data = _convergence_columns(run)
+    upper.plot(data["iteration"], data["root_pmepr"], color=colour("tr-cve"), label="tr-cve")
+    upper.plot(data["iteration"], data["root_bound"], "--", color=colour("undesigned"), label="its upper bound")
+    final = run.example["min-pmepr"].pmepr ** 0.5
+    upper.axhline(final, color=colour("min-pmepr"), linestyle=":", label="min-pmepr's result at the same share")
+    upper.set(ylabel="Root PMEPR", ylim=(1, 1.5))
+    upper.legend(loc="upper right", fontsize="small")
+    lower.semilogy(data["iteration"], data["cost"], color=colour("tr-cve"))
+    lower.set_xscale("symlog", linthresh=1, linscale=0.3)
+    lower.set(xlabel="Iteration", ylabel="Cost", xlim=(0, data["iteration"][-1]))
+    return figure
+
+
+def _ambiguity_figure(run: Reproduction, name: str) -> Figure:
+    figure, (plane, cut) = new_figure(2, size=(6.5, 5.6), sharex=True, height_ratios=(2.2, 1))
+    found, lobes = run.ambiguities[name], run.lobes[name]
+    draw_ambiguity(plane, found)
+    plane.set(xlabel="", title=f"{name}: resolution {lobes.resolution:.1f} m, peak sidelobe {lobes.peak_db:.1f} dB")
+    cut.plot(found.delays, found.magnitude_db[abs(found.dopplers).argmin()], color=colour(name), linewidth=0.9)
+    cut.set(xlabel="Delay", ylabel="Zero Doppler (dB)", ylim=(-40, 1))
+    return figure
+
+
+def _detection_figure(run: Reproduction) -> Figure:
+    figure, (at_mean, at_peak) = new_figure(1, 2, size=(11, 4.2), sharey=True)
+    fine = np.linspace(SNR_DB[0], SNR_DB[-1] + 7, 200)
+    at_mean.plot(fine, detection_probability(fine, pfa=PFA), color="black", linewidth=0.8, label="closed form")
+    for (name, found), marker in zip(run.detected.items(), "os^x+", strict=True):
+        at_mean.plot(SNR_DB, found.estimate, marker, color=colour(name), fillstyle="none", label=name)
+        loss_db = -equal_peak_gain(run.coded[name].samples).snr_db
+        chance = detection_probability(fine - loss_db, pfa=PFA)
+        at_peak.plot(fine, chance, color=colour(name), label=f"{name}: {loss_db:.2f} dB lost")
+    at_mean.set(title="Equal mean power: noisy echoes, counted", xlim=(SNR_DB[0] - 0.5, SNR_DB[-1] + 0.5))
+    at_mean.set(xlabel="SNR after the matched filter (dB)", ylabel=f"Probability of detection at Pfa {PFA:g}")
+    at_peak.set(title="Equal peak power: closed form", xlabel="SNR of a flat envelope at that peak (dB)")
+    for axes in (at_mean, at_peak):
+        axes.legend(loc="upper left", fontsize="small")
+    return figure
+
+
+def _ccdf_figure(run: Reproduction) -> Figure:
+    return ccdf_figure({f"N = {size}, M = 10, {run.trials:,} pulses": found for size, found in run.ccdfs.items()})
 
 
 def _ccdf_columns(run: Reproduction) -> dict[str, RealArray]:
-    return ccdf.curve_columns(
+    return ccdf_columns(
         {f"N={carriers} {name}": curve for carriers, curves in run.ccdfs.items() for name, curve in curves.items()}
     )
 
@@ -56,17 +130,17 @@ def _detection_columns(run: Reproduction) -> dict[str, RealArray]:
 
 
 def _ambiguity(number: int, prefix: str, name: str) -> Exhibit:
-    draw, columns = partial(plots.ambiguity_figure, name=name), partial(_ambiguity_columns, name=name)
+    draw, columns = partial(_ambiguity_figure, name=name), partial(_ambiguity_columns, name=name)
     return Exhibit(number, f"{prefix}-ambiguity-{name}", f"Ambiguity of the Chu-coded pulse: {name}.", draw, columns)
 
 
 _EXHIBITS = (
-    Exhibit(1, "fig1-envelopes", "Envelopes before and after.", plots.envelope_figure, plots.envelope_columns),
-    Exhibit(2, "fig2-convergence", "TR-CVE's course.", plots.convergence_figure, plots.convergence_columns),
+    Exhibit(1, "fig1-envelopes", "Envelopes before and after.", _envelope_figure, _envelope_columns),
+    Exhibit(2, "fig2-convergence", "TR-CVE's course.", _convergence_figure, _convergence_columns),
     Exhibit(3, "fig3-ccdf", "CCDFs of PMEPR with 95% bands; QPSK on two random carriers.", _ccdf_figure, _ccdf_columns),
     *(_ambiguity(n, f"fig{n}", name) for n, name in enumerate(("tr-cve", "tr-max", "tr-fourth", "uniform"), 4)),
     _ambiguity(4, "extra", "min-pmepr"),
-    Exhibit(8, "fig8-detection", "Detection of a steady target.", plots.detection_figure, _detection_columns),
+    Exhibit(8, "fig8-detection", "Detection of a steady target.", _detection_figure, _detection_columns),
 )
 
 
@@ -84,7 +158,7 @@ def write_reproduction(run: Reproduction, folder: Path, *, overwrite: bool) -> d
         "seed": run.seed,
         "claims": [asdict(claim) | {"verdict": claim.verdict} for claim in judged],
         "ccdf": {
-            str(carriers): {name: ccdf.summary(curve) for name, curve in curves.items()}
+            str(carriers): {name: ccdf_summary(curve) for name, curve in curves.items()}
             for carriers, curves in run.ccdfs.items()
         },
         "ambiguity": {name: asdict(lobes) for name, lobes in run.lobes.items()},
@@ -101,7 +175,6 @@ def write_reproduction(run: Reproduction, folder: Path, *, overwrite: bool) -> d
             run=run,
             claims=judged,
             exhibits=_EXHIBITS,
-            ccdf_header=ccdf.HEADER,
-            ccdf_rows={carriers: ccdf.summary_rows(curves) for carriers, curves in run.ccdfs.items()},
+            ccdf_tables=[ccdf_table(curves, f"N = {carriers}") for carriers, curves in run.ccdfs.items()],
         )
     return results
