@@ -43,7 +43,7 @@ def metres(value: object) -> float:
 
 
 def speed(value: object) -> float:
-    """In metres a second, from "30 m/s" or "108 km/h"."""
+    """A speed in metres a second, from "30 m/s" or "108 km/h"."""
     is_hourly = isinstance(value, str) and tidy(value).lower().endswith("km/h")
     given = _quantity(value, {"": 0, "m/s": 0, "km/s": 3, "km/h": 0}, "a speed", "30 m/s or 108 km/h")
     return given / 3.6 if is_hourly else given

@@ -25,15 +25,16 @@ def validated(model: type[Model], document: Any, context: object = None) -> Mode
         # A misspelt key is often reported as missing too, and the misspelling is the news.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    prefix = f"{key}: " if key else ""
     if fault["type"] == "extra_forbidden":
         message = f"Unknown key {key}. {_suggestion(model, [p for p in fault['loc'] if isinstance(p, str)])}"
     elif fault["type"] == "missing":
         message = f"The key {key} is missing. Add it."
     elif fault["type"] == "value_error":
-        message = f"{key}: " * bool(key) + str(fault["ctx"]["error"])
+        message = prefix + str(fault["ctx"]["error"])
     else:
         wanted = "Input should be a table of keys" if fault["type"] == "model_type" else fault["msg"]
-        message = f"{key}: " * bool(key) + f"{wanted}, not {repr(fault['input'])[:60]}."
+        message = prefix + f"{wanted}, not {repr(fault['input'])[:60]}."
     refusal = KeyedError(message)
     refusal.key = key
     raise refusal

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import ComplexArray
 from lowcrest._files.recordings.recording import Fetch, Recording, Request
-from lowcrest._files.source import UnsettledError, option
-from lowcrest._files.tables.arrays import StoredArray, npy_array
+from lowcrest._files.source import UnsettledError, idle_note, option
+from lowcrest._files.tables.table import StoredArray, npy_array
 
 _PROBE = 2**14
 _PROBES = 32
@@ -44,8 +44,7 @@ def array_recording(array: StoredArray, request: Request) -> Recording:
         )
     fetch = column(request.channel_among(width))
     if is_complex:
-        idle = "--columns has no effect: the values are complex." * bool(stated)
-        return _recording(size, fetch, array.dtype).noting(idle)
+        return _recording(size, fetch, array.dtype).noting(idle_note("the values are complex", columns=stated))
     if stated == "halves":
         return _recording(size // 2, _side_by_side(fetch, lambda at, n: fetch(at + size // 2, n)), array.dtype)
     paired = _recording(size // 2, lambda at, n: fetch(2 * at, 2 * n).reshape(-1, 2), array.dtype) if size > 1 else None
@@ -61,12 +60,12 @@ def two_part_recording(real: StoredArray, imaginary: StoredArray, request: Reque
     if shape != [size, width] or "c" in (real.dtype.kind, imaginary.dtype.kind):
         raise InputError("I and Q must be two real arrays of one size. Name another pair, or one complex array.")
     channel = request.channel_among(width)
-    idle = "--columns has no effect: I and Q are two arrays." * bool(request.table.get("columns"))
+    idle = idle_note("I and Q are two arrays", columns=request.table.get("columns"))
     return _recording(size, _side_by_side(first(channel), second(channel)), real.dtype).noting(idle)
 
 
 def loudest(recording: Recording, count: int) -> ComplexArray:
-    """The strongest of a few stretches of up to `count` samples, spread over the recording. Each starts evenly."""
+    """The strongest of a few stretches of up to `count` samples, spread over the recording from even indices."""
     count = min(count, recording.size)
     starts = np.unique(np.linspace(0, recording.size - count, min(_PROBES, -(-recording.size // count))) // 2 * 2)
     return max((recording.read(int(start), count) for start in starts), key=lambda samples: float(samples.var()))
@@ -124,7 +123,7 @@ def _side_by_side(real: Fetch, imaginary: Fetch) -> Fetch:
 
 
 def _recording(size: int, fetch: Fetch, dtype: np.dtype[Any], *, is_real: bool = False) -> Recording:
-    """Codes of an unsigned converter are centred, even if they were saved as floats."""
+    """A recording of bare numbers. Codes of an unsigned converter are centred, even if they were saved as floats."""
     recording = Recording(format="array", size=size, fetch=fetch, is_real=is_real, is_array=True)
     codes = fetch(0, min(size, _PROBE)).astype(np.float64)
     if is_real and len(codes) >= _FEWEST_TO_JUDGE and (codes[1:] > codes[:-1]).all():

@@ -11,8 +11,8 @@ from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.arrays import array_recording, interleaving, loudest
 from lowcrest._files.recordings.raw import Extent, interleaved, rival_type, sample_type, whole_file
 from lowcrest._files.recordings.recording import Recording, Request
-from lowcrest._files.source import UnsettledError, option
-from lowcrest._files.tables.arrays import StoredArray
+from lowcrest._files.source import UnsettledError, idle_note, option
+from lowcrest._files.tables.table import StoredArray
 
 _PROBE = 2**16
 _ON_ONE_LINE = 0.99
@@ -40,7 +40,7 @@ def stored_channel(request: Request, data: Extent, datatype: str, count: int, *,
     (dtype, parts), stated = sample_type(datatype), request.columns("real", "pairs")
     if parts == 2:
         recording = interleaved(data, datatype, channels=count, channel=request.channel_among(count))
-        return recording.noting("--columns has no effect: the samples are I and Q already." * bool(stated))
+        return recording.noting(idle_note("the samples are I and Q already", columns=stated))
     paired = f"c{dtype.kind}{8 * dtype.itemsize}_{'b' if dtype.byteorder == '>' else 'l'}e"
     count = 2 if count == 1 and stated == "pairs" else count
 
@@ -77,7 +77,7 @@ def read_iqw(request: Request) -> Recording:
 
 
 def _centred(recording: Recording) -> Recording:
-    """Unsigned codes of 12 or 14 bits are kept in 16, whose middle is far from theirs."""
+    """Centre unsigned codes of 12 or 14 bits that are stored in 16, whose own middle is far from theirs."""
     codes = recording.fetch(0, min(recording.size, _PROBE))
     for bits in (12, 14) if recording.zero == 2**15 else ():
         middle = 2 ** (bits - 1)

@@ -82,17 +82,17 @@ def _recording(request: Request, header: _Header, data: Extent) -> Recording:
     if not header.samples <= held < 2 * header.samples:
         raise InputError(
             f"The header says {header.samples:,} samples, but the data holds {held:,} of type {header.data_type}"
-            f"{f' in {channels:,} channels' * (channels > 1)}. The file is cut short or damaged: save or copy it again."
+            f"{f' in {channels:,} channels' if channels > 1 else ''}. The file is cut short or damaged: copy it again."
         )
     data = data.part(0, header.samples * stride)
     if channels > 1 and ".1ch." in header.data_filename:
         # RsWaveform names its data so, and writes one channel after another where the format interleaves them.
         data = data.part(request.channel_among(channels) * data.size // channels, data.size // channels)
         request, channels = replace(request, channel=None), 1
-    recording = stored_channel(request, data, datatype, channels).noting(
-        f"The data holds {held:,} samples. The first {header.samples:,} are read, as the header says."
-        * (held > header.samples)
-    )
+    recording = stored_channel(request, data, datatype, channels)
+    if held > header.samples:
+        note = f"The data holds {held:,} samples. The first {header.samples:,} are read, as the header says."
+        recording = recording.noting(note)
     if header.format == "polar" and dtype.kind != "f":
         raise InputError("Polar samples must be floats, so the header is damaged. Save the file again.")
     return replace(

@@ -8,10 +8,10 @@ import numpy as np
 from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.arrays import array_recording, two_part_recording
 from lowcrest._files.recordings.recording import Recording, Request
-from lowcrest._files.recordings.settings import CENTRES, TIMING, owner, plain, stated_rate
+from lowcrest._files.recordings.text import CENTRES, TIMING, owner, plain_name, stated_rate
 from lowcrest._files.source import about, adding
-from lowcrest._files.tables.arrays import StoredArray
-from lowcrest._files.tables.matlab import Variables, mat_text, mat_variables, named, only
+from lowcrest._files.tables.matlab import Variables, full_name, mat_text, mat_variables, only_name
+from lowcrest._files.tables.table import StoredArray
 
 _CHANNEL = re.compile(r"Ch(\d+)_Data")
 """Rohde & Schwarz's name for the samples of a channel, with I and Q side by side."""
@@ -28,7 +28,7 @@ def read_mat(request: Request) -> Recording:
     channels = sorted(filter(_CHANNEL.fullmatch, variables), key=lambda name: (len(name), name))
     if channels and not wanted:
         wanted, request = channels[request.channel_among(len(channels))], replace(request, channel=None)
-    names = [named(variables, name.strip()) for name in (wanted or _samples(variables)).split(",", 1)]
+    names = [full_name(variables, name.strip()) for name in (wanted or _sample_names(variables)).split(",", 1)]
     first, *second = (variables[name] for name in names)
     if names[0] in channels and first.dtype.kind != "c" and min(first.shape) == 2 and request.channel is None:
         request = request.assuming("pairs")
@@ -46,12 +46,12 @@ def read_mat(request: Request) -> Recording:
     ).noting(note)
 
 
-def _samples(variables: Variables) -> str:
-    """A name, or two joined by a comma."""
+def _sample_names(variables: Variables) -> str:
+    """The name of the variable that holds the samples; or those of I and Q, joined by a comma."""
     if "samples" in variables and "sample_rate" in variables:  # As `export` writes them.
         return "samples"
     arrays = {name: array for name, array in variables.items() if array.size > 1}
-    arrays = arrays or {name: array for name, array in variables.items() if not TIMING.fullmatch(plain(name))}
+    arrays = arrays or {name: array for name, array in variables.items() if not TIMING.fullmatch(plain_name(name))}
     if not arrays:
         raise InputError("The file holds a sample rate but no samples. Save them as a full numeric array.")
     signals = {name: array for name, array in arrays.items() if not _step(array)}
@@ -63,9 +63,9 @@ def _samples(variables: Variables) -> str:
             del signals[partner]
     longest = max(signals, key=lambda name: signals[name].size)
     if signals[longest].dtype.kind == "c" or longest.endswith(".waveform"):
-        return only([name for name, array in signals.items() if array.size * _SETTINGS > signals[longest].size])
+        return only_name([name for name, array in signals.items() if array.size * _SETTINGS > signals[longest].size])
     with adding("If two are I and Q, name both, with a comma between them."):
-        return only(list(signals))
+        return only_name(list(signals))
 
 
 def _imaginary_part(name: str, signals: Variables) -> str | None:
@@ -98,16 +98,16 @@ def _scalars(variables: Variables, spelling: re.Pattern[str], near: str) -> dict
     found = {
         name: float(array.whole().real.item())
         for name, array in variables.items()
-        if array.size == 1 and spelling.fullmatch(plain(name))
+        if array.size == 1 and spelling.fullmatch(plain_name(name))
     }
     return {name: value for name, value in found.items() if owner(name) == owner(near)} or found
 
 
 def _sample_rate(variables: Variables, near: str, size: int) -> tuple[float, str]:
-    """The rate, or 0, and a note if it is in doubt."""
+    """The rate of the `size` samples in the variable `near`, or 0 if none is saved; and a note if it is in doubt."""
     if stated := _scalars(variables, TIMING, near):
         return stated_rate(stated)
     for name, array in variables.items():
-        if _TIMES.fullmatch(plain(name)) and array.size == size and 0 < (step := _step(array)) < 1:
+        if _TIMES.fullmatch(plain_name(name)) and array.size == size and 0 < (step := _step(array)) < 1:
             return float(f"{1 / step:.9g}"), f"The file's sample rate is that of {name}, taken to be in seconds."
     return 0, ""

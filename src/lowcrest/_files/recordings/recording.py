@@ -76,19 +76,19 @@ class Recording:
     """One channel of a file, or a stretch of it.
 
     Attributes:
-        format: For people to read.
+        format: The file's kind and sample type, for people to read.
         size: The number of samples.
         fetch: Gives one column for a real signal, and otherwise I and Q. A sample is (stored - `zero`) * `scale`.
         is_array: Whether it is bare numbers, whose real ones may be an envelope with no Q as well as a real signal.
         sample_rate: In hertz; 0 if the file holds none.
         frequency: The centre frequency in hertz, if the file holds it.
         annotations: The stretches that the file marks.
-        segments: Its parts, if it has several.
-        design: If lowcrest recorded it and it is uncut. It may be of a batch or a train, whose pulses lie end to end.
+        segments: The file's parts at their own frequency or rate, if it has several.
+        design: The result that lowcrest recorded in it, if it is uncut. A batch's or a train's pulses lie end to end.
         first_design: The same, or for a payload too long to have its cells stored, that of its first frame or train.
         overlap: The samples that each frame of the design shares with the next.
         notes: What the user should know of how the file was read.
-        files: All that it is read from.
+        files: Every file that it is read from.
         offset: The place of its first sample in the file.
         is_cut: Whether the file has samples before it, and after it.
         name: Starts the message of a fault that shows only when samples are read.
@@ -176,7 +176,7 @@ class Recording:
 
     @property
     def filter_note(self) -> str:
-        """For whoever takes the samples without their design."""
+        """A warning, for samples that are used without their design, if that has a transmit filter."""
         is_filtered = self.first_design and self.first_design.problem.transmit_filter is not None
         return "These are the samples before the design's transmit filter, which is left out." if is_filtered else ""
 

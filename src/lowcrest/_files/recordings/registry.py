@@ -1,4 +1,4 @@
-"""Every format of samples, and how each is recognised."""
+"""Opening any recording: how each format is recognised, and which stretch of it is read."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -6,16 +6,16 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Unpack
 
-from lowcrest._base.errors import InputError, finite_number
+from lowcrest._base.errors import InputError, finite_number, whole_number
+from lowcrest._base.words import with_prefix
 from lowcrest._files.recordings import archives, arrays, channels, iqtar, matlab, raw, sigmf, text, wav, wv
 from lowcrest._files.recordings.carrier import mixed_down
-from lowcrest._files.recordings.recording import Recording, Request
-from lowcrest._files.recordings.selection import selected
+from lowcrest._files.recordings.recording import Recording, Request, Segment
 from lowcrest._files.source import FilePath, UnsettledError, about, decode, first_bytes, idle_note, option, user_path
-from lowcrest._files.tables.arrays import is_npy
 from lowcrest._files.tables.load import SPREADSHEET, TableOptions, require_known
 from lowcrest._files.tables.matlab import is_mat
-from lowcrest._files.units import hertz
+from lowcrest._files.tables.table import is_npy
+from lowcrest._files.units import hertz, seconds, tidy
 
 _UNREAD = {
     b"BLUEEEEI": "an X-Midas BLUE file",
@@ -47,6 +47,8 @@ CONTAINER_SUFFIX = re.compile(
 """A file so named that no reader knows has a header all the same, though a damaged or a foreign one."""
 
 _NUMBERS = re.compile(r"[\d\s.,;eEij()+-]{64}")
+
+_MULTIPLES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9}
 
 
 def _read_archive(request: Request) -> Recording:
@@ -105,8 +107,8 @@ def open_recording(
                 raise UnsettledError(" ".join([ask, *recording.notes]))
             if frequency is not None:
                 recording = mixed_down(recording, hertz(frequency))
-            recording = selected(recording, segment, start, count)
-            if recording.sample_rate:  # A segment's own.
+            recording = _selected(recording, segment, start, count)
+            if recording.sample_rate:  # A segment may have a rate of its own.
                 finite_number("The segment's sample rate", recording.sample_rate, above=0)
         yield replace(recording, name=str(path), files=recording.files or (file,))
 
@@ -134,7 +136,7 @@ def _read(request: Request) -> Recording:
             "Copy it again, or save it as SigMF, WAV or MAT (-v7)."
         )
     if is_table or not datatype:
-        return text.read_text(request).noting("--datatype has no effect: the file is text." * bool(request.datatype))
+        return text.read_text(request).noting(idle_note("the file is text", datatype=request.datatype))
     recording = _noting_idle(channels.read_raw(request, datatype), request)
     if is_bare_data and (meta := sigmf.pair_paths(request.path)[0]).exists():
         return recording.noting(f"With --datatype, this is read as raw samples. To use its metadata, name {meta.name}.")
@@ -145,11 +147,56 @@ def _read(request: Request) -> Recording:
 
 
 def _noting_idle(recording: Recording, request: Request) -> Recording:
-    """Every reader of a binary file heeds --columns, and that of MAT files --variable too."""
+    """Note the options that had no effect. Every binary format heeds --columns, and MAT files --variable too."""
     heeded = ("columns", "variable") if recording.format.startswith("MAT") else ("columns",)
     idle = {name: value for name, value in request.table.items() if name not in heeded}
-    is_overruled = bool(request.datatype) and not recording.format.startswith(("raw", "SigMF"))
+    overruled = None if recording.format.startswith(("raw", "SigMF")) else request.datatype
     return recording.noting(
         idle_note(f"the file is {recording.format}", **idle),
-        f"--datatype has no effect: the file says that it is {recording.format}." * is_overruled,
+        idle_note(f"the file says that it is {recording.format}", datatype=overruled),
     )
+
+
+def _selected(recording: Recording, segment: int | None, start: int | str | None, count: int | str | None) -> Recording:
+    """The stretch that the user asks for.
+
+    `start` counts from the beginning of the file, as the places in every report do, whatever the segment.
+    """
+    segments = recording.segments or (Segment(0, recording.size, recording.sample_rate),)
+    first, stop, rate = 0, recording.size, recording.sample_rate
+    if segment is not None:
+        first, stop, rate, _ = segments[whole_number("The segment", segment, least=0, most=len(segments) - 1)]
+    if start is not None:
+        first = whole_number("start", _sample_count(start, rate), least=first, most=stop - 1)
+    if count is not None:
+        if first + (wanted := whole_number("count", _sample_count(count, rate))) > stop:
+            raise InputError(f"count is {wanted:,} samples, but only {stop - first:,} are left from sample {first:,}.")
+        stop = first + wanted
+    part = recording.cut(first, stop)
+    if len({segment[2:] for segment in part.segments}) > 1:
+        listed = "; ".join(_described(number, segment) for number, segment in enumerate(segments[:8]))
+        raise UnsettledError(
+            f"The file has {len(segments):,} parts that differ in frequency or rate, and cannot be read as one signal: "
+            f"{listed}. Choose one, as in {option('segment', 0)}, or a stretch within one with --start and --count."
+        )
+    if not part.segments:
+        return part
+    return replace(part, sample_rate=part.segments[0].sample_rate, frequency=part.segments[0].frequency)
+
+
+def _sample_count(value: int | str, sample_rate: float) -> float:
+    """A number of samples, or a time with its unit."""
+    if not isinstance(value, str):
+        return value
+    if number := re.fullmatch(r"(-?[\d_]{1,18}(?:\.\d+)?(?:[eE]\+?\d\d?)?) ?([kMG]?)", tidy(value).strip("_")):
+        return round(float(number[1].replace("_", "")) * _MULTIPLES[number[2]], 3)
+    if not tidy(value).endswith("s"):
+        raise InputError(f"{value!r} is neither a number of samples, such as 4096, nor a time, such as 2ms.")
+    if not sample_rate:
+        raise UnsettledError(f"A time needs the sample rate. Give it, as in {option('sample_rate', '20MHz')}.")
+    return round(min(seconds(value) * sample_rate, 1e18))
+
+
+def _described(number: int, segment: Segment) -> str:
+    tuning = (segment.sample_rate, "S/s") if segment.frequency is None else (segment.frequency, "Hz")
+    return f"{number} is at {with_prefix(*tuning)}, {segment.stop - segment.start} samples from {segment.start}"

@@ -70,7 +70,7 @@ class _Capture(_Core):
 
 
 class _Annotation(_Core):
-    """Scripts compute these from times, and do not always round them."""
+    """A marked stretch. Scripts compute its ends from times, and do not always round them."""
 
     sample_start: FiniteFloat = 0
     sample_count: FiniteFloat | None = None
@@ -82,16 +82,16 @@ class _Metadata(BaseModel):
     annotations: list[_Annotation] = []
 
 
-class _Stream(BaseModel):
+class _Member(BaseModel):
     name: str
 
 
-class _Streams(_Core):
-    streams: list[_Stream | tuple[str, str]] = Field(min_length=1)
+class _MemberList(_Core):
+    streams: list[_Member | tuple[str, str]] = Field(min_length=1)
 
 
 class _Collection(BaseModel):
-    collection: _Streams
+    collection: _MemberList
 
 
 def pair_paths(path: Path) -> tuple[Path, Path]:
@@ -126,7 +126,7 @@ def read_metadata(request: Request) -> Recording:
     if "collection" not in document:
         return _with_design(*_pair(request, request.path), request)
     streams = validated(_Collection, document).collection.streams
-    names = [PurePosixPath(stream.name if isinstance(stream, _Stream) else stream[0]).name for stream in streams]
+    names = [PurePosixPath(stream.name if isinstance(stream, _Member) else stream[0]).name for stream in streams]
     meta = pair_paths(request.path.parent / names[_one_of_several(names, "collection", request)])[0]
     recording = _with_design(*_pair(replace(request, channel=None) if names[1:] else request, meta), request)
     return replace(recording, files=(request.path, *recording.files))
@@ -208,11 +208,8 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
         raise InputError("This is metadata only (core:metadata_only), without samples. Get the recording's data file.")
     whole = dataset(PurePosixPath(info.dataset.replace("\\", "/")).name if info.dataset else "")
     starts = [max(capture.sample_start - info.offset, 0) for capture in captures]
-    data, datatype, channels = (
-        _samples(whole, info, starts, captures),
-        request.datatype or info.datatype,
-        info.num_channels,
-    )
+    data = _samples(whole, info, starts, captures)
+    datatype, channels = request.datatype or info.datatype, info.num_channels
     if channels % 2 == 0 and info.datatype.startswith("r") and sample_type(datatype)[1] == 2:
         channels //= 2  # Real channels that are said to be complex are I and Q, two by two.
     # A WAV file's left and right become two real channels under SigMF's own converter.
@@ -235,6 +232,15 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
             f"The recording is labelled real ({datatype}), but its samples look like I and Q in turn. Say "
             f"{option('datatype', 'c' + datatype[1:])} if they are, or {option('datatype', datatype)} if not."
         )
+    notes = [_check_hash(whole, info.sha512), encoding_note]
+    end, cause = f"the data's {recording.size:,}", "The data file may be cut short, or its datatype another."
+    # The specification has captures beyond the data ignored. Recorders leave one at the very end as they stop.
+    if max(starts, default=0) > recording.size:
+        notes.append(f"A capture starts at sample {max(starts):,}, past {end}, and is ignored. {cause}")
+    if is_plain:
+        notes.append(rival_type(data, datatype))
+    if outside := len(marked) - len(inside):
+        notes.append(f"Annotations that reach past {end} samples are ignored: {outside} of {len(marked)}. {cause}")
     return info, replace(
         recording,
         format=f"SigMF, {recording.format}",
@@ -243,16 +249,7 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
         description=info.description or "",
         annotations=tuple(inside),
         segments=segments if segments[1:] else (),
-    ).noting(
-        _check_hash(whole, info.sha512),
-        encoding_note,
-        # The specification has captures beyond the data ignored. Recorders leave one at the very end as they stop.
-        f"A capture starts at sample {max(starts, default=0):,}, past the data's {recording.size:,}, and is ignored. "
-        "The data file may be cut short, or its datatype another." * (max(starts, default=0) > recording.size),
-        rival_type(data, datatype) if is_plain else "",
-        f"Annotations that reach past the data's {recording.size:,} samples are ignored: {len(marked) - len(inside)} "
-        f"of {len(marked)}. The data file may be cut short, or its datatype another." * (inside != marked),
-    )
+    ).noting(*notes)
 
 
 def _samples(whole: Extent, info: Global, starts: list[int], captures: list[_Capture]) -> Extent:

@@ -1,7 +1,9 @@
-"""Samples in a text table, below the settings that an instrument may list first."""
+"""Samples in a text table, and the names under which instruments save their settings, there or in a MAT file."""
 
 import contextlib
+import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
 
@@ -12,11 +14,9 @@ from lowcrest._base.types import RealArray
 from lowcrest._files.recordings.arrays import array_recording
 from lowcrest._files.recordings.raw import whole_file
 from lowcrest._files.recordings.recording import Recording, Request
-from lowcrest._files.recordings.settings import CENTRES, TIMING, owner, plain, stated_rate
 from lowcrest._files.source import MAX_TEXT_BYTES, decode, read_bytes
-from lowcrest._files.tables.arrays import StoredArray
 from lowcrest._files.tables.load import TableOptions, load_table
-from lowcrest._files.tables.table import Table
+from lowcrest._files.tables.table import StoredArray, Table
 from lowcrest._files.tables.text import parse_table
 from lowcrest._files.units import hertz
 
@@ -27,6 +27,11 @@ _FORMAT = re.compile(r"^Format[;,] *(complex|real|polar)\b", re.IGNORECASE | re.
 """Rohde & Schwarz's header says so what the columns hold. Polar ones are headed I and Q all the same."""
 _VALUES = re.compile(r'[\s"(]*[+-]?[\d.]')
 
+_RATES = re.compile(r"(fs|fsamp(le)?|srate|clock(?=hz)|samp(le|ling)?(rate|freq(uency)?))(hz)?")
+_INTERVALS = re.compile(r"xdelta|dt|samp(le|ling)(interval|period)")
+TIMING = re.compile(f"{_RATES.pattern}|{_INTERVALS.pattern}")
+CENTRES = re.compile(r"inputcenter|(c|cent(er|re))freq(uency)?(hz)?")
+
 
 def read_text(request: Request) -> Recording:
     """A table in CSV, TSV or plain text."""
@@ -34,7 +39,7 @@ def read_text(request: Request) -> Recording:
     settings, lines = _settings(header)
     form = stated[1].lower() if _HEADER_END in header and (stated := _FORMAT.search(header)) else ""
     mine = {name: value for name, value in settings.items() if owner(name) in ("", f"Ch{(request.channel or 0) + 1}_")}
-    timing = {name: value for name, value in mine.items() if TIMING.fullmatch(plain(name))}
+    timing = {name: value for name, value in mine.items() if TIMING.fullmatch(plain_name(name))}
     options = request.table
     if timing and options.get("skip_rows") is None:
         options = options | TableOptions(skip_rows=lines)
@@ -63,7 +68,7 @@ def read_text(request: Request) -> Recording:
         recording.from_polar() if form == "polar" else recording,
         format="text table",
         sample_rate=rate,
-        frequency=next((value for name, value in mine.items() if CENTRES.fullmatch(plain(name))), None),
+        frequency=next((value for name, value in mine.items() if CENTRES.fullmatch(plain_name(name))), None),
     ).noting(note, *table.notes)
 
 
@@ -111,3 +116,27 @@ def _settings(text: str) -> tuple[dict[str, float], int]:
                 # Their CSV files have decimal commas, always with an exponent.
                 settings[setting[1]] = hertz(re.sub(r",(?=\d+[eE])", ".", setting[2]))
     return {}, 0
+
+
+def plain_name(name: str) -> str:
+    """A name as these patterns spell it, without its struct, or the channel that Rohde & Schwarz put before it.
+
+    >>> plain_name("rx.Sample_Rate"), plain_name("Ch2_Clock[Hz]")
+    ('samplerate', 'clockhz')
+    """
+    return re.sub(r"^ch\d+_|[\W_]", "", name.rpartition(".")[2].lower())
+
+
+def owner(name: str) -> str:
+    """The struct or the channel that a name belongs to."""
+    return channel[0] if (channel := re.match(r"Ch\d+_", name)) else name.rpartition(".")[0]
+
+
+def stated_rate(timing: Mapping[str, float]) -> tuple[float, str]:
+    """The rate on which these rates and intervals agree; or else 0, and a note."""
+    rates = {name: 1 / v if v and _INTERVALS.fullmatch(plain_name(name)) else v for name, v in timing.items()}
+    rate, *others = rates.values()
+    if all(math.isclose(rate, other, rel_tol=1e-6) for other in others):
+        return float(f"{rate:.15g}"), ""
+    listed = ", ".join(f"{name} gives {value:g} Hz" for name, value in list(rates.items())[:4])
+    return 0, f"The file's variables disagree on the sample rate: {listed}."

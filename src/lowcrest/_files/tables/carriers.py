@@ -134,7 +134,7 @@ class CarrierPlan:
             if fault := self.numbering.stray("pilots" if name == "a pilot" else name, numbers, carriers):
                 if self.first == 0 and max(numbers) == carriers and min(numbers) > 0:
                     return f"{fault} To count from 1, add {option('one_based', True)}."
-                return fault + " Numbers are signed, with 0 at the centre." * (self.numbering.first is None)
+                return f"{fault} Numbers are signed, with 0 at the centre." if self.numbering.first is None else fault
         return ""
 
     def claims(self, shape: tuple[int, int]) -> dict[str, tuple[Role, BoolArray]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lowcrest._base.errors import InputError
-from lowcrest._base.types import BoolArray, ComplexArray
+from lowcrest._base.types import ComplexArray
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.carriers import CarrierPlan
 from lowcrest._files.tables.table import PAIRS_HINT, Table
@@ -31,7 +31,7 @@ def table_cells(table: Table, plan: CarrierPlan, *, transpose: bool | None, blan
 
     if (infinite := np.isinf(values)).any():
         raise InputError(f"The entry at {table.place(infinite)} is infinite. Give it a finite value.")
-    missing = np.isnan(cells) & ~_unused(cells, plan)
+    missing = np.isnan(cells) & (_roles(cells, plan) == Role.DATA)
     if missing.any() and not blank:
         as_given = missing.reshape(-1, 1) if is_folded else missing.swapaxes(-1, -2) if turned else missing
         raise UnsettledError(
@@ -66,12 +66,12 @@ def reading_notes(table: Table, cells: ComplexArray, plan: CarrierPlan) -> list[
 
 
 def _is_column(values: ComplexArray) -> bool:
-    """MATLAB's vectors stand either way, and one carrier would be no OFDM: a single column runs along the carriers."""
+    """Whether there is one column. It then runs along the carriers, since one carrier would be no OFDM."""
     return values.shape[1:] == (1,)
 
 
 def _ends_in_stray_delimiter(table: Table, plan: CarrierPlan, transpose: bool | None) -> bool:
-    """Whether the blank last column is none: the plan has no use for it, and it is the only gap or the odd one out."""
+    """Whether a blank last column comes from a trailing delimiter, and is not a carrier that was left blank."""
     width = table.values.shape[-1]
     if table.columns in ("pairs", "halves"):
         return bool(width % 2)
@@ -107,14 +107,9 @@ def _refuse_rival_readings(table: Table, cells: ComplexArray, plan: CarrierPlan,
 
 
 def _leaves_unused_carriers_empty(cells: ComplexArray, plan: CarrierPlan) -> bool:
-    """Zeros or blanks on every reserved carrier are strong evidence that a reading is the intended one."""
+    """Whether every reserved and null cell is zero or blank: strong evidence that a reading is the intended one."""
     unused = np.isin(_roles(cells, plan), (Role.RESERVED, Role.NULL))
     return bool(unused.any() and not np.nan_to_num(cells[..., unused]).any())
-
-
-def _unused(cells: ComplexArray, plan: CarrierPlan) -> BoolArray:
-    """Where the table's values do not matter."""
-    return np.asarray(_roles(cells, plan) != Role.DATA)
 
 
 def _roles(cells: ComplexArray, plan: CarrierPlan) -> Roles:

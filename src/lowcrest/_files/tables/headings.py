@@ -64,7 +64,7 @@ def _title_rows(rows: list[TextRow]) -> int:
 def column_names(headings: list[TextRow], rows: list[TextRow]) -> list[str]:
     """The heading that names the columns, with any units below it; empty if none does.
 
-    It is the first of the fullest. A single column has a title as full as its name, so there it is the last.
+    It is the first of the rows with the most entries. Above a single column it is the last, since a title looks alike.
     """
     width = len(rows[0].cells)
     is_single = not any(cell for row in rows for cell in row.cells[1:])

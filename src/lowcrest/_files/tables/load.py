@@ -19,10 +19,9 @@ from lowcrest._files.source import (
     option,
     read_bytes,
 )
-from lowcrest._files.tables.arrays import array_table, is_npy, npy_array
 from lowcrest._files.tables.columns import Heading
 from lowcrest._files.tables.matlab import is_mat, mat_variables, sole_array
-from lowcrest._files.tables.table import Table
+from lowcrest._files.tables.table import Table, is_npy, npy_array
 from lowcrest._files.tables.text import parse_table
 
 SPREADSHEET = "This is a spreadsheet or a zip archive. Save the table by itself, as CSV or .npy."
@@ -47,10 +46,10 @@ def load_table(path: FilePath, role: str, **options: Unpack[TableOptions]) -> Ta
     for_text: dict[str, Any] = {name: options.get(name) for name in ("decimal", "skip_rows", "skip_columns")}
     if is_npy(head):
         with file.open("rb") as opened:
-            table, idle = array_table(npy_array(opened)), idle_note("the file is .npy", variable=variable, **for_text)
+            table, idle = npy_array(opened).table(), idle_note("the file is .npy", variable=variable, **for_text)
     elif is_mat(head, file):
         with mat_variables(file, head) as variables:
-            table = array_table(variables[sole_array(variables, variable, role)])
+            table = variables[sole_array(variables, variable, role)].table()
         idle = idle_note("the file is MAT", **for_text)
     else:
         _require_text(head, role)

@@ -11,7 +11,7 @@ from lowcrest._files.tables.headings import TextRow
 from lowcrest._files.tables.numerals import parse_number
 
 _Entry: TypeAlias = tuple[str, int, int]
-"""Its text, its line and its column."""
+"""An entry's text, its line and its column."""
 
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
@@ -24,7 +24,7 @@ def settled_marks(
 ) -> tuple[list[TextRow], str]:
     """The rows without the thousands separators that could be decimal marks, and a note on the reading.
 
-    The user's word decides; or else the other entries do, since a table has one decimal mark.
+    `decimal` decides, if the user gave it; or else the other entries do, since a table has one decimal mark.
     """
 
     def entries() -> Iterator[_Entry]:
@@ -53,12 +53,12 @@ def settled_marks(
         return cell.replace(separator, "") if _DOUBTFUL.fullmatch(cell) else cell
 
     cell, line, _ = grouped[0]
-    note = f"{cell} on line {line} is read as {plain(cell)}, going by the table's other entries." * (not decimal)
-    return [TextRow(row.line, [*map(plain, row.cells)]) for row in rows], note
+    note = f"{cell} on line {line} is read as {plain(cell)}, going by the table's other entries."
+    return [TextRow(row.line, [*map(plain, row.cells)]) for row in rows], "" if decimal else note
 
 
 def _decimal_marks(cell: str) -> str:
-    """Those that an entry shows by itself: the comma in 0,5 and 1.234,5, and the point in 1,234,567."""
+    """The decimal marks that an entry shows by itself: the comma in 0,5 and 1.234,5, and the point in 1,234,567."""
     if ("," not in cell and "." not in cell) or _DOUBTFUL.fullmatch(cell):
         return ""
     if grouped := re.match(r"[+-]?[1-9]\d{0,2}([,.])\d{3}[,.]", cell):
@@ -83,7 +83,7 @@ def _likelier(doubtful: list[_Entry], entries: Iterator[_Entry], names: list[str
     other = option("decimal", "point" if mark == "," else "comma")
     if not any(each.endswith("0") for each, _, _ in doubtful):
         note = f"{cell} on line {line} is read as a fraction. If its mark separates thousands, say {other}."
-        return mark, note * (digits == 3)
+        return mark, note if digits == 3 else ""
     if mark == "," or digits == 2:
         return ".", ""
     raise UnsettledError(

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import require_size
 from lowcrest._files.source import UnsettledError, did_you_mean, option, parsing
-from lowcrest._files.tables.arrays import StoredArray
+from lowcrest._files.tables.table import StoredArray
 
 MAX_MAT_BYTES = 2**30
-"""Of a file before v7.3, unpacked. SciPy reads a variable whole."""
+"""The most that a file before v7.3 may unpack to. SciPy reads a variable whole."""
 
 Variables: TypeAlias = Mapping[str, StoredArray]
-"""By their names in MATLAB: x, capture.iq, runs(2).iq, parts{1}."""
+"""A file's numeric arrays, by their names in MATLAB: x, capture.iq, runs(2).iq, parts{1}."""
 
 _EXPORTED = {"samples", "symbols", "sample_rate"}
 """The variables of a .mat file that `export` wrote."""
@@ -75,26 +75,26 @@ def mat_text(path: Path, head: bytes, name: str) -> str:
 def sole_array(variables: Variables, wanted: str | None, role: str) -> str:
     """The name of the array to read. `role` is its name in the files that `export` writes."""
     if wanted is not None:
-        return named(variables, wanted)
+        return full_name(variables, wanted)
     if role in variables and variables.keys() >= _EXPORTED:
         return role
     arrays = [name for name, array in variables.items() if array.size > 1] or list(variables)
-    return only([name for name in arrays if name.isidentifier()] or arrays)
+    return only_name([name for name in arrays if name.isidentifier()] or arrays)
 
 
-def only(names: list[str]) -> str:
+def only_name(names: list[str]) -> str:
     """The one of `names`, or else the question which is meant."""
     if names[1:]:
         raise UnsettledError(f"The file holds the arrays {_some(names)}. Choose with {option('variable', names[0])}.")
     return names[0]
 
 
-def named(variables: Variables, wanted: str) -> str:
+def full_name(variables: Variables, wanted: str) -> str:
     """The full name of the variable that the user asked for. A field of a struct may go by its own name."""
     if wanted in variables:
         return wanted
     if fields := [name for name in variables if name.endswith(f".{wanted}")]:
-        return only(fields)
+        return only_name(fields)
     hint = did_you_mean(wanted, variables) or "Choose one of them."
     raise UnsettledError(f"The file holds no numeric variable {wanted!r}, only {_some(list(variables))}. {hint}")
 
@@ -163,7 +163,9 @@ def _leaves(value: Any, name: str, depth: int) -> Iterator[tuple[str, StoredArra
         if value.dtype.names is None:
             yield from _leaves(element, f"{name}{{{number}}}", depth + 1)
         for field in value.dtype.names or ():
-            yield from _leaves(element[field], f"{name}{f'({number})' * (value.size > 1)}.{field}", depth + 1)
+            yield from _leaves(
+                element[field], f"{name}({number}).{field}" if value.size > 1 else f"{name}.{field}", depth + 1
+            )
 
 
 def _hdf5_leaves(item: Any, name: str, depth: int) -> Iterator[tuple[str, StoredArray | None]]:
@@ -189,7 +191,7 @@ def _hdf5_leaves(item: Any, name: str, depth: int) -> Iterator[tuple[str, Stored
 
 
 def _dataset(item: Any) -> StoredArray:
-    """MATLAB reverses the axes, and writes complex numbers as two fields."""
+    """An HDF5 dataset as an array. MATLAB reverses the axes, and writes complex numbers as two fields."""
 
     def take(index: tuple[slice, ...]) -> NDArray[Any]:
         with parsing("MAT v7.3 file"):

@@ -1,14 +1,19 @@
-"""Numbers from a file, before they are known to be cells, taps or samples."""
+"""Numbers from a file, before they are known to be cells, taps or samples: whole, or as an array read in parts."""
 
-from collections.abc import Sequence
+import math
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lowcrest._base.errors import InputError
+from lowcrest._base.errors import InputError, number_array
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
-from lowcrest._files.source import UnsettledError, one_of, option
+from lowcrest._files.source import UnsettledError, one_of, option, parsing
 from lowcrest._files.tables.columns import Heading
 
 PAIRS_HINT = (
@@ -47,7 +52,7 @@ class Table:
         return [Heading.of(self.names[place] if self.names else "") for place in range(self.values.shape[-1])]
 
     def stating(self, columns: str | None) -> "Table":
-        """The table with the user's word on its columns. Columns named as real and imaginary parts need none."""
+        """The table as the user's --columns describes it, unless its headings name real and imaginary parts."""
         stated = one_of("columns", columns, ("real", "pairs", "halves")) if columns else self.columns
         if self.columns == "pairs" and stated != "pairs":
             return replace(self, notes=(*self.notes, "--columns has no effect: the headings name the two parts."))
@@ -85,11 +90,10 @@ class Table:
         """The finite values of a table that is one row or one column."""
         values = self.closed().combined()
         if values.size != max(values.shape):
+            hint = f" To take one column, say {option('channel', 0)}." if what == "samples" else ""
             raise UnsettledError(
                 f"The table is {' by '.join(map(str, values.shape))}, but {what} are one row or one column. "
-                f"{PAIRS_HINT} Leave out a column of times or labels with {option('skip_columns', 1)}."
-                + f" To take one column, say {option('channel', 0)}."
-                * (what == "samples")
+                f"{PAIRS_HINT} Leave out a column of times or labels with {option('skip_columns', 1)}.{hint}"
             )
         return self.finite().ravel()
 
@@ -108,3 +112,56 @@ class Table:
         if not (finite := np.isfinite(values)).all():
             raise InputError(f"The entry at {self.place(~finite)} is blank, NaN or infinite. Give it a finite value.")
         return values
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """An array of numbers. `take` reads the part of it that a slice for each axis names."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    take: Callable[[tuple[slice, ...]], NDArray[Any]]
+
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> "StoredArray":
+        return cls(array.shape, array.dtype, array.__getitem__)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def whole(self) -> NDArray[Any]:
+        require_size("The values of the array", self.size, MAX_PULSE_SAMPLES, "Save a smaller one.")
+        return self.take(tuple(slice(None) for _ in self.shape))
+
+    def table(self) -> Table:
+        """The whole array as a table, in which each entry is one value."""
+        return Table(values=np.array(self.whole(), dtype=np.complex128, ndmin=2), columns="real")
+
+
+def is_npy(head: bytes) -> bool:
+    """Whether a file that starts so is NumPy's."""
+    return head.startswith(b"\x93NUMPY")
+
+
+def npy_array(file: IO[bytes]) -> StoredArray:
+    """The array in an open .npy file. Pickled objects are never loaded."""
+    with parsing(".npy file"):
+        is_first = np.lib.format.read_magic(file) == (1, 0)
+        read_header = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(file)
+    if dtype.hasobject:
+        raise InputError("The array holds pickled Python objects, which are unsafe. Save a numeric array.")
+    number_array("The array", np.empty(0, dtype))
+    shape, offset = shape or (1,), file.tell()
+    if min(shape) < 1:
+        raise InputError("The array is empty. Save one with values.")
+    if offset + math.prod(shape) * dtype.itemsize > file.seek(0, os.SEEK_END):
+        raise InputError(f"This .npy file is too short for an array of shape {shape}. Save or copy it again.")
+
+    def take(index: tuple[slice, ...]) -> NDArray[Any]:
+        # Mapped anew each time, since pages count as the process's memory for as long as their map is open.
+        with parsing(".npy file"):
+            return np.array(np.memmap(file, dtype, "r", offset, shape, "F" if is_fortran else "C")[index])
+
+    return StoredArray(shape, dtype, take)

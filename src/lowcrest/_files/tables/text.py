@@ -77,7 +77,7 @@ def parse_table(text: str, *, decimal: str | None, skip_rows: int | None, skip_c
         open_ended=is_blank_last and not parts,
         is_complex=bool(is_complex),
         times=_times(rows, names[0]) if len(names) > 1 else None,
-        notes=tuple(filter(None, [note, doubtful_title(headings, rows) * (skip_rows is None)])),
+        notes=tuple(filter(None, [note, doubtful_title(headings, rows) if skip_rows is None else ""])),
     )
 
 
@@ -154,7 +154,7 @@ def _with_unit(name: str, unit: str | None) -> str:
 
 
 def _unit_size(units: dict[tuple[int, int], str], last: int, line: int, place: int) -> float:
-    """What brings an entry to hertz. Decibels stay as they are."""
+    """The factor that brings an entry to hertz. Decibels stay as they are."""
     unit = units.get((line, place))
     if _with_unit("", unit) != _with_unit("", units.get((last, place))):
         raise InputError(f"Line {line}, column {place + 1} lacks the unit of the entries below it. Give each its own.")
@@ -187,7 +187,7 @@ def _refuse_ragged(rows: list[TextRow]) -> None:
 
 
 def _refuse_split_decimals(rows: list[TextRow]) -> None:
-    """A column of 0,25 looks just like the two columns 0 and 25."""
+    """Ask about a column of 0,25, which looks just like the two columns 0 and 25."""
     if len(rows) > 1 and all(_DECIMAL_COMMA.fullmatch(",".join(row.cells)) for row in rows):
         for line, cells in rows:
             if len(cells) == 2:

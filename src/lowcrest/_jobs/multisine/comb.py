@@ -1,4 +1,7 @@
-"""Tones moved to the lowest harmonics that give the same peak, so that work on them costs only their bandwidth."""
+"""A sum of harmonics: its samples, its peak, and the delay at which it starts from zero.
+
+A `Comb` moves the tones to the lowest harmonics that give the same peak, so that work costs only their bandwidth.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +15,10 @@ from lowcrest._signal.converter import true_peak
 
 _EXACT_NARROWNESS = 200
 """Centre frequency over bandwidth from which the envelope's peak is within 1e-5 of the real signal's."""
+
+_HALVINGS = 52
+_MOST_DELAYS = 2**20
+"""Up to this many phase steps, every delay that they allow is tried."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,5 +62,30 @@ def synthesised(harmonics: IntArray, tones: ComplexArray, length: int, *, real: 
 
 
 def rms(amplitudes: RealArray, *, real: bool) -> float:
-    """Of the sum of the tones, whatever their phases."""
+    """The rms of the sum of the tones, whatever their phases."""
     return float(np.hypot.reduce(amplitudes)) / math.sqrt(2 if real else 1)
+
+
+def from_zero(harmonics: IntArray, amplitudes: RealArray, phases: RealArray, steps: int | None) -> RealArray:
+    """The phases of the same signal from its gentlest rising zero crossing on. A delay changes no peak.
+
+    Starting at zero spares an actuator a step. Phases that are multiples of 2 pi / `steps` stay so only under a delay
+    of whole steps of the period. Of those, the one that starts nearest to zero is taken.
+    """
+    cycles = harmonics // np.gcd.reduce(harmonics)
+    tones, length = amplitudes * np.exp(1j * phases), scipy.fft.next_fast_len(4 * int(cycles.max()) + 1)
+    if steps and steps <= max(length, _MOST_DELAYS):
+        folded = np.zeros(steps, dtype=np.complex128)
+        np.add.at(folded, cycles % steps, tones)
+        delay = int(np.argmin(abs(scipy.fft.ifft(folded).real))) / steps
+    else:
+        samples = synthesised(cycles, tones, length, real=True).real
+        rise = np.roll(samples, -1) - samples
+        delay = int(np.argmin(np.where((samples <= 0) & (samples + rise > 0), rise, np.inf))) / length
+        for halving in range(1, _HALVINGS):
+            later = delay + 0.5**halving / length
+            delay = later if amplitudes @ np.cos(2 * np.pi * (cycles * later % 1) + phases) <= 0 else delay
+    if not steps:
+        return np.asarray((phases + 2 * np.pi * (cycles * delay % 1)) % (2 * np.pi))
+    positions = np.rint(phases / (2 * np.pi) * steps).astype(np.int64) + cycles.astype(object) * round(delay * steps)
+    return np.asarray(2 * np.pi * (positions % steps).astype(np.int64) / steps)

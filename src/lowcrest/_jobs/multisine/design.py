@@ -10,8 +10,7 @@ from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import Progress
 from lowcrest._files.tables.load import TableOptions, require_known
 from lowcrest._files.units import fraction
-from lowcrest._jobs.multisine.comb import Comb, rms
-from lowcrest._jobs.multisine.crossing import from_zero
+from lowcrest._jobs.multisine.comb import Comb, from_zero, rms
 from lowcrest._jobs.multisine.posing import posed
 from lowcrest._jobs.multisine.result import Multisine
 from lowcrest._jobs.multisine.tones import Listing, resolve_tones
@@ -132,7 +131,9 @@ def multisine(
         phases[sounding] = (np.angle(found) + 2 * np.pi) % (2 * np.pi)
     if start_at_zero:
         phases[sounding] = from_zero(every[sounding], magnitudes[sounding], phases[sounding], phase_steps)
-    notes = [*asked.notes, *["The time limit cut the search short."] * (result.status == "time-limit")]
+    notes = list(asked.notes)
+    if result.status == "time-limit":
+        notes.append("The time limit cut the search short.")
     if start_at_zero and (first := abs(magnitudes @ np.cos(phases)) / rms(magnitudes, real=True)) > _NEAR_ZERO:
         notes.append(f"With {phase_steps} phase steps, the start nearest to zero is at {first:.1%} of the rms.")
     return Multisine(

@@ -12,7 +12,7 @@ from lowcrest._base.words import with_prefix
 from lowcrest._files.source import option
 
 ROUNDING = 1e-6
-"""Of a cycle in a period: a tone this close to the grid is on it."""
+"""A tone counts as a harmonic if its cycles in a period are this close to a whole number."""
 
 _SNAP = f"move the tones onto the grid with {option('snap', True)}"
 
@@ -28,12 +28,10 @@ def shortest_length(frequencies: RealArray, sample_rate: float) -> int | None:
 
 
 def fitting_length(frequencies: RealArray, sample_rate: float) -> int:
-    """`shortest_length`, for a user who gave none."""
-    if not (length := shortest_length(frequencies, sample_rate)):
-        raise InputError(
-            f"No period of up to {MAX_PULSE_SAMPLES:,} samples fits every tone. Give a length, and {_SNAP}."
-        )
-    return length
+    """`shortest_length`, for a user who gave no length, or an error if no period will do."""
+    if length := shortest_length(frequencies, sample_rate):
+        return length
+    raise InputError(f"No period of up to {MAX_PULSE_SAMPLES:,} samples fits every tone. Give a length, and {_SNAP}.")
 
 
 def on_grid(

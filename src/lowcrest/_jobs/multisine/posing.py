@@ -9,7 +9,7 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._solvers.search.goal import Goal, GoalProblem
 
 MAX_SPAN = 2**20
-"""Harmonics from the lowest to the highest; for a real signal, from zero."""
+"""The most harmonics from the lowest to the highest; for a real signal, from zero."""
 
 _OVERSAMPLING = 4
 """The search chooses its own grids. This is the least at which `design` has no warning."""

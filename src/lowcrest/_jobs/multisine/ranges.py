@@ -83,7 +83,7 @@ def _counted(first: float, last: float) -> RealArray:
 
 
 def _logarithmic(item: str, first: float, last: float, number: str, stride: int) -> RealArray:
-    """Each harmonic is one equal ratio of those that remain above the last, and at least the next harmonic.
+    """Harmonics spaced evenly on a logarithmic scale. Where two would coincide, the rest are spread above them.
 
     A `stride` of 2 allows only the odd ones.
     """
@@ -94,8 +94,8 @@ def _logarithmic(item: str, first: float, last: float, number: str, stride: int)
     ideal, top = ideal + (1 - ideal) % stride, top - (top - 1) % stride
     if (held := max((top - ideal) / stride + 1, 0)) < count:
         raise InputError(
-            f"The range {item} holds only {held:.0f} {'odd ' * (stride - 1)}harmonics of the period. Ask for "
-            "fewer tones, or lengthen the period."
+            f"The range {item} holds only {held:.0f} {'odd ' if stride == 2 else ''}harmonics of the period. Ask "
+            "for fewer tones, or lengthen the period."
         )
     harmonics = [ideal]
     for left in range(count - 1, 0, -1):

@@ -11,7 +11,7 @@ from lowcrest._jobs.multisine.comb import Comb, rms, synthesised
 
 _RANDOM_DRAWS = 31
 _RANDOM_CARRIERS = 2**17
-"""In all draws together. A wide comb's crest factor varies little from draw to draw, so it needs few."""
+"""The carriers of all random draws together. A wide comb needs few draws, as its crest factor varies little."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,7 +47,7 @@ class Multisine:
 
     @property
     def frequencies(self) -> RealArray:
-        """In hertz."""
+        """Each tone's frequency in hertz."""
         return self.harmonics * np.float64(self.sample_rate) / self.length
 
     @cached_property
@@ -64,7 +64,7 @@ class Multisine:
 
     @property
     def rms(self) -> float:
-        """Of the whole signal."""
+        """The rms of the whole signal, helpers included."""
         return rms(self.amplitudes, real=self.real)
 
     @property
@@ -89,12 +89,12 @@ class Multisine:
 
     @cached_property
     def schroeder_crest_factor(self) -> float:
-        """Of the same tones, without helpers, under Schroeder's phases."""
+        """The crest factor of the same tones, without helpers, under Schroeder's phases."""
         return best_schroeder(self)[0] / self._wanted_rms
 
     @cached_property
     def random_crest_factor(self) -> float:
-        """Of the same tones, without helpers, under random phases: the median of up to 31 draws."""
+        """The crest factor of the same tones, without helpers, under random phases: the median of up to 31 draws."""
         return typical_random(self)[0] / self._wanted_rms
 
     @property
@@ -103,7 +103,7 @@ class Multisine:
 
 
 def phasors(tones: Multisine) -> ComplexArray:
-    """a_k exp(j phi_k)."""
+    """Each tone's complex amplitude, a_k exp(j phi_k)."""
     return np.asarray(tones.amplitudes * np.exp(1j * tones.phases))
 
 
@@ -115,10 +115,8 @@ def best_schroeder(tones: Multisine) -> tuple[float, ComplexArray]:
     """
     amplitudes, order = tones.amplitudes * ~tones.is_helper, np.argsort(tones.harmonics)
     order = order[amplitudes[order] > 0]
-    below, gaps = (
-        np.cumsum((amplitudes[order[:-1]] / np.hypot.reduce(amplitudes)) ** 2),
-        np.diff(tones.harmonics[order]),
-    )
+    below = np.cumsum((amplitudes[order[:-1]] / np.hypot.reduce(amplitudes)) ** 2)
+    gaps = np.diff(tones.harmonics[order])
     turns = np.zeros((1 + (gaps > 1).any(), amplitudes.size))
     turns[0, order[1:]], turns[-1, order[1:]] = np.cumsum(gaps * below), np.cumsum(below)
     return _by_peak(tones, amplitudes * np.exp(-2j * np.pi * turns))[0]

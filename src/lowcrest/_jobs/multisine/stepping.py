@@ -19,13 +19,13 @@ _FEW_STEPS = 64
 
 _ROUNDINGS = 256
 _ROUNDING_SAMPLES = 2**21
-"""In all roundings together."""
+"""The most samples that are computed to rank all the roundings."""
 
 _WORK = 2e8
 """Moves times samples, at an effort of 1: about a tenth of a second."""
 
 _SWEEPS = 4, 100, 1600
-"""Tries of every move: the fewest worth making, what one start deserves, and the most that gain anything."""
+"""A sweep tries every move once. These are the fewest worth making, those for one start, and the most that gain."""
 
 _MOST_OVERRUN = 20
 """How far the work may be exceeded, to make those fewest sweeps over many tones."""
@@ -35,10 +35,10 @@ _HOTTEST = 0.4
 """The fraction of moves that succeed as a long walk begins. A short one has no time to cool, so it starts colder."""
 
 _COOLING_SWEEPS = 8
-"""For each tone."""
+"""The sweeps that a walk needs, for each tone, to cool from `_HOTTEST`."""
 
 _CALL_SAMPLES = 2**27
-"""In one call of the kernel. Between calls, progress is reported and Ctrl-C is taken."""
+"""Moves times samples in one call of the kernel. Between calls, progress is reported and Ctrl-C is taken."""
 
 
 def stepped(
@@ -88,10 +88,10 @@ def _searched(
     for number in range(walks):
         start, turn = divmod(number, len(stages))
         walker = grid.walker(ends[-1] if turn else starts[start], stages[turn])
-        for done, moves, luck, rates in _moves(phases.size, sweeps, grid.length, generator):
+        for done, moves, allowances, rates in _moves(phases.size, sweeps, grid.length, generator):
             if time.monotonic() > deadline:
                 break
-            walk(walker, moves, luck, rates)
+            walk(walker, moves, allowances, rates)
             progress((number + done) / walks)
         ends.append(walker.best)
     best: IntArray = min(ends, key=grid.peak)
@@ -101,18 +101,18 @@ def _searched(
 def _moves(
     tones: int, sweeps: float, length: int, generator: np.random.Generator
 ) -> Iterator[tuple[float, IntArray, RealArray, RealArray]]:
-    """For each call of the kernel: the fraction done after it, and its moves, luck and rates of success."""
+    """For each call of the kernel: the fraction done after it, and its moves, allowances and rates of success."""
     total, size = math.ceil(2 * tones * sweeps), min(max(_CALL_SAMPLES // length, 1), 2**16)
     order, hottest = generator.permutation(2 * tones), _HOTTEST * min(sweeps / (_COOLING_SWEEPS * tones), 1)
     for first in range(0, total, size):
         number = np.arange(first, min(first + size, total))
-        luck, rates = generator.exponential(size=number.size), hottest * (1 - number / total)
-        yield (first + number.size) / total, order[number % order.size], luck, rates
+        allowances, rates = generator.exponential(size=number.size), hottest * (1 - number / total)
+        yield (first + number.size) / total, order[number % order.size], allowances, rates
 
 
 @dataclass(frozen=True)
 class _Grid:
-    """A position is each tone's phase in steps."""
+    """The tones on a grid of `steps` phases, in `length` samples. A position is each tone's phase in steps."""
 
     comb: Comb
     amplitudes: RealArray
@@ -141,12 +141,12 @@ class _Grid:
 
     def squarings(self) -> tuple[int, int]:
         """A blunt norm and then a sharp one, both the sharper the less one move changes the signal."""
-        jolt = 2 * math.sin(math.pi / self.steps) / math.sqrt(self.amplitudes.size)
-        blunt = min(max(round(math.log2(0.3 / jolt)), 2), 8)
+        move_size = 2 * math.sin(math.pi / self.steps) / math.sqrt(self.amplitudes.size)
+        blunt = min(max(round(math.log2(0.3 / move_size)), 2), 8)
         return blunt, blunt + 2
 
     def roundings(self, phases: RealArray, generator: np.random.Generator) -> IntArray:
-        """Best first. A delay, and for an envelope a common phase, keep the peak but change how phases round."""
+        """Many roundings of `phases`, the best first. Each has its own delay and, for an envelope, common phase."""
         delays, offsets = generator.random((2, self._draws, 1))
         turns = phases / (2 * np.pi) + delays * self.comb.harmonics + offsets * (not self.comb.real)
         return self._best_first(np.rint(turns * self.steps).astype(np.int64) % self.steps)

@@ -26,7 +26,7 @@ class ToneTable:
     tones: RealArray
     amplitudes: RealArray | None = None
     are_harmonics: bool | None = None
-    """Or else hertz. None if the file does not say."""
+    """True if the tones count cycles in a period, False if they are in hertz, and None if the file does not say."""
     notes: tuple[str, ...] = ()
 
 
@@ -80,7 +80,7 @@ def _table(path: FilePath, role: str, options: TableOptions) -> Table:
 
 
 def _refuse_thousands(path: FilePath, role: str, options: TableOptions, table: Table) -> None:
-    """Frequencies often have thousands separators, so a comma is a decimal mark only if some entry shows it to be."""
+    """Ask about a comma that no entry shows to be a decimal mark, since frequencies often group their thousands."""
     commas = re.findall(r"\d+,\d+", decode(user_path(path).read_bytes()))
     try:
         rival = load_table(path, role, **(options | TableOptions(decimal="point", skip_columns=table.places[0])))
@@ -107,7 +107,7 @@ def _named(table: Table, words: set[str]) -> int | None:
 
 
 def _refuse_unknown(table: Table, known: set[int | None]) -> None:
-    """A column of amplitudes under a strange heading must not give flat ones in silence."""
+    """Ask about a column under a strange heading: it may hold amplitudes, which would silently be taken as flat."""
     for place, heading in enumerate(table.headings if table.names else ()):
         if place not in known and not heading.words & {"phase", "index", "no", "n", "k", "tone"}:
             raise InputError(

@@ -20,7 +20,7 @@ _AGILITY = 0.05
 
 
 class Walk(NamedTuple):
-    """Complex values are (2, ...) arrays of their real and imaginary parts."""
+    """The state of one walk. Complex values are (2, ...) arrays of their real and imaginary parts."""
 
     harmonics: IntArray
     """Each from 0 up to the grid's length L."""
@@ -45,11 +45,11 @@ class Walk(NamedTuple):
 
 
 @kernel
-def walk(w: Walk, moves: IntArray, luck: RealArray, rates: RealArray) -> None:
+def walk(w: Walk, moves: IntArray, allowances: RealArray, rates: RealArray) -> None:
     """Try to turn tone m // 2 up or down, as m is even or odd, for each m of `moves`.
 
-    A move may raise the logarithm of the sum by the temperature times its `luck`. The temperature follows whatever
-    value makes the fraction `rates` of moves succeed.
+    A move may raise the logarithm of the sum by the temperature times its allowance, which is exponentially distributed
+    (Metropolis's rule). The temperature follows whatever value makes the fraction `rates` of moves succeed.
     """
     cost, lowest, temperature = w.state[0], w.state[1], w.state[2]
     for number in range(moves.size):
@@ -58,7 +58,7 @@ def walk(w: Walk, moves: IntArray, luck: RealArray, rates: RealArray) -> None:
         old, new = 2 * math.pi * w.position[tone] / w.steps, 2 * math.pi * target / w.steps
         change = w.amplitudes[tone] * complex(math.cos(new) - math.cos(old), math.sin(new) - math.sin(old))
         tried, peak = _cost(w, w.harmonics[tone], change)
-        accepted = math.log(tried / cost) < temperature * luck[number]
+        accepted = math.log(tried / cost) < temperature * allowances[number]
         temperature = min(max(temperature * math.exp(_AGILITY * (rates[number] - accepted)), 1e-6), 10)
         if accepted:
             cost, w.position[tone] = tried, target

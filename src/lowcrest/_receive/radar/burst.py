@@ -20,7 +20,7 @@ from lowcrest._signal.measures import power, unit_scale
 from lowcrest._signal.ofdm import carrier_offsets
 
 MAX_SAMPLES = 2**24
-"""Sent in one burst, and received of it."""
+"""The most samples that are sent in one burst, and the most that are received of it."""
 
 MAX_PULSES = 2**14
 
@@ -52,6 +52,10 @@ class Burst:
     cells: ComplexArray | None
     active: BoolArray | None
     filters: ComplexArray | None
+
+    @property
+    def distinct_pulses(self) -> ComplexArray:
+        return self.pulses[: self.distinct]
 
 
 def burst_of(source: Result | ArrayLike, sample_rate: float | None, pulses: int | None, pri: float | None) -> Burst:
@@ -124,9 +128,9 @@ def radiated(burst: Burst, amplifier: Amplifier | None, backoff_db: float | None
 
 
 def band_of(burst: Burst) -> tuple[float, float]:
-    """In cycles a sample: the band of the carriers in use, or else that which holds 99% of the energy."""
+    """The edges, in cycles a sample, of the band of the carriers in use, or else of 99% of the energy."""
     if burst.problem is None or burst.active is None:
-        return occupied_band(spectrum(burst.pulses[: burst.distinct].ravel(), 1))
+        return occupied_band(spectrum(burst.distinct_pulses.ravel(), 1))
     chain = transmitter(burst.problem)
     used = carrier_offsets(chain.shape[1])[burst.active.any((0, 1))]
     return (used[0] - 0.5) / chain.length, (used[-1] + 0.5) / chain.length

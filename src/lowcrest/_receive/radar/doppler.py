@@ -15,7 +15,7 @@ USUAL_DENSITY = 4
 _MOST_DENSITY = 256
 
 _MAX_WORK = 2**35
-"""Products of a profile's value and a filter's weight: about a minute."""
+"""The most products of a profile's value and a filter's weight, which take about a minute."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,7 +47,7 @@ class DopplerBank:
 
     @property
     def shifts(self) -> RealArray:
-        """Of each filter, rising through zero."""
+        """The Doppler shift of each filter, rising through zero."""
         return (np.arange(self.size, dtype=np.float64) - self.size // 2) * self.spacing
 
     @property

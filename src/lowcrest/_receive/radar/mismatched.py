@@ -86,7 +86,7 @@ def burst_filters(pulses: ComplexArray, sample_rate: float, beyond: float, progr
 
 
 def usual_beyond(pulse: ComplexArray, sample_rate: float, problem: Problem | None) -> float:
-    """Where the design's sidelobe limit begins; without one, 2.5 / B, as a flat spectrum of this resolution has it."""
+    """The delay from which sidelobes count: the design's own, or else 2.5 / B for the B of this resolution."""
     if problem and problem.limits.sidelobes:
         return problem.limits.sidelobes.beyond
     width = range_response(one_pulse(pulse), sample_rate, periodic=False).width

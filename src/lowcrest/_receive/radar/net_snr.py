@@ -12,14 +12,13 @@ from lowcrest._files.source import one_of
 from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.limits.filtered import filter_loss_db
 from lowcrest._problem.problem import transmitter
+from lowcrest._receive.radar.mismatched import USUAL_LOSS_DB
 from lowcrest._results.result import Result
 from lowcrest._results.scoring.powers import Powers
 from lowcrest._results.scoring.score import Score
 from lowcrest._signal.measures import decibels
 
 RECEIVERS = ("matched", "mismatched", "division")
-
-_USUAL_LOSS_DB = 1.0
 
 _FEWEST_PEAKS = 16
 """The time-bandwidth product below which a pulse is no longer like Gaussian noise."""
@@ -42,7 +41,7 @@ class NetSnr:
 
     @property
     def gain_db(self) -> PerPulse:
-        """Over the frame without reservation. It is -inf if a division receiver meets an empty cell."""
+        """The gain over the frame without reservation. It is -inf if a division receiver meets an empty cell."""
         with np.errstate(invalid="ignore"):
             return self.snr_db - self.unreserved_snr_db
 
@@ -71,7 +70,7 @@ class NetSnr:
         return vars(self) | {"gain_db": self.gain_db, "range_factor": self.range_factor}
 
 
-def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = _USUAL_LOSS_DB) -> NetSnr:
+def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = USUAL_LOSS_DB) -> NetSnr:
     """What a design gains at the receiver's output over `result.unreserved`, when both are played at the same peak.
 
     Against a flat pulse, the matched filter's SNR is 1 / played PMEPR. A mismatched filter loses `loss_db` of that, on
@@ -93,11 +92,12 @@ def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = _USUA
     if not isinstance(result, Result):
         raise InputError(f"net_snr takes what design returns, not {type(result).__name__}.")
     receiver, problem = one_of("receiver", receiver, RECEIVERS), result.problem
-    loss_db = finite_number("loss_db", loss_db, least=0) * (receiver == "mismatched")
+    finite_number("loss_db", loss_db, least=0)
+    loss_db = loss_db if receiver == "mismatched" else 0.0
     divides = receiver == "division"
     ours, theirs = (Powers.of(sent).snr_db(divides=divides) - loss_db for sent in (result, result.unreserved))
     if receiver == "mismatched" and (limit := filter_limit(problem)) and result.receive_filter is not None:
-        if loss_db not in (_USUAL_LOSS_DB, limit.loss_db):
+        if loss_db not in (USUAL_LOSS_DB, limit.loss_db):
             raise InputError(
                 f"The design has its own receive filter, of at most {limit.loss_db:g} dB. Give no loss_db."
             )
@@ -131,7 +131,7 @@ def ordinary_ofdm_pmepr_db(time_bandwidth: float) -> float | None:
 
 def pooled_net_snr(ours: Score, unreserved: Score, receiver: str) -> NetSnr:
     """The bottom line of a scorecard's column, with the usual loss for a mismatched filter if it has none."""
-    loss_db = _USUAL_LOSS_DB * (receiver == "mismatched")
+    loss_db = USUAL_LOSS_DB if receiver == "mismatched" else 0.0
     if receiver == "mismatched" and ours.mismatched_snr_db is not None:
         loss_db = ours.matched_snr_db - ours.mismatched_snr_db
     snr_db, plain_db = (s.division_snr_db if receiver == "division" else s.matched_snr_db for s in (ours, unreserved))

@@ -1,15 +1,23 @@
-"""From received samples to range profiles, by correlation or by division."""
+"""From received samples to range profiles, by correlation or by division.
+
+Either processor makes a profile of each part of each pulse. A part is a symbol, or the whole pulse. Called on the
+samples (P, window) that its `window` names, from the start of each pulse, it gives (P, parts, delays). Both have:
+
+    starts: The first sample of each part.
+    period: The samples after which a profile repeats.
+    response: The spectrum of a point target's profile.
+    noise: (P, parts, K): the spectrum of each profile's noise, whose mean is its power.
+"""
 
 import math
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 import scipy.fft
 
 from lowcrest._base.errors import InputError, complex_array
 from lowcrest._base.sizes import blocks, require_size
-from lowcrest._base.types import ArrayLike, ComplexArray, IntArray, RealArray
-from lowcrest._files.source import one_of
+from lowcrest._base.types import ArrayLike, ComplexArray, RealArray
 from lowcrest._problem.problem import transmitter
 from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, band_of
 from lowcrest._signal.measures import power, unit_scale
@@ -22,39 +30,17 @@ WINDOWS = {
     "taylor": ("taylor", 4, 35),
     "blackman-harris": "blackmanharris",
 }
-"""Each with SciPy's name for it."""
+"""The windows that users may name, each with SciPy's name for it."""
 
 _TAILS = 16
 """Resolution cells by which a range window lengthens a filter on each side."""
-
-
-class Processor(Protocol):
-    """Makes a range profile of each part of each pulse. A part is a symbol, or the whole pulse.
-
-    Attributes:
-        starts: Of the parts, in samples.
-        period: Samples after which a profile repeats.
-        response: The spectrum of a point target's profile.
-        noise: (P, parts, K): the spectrum of each profile's noise, whose mean is its power.
-    """
-
-    starts: IntArray
-    period: float
-    response: ComplexArray
-    noise: RealArray
-
-    def window(self, delays: range) -> range:
-        """The samples that the profiles need, from the start of each pulse."""
-
-    def __call__(self, rows: ComplexArray, delays: range) -> ComplexArray:
-        """From (P, window) to (P, parts, delays)."""
 
 
 class Correlator:
     """The matched filter, or any other `taps`. A lone pulse's matched filter is split by symbol, to measure Doppler."""
 
     def __init__(self, burst: Burst, taps: ArrayLike | None, window: str) -> None:
-        pulses = burst.pulses[: burst.distinct]
+        pulses = burst.distinct_pulses
         count, size = len(burst.pulses), pulses.shape[1]
         replicas, self._lead = (pulses, 0) if taps is None else _replicas(pulses, taps)
         self.starts, self.period = np.zeros(1, dtype=np.int64), size if burst.loop else math.inf
@@ -140,11 +126,14 @@ class Divider:
         return synthesise(quotients[..., None, :], self._chain.length).take(delays, -1, mode="wrap")
 
 
+Processor: TypeAlias = Correlator | Divider
+
+
 def taper(name: str, count: int) -> RealArray:
     """`count` weights of the named window, taken at the middles of equal steps so that none is zero."""
     from scipy.signal import get_window  # Slow to import.
 
-    kind = WINDOWS[one_of("window", name, list(WINDOWS))]
+    kind = WINDOWS[name]
     if name == "taylor":  # SciPy takes this one at the middles already.
         return np.asarray(get_window(kind, count, fftbins=False))
     return np.asarray(get_window(kind, 2 * count)[1::2])
@@ -161,7 +150,7 @@ def resolution_cell(response: ComplexArray) -> float:
 
 
 def noise_correlation(processor: Processor, weights: RealArray, lags: int) -> ComplexArray:
-    """Of a row of the map, at lags from 0."""
+    """The autocorrelation of the noise along a row of the map, at the first `lags` lags from 0."""
     noise = processor.noise.reshape(weights.size, -1)
     circle: ComplexArray = scipy.fft.ifft(np.einsum("r,rk->k", weights**2, noise))
     if isinstance(processor, Divider):

@@ -15,8 +15,7 @@ from lowcrest._files.source import one_of
 from lowcrest._problem.limits.filtered import filtered_sidelobe_db
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, burst_of, radiated
-from lowcrest._receive.radar.cfar import KINDS, Cfar
-from lowcrest._receive.radar.detections import Detection, assigned, folded, peaks
+from lowcrest._receive.radar.detections import CFAR_KINDS, Cfar, Detection, assigned, folded, peaks
 from lowcrest._receive.radar.doppler import USUAL_DENSITY, DopplerBank, density_for
 from lowcrest._receive.radar.mismatched import burst_filters, usual_beyond
 from lowcrest._receive.radar.net_snr import RECEIVERS
@@ -75,7 +74,7 @@ class RangeDoppler:
 
     @property
     def detected(self) -> tuple[bool, ...]:
-        """For each target, whether a detection is its."""
+        """For each target, whether it was detected."""
         owners = {detection.target for detection in self.detections}
         return tuple(index in owners for index in range(len(self.targets)))
 
@@ -134,10 +133,10 @@ def range_doppler(
     [(1500.0, 30, 0)]
     """
     burst = burst_of(source, sample_rate, pulses, pri)
-    scene = Scene.checked(targets, clutter, carrier_frequency, propagation_speed)
-    receiver, cfar = one_of("receiver", receiver, RECEIVERS), one_of("cfar", cfar, KINDS)
-    range_window = one_of("range window", range_window, list(WINDOWS))
-    doppler_window = one_of("Doppler window", doppler_window, list(WINDOWS))
+    scene = Scene(targets, clutter, carrier_frequency, propagation_speed)
+    receiver, cfar = one_of("receiver", receiver, RECEIVERS), one_of("cfar", cfar, CFAR_KINDS)
+    range_window = one_of("range window", range_window, WINDOWS)
+    doppler_window = one_of("Doppler window", doppler_window, WINDOWS)
     if probability("pfa", pfa) < _LEAST_PFA:
         raise InputError(f"pfa may be as low as {_LEAST_PFA:g}, not {pfa:g}.")
     seed, sent = whole_number("seed", seed, least=0), radiated(burst, amplifier, backoff_db)
@@ -201,10 +200,10 @@ class _Axes:
     """The map's scales, in metres and metres a second.
 
     Attributes:
-        range_span, speed_span: After which the map repeats.
+        range_span, speed_span: The range and the speed after which the map repeats.
         range_cell, speed_cell: Its resolution.
         grating: The speed that turns an echo by one cycle from pulse to pulse.
-        envelope: That which turns it by one cycle within a pulse.
+        envelope: The speed that turns it by one cycle within a pulse.
     """
 
     range_span: float
@@ -215,9 +214,8 @@ class _Axes:
     envelope: float
 
     def apparent(self, target: Target) -> tuple[float, float]:
-        return target.range % self.range_span, folded(
-            target.speed, self.speed_span
-        ) if self.speed_cell < math.inf else 0.0
+        speed = folded(target.speed, self.speed_span) if self.speed_cell < math.inf else 0.0
+        return target.range % self.range_span, speed
 
     def is_near(self, distance: float, speed: float, target: Target) -> bool:
         """Whether a peak is the target's. One on a grating lobe is, if the pulse is too short to tell the two apart."""
@@ -232,10 +230,8 @@ class _Axes:
 def _bank(burst: Burst, processor: Processor, window: str, delays: int) -> tuple[DopplerBank, float, list[str]]:
     """The Doppler filters; the shift in cycles a sample after which they repeat, if they do; and any notes."""
     count, parts, density, notes = len(burst.pulses), processor.starts.size, USUAL_DENSITY, []
-    interval, weights = (
-        burst.interval if count > 1 and burst.interval else burst.nominal_size,
-        taper(window, count * parts),
-    )
+    interval = burst.interval if count > 1 and burst.interval else burst.nominal_size
+    weights = taper(window, count * parts)
     least = max(density if count * parts > 1 else 1, parts) * count * delays
     require_size("The cells of the map", least, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
     folding = parts / burst.nominal_size if parts > 1 else 1 / interval
@@ -244,9 +240,8 @@ def _bank(burst: Burst, processor: Processor, window: str, delays: int) -> tuple
         spans = room
         notes.append("The map has room for only a part of the speeds that the symbols tell apart. Send fewer pulses.")
     if isinstance(processor, Correlator) and burst.distinct > 1:
-        pulses = burst.pulses[: burst.distinct]
-        edge = usual_beyond(pulses[0], burst.rate, burst.problem) * burst.rate
-        wanted = density_for(processor.outputs(pulses), weights, edge)
+        edge = usual_beyond(burst.pulses[0], burst.rate, burst.problem) * burst.rate
+        wanted = density_for(processor.outputs(burst.distinct_pulses), weights, edge)
         density = max(min(wanted, _DENSE_CELLS // (count * delays)), density)
         if wanted > 2 * density:
             notes.append(
@@ -267,13 +262,13 @@ def _processor(
     if receiver == "division":
         return Divider(burst, window)
     if receiver == "mismatched" and taps is None and (taps := burst.filters) is None:
-        pulses = burst.pulses[: burst.distinct]
-        taps = burst_filters(pulses, burst.rate, usual_beyond(pulses[0], burst.rate, burst.problem), progress)
+        beyond = usual_beyond(burst.pulses[0], burst.rate, burst.problem)
+        taps = burst_filters(burst.distinct_pulses, burst.rate, beyond, progress)
     return Correlator(burst, taps, window)
 
 
 def _loss_db(burst: Burst, correlator: Processor) -> float:
-    """Of the first pulse's peak SNR, against the matched filter."""
+    """The loss of the first pulse's peak SNR, against the matched filter."""
     peak = power(scipy.fft.ifft(correlator.response)).max()
     return float(decibels(power(burst.pulses[0]).sum() * correlator.noise[0].mean() / peak))
 

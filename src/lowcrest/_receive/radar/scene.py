@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.fft
@@ -18,7 +18,7 @@ from lowcrest._signal.interpolation import ToneSum
 _MOST_TARGETS = 1000
 
 _MAX_ECHOED = 2**29
-"""Targets times samples sent: a few minutes."""
+"""The most targets times samples sent, which take a few minutes."""
 
 _MOST_DB = 200
 
@@ -72,61 +72,40 @@ class Clutter:
     snr_db: float = 40.0
 
     def __post_init__(self) -> None:
-        if finite_number("The clutter's far end", self.far) <= finite_number(
-            "The clutter's near end", self.near, least=0
-        ):
-            raise InputError(
-                f"Clutter runs from a near range to a farther one, not from {self.near:g} to {self.far:g} m."
-            )
+        near = finite_number("The clutter's near end", self.near, least=0)
+        if (far := finite_number("The clutter's far end", self.far)) <= near:
+            raise InputError(f"Clutter runs from a near range to a farther one, not from {near:g} to {far:g} m.")
         _check_strength("The clutter's snr_db", self.snr_db)
 
 
-_Thing = TypeVar("_Thing", Target, Clutter)
+_Scatterer = TypeVar("_Scatterer", Target, Clutter)
 
 
-@dataclass(frozen=True)
 class Scene:
-    """Targets and clutter, in a medium whose `propagation_speed` is in metres a second, at a `carrier` in hertz."""
+    """Targets and clutter, in a medium whose `propagation_speed` is in metres a second, at a `carrier` in hertz.
 
-    targets: tuple[Target, ...]
-    clutter: tuple[Clutter, ...]
-    _: KW_ONLY
-    carrier: float
-    propagation_speed: float
+    `fastest` is the highest speed of a target, and `ranges` has that of each target and the far end of each clutter.
+    """
 
-    @classmethod
-    def checked(
-        cls,
+    def __init__(
+        self,
         targets: Iterable[Target | Sequence[float]],
         clutter: Clutter | Iterable[Clutter | Sequence[float]],
         carrier: float,
         propagation_speed: float,
-    ) -> Self:
-        scene = cls(
-            _listed("targets", targets, Target, "(range, speed, snr_db)"),
-            _listed("clutter", clutter, Clutter, "(near, far, snr_db)"),
-            carrier=finite_number("carrier_frequency", carrier, least=1),
-            propagation_speed=finite_number("propagation_speed", propagation_speed, above=0),
-        )
-        if scene.fastest > _FASTEST * propagation_speed:
+    ) -> None:
+        self.targets = _listed("targets", targets, Target, "(range, speed, snr_db)")
+        self.clutter = _listed("clutter", clutter, Clutter, "(near, far, snr_db)")
+        self.carrier = finite_number("carrier_frequency", carrier, least=1)
+        self.propagation_speed = finite_number("propagation_speed", propagation_speed, above=0)
+        self.wavelength = self.propagation_speed / self.carrier
+        self.fastest = max((abs(target.speed) for target in self.targets), default=0)
+        self.ranges = [target.range for target in self.targets] + [stretch.far for stretch in self.clutter]
+        if self.fastest > _FASTEST * propagation_speed:
             raise InputError(
-                f"A target moves at {scene.fastest:g} m/s, over {_FASTEST:.0%} of the speed of propagation, "
+                f"A target moves at {self.fastest:g} m/s, over {_FASTEST:.0%} of the speed of propagation, "
                 f"{propagation_speed:g} m/s. Check both."
             )
-        return scene
-
-    @property
-    def wavelength(self) -> float:
-        return self.propagation_speed / self.carrier
-
-    @property
-    def fastest(self) -> float:
-        return max((abs(target.speed) for target in self.targets), default=0)
-
-    @property
-    def ranges(self) -> list[float]:
-        """Of each target, and of the far end of each stretch of clutter."""
-        return [target.range for target in self.targets] + [stretch.far for stretch in self.clutter]
 
 
 def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed: int) -> ComplexArray:
@@ -173,7 +152,7 @@ def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed
 def _target_echo(
     burst: Burst, tones: ComplexArray, scene: Scene, target: Target, margin: int
 ) -> Callable[[int], tuple[int, ComplexArray]]:
-    """A closing target's echo turns, and is compressed in time about the pulse's middle. `tones` are the pulses'."""
+    """A closing target's echo turns, and is compressed in time about the pulse's middle. `tones` are the spectra."""
     (count, size), length, speed = burst.pulses.shape, tones.shape[1], scene.propagation_speed
     compression = 1 + 2 * target.speed / speed
     sampled = ToneSum(range(-(length // 2), length - length // 2), length / compression, length)
@@ -199,11 +178,11 @@ def _clutter_echo(
 
 
 def _gaussian(generator: np.random.Generator, count: int) -> ComplexArray:
-    """Complex, of unit power."""
+    """Complex Gaussian noise of unit power."""
     return generator.standard_normal(2 * count).view(np.complex128) * math.sqrt(0.5)
 
 
-def _listed(name: str, given: Any, kind: type[_Thing], fields: str) -> tuple[_Thing, ...]:
+def _listed(name: str, given: Any, kind: type[_Scatterer], fields: str) -> tuple[_Scatterer, ...]:
     try:
         things: list[Any] = [given] if isinstance(given, kind) else list(given)
         require_size(f"The {name}", len(things), _MOST_TARGETS, "Give fewer.")

@@ -4,7 +4,7 @@ from problems import noise
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
-from lowcrest._receive.radar.cfar import Cfar
+from lowcrest._receive.radar.detections import Cfar
 
 WHITE = np.eye(1, 200, dtype=complex)[0]
 
