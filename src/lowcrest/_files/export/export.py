@@ -214,7 +214,7 @@ def _idle_notes(name: str, *, frequency: float | None, shell: str | None) -> Ite
     if has_command(name):
         return
     if frequency is not None and TARGETS[name].container != "iq.tar":
-        mend = " To move I and Q up to it as one real signal, add --real." * TARGETS[name].takes_real
+        mend = " To move I and Q up to it as one real signal, add --real." if TARGETS[name].takes_real else ""
         yield f"--frequency has no effect: the file for {name} has no place for it.{mend}"
     if shell is not None:
         yield f"--shell has no effect: there is no command that plays a file for {name}."
@@ -282,7 +282,7 @@ def _level_notes(schedule: Schedule, rules: Target, ringing: float) -> Iterator[
         can_mend = isinstance(pulses.design, Result) and not pulses.design.problem.converter and not schedule.carrier
         yield (
             f"A converter's peak lies {ringing_db:.2f} dB above the samples', and the amplifier must leave room for it."
-            + " Design with --converter to lower it." * can_mend
+            + (" Design with --converter to lower it." if can_mend else "")
         )
     if pulses.design is None:
         yield "The mean power is over all the samples that were read, pauses included. --pulse takes one pulse."

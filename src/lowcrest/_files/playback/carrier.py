@@ -48,7 +48,7 @@ def require_room(pulses: SentPulses, frequency: float) -> None:
         return with_prefix(value, "Hz")
 
     edge = "0 Hz" if frequency + low < -slack else f"half the sample rate, {hz(half)}"
-    mends = [f"a frequency from {hz(max(-low, 0))} to {hz(half - high)}"] * (high - low <= half)
+    mends = [f"a frequency from {hz(max(-low, 0))} to {hz(half - high)}"] if high - low <= half else []
     if isinstance(pulses.design, Result) and (frequency + high > half or not mends):
         mends.append(f"a --sample-rate of at least {hz(2 * (max(frequency, -low) + high))}")
     raise InputError(

@@ -176,7 +176,11 @@ def _of_design(
     overlaps = bool(recording.overlap if recording and count > 1 else frame_overlap(problem))
     overlaps |= pri is not None and problem.frame is not None
     period = math.ceil((exact := chain.nominal_size * rate / waveform.sample_rate) - 1e-6)
-    rounding = f"At this rate each frame lasts {exact:.6g} samples, so they start {period:,} apart, a little late."
+    notes = list(_design_notes(result, rate, pri, apply_filter))
+    if not apart and period - exact > 1e-6:
+        notes.append(
+            f"At this rate each frame lasts {exact:.6g} samples, so they start {period:,} apart, a little late."
+        )
     variables = {"symbols": waveform.symbols, "reserved": problem.reserved} if count == len(cells) else {}
     pulses = SentPulses(
         read=_in_groups(make, count, size),
@@ -189,7 +193,7 @@ def _of_design(
         pri=pri,
         design=result,
         variables=variables | {"carrier_spacing": waveform.carrier_spacing},
-        notes=(*_design_notes(result, rate, pri, apply_filter), *[rounding] * (not apart and period - exact > 1e-6)),
+        notes=tuple(notes),
     )
     return pulses if apart else replace(_joined(pulses, taps), members=count if has_members else 1)
 

@@ -153,8 +153,8 @@ def plan_schedule(
         padding = _round_up(max(filled, shortest), multiple) - filled
     require_size("The samples of the file", repeats * cycle + padding, limit, mend)
 
-    rules = [f"at least {shortest:,} samples"] * (shortest > 1)
-    rules += [f"a length that is a multiple of {multiple}"] * (multiple > 1)
+    rules = [f"at least {shortest:,} samples"] if shortest > 1 else []
+    rules += [f"a length that is a multiple of {multiple}"] if multiple > 1 else []
     if repeats > asked and runs > 1:
         notes.append(f"The file holds {repeats:,} whole repeats, after which the carrier meets its own start.")
     elif repeats > asked:

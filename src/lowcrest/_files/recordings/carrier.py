@@ -87,7 +87,7 @@ def interpreted(recording: Recording, baseband: bool | None = None, frequency: f
     A radar's carrier `frequency` is removed if the samples hold it, as a sonar's do.
     """
     if not recording.is_real:
-        return recording.noting("--baseband has no effect: the samples are I and Q." * (baseband is not None))
+        return recording.noting("--baseband has no effect: the samples are I and Q." if baseband is not None else "")
     if baseband:
         return _with_zero_q(recording)
     if baseband is None and _is_baseband(recording):
@@ -96,7 +96,7 @@ def interpreted(recording: Recording, baseband: bool | None = None, frequency: f
     if frequency and holds_carrier(recording, frequency):
         return mixed_down(recording, frequency)
     note = "The real samples seem to hold a carrier. If they are the envelope itself, add --baseband."
-    return recording.noting(note * (recording.is_array and baseband is None))
+    return recording.noting(note if recording.is_array and baseband is None else "")
 
 
 def _is_baseband(recording: Recording) -> bool:

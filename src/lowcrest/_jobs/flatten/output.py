@@ -84,7 +84,7 @@ class Output:
 
     @property
     def _is_sigmf(self) -> bool:
-        """A name with no suffix follows the input."""
+        """Whether SigMF is written. A name with no suffix takes the input's format."""
         was_sigmf = bool(self.source and self.source.format.startswith("SigMF"))
         return self.path in pair_paths(self.path) or (was_sigmf and not self.path.suffix)
 
@@ -115,7 +115,7 @@ class Output:
         return own if is_kept and target.container in ("npy", "mat") else target.component
 
     def _converted(self, pieces: Iterable[Rows], dtype: np.dtype[Any]) -> Iterator[Rows]:
-        """Floats are at the scale at which the input is read."""
+        """The pieces as `dtype`. Floats are at the scale at which the input is read."""
         for rows in pieces:
             is_scaled = dtype.kind == "f" and (self.coding.zero, self.coding.scale) != (0, 1)
             yield (centred(rows, self.coding.zero, np.float64) * self.coding.scale if is_scaled else rows).astype(dtype)

@@ -28,13 +28,13 @@ MAX_WHOLE_SAMPLES = 2**17
 SHORT_RECORDING = 2**20
 """A recording this short is likely one waveform, whose sidelobes are wanted whatever memory they take."""
 NUMBERED_PULSES = 20
-"""As many as can be told apart in one picture."""
+"""The most pulses that can be told apart in one picture."""
 
 _EXCERPT = 2**15
+"""Samples in the excerpt of a pulse that is too long to be looked at whole."""
 _PROBE, _PROBES = 2**11, 7
-_SILENCE = 0.05
-_UNEVEN_DB = 0.3
-_NOISY_DB = 0.2
+_SILENCE, _UNEVEN_DB, _NOISY_DB = 0.05, 0.3, 0.2
+"""A note is due from this share of zeros, and from these rises of the PMEPR by uneven pulses and by noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,12 +241,12 @@ class Capture:
             if rise_db > _NOISY_DB:
                 yield f"The noise, {decibels(snr):.0f} dB down, can raise a PMEPR by up to {rise_db:.1f} dB."
         if self.is_excerpt:
-            whole = f" To analyse all of it, in more memory, add --pulse {self.featured}."
-            yield (
-                f"Sidelobes, spectrum and amplifier are those of the {_EXCERPT:,} samples around the peak."
-                + " The pulse sweeps, so its own band is wider and its resolution finer." * self._is_swept
-                + whole * bool(pulses.counts[self.featured] <= MAX_PULSE_SAMPLES)
-            )
+            note = f"Sidelobes, spectrum and amplifier are those of the {_EXCERPT:,} samples around the peak."
+            if self._is_swept:
+                note += " The pulse sweeps, so its own band is wider and its resolution finer."
+            if pulses.counts[self.featured] <= MAX_PULSE_SAMPLES:
+                note += f" To analyse all of it, in more memory, add --pulse {self.featured}."
+            yield note
         stored = self.recording.stored(self.span.start, min(self.span.stop - self.span.start, MAX_WHOLE_SAMPLES))
         if (silent := (stored == self.recording.zero).all(1).mean()) > _SILENCE and not self.recording.is_real:
             yield f"{silent:.0%} of the samples are zero. They lower the mean power, and so raise the PMEPR."

@@ -221,6 +221,10 @@ def _doubts(link: Link, found: Reception, padding: int) -> list[str]:
         if found.evm > _DOUBTFUL * abs(points[1:] - points[0]).min():
             notes.append(f"The cells lie far from the points of {link.code}, so bytes are likely wrong. {mend}")
     if link.code and link.size is None and link.frame.capacity * bits_per_cell(link.code) > 8:
-        guess = f" The last {padding:,} look like it: try --bytes {found.size - padding}." * (0 < padding < found.size)
+        guess = (
+            f" The last {padding:,} look like it: try --bytes {found.size - padding}."
+            if 0 < padding < found.size
+            else ""
+        )
         notes.append(f"The payload's length is not known, so the bytes include any padding.{guess}")
     return notes
