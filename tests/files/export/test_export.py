@@ -208,3 +208,29 @@ def test_a_file_with_no_rate_needs_one_and_silence_is_refused(export, tmp_path):
         export(tmp_path / "zeros.npy", "uhd")
     with pytest.raises(lc.InputError, match="Every sample is zero"):
         export(tmp_path / "zeros.npy", "uhd", sample_rate=1e6)
+
+
+def flattened(**spacing):
+    cells = lc.random_symbols("qpsk", (8, 64)) * (abs(np.arange(-32, 32)) < 27)
+    frame = lc.Frame(fft_size=64, prefix=16, **spacing)
+    sent = lc.Waveform(cells, oversampling=1, prefix=16).samples
+    return lc.flatten(sent, frame, limits=lc.Limits(evm=0.1), solver=lc.ClipFilter())
+
+
+def test_a_flattened_signal_is_exported_as_its_file_would_be(export, tmp_path):
+    flat = flattened(carrier_spacing=312.5e3)
+    np.save(tmp_path / "flat.npy", flat.samples)
+    of_file = export(tmp_path / "flat.npy", "uhd", sample_rate=20e6, count=2)
+    expected, written = of_file.path.read_bytes(), export(flat, "uhd", count=2)
+    assert (written.path.read_bytes(), written.sample_rate, written.command) == (expected, 20e6, of_file.command)
+    assert lc.verify(np.pad(flat.samples, 50), flat, sample_rate=20e6).evm < 1e-3
+    assert lc.analyze(flat).sample_rate == 20e6
+    with pytest.raises(lc.InputError, match="keeps its frame's rate of 20 MS/s"):
+        export(flat, "uhd", sample_rate=40e6)
+
+
+def test_a_flattened_signal_needs_a_rate_if_its_frame_gave_none(export):
+    flat = flattened()
+    with pytest.raises(lc.InputError, match="no sample rate"):
+        export(flat, "uhd")
+    assert export(flat, "uhd", sample_rate=5e6).sample_rate == 5e6

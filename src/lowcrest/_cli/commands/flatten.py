@@ -26,6 +26,7 @@ from lowcrest._cli.options import (
     text,
 )
 from lowcrest._cli.output import CHECK_FAILED, Writer
+from lowcrest._files.coding import Rows
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import user_path
@@ -33,7 +34,6 @@ from lowcrest._files.specs.assembly import build_solver, unreserved_notes
 from lowcrest._files.specs.foreign import foreign_frame
 from lowcrest._files.units import hertz
 from lowcrest._jobs.flatten import pipes
-from lowcrest._jobs.flatten.coding import Rows
 from lowcrest._jobs.flatten.flatten import Flattened, outcome
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.output import Output

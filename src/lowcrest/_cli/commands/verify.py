@@ -24,7 +24,7 @@ from lowcrest._cli.options import (
 )
 from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.units import hertz, seconds
-from lowcrest._receive.captures.verification import Verification
+from lowcrest._receive.captures.verify import Verification
 
 COMMON = "--plot --band --repeats --frequency --played-rate --pri --sample-rate --datatype --start --count"
 _FIGURES = (

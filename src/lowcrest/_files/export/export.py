@@ -18,8 +18,9 @@ from lowcrest._files.export.shells import SHELLS, users_shell
 from lowcrest._files.export.targets import TARGETS, Target, target_for
 from lowcrest._files.export.writers import WRITERS, Header, wav_rate
 from lowcrest._files.gating.pulses import nth_pulse
-from lowcrest._files.playback.pulses import Design, ReadOptions, SentPulses, opened, pulses_of
+from lowcrest._files.playback.pulses import SentPulses, pulses_of
 from lowcrest._files.playback.schedule import Schedule, plan_schedule
+from lowcrest._files.playback.sources import ReadOptions, Source, opened
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath, one_of, option, user_path
 from lowcrest._results.result import Result
@@ -66,7 +67,7 @@ class Export:
 
 
 def export(
-    source: Design | FilePath,
+    source: Source,
     path: FilePath,
     *,
     target: str | None = None,
@@ -86,15 +87,16 @@ def export(
     progress: Progress | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Export:
-    """Write a design, a multisine, or any file that `read_samples` reads, as the file that `target` loads.
+    """Write a design or any other signal as the file that `target` loads.
 
     The samples are scaled by full scale * 10^(-headroom / 20) / max|y(t)|, where y is an ideal converter's output.
 
     Args:
+        source: A design, a multisine, a flattened signal, an array of samples, or any file that `read_samples` reads.
         target: gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, int8,
             int16, uint8, uint12, uint14, uint16, mat, npy or csv. By default the suffix of `path` decides.
-        sample_rate: Synthesise a design from its cells at this rate, which may be any from its bandwidth up. For a
-            file of samples that holds no rate, it is that rate.
+        sample_rate: Synthesise a design from its cells at this rate, which may be any from its bandwidth up. For
+            samples that come with no rate, it is that rate.
         headroom_db: How far the peak, between samples included, stays below full scale. The default is 0.5; mat, npy
             and csv are not scaled unless it is given.
         pri: The pulse repetition interval, in seconds; by default a train's own. Without a `count`, the file is one

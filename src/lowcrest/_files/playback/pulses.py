@@ -3,9 +3,8 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +13,16 @@ from lowcrest._base.types import ComplexArray, Read
 from lowcrest._base.words import with_prefix
 from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.playback.resample import samples_at, size_at
+from lowcrest._files.playback.sources import Design, Tones
 from lowcrest._files.recordings.recording import Recording
-from lowcrest._files.recordings.registry import open_recording
-from lowcrest._files.source import FilePath, UnsettledError
-from lowcrest._files.tables.load import TableOptions
-from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._files.source import UnsettledError
 from lowcrest._problem.joins import frame_overlap, joined
 from lowcrest._problem.problem import transmitter, waveform_of
 from lowcrest._results.result import Result
 from lowcrest._signal.converter import zero_beyond
 from lowcrest._signal.transmitter import Transmitter
 
-Design: TypeAlias = Result | Multisine
-
 _GROUP_SAMPLES = 2**17
-
-
-class ReadOptions(TableOptions, total=False):
-    """The options of `read_samples` that say how a file is to be read."""
-
-    datatype: str | None
-    channel: int | None
-    segment: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,22 +54,6 @@ class SentPulses:
     notes: tuple[str, ...] = ()
 
 
-@contextmanager
-def opened(source: Design | FilePath, rate: float | None, **reading: Any) -> Iterator[Design | Recording]:
-    """The design itself, or the file's samples, unread. They are at `rate` only if the file holds none."""
-    if isinstance(source, Result | Multisine):
-        if given := [name for name, value in reading.items() if value is not None]:
-            raise InputError(f"{given[0]} is an option for reading a file, and this is a design. Leave it out.")
-        yield source
-        return
-    with ExitStack() as stack:
-        try:
-            recording = stack.enter_context(open_recording(source, **reading))
-        except UnsettledError:
-            recording = stack.enter_context(open_recording(source, sample_rate=rate, needs_rate=False, **reading))
-        yield recording
-
-
 def pulses_of(
     source: Design | Recording, *, rate: float | None, pri: float | None, loop: bool | None, apply_filter: bool
 ) -> SentPulses:
@@ -91,7 +62,7 @@ def pulses_of(
     recording, design = (source, source.first_design) if isinstance(source, Recording) else (None, source)
     if apply_filter and not (isinstance(design, Result) and design.problem.transmit_filter is not None):
         raise InputError("The pulse was not designed with a transmit filter, so there is none to apply.")
-    if isinstance(design, Multisine):
+    if isinstance(design, Tones):
         return _of_multisine(design, rate, pri, loop)
     pulses = _of_design(design, recording, rate, pri, loop, apply_filter) if design else None
     if recording is None:
@@ -121,15 +92,15 @@ def _of_samples(recording: Recording, rate: float | None, pri: float | None, loo
     )
 
 
-def _of_multisine(tones: Multisine, rate: float | None, pri: float | None, loop: bool | None) -> SentPulses:
+def _of_multisine(tones: Tones, rate: float | None, pri: float | None, loop: bool | None) -> SentPulses:
     if rate and not math.isclose(rate, tones.sample_rate, rel_tol=1e-12):
         raise InputError(f"The multisine is for {with_prefix(tones.sample_rate, 'S/s')}. Design it at the new rate.")
     return SentPulses(
         read=lambda start, stop: tones.samples[start:stop].astype(np.complex128),
-        size=tones.length,
-        nominal_size=tones.length,
+        size=tones.samples.size,
+        nominal_size=tones.samples.size,
         rate=tones.sample_rate,
-        real=tones.real,
+        real=not np.iscomplexobj(tones.samples),
         loop=pri is None if loop is None else loop,
         pri=pri,
         design=tones,

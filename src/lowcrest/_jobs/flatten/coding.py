@@ -9,8 +9,7 @@ from lowcrest._base.jit.compile import brief_kernel
 from lowcrest._base.jit.lanes import WIDTH, below, load_real, maximum, mul_add, rint, store, total
 from lowcrest._base.types import IntArray, RealArray
 from lowcrest._files.coding import Coding as Coding
-from lowcrest._files.coding import Rows as Rows
-from lowcrest._files.coding import centred
+from lowcrest._files.coding import Rows, centred
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 """Complex samples in the units of the stored numbers, and in the least precision that holds those exactly."""

@@ -11,7 +11,8 @@ import numpy as np
 from lowcrest._base.errors import InputError, number_array
 from lowcrest._base.tables import ResultTable, Tabulated
 from lowcrest._base.types import ArrayLike, Progress
-from lowcrest._jobs.flatten.coding import Coding, Samples
+from lowcrest._files.coding import Coding
+from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.stream import Stream
@@ -66,10 +67,11 @@ class Flattened(Tabulated):
     status: str
     notes: tuple[str, ...]
     _excerpts: tuple[Excerpt, Excerpt]
+    _sample_rate: float
 
     @property
     def played_pmepr_db(self) -> float:
-        """Of the output."""
+        """The output's PMEPR after an ideal converter."""
         return self.after.played_pmepr_db
 
     @property
@@ -86,7 +88,7 @@ class Flattened(Tabulated):
     @property
     def figures(self) -> dict[str, Any]:
         """All but the samples, for JSON."""
-        apart = "samples", "before", "after", "_excerpts"
+        apart = "samples", "before", "after", "_excerpts", "_sample_rate"
         return {"scorecard": self._columns} | {name: value for name, value in vars(self).items() if name not in apart}
 
 
@@ -172,6 +174,8 @@ def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
         latency=look_ahead(tally.job),
         status="limit-missed" if sums.missed else "flattened",
         notes=tuple(_notes(tally, before, after)),
+        # A frame that was given no spacing has one of 1 Hz, which says nothing of the rate.
+        _sample_rate=0.0 if tally.job.frame.carrier_spacing == 1 else tally.job.sample_rate,
         _excerpts=(tally.excerpt(tally.before), tally.excerpt(tally.after)),
     )
 

@@ -1,6 +1,6 @@
 """`analyze`: what a pulse is worth to a radar, from a design, a capture or any samples."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -8,20 +8,22 @@ import numpy as np
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.progress import stage
 from lowcrest._base.tables import ResultTable, Tabulated
-from lowcrest._base.types import ArrayLike, Progress
+from lowcrest._base.types import Progress
 from lowcrest._base.words import printable
-from lowcrest._files.playback.pulses import ReadOptions
-from lowcrest._files.source import FilePath
-from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._files.playback.sources import ReadOptions, Source, Tones, recording_of
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._receive.captures.capture import measure_capture
-from lowcrest._receive.captures.sources import recording_of
 from lowcrest._receive.captures.survey import Survey
-from lowcrest._receive.captures.survey_notes import survey_notes
 from lowcrest._receive.captures.survey_tables import survey_tables
 from lowcrest._results.amplifiers.models import Amplifier, Rapp
-from lowcrest._results.result import Result
-from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
+from lowcrest._results.notes import notes_on
+from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT, is_code, range_response, sound_notes
+from lowcrest._signal.analysis.spectrum import occupied_band
+from lowcrest._signal.measures import decibels
+
+_RINGING_DB = 0.1
+_SKIRTS_DB = 0.2
+_LOWEST_DB = -100
 
 
 class Keys(dict[str, Any]):
@@ -55,7 +57,7 @@ class Analysis(Tabulated):
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self.figures = Keys(notes=tuple(survey_notes(survey)), **_keyed(survey.figures))
+        self.figures = Keys(notes=tuple(_notes(survey)), **_keyed(survey.figures))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.figures, name) if name in vars(self).get("figures", ()) else self.__getattribute__(name)
@@ -76,7 +78,7 @@ def survey_of(analysis: Analysis) -> Survey:
 
 
 def analyze(
-    source: FilePath | ArrayLike | Result | Multisine,
+    source: Source,
     *,
     sample_rate: float | str | None = None,
     start: int | str | None = None,
@@ -107,7 +109,7 @@ def analyze(
     This is `lowcrest analyze`, and the options are its flags. A file may be of any length, and is closed on return.
 
     Args:
-        source: Any file that `read_samples` reads; an array of samples; or a design or a multisine.
+        source: Any file that `read_samples` reads; an array of samples; or a design, multisine or flattened signal.
         sample_rate: In hertz, for an array or a file that holds none.
         start, count, **reading: What to read of a file, and how, as for `read_samples`.
         pulse: Analyse only this pulse, counted from 0.
@@ -137,7 +139,7 @@ def analyze(
     pri = None if pri is None else finite_number("The pulse repetition interval", pri, above=0)
     frequency = None if frequency is None else finite_number("The frequency", frequency, above=0)
     propagation_speed = finite_number("The speed of propagation", propagation_speed, above=0)
-    loop = loop or isinstance(source, Multisine)
+    loop = loop or isinstance(source, Tones)
     with recording_of(source, sample_rate=sample_rate, start=start, count=count, **reading) as recording:
         measuring = stage(progress, 0, 0.9)
         survey = Survey(
@@ -177,3 +179,65 @@ def _keyed(value: Any) -> Any:
     if isinstance(value, list):
         return [_keyed(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _notes(survey: Survey) -> Iterator[str]:
+    """The notes on the recording and its design, then those on the analysis."""
+    capture, problem = survey.capture, survey.problem
+    yield from (*capture.notes(), *_design_notes(survey))
+    if problem and problem.transmit_filter is not None:
+        yield "The recording has a transmit filter. The pulse is analysed after it, unless a row says before."
+    if problem and survey.loop and not problem.loop:
+        yield "--loop has no effect: the recording says that it was designed as a single pulse."
+    if problem and not capture.recording.design:
+        yield "The recording holds the cells of its first frame only. Scorecard, share and limits are that frame's."
+    if survey.train_pulses is not None and survey.train_sidelobes is None:
+        yield "For the train's sidelobes against a target's speed, give its repetition interval with --pri."
+    if capture.pulses.origin in ("whole", "annotations"):
+        inner = survey.unrung_pmepr
+        if decibels(survey.continuous_pmepr / inner) > _RINGING_DB:
+            yield (
+                "The played peak is a converter's ringing at the abrupt ends. If they are only where a longer "
+                f"signal was cut, they do not ring, and the PMEPR between the samples is {decibels(inner):z.2f} dB."
+            )
+    if survey.pri and survey.train_pulses is None:
+        yield "--pri has no effect: it is the interval of a train. For a capture, add --train."
+    if survey.frequency and survey.train_sidelobes is None and not capture.carrier:
+        yield "--frequency has no effect: the samples hold no such carrier, and there is no train to give speeds for."
+    yield from sound_notes(survey.carrier, survey.propagation_speed)
+    if not problem:
+        yield from _shape_notes(survey)
+    low, high = survey.nominal_band or occupied_band(survey.spectrum)
+    if high - low > survey.sample_rate / 2:
+        yield "The signal fills over half the sample rate, so spectral regrowth aliases and reads too low."
+
+
+def _design_notes(survey: Survey) -> Iterator[str]:
+    if (design := survey.design) and survey.scorecard:
+        yield from notes_on(design, design.solver, design.checks, design.default_share, survey.scorecard)
+    yield from survey.drive.notes if survey.drive else ()
+
+
+def _shape_notes(survey: Survey) -> Iterator[str]:
+    """Where the figures of samples without a design depend on what they are taken for."""
+    response = survey.pulse_response
+    if decibels(survey.skirted.size / survey.pulse.size) > _SKIRTS_DB:
+        yield (
+            "The pulse is tapered, and its on-time ends 20 dB below its mean. With its skirts it has "
+            f"{survey.skirted.size:,} samples and a PMEPR of {2 * decibels(abs(survey.skirted).max()):.2f} dB. "
+            "Its sidelobes and spectrum include them."
+        )
+    if is_code(survey.skirted):
+        smooth = range_response(
+            survey.skirted, survey.sample_rate, survey.periodic, survey.sidelobes_from, between=True
+        )
+        if smooth.peak_sidelobe_db > max(response.peak_sidelobe_db + 1, _LOWEST_DB):
+            yield (
+                "The samples are taken for the rectangular chips of a code. Played through an ideal converter as "
+                f"they are, their peak sidelobe is {smooth.peak_sidelobe_db:.2f} dB."
+            )
+    if not survey.periodic and (period := response.repeat):
+        yield (
+            f"The signal repeats after about {period * survey.sample_rate:,.0f} samples, which makes its highest "
+            "sidelobe. If it is pulses with gaps too short to find, select one with --start and --count."
+        )

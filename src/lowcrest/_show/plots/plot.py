@@ -14,7 +14,7 @@ from lowcrest._jobs.studies.ccdf import Ccdf
 from lowcrest._jobs.studies.compare import Contender
 from lowcrest._jobs.studies.tradeoff import Tradeoff
 from lowcrest._receive.captures.analysis import Analysis, survey_of
-from lowcrest._receive.captures.verification import Verification
+from lowcrest._receive.captures.verify import Verification
 from lowcrest._receive.radar.range_doppler import RangeDoppler
 from lowcrest._receive.radar.taps import Mismatch
 from lowcrest._results.result import Result

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from lowcrest._base.words import with_prefix
 from lowcrest._receive.captures.capture import NUMBERED_PULSES
 from lowcrest._receive.captures.survey import Survey
-from lowcrest._receive.captures.verification import Verification
+from lowcrest._receive.captures.verify import Verification
 from lowcrest._show.plots.radar import draw_ambiguity, draw_range_response
 from lowcrest._show.plots.style import (
     BLUE,
