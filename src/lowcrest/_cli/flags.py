@@ -40,7 +40,6 @@ class Base:
     """The spec that the other flags change."""
 
     heading = "The frame and its data"
-    first = ("spec", "example")
 
     spec: Annotated[Path | None, Argument(metavar="SPEC", help="A TOML spec. Flags override its keys.")] = None
     example: Annotated[str | None, text("NAME", f"Start from a shipped spec: {EXAMPLES}.")] = None
@@ -88,7 +87,6 @@ class Framing:
     """The frame, and what it carries."""
 
     heading = "The frame and its data"
-    first = ("frame", "symbols", "code", "data", "reserved", "reserved_share", "evm")
 
     frame: Annotated[str | None, text("NAME", "A standard's grid: 802.11a, nr, lte or dvb-t2.")] = None
     symbols: Annotated[
@@ -130,9 +128,6 @@ class Framing:
     )
     extended: Annotated[bool | None, _switch("extended", "The prefix of nr and lte, or carriers of dvb-t2.")] = None
     first_symbol: Annotated[int | None, text("N", "The standard's number for the frame's first symbol.")] = None
-
-
-Layout = Framing
 
 
 @_declaring("limits", [(name, key) for name, key in nested_keys(Limits) if is_budget(name)])

@@ -29,12 +29,13 @@ class Printer:
 
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False
 
-    def report(self, figures: object, tables: Iterable[ResultTable], notes: Iterable[str]) -> None:
-        """Print the figures as JSON or else the tables, and then the notes."""
+    def report(self, figures: object, tables: Iterable[ResultTable], notes: Iterable[str], footer: str = "") -> None:
+        """Print the figures as JSON or else the tables and the `footer`, and then the notes."""
         if self.as_json:
             print_json(figures)
         else:
             print_tables(*tables)
+            print(footer, end="\n" if footer else "")
         print_notes(notes)
 
 

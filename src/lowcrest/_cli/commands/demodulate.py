@@ -51,7 +51,7 @@ def command(
     frequency: Carrier = None,
     start: Start = None,
     count: Count = None,
-    layout: flags.Layout,
+    framing: flags.Framing,
     filtering: flags.Filtering,
     reading: FormatOptions,
     out: Writer,
@@ -65,27 +65,27 @@ def command(
     out.claim(output)
     if base.spec and not design and base.spec.suffix.lower() != ".toml" and _is_recording(base.spec):
         base, design = replace(base, spec=None), base.spec
-    place: dict[str, Any] = {"sample_rate": layout.sample_rate, "start": start, "count": count, **vars(reading)}
+    place: dict[str, Any] = {"sample_rate": framing.sample_rate, "start": start, "count": count, **vars(reading)}
     with ExitStack() as files:
         recording = files.enter_context(open_recording(file, needs_rate=False, frequency=frequency, **place))
         sources = [*recording.files, *([design, *pair_paths(design)] if design else [])]
         if output and output.resolve() in {part.resolve() for part in sources}:
             raise InputError(f"{output} is part of the recording itself. Choose another name.")
         stated = any(
-            [base.spec, base.example, base.set, layout.frame, layout.carriers, layout.fft_size, layout.symbols]
+            [base.spec, base.example, base.set, framing.frame, framing.carriers, framing.fft_size, framing.symbols]
         )
-        layout, stored = replace(layout, sample_rate=None), None  # The rate is the file's.
+        framing, stored = replace(framing, sample_rate=None), None  # The rate is the file's.
         notes = list(recording.notes)
         if stated and design:
             raise InputError("The frame is given both by --design and by a spec or flags. Keep one.")
         if stated:
-            document = flags.document(base, layout, filtering)
-            link = spec_link(document, recording.sample_rate, layout.oversampling, notes)
+            document = flags.document(base, framing, filtering)
+            link = spec_link(document, recording.sample_rate, framing.oversampling, notes)
         else:
             stored = recording if design is None and recording.first_design else None
             if stored is None and _is_recording(design or file):
                 stored = files.enter_context(open_recording(design or file, needs_rate=False))
-            link = _stored_link(stored, design or file, recording.sample_rate, base, layout, filtering, notes)
+            link = _stored_link(stored, design or file, recording.sample_rate, base, framing, filtering, notes)
         if size is not None:
             if not link.code or size < 1:
                 raise InputError("--bytes takes a count from 1 up, and needs their constellation, as in --code 16qam.")
@@ -117,7 +117,7 @@ def _stored_link(
     name: Path,
     rate: float,
     base: flags.Base,
-    layout: flags.Layout,
+    framing: flags.Framing,
     filtering: flags.Filtering,
     notes: list[str],
 ) -> Link:
@@ -128,12 +128,12 @@ def _stored_link(
             "flags that it was designed with, such as --frame, --reserved and --code."
         )
     amending = ("code", "scramble", "oversampling")
-    if idle := [name for name, value in vars(layout).items() if value is not None and name not in amending]:
+    if idle := [name for name, value in vars(framing).items() if value is not None and name not in amending]:
         raise InputError(
             f"The design gives the frame, so --{idle[0].replace('_', '-')} has no effect. Drop it, or state the whole "
             "frame, with --frame or --carriers."
         )
-    return amended_link(Link.of(stored.first_design), flags.document(base, layout, filtering, seed=0), rate, notes)
+    return amended_link(Link.of(stored.first_design), flags.document(base, framing, filtering, seed=0), rate, notes)
 
 
 def _figures(found: Reception, link: Link) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import lowcrest as lc
 from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import printable, with_prefix
-from lowcrest._cli.console import print_notes, progress
+from lowcrest._cli.console import progress
 from lowcrest._cli.options import FormatOptions, Pulse, Start, given, quantity, text
 from lowcrest._cli.output import Writer
 from lowcrest._files.export.export import Export
@@ -72,18 +72,15 @@ def command(
     with progress("Exporting", compiles=False) as report:
         options = given(playback, reading, target=target, sample_rate=sample_rate, frequency=frequency, shell=shell)
         written = lc.export(recording, output, real=real, overwrite=out.force, progress=report, **options)
-    out.report(vars(written), [ResultTable(_rows(written))], ())
-    if not out.as_json:
-        print_playing(written)
-    print_notes(written.notes)
+    out.report(vars(written), [ResultTable(_rows(written))], written.notes, how_to_play(written))
 
 
-def print_playing(written: Export) -> None:
-    """Print the command that plays the file, and its tool's limits. A table would fold these long lines."""
-    if written.command:
-        print("Play it with:", *(f"  {printable(line)}" for line in written.command.split("\n")), sep="\n")
+def how_to_play(written: Export) -> str:
+    """The command that plays the file, and its tool's limits. A table would fold these long lines."""
+    lines = ["Play it with:", *(f"  {line}" for line in written.command.split("\n"))] if written.command else []
     if written.limits:
-        print("Mind:", *(f"  {limit}" for limit in written.limits), sep="\n")
+        lines += ["Mind:", *(f"  {limit}" for limit in written.limits)]
+    return "\n".join(map(printable, lines))
 
 
 def _rows(written: Export) -> list[tuple[str, str]]:

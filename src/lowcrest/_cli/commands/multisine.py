@@ -12,8 +12,8 @@ import lowcrest as lc
 from lowcrest._base.errors import InputError
 from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import with_prefix
-from lowcrest._cli.commands.export import print_playing
-from lowcrest._cli.console import print_notes, progress
+from lowcrest._cli.commands.export import how_to_play
+from lowcrest._cli.console import progress
 from lowcrest._cli.options import Seed, TableOptions, Threads, given, quantity, text
 from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.export.targets import target_for
@@ -125,10 +125,8 @@ def command(
 
     notes = [*found.notes, *(exported.notes if exported else ())]
     figures = {name: getattr(found, name) for name in _FIGURES} | {"export": exported and vars(exported)}
-    out.report(figures | {"notes": notes, "files": out.files}, _tables(found, out), ())
-    if exported and not out.as_json:
-        print_playing(exported)
-    print_notes(notes)
+    footer = how_to_play(exported) if exported else ""
+    out.report(figures | {"notes": notes, "files": out.files}, _tables(found, out), notes, footer)
 
 
 def _tables(found: Multisine, out: Writer) -> Iterator[ResultTable]:

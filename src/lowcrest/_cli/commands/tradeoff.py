@@ -69,7 +69,7 @@ def command(
     header = (AXES[against].label, "Reached", *rival, *(ROWS[name].label for name in _SHOWN), "")
     table = ResultTable(map(_row, found.points), header=header, title=spec.description)
     figures = {"against": against, "points": [point.figures for point in found.points]}
-    out.report(figures | {"notes": notes, "files": out.files}, [table, ResultTable([out.wrote()])], notes)
+    out.report(figures | {"notes": notes, "files": out.files}, [table], notes, str(ResultTable([out.wrote()])))
 
 
 def _row(point: Point) -> tuple[str, ...]:
