@@ -60,8 +60,7 @@ def limit_checks(
     chosen, shape = slice(None) if pulses is None else pulses, (-1, *cells.shape[-2:])
     ideal = problem.symbols.reshape(shape)[chosen] if ideal is None else ideal
     active, roles = active_cells(problem) if active is None else active, problem.roles.reshape(shape)[chosen]
-    known = {"ideal": ideal, "roles": roles} if roles.size == cells.size else {}
-    for sent in _blocks_sent(problem, cells, filters, active=active, **known):
+    for sent in _blocks_sent(problem, cells, filters, active=active, ideal=ideal, roles=roles):
         for limit, levels in zip(limits, found, strict=True):
             # A receive filter belongs to the problem's own sidelobe limit, not to one among its custom limits.
             is_foreign = sent.filters is not None and limit is not problem.limits.sidelobes

@@ -55,22 +55,22 @@ def design(
     _refuse_unhonoured(problem, solver)
     seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
     run = Run(seed, thread_count(threads), aligned(math.prod(problem.symbols.shape[:-2])))
-    outcome = run.supervise(lambda: solver._design(problem, default_share, run), progress)
+    answer = run.supervise(lambda: solver._design(problem, default_share, run), progress)
 
-    sent = outcome.symbols
-    status = np.where(outcome.timed_out, "time-limit", np.where(outcome.converged, "converged", solver._unconverged))
+    sent = answer.symbols
+    status = np.where(answer.timed_out, "time-limit", np.where(answer.converged, "converged", solver._unconverged))
     result = Result(
         problem=problem,
         solver=solver,
         seed=seed,
         waveform=adopted(sent, problem.oversampling, problem.carrier_spacing, problem.prefix, problem.window),
         status=_per_pulse(problem, status),
-        iterations=_per_pulse(problem, outcome.iterations),
-        history=outcome.history,
+        iterations=_per_pulse(problem, answer.iterations),
+        history=answer.history,
         default_share=None if default_share is None else _per_pulse(problem, default_share),
     )
     if filter_limit(problem):  # Even the mask of active cells is slow beside a quick design.
-        with_filter(result, receive_filters(problem, sent, result.active_mask, outcome.trial_filters))
+        with_filter(result, receive_filters(problem, sent, result.active_mask, answer.trial_filters))
     for check in result.checks:
         # A train's sidelobes are missed by all of its pulses.
         met = np.repeat(check.met, status.size // np.size(check.met))

@@ -48,7 +48,7 @@ class _Packed(BaseModel):
 
 
 def _pack(values: Any) -> Any:
-    """A finite number stays one. Anything else is kept as bytes, which hold infinity and are read quickly."""
+    """A finite number as itself, and anything else as bytes, which can hold infinity and are read quickly."""
     array = np.asarray(values)
     if array.ndim == 0 and np.isfinite(array):
         return array.item()
@@ -301,7 +301,7 @@ def _loaded_frame(stored: _Frame, problem: Problem) -> Frame:
 
 
 def _suits(frame: Frame, problem: Problem) -> bool:
-    """A problem that was copied with other cells may carry a frame that is no longer its own."""
+    """Whether `frame` describes the problem's cells. A copy of a problem with other cells keeps its old frame."""
     if frame.roles.shape != problem.symbols.shape[-2:] or (problem.reserved != frame.reserved_mask).any():
         return False
     return bool(((problem.symbols == frame.pilots) | frame.data_mask).all())

@@ -8,12 +8,12 @@ from lowcrest._signal.transmitter import Transmitter
 
 
 def pulse_starts(recording: Recording) -> range:
-    """The first sample of each."""
+    """The number of each pulse's first sample."""
     return range(0, recording.size - recording.overlap, _chain(recording).size - recording.overlap)
 
 
 def separate_pulses(recording: Recording, first: int, stop: int) -> ComplexArray:
-    """Those from `first` up to `stop`, as rows. Frames that overlap are made again from their cells."""
+    """The pulses from `first` up to `stop`, as rows. Frames that overlap are made again from their cells."""
     chain, period = _chain(recording), pulse_starts(recording).step
     samples = recording.read(first * period, (stop - first) * period + recording.overlap)
     if recording.overlap:

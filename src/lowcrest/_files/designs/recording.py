@@ -28,10 +28,10 @@ _MAX_RATE = 1e12
 """SigMF's schema allows no higher sample rate."""
 
 _MOST_KEPT_CELLS, _MOST_KEPT_PULSES = 2**18, 2**10
-"""Of a batch that is written in parts, the most whose cells the metadata holds."""
+"""A batch that is written in parts keeps all its cells in the metadata only up to this many cells and pulses."""
 
 _MOST_IDEAL_CELLS = 2**22
-"""The same where the samples do not tell the ideal cells. A longer payload is refused."""
+"""The most cells in a payload whose ideal cells cannot be read from its samples. A longer one is refused."""
 
 
 def save_recording(result: Result, path: FilePath, *, description: str = "", overwrite: bool = False) -> Path:
@@ -54,7 +54,7 @@ def save_recording(result: Result, path: FilePath, *, description: str = "", ove
 def write_recording(parts: Iterable[Result], paths: tuple[Path, Path], description: str, *, overwrite: bool) -> None:
     """Write one result; or, as they come, the parts of a batch that is cut along its first axis.
 
-    Of many parts, the cells are kept only while they are few, if the samples tell them anyway, to single precision.
+    The metadata of a long batch keeps only the first part's cells, if the others can be read from the samples.
     """
     checksum, held, status, iterations = hashlib.sha512(), list[Result](), [], []
     ramp = np.zeros(0, dtype=np.complex128)  # The end of the last frame so far, which the next one overlaps.

@@ -69,7 +69,7 @@ def recorded_design(info: Header, samples: ComplexArray) -> Result | None:
 
 
 def with_cells(like: Result, ideal: ComplexArray, sent: ComplexArray, status: PerPulse, iterations: PerPulse) -> Result:
-    """The result for other frames of the same kind."""
+    """A copy of `like` with the cells, status and iterations of other frames of the same design."""
     reserved = like.problem.reserved.reshape(-1, *ideal.shape[-2:])[0]
     problem = dataclasses.replace(like.problem, symbols=ideal, reserved=reserved)
     share = None if like.default_share is None else default_share(problem)

@@ -11,7 +11,7 @@ from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._files.source import idle_note, one_of
 from lowcrest._files.specs.layout import SpecLayout
 from lowcrest._files.specs.schema import Document, Filter, MaskKeys, Section, Source, Values
-from lowcrest._files.specs.sources import numbers_under
+from lowcrest._files.specs.values import numbers_under
 from lowcrest._problem.frames.frame import Frame, altered, capped, frame_timing, posed
 from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.frames.standards import standard_adjacent_db, standard_mask
@@ -24,7 +24,7 @@ from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
 
 _LEAST_TONE = 0.01
-"""Of the upper amplitude: the floor that keeps a pulse with no fixed cell from vanishing."""
+"""The lower amplitude, as a fraction of the upper one, that keeps a pulse with no fixed cell from vanishing."""
 
 
 def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list[str]]:
@@ -69,7 +69,7 @@ def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list
 
 
 def unreserved_notes(document: Document) -> list[str]:
-    """On the limits of reserved cells, for a frame that has none."""
+    """A note that limits on reserved cells have no effect, for a frame that has no such cells."""
     keys = document.limits
     given = {"reserved_share": keys.reserved_share, "amplitude": keys.amplitude, "phase_only": keys.phase_only}
     return [note] if (note := idle_note("no cell is reserved", **given)) else []
@@ -91,7 +91,7 @@ def build_solver(document: Document) -> Solver:
 
 
 def build_limits(document: Document, layout: SpecLayout) -> Limits:
-    """The limits on the layout's cells."""
+    """The `Limits` that a spec gives. Amplitudes and a standard's mask depend on its `layout`."""
     keys = document.limits
     keys.refuse_rivals()
     given = _arguments(Limits, keys, but=("amplitude", "mask"))

@@ -63,7 +63,10 @@ def foreign_frame(document: Document, sample_rate: float) -> tuple[Frame, int, L
 
 
 def _with_every_reservation(frame: Frame, document: Document) -> Frame:
-    """A standard's reserved carriers move from symbol to symbol. The signal shows which it has left empty in each."""
+    """`frame` with every carrier reserved that the standard reserves in any symbol.
+
+    A standard's reserved carriers move from symbol to symbol. The signal shows which it has left empty in each.
+    """
     assert document.frame
     whole = document.model_copy(update={"frame": document.frame.model_copy(update={"first_symbol": 0})})
     cycle = standard_frame(whole, _RESERVATION_CYCLE)

@@ -10,9 +10,8 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import ComplexArray
 from lowcrest._files.source import about
-from lowcrest._files.specs.coded import code_name, coded_payload, is_modulation
 from lowcrest._files.specs.schema import Document, Source
-from lowcrest._files.specs.sources import numbers_under, read_payload
+from lowcrest._files.specs.values import code_name, coded_payload, is_modulation, numbers_under, read_payload
 from lowcrest._files.tables.carriers import CarrierPlan
 from lowcrest._files.tables.cells import reading_notes, table_cells
 from lowcrest._problem.frames.frame import Frame, altered, carrying, frames_needed, mapped, placed, standard_claims
@@ -29,8 +28,9 @@ class SpecLayout:
     """A spec's frame, and what it carries.
 
     Attributes:
+        plan: The spec's lists of carriers, and how it numbers them.
         cells: (..., M, N) with the pilots, and zero in null and reserved cells. They are NaN where a blank reserves
-            a data cell. Of a payload, they hold the start.
+            a data cell. With a payload, they hold its first frames.
         is_random: The data is drawn from `symbols.seed`.
     """
 
@@ -196,7 +196,7 @@ def _grid(document: Document, carriers: int, spacing: float | None) -> tuple[int
 
 
 def _standard_notes(document: Document, frame: Frame, *, is_random: bool = False) -> list[str]:
-    """Where the frame departs from the standard that it names."""
+    """Notes on where the frame departs from the standard that it names."""
     if document.frame is None:
         return []
     notes = guard_notes(frame.name, frame.fft_size, frame.prefix, document.frame.pilot_pattern)
@@ -208,7 +208,7 @@ def _standard_notes(document: Document, frame: Frame, *, is_random: bool = False
 
 
 def _version_notes(document: Document) -> list[str]:
-    """Where version 1 is read otherwise than its author may expect."""
+    """Notes on where version 1 is read otherwise than its author may expect."""
     notes: list[str] = []
     if document.version > 1:
         return notes

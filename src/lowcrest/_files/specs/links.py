@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from lowcrest._files.specs.assembly import build_filter
-from lowcrest._files.specs.coded import code_name, is_modulation
 from lowcrest._files.specs.layout import build_layout
 from lowcrest._files.specs.schema import Document
+from lowcrest._files.specs.values import code_name, is_modulation
 from lowcrest._problem.frames.receiving import Link
 from lowcrest._problem.waveform import oversampling_for
 from lowcrest._signal.filters import filter_taps
@@ -51,7 +51,7 @@ def amended_link(link: Link, document: Document, sample_rate: float, notes: list
 
 
 def _at_rate(link: Link, sample_rate: float, oversampling: int | None) -> Link:
-    """A filter's taps hold only at the rate of the design."""
+    """`link` at another oversampling, and then without its filter, whose taps hold only at the design's rate."""
     if not oversampling and sample_rate:
         oversampling = oversampling_for(sample_rate, link.frame.fft_size * link.frame.carrier_spacing)
     if oversampling in (None, link.oversampling):

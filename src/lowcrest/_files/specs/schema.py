@@ -54,7 +54,7 @@ def _commas(given: Any) -> Any:
 
 
 def _effort(given: Any) -> Any:
-    """A number or a word; the solver checks either."""
+    """The effort as a number or a word. The solver checks either."""
     try:
         return float(str(given))
     except ValueError:
@@ -94,7 +94,7 @@ class Section(BaseModel):
 
     @classmethod
     def expand(cls, short: Any) -> Any:
-        """The table for which a bare value stands."""
+        """The table that a bare value is short for, as `solver = "tr-cve"` is for `solver.name`."""
         return short
 
     def refuse_idle(self, keys: Iterable[str], reason: str) -> None:

@@ -57,7 +57,7 @@ def load_spec(path: FilePath) -> Spec:
 
 
 def build_spec(document: Document) -> Spec:
-    """Read the files that `document` names, and check it as a whole. Of a long payload, take the start."""
+    """Read the files that `document` names, and check it as a whole. A long payload gives only its first frame."""
     spec, stream = build_stream(document)
     if stream is None:
         return spec

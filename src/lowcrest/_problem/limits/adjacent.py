@@ -10,7 +10,7 @@ from lowcrest._base.keys import Key
 from lowcrest._base.words import rounded
 from lowcrest._problem.limits.limit import Levels, Limit, Sent
 from lowcrest._signal.analysis.bands import Grid
-from lowcrest._signal.measures import decibels
+from lowcrest._signal.analysis.channel import leakage_db
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,11 @@ class AdjacentLimit(Limit):
 
     level_db: float
 
+    label = "adjacent channel"
+
     def __post_init__(self) -> None:
         if self.level_db >= 0:
             raise InputError(f"adjacent_db is a level under the own channel's, such as -45, not {self.level_db:g}.")
-
-    @property
-    def label(self) -> str:
-        return "adjacent channel"
 
     @property
     def ceiling_db(self) -> float:
@@ -39,8 +37,7 @@ class AdjacentLimit(Limit):
             )
 
     def _measure(self, sent: Sent) -> Levels:
-        own, *adjacent = (sent.density.energy(*band) for band in sent.grid.channels)
-        return Levels(decibels(np.max(adjacent, 0) / own))
+        return Levels(leakage_db(np.stack([sent.density.energy(*band) for band in sent.grid.channels], -1)))
 
 
 KEY = Key("DB", "--adjacent", "The most power in an adjacent channel, such as -45dB.", since=3, limit=AdjacentLimit)

@@ -1,7 +1,6 @@
 """What a receiver loses by dividing each received cell by the sent one."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from lowcrest._problem.limits.limit import Levels, Limit, Sent
 from lowcrest._signal.measures import decibels, power
 
 _ROUNDING_DB = 1e-9
-"""Equal amplitudes lose nothing, and must meet a limit of 0 dB."""
+"""A smaller loss is rounding and counts as none, so that equal amplitudes meet a limit of 0 dB."""
 
 EQUAL_AMPLITUDES_DB = 0.01
 """A limit below this is taken to ask for equal amplitudes, which the search then holds as bounds on each cell."""
@@ -23,22 +22,17 @@ class DivisionLimit(Limit):
     """The `division_loss_db` of each pulse is at most `loss_db`."""
 
     loss_db: float
-    _is_on_cells: ClassVar[bool] = True
+
+    label = "division loss"
+    _is_on_cells = True
+    _margin_db = 1e-4  # The search sees every cell, so only its rounding needs a margin.
 
     def __post_init__(self) -> None:
         finite_number("division_loss_db", self.loss_db, least=0)
 
     @property
-    def label(self) -> str:
-        return "division loss"
-
-    @property
     def ceiling_db(self) -> float:
         return self.loss_db
-
-    @property
-    def _margin_db(self) -> float:
-        return 1e-4  # The search sees every cell, so only its rounding needs a margin.
 
     @property
     def _held_db(self) -> float:

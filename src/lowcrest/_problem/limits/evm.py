@@ -20,14 +20,14 @@ from lowcrest._signal.measures import power
 CELLULAR_LIMITS: Mapping[str, float] = MappingProxyType(
     {"qpsk": 0.175, "16qam": 0.125, "64qam": 0.08, "256qam": 0.035, "1024qam": 0.025}
 )
-"""Of an NR or LTE base station. They also stand in where no standard sets a limit."""
+"""The EVM limits of an NR or LTE base station. They also stand in where no standard sets a limit."""
 
 _PULSE = (-2, -1)
 
 _RECOGNISED = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")
 _CELLS_TRIED = 256
 _TOLERANCE = 0.05
-"""Of the way to a decision boundary. It covers cells that were saved with few digits."""
+"""How far a cell may be from its point, over the `decision_distance`. It covers cells saved with few digits."""
 
 
 def checked_evm(name: str, value: Any) -> float:
@@ -65,7 +65,7 @@ def peak_evm(sent: ComplexArray, ideal: ComplexArray, data: BoolArray) -> PerPul
 
 
 def decision_distance(code: str) -> float:
-    """From a point of a constellation of unit mean power to the nearest decision boundary."""
+    """The distance from a point to the nearest decision boundary, in a constellation of unit mean power."""
     points = constellation(code)
     return float(abs(points[1:] - points[0]).min() / 2)
 

@@ -18,11 +18,11 @@ _SILENCE = 256
 """Lags of padding, so that what rings between the lags at one end of the output does not reach the other."""
 
 _NEAR_DB = 2.0
-"""A thorough search gains up to about this much on a quick one."""
+"""A thorough design of a filter lowers the sidelobes by up to about this much more than a quick one."""
 
 
 def tap_count(filter_length: float, grid: Grid) -> int:
-    """Of a filter that is so many pulses long. A loop's filter is one period."""
+    """The number of taps in a filter that is `filter_length` pulses long. A loop's filter is one period."""
     return grid.size if grid.loop else round(filter_length * grid.size)
 
 

@@ -53,11 +53,6 @@ class Sent:
         """The spectral density of `pulses`."""
         return Density(self.grid, self.pulses)
 
-    @property
-    def spectra(self) -> ComplexArray:
-        """The spectra of `pulses`: a loop's lines, or else bins that are padded to hold the whole autocorrelation."""
-        return self.density.spectra
-
 
 class Levels(NamedTuple):
     """What a limit measured, as in `LimitCheck`. Each is (trains, pulses), or (trains,) for a figure of the train."""

@@ -15,14 +15,15 @@ from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.measures import decibels, unit_scale
 
 _USUAL_RESOLUTION = 0.01
-"""Of the band inside the first offsets, as regulators commonly ask."""
+"""The default resolution, as a fraction of the band inside the first offsets. Regulators commonly ask for this."""
 
 _MOST_BANDS = 2**17
-"""The search keeps about a kilobyte for each."""
+"""The most resolution bands that a mask may have. The search keeps about a kilobyte for each."""
 
 _FEWEST_POINTS, _MOST_POINTS = 2, 16
-"""Frequencies in 1/T at which the mask is judged. Between these bounds there are `_POINTS_PER_RESOLUTION`."""
+"""Bounds on the number of frequencies in each 1/T hertz at which the mask is judged, for a pulse of T seconds."""
 _POINTS_PER_RESOLUTION = 128
+"""The number of frequencies in each resolution band, within those bounds."""
 
 
 @dataclass(frozen=True, init=False)
@@ -48,6 +49,8 @@ class Mask(Limit):
     resolution: float = field(
         metadata={"key": Key("HZ", "--mask-resolution", "The bandwidth over which the mask averages.", since=3)}
     )
+
+    _margin_db = 0.1
 
     def __init__(self, offsets: ArrayLike, levels_db: ArrayLike, *, resolution: float | None = None) -> None:
         places, levels = _checked_points(offsets, levels_db)
@@ -90,10 +93,6 @@ class Mask(Limit):
         offsets, levels = np.array(self.offsets), np.array(self.levels_db)
         above = offsets[offsets > 0], levels[offsets > 0]
         return [(-offsets[offsets < 0][::-1], levels[offsets < 0][::-1]) if offsets[0] < 0 else above, above]
-
-    @property
-    def _margin_db(self) -> float:
-        return 0.1
 
     def _validate(self, grid: Grid) -> None:
         if (start := min(map(abs, self.inside))) >= grid.sample_rate / 2:

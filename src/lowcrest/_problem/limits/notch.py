@@ -17,7 +17,7 @@ from lowcrest._signal.converter import CONTEXT, peak_power_between
 from lowcrest._signal.measures import decibels, power
 
 _POINTS_PER_RESOLUTION = 16
-"""Frequencies in 1/T hertz at which `Notch.term` looks for the peak. A lobe's top lies about 0.04 dB above them."""
+"""How many frequencies in each 1/T hertz `Notch.term` tries for the peak. A lobe's top is about 0.04 dB higher."""
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,10 @@ from lowcrest._signal.analysis.receive_filter import (
 from lowcrest._signal.measures import decibels, power, unit_scale, vertex
 
 CUTS_PER_RESOLUTION = 12
-"""Doppler cuts in 1/T hertz. A lobe's top then lies at most 0.07 dB above the nearest cut."""
+"""The number of Doppler cuts in each 1/T hertz. A lobe's top then lies at most 0.07 dB above the nearest cut."""
 
 _FEWEST_CUTS = 4
-"""On each side, when measuring. A search could hide sidelobes between fewer, however narrow the span."""
+"""The fewest Doppler cuts on each side of zero in a check. A search could hide sidelobes between fewer."""
 
 ASK_FOR_INTERVAL = (
     "A moving target's echo turns from one pulse of a train to the next, which raises its sidelobes far more than the "

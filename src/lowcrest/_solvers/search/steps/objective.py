@@ -3,8 +3,8 @@
 import functools
 import importlib
 import pkgutil
+import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -75,7 +75,7 @@ def _held(limit: Limit, held_db: RealArray) -> Held[Any]:
 @functools.cache
 def held_classes() -> dict[type[Limit], type[Held[Any]]]:
     """For each class of limit, its `Held[ThatLimit]`, from whichever module of this package defines it."""
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+    for module in pkgutil.iter_modules(sys.modules[__package__].__path__):
         importlib.import_module(f"{__package__}.{module.name}")
     classes: list[Any] = Held.__subclasses__()
     return {get_args(held.__orig_bases__[0])[0]: held for held in classes}

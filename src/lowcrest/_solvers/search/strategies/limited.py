@@ -89,7 +89,10 @@ class UnderLimits(MultiStart):
         Those are negative where a limit has slack.
         """
         cells, active = units.whole(found.cells), units.is_free | (units.informative != 0)
-        checks = limit_checks(units.batch.problem, cells, active, self.filters_for(units, found, cells, active))
+        filters = self.filters_for(units, found, cells, active)
+        checks = limit_checks(
+            units.batch.problem, cells, active, filters, pulses=units.numbers, ideal=units.informative
+        )
         over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
         excess = np.minimum(over, 1e3)  # An empty cell makes the division loss infinite.
         miss = np.maximum(excess, 0).sum(0) * math.log(10) / 10
