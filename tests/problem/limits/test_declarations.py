@@ -165,11 +165,14 @@ import numpy as np
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.lanes import WIDE, inner, load_at, singles, store_at, total
 from lowcrest._base.jit.structs import Struct, entry
+from lowcrest._base.keys import keys_of
 from lowcrest._base.types import RealArray
-from lowcrest._problem.limits.drift import DriftLimit
+from lowcrest._problem.limits.limits import Limits
 from lowcrest._solvers.search.descent.penalty import LOG_STIFFNESS, Penalty, begin, finish, hinge, penalty
 from lowcrest._solvers.search.descent.tape import FORWARD, State
 from lowcrest._solvers.search.steps.held import Held
+
+DriftLimit = keys_of(Limits)["drift_db"].limit
 
 
 class Drift(Struct):
