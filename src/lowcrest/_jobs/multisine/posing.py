@@ -6,7 +6,7 @@ from lowcrest._base.sizes import require_size
 from lowcrest._base.types import IntArray, RealArray
 from lowcrest._jobs.multisine.comb import Comb
 from lowcrest._problem.limits.limits import Limits
-from lowcrest._solvers.search.goal import Goal, GoalProblem
+from lowcrest._solvers.search.setting import Goal, GoalProblem
 
 MAX_SPAN = 2**20
 """The most harmonics from the lowest to the highest; for a real signal, from zero."""

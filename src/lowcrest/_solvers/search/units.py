@@ -182,7 +182,7 @@ class Units:
 
     @cached_property
     def is_free(self) -> BoolArray:
-        """(units, rows, M, N)"""
+        """Which of the cells (units, rows, M, N) may move."""
         mask = np.zeros((*self.numbers.shape, math.prod(self.batch.shape)), dtype=bool)
         mask[(*np.nonzero(self.used)[:2], self.places[self.used])] = True
         return mask.reshape(self.informative.shape)
