@@ -32,6 +32,8 @@ def check(found, phase=PHASE):
         ("Pin (uW),PoutmW,Phase", 1e3 * 10 ** (PIN / 10), 10 ** (POUT / 10)),
         ("Pin,Pout,Phase\n\N{MICRO SIGN}W,dBm,\N{DEGREE SIGN}", 1e3 * 10 ** (PIN / 10), POUT),
         ("Pin (dBm),S21 (dB),S21 (deg)", PIN, POUT - PIN),
+        ("Input (dBm),Output (dBm) loss corrected,Phase error (deg)", PIN, POUT),
+        ("Input time average,Output 1st harmonic,Shift (deg)", PIN, POUT),
         ("Pin,Gain (V/V),Phase", PIN, 10 ** ((POUT - PIN) / 20)),
         ('"Pin\n(dBm)",Gain at 25 deg C,Phase @ 2 GHz', PIN, POUT - PIN),
     ],

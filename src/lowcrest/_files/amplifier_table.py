@@ -23,12 +23,12 @@ _QUANTITIES = {
 """A heading means the first of these that it has a word of, so "Output phase" and "Gain in dB" are not powers."""
 
 _OTHERS = re.compile(
-    r"temp(erature)?|celsius|return|loss|refl\w*|v?swr|current|[iv]d[cds]|dc|supply|bias|pae|eff\w*|freq\w*|time"
+    r"temp(erature)?|celsius|return|refl\w*|v?swr|current|[iv]d[cds]|dc|supply|bias|pae|eff(iciency)?|freq\w*"
     r"|ac[lp]r|evm|noise|imd?|[io]ip|harmonics?|impedance|flatness|ripple|margin"
 )
 """Words of what else a bench records. "Input return loss" and "Temp (deg C)" are no part of the curves."""
 
-_DERIVED = re.compile(r"compr|expan|slope|error|back.?off|(/|per[ _]) ?db", re.IGNORECASE)
+_DERIVED = re.compile(r"compr(?!essed)|expan|slope|gain.?error|back.?off|(/|per[ _]) ?db", re.IGNORECASE)
 """Marks of a figure that is worked out from a curve, with a sign or a reference that the heading does not give."""
 
 _USUAL = {"input": "Pin (dBm)", "output": "Pout (dBm)", "gain": "Gain (dB)", "phase": "Phase (deg)"}
@@ -77,7 +77,10 @@ def _is_other(heading: Heading) -> bool:
     """Whether the heading names a quantity that the curves do not need."""
     if "scattering" in heading.words:
         return "s21" not in heading.text.lower()
-    return not heading.words & {"pin", "pout"} and any(map(_OTHERS.fullmatch, heading.words))
+    if heading.words & {"pin", "pout", "fundamental"} or "1st" in heading.text:
+        return False
+    is_loss = "loss" in heading.words and "dbm" not in heading.words  # Not "Output (dBm), loss corrected".
+    return is_loss or heading.unit == "s" or any(map(_OTHERS.fullmatch, heading.words))
 
 
 def _is_doubtful(heading: Heading) -> bool:
@@ -86,7 +89,7 @@ def _is_doubtful(heading: Heading) -> bool:
     if _DERIVED.search(heading.text):
         return True
     if quantity == "phase":  # Degrees of something unknown may be a temperature.
-        return not (is_s21 or heading.is_unit or heading.words & _QUANTITIES["phase"])
+        return not (is_s21 or heading.is_unit or heading.words & {"shift", *_QUANTITIES["phase"]})
     return not heading.unit and (is_s21 or bool(heading.words & {"lin", "linear", "ratio"}))
 
 

@@ -1,8 +1,8 @@
 """What the heading of a column says: its words, and the unit of its values."""
 
 import re
-from dataclasses import dataclass
-from typing import Self
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 HARMONICS = {"harmonic", "harmonics", "bin", "bins"}
 """Words for a count of cycles in a period, which is a whole number."""
@@ -31,6 +31,7 @@ _UNITS = {
 }
 """For each spelling, its base unit and its size in that. The first that a heading has counts: "Vin (dBV)" is in dB."""
 
+_DIGITS = re.compile(r"\d+")
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
@@ -41,6 +42,8 @@ _RESPELLINGS = [
         (r"(@|\bat) *[+-]?\d[\d.,]* *[A-Za-z]*|\d+ +celsius", " "),  # A condition is no unit: "Gain at 2 GHz".
         (r"(?i)(?<![a-z])s(?=\d)", "scattering"),  # The S of S21 is not seconds.
         ("(?i)in-phase", "inphase"),
+        (r"(?i)\bd b\b", "dB"),
+        (r"(?i)\bphase(?=[a-z]{3})", "phase "),
         # Words that are run together: PindBm and freqKHz first, whose units have capitals within them; then InputPower.
         (r"dB|[kKmMG]Hz|[kmu][WV](?![ao])", r" \g<0>"),
         ("(?<=[a-z]{2})(?=[A-Z])", " "),
@@ -49,8 +52,7 @@ _RESPELLINGS = [
 ]
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
     """The name of a column, taken apart.
 
     Attributes:
@@ -70,18 +72,18 @@ class Heading:
 
     @classmethod
     def of(cls, text: str) -> Self:
-        spelt = text
-        for pattern, replacement in _RESPELLINGS:
-            spelt = pattern.sub(replacement, spelt)
-        words = frozenset(re.findall("[a-z]+", spelt.lower()))
-        return cls(text, words, *next((unit for word, unit in _UNITS.items() if word in words), ("", 1.0)))
-
-    @property
-    def name(self) -> frozenset[str]:
-        """The words that are not units."""
-        return frozenset(word for word in self.words if word not in _UNITS)
+        # Thousands of carriers' names differ only in their numbers, and are taken apart once.
+        return cls(text, *_parsed(_DIGITS.sub("0", text)))
 
     @property
     def is_unit(self) -> bool:
         """Whether it is a unit and nothing else, as in a row of units below the names."""
-        return bool(self.unit) and not self.name and not re.search(r"\d", self.text)
+        return bool(self.unit) and self.words <= _UNITS.keys() and not _DIGITS.search(self.text)
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> tuple[frozenset[str], str, float]:
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    words = frozenset(re.findall("[a-z]+", text.lower()))
+    return words, *next((unit for word, unit in _UNITS.items() if word in words), ("", 1.0))

@@ -98,8 +98,10 @@ def _lines(text: str, skip: int) -> list[tuple[int, str]]:
     require_size("The entries of the text table", max(delimited, spaced), MAX_TEXT_VALUES, "Save it as .npy or .mat.")
     if "# type: complex" in text:
         text = _OCTAVE_COMPLEX.sub(r"\1+\2j", text)
-    # `decode` leaves no carriage return, so one can stand for a line break within an entry, and still be counted.
-    lines = (_QUOTED.sub(lambda entry: entry[0].replace("\n", "\r"), text) if '"' in text else text).split("\n")
+    lines = text.split("\n")
+    if any(line.count('"') % 2 for line in lines):
+        # `decode` leaves no carriage return, so one can stand for a line break within an entry, and still be counted.
+        lines = _QUOTED.sub(lambda entry: entry[0].replace("\n", "\r"), text).split("\n")
     numbers = accumulate((1 + line.count("\r") for line in lines), initial=1)
     numbered = zip(numbers, (line.replace("\r", " ") for line in lines), strict=False)
     return [(number, line) for number, line in numbered if number > skip and line.strip() and not _COMMENT.match(line)]
