@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import lowcrest as lc
 from lowcrest._jobs.multisine.comb import Comb
-from lowcrest._jobs.multisine.posing import posed
+from lowcrest._jobs.multisine.design import posed
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.strategies.choice import SPECIAL
 from lowcrest._solvers.search.units import Crowding

@@ -1,4 +1,7 @@
-"""The one entry point for multisines."""
+"""The one entry point for multisines.
+
+A multisine is posed as a `Problem`: each tone is a reserved cell of fixed amplitude, and each helper one that is free.
+"""
 
 import math
 import time
@@ -7,16 +10,18 @@ from typing import Unpack
 import numpy as np
 
 from lowcrest._base.errors import InputError, whole_number
-from lowcrest._base.types import Progress
+from lowcrest._base.sizes import require_size
+from lowcrest._base.types import IntArray, Progress, RealArray
 from lowcrest._files.tables.load import TableOptions, require_known
 from lowcrest._files.units import fraction
 from lowcrest._jobs.multisine.comb import Comb, from_zero, rms
-from lowcrest._jobs.multisine.posing import posed
 from lowcrest._jobs.multisine.result import Multisine
 from lowcrest._jobs.multisine.tones import Listing, resolve_tones
+from lowcrest._problem.limits.limits import Limits
 from lowcrest._results.design import design
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.search.effort import effort_factor
+from lowcrest._solvers.search.setting import Goal, GoalProblem
 
 _SEARCH_NARROWNESS = 8
 """Centre frequency over bandwidth from which a real signal is searched as its envelope."""
@@ -25,6 +30,12 @@ _NOISE_TONES = 256
 _NEAR_ZERO = 1e-3
 _MAX_PHASE_STEPS = 2**48
 _DEFAULT_HELPER_SHARE = 0.1
+
+MAX_SPAN = 2**20
+"""The most harmonics from the lowest to the highest; for a real signal, from zero."""
+
+_OVERSAMPLING = 4
+"""The search chooses its own grids. This is the least at which `design` has no warning."""
 
 
 def multisine(
@@ -158,3 +169,25 @@ def _checked_share(share: float | str | None, *, has_helpers: bool) -> float:
     if not 0 <= (value := fraction(share)) < 1:
         raise InputError(f"helper_share is a fraction from 0 to below 1 (10% is 0.1), not {value:g}.")
     return value
+
+
+def posed(comb: Comb, amplitudes: RealArray, helper_share: float, *, noise_like: bool) -> tuple[GoalProblem, IntArray]:
+    """The problem, and the carrier of each of the comb's harmonics. Those beyond the `amplitudes` are helpers."""
+    span, start = (comb.width // 2, "0 Hz") if comb.real else (comb.width, "the lowest tone")
+    require_size(
+        f"The harmonics from {start} to the highest", span, MAX_SPAN, "Shorten the period, or narrow the band."
+    )
+    carriers = comb.harmonics + comb.width // 2
+    tones, helpers = carriers[: amplitudes.size], carriers[amplitudes.size :]
+    cells, lower, upper = np.zeros((3, 1, comb.width))
+    lower[0, tones] = upper[0, tones] = amplitudes
+    share = None
+    if helpers.size:
+        # A share is a budget only beside informative energy. One tone can give it, since any one phase is arbitrary.
+        anchor, strongest = tones[np.argmax(amplitudes)], amplitudes.max()
+        cells[0, anchor], lower[0, anchor], upper[0, anchor], upper[0, helpers] = strongest, 0, 0, np.inf
+        share = 1 - strongest**2 * (1 - helper_share) / np.square(amplitudes).sum()
+    limits = Limits(amplitude=(lower, upper), reserved_share=share)
+    goal = Goal(is_periodic=True, is_real=comb.real, peak_only=bool(helpers.size), noise_like=noise_like)
+    problem = GoalProblem(cells, upper > 0, goal=goal, oversampling=_OVERSAMPLING, limits=limits, loop=True)
+    return problem, carriers
