@@ -1,4 +1,4 @@
-"""Quantities as people type them: "50 MHz", "60ns", "-20 dB", "47%"."""
+"""Numbers and quantities as people and programs spell them: "50 MHz", "-20 dB", "47%", "1,5+0,5i"."""
 
 import math
 import re
@@ -11,6 +11,23 @@ _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?) ?(.*)", re
 _MULTIPLES = {"": 0, "k": 3, "m": 6, "g": 9}
 _HERTZ = {prefix + unit: power for prefix, power in _MULTIPLES.items() for unit in ("", "hz", "s/s", "sa/s", "sps")}
 _SECONDS = {"": 0, "s": 0, "ms": -3, "us": -6, "\N{GREEK SMALL LETTER MU}s": -6, "ns": -9, "ps": -12}
+
+_REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_RESPELLINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"^\((.*)\)$", r"\1"),
+        (r" ?([+*-]) ?", r"\1"),
+        (rf"^({_REAL})-$", r"-\1"),  # Accounting programs
+        (r"\+-", "-"),  # MATLAB before R2020b
+        (rf"(?<![^+-])[ij]\*?({_REAL})$", r"\1j"),  # 1+j2
+        (r"[ *]?[ij]$", "j"),
+    )
+]
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]|[,.](?=\d{3}[,.]))\d{3}(?:\1\d{3})*(?:(?!\1)[,.]\d+)?")
+"""With thousands separators that nothing else can be: 1 100, 1'100, 1,234.5 or 1.250.000, but not 1,100."""
+_LONGEST = 200
 
 
 def tidy(text: str) -> str:
@@ -89,3 +106,27 @@ def _quantity(value: object, powers: dict[str, int], kind: str, example: str) ->
         raise InputError(f"{value!r} is not {kind}. Write it like {example}{hint}.")
     # Scaling in decimal gives "60 ns" the very same float as 60e-9.
     return finite_number(kind.capitalize(), float(Decimal(match[1]).scaleb(powers[match[2].strip().lower()])))
+
+
+def parse_number(text: str) -> complex | None:
+    """The complex value of `text`; NaN if it is blank; None if it is no number. A comma between digits is decimal.
+
+    >>> [parse_number(text) for text in ("0.1+-2.1i", " (1.0e+00-2.0e+00j)", "-i", "1,5 + j0,5", "carrier 3")]
+    [(0.1-2.1j), (1-2j), -1j, (1.5+0.5j), None]
+    """
+    # Python reads 1_0 as 10, and (1) as 1 where a spreadsheet means -1.
+    if len(text) > _LONGEST or "_" in text or ("(" in text and not re.search("[ijIJ]", text)):
+        return None
+    try:
+        return complex(text[:-1] + "j" if text.endswith("i") else text)
+    except ValueError:
+        plain = " ".join(tidy(text).lower().split())
+    if grouped := _GROUPED.fullmatch(plain):
+        plain = plain.replace(grouped[1], "")
+    plain = _DECIMAL_COMMA.sub(".", plain)
+    for pattern, replacement in _RESPELLINGS:
+        plain = pattern.sub(replacement, plain)
+    try:
+        return complex(plain or "nan")
+    except ValueError:
+        return None

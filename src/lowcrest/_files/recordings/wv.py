@@ -14,8 +14,7 @@ from lowcrest._files.recordings.channels import stored_channel
 from lowcrest._files.recordings.raw import Extent, whole_file
 from lowcrest._files.recordings.recording import Recording, Request, Segment
 from lowcrest._files.source import about, decode, legacy_note, parsing
-from lowcrest._files.tables.numerals import parse_number
-from lowcrest._files.units import hertz
+from lowcrest._files.units import hertz, parse_number
 
 FULL_SCALE = 32767
 

@@ -23,7 +23,7 @@ from lowcrest._base.keys import Declared, keys_of
 from lowcrest._files import units
 from lowcrest._files.source import one_of, user_path
 from lowcrest._files.tables.carriers import parse_numbers, parse_pattern, parse_pilots
-from lowcrest._files.tables.numerals import parse_number
+from lowcrest._files.units import parse_number
 from lowcrest._problem.frames.standards import fft_size_of
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.notch import Notch

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lowcrest._base.errors import InputError
 from lowcrest._files.source import UnsettledError, option
 from lowcrest._files.tables.columns import Heading
-from lowcrest._files.tables.numerals import parse_number
+from lowcrest._files.units import parse_number
 
 _SPOILT_VALUE = re.compile(r"[(+.-]*\d.*|.*\d[.,]\d+|n/?a|null|none|#\S+[!?]|#n/a", re.IGNORECASE)
 _INDEX_NAMES = {"", "index", "idx", "row", "symbol", "bit", "sample", "tap", "no", "n", "m", "k", "#"}

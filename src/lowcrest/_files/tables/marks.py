@@ -8,7 +8,7 @@ from lowcrest._base.errors import InputError
 from lowcrest._files.source import UnsettledError, option
 from lowcrest._files.tables.columns import HARMONICS, Heading
 from lowcrest._files.tables.headings import TextRow
-from lowcrest._files.tables.numerals import parse_number
+from lowcrest._files.units import parse_number
 
 _Entry: TypeAlias = tuple[str, int, int]
 """An entry's text, its line and its column."""

@@ -23,9 +23,8 @@ from lowcrest._files.tables.headings import (
     split_headings,
 )
 from lowcrest._files.tables.marks import settled_marks
-from lowcrest._files.tables.numerals import parse_number
 from lowcrest._files.tables.table import Table
-from lowcrest._files.units import hertz, tidy
+from lowcrest._files.units import hertz, parse_number, tidy
 
 MAX_TEXT_VALUES = 2**22
 
