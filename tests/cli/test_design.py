@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -228,3 +229,9 @@ def test_an_infinite_figure_is_null_in_json(cli):
     flags = "--code ones --carriers 2 --reserved 0 --solver tr-fourth --receiver division --json"
     report = cli("design", *flags.split()).json
     assert (report["division_loss_db"], report["net_snr"]["gain_db"]) == (None, None)
+
+
+def test_a_flag_that_set_overrules_is_not_dropped_in_silence(cli):
+    run = cli("design", "--example", "paper", "--solver", "tr-cve", "--seed", "1", "--set", "seed=2", "--json")
+    assert json.loads(run.out)["seed"] == 2
+    assert "seed is given twice" in run.err

@@ -193,6 +193,8 @@ def document(base: Base, *groups: object, prints_carriers: bool = False, **more:
         key, equals, value = assignment.partition("=")
         if not equals:
             raise InputError(f"--set takes KEY=VALUE, such as symbols.seed=3, not {assignment!r}.")
+        if (key := key_name(key)) in changes:
+            print_notes([f"{key} is given twice, and --set {assignment} takes the place of the other value."])
         changes[key] = value or None
     if not (path or changes):
         raise InputError("Give a spec, or flags such as --symbols and --reserved, or try --example paper.")
@@ -212,12 +214,13 @@ def document(base: Base, *groups: object, prints_carriers: bool = False, **more:
     except KeyedError as error:
         named = [f"--{name.replace('_', '-')}" for name, key in _KEYS.items() if f"{error.key}[".startswith(f"{key}[")]
         raise InputError(f"{error} Its flag is {named[0]}." if named else str(error)) from None
-    # Numbering is that of the lists, and the order that of the tables of cells or amplitudes too.
+    # --one-based and --signed apply only to lists of carriers; --fft-order to tables of cells or amplitudes too.
     has_lists = any([changed.reserved, changed.informative, changed.jammed, changed.null, changed.pilots])
     has_tables = any(
         [changed.symbols.file, changed.symbols.values, changed.limits.amplitude, changed.limits.phase_only]
     )
-    numbering = {name: flags.get(name) for name in ("one_based", "signed", *["fft_order"] * (not has_tables))}
+    numbering = {name: flags.get(name) for name in ("one_based", "signed")}
+    numbering["fft_order"] = None if has_tables else flags.get("fft_order")
     if not (has_lists or prints_carriers):
         print_notes(filter(None, [idle_note("no carriers are listed", **numbering)]))
     return changed
