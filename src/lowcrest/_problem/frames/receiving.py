@@ -9,7 +9,7 @@ from lowcrest._problem.frames.demodulator import Demodulator
 from lowcrest._problem.frames.frame import Frame, frame_of, frame_transmitter, frames_needed, implied_frame
 from lowcrest._problem.frames.payload import PayloadFacts
 from lowcrest._problem.limits.limits import moves_data
-from lowcrest._results.result import Result
+from lowcrest._problem.transmission import Transmission
 from lowcrest._signal.transmitter import Transmitter
 
 
@@ -40,7 +40,7 @@ class Link:
     frames: int | None = None
 
     @classmethod
-    def of(cls, design: Result) -> "Link":
+    def of(cls, design: Transmission) -> "Link":
         """All that a design's recording tells."""
         problem = design.problem
         frame = frame_of(problem) or implied_frame(problem)
