@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._problem.budget import data_code, evm_limit
+from lowcrest._problem.budget import evm_limit
 from lowcrest._problem.problem import waveform_of
 from lowcrest._problem.transmission import Transmission
 
@@ -50,12 +50,6 @@ def test_the_papers_solvers_refuse_a_budget_by_name(solver):
         lc.design(lc.Problem([[1, 1]], [], limits=lc.Limits(evm=0.1, peak_evm=0.2)), solver)
 
 
-@pytest.mark.parametrize("code", ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam"])
-def test_a_constellation_is_recognised_at_any_gain_and_phase(code):
-    cells = np.round(lc.random_symbols(code, (1, 60), seed=3) * 700 * np.exp(0.3j))
-    assert data_code(lc.Problem(cells, [0])) == code
-
-
 def test_the_limit_is_the_standards_for_the_constellation():
     def limit(code):
         return evm_limit(lc.Problem(lc.random_symbols(code, (1, 200)), [0]))
@@ -65,3 +59,11 @@ def test_the_limit_is_the_standards_for_the_constellation():
     assert evm_limit(WIFI.problem(b"abc", code="256qam")) == pytest.approx(10 ** (-31 / 20), rel=0.01)
     assert evm_limit(lc.Problem(np.random.default_rng(0).normal(size=(1, 50)), [0])) is None
     assert evm_limit(lc.Problem([[0, 0]], [0, 1], limits=lc.Limits(amplitude=(1, 1)))) is None
+
+
+def test_the_data_rate_and_the_allowed_evm_count_each_cells_own_constellation():
+    cells = np.hstack([lc.random_symbols("qpsk", (256, 40)), lc.random_symbols("256qam", (256, 24))])
+    problem = lc.Problem(cells, [], oversampling=4, limits=lc.Limits(evm=0.03))
+    card = lc.scorecard(lc.design(problem, lc.ClipFilter()))
+    assert [card[column].data_rate for column in ("designed", "clipped")] == pytest.approx([40 * 2 + 24 * 8] * 2)
+    assert evm_limit(problem) == 0.035

@@ -85,3 +85,11 @@ def test_a_sample_rate_must_be_a_whole_multiple_of_the_bandwidth():
     assert oversampling_for(500e6, 6 * (50e6 / 6)) == 10
     with pytest.raises(lc.InputError, match="nearest that is: 500 MHz"):
         oversampling_for(480e6, 50e6)
+
+
+def test_a_pulse_with_no_fixed_cell_is_kept_from_vanishing():
+    with pytest.warns(UserWarning, match="raised to 1% of the upper"):
+        problem = lc.Problem(np.zeros((1, 8)), range(8), limits=lc.Limits(amplitude=(0, 2)))
+    assert problem.limits.amplitude == (0.02, 2)
+    sizes = abs(lc.design(problem, lc.MinPMEPR(effort="low")).waveform.symbols)
+    assert ((sizes >= 0.02) & (sizes <= 2)).all()

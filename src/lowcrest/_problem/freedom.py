@@ -19,15 +19,17 @@ from numpy.typing import NDArray
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
-from lowcrest._problem.budget import BYTES_REACH, payload_code
 from lowcrest._problem.limits.evm import data_rms, decision_distance
 from lowcrest._problem.limits.limits import Limits, moves_data
-from lowcrest._problem.problem import Problem, amplitude_bounds, data_cells, share_limit
+from lowcrest._problem.problem import Problem, amplitude_bounds, data_cells, payload_code, share_limit
 from lowcrest._problem.roles import Role, Roles
 from lowcrest._signal.measures import power
 
 RESERVED_GROUP, FIRST_DATA_GROUP = 0, 1
 """Data group d has the number FIRST_DATA_GROUP + d."""
+
+_BYTES_REACH = 0.8
+"""The default `peak_evm` lets a cell that carries bytes move this fraction of the way to the decision boundary."""
 
 _RESERVED_MARGIN, _DATA_MARGIN = 2e-12, 1e-9
 """Limits are drawn in by these fractions, so that they still hold after rounding."""
@@ -114,7 +116,7 @@ class Freedom:
         evm, peak_evm = (np.full((len(ideal), 1), limit) for limit in evm_limits(problem.limits))
         if (code := payload_code(problem)) and moves_data(problem.limits) and problem.limits.peak_evm is None:
             rms = data_rms(problem.symbols, data_cells(problem)).reshape(-1, 1)
-            peak_evm = BYTES_REACH * decision_distance(code) / np.where(rms > 0, rms, 1)
+            peak_evm = _BYTES_REACH * decision_distance(code) / np.where(rms > 0, rms, 1)
         lower, upper = (b.reshape(shape) if any(b.strides) else float(b.flat[0]) for b in amplitude_bounds(problem))
         share = np.ravel(share_limit(problem) if share is None else share)
         roles = problem.roles.reshape(shape)

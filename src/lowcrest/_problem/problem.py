@@ -1,5 +1,6 @@
 """The question put to a solver."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from lowcrest._base.errors import InputError, finite_number, number_array, require_finite, whole_number
 from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, RealArray
+from lowcrest._problem.constellations import recognise_constellations
 from lowcrest._problem.limits.limits import Limits, ceilings, moves_data
 from lowcrest._problem.roles import FrameFacts, Role, Roles, cell_roles
 from lowcrest._problem.waveform import Waveform, adopted, cell_array
@@ -16,6 +18,9 @@ from lowcrest._signal.analysis.channel import Channel
 from lowcrest._signal.filters import LowPass, filter_taps
 from lowcrest._signal.measures import power, unit_scale
 from lowcrest._signal.transmitter import Prefix, Transmitter, checked_timing
+
+_LEAST_TONE = 0.01
+"""The lower amplitude, as a fraction of the upper one, that keeps a pulse with no fixed cell from vanishing."""
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -91,12 +96,15 @@ class Problem:
         pulse = adopted(cells, oversampling, carrier_spacing, prefix, window)
         if not isinstance(limits, Limits | None):
             raise InputError(f"limits must be a Limits object, not {limits!r}.")
+        limits, notes = kept_from_vanishing(limits or Limits(), cells)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
         vars(self).update(
             symbols=pulse.symbols,
             reserved=mask,
             oversampling=pulse.oversampling,
             carrier_spacing=pulse.carrier_spacing,
-            limits=limits or Limits(),
+            limits=limits,
             transmit_filter=None if transmit_filter is None else filter_taps(transmit_filter, pulse.sample_rate),
             loop=bool(loop),
             prefix=prefix,
@@ -111,13 +119,36 @@ class Problem:
 
     @cached_property
     def roles(self) -> Roles:
-        """Of each cell, as in `Frame.roles`. Without a frame, every informative cell that is not zero is data."""
+        """The role of each cell, as in `Frame.roles`. Without a frame, every non-zero informative cell is data."""
         return cell_roles(self.symbols, self.reserved, self.frame)
+
+    @cached_property
+    def _constellations(self) -> dict[str | None, BoolArray]:
+        """A mask of the data cells on each constellation: the payload's, or those recognised. None is for no fit."""
+        code = payload_code(self)
+        return {code: data_cells(self)} if code else recognise_constellations(self.symbols, data_cells(self))
 
     @property
     def sample_rate(self) -> float:
         """oversampling * N * carrier_spacing, in hertz."""
         return self.oversampling * (int(self.symbols.shape[-1]) * self.carrier_spacing)
+
+
+def kept_from_vanishing(limits: Limits, cells: ComplexArray) -> tuple[Limits, list[str]]:
+    """The limits with a lower amplitude above zero, if nothing else would give the pulse any energy; and a warning."""
+    lower, upper = limits.amplitude or (0, np.inf)
+    if not np.isfinite(upper).all() or np.any(lower) or cells.any():
+        return limits, []
+    return replace(limits, amplitude=(np.multiply(_LEAST_TONE, upper), upper)), [
+        f"No cell is fixed, so the lower amplitude was raised to {_LEAST_TONE:.0%} of the upper one, or the pulse "
+        "could vanish. Such a design may keep few tones: raise the lower end, or make both equal (--phase-only)."
+    ]
+
+
+def payload_code(problem: Problem) -> str | None:
+    """The constellation, if the problem carries bytes."""
+    frame = problem.frame
+    return frame.payload.code if isinstance(frame, FrameFacts) and frame.payload else None
 
 
 def filled(problem: Problem, cells: ArrayLike = 0) -> Waveform:
@@ -215,7 +246,7 @@ def transmitted_grid(problem: Problem) -> Grid:
 
 
 def problem_channel(problem: Problem) -> Channel:
-    """That of the problem's frame; or else the one around the carriers that any of its pulses uses."""
+    """The channel of the problem's frame, or else the one around the carriers that any of its pulses uses."""
     if isinstance(problem.frame, FrameFacts):
         return problem.frame.channel
     used = active_cells(problem).reshape(-1, problem.symbols.shape[-1]).max(0)

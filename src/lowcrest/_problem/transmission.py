@@ -1,17 +1,19 @@
 """Pulses on their way through a problem's transmitter, designed or not, and the figures that describe them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from lowcrest._base.sizes import blocks
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse
-from lowcrest._problem import figures
 from lowcrest._problem.limits.division import division_loss_db
 from lowcrest._problem.limits.evm import evm, peak_evm
-from lowcrest._problem.problem import Problem, active_cells, data_cells, reserved_share
+from lowcrest._problem.problem import Problem, active_cells, data_cells, reserved_share, transmitter
 from lowcrest._problem.waveform import Waveform
-from lowcrest._signal.measures import decibels
+from lowcrest._signal.measures import decibels, error_ratio, power, symbol_peaks, unit_scale
+from lowcrest._signal.transmitter import Transmitter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,7 +50,7 @@ class Transmission:
     @cached_property
     def pmepr(self) -> PerPulse:
         """Peak power / mean power of `waveform.samples`: on the grid, with prefix and window, before any filter."""
-        return figures.grid_pmepr(self.problem, self.waveform.symbols)
+        return self._each(lambda chain, cells: _grid_pmepr(chain, chain.modulate(cells)))
 
     @property
     def pmepr_db(self) -> PerPulse:
@@ -57,19 +59,17 @@ class Transmission:
     @cached_property
     def continuous_pmepr(self) -> PerPulse:
         """`pmepr` with the peaks between the samples of each symbol. No converter makes its abrupt joins and ends."""
-        return np.maximum(figures.symbol_pmepr(self.problem, self.waveform.symbols), self.pmepr)
+        return np.maximum(self._each(_symbol_pmepr), self.pmepr)
 
     @cached_property
     def filtered_pmepr(self) -> PerPulse | None:
         """`pmepr` after the filter, still on the grid. None without a filter."""
-        if self.problem.transmit_filter is None:
-            return None
-        return figures.grid_pmepr(self.problem, self.waveform.symbols, filtered=True)
+        return self._after_filter(lambda chain, cells: _grid_pmepr(chain, chain(cells)))
 
     @cached_property
     def played_pmepr(self) -> PerPulse:
         """What the amplifier sees: the PMEPR after the prefix, the window, any filter and an ideal converter."""
-        return figures.played_pmepr(self.problem, self.waveform.symbols)
+        return self._each(lambda chain, cells: chain.played_pmepr(chain(cells)))
 
     @property
     def played_pmepr_db(self) -> PerPulse:
@@ -93,9 +93,9 @@ class Transmission:
     @cached_property
     def filtered_share(self) -> PerPulse | None:
         """`reserved_share` of the cells that a receiver reads after the filter. None without a filter."""
-        if self.problem.transmit_filter is None:
-            return None
-        return figures.filtered_share(self.problem, self.waveform.symbols)
+        return self._after_filter(
+            lambda chain, cells, reserved: reserved_share(chain.receive(chain(cells)), reserved), self.problem.reserved
+        )
 
     @cached_property
     def filter_evm(self) -> PerPulse | None:
@@ -103,9 +103,7 @@ class Transmission:
 
         The receiver divides out the filter's response on each carrier, so this is what leaks between cells.
         """
-        if self.problem.transmit_filter is None:
-            return None
-        return figures.filter_evm(self.problem, self.waveform.symbols)
+        return self._after_filter(_filter_evm, self.problem.symbols != 0)
 
     @cached_property
     def division_loss_db(self) -> PerPulse:
@@ -115,3 +113,65 @@ class Transmission:
         Any other empty reserved cell makes the loss infinite.
         """
         return division_loss_db(self.waveform.symbols, self.active_mask)
+
+    def _each(self, measure: Callable[..., PerPulse], *masks: BoolArray) -> PerPulse:
+        """`each_pulse`, for a measure that takes the transmitter before the cells."""
+        chain = transmitter(self.problem)
+        return each_pulse(chain, self.waveform.symbols, partial(measure, chain), *masks)
+
+    def _after_filter(self, measure: Callable[..., PerPulse], *masks: BoolArray) -> PerPulse | None:
+        return None if self.problem.transmit_filter is None else self._each(measure, *masks)
+
+
+def each_pulse(
+    chain: Transmitter, cells: ComplexArray, measure: Callable[..., PerPulse], *beside: BoolArray
+) -> PerPulse:
+    """Apply `measure` to a block of pulses at a time, so that a large batch needs little memory.
+
+    It gets their cells, and the same pulses of any masks `beside` them.
+    """
+    pulses, *masks = (array.reshape(-1, *chain.shape) for array in (cells, *beside))
+    values = np.empty(len(pulses))
+    for block in blocks(len(pulses), chain.output_size):
+        values[block] = measure(pulses[block], *(mask[block] for mask in masks))
+    return values.reshape(cells.shape[:-2])[()]
+
+
+def one_gain_pmepr(problem: Problem, cells: ComplexArray, played: PerPulse) -> PerPulse:
+    """The highest peak of each train over its mean power, from the `played` PMEPR of its pulses."""
+    chain = transmitter(problem)
+    means = each_pulse(chain, unit_scale(cells, (-3, -2, -1)), lambda pulses: chain.mean_power(chain(pulses)))
+    return (played * means).max(-1) / means.mean(-1)
+
+
+def spilled_energy(problem: Problem, cells: ComplexArray) -> PerPulse:
+    """The fraction of the filter's output that lies outside its strongest stretch as long as the pulse."""
+    chain = transmitter(problem)
+
+    def measure(pulses: ComplexArray) -> PerPulse:
+        running = np.pad(power(unit_scale(chain(pulses))).cumsum(-1), ((0, 0), (1, 0)))
+        return 1 - (running[:, chain.size :] - running[:, : -chain.size]).max(-1) / running[:, -1]
+
+    return each_pulse(chain, cells, measure)
+
+
+def _grid_pmepr(chain: Transmitter, samples: ComplexArray) -> PerPulse:
+    envelope = power(unit_scale(samples))
+    return envelope.max(-1) / (envelope.sum(-1) / chain.nominal_size)
+
+
+def _symbol_pmepr(chain: Transmitter, cells: ComplexArray) -> PerPulse:
+    """A prefix repeats its symbol and a window fades from one to the next, so they change only the mean power."""
+    cells = unit_scale(cells, (-2, -1))
+    mean = power(cells).sum(-1).mean(-1) if chain.is_bare else chain.mean_power(chain.modulate(cells))
+    return symbol_peaks(cells).max(-1) / mean
+
+
+def _filter_evm(chain: Transmitter, cells: ComplexArray, informative: BoolArray) -> PerPulse:
+    """0 for a pulse with no `informative` cell."""
+    cells = unit_scale(cells, (-2, -1))
+    received = chain.receive(chain(cells), equalise=True)
+    sent, received = (np.where(informative, each, 0).reshape(len(cells), -1) for each in (cells, received))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = error_ratio(sent, received)
+    return np.sqrt(np.where(sent.any(-1), np.where(np.isnan(ratios), np.inf, ratios), 0))

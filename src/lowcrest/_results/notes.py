@@ -8,7 +8,6 @@ import numpy as np
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._base.words import rounded
 from lowcrest._problem.checks import LimitCheck, filter_limit
-from lowcrest._problem.figures import one_gain_pmepr, spilled_energy
 from lowcrest._problem.limits.adjacent import AdjacentLimit
 from lowcrest._problem.limits.division import DivisionLimit, division_loss_db, least_division_loss_db
 from lowcrest._problem.limits.filtered import main_lobe_spread_db
@@ -23,7 +22,7 @@ from lowcrest._problem.problem import (
     transmitter,
     undesigned_cells,
 )
-from lowcrest._problem.transmission import Transmission
+from lowcrest._problem.transmission import Transmission, one_gain_pmepr, spilled_energy
 from lowcrest._results.baseline import undesigned
 from lowcrest._results.scoring.card import Scorecard
 from lowcrest._results.scoring.score import join_rise_db

@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from lowcrest._base.types import PerPulse
-from lowcrest._problem.figures import each_pulse
 from lowcrest._problem.problem import transmitter
-from lowcrest._problem.transmission import Transmission
+from lowcrest._problem.transmission import Transmission, each_pulse
 from lowcrest._signal.measures import decibels, power
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import RealArray
-from lowcrest._problem.budget import data_code
+from lowcrest._problem.budget import mean_bits
 from lowcrest._problem.joins import Joins, is_back_to_back
 from lowcrest._problem.limits.filtered import filter_loss_db
 from lowcrest._problem.limits.limit import Sent
@@ -20,7 +20,6 @@ from lowcrest._problem.problem import active_cells, problem_channel, transmitted
 from lowcrest._problem.transmission import Transmission
 from lowcrest._signal.analysis.channel import channel_energies
 from lowcrest._signal.analysis.sidelobes import RangeResponse, range_response
-from lowcrest._signal.codes import constellation
 from lowcrest._signal.measures import decibels, power, unit_scale
 
 RANGED_PULSES = 16
@@ -64,11 +63,11 @@ class LinkSums:
         problem, data, cells = sent.problem, sent.data_mask, sent.waveform.symbols / unit
         chain, count = transmitter(problem), int(data.sum())
         ideal = np.where(data, sent.ideal_cells / unit, 0)
-        response, code = power(chain.carrier_gains(0)), data_code(problem) if count else None
+        response = power(chain.carrier_gains(0))
         return cls(
             cells=count,
             usable=int((data | (problem.reserved & active_cells(problem))).sum()),
-            bits=count * (constellation(code).size.bit_length() - 1) if code else 0,
+            bits=round(count * mean_bits(problem)),
             seconds=cells[..., 0, 0].size * chain.nominal_size / problem.sample_rate,
             ideal=float(power(ideal).sum()),
             error=float(power(cells - ideal)[data].sum()),
