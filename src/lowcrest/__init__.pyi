@@ -46,10 +46,10 @@ from ._signal.analysis.detection import simulate_detection as simulate_detection
 from ._signal.analysis.sidelobes import integrated_sidelobe_db as integrated_sidelobe_db
 from ._signal.analysis.sidelobes import peak_sidelobe_db as peak_sidelobe_db
 from ._signal.analysis.sidelobes import range_resolution as range_resolution
+from ._signal.analysis.sidelobes import train_sidelobes as train_sidelobes
 from ._signal.analysis.spectrum import occupied_bandwidth as occupied_bandwidth
 from ._signal.analysis.spectrum import out_of_band_db as out_of_band_db
 from ._signal.analysis.spectrum import spectrum as spectrum
-from ._signal.analysis.trains import train_sidelobes as train_sidelobes
 from ._signal.codes import chu as chu
 from ._signal.codes import psk as psk
 from ._signal.codes import qam as qam

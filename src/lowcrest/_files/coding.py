@@ -64,11 +64,17 @@ class Coding:
 
 def centred(rows: Rows, zero: float, precision: DTypeLike | None = None) -> NDArray[Any]:
     """Stored numbers as floats about zero. By default 16-bit codes get single precision, which is twice as fast."""
-    with np.errstate(invalid="ignore"):  # Bytes of another type can spell a signalling NaN.
-        values: NDArray[Any] = rows.astype(precision or (np.float32 if rows.dtype.itemsize <= 2 else np.float64))
-    if zero:
-        values -= zero
+    values = np.empty(rows.shape, precision or (np.float32 if rows.dtype.itemsize <= 2 else np.float64))
+    centre_into(values, rows, zero)
     return values
+
+
+def centre_into(values: NDArray[Any], rows: Rows, zero: float) -> None:
+    """Write `centred` numbers into an array of floats that is there already."""
+    with np.errstate(invalid="ignore", over="ignore"):  # Bytes of another type can spell a signalling NaN.
+        values[...] = rows
+        if zero:
+            values -= zero
 
 
 def known_datatype(name: str) -> str | None:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError
+from lowcrest._files.coding import sample_type
 from lowcrest._files.recordings.arrays import array_recording, interleaving, loudest
-from lowcrest._files.recordings.raw import Extent, interleaved, rival_type, sample_type, whole_file
+from lowcrest._files.recordings.raw import Extent, interleaved, rival_type, whole_file
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import UnsettledError, idle_note, option
 from lowcrest._files.tables.table import StoredArray

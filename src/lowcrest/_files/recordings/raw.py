@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError
-from lowcrest._files.coding import Coding, known_datatype
-from lowcrest._files.coding import sample_type as sample_type
+from lowcrest._files.coding import Coding, known_datatype, sample_type
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import option
 

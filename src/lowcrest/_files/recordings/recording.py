@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import ComplexArray
+from lowcrest._files.coding import centre_into
 from lowcrest._files.source import UnsettledError, about, one_of, option
 from lowcrest._files.tables.load import TableOptions
 from lowcrest._results.result import Result
@@ -130,9 +131,8 @@ class Recording:
         """`count` finite samples, or all from `start` on. A real signal has no imaginary part."""
         rows = self.stored(start, self.size - start if count is None else count)
         parts = np.zeros((len(rows), 2))
-        with np.errstate(invalid="ignore", over="ignore"):  # Bytes of another type can spell a signalling NaN.
-            parts[:, : rows.shape[1]] = rows
-            parts[:, : rows.shape[1]] -= self.zero
+        centre_into(parts[:, : rows.shape[1]], rows, self.zero)
+        with np.errstate(invalid="ignore", over="ignore"):
             parts *= self.scale
         samples: ComplexArray = parts.view(np.complex128)[:, 0]
         if not -_LARGEST < parts.min(initial=0) <= parts.max(initial=0) < _LARGEST:

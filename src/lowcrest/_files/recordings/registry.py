@@ -8,6 +8,7 @@ from typing import Unpack
 
 from lowcrest._base.errors import InputError, finite_number, whole_number
 from lowcrest._base.words import with_prefix
+from lowcrest._files.coding import sample_type
 from lowcrest._files.recordings import archives, arrays, channels, iqtar, matlab, raw, sigmf, text, wav, wv
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording, Request, Segment
@@ -124,7 +125,7 @@ def _read(request: Request) -> Recording:
     for magic, kind in _UNREAD.items():
         if request.head.startswith(magic):
             raise InputError(f"This is {kind}, which lowcrest does not read. Save it as SigMF, WAV or MAT (-v7).")
-    if request.path.suffix.lower() == ".iqw" and raw.sample_type(request.datatype or "cf32") == raw.sample_type("cf32"):
+    if request.path.suffix.lower() == ".iqw" and sample_type(request.datatype or "cf32") == sample_type("cf32"):
         return _noting_idle(channels.read_iqw(request), request)
     datatype, start = raw.raw_datatype(request), decode(request.head)
     is_text = "".join(start.split()).isprintable()

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from lowcrest._base.jit.compile import brief_kernel
 from lowcrest._base.jit.lanes import WIDTH, below, load_real, maximum, mul_add, rint, store, total
 from lowcrest._base.types import IntArray, RealArray
-from lowcrest._files.coding import Coding as Coding
-from lowcrest._files.coding import Rows, centred
+from lowcrest._files.coding import Coding, Rows, centre_into
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 """Complex samples in the units of the stored numbers, and in the least precision that holds those exactly."""
@@ -36,7 +35,8 @@ class Codec:
             _shifted(rows.ravel(), parts, -zero)
             return
         parts = parts.reshape(-1, 2)
-        parts[:, :width], parts[:, width:] = centred(rows, zero, self._part) if zero else rows, 0
+        centre_into(parts[:, :width], rows, zero)
+        parts[:, width:] = 0
 
     def encode(self, samples: Samples, ends: IntArray, rounding: RealArray) -> Rows:
         """The nearest numbers that can be stored. The `samples` are changed to those that these stand for.

@@ -25,9 +25,15 @@ from lowcrest._results.scoring.card import Scorecard
 from lowcrest._signal.analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._signal.analysis.detection import equal_peak_gain, required_snr_db
 from lowcrest._signal.analysis.pulses import one_pulse
-from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT, RangeResponse, is_code, range_response
+from lowcrest._signal.analysis.sidelobes import (
+    SPEED_OF_LIGHT,
+    RangeResponse,
+    TrainSidelobes,
+    is_code,
+    range_response,
+    train_sidelobes,
+)
 from lowcrest._signal.analysis.spectrum import Spectrum, checked_band, occupied_band, outside_db, spectrum
-from lowcrest._signal.analysis.trains import TrainSidelobes, train_sidelobes
 from lowcrest._signal.analytic import inner_peak
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels

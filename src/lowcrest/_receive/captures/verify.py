@@ -211,7 +211,8 @@ def verify(
             raise InputError("band lies outside the capture. Give its edges from the centre, such as -10MHz 10MHz.")
         with opened(design, played_rate) as origin:
             if isinstance(origin, Recording) and not origin.sample_rate:
-                raise InputError(f"{design}: The file holds no sample rate. Give it with --played-rate (played_rate=).")
+                ask = "Give it with --played-rate (played_rate=)."
+                raise InputError(f"{design!s}: The file holds no sample rate. {ask}")
             known = origin.first_design if isinstance(origin, Recording) else origin
             if apply_filter is None:
                 apply_filter = isinstance(known, Result) and known.problem.transmit_filter is not None
