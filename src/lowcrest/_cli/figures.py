@@ -4,7 +4,6 @@ from typing import Any
 
 from lowcrest._base.tables import ResultTable, Row
 from lowcrest._base.words import with_prefix
-from lowcrest._cli.console import print_tables
 from lowcrest._files.units import ratio_text
 from lowcrest._jobs.studies.summary import Summary
 from lowcrest._problem.checks import LimitCheck
@@ -36,10 +35,10 @@ def summary_figures(summary: Summary, receiver: str) -> dict[str, Any]:
     }
 
 
-def print_summary(summary: Summary, receiver: str, lower_bound: float | None, *, title: str, written: str) -> None:
+def summary_tables(summary: Summary, receiver: str, bound: float | None, title: str, wrote: Row) -> list[ResultTable]:
     """The report of `design`: what was designed, its scorecard, and then the details that have no baseline."""
-    details = ResultTable([*_detail_rows(summary, receiver, lower_bound), ("Wrote", written)])
-    print_tables(ResultTable(_frame_rows(summary), title=title), score_table(summary.scorecard), details)
+    details = ResultTable([*_detail_rows(summary, receiver, bound), wrote])
+    return [ResultTable(_frame_rows(summary), title=title), score_table(summary.scorecard), details]
 
 
 def _detail_rows(summary: Summary, receiver: str, lower_bound: float | None) -> list[Row]:

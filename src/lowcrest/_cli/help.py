@@ -82,7 +82,7 @@ class _Command(TyperCommand):
             elif self.common and heading != _LAST and not ctx.meta.get("help_all"):
                 hidden += 1
                 continue
-            sections[heading].append(option.get_help_record(ctx))
+            sections[heading] += filter(None, [option.get_help_record(ctx)])
         sections[_LAST] = sections.pop(_LAST)
         write_sections(formatter, sections)
         if hidden:

@@ -93,3 +93,11 @@ Propagation = Annotated[
     quantity(_wave_speed, "The waves' speed, for ranges: 343m/s in air, 1500m/s in water.  [default: that of light]"),
 ]
 PulseFile = Annotated[Path, Argument(metavar="FILE", help="A design's recording, or any samples that analyze reads.")]
+
+
+@dataclass(frozen=True)
+class StretchOptions(SampleOptions):
+    """How to read a file of samples, and which stretch of it."""
+
+    start: Start = None
+    count: Count = None

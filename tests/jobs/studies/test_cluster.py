@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._jobs.studies import cluster
+from lowcrest._jobs.studies import trials
 
 distributed = pytest.importorskip("distributed")
 
@@ -48,7 +48,7 @@ def scheduler(start, tmp_path, wait_until):
 def test_losing_a_worker_and_then_the_scheduler_changes_no_number(start, scheduler, tmp_path, monkeypatch):
     process, address = scheduler
     with monkeypatch.context() as patch:
-        patch.setattr(cluster, "_WORKER_SECONDS", 0.1)
+        patch.setattr(trials, "_WORKER_SECONDS", 0.1)
         with pytest.raises(lc.InputError, match="no workers"):
             lc.pmepr_ccdf(scheduler=address, **STUDY)
 
@@ -78,7 +78,7 @@ def test_losing_a_worker_and_then_the_scheduler_changes_no_number(start, schedul
 
 
 def test_no_scheduler(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(trials, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(lc.InputError, match="No Dask scheduler answers"):

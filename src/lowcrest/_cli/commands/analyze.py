@@ -13,18 +13,7 @@ from lowcrest._base.tables import ResultTable
 from lowcrest._cli import deferred
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, DriveLimits, Smoothness, chosen_amplifier
 from lowcrest._cli.console import progress
-from lowcrest._cli.options import (
-    Band,
-    Baseband,
-    Count,
-    Propagation,
-    Pulse,
-    SampleOptions,
-    Start,
-    given,
-    quantity,
-    text,
-)
+from lowcrest._cli.options import Band, Baseband, Propagation, Pulse, StretchOptions, given, quantity, text
 from lowcrest._cli.output import Writer
 from lowcrest._files.recordings.sigmf import pair_paths
 from lowcrest._files.units import fraction, hertz, level_db, seconds
@@ -61,24 +50,26 @@ class RadarOptions:
     propagation_speed: Propagation = None
 
 
+@dataclass(frozen=True)
+class PulseOptions(StretchOptions):
+    pulse: Pulse = None
+    gate: Annotated[
+        str, text("HOW", "Where the pulses are: auto (as the file marks them, or else by their power), power, or off.")
+    ] = "auto"
+    loop: Annotated[bool, Option("--loop", help="The samples are one period of a looped signal.")] = False
+    baseband: Baseband = None
+
+
 def command(
     *,
     file: Annotated[Path, Argument(metavar="FILE", help="SigMF, WAV, .iq.tar, .wv, MAT, .npy, raw I/Q, or a table.")],
     output: Annotated[
         Path | None, Option("--output", "-o", "--html", metavar="FILE.html", help="Write a report with plots.")
     ] = None,
-    start: Start = None,
-    count: Count = None,
-    pulse: Pulse = None,
-    gate: Annotated[
-        str, text("HOW", "Where the pulses are: auto (as the file marks them, or else by their power), power, or off.")
-    ] = "auto",
-    loop: Annotated[bool, Option("--loop", help="The samples are one period of a looped signal.")] = False,
-    baseband: Baseband = None,
     judging: DetectionOptions,
     driving: DriveLimits,
     radar: RadarOptions,
-    reading: SampleOptions,
+    reading: PulseOptions,
     out: Writer,
 ) -> None:
     """Show what a pulse is worth to a radar, from a design or a capture.
@@ -94,12 +85,6 @@ def command(
     with progress("Analysing", compiles=_may_be_design(file)) as report:
         found = lc.analyze(
             file,
-            start=start,
-            count=count,
-            pulse=pulse,
-            gate=gate,
-            loop=loop,
-            baseband=baseband,
             amplifier=amplifier,
             backoff_db=level_db(judging.backoff),
             drive=limits is not None,

@@ -48,7 +48,7 @@ def command(
     evm: Annotated[
         str | None, text("EVM", "Let the data move, as in 10%. The solvers are then clip-filter and min-pmepr.")
     ] = None,
-    effort: Annotated[str | None, text("LEVEL", "Of min-pmepr: low, normal, high or a number.")] = None,
+    effort: Annotated[str | None, text("LEVEL", "For min-pmepr: low, normal, high or a number.")] = None,
     iterations: Annotated[int | None, text("N", "The most steps of tr-cve.")] = None,
     trials: Annotated[float, text("N", "Random pulses, such as 5e4.")] = 1000,
     seed: Seed = 0,

@@ -13,8 +13,8 @@ from lowcrest._base.atomic import writing
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import Progress
 from lowcrest._cli import deferred, flags
-from lowcrest._cli.console import print_json, print_notes, progress
-from lowcrest._cli.figures import print_summary, summary_figures
+from lowcrest._cli.console import print_notes, progress
+from lowcrest._cli.figures import summary_figures, summary_tables
 from lowcrest._cli.options import Receiver, Threads, text
 from lowcrest._cli.output import CHECK_FAILED, Writer, drawing
 from lowcrest._files.designs.recording import recording_paths, write_recording
@@ -91,13 +91,11 @@ def command(
         notes.append(f"No lower bound is proved after a filter. Before it, the bound is {ratio_text(lower_bound)}.")
     if bound and lower_bound is None:
         notes.append("No lower bound is proved for data that may move. Drop --evm and --peak-evm to see one.")
-    if out.as_json:
-        more = {"solver": spec.solver.name, "seed": spec.seed, "notes": [*spec.notes, *notes], "files": out.files}
-        print_json(summary_figures(summary, receiver) | {"lower_bound": lower_bound} | more)
-    else:
-        written = str(out.wrote("-o NAME to keep the pulse")[1])
-        print_summary(summary, receiver, None if is_filtered else lower_bound, title=spec.description, written=written)
-    print_notes(notes)
+    figures = summary_figures(summary, receiver) | {"lower_bound": lower_bound, "solver": spec.solver.name}
+    figures |= {"seed": spec.seed, "notes": [*spec.notes, *notes], "files": out.files}
+    wrote = out.wrote("-o NAME to keep the pulse")
+    tables = summary_tables(summary, receiver, None if is_filtered else lower_bound, spec.description, wrote)
+    out.report(figures, tables, notes)
     if summary.status == "limit-missed":
         raise typer.Exit(CHECK_FAILED)
 

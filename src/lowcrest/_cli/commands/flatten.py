@@ -19,9 +19,7 @@ from lowcrest._cli import deferred, flags
 from lowcrest._cli.console import announcing_compilation, print_notes, progress
 from lowcrest._cli.interrupt import INTERRUPTED
 from lowcrest._cli.options import (
-    Count,
-    SampleOptions,
-    Start,
+    StretchOptions,
     Threads,
     text,
 )
@@ -85,9 +83,7 @@ def command(
     signal: SignalOptions,
     limiting: PulseLimits,
     solving: flags.Solving,
-    start: Start = None,
-    count: Count = None,
-    reading: SampleOptions,
+    reading: StretchOptions,
     threads: Threads = None,
     out: Writer,
 ) -> None:
@@ -101,7 +97,7 @@ def command(
     document = flags.document(flags.Base(), signal, limiting, solving, seed=solving.seed or 0)
     is_live, to_pipe = pipes.is_pipe(file), bool(output and pipes.is_pipe(output))
     with ExitStack() as stack:
-        recording, intake, rate = _opened(stack, file, reading, start=start, count=count)
+        recording, intake, rate = _opened(stack, file, reading)
         frame, oversampling, limits = foreign_frame(document, rate)
         job = Job(
             frame=frame,
@@ -150,15 +146,13 @@ def command(
         raise typer.Exit(INTERRUPTED if watch.is_interrupted else CHECK_FAILED)
 
 
-def _opened(
-    stack: ExitStack, file: str, reading: SampleOptions, *, start: str | None, count: str | None
-) -> tuple[Recording | None, Intake, float]:
+def _opened(stack: ExitStack, file: str, reading: StretchOptions) -> tuple[Recording | None, Intake, float]:
     """Open the input. Return its recording (None for a pipe), its samples, and their rate (0 if unknown)."""
     if not pipes.is_pipe(file):
-        opened = open_recording(file, start=start, count=count, needs_rate=False, **vars(reading))
+        opened = open_recording(file, needs_rate=False, **vars(reading))
         recording = stack.enter_context(opened)
         return recording, Intake.of_recording(recording), recording.sample_rate
-    for name, value in (vars(reading) | {"start": start, "count": count}).items():
+    for name, value in vars(reading).items():
         if value is not None and name not in ("sample_rate", "datatype"):
             raise InputError(f"--{name.replace('_', '-')} chooses samples in a file. A pipe is read whole: drop it.")
     rate = finite_number("The sample rate", hertz(reading.sample_rate), above=0) if reading.sample_rate else 0

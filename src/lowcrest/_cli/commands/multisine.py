@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -32,6 +33,18 @@ _FIGURES = (
     *("peak", "rms", "helper_share", "sample_rate", "length", "real", "phase_steps", "seed"),
     *("frequencies", "harmonics", "amplitudes", "phases", "is_helper"),
 )
+
+
+@dataclass(frozen=True)
+class PeriodOptions:
+    heading = "Options"
+
+    amplitudes: Annotated[str | None, text("SHAPE", "flat (the default), pink, a list or a file.")] = None
+    sample_rate: Annotated[str | None, text("HZ", "Such as 48kHz.  [default: a period of 1 s]")] = None
+    length: Annotated[int | None, text("N", "Samples in a period.  [default: the fewest that fit]")] = None
+    snap: Annotated[bool, Option("--snap", help="Move tones that do not fit the period.")] = False
+    real: Annotated[bool, Option("--real/--complex", help="A real signal, or I/Q.")] = True
+    start_at_zero: Annotated[bool, Option("--start-at-zero", help="Begin the period at a zero crossing.")] = False
 
 
 @dataclass(frozen=True)
@@ -67,12 +80,7 @@ def command(
         str | None, text("LIST", "In hertz: 2k,5k,7k or 1k..9k/500 or 1k..9k/odd or 20..20k/log30, or a file.")
     ] = None,
     harmonics: Annotated[str | None, text("LIST", "Or as cycles in a period: 1..31 or 1..59/odd, or a file.")] = None,
-    amplitudes: Annotated[str | None, text("SHAPE", "flat (the default), pink, a list or a file.")] = None,
-    sample_rate: Annotated[str | None, text("HZ", "Such as 48kHz.  [default: a period of 1 s]")] = None,
-    length: Annotated[int | None, text("N", "Samples in a period.  [default: the fewest that fit]")] = None,
-    snap: Annotated[bool, Option("--snap", help="Move tones that do not fit the period.")] = False,
-    real: Annotated[bool, Option("--real/--complex", help="A real signal, or I/Q.")] = True,
-    start_at_zero: Annotated[bool, Option("--start-at-zero", help="Begin the period at a zero crossing.")] = False,
+    period: PeriodOptions,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the samples: .wav, .csv, .npy, .mat, ...")
     ] = None,
@@ -94,31 +102,13 @@ def command(
         raise InputError("--target, --headroom, --count and --frequency are for the file of samples. Name it with -o.")
     out.claim(output, table, plot=plot)
     target = target_for(output, written.target) if output else None
-    try:
-        effort: float | str = float(searching.effort)
-    except ValueError:
-        effort = searching.effort
-
+    options = given(period, searching, reading, harmonics=harmonics is not None, threads=threads)
+    effort = options.pop("effort")
+    with suppress(ValueError):  # Otherwise it is a level's name.
+        effort = float(effort)
+    solver = MinPMEPR(effort=effort, time_limit=options.pop("time_limit", None))
     with progress("Phasing") as report:
-        found = multisine(
-            listed,
-            amplitudes=amplitudes,
-            sample_rate=sample_rate,
-            length=length,
-            real=real,
-            harmonics=harmonics is not None,
-            snap=snap,
-            start_at_zero=start_at_zero,
-            phase_steps=searching.phase_steps,
-            noise_like=searching.noise_like,
-            helpers=searching.helpers or (),
-            helper_share=searching.helper_share,
-            solver=MinPMEPR(effort=effort, time_limit=searching.time_limit),
-            seed=searching.seed,
-            threads=threads,
-            progress=report,
-            **vars(reading),
-        )
+        found = multisine(listed, solver=solver, progress=report, **options)
 
     with out.writing({table: lambda path: write_table(found, path), plot: drawing(found)}):
         exported = lc.export(found, output, overwrite=out.force, **given(written, target=target)) if output else None

@@ -146,7 +146,7 @@ def command(
     alone = ": clutter alone" if clutter else ": noise alone"
     title += f": {sum(found.detected)} of {len(targets)} targets detected" if targets else alone
     table = ResultTable(_rows(found), header=("Range (m)", "Speed (m/s)", "SNR (dB)", "What"), title=title)
-    out.report(_as_json(found) | {"notes": notes, "files": out.files}, [table, ResultTable([out.wrote()])], notes)
+    out.report(_as_json(found) | {"notes": notes, "files": out.files}, [table], notes, str(ResultTable([out.wrote()])))
 
 
 def _target(words: str) -> Target:

@@ -15,9 +15,7 @@ from lowcrest._cli.console import progress
 from lowcrest._cli.options import (
     Band,
     Carrier,
-    Count,
-    SampleOptions,
-    Start,
+    StretchOptions,
     given,
     quantity,
     text,
@@ -50,12 +48,6 @@ class ExportedAs:
     ] = None
 
 
-@dataclass(frozen=True)
-class CaptureOptions(SampleOptions):
-    start: Start = None
-    count: Count = None
-
-
 def command(
     capture: Annotated[Path, Argument(metavar="CAPTURE", help="What was received: any file that analyze reads.")],
     design: Annotated[
@@ -66,7 +58,7 @@ def command(
     band: Band = None,
     repeats: Annotated[int, text("N", "The most repeats to measure.")] = 100,
     played: ExportedAs,
-    reading: CaptureOptions,
+    reading: StretchOptions,
     out: Writer,
 ) -> None:
     """Compare a capture with its design.

@@ -14,8 +14,7 @@ from lowcrest._base.progress import stage
 from lowcrest._base.sizes import MAX_BATCH_CELLS, MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import ArrayLike, BoolArray, Progress, RealArray
 from lowcrest._jobs.studies.checkpoint import Checkpoint
-from lowcrest._jobs.studies.cluster import on_cluster
-from lowcrest._jobs.studies.trials import Experiment, Solvers, labelled
+from lowcrest._jobs.studies.trials import Experiment, Solvers, labelled, on_cluster
 from lowcrest._problem.limits.evm import checked_evm
 from lowcrest._problem.problem import carrier_mask
 from lowcrest._signal.analysis.proportion import Proportion, proportion

@@ -69,6 +69,8 @@ class _NoSolver(Solver):
     """Stands for the solver in the result of a baseline, which had none."""
 
     name = "baseline"
+    _honours = frozenset()
+    _sees_transmitter = True
 
     def _design(self, *_: object) -> NoReturn:
         raise InputError("A baseline has no solver to design with. Name one, such as MinPMEPR().")

@@ -9,7 +9,7 @@ import numpy as np
 
 from lowcrest._base.errors import InputError, complex_array, whole_number
 from lowcrest._base.sizes import blocks
-from lowcrest._base.types import ArrayLike, Progress
+from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, Progress
 from lowcrest._problem.frames.frame import Frame, capped, frame_cells
 from lowcrest._problem.frames.roles import Numbering
 from lowcrest._problem.limits.limits import Limits, signal_limits
@@ -27,7 +27,7 @@ _EXHAUSTIVE = 256
 """Up to this many partitions, all are tried: that covers every problem with N <= 10."""
 
 _GENERATIONS, _CHILDREN, _PARENTS = 60, 16, 3
-RANDOM_PARTITIONS = 16
+_RANDOM_PARTITIONS = 16
 """How many random partitions the chosen one is compared with."""
 _FINALISTS = 4
 _SCREENING_EFFORT = 0.1
@@ -97,7 +97,7 @@ def choose_reserved(
     generations = math.ceil(_GENERATIONS * effort_factor(effort) / math.sqrt(math.prod(cells.shape[:-2])))
     seed = whole_number("seed", seed, least=0)
     budget, exhaustive = limits or Limits(), math.comb(len(open_carriers), count) <= _EXHAUSTIVE
-    searched = RANDOM_PARTITIONS + _FINALISTS + (generations + 2) * _CHILDREN
+    searched = _RANDOM_PARTITIONS + _FINALISTS + (generations + 2) * _CHILDREN
     judged, expected = 0, math.comb(len(open_carriers), count) if exhaustive else searched
 
     def judge(partitions: list[Partition], solver: Solver) -> dict[Partition, float]:
@@ -122,7 +122,7 @@ def choose_reserved(
         randoms = finalists = list(itertools.combinations(open_carriers, count))
     else:
         generator = np.random.default_rng(seed)
-        randoms = [_sorted(generator.choice(open_carriers, count, replace=False)) for _ in range(RANDOM_PARTITIONS)]
+        randoms = [_sorted(generator.choice(open_carriers, count, replace=False)) for _ in range(_RANDOM_PARTITIONS)]
         screen = MinPMEPR(effort=_SCREENING_EFFORT) if isinstance(solver, MinPMEPR) else solver
         scores = judge([_edge_heavy(open_carriers, count, generator) for _ in range(2 * _CHILDREN)], screen)
         for _ in range(generations):
@@ -140,6 +140,18 @@ def choose_reserved(
         progress(1.0)
     numbers = best if frame is None else _sorted(Numbering().numbers(frame.fft_size)[list(best)])
     return PartitionResult(numbers, scores[best], float(np.mean(usable or [scores[best]])), exhaustive)
+
+
+def random_partitions(pulses: ComplexArray, chosen: BoolArray, is_open: BoolArray) -> tuple[ComplexArray, BoolArray]:
+    """Copies of the pulses, each with its own random mask, so that one batch averages over data and partitions.
+
+    A mask reserves as many of the open carriers as `chosen` does. One that would leave no data is replaced by `chosen`.
+    """
+    copies = np.tile(pulses, (math.ceil(_RANDOM_PARTITIONS / len(pulses)), 1, 1))
+    generator, carriers = np.random.default_rng(0), np.arange(is_open.size)
+    masks = np.array([[np.isin(carriers, generator.permutation(carriers[is_open])[: chosen.sum()])] for _ in copies])
+    is_silent = ~np.where(masks, 0, copies).any((-2, -1), keepdims=True)
+    return copies, np.where(is_silent, chosen, masks)
 
 
 def _sorted(carriers: Iterable[int]) -> Partition:
