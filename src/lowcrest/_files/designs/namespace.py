@@ -23,14 +23,13 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.keys import Key, keys_of, least_version, stored_fields
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.validation import require_known_version, validated
-from lowcrest._problem.budget import payload_code
 from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.frames.frame import Frame, carrying, implied_frame, mapped
 from lowcrest._problem.frames.payload import PayloadFacts
 from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.limits.filtered import tap_count
 from lowcrest._problem.limits.limits import Limits, moves_data
-from lowcrest._problem.problem import Problem, transmitted_grid, transmitter, waveform_of
+from lowcrest._problem.problem import Problem, payload_code, transmitted_grid, transmitter, waveform_of
 from lowcrest._results.result import Result, with_filter
 from lowcrest._signal.codes import mapping_standard
 from lowcrest._solvers.names import NEWEST_VERSION, solver_named

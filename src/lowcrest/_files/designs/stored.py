@@ -2,53 +2,35 @@
 
 import dataclasses
 import math
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.designs.namespace import StoredDesign, from_fields
-from lowcrest._problem.budget import payload_code
 from lowcrest._problem.frames.frame import frame_of
 from lowcrest._problem.frames.payload import nearest_words
 from lowcrest._problem.joins import joined, joined_cells
 from lowcrest._problem.limits.limits import moves_data
-from lowcrest._problem.problem import default_share, transmitter, waveform_of
+from lowcrest._problem.problem import default_share, payload_code, transmitter, waveform_of
 from lowcrest._results.result import Result
 from lowcrest._signal.codes import constellation
 
 
-class Header(Protocol):
-    """What is needed of SigMF's global object."""
-
-    datatype: str
-    sample_rate: float | None
-
-    @property
-    def model_extra(self) -> dict[str, Any] | None:
-        """The fields outside the core namespace."""
-
-
-def stored_design(info: Header) -> StoredDesign | None:
-    """The design in the lowcrest namespace, if there is one. It needs no samples, and is not checked against them."""
-    fields = {key: value for key, value in (info.model_extra or {}).items() if key.startswith("lowcrest:")}
-    if not fields:
-        return None
+def stored_design(fields: dict[str, Any], sample_rate: float | None) -> StoredDesign:
+    """The design in the `fields` of the lowcrest namespace. It needs no samples, and is not checked against them."""
     design = from_fields(fields)
-    if not math.isclose(info.sample_rate or 0, rate := design.result.waveform.sample_rate, rel_tol=1e-9):
+    if not math.isclose(sample_rate or 0, rate := design.result.waveform.sample_rate, rel_tol=1e-9):
         raise InputError(
-            f"core:sample_rate is {info.sample_rate}, but the design's is {rate}. Restore it; "
+            f"core:sample_rate is {sample_rate}, but the design's is {rate}. Restore it; "
             "lowcrest export --sample-rate makes the pulse at another rate."
         )
     return design
 
 
-def recorded_design(info: Header, samples: ComplexArray) -> Result | None:
-    """The design in the lowcrest namespace, if there is one, after checking that it describes `samples`."""
-    design = stored_design(info)
-    if design is None:
-        return None
+def recorded_design(design: StoredDesign, samples: ComplexArray, datatype: str) -> Result:
+    """The whole of a stored design, after checking that it describes `samples`."""
     result, chain = design.result, transmitter(design.result.problem)
     if not design.is_whole and samples.size == design.size:
         problem = result.problem
@@ -62,7 +44,7 @@ def recorded_design(info: Header, samples: ComplexArray) -> Result | None:
     expected = joined(result.waveform.samples.reshape(-1, chain.size), design.period)
     if samples.size != expected.size or abs(samples - expected).max() > 1e-5 * abs(expected).max():
         raise InputError(
-            f"The {samples.size:,} samples of type {info.datatype} are not those of the recorded cells. "
+            f"The {samples.size:,} samples of type {datatype} are not those of the recorded cells. "
             "The recording is mislabelled or was edited: design or copy it again."
         )
     return result

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from lowcrest._base.errors import whole_number
 from lowcrest._base.progress import stage
 from lowcrest._base.types import BoolArray, IntArray, Progress, RealArray
-from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.gating.gate import Gate, gate, lull
 from lowcrest._files.gating.trace import Overview, Trace, nearby, sample_powers, trace
 from lowcrest._files.recordings.recording import Recording, Span
@@ -97,7 +96,7 @@ def find_pulses(recording: Recording, *, gating: str = "auto", progress: Progres
     if gating == "off":
         return _listed([Span(0, size)], size, "whole")
     if gating == "auto" and recording.first_design:
-        starts = np.array(pulse_starts(recording))
+        starts = np.array(recording.pulse_starts)
         return FoundPulses(starts=starts, stops=np.append(starts[1:], size), size=size, origin="design")
     if gating == "auto" and recording.segments[1:]:
         return _in_segments(recording, progress)
@@ -124,7 +123,7 @@ def cut_pulse(recording: Recording, pulses: FoundPulses, number: int) -> Recordi
     if pulses.origin != "design" or not recording.first_design:
         return part
     if recording.overlap:
-        alone = separate_pulses(recording, number, number + 1).reshape(-1, 1).view(np.float64)
+        alone = recording.separate_pulses(number, number + 1).reshape(-1, 1).view(np.float64)
         first = part.offset
         part = replace(part, size=len(alone), fetch=lambda start, count: alone[start - first :][:count])
     design = pulse_design(recording.first_design, number if recording.design else 0)

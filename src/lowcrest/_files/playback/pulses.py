@@ -11,7 +11,6 @@ import numpy as np
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import ComplexArray, Read
 from lowcrest._base.words import with_prefix
-from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.playback.resample import samples_at, size_at
 from lowcrest._files.playback.sources import Design, Tones
 from lowcrest._files.recordings.recording import Recording
@@ -119,7 +118,7 @@ def _of_design(
     """A train's pulses, and frames that have a repetition interval, stay apart. Any other batch is one long pulse."""
     problem, waveform, chain = result.problem, result.waveform, transmitter(result.problem)
     cells = waveform.symbols.reshape(-1, *chain.shape)
-    count = len(pulse_starts(recording)) if recording else len(cells)
+    count = len(recording.pulse_starts) if recording else len(cells)
     rate, pri = rate or waveform.sample_rate, problem.pri if pri is None else pri
     loop = problem.loop and pri is None and count == 1 if loop is None else loop
     is_own_rate, seamless = math.isclose(rate, waveform.sample_rate, rel_tol=1e-12), loop and pri is None
@@ -135,7 +134,7 @@ def _of_design(
 
     def make(first: int, stop: int) -> ComplexArray:
         if recording and count > len(cells):  # A long payload's cells are kept only in its samples.
-            samples = separate_pulses(recording, first, stop)
+            samples = recording.separate_pulses(first, stop)
             samples = samples if is_own_rate else samples_at(waveform_of(problem, chain.demodulate(samples)), rate)
         else:
             samples = samples_at(waveform_of(problem, cells[first:stop]), rate)

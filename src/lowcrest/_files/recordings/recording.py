@@ -15,6 +15,8 @@ from lowcrest._base.types import ComplexArray
 from lowcrest._files.coding import centre_into
 from lowcrest._files.source import UnsettledError, about, one_of, option
 from lowcrest._files.tables.load import TableOptions
+from lowcrest._problem.joins import joined_cells
+from lowcrest._problem.problem import transmitter
 from lowcrest._results.result import Result
 
 Fetch: TypeAlias = Callable[[int, int], NDArray[Any]]
@@ -173,6 +175,21 @@ class Recording:
                 return np.column_stack([magnitude * np.cos(phase), magnitude * np.sin(phase)])
 
         return self if self.is_real else replace(self, fetch=fetch)
+
+    @property
+    def pulse_starts(self) -> range:
+        """In a recording that lowcrest wrote, the number of each pulse's first sample."""
+        assert self.first_design
+        return range(0, self.size - self.overlap, transmitter(self.first_design.problem).size - self.overlap)
+
+    def separate_pulses(self, first: int, stop: int) -> ComplexArray:
+        """Its pulses from `first` up to `stop`, as rows. Frames that overlap are made again from their cells."""
+        assert self.first_design
+        chain, period = transmitter(self.first_design.problem), self.pulse_starts.step
+        samples = self.read(first * period, (stop - first) * period + self.overlap)
+        if self.overlap:
+            return chain.modulate(joined_cells(chain, samples, self.overlap))
+        return samples.reshape(-1, chain.size)
 
     @property
     def filter_note(self) -> str:

@@ -63,6 +63,11 @@ class Global(_Core):
     trailing_bytes: NonNegativeInt = 0
     offset: NonNegativeInt = 0
 
+    @property
+    def design_fields(self) -> dict[str, Any]:
+        """The fields of the lowcrest namespace. Other programs' recordings have none."""
+        return {key: value for key, value in (self.model_extra or {}).items() if key.startswith("lowcrest:")}
+
 
 class _Capture(_Core):
     sample_start: NonNegativeInt = 0
@@ -148,17 +153,17 @@ def read_sigmf(path: Path) -> tuple[Global, ComplexArray]:
 
 
 def _with_design(info: Global, recording: Recording, request: Request) -> Recording:
-    if request.datatype or not any(key.startswith("lowcrest:") for key in info.model_extra or {}):
+    if request.datatype or not info.design_fields:
         return recording
     # Stored designs bring the solvers with them, which a capture has no use for.
     from lowcrest._files.designs.stored import recorded_design, stored_design
 
-    stored = stored_design(info)
-    recording = replace(recording, overlap=stored.overlap if stored else 0)
-    if stored and not stored.is_whole:
+    stored = stored_design(info.design_fields, info.sample_rate)
+    recording = replace(recording, overlap=stored.overlap)
+    if not stored.is_whole:
         return replace(recording, first_design=stored.result)
     require_size("The samples of the design", recording.size, MAX_PULSE_SAMPLES, "The recording is damaged.")
-    design = recorded_design(info, recording.read())
+    design = recorded_design(stored, recording.read(), info.datatype)
     return replace(recording, design=design, first_design=design)
 
 

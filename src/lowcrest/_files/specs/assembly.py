@@ -1,6 +1,5 @@
 """From the keys of a spec to a `Problem` and a solver."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -18,13 +17,10 @@ from lowcrest._problem.frames.standards import standard_adjacent_db, standard_ma
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
-from lowcrest._problem.problem import Problem
+from lowcrest._problem.problem import Problem, kept_from_vanishing
 from lowcrest._signal.filters import LowPass
 from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
-
-_LEAST_TONE = 0.01
-"""The lower amplitude, as a fraction of the upper one, that keeps a pulse with no fixed cell from vanishing."""
 
 
 def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list[str]]:
@@ -46,14 +42,9 @@ def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list
     if document.version >= 3 and needs_interval(limits.sidelobes, document.train or 1, document.pri):
         raise InputError(ASK_FOR_INTERVAL)
     notes += [] if frame.reserved_mask.any() or blank.any() else unreserved_notes(document)
-    if document.limits.amplitude and limits.amplitude and not (cells.any() or np.any(limits.amplitude[0])):
-        upper = np.asarray(limits.amplitude[1])
-        if np.isfinite(upper).all():
-            limits = dataclasses.replace(limits, amplitude=(_LEAST_TONE * upper, upper))
-            notes.append(
-                f"No cell is fixed, so the lower amplitude was raised to {_LEAST_TONE:.0%} of the upper one, or the "
-                "pulse could vanish. Such a design may keep few tones: raise the lower end, or use --phase-only."
-            )
+    if document.limits.amplitude:
+        limits, raised = kept_from_vanishing(limits, cells)
+        notes += raised
     options = chain_options(document, layout)
     options.update(train=document.train is not None, pri=document.pri)
     if (blank != blank.any(0)).any() and document.train:  # One frame cannot say that pulses differ in their roles.

@@ -5,7 +5,6 @@
 Both are taken over all the data cells of a pulse, at a gain of 1 and before any filter.
 """
 
-import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
@@ -15,7 +14,6 @@ import numpy as np
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
 from lowcrest._signal.codes import constellation
-from lowcrest._signal.measures import power
 
 CELLULAR_LIMITS: Mapping[str, float] = MappingProxyType(
     {"qpsk": 0.175, "16qam": 0.125, "64qam": 0.08, "256qam": 0.035, "1024qam": 0.025}
@@ -23,11 +21,6 @@ CELLULAR_LIMITS: Mapping[str, float] = MappingProxyType(
 """The EVM limits of an NR or LTE base station. They also stand in where no standard sets a limit."""
 
 _PULSE = (-2, -1)
-
-_RECOGNISED = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")
-_CELLS_TRIED = 256
-_TOLERANCE = 0.05
-"""How far a cell may be from its point, over the `decision_distance`. It covers cells saved with few digits."""
 
 
 def checked_evm(name: str, value: Any) -> float:
@@ -80,27 +73,6 @@ def limit_for(code: str, limits: Mapping[str, float]) -> float:
     if denser := [each for each in by_distance if each <= distance * (1 + 1e-9)]:
         return by_distance[max(denser)]
     return by_distance[min(by_distance)] * distance / min(by_distance)
-
-
-def recognised_code(cells: ComplexArray) -> str | None:
-    """The smallest usual constellation that holds the non-zero `cells` (count,) at some gain and phase, if any does."""
-    if not cells.size:
-        return None
-    sample = cells[:: -(-cells.size // _CELLS_TRIED)]
-    sample = sample / sample[abs(sample).argmax()]
-    for code in _RECOGNISED:
-        points, distance = constellation(code), decision_distance(code)
-        if code.endswith("psk"):
-            errors = abs(sample[:, None] - points).min(-1)[None]
-        else:
-            # The strongest cell may be any point of a quadrant. In units of `distance`, the points are the odd numbers.
-            tried = np.outer(points[(points.real > 0) & (points.imag > 0)], sample) / distance
-            edge = math.isqrt(points.size) - 1
-            nearest = (2 * np.floor(tried.view(np.float64) / 2) + 1).clip(-edge, edge).view(np.complex128)
-            errors = distance * np.sqrt(power(tried - nearest))
-        if errors.max(-1).min() < _TOLERANCE * distance:
-            return code
-    return None
 
 
 def _over_rms(error: RealArray, ideal: ComplexArray, data: BoolArray) -> PerPulse:

@@ -11,7 +11,6 @@ import numpy as np
 from lowcrest._base.progress import stage
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, blocks
 from lowcrest._base.types import ComplexArray, Progress, RealArray
-from lowcrest._files.designs.pulses import pulse_starts, separate_pulses
 from lowcrest._files.gating.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
 from lowcrest._files.gating.trace import Overview, trace
 from lowcrest._files.recordings.carrier import holds_carrier, interpreted, without_carrier
@@ -138,8 +137,8 @@ class Capture:
 
     def _envelope(self, recording: Recording, span: Span) -> ComplexArray:
         if self.sent and recording.overlap:
-            number = span.start // pulse_starts(recording).step
-            return separate_pulses(recording, number, number + 1).ravel()
+            number = span.start // recording.pulse_starts.step
+            return recording.separate_pulses(number, number + 1).ravel()
         samples = recording.read(span.start, span.stop - span.start)
         if not recording.is_real:
             return samples
@@ -301,9 +300,9 @@ def measure_capture(
 
 def _sent(recording: Recording, problem: Problem, progress: Progress) -> SentPowers:
     chain = transmitter(problem)
-    found, joins = np.empty((3, len(pulse_starts(recording)))), Joins()
+    found, joins = np.empty((3, len(recording.pulse_starts))), Joins()
     for block in blocks(found.shape[1], chain.size):
-        output = chain.filter(separate_pulses(recording, block.start, block.stop))
+        output = chain.filter(recording.separate_pulses(block.start, block.stop))
         found[:, block] = chain.mean_power(output), power(output).max(-1), true_peak(output, loop=chain.loop) ** 2
         if found.shape[1] > 1 and is_back_to_back(problem):
             joins = joins.then(output, chain.nominal_size)
