@@ -36,9 +36,7 @@ def test_imports_go_one_way():
         for imported in imported_packages(path)
     }
     assert ("_results", "_solvers") in pairs
-    to_mend = {("_signal", "_problem"), ("_receive", "_jobs"), ("_files", "_receive")}
-    to_mend |= {("_files", "_jobs")}
-    assert [(user, used) for user, used in pairs - to_mend if rank[used] > rank[user]] == []
+    assert [(user, used) for user, used in pairs if rank[used] > rank[user]] == []
 
 
 def import_graph():
