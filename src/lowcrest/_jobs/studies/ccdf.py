@@ -17,7 +17,7 @@ from lowcrest._jobs.studies.checkpoint import Checkpoint
 from lowcrest._jobs.studies.trials import Experiment, Solvers, labelled, on_cluster
 from lowcrest._problem.limits.evm import checked_evm
 from lowcrest._problem.problem import carrier_mask
-from lowcrest._signal.analysis.proportion import Proportion, proportion
+from lowcrest._signal.analysis.detection import Proportion, proportion
 from lowcrest._signal.analysis.pulses import probability, real_array
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.batches.run import thread_count

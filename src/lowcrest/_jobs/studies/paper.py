@@ -16,8 +16,7 @@ from lowcrest._results.baseline import uniform_ofdm
 from lowcrest._results.design import design
 from lowcrest._results.result import Result
 from lowcrest._signal.analysis.ambiguity import Ambiguity, ambiguity
-from lowcrest._signal.analysis.detection import simulate_detection
-from lowcrest._signal.analysis.proportion import Proportion
+from lowcrest._signal.analysis.detection import Proportion, simulate_detection
 from lowcrest._signal.analysis.sidelobes import range_response
 from lowcrest._signal.codes import chu
 from lowcrest._solvers.minpmepr import MinPMEPR

@@ -10,7 +10,7 @@ import numpy as np
 from lowcrest._base.tables import ResultTable
 from lowcrest._base.types import RealArray
 from lowcrest._jobs.studies.ccdf import Ccdf, common_levels
-from lowcrest._signal.analysis.proportion import Proportion
+from lowcrest._signal.analysis.detection import Proportion
 
 _FRACTIONS = (0.5, 0.1, 0.01, 0.001)
 

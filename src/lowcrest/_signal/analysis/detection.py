@@ -7,12 +7,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chndtrinc
+from scipy.special import betaincinv, chndtrinc
 
 from lowcrest._base.errors import InputError, number_array, whole_number
 from lowcrest._base.sizes import blocks, require_size
 from lowcrest._base.types import ArrayLike, ComplexArray, PerPulse, RealArray
-from lowcrest._signal.analysis.proportion import Proportion, proportion
 from lowcrest._signal.analysis.pulses import each_pulse, one_pulse, probability, real_array
 from lowcrest._signal.measures import decibels, power
 
@@ -21,6 +20,23 @@ MAX_NOISE_SAMPLES = 2**34
 
 _CERTAIN_DB = 60.0
 """A steady target this strong is found at any false-alarm rate that a float can hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Proportion:
+    """The fraction of trials in which something happened, with the ends of its confidence interval."""
+
+    estimate: PerPulse
+    lower: PerPulse
+    upper: PerPulse
+
+
+def proportion(hits: ArrayLike, trials: int, confidence: float) -> Proportion:
+    """`hits` / `trials` with Clopper and Pearson's interval, which keeps its coverage when hits are few or none."""
+    count, tail = np.asarray(hits), (1 - probability("confidence", confidence)) / 2
+    lower = np.where(count > 0, betaincinv(count, trials - count + 1, tail), 0.0)
+    upper = np.where(count < trials, betaincinv(count + 1, trials - count, 1 - tail), 1.0)
+    return Proportion(count / trials, lower[()], upper[()])
 
 
 @dataclass(frozen=True, eq=False)
