@@ -55,7 +55,6 @@ from ._signal.codes import psk as psk
 from ._signal.codes import qam as qam
 from ._signal.codes import random_symbols as random_symbols
 from ._signal.codes import zadoff_chu as zadoff_chu
-from ._signal.filters import LowPass as LowPass
 from ._signal.measures import continuous_pmepr as continuous_pmepr
 from ._signal.measures import cve as cve
 from ._signal.measures import papr as papr
@@ -65,6 +64,7 @@ from ._signal.phasings import golay as golay
 from ._signal.phasings import narahashi_nojima as narahashi_nojima
 from ._signal.phasings import newman as newman
 from ._signal.phasings import schroeder as schroeder
+from ._signal.transmitter import LowPass as LowPass
 from ._solvers.bound import pmepr_lower_bound as pmepr_lower_bound
 from ._solvers.clipfilter import ClipFilter as ClipFilter
 from ._solvers.minpmepr import MinPMEPR as MinPMEPR

@@ -15,9 +15,8 @@ from lowcrest._problem.roles import FrameFacts, Role, Roles, cell_roles
 from lowcrest._problem.waveform import Waveform, adopted, cell_array
 from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.channel import Channel
-from lowcrest._signal.filters import LowPass, filter_taps
 from lowcrest._signal.measures import power, unit_scale
-from lowcrest._signal.transmitter import Prefix, Transmitter, checked_timing
+from lowcrest._signal.transmitter import LowPass, Prefix, Transmitter, checked_timing, filter_taps
 
 _LEAST_TONE = 0.01
 """The lower amplitude, as a fraction of the upper one, that keeps a pulse with no fixed cell from vanishing."""

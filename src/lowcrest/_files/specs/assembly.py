@@ -18,7 +18,7 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
 from lowcrest._problem.problem import Problem, kept_from_vanishing
-from lowcrest._signal.filters import LowPass
+from lowcrest._signal.transmitter import LowPass
 from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
 

@@ -9,7 +9,7 @@ from lowcrest._files.specs.schema import Document
 from lowcrest._files.specs.values import code_name, is_modulation
 from lowcrest._problem.frames.receiving import Link
 from lowcrest._problem.waveform import oversampling_for
-from lowcrest._signal.filters import filter_taps
+from lowcrest._signal.transmitter import filter_taps
 
 
 def spec_link(document: Document, sample_rate: float, oversampling: int | None, notes: list[str]) -> Link:

@@ -30,8 +30,7 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.problem import Problem
 from lowcrest._signal.analysis.channel import Channel
-from lowcrest._signal.filters import LowPass, filter_taps
-from lowcrest._signal.transmitter import Prefix, Transmitter, checked_timing
+from lowcrest._signal.transmitter import LowPass, Prefix, Transmitter, checked_timing, filter_taps
 
 _MOST_RIVAL_OVERSAMPLING = 32
 
