@@ -20,7 +20,7 @@ import lowcrest as lc
 from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
-from lowcrest._jobs.flatten.stream import Stream
+from lowcrest._jobs.flatten.stream import Pipeline
 
 NR = [11, *[9] * 13]
 SLOT = ["--frame", "nr", "--resource-blocks", "6", "--carrier-spacing", "30kHz"]
@@ -238,7 +238,7 @@ def test_the_result_does_not_depend_on_how_the_input_is_cut_into_reads(from_file
     intake = Intake.of_pipe(lambda buffer: source.readinto(buffer[: next(sizes)]), Coding.named("ci16_le"))
     frame = lc.Frame.standard("nr", resource_blocks=6, carrier_spacing=30e3, window=2)
     job = Job(frame=frame, oversampling=1, limits=lc.Limits(evm=0.1), solver=lc.ClipFilter(), threads=2)
-    made = b"".join(rows.tobytes() for rows in Stream(intake, job).rows())
+    made = b"".join(rows.tobytes() for rows in Pipeline(intake, job).rows())
     assert made == from_file[0]
     assert made[-360:] == LONG[-360:]  # A last partial symbol.
     assert "1 of 4 bytes" in intake.notes[0]

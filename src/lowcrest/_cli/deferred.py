@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lowcrest._jobs.flatten.stream import Stream as Stream
+    from lowcrest._jobs.flatten.stream import Pipeline as Pipeline
     from lowcrest._show.plots.design import flattened_figure as flattened_figure
     from lowcrest._show.plots.style import check_figure_path as check_figure_path
     from lowcrest._show.plots.style import save_figure as save_figure

@@ -8,6 +8,7 @@ from lowcrest._base.errors import whole_number
 from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
 from lowcrest._problem.budget import evm_limit
+from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._problem.problem import (
     Problem,
@@ -15,12 +16,12 @@ from lowcrest._problem.problem import (
     amplitude_bounds,
     data_cells,
     filled,
+    transmitter,
     undesigned_cells,
     waveform_of,
 )
 from lowcrest._problem.transmission import Transmission
 from lowcrest._problem.waveform import Waveform
-from lowcrest._solvers.clipping.posing import clipping
 
 _STREAM = 0xBA5E
 """Joins the seed, so that the unreserved frame's draws differ from a payload that was made with the same one."""
@@ -81,7 +82,9 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
         return None
     limits = Limits(evm=evm, peak_evm=limits.peak_evm)
     problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)
-    pulses = clipping(problem, _ROUNDS)
+    from lowcrest._solvers.clipping.cells import Clipping  # Numba loads slowly.
+
+    pulses = Clipping(transmitter(problem), Freedom.of(problem), _ROUNDS)
     for part in pulses.parts:
         pulses.design(part)
     return Baseline(problem=problem, waveform=waveform_of(problem, pulses.sent.reshape(problem.symbols.shape)))

@@ -16,6 +16,7 @@ from lowcrest._results.notes import coarse_grid_notes
 from lowcrest._results.result import Result, with_filter
 from lowcrest._solvers.batches.run import Run, thread_count
 from lowcrest._solvers.minpmepr import MinPMEPR
+from lowcrest._solvers.names import require_solver
 from lowcrest._solvers.solver import Solver
 
 _SAFE_OVERSAMPLING = 4
@@ -50,8 +51,7 @@ def design(
     solver = MinPMEPR() if solver is None else solver
     if not isinstance(problem, Problem):
         raise InputError(f"design takes a Problem, not {type(problem).__name__}. Write Problem(symbols, reserved).")
-    if not isinstance(solver, Solver):
-        raise InputError(f"solver must be MinPMEPR(), ClipFilter(), TRCVE(), TRMax() or TRFourth(), not {solver!r}.")
+    require_solver(solver)
     _refuse_unhonoured(problem, solver)
     seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
     run = Run(seed, thread_count(threads), aligned(math.prod(problem.symbols.shape[:-2])))

@@ -23,6 +23,12 @@ NEWEST_VERSION = max(
 """The version of specs and recordings that holds every solver, setting and limit."""
 
 
+def require_solver(solver: object) -> None:
+    if not isinstance(solver, Solver):
+        *others, last = (f"{kind.__name__}()" for kind in SOLVERS.values())
+        raise InputError(f"solver must be {', '.join(others)} or {last}, not {solver!r}.")
+
+
 def solver_named(name: str, **settings: Any) -> Solver:
     """The solver called `name`, in any letter case and with or without its hyphen."""
     spelled = "".join(filter(str.isalnum, name.lower()))

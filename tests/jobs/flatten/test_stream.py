@@ -15,7 +15,7 @@ from lowcrest._jobs.flatten import stream
 from lowcrest._jobs.flatten.flatten import outcome
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
-from lowcrest._jobs.flatten.stream import Stream
+from lowcrest._jobs.flatten.stream import Pipeline
 
 FRAME = lc.Frame(fft_size=64, prefix=16, window=2)
 
@@ -41,7 +41,7 @@ def job_with(**options):
 def piped(samples, datatype, sizes, **options):
     coding, sizes = Coding.named(datatype), iter(sizes)
     source = io.BytesIO((samples * 500).view(float).astype(coding.dtype).tobytes())
-    return Stream(Intake.of_pipe(lambda buffer: source.readinto(buffer[: next(sizes)]), coding), job_with(**options))
+    return Pipeline(Intake.of_pipe(lambda buffer: source.readinto(buffer[: next(sizes)]), coding), job_with(**options))
 
 
 @pytest.mark.parametrize("datatype", ["ci16_le", "cf32_be", "cf64_le"])
@@ -96,6 +96,6 @@ def test_the_speed_leaves_out_the_waits_for_both_ends(monkeypatch, source, work,
         monkeypatch.setattr(f"lowcrest._jobs.flatten.{module}.working_time", lambda: now[0])
     monkeypatch.setattr(stream.Clipper, "design", design)
     given = io.BytesIO((burst(40_000) * 500).view(float).astype("<i2").tobytes())
-    running = Stream(Intake.of_pipe(read_into, Coding.named("ci16_le")), job_with())
+    running = Pipeline(Intake.of_pipe(read_into, Coding.named("ci16_le")), job_with())
     running.send(lambda rows: spend(player * len(rows)))
     assert running.speed(1.0) == pytest.approx(1 / (work + source * (size > 9000)), rel=0.02 if size > 9000 else 1e-6)

@@ -165,7 +165,7 @@ class _WatchedStream:
     def __init__(
         self, intake: Intake, job: Job, report: Callable[[float], None], rate: float, *, is_live: bool
     ) -> None:
-        self.stream, self.rate, self.is_live = deferred.Stream(intake, job, self._on_progress), rate, is_live
+        self.stream, self.rate, self.is_live = deferred.Pipeline(intake, job, self._on_progress), rate, is_live
         self._report, self._has_warned, self.is_interrupted = report, False, False
 
     def rows(self) -> Generator[Rows, None, None]:

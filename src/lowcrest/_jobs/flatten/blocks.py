@@ -23,7 +23,7 @@ _SMOOTH_WINDOW = 8
 """From this window on, pulses are designed side by side. Their joins would add 1 dB with none, and 0.06 dB with 6."""
 
 _LEAD_IN = 32
-"""Samples at the FFT rate, from the end of one pulse, that the next is designed to follow."""
+"""A pulse is designed to follow this many samples, at the FFT rate, from the end of the one before."""
 
 _BARE_OVERSAMPLING = 4
 """The paper's solvers see only a grid of samples, so they get one that is at least this fine."""

@@ -16,7 +16,7 @@ from lowcrest._jobs.flatten.blocks import Designed, Sums
 from lowcrest._jobs.flatten.plan import STRAY, Job, Plan, empty_power
 from lowcrest._jobs.flatten.tracking import Block
 from lowcrest._problem.limits.limits import ceilings
-from lowcrest._problem.problem import equal_power_share
+from lowcrest._problem.problem import equal_power_share, lacks_budget
 from lowcrest._problem.roles import Role
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._solvers.clipfilter import ClipFilter
@@ -102,7 +102,7 @@ class Clipper(threading.local):
         self._bands: tuple[Plan | None, tuple[range, ...]] = None, ()
 
     def design(self, block: Block) -> Designed | None:
-        """None for a block that must be posed as problems: to be designed in double precision, or to be refused."""
+        """The block's design; or None if it must be posed as problems, for double precision or to be refused."""
         if self._bands[0] is not block.plan:
             self._bands = block.plan, _bands_to_try(block.plan) if block.samples.dtype == np.complex64 else ()
         job, counts, ramp = self._job, block.pulses, block.plan.window * self._job.oversampling
@@ -177,7 +177,7 @@ def _follow(work: _Workspace, plan: Plan, band: range) -> None:
     freedom, bundles = plan.freedom, len(work.cap)
     # The one pulse to spare gives groups to the further symbols of a burst's long last pulse.
     work.rounds.groups = groups_for(freedom, np.zeros(work.together + 1, int), band, bundles)
-    work.has_default_share, work.noise = plan.has_default_share, plan.noise
+    work.has_default_share, work.noise = bool(lacks_budget(plan.limits, plan.roles == Role.RESERVED)), plan.noise
     may_fill = freedom.roles == Role.RESERVED
     cap = np.maximum(np.minimum(freedom.upper, FAR) * (1 - MARGIN), 1 / FAR**2)
     for lanes, values in (work.may_move, may_fill | (freedom.roles == Role.DATA)), (work.cap, may_fill * cap):

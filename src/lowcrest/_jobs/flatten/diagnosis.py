@@ -14,13 +14,13 @@ from lowcrest._signal.measures import decibels, power, unit_scale
 _SHORTEST_SYMBOL = 16
 _USUAL_LENGTHS = sorted(factor * 2**exponent for factor in (2, 3) for exponent in range(3, 17))
 _CANDIDATES = 3
-"""Peaks of the autocorrelation that are tried as a symbol's length."""
+"""The number of peaks of the autocorrelation that are tried as a symbol's length."""
 
 _MOST_SYMBOLS, _FEWEST_SAMPLES = 60, 2**15
-"""How much is looked at for each length."""
+"""Each length is judged on this many symbols, or on this many samples if that is more."""
 
 _FEWEST = 4
-"""Prefixes that must agree before the frame's own are called wrong. Fewer may be short gaps between bursts."""
+"""How many prefixes must agree before the frame's own are called wrong. Fewer may be short gaps between bursts."""
 
 _SIGNIFICANT = 8
 """How far a peak of the autocorrelation stands over the median of its neighbours, if it is no accident."""
@@ -29,19 +29,19 @@ _UNRELATED = 0.5
 """The least mismatch outside the prefixes. With less, the samples are a loop or a very narrow band."""
 
 _LEAST_COVER = 0.3
-"""Of the samples: how many must lie in symbols for a timing to be believed."""
+"""The fraction of the samples that must lie in symbols for a timing to be believed."""
 
 
 @dataclass(frozen=True)
-class Found:
-    """Symbols of `length` samples that follow one another, with these `prefixes`.
+class Observed:
+    """What the samples were seen to hold: symbols of `length` samples in a row, with these `prefixes`.
 
     Attributes:
         jitter: The most by which a prefix may have been mismeasured. A ramp's soft end makes it more.
         cover: The part of the samples that they take up, silence apart.
         offset: The frequency offset, in carrier spacings.
         noise: The mismatch in the prefixes, once that offset is taken out.
-        typical: The same for the median sample.
+        typical: The median of that mismatch over all samples.
     """
 
     length: int
@@ -73,7 +73,7 @@ class Found:
 
 
 def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:
-    """Why samples in which no symbol was found have none, if they hold OFDM at all; else nothing."""
+    """Why no symbol of the frame was found in these samples. It is empty if they hold no OFDM at all."""
     values = unit_scale(samples[: samples.size - int(np.argmin(_silent(samples)[::-1]))].astype(np.complex128))
     peaks = _correlation_peaks(values)
     found = max((_symbols_of(values, length) for length in sorted(peaks)), key=lambda each: each.cover, default=None)
@@ -98,11 +98,11 @@ def wrong_prefix(samples: Samples, timing: Timing, oversampling: int, matched: i
     if not lock or lock.count <= matched:
         return ""
     # Short bursts with even gaps between them repeat as symbols with a longer prefix do. But no prefix is silent.
-    span = samples[max(lock.start, 0) : lock.start + int(other.starts(lock.phase, lock.count)[-1])]
+    span = samples[max(lock.start, 0) : lock.start + other.span(lock.count, lock.phase)]
     return "" if np.count_nonzero((span[1:] == 0) & (span[:-1] == 0)) > 2 else _other_frame(found, timing, oversampling)
 
 
-def _in_noise(samples: ComplexArray, length: int, height: float) -> Found | None:
+def _in_noise(samples: ComplexArray, length: int, height: float) -> Observed | None:
     """Symbols of this length, if the samples repeat after it here and there, and better than after another.
 
     A signal that is played in a loop repeats throughout, which tells nothing of its symbols.
@@ -113,7 +113,7 @@ def _in_noise(samples: ComplexArray, length: int, height: float) -> Found | None
     return found if height > _SIGNIFICANT or 4 * found.noise < _symbols_of(samples, length * 8 // 7).noise else None
 
 
-def _fits(found: Found, timing: Timing) -> bool:
+def _fits(found: Observed, timing: Timing) -> bool:
     return (
         found.usual in timing.prefixes and min(abs(found.pattern[0] - each) for each in timing.prefixes) <= found.jitter
     )
@@ -142,7 +142,7 @@ def _correlation_peaks(samples: ComplexArray) -> dict[int, float]:
     return {lag: correlation[lag] / (np.median(correlation[lag // 2 : 2 * lag]) + 1e-300) for lag in lags + usual}
 
 
-def _symbols_of(samples: ComplexArray, length: int) -> Found:
+def _symbols_of(samples: ComplexArray, length: int) -> Observed:
     """The symbols of this length, with no frequency offset or with the one at which the samples repeat best."""
     samples = samples[-max(_MOST_SYMBOLS * length, _FEWEST_SAMPLES) :]
     early, late, span = samples[:-length], samples[length:], max(length // 32, 8)
@@ -159,11 +159,11 @@ def _symbols_of(samples: ComplexArray, length: int) -> Found:
     turn = float(np.angle(products[is_copy].sum())) if len(prefixes) > 1 else rough
     least, typical = np.quantile(mismatch(turn, span)[is_live], [0.02, 0.5]).tolist() if is_live.any() else (1, 1)
     noise = float(np.median(mismatch(turn, 3)[is_copy])) if len(prefixes) > 1 else least
-    return Found(length, prefixes, jitter, cover, turn / (2 * np.pi), noise, typical)
+    return Observed(length, prefixes, jitter, cover, turn / (2 * np.pi), noise, typical)
 
 
 def _prefixes(is_copy: BoolArray, length: int) -> tuple[list[int], int]:
-    """With their jitter. Each is measured from the end of one copy to the end of the next, whatever the window."""
+    """The prefixes and their jitter. Each is measured between the ends of two copies, which no window moves."""
     firsts, stops = runs(is_copy)
     is_long = stops - firsts >= max(length // 512, 3)
     prefixes, copies = np.diff(stops[is_long]) - length, (stops - firsts)[is_long][1:]
@@ -184,28 +184,29 @@ def _smoothed(values: ComplexArray | RealArray, span: int) -> RealArray:
     return np.asarray((running[span:] - running[:-span]) / span)
 
 
-def _from_the_air(found: Found, timing: Timing, *, is_noisy: bool) -> str:
-    faults = [f"noise or echoes about {max(-decibels(found.noise), 0):.0f} dB down"] * is_noisy
-    faults += [f"a frequency offset of {found.offset:+.3f} carrier spacings"] * (abs(found.offset) > 0.003)
+def _from_the_air(found: Observed, timing: Timing, *, is_noisy: bool) -> str:
+    faults = [f"noise or echoes about {max(-decibels(found.noise), 0):.0f} dB down"] if is_noisy else []
+    if abs(found.offset) > 0.003:
+        faults.append(f"a frequency offset of {found.offset:+.3f} carrier spacings")
     other = f" The frame does not fit either: its symbols have {timing.length:,} samples."
     return (
         f"The samples repeat after {found.length:,}, as OFDM symbols do, but with {' and '.join(faults)}, as in a "
         f"capture from the air. Give the transmitter's own samples, before any shift in frequency: each prefix must "
-        f"match its symbol to {-decibels(NOISIEST):.0f} dB.{other * (found.length != timing.length)}"
+        f"match its symbol to {-decibels(NOISIEST):.0f} dB.{other if found.length != timing.length else ''}"
     )
 
 
-def _other_frame(found: Found, timing: Timing, oversampling: int) -> str:
+def _other_frame(found: Observed, timing: Timing, oversampling: int) -> str:
     pattern = found.pattern
     step = oversampling if all(each % oversampling == 0 for each in (found.length, *pattern)) else 1
     flags = f"--fft-size {found.length // step} --prefix {','.join(str(each // step) for each in pattern)}"
-    flags += " --oversampling 1" * (step != oversampling)
-    is_cellular = found.usual * 2048 == found.length * 144
+    if step != oversampling:
+        flags += " --oversampling 1"
+    if found.usual * 2048 == found.length * 144:  # The prefix of NR and LTE.
+        flags += f", or --frame nr or lte with a carrier spacing of the sample rate over {found.length}"
     return (
         f"The frame does not fit the samples. Its symbols have {_sizes(timing.length, timing.prefixes)}, and theirs "
-        f"have {_sizes(found.length, tuple(pattern))}. Try {flags}"
-        + f", or --frame nr or lte with a carrier spacing of the sample rate over {found.length}" * is_cellular
-        + "."
+        f"have {_sizes(found.length, tuple(pattern))}. Try {flags}."
     )
 
 

@@ -15,7 +15,7 @@ from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
-from lowcrest._jobs.flatten.stream import Stream
+from lowcrest._jobs.flatten.stream import Pipeline
 from lowcrest._jobs.flatten.tally import Excerpt, Figures, Tally
 from lowcrest._jobs.flatten.tracking import look_ahead
 from lowcrest._problem.frames.frame import Frame
@@ -37,14 +37,14 @@ class Flattened(Tabulated):
     """What `flatten` returns. It prints as the main rows of a scorecard.
 
     Attributes:
-        samples: With the input's length, timing, type and scale of data cells.
+        samples: The output, with the input's length, timing, type and scale of data cells.
         before, after: The scorecard's `played_pmepr_db`, `adjacent_db`, `matched_snr_db`, `peak_sidelobe_db`, `evm` and
             `data_power_db`; and `symbols_pmepr_db`, which leaves out the stretches that passed through.
-        symbols, bursts: How many were found and flattened.
-        silent_samples, other_samples: How many passed through unchanged.
+        symbols, bursts: How many symbols and bursts were found and flattened.
+        silent_samples, other_samples: How many samples of either kind passed through unchanged.
         filled_cells, reserved_share: The empty cells that could be filled, and their part of the energy of all cells.
         worst_symbol_evm: The highest EVM of one symbol, against its own data and before any rounding.
-        saturated: Integers that stopped at the end of their range.
+        saturated: The number of integers that stopped at the end of their range.
         window: Samples at the FFT rate over which the first burst's symbols fade into each other.
         latency: The most input that must follow a sample before it is written, in samples.
         status: "limit-missed" if any pulse missed a limit, and otherwise "flattened".
@@ -76,6 +76,7 @@ class Flattened(Tabulated):
 
     @property
     def evm(self) -> float:
+        """The EVM of the output, against the input's data."""
         return self.after.evm
 
     def _tables(self) -> list[ResultTable]:
@@ -87,7 +88,7 @@ class Flattened(Tabulated):
 
     @property
     def figures(self) -> dict[str, Any]:
-        """All but the samples, for JSON."""
+        """Every figure, without the samples, for JSON."""
         apart = "samples", "before", "after", "_excerpts", "_sample_rate"
         return {"scorecard": self._columns} | {name: value for name, value in vars(self).items() if name not in apart}
 
@@ -114,7 +115,7 @@ def flatten(
     The symbols are found from their cyclic prefixes. Whatever is not one of them passes through unchanged.
 
     Args:
-        samples: The transmitter's own, along one axis.
+        samples: The transmitter's own samples, along one axis.
         frame: Gives the FFT size, the prefixes and the output's window. Its reserved cells are filled where the signal
             leaves them empty, and its pilots keep whatever values the signal has there. All else that is sent is data.
         limits: As for a design. They hold for each frame, or for a few together if frames are short. Amplitudes are in
@@ -147,7 +148,7 @@ def flatten(
     flat = np.ascontiguousarray(given).reshape(-1)
     coding = Coding(flat.real.dtype, is_real=flat.dtype.kind != "c")
     intake = Intake.of_rows(flat.view(coding.dtype).reshape(-1, coding.width), coding)
-    stream, made = Stream(intake, job, progress), np.empty_like(flat)
+    stream, made = Pipeline(intake, job, progress), np.empty_like(flat)
     with closing(stream.rows()) as pieces:
         for rows in pieces:
             made[stream.tally.size - len(rows) : stream.tally.size] = rows.view(flat.dtype)[:, 0]
@@ -190,8 +191,7 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
         yield (
             "Nothing was filled: the signal uses every cell that is reserved. Carrier numbers are signed, with 0 at "
             "the centre; --reserved idle (idle=True) fills whichever are empty."
-            + " With no EVM budget either, the cells are unchanged."
-            * (not moves_data(job.limits))
+            + ("" if moves_data(job.limits) else " With no EVM budget either, the cells are unchanged.")
         )
     if after.played_pmepr_db > after.symbols_pmepr_db + _NOTICED_DB:
         yield (
@@ -224,7 +224,7 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
         )
     leaked, leaks = tally.leakage_db(tally.before), tally.leakage_db(tally.after)
     if leaked and leaks and leaks > leaked + _WORSE_DB:
-        part = ", as far as the sample rate reaches it" * (after.adjacent_db is None)
+        part = ", as far as the sample rate reaches it" if after.adjacent_db is None else ""
         yield (
             f"The adjacent channel rose from {leaked:.1f} to {leaks:.1f} dB{part}. Give a longer "
             "--window. If the input had been through a channel filter, apply that after flatten instead."

@@ -14,7 +14,7 @@ from lowcrest._jobs.flatten.coding import Codec, Samples
 from lowcrest._signal.energies import copy_into
 
 _READ_AHEAD = 2**15
-"""Samples that a read takes beyond those that are needed, if they are there without waiting."""
+"""The number of samples that a read takes beyond those that are needed, if they are there without waiting."""
 
 
 @dataclass
@@ -103,7 +103,7 @@ class Intake:
 
     @property
     def arrived(self) -> int:
-        """The samples that have been read."""
+        """The number of samples that have been read."""
         return self._first + self._held.size
 
     def release(self, position: int) -> None:

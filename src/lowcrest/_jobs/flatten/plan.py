@@ -17,18 +17,18 @@ from lowcrest._jobs.flatten.timing import SHORTEST_PREFIX, Lock, Timing
 from lowcrest._problem.frames.frame import Frame, capped, frame_transmitter
 from lowcrest._problem.freedom import Freedom, evm_limits
 from lowcrest._problem.limits.limits import Limits, moves_data
-from lowcrest._problem.problem import lacks_budget
 from lowcrest._problem.roles import Role, Roles
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._solvers.clipfilter import ClipFilter
+from lowcrest._solvers.names import require_solver
 from lowcrest._solvers.solver import Solver
 
 _POOLED_SYMBOLS, _POOLED_SAMPLES = 12, 2**12
 """The least that a pulse holds, so that its worst symbols have others to draw budget from."""
 
 _LANES = 16
-"""Symbols that are worked on side by side."""
+"""The number of symbols that are worked on side by side."""
 
 _LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**16
 """About as many samples as a thread takes at a time: few for the latency, and more if they are waiting already, since
@@ -73,6 +73,7 @@ class Job:
             raise InputError(f"limits must be a Limits object, not {self.limits!r}.")
         if self.limits.sidelobes and self.limits.sidelobes.loss_db is not None:
             raise InputError("A flattened signal carries no receive filters. Drop the sidelobe limit's loss_db.")
+        require_solver(self.solver)
         whole_number("seed", self.seed, least=0)
         if self.timing.shortest < SHORTEST_PREFIX:
             raise InputError(
@@ -108,8 +109,8 @@ class Job:
 
     @cached_property
     def pulse_symbols(self) -> int:
-        """The symbols that share a budget: a frame, or several if frames are short."""
-        symbols, size = self.frame.symbol_count, int(self.timing.starts(0, self.frame.symbol_count)[-1])
+        """The number of symbols that share a budget: a frame, or several if frames are short."""
+        symbols, size = self.frame.symbol_count, self.timing.span(self.frame.symbol_count)
         if symbols >= _POOLED_SYMBOLS and size >= _POOLED_SAMPLES:
             return symbols
         wanted = _LANES * math.ceil(_POOLED_SAMPLES * symbols / size / _LANES)
@@ -123,22 +124,22 @@ class Job:
     @cached_property
     def block_symbols(self) -> range:
         """The sizes that a block may have. Each is a whole number of pulses."""
-        symbols, size = self.pulse_symbols, int(self.timing.starts(0, self.pulse_symbols)[-1])
+        symbols, size = self.pulse_symbols, self.timing.span(self.pulse_symbols)
         least, most = (symbols * max(samples // size, 1) for samples in (_LEAST_BLOCK, _MOST_BLOCK))
         return range(least, (most if self.is_quick else least) + 1, symbols)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """For one burst, or several that open alike.
+    """The roles, limits and windows for one burst, or for several that open alike.
 
     Attributes:
         phase: The number in the frame of the burst's first symbol, and so of each pulse's.
-        roles: Of the frame's cells, (M, N). Reserved cells are those that are filled if they are empty.
+        roles: The role of each of the frame's cells, (M, N). Reserved cells are filled if they are empty.
         limits: Amplitudes are in units of the data's rms. The EVM is lessened by what rounding will add.
         band: Which carriers lie from the lowest to the highest that the burst's first symbols use.
         ramp: The input's own window, in its samples.
-        window: Of the output, in samples at the FFT rate.
+        window: The output's window, in samples at the FFT rate.
         early: Each symbol's DFT starts this many samples before its prefix ends, clear of the input's own ramps.
         noise: The power of an empty cell.
         doubts: Notes on empty cells that may be filled, but that the signal's receiver needs.
@@ -173,10 +174,6 @@ class Plan:
         ideal, (evm, peak_evm) = np.broadcast_to(0j, roles.shape), np.reshape(evm_limits(limits), (2, 1, 1))
         return Freedom(ideal, roles, share=share, evm=evm, peak_evm=peak_evm, lower=lower, upper=upper)
 
-    @cached_property
-    def has_default_share(self) -> bool:
-        return bool(lacks_budget(self.limits, self.roles == Role.RESERVED))
-
     def is_used(self, powers: RealArray) -> BoolArray:
         """Which cells (M, N) are not empty. Each symbol is judged by its own level, so a weak one is kept."""
         return powers >= np.array([[empty_power(typical, self.noise)] for typical in typical_power(powers).tolist()])
@@ -186,7 +183,7 @@ class Plan:
         return (self.phase + np.arange(count)) % len(self.roles)
 
     def cells(self, samples: Samples, starts: IntArray) -> ComplexArray:
-        """Those (M, N) of the symbols at `starts`. A real signal is taken as its envelope, on the positive carriers."""
+        """The cells (M, N) of the symbols at `starts`. A real signal is read as its envelope, on positive carriers."""
         length, carriers = self.job.timing.length, self.job.frame.fft_size
         places = starts[1:, None] - length - self.early + (np.arange(length) + self.early) % length
         spectra = scipy.fft.fft(samples[places].astype(np.complex128), norm="forward")
@@ -247,7 +244,7 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
 
 
 def _doubts(powers: RealArray, is_used: BoolArray, is_open: BoolArray, numbers: IntArray) -> Iterator[str]:
-    """From a burst's first symbols. `is_open` marks the cells that are filled if they are empty."""
+    """The plan's `doubts`, from a burst's first symbols. `is_open` marks the cells that are filled if empty."""
     comb = numbers[is_used[0]]
     if comb.size > 2 and np.gcd.reduce(comb) > 1 and (is_open[0] & (numbers % np.gcd.reduce(comb) != 0)).any():
         yield (

@@ -21,7 +21,6 @@ from lowcrest._files.coding import Rows
 from lowcrest._jobs.flatten.blocks import Designed, design_block
 from lowcrest._jobs.flatten.clipper import Clipper
 from lowcrest._jobs.flatten.intake import Intake
-from lowcrest._jobs.flatten.joining import Joiner
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tally import Tally
 from lowcrest._jobs.flatten.tracking import Block, Passed, Tracker
@@ -41,11 +40,11 @@ class _Batch:
     """The pieces of the input that one thread takes at a time.
 
     Attributes:
-        pieces: There are none at the end of the input. Only a quick solver gets more than one.
-        designs: Of those that are blocks.
-        error: What ends the stream here.
+        pieces: Its blocks and stretches. There are none at the end of the input. Only a quick solver gets several.
+        designs: The design of each piece that is a block.
+        error: The exception that ends the stream here.
         designed: Set once it has its designs, or the error.
-        before: The batch before it, until then.
+        before: The batch before it, until it is designed.
         done: The samples that are designed, while a slow solver is at work.
         waited, worked: Seconds that its thread waited for the input, and that it did anything else.
     """
@@ -59,7 +58,7 @@ class _Batch:
         self.designed = threading.Event()
 
 
-class Stream:
+class Pipeline:
     """One run over an input. Its `tally` is complete up to whatever has been handed on, however the run ends.
 
     Attributes:
@@ -71,7 +70,7 @@ class Stream:
         self.timed, self._worked, self._held_up, self._resumed = 0, 0.0, 0.0, 0.0
         self._progress, self._reported, self._stop = progress, 0.0, aligned(1, dtype=np.int64)
         self._unread = Tracker(intake, job).batches()
-        self._clipper, self._joiner = Clipper(job, self._stop), Joiner(self.tally)
+        self._clipper = Clipper(job, self._stop)
         self._reading, self._joining, self._writing = threading.Lock(), threading.Lock(), threading.Lock()
         self._batches, self._has_ended = deque[_Batch](), False
         self._last: _Batch | None = None
@@ -82,14 +81,14 @@ class Stream:
 
     @property
     def seconds(self) -> float:
-        """What the `timed` samples would have taken, had neither end of the stream made it wait.
+        """The time that the `timed` samples would have taken, had neither end of the stream made it wait.
 
         That is each thread's share of the work, or the time for which the output waited for it if that is more.
         """
         return max(self._worked / self.job.threads, self._held_up)
 
     def speed(self, sample_rate: float) -> float | None:
-        """Over the air's rate. None while that is not known."""
+        """The samples worked on in a second, over the `sample_rate`. None while that is not known."""
         is_known = sample_rate and self.tally.pulses > 2 and self.seconds > 0
         return self.timed / sample_rate / self.seconds if is_known else None
 
@@ -103,7 +102,7 @@ class Stream:
                     yield rows
 
     def send(self, write: Callable[[Rows], object]) -> None:
-        """`rows`, but each batch goes to `write` on whichever thread finds it ready. Its exceptions are raised here."""
+        """Give each batch of the output to `write`, on whichever thread finds it ready. Exceptions are raised here."""
 
         def hand_on() -> None:
             while self._is_ready() and self._writing.acquire(blocking=False):
@@ -126,7 +125,9 @@ class Stream:
     def _running(self, hand_on: Callable[[], None]) -> Iterator[None]:
         """Threads work during this block, and call `hand_on` after each batch."""
         _keep_freed_memory()
-        self._make_room(_depth(self.job))
+        job = self.job
+        ahead = int(_AHEAD_SECONDS * job.sample_rate / job.timing.span(job.block_symbols[-1]))
+        self._make_room(job.threads + min(max(ahead, 1), 4 * job.threads))
         try:
             for number in range(self.job.threads):  # One may wait on a pipe for ever.
                 threading.Thread(target=self._work, args=[number, hand_on], daemon=True).start()
@@ -186,7 +187,7 @@ class Stream:
         return self._clipper.design(block) or design_block(block, None if block.opens else before, report)
 
     def _ready_rows(self) -> Iterator[Rows]:
-        """Of the oldest batches, as far as they are designed. For one thread at a time."""
+        """The output of the oldest batches, as far as they are designed. One thread at a time may call this."""
         while True:
             with self._joining:
                 if not self._is_ready():
@@ -197,7 +198,7 @@ class Stream:
                 if not batch.pieces:
                     self._has_ended = True
                     return
-                rows = self._joiner.rows(batch.pieces, batch.designs)
+                rows = self.tally.write(batch.pieces, batch.designs)
             joined = working_time()
             yield rows
             # A player that is slower than the work leaves no room to read on. Other waits in a write are our own.
@@ -234,12 +235,6 @@ class Stream:
             done = self.tally.size + (batch.done if (batch := self._oldest()) else 0)
             self._reported = max(self._reported, done / self.intake.size if self.intake.size else 0)
             self._progress(self._reported)
-
-
-def _depth(job: Job) -> int:
-    """The batches that may be on their way."""
-    size = int(job.timing.starts(0, job.block_symbols[-1])[-1])
-    return job.threads + min(max(int(_AHEAD_SECONDS * job.sample_rate / size), 1), 4 * job.threads)
 
 
 def _keep_apart(number: int, threads: int) -> None:

@@ -1,4 +1,4 @@
-"""Figures of a stream, gathered as it passes, in memory that does not grow."""
+"""The end of the pipeline: its pieces are joined, encoded and measured as they pass, in memory that does not grow."""
 
 import math
 import operator
@@ -15,11 +15,12 @@ from lowcrest._jobs.flatten.tracking import Block, Passed
 from lowcrest._signal.analysis.channel import Channel, ChannelMeter
 from lowcrest._signal.analysis.sidelobes import peak_sidelobe_db
 from lowcrest._signal.analytic import analytic
+from lowcrest._signal.energies import add_onto
 from lowcrest._signal.measures import decibels
 from lowcrest._signal.peaks import PeakMeter
 
 _EXCERPT = 2**17
-"""Samples, from the first symbol on, in which the spectrum is measured."""
+"""The number of samples, from the first symbol on, in which the spectrum is measured."""
 
 _PART = 2**15
 """The most samples that are summed and ranked as one. Parts end with each pulse, and so do not depend on the blocks."""
@@ -27,20 +28,20 @@ _PART = 2**15
 _GATHER = [max if name == "worst" else operator.add for name in Sums._fields]
 
 _TAPER = 2**10
-"""Over which an excerpt fades out, so that its own end adds nothing to the adjacent channel."""
+"""An excerpt fades out over this many samples, so that its own end adds nothing to the adjacent channel."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Figures:
-    """Of a signal as it is stored, with the names and meanings of the scorecard.
+    """The figures of a signal as it is stored, with the names and meanings of the scorecard.
 
     Attributes:
         played_pmepr_db: The highest peak that a converter makes of it, over the mean power of its symbols.
         symbols_pmepr_db: The same without the stretches that passed through.
-        adjacent_db: In the first 131,072 samples from the first symbol on. None unless the rate holds both neighbours.
-        matched_snr_db: Of a radar's matched filter, against a flat signal of the same peak power.
-        peak_sidelobe_db: Of the first pulse.
-        evm: Against the input's data cells, with what rounding to integers adds.
+        adjacent_db: The adjacent channel in 131,072 samples from the first symbol on, if the rate holds both sides.
+        matched_snr_db: The SNR of a radar's matched filter, against a flat signal of the same peak power.
+        peak_sidelobe_db: The highest range sidelobe of the first pulse.
+        evm: The EVM against the input's data cells, with what rounding to integers adds.
         data_power_db: The mean power of one data cell, without its error, over the played peak.
     """
 
@@ -58,8 +59,8 @@ class Excerpt:
     """The start of a signal, from its first symbol on.
 
     Attributes:
-        pulse: The samples of the first pulse.
-        rms: Of all the signal's symbols.
+        pulse: The number of samples in the first pulse.
+        rms: The rms of all the signal's symbols.
     """
 
     samples: ComplexArray
@@ -69,7 +70,7 @@ class Excerpt:
 
 
 class Side:
-    """The input or the output."""
+    """The peak meter and the opening samples of the input, or those of the output."""
 
     def __init__(self, coding: Coding) -> None:
         self.meter = PeakMeter(coding.precision)
@@ -91,11 +92,12 @@ class Side:
 
 
 class Tally:
-    """Counts are of samples, unless they are named for something else.
+    """Takes every piece of a stream in order, gives it as it is stored, and gathers its figures.
 
     Attributes:
-        foreign: Samples that are neither symbols nor silence.
-        miss: A word on the first limit that was missed.
+        size: The number of samples that were written.
+        silence, foreign: How many of them passed through as silence, and how many as neither silence nor symbols.
+        miss: The `Designed.miss` of the first pulse that missed a limit.
     """
 
     def __init__(self, job: Job, coding: Coding) -> None:
@@ -106,6 +108,9 @@ class Tally:
         self._sums = list[float](Sums())
         self._rounding = {True: np.zeros(2), False: np.zeros(2)}
         """What `Codec.encode` adds up, for the symbols and for the rest."""
+        self._tail: Samples = np.zeros(0, coding.precision)
+        """What is still to come of the last block's falling ramp."""
+        self._fade = np.zeros(0)
 
     @property
     def sums(self) -> Sums:
@@ -113,16 +118,31 @@ class Tally:
 
     @property
     def saturated(self) -> int:
-        """Integers that stopped at the end of their range."""
+        """The number of integers that stopped at the end of their range."""
         return int(sum(each[1] for each in self._rounding.values()))
 
-    def write_passed(self, passed: Passed, made: Samples) -> Rows:
-        """Count the samples that were `made` of a piece, and give them as they are stored."""
-        self.silence, self.foreign = self.silence + passed.silence, self.foreign + made.size - passed.silence
-        return self._write(passed.samples, made, [made.size], are_symbols=False)
+    def write(self, pieces: list[Block | Passed], designs: list[Designed]) -> Rows:
+        """The pieces as they are stored. There is a design for each that is a block."""
+        unused = iter(designs)
+        rows = [self._block(each, next(unused)) if isinstance(each, Block) else self._passed(each) for each in pieces]
+        return rows[0] if len(rows) == 1 else np.concatenate(rows, dtype=rows[0].dtype)
 
-    def write_block(self, block: Block, designed: Designed, made: Samples) -> Rows:
-        """As `write_passed`."""
+    def _passed(self, passed: Passed) -> Rows:
+        made = passed.samples.copy()
+        if self._fade.size:
+            made[: self._fade.size] *= self._fade[: made.size]
+        add_onto(made, self._tail)
+        self._tail, self._fade = self._tail[made.size :], self._fade[made.size :]
+        self.silence, self.foreign = self.silence + passed.silence, self.foreign + made.size - passed.silence
+        return self._encode(passed.samples, made, [made.size], are_symbols=False)
+
+    def _block(self, block: Block, designed: Designed) -> Rows:
+        """A design is finished in its own memory. A copy would push the solver's work out of the processor's cache."""
+        add_onto(made := designed.samples[block.missing : block.samples.size], self._tail)
+        self._tail = designed.samples[block.samples.size :] if block.has_tail else designed.samples[:0]
+        # The input's own last ramp lies in what follows the burst, and gives way to the new one.
+        ramp = max(self._tail.size, block.plan.ramp) * (block.closes and block.has_tail)
+        self._fade = np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / ramp) ** 2 if ramp else self._fade[:0]
         self.pulses, self.bursts = self.pulses + len(block.pulses), self.bursts + block.opens
         self.first, self.miss = self.first or block, self.miss or designed.miss
         count, ends = 0, []
@@ -130,10 +150,10 @@ class Tally:
             count, self._sums = count + symbols, list(map(operator.call, _GATHER, self._sums, sums))
             ends.append(block.starts.item(count) - block.missing)
         self.symbols += count
-        return self._write(block.samples[block.missing :], made, ends, are_symbols=True)
+        return self._encode(block.samples[block.missing :], made, ends, are_symbols=True)
 
     def figures(self) -> tuple[Figures, Figures]:
-        """Of the input and of the output, once the stream has ended."""
+        """The figures of the input and of the output, once the stream has ended."""
         sums, in_symbols = self.sums, self._in_symbols
         # Rounding spreads evenly over the bins of a DFT. A real signal's cells are twice their bins.
         rounding = self._rounding[True][0] / in_symbols / self.job.timing.length * 4**self.coding.is_real
@@ -149,7 +169,7 @@ class Tally:
     def _in_symbols(self) -> int:
         return self.size - self.silence - self.foreign
 
-    def _write(self, given: Samples, made: Samples, pulses: list[int], *, are_symbols: bool) -> Rows:
+    def _encode(self, given: Samples, made: Samples, pulses: list[int], *, are_symbols: bool) -> Rows:
         cuts = [0]
         for end in pulses:
             cuts += *range(cuts[-1] + _PART, end, _PART), end
@@ -170,12 +190,9 @@ class Tally:
 
     def _figures(self, side: Side, evm: float) -> Figures:
         side.meter.finish()
-        own, excerpt, channel, sums = side.meter.peak(of_symbols=True), self.excerpt(side), self._channel(), self.sums
-        peak, mean, pulse = (
-            max(own, side.meter.peak(of_symbols=False)),
-            excerpt.rms**2,
-            excerpt.samples[: excerpt.pulse],
-        )
+        excerpt, channel, sums = self.excerpt(side), self._channel(), self.sums
+        own, mean, pulse = side.meter.peak(of_symbols=True), excerpt.rms**2, excerpt.samples[: excerpt.pulse]
+        peak = max(own, side.meter.peak(of_symbols=False))
         return Figures(
             played_pmepr_db=float(decibels(peak / mean)),
             symbols_pmepr_db=float(decibels(own / mean)),
@@ -187,7 +204,7 @@ class Tally:
         )
 
     def _channel(self) -> Channel:
-        """The frame's; or, if it has no guard carriers to mark one, that of the carriers that the first burst uses."""
+        """The frame's channel or, if it has no guard carriers to mark one, the band that the first burst uses."""
         assert self.first
         frame = self.job.frame
         return Channel.of_carriers(self.first.plan.band, frame.carrier_spacing) if frame.roles.all() else frame.channel

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from lowcrest._base.types import BoolArray, IntArray, RealArray
 from lowcrest._jobs.flatten.coding import Samples
-from lowcrest._signal.energies import copy_around, count_copies, energies, first_copy
+from lowcrest._signal.energies import copy_around, energies, first_copy
+from lowcrest._signal.measures import power
 
 SHORTEST_PREFIX = 4
 
@@ -41,8 +42,8 @@ class Timing:
     """The lengths in a run of symbols, in the recording's samples.
 
     Attributes:
-        length: L, of a symbol without its prefix.
-        prefixes: One for each symbol of a pattern that repeats.
+        length: L, the length of a symbol without its prefix.
+        prefixes: The prefix of each symbol of a pattern that repeats.
     """
 
     length: int
@@ -57,12 +58,12 @@ class Timing:
 
     @cached_property
     def shortest(self) -> int:
-        """Of the prefixes."""
+        """The length of the shortest prefix."""
         return min(self.prefixes)
 
     @cached_property
     def group(self) -> int:
-        """Samples that are compared as one in a search: few enough for any prefix to hold a whole group."""
+        """How many samples are compared as one in a search: few enough for any prefix to hold a whole group."""
         return max(self.shortest // 4, min(self.shortest // 3, 4), 2)
 
     @property
@@ -70,21 +71,17 @@ class Timing:
         """How many symbols are looked at to settle a burst's timing: enough to see the whole pattern."""
         return max(self.period + 1, _FEWEST_TO_LOCK)
 
-    def prefixes_from(self, first: int, count: int) -> IntArray:
-        """Those of `count` symbols, the first of which has number `first` in the pattern."""
-        return self.prefixes_of(first + np.arange(count))
-
     def prefixes_of(self, numbers: IntArray) -> IntArray:
-        """The prefixes of the symbols with these numbers."""
-        return self._pattern[numbers % self.period]
+        """The prefixes of the symbols with these numbers in the pattern."""
+        return np.take(self.prefixes[: self.period], numbers % self.period)
 
-    def starts(self, first: int, count: int) -> IntArray:
-        """Where each of those symbols starts, from 0, and last where they end."""
-        return np.concatenate([[0], np.cumsum(self.prefixes_from(first, count) + self.length)])
+    def starts(self, count: int, first: int = 0) -> IntArray:
+        """Where each of `count` symbols starts, from 0, and last where they end. The first has the number `first`."""
+        return np.concatenate([[0], np.cumsum(self.prefixes_of(first + np.arange(count)) + self.length)])
 
-    @cached_property
-    def _pattern(self) -> IntArray:
-        return np.array(self.prefixes[: self.period], dtype=np.int64)
+    def span(self, count: int, first: int = 0) -> int:
+        """The number of samples in those symbols."""
+        return int(self.starts(count, first)[-1])
 
 
 @dataclass(frozen=True)
@@ -94,7 +91,7 @@ class Lock:
     Attributes:
         start: The first sample of the first prefix. It is negative if that prefix began before the samples did.
         phase: The first symbol's number in the pattern.
-        count: The symbols from which this was measured.
+        count: The number of symbols from which this was measured.
         ramp: Samples at the start of each prefix that are no copy, because the transmitter has a window or a filter.
         noise: The mismatch in the rest of each prefix.
     """
@@ -124,19 +121,20 @@ def copy_at(samples: Samples, timing: Timing, match: int, lock: Lock) -> range:
     return range(*copy_around(samples, match + timing.group // 2, timing.length, lock.tolerance * level))
 
 
-def locked(samples: Samples, timing: Timing, match: int, phase: int = 0) -> Lock | None:
+def locked(samples: NDArray[Any], timing: Timing, match: int, phase: int = 0) -> Lock | None:
     """The timing of a burst whose first prefix holds the group at `match`, or None if no whole symbol is there.
 
     Of places in the pattern that fit alike, the first from `phase` on is taken.
     """
-    errors, powers = _compared(samples, timing.length)
+    errors, strengths = power(samples[: -timing.length] - samples[timing.length :]), power(samples)
+    powers = strengths[: -timing.length] + strengths[timing.length :]
     mismatch = np.divide(errors, powers, out=np.ones_like(errors), where=powers > 0)
     mismatch[1:][samples[1 : errors.size] == samples[: errors.size - 1]] = 1  # An offset in a gap is no prefix.
     phase, ends = _rough_ends(mismatch, timing, match, phase)
     if not ends.size:
         return None
 
-    prefixes = timing.prefixes_from(phase, ends.size)
+    prefixes = timing.prefixes_of(phase + np.arange(ends.size))
     prefix = int(prefixes.min())
 
     def around(ends: IntArray) -> tuple[RealArray, BoolArray]:
@@ -195,9 +193,11 @@ def _rough_ends(mismatch: NDArray[Any], timing: Timing, match: int, phase: int) 
 
 
 def _copy_in(mismatch: RealArray) -> tuple[float, int, int]:
-    """From the mismatch in a prefix and for as long again: that in the copy, and where the copy starts and stops."""
+    """The mismatch in the copy, and where the copy starts and stops, from that in a prefix and for as long again."""
     noise = float(np.partition(mismatch[: mismatch.size // 2], mismatch.size // 8)[mismatch.size // 8])
-    return noise, *longest_run(mismatch < _tolerance(noise))
+    firsts, stops = runs(mismatch < _tolerance(noise))
+    longest = np.argmax(stops - firsts) if firsts.size else None
+    return (noise, 0, 0) if longest is None else (noise, int(firsts[longest]), int(stops[longest]))
 
 
 def _in_step(each: RealArray, is_there: BoolArray, extra: int) -> int:
@@ -216,31 +216,7 @@ def _tolerance(noise: float) -> float:
     return math.sqrt(max(noise, _EXACT))
 
 
-def matching(samples: Samples, timing: Timing, ends: IntArray, origin: int, lock: Lock) -> int:
-    """How many of the symbols with these `ends` match before the first that does not. `samples` start at `origin`."""
-    return count_copies(samples, ends, origin, timing.shortest - lock.ramp, timing.length, lock.tolerance)
-
-
-def runs_on(samples: Samples, timing: Timing, lock: Lock) -> bool:
-    """Whether a symbol of L `samples` is followed by its own start, so that its prefix was longer than it seemed."""
-    return first_copy(samples[: timing.length + SHORTEST_PREFIX], SHORTEST_PREFIX, timing.length, lock.tolerance) == 0
-
-
 def runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
     """The first place of each run of true values, and the place after its last."""
     edges = np.flatnonzero(np.concatenate([[False], flags]) != np.concatenate([flags, [False]]))
     return edges[::2], edges[1::2]
-
-
-def longest_run(flags: BoolArray) -> tuple[int, int]:
-    firsts, stops = runs(flags)
-    if not firsts.size:
-        return 0, 0
-    longest = np.argmax(stops - firsts)
-    return int(firsts[longest]), int(stops[longest])
-
-
-def _compared(samples: Samples, length: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The numerator and the denominator of the mismatch, for each sample."""
-    powers, change = np.square(samples.real) + np.square(samples.imag), samples[:-length] - samples[length:]
-    return np.square(change.real) + np.square(change.imag), powers[:-length] + powers[length:]

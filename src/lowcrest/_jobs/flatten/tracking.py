@@ -10,9 +10,8 @@ import bisect
 import dataclasses
 import math
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +21,14 @@ from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.diagnosis import misfit, wrong_prefix
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job, Plan, planned
-from lowcrest._jobs.flatten.timing import NOISIEST, Lock, copy_at, first_match, locked, matching, runs_on
-from lowcrest._signal.energies import count_silent, energies
+from lowcrest._jobs.flatten.timing import NOISIEST, SHORTEST_PREFIX, Lock, copy_at, first_match, locked
+from lowcrest._signal.energies import count_copies, count_silent, energies, first_copy
 
 _PROBE = 2**19
-"""Samples without symbols that are examined for the reason."""
+"""This many samples in which no symbol was found are examined, to tell the user why."""
 
 _SAME_LEVEL = 0.85
-
-
-class _Opening(NamedTuple):
-    """Where a burst's first copy starts and stops, from the start and the end of its first prefix."""
-
-    start: int
-    stop: int
+"""A burst with at least this fraction of an earlier one's power may share its plan."""
 
 
 @dataclass(slots=True, eq=False)
@@ -55,11 +48,11 @@ class Block:
     """Whole pulses of one burst.
 
     Attributes:
-        rms: Of the burst's first symbol.
-        starts: Of each symbol in `samples`, and last their end.
-        pulses: The number of symbols in each. All but a burst's last have `Job.pulse_symbols`.
-        missing: Zeros at the start of `samples`, in place of the part of a first prefix that the input lacks.
-        opens, closes: It is the first of its burst; the last.
+        rms: The rms of the burst's first symbol.
+        starts: Where each symbol starts in `samples`, and last where they end.
+        pulses: The number of symbols in each pulse. All but a burst's last have `Job.pulse_symbols`.
+        missing: The number of zeros that open `samples`, in place of the part of a first prefix that the input lacks.
+        opens, closes: Whether it is the first block of its burst, and whether it is the last.
         has_tail: There is room after it for the last symbol's falling ramp. An abrupt end in the input leaves none.
     """
 
@@ -75,18 +68,18 @@ class Block:
 
     @property
     def size(self) -> int:
-        """The samples of the input that it holds."""
+        """The number of samples of the input that it holds."""
         return self.samples.size - self.missing
 
 
 def look_ahead(job: Job) -> int:
     """The most samples that must follow one before it is handed on."""
     symbols = max(job.block_symbols[0] + _spare_symbols(job), job.timing.symbols_to_lock + 2)
-    return max(int(job.timing.starts(phase, symbols + 1)[-1]) for phase in range(job.timing.period))
+    return max(job.timing.span(symbols + 1, phase) for phase in range(job.timing.period))
 
 
 def _spare_symbols(job: Job) -> int:
-    """Those checked beyond a block. A burst's last few have too small a budget alone, and join the pulse before."""
+    """How many symbols are checked beyond a block. A burst's last few have too small a budget to be a pulse alone."""
     return (job.pulse_symbols + 1) // 2
 
 
@@ -104,10 +97,11 @@ class Tracker:
         """Where the last burst ended, and the number in the frame of the symbol that would have come next."""
         self._is_sure = False
         """The frame has fitted more symbols in a row than chance would bring."""
-        self._known: tuple[Lock, _Opening] | None = None
+        self._known: tuple[Lock, range] | None = None
+        """The last lock, and where its first copy starts and stops, from the start and the end of its prefix."""
         self._plans: dict[int, tuple[Plan, float]] = {}
-        """By the number of a burst's first symbol, with that symbol's rms."""
-        self._layouts: dict[int, tuple[IntArray, list[int]]] = {}
+        """For each number in the frame with which a burst has begun: its plan, and its first symbol's rms."""
+        self._extents: dict[int, tuple[IntArray, list[int]]] = {}
 
     def batches(self) -> Iterator[list[Passed | Block]]:
         """The pieces, with short ones together as far as the input has come, so that no thread is woken for each."""
@@ -140,7 +134,7 @@ class Tracker:
                 yield from self._pass(match - behind)
                 lock = self._lock(match)
             if lock and lock.noise > NOISIEST:
-                searched = max(searched, lock.start + int(timing.starts(lock.phase, lock.count)[-1]))
+                searched = max(searched, lock.start + timing.span(lock.count, lock.phase))
             elif lock:
                 yield from self._burst(lock)
         yield from self._pass(searched + samples.size)
@@ -165,7 +159,7 @@ class Tracker:
     def _lock(self, match: int) -> Lock | None:
         """The timing of the burst at `match`, counted from the start of the input."""
         timing, first = self._timing, self._position
-        reach = match - first + int(timing.starts(0, timing.symbols_to_lock + 1)[-1])
+        reach = match - first + timing.span(timing.symbols_to_lock + 1)
         samples = self._intake.window(first, reach)
         lock = locked(samples, timing, match - first, self._expected(match)[0])
         if lock is None:
@@ -176,7 +170,7 @@ class Tracker:
         lock = dataclasses.replace(lock, start=first + lock.start)
         if lock.noise <= NOISIEST:
             copy, prefix = self._copy_at(match, lock), timing.prefixes[lock.phase % timing.period]
-            self._known, self._plans = (lock, _Opening(copy.start - lock.start, copy.stop - lock.start - prefix)), {}
+            self._known, self._plans = (lock, range(copy.start - lock.start, copy.stop - lock.start - prefix)), {}
         return lock
 
     def _expected(self, match: int) -> tuple[int, int | None]:
@@ -187,7 +181,7 @@ class Tracker:
         if self._last_end is None or self._timing.period == 1:
             return 0, None
         (end, phase), symbols = self._last_end, len(self._timing.prefixes)
-        starts = self._timing.starts(phase, symbols)
+        starts = self._timing.starts(symbols, phase)
         within = (match - end) % int(starts[-1])
         later = int(np.searchsorted(starts, within, side="right")) - 1
         return (phase + later) % symbols, match - within + int(starts[later])
@@ -200,31 +194,33 @@ class Tracker:
             self._plans[phase] = planned(self._job, self._intake.coding, lock, samples, opening), rms
         return self._plans[phase][0]
 
-    def _layout(self, phase: int) -> tuple[IntArray, list[int]]:
+    def _block_extents(self, phase: int) -> tuple[IntArray, list[int]]:
         """The starts of a block's symbols and of the spare ones, and the samples that each size of block needs.
 
         They are the same for every block of a burst, since each holds whole frames.
         """
-        if phase not in self._layouts:
+        if phase not in self._extents:
             sizes, spare = self._job.block_symbols, _spare_symbols(self._job)
-            starts = self._timing.starts(phase, sizes[-1] + spare)
+            starts = self._timing.starts(sizes[-1] + spare, phase)
             needs = starts[sizes[0] + spare :: sizes.step] + max(self._timing.prefixes)
-            self._layouts[phase] = starts, needs.tolist()
-        return self._layouts[phase]
+            self._extents[phase] = starts, needs.tolist()
+        return self._extents[phase]
 
     def _burst(self, lock: Lock) -> Iterator[Passed | Block]:
         job, timing, start, done, plan, rms = self._job, self._timing, lock.start, 0, None, 0.0
         sizes, spare = job.block_symbols, _spare_symbols(job)
-        all_starts, needs = self._layout(lock.phase % timing.period)
+        all_starts, needs = self._block_extents(lock.phase % timing.period)
         while True:
             missing = max(self._position - start, 0)
             samples = self._intake.window(start + missing, needs[0] - missing, more=needs[-1] - needs[0])
             symbols = sizes[max(bisect.bisect(needs, missing + samples.size) - 1, 0)]
-            count = matching(samples, timing, all_starts[1 : symbols + spare + 1], missing, lock)
+            ends = all_starts[1 : symbols + spare + 1]
+            count = count_copies(samples, ends, missing, timing.shortest - lock.ramp, timing.length, lock.tolerance)
             closes, whole = count < symbols + spare, max(count - spare, 0) // job.pulse_symbols
             if closes and count + done > 1 and count:
-                last = samples[all_starts[count] - missing - timing.length :]
-                count -= runs_on(last, timing, lock)
+                # A last symbol that is followed by its own start had a longer prefix than it seemed to.
+                last = samples[all_starts[count] - missing - timing.length :][: timing.length + SHORTEST_PREFIX]
+                count -= first_copy(last, SHORTEST_PREFIX, timing.length, lock.tolerance) == 0
             if not count or missing > timing.shortest - timing.group:
                 break
             starts = all_starts[: (count if closes else symbols) + 1]
@@ -253,7 +249,7 @@ class Tracker:
             if closes:
                 break
 
-    def _pass(self, stop: int) -> Generator[Passed, None, None]:
+    def _pass(self, stop: int) -> Iterator[Passed]:
         if stop <= self._position:
             return
         samples = self._intake.window(self._position, stop - self._position)

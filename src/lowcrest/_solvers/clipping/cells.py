@@ -41,8 +41,9 @@ class Clipping:
         self._bands = np.stack([used.argmax(1), used.shape[1] - used[:, ::-1].argmax(1)], 1)
         widest = np.diff(self._bands).max()
         require_size("The carriers to clip", widest, MAX_CLIPPED_CARRIERS, "Use MinPMEPR (min-pmepr).")
-        strips = np.unique([changes.tobytes().hex() for changes in group_changes(freedom)], return_inverse=True)[1]
-        kinds = self._bands @ [used.shape[1] + 1, 1] * strips.size + strips
+        groupings: dict[bytes, int] = {}
+        strips = [groupings.setdefault(changes.tobytes(), len(groupings)) for changes in group_changes(freedom)]
+        kinds = self._bands @ [used.shape[1] + 1, 1] * len(groupings) + strips
         together = pulses_together(chain.shape[0])
         size = together * max(1, _PART_CELLS // (together * freedom.ideal[0].size))
         alike = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
@@ -91,6 +92,7 @@ class _Part(Struct):
     upper: RealArray
     lower_stride: int
     upper_stride: int
+    """Each is 1 if every cell has its own bound, and 0 if one number holds for all."""
     scales: RealArray
 
 

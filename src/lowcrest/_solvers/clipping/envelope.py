@@ -32,13 +32,13 @@ from lowcrest._signal.transmitter import Transmitter
 from lowcrest._solvers.clipping.joins import level_dips
 
 TINY = 1e-30
-"""Added to a power before its root is divided by."""
+"""Added to a power, so that nothing is divided by zero."""
 
 _OVERSAMPLING = 3
 """The least number of instants in a fine round, for each carrier of the band."""
 
 _TILE = 128
-"""Vectors that go through all the inner passes together."""
+"""The number of vectors that go through all the inner passes together."""
 
 _POWERS_OF_FOUR = 0x5555555555555555
 _ROOT_HALF = math.sqrt(0.5)
@@ -52,11 +52,11 @@ class Envelope(Struct):
 
     carriers: int
     size: int
-    """Of each FFT."""
+    """The number of points in each FFT."""
     phases: int
-    """FFTs, each of which samples a little later than the last. A fine round takes every other one."""
+    """The number of FFTs, each of which samples a little later than the last. A fine round takes every other one."""
     coarse_stride: int
-    """Between those of a coarse round, which has about half the instants."""
+    """A coarse round takes the FFTs this far apart, and so has about half the instants."""
     turns: Signal
     """(phases, carriers): the filter's gain, and the turn that moves the samples on to a phase."""
     weights: Singles
@@ -99,12 +99,6 @@ def unit_roots(size: int) -> Signal:
 
 
 @inline
-def first_phase(round_: int, stride: int) -> int:
-    """Each round samples about halfway between the instants of the last, so that their aliases cancel."""
-    return round_ % 2 * (stride // 2)
-
-
-@inline
 def clip(
     plan: Envelope, round_: int, stride: int, cells: Singles, level: Lanes, work: Singles, cut: Singles
 ) -> tuple[Lanes, Lanes]:
@@ -113,7 +107,7 @@ def clip(
     Returns the sums of |e|^2 and of |e| |y|, for the envelope y and its excess e.
     """
     carriers, size, eighth, roots = plan.carriers, plan.size, plan.size >> 3, plan.roots
-    first = first_phase(round_, stride)
+    first = round_ % 2 * (stride // 2)  # Halfway between the last round's instants, so that their aliases cancel.
     sums = singles(0.0), singles(0.0)
     # Where the size needs a pass of radix 2, it halves each eighth. `top` is what radix 4 then starts on.
     top = eighth >> 1 if eighth & _POWERS_OF_FOUR else eighth

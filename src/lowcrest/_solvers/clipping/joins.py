@@ -11,7 +11,7 @@ from lowcrest._signal.converter import MARGIN, upsample
 from lowcrest._signal.transmitter import Transmitter
 
 _TONES = 12
-"""Spread over the band, they stand for all of its carriers."""
+"""This many tones, spread over the band, stand for all of its carriers."""
 
 _REACH = 32
 """How far the converter's ringing is followed, in its own samples."""

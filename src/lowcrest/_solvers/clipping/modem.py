@@ -20,7 +20,7 @@ _MOST_PHASES = 128
 
 
 class Modem(Struct):
-    """For one thread. Cells are a complex vector for each carrier."""
+    """The tables and the memory of one thread. It reads and writes cells as a complex vector for each carrier."""
 
     carriers: int
     length: int
@@ -28,7 +28,7 @@ class Modem(Struct):
     early: int
     """The demodulator's DFT starts this many samples before the prefix ends."""
     places: IntArray
-    """Of each carrier in an FFT's spectrum. Several share a place if there are more carriers than bins."""
+    """The place of each carrier in an FFT's spectrum. Several share a place if there are more carriers than bins."""
     reading: Signal
     writing: Signal
     """(phases, carriers): from a phase's spectrum to the cells, and back."""
@@ -38,7 +38,7 @@ class Modem(Struct):
     runs: IntArray
     samples: Singles
     work: Singles
-    """It is `samples` itself if there is one phase."""
+    """The memory of one FFT. It is `samples` itself if there is one phase."""
 
 
 def has_modem(length: int) -> bool:
@@ -78,7 +78,7 @@ def demodulate(self: Modem, samples: Signal, starts: IntArray, count: int, gain:
     """
     length, size, carriers, time, work = self.length, self.size, self.carriers, self.samples, self.work
     phases, places, reading, energy = length // size, self.places, self.reading, singles(0.0)
-    _point(self, starts, count, self.early)
+    _find_symbols(self, starts, count, self.early)
     for tile in range((length + TILE - 1) // TILE):
         runs_to_lanes(time, samples, self.runs, min(tile * TILE, length - TILE))
     for phase in range(phases):
@@ -112,7 +112,7 @@ def modulate(
         to_time(work, 0, size, self.roots, size)
         for k in range(size if phases > 1 else 0):
             store(time, k * phases + phase, load(work, k))
-    _point(self, starts, count, 0)
+    _find_symbols(self, starts, count, 0)
     for tile in range((length + TILE - 1) // TILE):
         lanes_to_runs(time, samples, self.runs, min(tile * TILE, length - TILE))
     for symbol in range(count):
@@ -126,7 +126,7 @@ def modulate(
 
 
 @inline
-def _point(self: Modem, starts: IntArray, count: int, early: int) -> None:
+def _find_symbols(self: Modem, starts: IntArray, count: int, early: int) -> None:
     """Find each lane's symbol, after its prefix. Idle lanes take the first."""
     for lane in range(WIDE):
         self.runs[lane] = starts[1 + (lane if lane < count else 0)] - self.length - early

@@ -7,6 +7,7 @@ Feedback moves the level to meet it. Levels and aims are in units of the envelop
 The constants were fitted together, to a mix of sizes, budgets and reserved sets at 1 to 100 rounds.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -30,6 +31,7 @@ class Schedule(Struct):
     is_coarse: IntArray
 
 
+@functools.lru_cache(8)
 def schedule(rounds: int) -> Schedule:
     """The aims, the steps and the momentum for this many rounds.
 
@@ -49,7 +51,7 @@ def schedule(rounds: int) -> Schedule:
 
 @inline
 def starting_share(fraction: Any) -> Any:
-    """The part of their mean budget with which reserved cells start, in a symbol where they are that `fraction`.
+    """The part of their mean budget with which reserved cells start, if they are that `fraction` of a symbol.
 
     From zero, they would stay there in a symbol with no data. So they would beside data on a comb, such as reference
     signals alone: its envelope repeats, so all that is cut off lies on the comb too.
@@ -74,7 +76,7 @@ def allowance(error: float, filling: float, fraction: float) -> float:
 
 @inline
 def first_level(aim: float) -> float:
-    """Well below the level that cuts `aim` off a Gaussian signal, since the first step takes most of that away."""
+    """The first round's level: well below one that cuts `aim` off a Gaussian signal, as a step removes most of that."""
     return math.sqrt(max(-0.4 - 0.7 * math.log(aim + 1e-9), 0.25))
 
 
@@ -98,9 +100,9 @@ def data_boost(clipped: float) -> float:
 
 @inline
 def reserved_gain(clipped: Any, fraction: Any) -> Any:
-    """The part of the excess that a symbol's reserved cells should take up: of a lone peak, their `fraction`.
+    """The part of the excess that a symbol's reserved cells should take up. For a lone peak it is their `fraction`.
 
-    Their step is divided by this, or by the part that they are seen to take up if that is more. It is when they start
-    to oscillate, as a block or a comb of them can.
+    Their step is divided by this, or by the part that they are seen to take up if that is more. That happens when
+    they start to oscillate, as a block or a comb of them can.
     """
     return 0.5 * clipped + fraction + 1e-6
