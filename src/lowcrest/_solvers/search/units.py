@@ -187,6 +187,11 @@ class Units:
         mask[(*np.nonzero(self.used)[:2], self.places[self.used])] = True
         return mask.reshape(self.informative.shape)
 
+    @property
+    def is_active(self) -> BoolArray:
+        """Which of the cells (units, rows, M, N) are not null."""
+        return np.asarray(self.is_free | (self.informative != 0))
+
     def whole(self, free: Signal) -> ComplexArray:
         """The pulses' cells (units, rows, M, N) with `free` added."""
         cells = self.informative.reshape(*self.numbers.shape, -1).astype(np.complex128)

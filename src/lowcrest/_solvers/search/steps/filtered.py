@@ -168,7 +168,7 @@ def filtered_steps(draft: Draft, limit: SidelobeLimit, held_db: RealArray) -> li
 def main_lobes(units: Units, limit: SidelobeLimit) -> tuple[list[MainLobe], IntArray]:
     """The main lobes that occur, and which of them each row (units, rows) has."""
     chain, edge = units.setting.chain, limit.beyond * units.setting.grid.sample_rate
-    carriers = (units.is_free | (units.informative != 0)).any(-2)
+    carriers = units.is_active.any(-2)
     kinds, kind_of = np.unique(carriers.reshape(-1, carriers.shape[-1]), axis=0, return_inverse=True)
     lobes = [main_lobe(chain, each[None], edge, limit.level_db) for each in kinds]
     return lobes, kind_of.reshape(carriers.shape[:2]).astype(np.int64)

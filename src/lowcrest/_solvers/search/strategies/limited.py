@@ -88,17 +88,15 @@ class UnderLimits(MultiStart):
 
         Those are negative where a limit has slack.
         """
-        cells, active = units.whole(found.cells), units.is_free | (units.informative != 0)
-        filters = self.filters_for(units, found, cells, active)
-        checks = limit_checks(
-            units.batch.problem, cells, active, filters, pulses=units.numbers, ideal=units.informative
-        )
+        problem, cells = units.batch.problem, units.whole(found.cells)
+        filters = self.filters_for(units, found, cells)
+        checks = limit_checks(problem, cells, units.is_active, filters, pulses=units.numbers, ideal=units.informative)
         over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
         excess = np.minimum(over, 1e3)  # An empty cell makes the division loss infinite.
         miss = np.maximum(excess, 0).sum(0) * math.log(10) / 10
         return found._replace(score=np.log(found.pmepr) + np.where(miss > 0, MISSED + miss, 0)), excess
 
-    def filters_for(self, units: Units, found: Answer, cells: ComplexArray, active: BoolArray) -> ComplexArray | None:
+    def filters_for(self, units: Units, found: Answer, cells: ComplexArray) -> ComplexArray | None:
         """The taps after which to judge the sidelobes of `cells`, if those are not a matched filter's."""
         return None
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._base.jit.structs import Signal
-from lowcrest._base.types import BoolArray, ComplexArray, RealArray
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._problem.checks import filter_limit, trial_filters
 from lowcrest._signal.analysis.main_lobe import MainLobe
 from lowcrest._signal.measures import power
@@ -76,10 +76,10 @@ class ReceiveFilter(UnderLimits):
             units.batch.trial_filters[number] = kept[number]
         return best_of([best, latest]), np.where(latest.score < best.score, error, excess)
 
-    def filters_for(self, units: Units, found: Answer, cells: ComplexArray, active: BoolArray) -> ComplexArray:
+    def filters_for(self, units: Units, found: Answer, cells: ComplexArray) -> ComplexArray:
         """They cost as much as the search, so the batch keeps them for the result."""
         problem, kept, numbers = units.batch.problem, units.batch.trial_filters, units.numbers[:, 0].tolist()
-        limit = filter_limit(problem)
+        limit, active = filter_limit(problem), units.is_active
         assert limit
         for unit, number in enumerate(numbers):
             if number not in kept or np.isfinite(found.score[unit]):  # A unit that took no part has no score.
