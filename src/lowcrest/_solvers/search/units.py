@@ -69,7 +69,7 @@ class Units:
         gain = (scale / scale.max(1, keepdims=True)).astype(np.float32).astype(np.float64)
         widths = -(-counts.max((0, 1)) // WIDE) * WIDE
         edges, group = np.append(0, widths.cumsum()), np.repeat(np.arange(widths.size), widths)
-        used = np.arange(edges[-1]) - edges[group] < counts[..., group]
+        used = np.arange(edges[-1]) - edges[group] < counts.take(group, -1)  # Indexing would not be C-contiguous.
         totals = counts.sum(-1, keepdims=True)
         cell = np.arange(totals.max())
         own, slots = (batch.first[numbers, None] + cell)[cell < totals], np.zeros(used.shape, dtype=np.int64)

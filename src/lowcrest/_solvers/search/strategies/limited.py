@@ -89,8 +89,8 @@ class UnderLimits(MultiStart):
         Those are negative where a limit has slack.
         """
         problem, cells = units.batch.problem, units.whole(found.cells)
-        filters = self.filters_for(units, found, cells)
-        checks = limit_checks(problem, cells, units.is_active, filters, pulses=units.numbers, ideal=units.informative)
+        filters, ideal = self.filters_for(units, found, cells), units.informative.astype(np.complex128)
+        checks = limit_checks(problem, cells, units.is_active, filters, pulses=units.numbers, ideal=ideal)
         over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
         excess = np.minimum(over, 1e3)  # An empty cell makes the division loss infinite.
         miss = np.maximum(excess, 0).sum(0) * math.log(10) / 10
