@@ -40,3 +40,8 @@ def test_folding_fits_the_width_and_loses_nothing(rows, width):
     folded = table.text(width)
     assert all(len(line) <= width for line in folded.splitlines())
     assert sorted("".join(folded.split())) == sorted("".join(str(table).split()))
+
+
+def test_a_folded_label_stays_indented_under_its_heading():
+    table = ResultTable([["Radar"], ["Peak sidelobe at rest", "-30 dB"]])
+    assert table.text(24).splitlines() == ["Radar", "  Peak sidelobe   -30 dB", "  at rest"]

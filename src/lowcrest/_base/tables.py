@@ -100,4 +100,6 @@ def _cells(row: Row) -> list[str]:
 
 
 def _folded(cell: str, width: int) -> list[str]:
-    return [cell] if len(cell) <= width else textwrap.wrap(cell, width, break_on_hyphens=False)
+    if len(cell) <= width:
+        return [cell]
+    return textwrap.wrap(cell, width, subsequent_indent=_GAP if cell.startswith(_GAP) else "", break_on_hyphens=False)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from lowcrest._base.tables import ResultTable, Row
+from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import printable
 
 _COMPILING = (
@@ -19,11 +19,6 @@ _COMPILING = (
     "Later runs of this kind reuse it, if it can be cached."
 )
 _LOG_SECONDS = 10
-
-
-def print_table(rows: Iterable[Row], *, header: Row = (), title: str = "") -> None:
-    """Print rows as one table."""
-    print_tables(ResultTable(rows, header=header, title=title))
 
 
 def print_tables(*tables: ResultTable) -> None:
