@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lowcrest._base.sizes import blocks
-from lowcrest._base.types import BoolArray, ComplexArray, IntArray, PerPulse, RealArray
+from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, IntArray, PerPulse, RealArray
 from lowcrest._problem.limits.limit import Levels, Sent
 from lowcrest._problem.limits.limits import ceilings
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
@@ -44,7 +44,7 @@ def limit_checks(
     filters: ComplexArray | None = None,
     *,
     pulses: IntArray | None = None,
-    ideal: ComplexArray | None = None,
+    ideal: ArrayLike | None = None,
 ) -> tuple[LimitCheck, ...]:
     """A check for each of the problem's `ceilings`, made a block of trains at a time.
 
@@ -58,7 +58,7 @@ def limit_checks(
         return ()
     batch, found = cells.shape[:-2], [list[Levels]() for _ in limits]
     chosen, shape = slice(None) if pulses is None else pulses, (-1, *cells.shape[-2:])
-    ideal = problem.symbols.reshape(shape)[chosen] if ideal is None else ideal
+    ideal = problem.symbols.reshape(shape)[chosen] if ideal is None else np.asarray(ideal, dtype=np.complex128)
     active, roles = active_cells(problem) if active is None else active, problem.roles.reshape(shape)[chosen]
     for sent in _blocks_sent(problem, cells, filters, active=active, ideal=ideal, roles=roles):
         for limit, levels in zip(limits, found, strict=True):
