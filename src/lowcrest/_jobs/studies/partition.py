@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowcrest._base.errors import InputError, complex_array, whole_number
+from lowcrest._base.keys import keys_of
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, Progress
 from lowcrest._problem.frames.frame import Frame, capped, frame_cells
@@ -123,7 +124,7 @@ def choose_reserved(
     else:
         generator = np.random.default_rng(seed)
         randoms = [_sorted(generator.choice(open_carriers, count, replace=False)) for _ in range(_RANDOM_PARTITIONS)]
-        screen = MinPMEPR(effort=_SCREENING_EFFORT) if isinstance(solver, MinPMEPR) else solver
+        screen = MinPMEPR(effort=_SCREENING_EFFORT) if "effort" in keys_of(type(solver)) else solver
         scores = judge([_edge_heavy(open_carriers, count, generator) for _ in range(2 * _CHILDREN)], screen)
         for _ in range(generations):
             parents = sorted(scores, key=scores.__getitem__)[:_PARENTS]
