@@ -13,7 +13,7 @@ from lowcrest._files.specs.assembly import build_problem, build_solver
 from lowcrest._files.specs.layout import build_layout, carrier_plan
 from lowcrest._files.specs.schema import VERSION, Document, Section, Source, key_name
 from lowcrest._files.validation import require_known_version, validated
-from lowcrest._problem.frames.stream import Stream
+from lowcrest._problem.frames.stream import PayloadFrames
 from lowcrest._problem.problem import Problem
 from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
@@ -64,11 +64,11 @@ def build_spec(document: Document) -> Spec:
     return replace(spec, notes=(*spec.notes, f"The payload fills {stream.frames:,} frames. Only its start is used."))
 
 
-def build_stream(document: Document) -> tuple[Spec, Stream | None]:
+def build_stream(document: Document) -> tuple[Spec, PayloadFrames | None]:
     """The spec of the first frame or train; and all of them, if the payload fills more than one."""
     solver, layout = build_solver(document), build_layout(document)
     problem, notes = build_problem(document, layout)
-    stream = Stream(problem, layout.payload) if layout.payload else None
+    stream = PayloadFrames(problem, layout.payload) if layout.payload else None
     if stream and stream.count > 1 and problem.loop:
         raise InputError(
             f"The payload does not fit: it fills {stream.frames:,} frames, and a loop repeats one. "

@@ -9,7 +9,7 @@ import numpy as np
 from lowcrest._base.progress import stage
 from lowcrest._base.types import PerPulse, Progress
 from lowcrest._problem.checks import LimitCheck
-from lowcrest._problem.frames.stream import Stream
+from lowcrest._problem.frames.stream import PayloadFrames
 from lowcrest._results.design import design
 from lowcrest._results.notes import notes_on
 from lowcrest._results.result import Result, columns_of
@@ -27,7 +27,7 @@ _STATUSES = ("converged", "effort-spent", "iteration-limit", "time-limit", "limi
 
 
 def designed_parts(
-    stream: Stream, solver: Solver, *, seed: int, threads: int | None, progress: Progress | None
+    stream: PayloadFrames, solver: Solver, *, seed: int, threads: int | None, progress: Progress | None
 ) -> Iterator[Result]:
     """The designs of a payload's frames, a part at a time. Together they equal the design of the whole batch."""
     for part in stream.parts():

@@ -15,7 +15,7 @@ _LEAST_PART = 2
 
 
 @dataclass(frozen=True)
-class Stream:
+class PayloadFrames:
     """The frames, or trains of frames, that carry `payload`. `first` is the problem of the first."""
 
     first: Problem
