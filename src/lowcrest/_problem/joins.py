@@ -24,7 +24,7 @@ class Joins:
     last: tuple[ComplexArray, ...] = ()
 
     def then(self, outputs: ComplexArray, period: int) -> Self:
-        """With the next frames (count, size), as they leave the filter."""
+        """The peak so far once the next frames (count, size), as they leave the filter, have been played too."""
         stream = joined(np.array([*self.last, *outputs]), period)
         return type(self)(max(self.peak, float(true_peak(stream))), (outputs[-1].copy(),))
 

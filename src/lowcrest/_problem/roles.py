@@ -40,11 +40,11 @@ class FrameFacts(Protocol):
 
     @property
     def name(self) -> str:
-        """For people to read."""
+        """The frame's name, which also tells its standard."""
 
     @property
     def roles(self) -> Roles:
-        """(M, N)."""
+        """The role of each cell, (M, N)."""
 
     @property
     def payload(self) -> CodedPayload | None:

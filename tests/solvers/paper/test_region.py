@@ -6,7 +6,7 @@ from problems import noise
 from scipy.optimize import minimize
 
 from lowcrest._base.jit.compile import kernel
-from lowcrest._solvers.paper.kernels.region import Region, project
+from lowcrest._solvers.paper.kernels.region import ReservedRegion, project
 
 PROJECT = kernel(project.py_func)
 
@@ -18,7 +18,7 @@ def test_projection_is_the_nearest_allowed_point(seed, size, room):
     upper = lower + generator.random(size) * generator.integers(3, size=size)
     budget, target = lower @ lower + room * (upper @ upper - lower @ lower) + 1e-3, 2 * noise(size, seed)
     cells = target.copy()
-    PROJECT(Region(lower**2, upper**2, budget, True), cells)
+    PROJECT(ReservedRegion(lower**2, upper**2, budget, True), cells)
 
     ball = {"type": "ineq", "fun": lambda r: budget - r @ r}
     peer = minimize(

@@ -36,7 +36,9 @@ def test_every_split_matches_the_fourier_matrix(monkeypatch, carriers, oversampl
     mask = np.random.default_rng(size).random((3, carriers)) < [[0.5], [0], [0.2]]
     cells, other = noise(mask.shape, 1) * mask, noise(mask.shape, 2)
     problem = lc.Problem(other, mask)
-    pulse = part_of(dataclasses.replace(Batch.of(problem, Freedom.of(problem)), scale=np.ones(1)), np.array([0]))
+    pulse = part_of(
+        dataclasses.replace(Batch.of(problem, Freedom.of(problem)), scale=np.ones(1)), np.array([0]), lc.TRCVE()
+    )
     pulse = pulse._replace(symbols=lc.Waveform(other[None]).symbols)
     t = plan(pulse.places, mask.shape, length)
     samples, others, spectrum = sample_buffer(t), sample_buffer(t), np.empty(mask.sum(), dtype=complex)

@@ -65,10 +65,10 @@ def placements(sender: Transmitter, spacing: int | None = None) -> list[Placemen
 
 
 class Choice(NamedTuple):
-    """A placement and how well it reads.
+    """A placement, and how well the frames fit what is known of them when they are read that way.
 
     Attributes:
-        frames: How many there are to read.
+        frames: The number of frames to read.
         gain: The received values over those sent; None if nothing settles it.
         misfit: The mean square error of the first frames' known cells, at that gain.
     """
@@ -97,7 +97,7 @@ class Demodulator:
     moved: ComplexArray | None = None
 
     def best(self, read: Read, options: Iterable[tuple[Placement, int]], gain: complex | None) -> Choice:
-        """Of placements, each with its count of frames, the one whose first frames read best; of equals, the first."""
+        """The first of the `options`, each a placement and its count of frames, that has the least misfit."""
 
         def tried(placement: Placement, count: int) -> Choice:
             cells = next(placement.parts(read, count))[1]
@@ -208,6 +208,6 @@ def _fitted(received: ComplexArray, sent: ComplexArray) -> complex:
 
 
 def _variance(received: ComplexArray, sent: ComplexArray, gain: complex) -> float:
-    """Of a gain that was fitted to these cells, judged by the errors that it leaves."""
+    """The variance of a gain that was fitted to these cells, estimated from the errors that it leaves."""
     errors = float(power(received - gain * sent).sum())
     return errors / ((sent.size - 1) * float(power(sent).sum())) if sent.size > 1 else math.inf

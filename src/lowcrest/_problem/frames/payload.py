@@ -27,7 +27,7 @@ class PayloadFacts:
         size: Bytes, or complex symbols if there is no `code`. Padding does not count.
         code: The constellation on which bytes are Gray-mapped.
         scrambled: The bytes were XORed with `dispersal` first.
-        crc32: Of the bytes before that.
+        crc32: The checksum of the bytes before any scrambling.
     """
 
     size: int

@@ -20,10 +20,10 @@ class Link:
     Attributes:
         taps: A filter that the samples may or may not have been through.
         pri: The frames may lie this many seconds apart, or end to end.
-        size: Of the payload, in bytes, or in symbols if there is no `code`.
+        size: The length of the payload, in bytes, or in symbols if there is no `code`.
         sent: The data cells (frames, capacity) of the first frames, or of all.
         moved: Those cells as they left the transmitter, if the design moved them within an EVM budget.
-        frames: How many there are, if `size` is not known.
+        frames: The number of frames, if `size` is not known.
     """
 
     frame: Frame

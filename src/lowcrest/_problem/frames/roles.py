@@ -56,7 +56,7 @@ class Numbering:
         return np.fft.fftshift(values, -1) if self.fft_order else values
 
     def stray(self, name: str, numbers: Sequence[int], carriers: int) -> str:
-        """A sentence on the first of `numbers` that is no carrier; empty if all are."""
+        """An error message for the first of `numbers` that is out of range; empty if none is."""
         lowest, highest = self.span(carriers)
         for number in numbers:
             if not lowest <= number <= highest:

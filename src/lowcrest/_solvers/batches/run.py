@@ -23,7 +23,7 @@ _Answer = TypeVar("_Answer")
 _POLL_SECONDS = 0.1
 
 _NEARLY_DONE = 0.99
-"""The most that is reported while any work is left."""
+"""The highest progress that is reported while any work is left."""
 
 
 def thread_count(threads: int | None) -> int:
@@ -62,7 +62,7 @@ class Run:
         self.halt()
 
     def monitor(self, part: IntArray, share: float) -> "Monitor":
-        """For a kernel, each of whose steps does `share` of a pulse's work. The part's first pulse gets all credit."""
+        """Lets a kernel see a stop, and add `share` to the progress of the part's first pulse at each step."""
         from lowcrest._base.jit.compile import Monitor
 
         return Monitor(self.stop, self.done[part[0] : part[0] + 1], share)

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lowcrest._base.errors import finite_number, whole_number
+from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.keys import Key
 from lowcrest._base.sizes import require_size
-from lowcrest._base.types import BoolArray, ComplexArray, IntArray
+from lowcrest._base.types import ComplexArray, IntArray
 from lowcrest._problem.freedom import RESERVED_GROUP
 from lowcrest._solvers.batches.batch import DROPPED_BITS, Batch, Outcome
 from lowcrest._solvers.solver import BatchSolver
 
 if TYPE_CHECKING:
-    from lowcrest._solvers.paper.kernels.pulses import Course, Part
+    from lowcrest._solvers.paper.kernels.pulses import Part
 
 MAX_RESERVED_IN_SYMBOL, MAX_NEWTON_ENTRIES = 2048, 2**26
 """The limits of size of the two convex baselines. A Newton step takes time as the cube of the first."""
@@ -33,15 +34,6 @@ class IterativeSolver(BatchSolver):
             tolerance=finite_number("tolerance", self.tolerance, least=0),
         )
 
-    def _course(self, part: IntArray) -> "Course":
-        """The stopping rule, and a blank record for a kernel to fill."""
-        from lowcrest._base.jit.buffers import aligned
-        from lowcrest._solvers.paper.kernels.pulses import Course
-
-        return Course(
-            self.iterations, self.tolerance, aligned(part.size, dtype=np.int64), aligned(part.size, dtype=bool)
-        )
-
 
 def paper_parts(batch: Batch, threads: int, *, least: int = 1) -> list[IntArray]:
     """The batch in parts whose pulses can share one plan of the pruned transform."""
@@ -54,8 +46,8 @@ def paper_parts(batch: Batch, threads: int, *, least: int = 1) -> list[IntArray]
     return batch.parts(threads, room, least=least)
 
 
-def part_of(batch: Batch, numbers: IntArray) -> "Part":
-    """One of the `paper_parts`, laid out for a kernel."""
+def part_of(batch: Batch, numbers: IntArray, solver: IterativeSolver) -> "Part":
+    """One of the `paper_parts`, laid out for a kernel with the solver's stopping rule."""
     from lowcrest._solvers.paper.kernels.pulses import Part
 
     slots = batch.first[numbers, None] + np.arange(batch.first[numbers[0] + 1] - batch.first[numbers[0]])
@@ -70,13 +62,17 @@ def part_of(batch: Batch, numbers: IntArray) -> "Part":
         batch.ceiling[slots],
         batch.has_amplitude_bounds,
         2.0**DROPPED_BITS + 1 if batch.is_rounded else 1.0,
+        solver.iterations,
+        solver.tolerance,
+        aligned(numbers.size, dtype=np.int64),
+        aligned(numbers.size, dtype=bool),
     )
 
 
-def keep(outcome: Outcome, part: "Part", cells: ComplexArray, steps: IntArray, converged: BoolArray) -> None:
+def keep(outcome: Outcome, part: "Part", cells: ComplexArray) -> None:
     """Record the answer for one part of the batch, and add its steps to any taken before."""
-    outcome.cells[part.slots], outcome.converged[part.numbers] = cells, converged
-    outcome.iterations[part.numbers] += steps
+    outcome.cells[part.slots], outcome.converged[part.numbers] = cells, part.converged
+    outcome.iterations[part.numbers] += part.steps
 
 
 def require_room(solver: str, batch: Batch, together: int) -> None:

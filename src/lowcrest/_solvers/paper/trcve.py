@@ -71,14 +71,14 @@ class TRCVE(IterativeSolver):
         direct = batch.shape[1] <= _DIRECT_CARRIERS and batch.shape[0] * batch.length <= _DIRECT_SAMPLES
 
         def solve(part: IntArray) -> None:
-            pulses, monitor = part_of(batch, part), run.monitor(part, 1 / (self.iterations + 1))
-            cells, course = guess[pulses.slots], self._course(part)
+            pulses, monitor = part_of(batch, part, self), run.monitor(part, 1 / (self.iterations + 1))
+            cells = guess[pulses.slots]
             if direct:
-                iterate_directly(pulses, direct_space(*batch.shape, batch.length), cells, course, moments, monitor)
+                iterate_directly(pulses, direct_space(*batch.shape, batch.length), cells, moments, monitor)
             else:
                 t = plan(pulses.places, batch.shape, batch.length)
-                iterate_by_fft(pulses, t, sample_buffer(t), sample_buffer(t), cells, course, moments, monitor)
-            keep(outcome, pulses, cells, course.steps, course.converged)
+                iterate_by_fft(pulses, t, sample_buffer(t), sample_buffer(t), cells, moments, monitor)
+            keep(outcome, pulses, cells)
             run.done[part] = 1
 
         run.each(solve, paper_parts(batch, run.threads, least=WIDTH if direct else 1))

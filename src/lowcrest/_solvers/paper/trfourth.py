@@ -37,12 +37,12 @@ class TRFourth(IterativeSolver):
         outcome = Outcome.blank(batch)
 
         def solve(part: IntArray) -> None:
-            pulses = part_of(batch, part)
-            transform, course = plan(pulses.places, batch.shape, batch.length), self._course(part)
+            pulses = part_of(batch, part, self)
+            transform = plan(pulses.places, batch.shape, batch.length)
             cells = np.zeros(pulses.slots.shape, dtype=np.complex128)
             monitor = run.monitor(part, 1 / (_USUAL_STEPS * batch.shape[0]))
-            minimise_fourth(pulses, transform, fourth_space(transform), cells, course, monitor)
-            keep(outcome, pulses, cells, course.steps, course.converged)
+            minimise_fourth(pulses, transform, fourth_space(transform), cells, monitor)
+            keep(outcome, pulses, cells)
             run.done[part] = 1
 
         run.each(solve, paper_parts(batch, run.threads))

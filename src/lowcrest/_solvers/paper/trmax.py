@@ -49,12 +49,12 @@ class TRMax(IterativeSolver):
         outcome, bounds = Outcome.blank(batch), np.zeros(len(batch))
 
         def solve(part: IntArray, together: int = 1) -> None:
-            pulses, bound = part_of(batch, part), np.zeros(part.size)
-            transform, course = plan(pulses.places, batch.shape, batch.length), self._course(part)
+            pulses, bound = part_of(batch, part, self), np.zeros(part.size)
+            transform = plan(pulses.places, batch.shape, batch.length)
             cells = np.zeros(pulses.slots.shape, dtype=np.complex128)
             monitor = run.monitor(part, together / (_USUAL_STEPS * symbols * (1 + limited)))
-            minimise_peak(pulses, transform, peak_space(transform, together), cells, bound, course, monitor)
-            keep(outcome, pulses, cells, course.steps, course.converged)
+            minimise_peak(pulses, transform, peak_space(transform, together), cells, bound, monitor)
+            keep(outcome, pulses, cells)
             bounds[part] = bound
             if together < symbols and (over := power(cells).sum(1) > pulses.budget).any():
                 solve(part[over], symbols)

@@ -25,7 +25,7 @@ from lowcrest._base.jit.lanes import (
     times_j,
 )
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
-from lowcrest._solvers.paper.kernels.pulses import Course, Part, informative, region_of
+from lowcrest._solvers.paper.kernels.pulses import Part, informative, region_of
 from lowcrest._solvers.paper.kernels.region import project
 from lowcrest._solvers.paper.kernels.trcve import finished, inverse_magnitude, remember
 
@@ -80,9 +80,7 @@ def _in_threes(table: RealArray) -> RealArray:
 
 
 @kernel
-def iterate_directly(
-    pulses: Part, d: Direct, cells: ComplexArray, course: Course, history: RealArray, monitor: Monitor
-) -> None:
+def iterate_directly(pulses: Part, d: Direct, cells: ComplexArray, history: RealArray, monitor: Monitor) -> None:
     """Iterate on the free `cells` (P, R) in place, eight pulses at a time. One that finishes hands on its lane."""
     owner, step, cost = d.owner, d.step, d.cost
     waiting, running = 0, 0
@@ -104,7 +102,7 @@ def iterate_directly(
             p, beta, mean = owner[lane], d.figures[0, lane], d.figures[1, lane]
             if p >= 0:
                 remember(history, pulses.numbers[p], step[lane], beta, mean, d.figures[2, lane])
-                if finished(course, p, step[lane], cost[lane], beta, mean) or interrupted(monitor, step[lane]):
+                if finished(pulses, p, step[lane], cost[lane], beta, mean) or interrupted(monitor, step[lane]):
                     _get(pulses, p, cells, d, lane)
                     owner[lane], running = -1, running - 1
             step[lane], cost[lane] = step[lane] + 1, mean - beta * beta

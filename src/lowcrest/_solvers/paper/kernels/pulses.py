@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from lowcrest._base.jit.compile import inline, routine
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
-from lowcrest._solvers.paper.kernels.region import Region
+from lowcrest._solvers.paper.kernels.region import ReservedRegion
 from lowcrest._solvers.paper.kernels.transform import Transform, clear, from_spectrum, select
 
 
@@ -26,15 +26,11 @@ class Part(NamedTuple):
     has_amplitude_bounds: bool
     splitter: float
     """2^k + 1 rounds k bits off each informative cell; 1 keeps them all."""
-
-
-class Course(NamedTuple):
-    """When one of the paper's solvers is to stop, and where it records how each pulse went."""
-
     iterations: int
     tolerance: float
     steps: IntArray
     converged: BoolArray
+    """(P,) The kernel records here and in `steps` how each pulse went."""
 
 
 @routine
@@ -59,5 +55,5 @@ def lay_out(pulses: Part, p: int, t: Transform, fixed: RealArray) -> None:
 
 
 @inline
-def region_of(pulses: Part, p: int) -> Region:
-    return Region(pulses.floor[p], pulses.ceiling[p], pulses.budget[p], pulses.has_amplitude_bounds)
+def region_of(pulses: Part, p: int) -> ReservedRegion:
+    return ReservedRegion(pulses.floor[p], pulses.ceiling[p], pulses.budget[p], pulses.has_amplitude_bounds)

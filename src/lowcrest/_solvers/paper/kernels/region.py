@@ -10,7 +10,7 @@ from lowcrest._base.jit.compile import routine
 from lowcrest._base.types import ComplexArray, RealArray
 
 
-class Region(NamedTuple):
+class ReservedRegion(NamedTuple):
     """floor[i] <= |b_i|^2 <= ceiling[i], and sum |b_i|^2 <= budget. Ceilings and the budget may be infinite."""
 
     floor: RealArray
@@ -26,7 +26,7 @@ def energy_of(z: complex) -> float:
 
 
 @routine
-def project(region: Region, cells: ComplexArray) -> None:
+def project(region: ReservedRegion, cells: ComplexArray) -> None:
     """Move `cells` to the nearest point of the region: keep the phases, shrink all by one factor, and clip."""
     size = region.floor.size
     if not region.has_amplitude_bounds:
@@ -55,7 +55,7 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 @routine
-def _shrinkage(region: Region, cells: ComplexArray) -> float:
+def _shrinkage(region: ReservedRegion, cells: ComplexArray) -> float:
     """The largest k <= 1 with sum clip(k |b|^2) <= budget. The sum is piecewise linear, so Newton's method is exact."""
     low, high, shrink = 0.0, 1.0, 1.0
     for _ in range(64):

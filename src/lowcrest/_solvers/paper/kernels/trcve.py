@@ -3,7 +3,7 @@
 from lowcrest._base.jit.compile import Monitor, inline, interrupted, kernel, routine
 from lowcrest._base.jit.lanes import Lanes, inner, largest, load, maximum, rough_rsqrt, splat, store, total
 from lowcrest._base.types import ComplexArray, RealArray
-from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out, region_of
+from lowcrest._solvers.paper.kernels.pulses import Part, lay_out, region_of
 from lowcrest._solvers.paper.kernels.region import project
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, synthesise
 
@@ -18,12 +18,12 @@ def inverse_magnitude(x: Lanes) -> Lanes:
 
 
 @routine
-def finished(course: Course, p: int, step: int, previous: float, beta: float, mean: float) -> bool:
+def finished(pulses: Part, p: int, step: int, previous: float, beta: float, mean: float) -> bool:
     """Apply the stopping rule after `step` steps, given mean |x| and mean |x|^2. `previous` is the cost a step ago."""
     cost = mean - beta * beta
-    converged = step > 0 and course.tolerance > 0 and previous - cost <= course.tolerance * cost + 1e-15 * mean
-    course.steps[p], course.converged[p] = step, converged
-    return converged or step == course.iterations
+    converged = step > 0 and pulses.tolerance > 0 and previous - cost <= pulses.tolerance * cost + 1e-15 * mean
+    pulses.steps[p], pulses.converged[p] = step, converged
+    return converged or step == pulses.iterations
 
 
 @routine
@@ -40,7 +40,6 @@ def iterate_by_fft(
     fixed: RealArray,
     samples: RealArray,
     cells: ComplexArray,
-    course: Course,
     history: RealArray,
     monitor: Monitor,
 ) -> None:
@@ -49,7 +48,7 @@ def iterate_by_fft(
     for p in range(len(cells)):
         lay_out(pulses, p, t, fixed)
         b, region, cost = cells[p], region_of(pulses, p), 0.0
-        for step in range(course.iterations + 1):
+        for step in range(pulses.iterations + 1):
             project(region, b)
             synthesise(t, b, samples)
             envelope, energy, peak = splat(0.0), splat(0.0), splat(0.0)
@@ -60,7 +59,7 @@ def iterate_by_fft(
                 store(samples, i, x * inverse)
             beta, mean = total(envelope) / count, total(energy) / count
             remember(history, pulses.numbers[p], step, beta, mean, largest(peak))
-            if finished(course, p, step, cost, beta, mean) or interrupted(monitor, step):
+            if finished(pulses, p, step, cost, beta, mean) or interrupted(monitor, step):
                 break
             cost = mean - beta * beta
             analyse(t, samples, b)

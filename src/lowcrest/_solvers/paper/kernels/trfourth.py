@@ -9,45 +9,43 @@ from lowcrest._base.jit.compile import Monitor, interrupted, kernel, routine
 from lowcrest._base.jit.lanes import WIDTH, inner, load, splat, store, total
 from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._solvers.paper.kernels.newton import Hessian, assemble, cell_dot, factorise, forget, hessian_space, solve
-from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out
+from lowcrest._solvers.paper.kernels.pulses import Part, lay_out
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise
 
 
-class Space(NamedTuple):
+class FourthSpace(NamedTuple):
     hessian: Hessian
     pulse: RealArray
     samples: RealArray
     cells: ComplexArray
 
 
-def fourth_space(transform: Transform) -> Space:
+def fourth_space(transform: Transform) -> FourthSpace:
     scratch = aligned(3, transform.vectors, 2, WIDTH), aligned(2, transform.tone.size, dtype=np.complex128)
-    return Space(hessian_space(transform, 1), sample_buffer(transform), *scratch)
+    return FourthSpace(hessian_space(transform, 1), sample_buffer(transform), *scratch)
 
 
 @kernel
-def minimise_fourth(
-    pulses: Part, plan: Transform, space: Space, cells: ComplexArray, course: Course, monitor: Monitor
-) -> None:
+def minimise_fourth(pulses: Part, plan: Transform, space: FourthSpace, cells: ComplexArray, monitor: Monitor) -> None:
     """Fill `cells` (P, R), which start at zero. A pulse's steps are the most that any of its symbols took."""
     for p in range(len(cells)):
         lay_out(pulses, p, plan, space.pulse)
         forget(space.hessian)
-        course.converged[p] = True
+        pulses.converged[p] = True
         for m in range(plan.first.size - 1):
             x = space.pulse[m * plan.vectors : (m + 1) * plan.vectors]
             t, steps = symbol_range(plan, m, m + 1), 0
-            while steps < course.iterations and not interrupted(monitor, steps):
+            while steps < pulses.iterations and not interrupted(monitor, steps):
                 steps += 1
-                if _step(t, x, cells[p], space) <= course.tolerance:
+                if _step(t, x, cells[p], space) <= pulses.tolerance:
                     break
             else:
-                course.converged[p] = False
-            course.steps[p] = max(course.steps[p], steps)
+                pulses.converged[p] = False
+            pulses.steps[p] = max(pulses.steps[p], steps)
 
 
 @routine
-def _step(t: Transform, x: RealArray, cells: ComplexArray, space: Space) -> float:
+def _step(t: Transform, x: RealArray, cells: ComplexArray, space: FourthSpace) -> float:
     """Take a damped Newton step. Give the fraction of the cost that the quadratic model had left to gain."""
     change, alpha, gamma = space.samples[0], space.samples[1], space.samples[2]
     descent, step = space.cells[0], space.cells[1]

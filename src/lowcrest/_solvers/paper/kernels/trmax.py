@@ -28,12 +28,12 @@ from lowcrest._solvers.paper.kernels.newton import (
     hessian_space,
     solve,
 )
-from lowcrest._solvers.paper.kernels.pulses import Course, Part, lay_out, region_of
-from lowcrest._solvers.paper.kernels.region import Region, energy_of
+from lowcrest._solvers.paper.kernels.pulses import Part, lay_out, region_of
+from lowcrest._solvers.paper.kernels.region import ReservedRegion, energy_of
 from lowcrest._solvers.paper.kernels.transform import Transform, analyse, sample_buffer, symbol_range, synthesise
 
 
-class Space(NamedTuple):
+class PeakSpace(NamedTuple):
     hessian: Hessian
     fixed: RealArray
     z: RealArray
@@ -56,11 +56,11 @@ class Space(NamedTuple):
     solved_cells: ComplexArray
 
 
-def peak_space(transform: Transform, symbols: int) -> Space:
+def peak_space(transform: Transform, symbols: int) -> PeakSpace:
     """Room to solve `symbols` symbols together."""
     cells = transform.tone.size
     vectors = symbols * transform.vectors + -(-cells // WIDTH) + 1
-    return Space(
+    return PeakSpace(
         hessian_space(transform, symbols),
         sample_buffer(transform),
         *aligned(3, vectors, 2, WIDTH),
@@ -71,13 +71,7 @@ def peak_space(transform: Transform, symbols: int) -> Space:
 
 @kernel
 def minimise_peak(
-    pulses: Part,
-    plan: Transform,
-    space: Space,
-    cells: ComplexArray,
-    bounds: RealArray,
-    course: Course,
-    monitor: Monitor,
+    pulses: Part, plan: Transform, space: PeakSpace, cells: ComplexArray, bounds: RealArray, monitor: Monitor
 ) -> None:
     """Fill `cells` (P, R), solving as many symbols together as `space` was made for.
 
@@ -87,22 +81,22 @@ def minimise_peak(
     for p in range(len(cells)):
         lay_out(pulses, p, plan, space.fixed)
         forget(space.hessian)
-        course.converged[p] = True
+        pulses.converged[p] = True
         for m in range(0, plan.first.size - 1, together):
             t, c = symbol_range(plan, m, m + together), space.fixed[m * plan.vectors : (m + together) * plan.vectors]
             tau, steps, lower = _start(t, c, region_of(pulses, p), cells[p], space), 0, 0.0
             while tau > 0:
                 peak, violation = _evaluate(t, cells[p], tau, space)
                 lower = max(lower, _lower_bound(t, c, space))
-                if peak - lower <= course.tolerance * lower and violation <= course.tolerance:
+                if peak - lower <= pulses.tolerance * lower and violation <= pulses.tolerance:
                     break
-                going = steps < course.iterations and not interrupted(monitor, steps)
-                change = _step(t, cells[p], space, 0.2 * course.tolerance * tau) if going else math.nan
+                going = steps < pulses.iterations and not interrupted(monitor, steps)
+                change = _step(t, cells[p], space, 0.2 * pulses.tolerance * tau) if going else math.nan
                 if math.isnan(change):
-                    course.converged[p] = False
+                    pulses.converged[p] = False
                     break
                 tau, steps = tau + change, steps + 1
-            bounds[p], course.steps[p] = max(bounds[p], lower), max(course.steps[p], steps)
+            bounds[p], pulses.steps[p] = max(bounds[p], lower), max(pulses.steps[p], steps)
 
 
 @routine
@@ -113,7 +107,7 @@ def _extent(t: Transform) -> tuple[int, int]:
 
 
 @routine
-def _start(t: Transform, c: RealArray, region: Region, cells: ComplexArray, s: Space) -> float:
+def _start(t: Transform, c: RealArray, region: ReservedRegion, cells: ComplexArray, s: PeakSpace) -> float:
     """Start at b = 0, with every slack * dual equal. Give tau, which is zero for symbols with nothing to cancel."""
     samples, end = _extent(t)
     peaks = splat(0.0)
@@ -143,7 +137,7 @@ def _start(t: Transform, c: RealArray, region: Region, cells: ComplexArray, s: S
 
 
 @routine
-def _evaluate(t: Transform, cells: ComplexArray, tau: float, s: Space) -> tuple[float, float]:
+def _evaluate(t: Transform, cells: ComplexArray, tau: float, s: PeakSpace) -> tuple[float, float]:
     """Fill in f. Give the peak magnitude, and the largest relative excess over a ceiling or the budget."""
     samples, end = _extent(t)
     peak, violation = splat(0.0), splat(0.0)
@@ -159,7 +153,7 @@ def _evaluate(t: Transform, cells: ComplexArray, tau: float, s: Space) -> tuple[
 
 
 @routine
-def _lower_bound(t: Transform, c: RealArray, s: Space) -> float:
+def _lower_bound(t: Transform, c: RealArray, s: PeakSpace) -> float:
     """For any y and allowed b, |y|_1 max|x| >= Re(y^H c) - sum |B^H y|_i |b_i|. Take y = dual * x.
 
     The last sum is at most price * budget + sum max_r (|B^H y|_i r - price r^2), for any price above zero.
@@ -181,7 +175,7 @@ def _lower_bound(t: Transform, c: RealArray, s: Space) -> float:
 
 
 @routine
-def _step(t: Transform, cells: ComplexArray, s: Space, least_gap: float) -> float:
+def _step(t: Transform, cells: ComplexArray, s: PeakSpace, least_gap: float) -> float:
     """One predictor-corrector step. Give the change of tau, or NaN (with nothing changed) if rounding has won.
 
     Closing the gap below `least_gap` would gain nothing, and could spoil the conditioning before the bound is tight.
@@ -213,7 +207,7 @@ def _step(t: Transform, cells: ComplexArray, s: Space, least_gap: float) -> floa
 
 
 @routine
-def _factorise(t: Transform, cells: ComplexArray, s: Space) -> None:
+def _factorise(t: Transform, cells: ComplexArray, s: PeakSpace) -> None:
     """Factorise the symbols' blocks, and solve for the two columns that couple them: tau's and the budget's."""
     samples, end = _extent(t)
     alpha, gamma = s.work, s.dz
@@ -240,7 +234,7 @@ def _factorise(t: Transform, cells: ComplexArray, s: Space) -> None:
 
 
 @routine
-def _direction(t: Transform, cells: ComplexArray, s: Space) -> tuple[float, float]:
+def _direction(t: Transform, cells: ComplexArray, s: PeakSpace) -> tuple[float, float]:
     """The Newton direction towards slack * dual = aim. Give tau's part, and the step that reaches a boundary."""
     samples, end = _extent(t)
     pull, stiffness = splat(0.0), splat(0.0)
