@@ -9,7 +9,7 @@ from lowcrest._base.errors import whole_number
 from lowcrest._base.keys import Key
 from lowcrest._base.types import IntArray, RealArray
 from lowcrest._problem.freedom import Freedom
-from lowcrest._problem.problem import Problem, default_share, transmitter
+from lowcrest._problem.problem import Problem, transmitter
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.solver import Answer, Solver
 
@@ -39,15 +39,13 @@ class ClipFilter(Solver):
     _honours: ClassVar = frozenset({"reserved_share", "amplitude", "lower amplitude", "evm", "peak_evm"})
     _sees_transmitter: ClassVar = True
     _always_sees_converter: ClassVar = True
+    _has_default_share: ClassVar = True
     _unconverged: ClassVar[str] = "effort-spent"
 
     rounds: int = field(default=8, metadata={"key": Key("N", "--rounds", "rounds of clipping and filtering.", since=3)})
 
     def __post_init__(self) -> None:
         vars(self).update(rounds=whole_number("rounds", self.rounds, most=_MOST_ROUNDS))
-
-    def _default_share(self, problem: Problem) -> RealArray | None:
-        return default_share(problem)
 
     def _design(self, problem: Problem, share: RealArray | None, run: Run) -> Answer:
         from lowcrest._solvers.clipping.cells import Clipping

@@ -5,9 +5,8 @@ from typing import ClassVar
 
 from lowcrest._base.errors import finite_number
 from lowcrest._base.keys import Key
-from lowcrest._base.types import RealArray
 from lowcrest._problem.freedom import Freedom
-from lowcrest._problem.problem import Problem, default_share
+from lowcrest._problem.problem import Problem
 from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.effort import effort_factor
@@ -38,6 +37,7 @@ class MinPMEPR(BatchSolver):
     name: ClassVar[str] = "min-pmepr"
     _honours: ClassVar = EVERY_LIMIT
     _sees_transmitter: ClassVar = True
+    _has_default_share: ClassVar = True
     _unconverged: ClassVar[str] = "effort-spent"
 
     effort: float | str = field(
@@ -52,9 +52,6 @@ class MinPMEPR(BatchSolver):
         effort_factor(self.effort)
         if self.time_limit is not None:
             finite_number("time_limit", self.time_limit, above=0)
-
-    def _default_share(self, problem: Problem) -> RealArray | None:
-        return default_share(problem)
 
     def _batch(self, problem: Problem, freedom: Freedom) -> Batch:
         from lowcrest._solvers.search.steps.division import asks_equal_amplitudes, equalised

@@ -10,7 +10,7 @@ from lowcrest._base.keys import stored_fields
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
 from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.limits.limits import Limits
-from lowcrest._problem.problem import Problem
+from lowcrest._problem.problem import Problem, default_share
 from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
 
@@ -65,6 +65,8 @@ class Solver(ABC):
     """It designs through the prefix, the window and the filter. Otherwise it designs the bare symbols."""
     _always_sees_converter: ClassVar[bool] = False
     """It aims at the peak between the samples even if the problem does not ask for that."""
+    _has_default_share: ClassVar[bool] = False
+    """Given no budget, it lets reserved cells average no more power than the informative ones."""
     _unconverged: ClassVar[str] = "iteration-limit"
     """The status of a pulse on which it stopped before converging."""
 
@@ -78,7 +80,7 @@ class Solver(ABC):
 
     def _default_share(self, problem: Problem) -> RealArray | None:
         """A limit on the reserved share to apply in place of the problem's."""
-        return None
+        return default_share(problem) if self._has_default_share else None
 
     @abstractmethod
     def _design(self, problem: Problem, share: RealArray | None, run: Run) -> Answer:

@@ -104,9 +104,12 @@ def command(
         title = f"{count:,} pulses, N = {carriers}, M = {symbols}"
         out.write({output: lambda path: write_csv(path, ccdf_columns(curves)), plot: drawing(curves, title=title)})
     figures = {"trials": count, "solvers": {label: ccdf_summary(curve) for label, curve in curves.items()}}
-    notes = []
-    if "min-pmepr" in names and "min-pmepr" not in limited(names, share) and curves["min-pmepr"].reserved_share.any():
-        notes.append("min-pmepr had no limit, so reserved cells could average no more power than informative ones.")
+    unlimited = [each.name for each in solvers if each._has_default_share and each.name not in limited(names, share)]
+    notes = [
+        f"{name} had no limit, so reserved cells could average no more power than informative ones."
+        for name in unlimited
+        if curves[name].reserved_share.any()
+    ]
     out.report(figures | {"ccdf": ccdf_columns(curves)}, [ccdf_table(curves, title)], notes)
 
 

@@ -66,7 +66,7 @@ def command(
     if bound and stream:
         raise InputError(f"--bound takes one frame, and the payload fills {stream.frames:,}. Drop it, or send less.")
     if transmitter.converter is not None and spec.solver._always_sees_converter:
-        idle = f"--converter has no effect on {spec.solver.name}: only min-pmepr designs for the converter's peak."
+        idle = f"--converter has no effect on {spec.solver.name}: it always designs for the converter's peak."
         spec = replace(spec, notes=(*spec.notes, idle))
     print_notes(spec.notes)
 
