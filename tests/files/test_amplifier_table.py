@@ -34,6 +34,8 @@ def check(found, phase=PHASE):
         ("Pin (dBm),S21 (dB),S21 (deg)", PIN, POUT - PIN),
         ("Input (dBm),Output (dBm) loss corrected,Phase error (deg)", PIN, POUT),
         ("Input time average,Output 1st harmonic,Shift (deg)", PIN, POUT),
+        ("Pin (mW),Pout (mV),Phase", [f"{10 ** (x / 10)} mW" for x in PIN], [f"{10 ** (x / 20)} V" for x in POUT]),
+        ("Pin,Pout,Phase", ["10 uW", "0.1mW", f"{10**-3.3} W", f"{10**0.25} mW"], POUT),
         ("Pin,Gain (V/V),Phase", PIN, 10 ** ((POUT - PIN) / 20)),
         ('"Pin\n(dBm)",Gain at 25 deg C,Phase @ 2 GHz', PIN, POUT - PIN),
     ],

@@ -15,7 +15,7 @@ _UNITS = {
     **dict.fromkeys(("watt", "watts"), ("W", 1.0)),
     **{
         prefix + name: ("V", _PREFIXES[prefix] * rms)
-        for prefix in ("m", "u", "")
+        for prefix in ("", "m", "u")
         for name, rms in _RMS_PER_VOLT.items()
     },
     **dict.fromkeys(("volt", "volts"), ("V", 1.0)),

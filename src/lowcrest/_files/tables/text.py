@@ -31,7 +31,7 @@ MAX_TEXT_VALUES = 2**22
 _COMMENT = re.compile(r"\s*(%|```|#(?!N/A|[A-Z/0]+[!?]))")  # A spreadsheet's #DIV/0! is a bad value, not a comment.
 _OCTAVE_COMPLEX = re.compile(r"\(([^\s,()]+),([^\s,()]+)\)")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
-_QUANTITY = re.compile(r"([+-]?[\d.][\d.,' eE+-]*?) ?([kmg]?hz|db[a-z]{0,2})", re.IGNORECASE)
+_QUANTITY = re.compile(r"([+-]?[\d.][\d.,' eE+-]*?) ?([kmg]?hz|db[a-z]{0,2}|[kmu]?[wv]|deg|rad|\xb0)", re.IGNORECASE)
 _TONES_HEADING = re.compile(r"(f|freq|frequenc(y|ies)|harmonics?)?[ _(\[]*([kmg]?hz)?[)\]]?", re.IGNORECASE)
 _TIME = re.compile(r"(t|times?)([ _/(\[]+[mnpu\N{GREEK SMALL LETTER MU}]?s(ec|econds)?[)\]]?)?", re.IGNORECASE)
 _QUOTED = re.compile(r'(?<![^,;\t|\n]) ?"(?!\n)(?:[^"]|"")*+"(?![^,;\t|\n])')
@@ -63,7 +63,8 @@ def parse_table(text: str, *, decimal: str | None, skip_rows: int | None, skip_c
     rows, note = settled_marks(rows, places, names, decimal=decimal, delimiter=delimiter)
     values = np.array([_numbers(row, places) for row in rows], dtype=np.complex128)
     if units:
-        names = [_with_unit(name, units.get((rows[-1].line, at))) for at, name in enumerate(names or [""] * width)]
+        bases = [Heading.of(units.get((rows[-1].line, place), "")).unit for place in range(width)]
+        names = [f"{name} ({base})" if base else name for name, base in zip(names or [""] * width, bases, strict=True)]
         values *= [[_unit_size(units, rows[-1].line, row.line, place) for place in places] for row in rows]
     is_complex = values.imag.any() or any(rows[0].cells[place].rstrip(") ").endswith(tuple("ijIJ")) for place in places)
     is_blank_last = len(places) > 1 and not any(names[-1:]) and not any(row.cells[-1] for row in rows)
@@ -147,19 +148,12 @@ def _without_units(rows: list[TextRow]) -> tuple[list[TextRow], dict[tuple[int, 
     return rows, units
 
 
-def _with_unit(name: str, unit: str | None) -> str:
-    """A column's name, with the unit to which its entries are brought."""
-    if unit is None or unit.lower().startswith("db"):
-        return f"{name} (dB)" if unit else name
-    return re.sub("[kmg]?hz", "", name, flags=re.IGNORECASE) + " (Hz)"
-
-
 def _unit_size(units: dict[tuple[int, int], str], last: int, line: int, place: int) -> float:
-    """The factor that brings an entry to hertz. Decibels stay as they are."""
-    unit = units.get((line, place))
-    if _with_unit("", unit) != _with_unit("", units.get((last, place))):
+    """The factor that brings an entry to the base unit of its column. Decibels stay as they are."""
+    own, lowest = (Heading.of(units.get((row, place), "")) for row in (line, last))
+    if own.unit != lowest.unit:
         raise InputError(f"Line {line}, column {place + 1} lacks the unit of the entries below it. Give each its own.")
-    return hertz(f"1 {unit}") if unit and unit.lower().endswith("hz") else 1.0
+    return hertz(f"1 {own.text}") if own.unit == "Hz" else own.size  # `hertz` asks whether mHz means MHz.
 
 
 def _numbers(row: TextRow, places: Sequence[int]) -> list[complex | None]:
