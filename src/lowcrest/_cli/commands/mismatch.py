@@ -21,7 +21,7 @@ from lowcrest._cli.options import (
 from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.units import level_db, seconds
 from lowcrest._receive.captures.sent import sent_in
-from lowcrest._receive.radar.taps import check_taps_path, mismatch, write_taps
+from lowcrest._receive.radar.mismatched import check_taps_path, mismatch, write_taps
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT, sound_notes
 
 COMMON = "--output --loss --beyond --length --plot --pulse --sample-rate"

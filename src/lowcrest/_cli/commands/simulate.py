@@ -28,10 +28,10 @@ from lowcrest._files.source import one_of
 from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, speed
 from lowcrest._receive.captures.sent import sent_in
 from lowcrest._receive.radar.detections import Detection
+from lowcrest._receive.radar.mismatched import read_filters
 from lowcrest._receive.radar.net_snr import RECEIVERS
 from lowcrest._receive.radar.range_doppler import RangeDoppler, range_doppler
 from lowcrest._receive.radar.scene import Clutter, Target
-from lowcrest._receive.radar.taps import read_filters
 from lowcrest._results.result import Result
 
 COMMON = """--target --clutter --plot --frequency --pri --pulses --amplifier --backoff --receiver --taps

@@ -15,8 +15,8 @@ from lowcrest._jobs.studies.compare import Contender
 from lowcrest._jobs.studies.tradeoff import Tradeoff
 from lowcrest._receive.captures.analysis import Analysis, survey_of
 from lowcrest._receive.captures.verify import Verification
+from lowcrest._receive.radar.mismatched import Mismatch
 from lowcrest._receive.radar.range_doppler import RangeDoppler
-from lowcrest._receive.radar.taps import Mismatch
 from lowcrest._results.result import Result
 from lowcrest._show.plots.design import comparison_figure, design_figure, flattened_figure
 from lowcrest._show.plots.multisine import multisine_figure

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lowcrest._base.types import RealArray
+from lowcrest._receive.radar.mismatched import Mismatch
 from lowcrest._receive.radar.range_doppler import RangeDoppler
-from lowcrest._receive.radar.taps import Mismatch
 from lowcrest._show.plots.style import (
     BLUE,
     GREY,
