@@ -16,7 +16,7 @@ import lowcrest as lc
 FIXTURES = Path(__file__).parent / "fixtures"
 VERSIONS = "0.1.0", "0.2.0", "0.3.0"
 RELEASES = {version: json.loads((FIXTURES / f"surface-{version}.json").read_text()) for version in VERSIONS}
-RENAMED = {"Reading": "ReadOptions", "NamedSolver": "Solver"}
+RENAMED = {"Reading": "ReadOptions", "NamedSolver": "Solver", "Link": "LinkSums"}
 """Classes that were never exported, so that no program could name them. Their members are still promised."""
 
 
