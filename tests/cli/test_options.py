@@ -180,5 +180,5 @@ def test_every_option_has_an_effect_or_a_note_or_is_refused(inputs, capsys, monk
 
 def test_an_option_that_is_dropped_is_found(inputs, capsys, monkeypatch):
     export = lc.export
-    monkeypatch.setattr(lc, "export", lambda *files, headroom_db, **options: export(*files, **options))
+    monkeypatch.setattr(lc, "export", lambda *files, headroom_db=None, **options: export(*files, **options))
     assert ignored_options(inputs, capsys, "export", PLAIN["export"][0]) == ["--headroom 3dB"]
