@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._problem.budget import evm_limit
+from lowcrest._problem.constellations import evm_limit
 from lowcrest._problem.problem import waveform_of
 from lowcrest._problem.transmission import Transmission
 

@@ -8,7 +8,7 @@ from lowcrest._files.units import ratio_text
 from lowcrest._jobs.studies.summary import Summary
 from lowcrest._problem.checks import LimitCheck
 from lowcrest._problem.frames.frame import data_rate, frame_of
-from lowcrest._problem.frames.roles import Role
+from lowcrest._problem.roles import Role
 from lowcrest._receive.radar.net_snr import pooled_net_snr
 from lowcrest._results.result import Result
 from lowcrest._results.scoring.card import score_table

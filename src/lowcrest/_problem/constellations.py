@@ -1,19 +1,23 @@
-"""Which constellation each data cell lies on, recognised from the values alone, at any gain and phase.
+"""Which constellation each data cell lies on, and what follows: the bits that it carries and the EVM that it may take.
 
-Most problems have one constellation, and one pass over the cells confirms it. Otherwise the neighbours of some cell,
-along its symbol or its carrier, give a constellation and its gain, and every cell that lies on those points joins them,
-wherever it stands. That repeats on the rest. So allocations may have any shape, and each its own gain.
+Without a payload of bytes to name it, a constellation is recognised from the values. Most problems have just one, and
+one pass over the cells confirms it. Otherwise the neighbours of some cell, along its symbol or its carrier, give a
+constellation and its gain, and every cell that lies on those points joins them, wherever it stands. That repeats on
+the rest. So allocations may have any shape, and each its own gain and phase.
 A constellation whose points are all among those of another in the same pulse may be taken for that one.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
-from lowcrest._problem.limits.evm import decision_distance
+from lowcrest._problem.limits.evm import CELLULAR_LIMITS, decision_distance, limit_for
+from lowcrest._problem.problem import Problem, data_cells, payload_code
+from lowcrest._problem.roles import FrameFacts
 from lowcrest._signal.codes import constellation
 
 _POINTS = {code: constellation(code) for code in ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")}
@@ -37,10 +41,46 @@ _LEAST_FILL = 0.6
 _MOST_FAILURES, _MOST_CELLS_TESTED = 6, 2**23
 """A search ends after this many cells in a row whose neighbours fit nothing, or after this much work."""
 
+_known = WeakKeyDictionary[Problem, dict[str | None, BoolArray]]()
+
+
+def data_constellations(problem: Problem) -> dict[str | None, BoolArray]:
+    """A mask of the data cells on each constellation, worked out once. Those that fit none are under None."""
+    if problem not in _known:
+        code, data = payload_code(problem), data_cells(problem)
+        _known[problem] = {code: data} if code else recognise_constellations(problem.symbols, data)
+    return _known[problem]
+
+
+def is_decodable(problem: Problem) -> bool:
+    """Whether the problem carries bytes, and the point nearest to each cell that is sent is sure to be its ideal."""
+    code, peak = payload_code(problem), problem.limits.peak_evm
+    if code is None or peak is None:
+        return code is not None
+    # The rms of a short payload can be as high as the constellation's peak.
+    return bool(peak * abs(constellation(code)).max() < 0.999 * decision_distance(code))
+
+
+def mean_bits(problem: Problem) -> float:
+    """The bits that a data cell carries on average; 0 if some lie on no constellation."""
+    counts = {code: int(mask.sum()) for code, mask in data_constellations(problem).items()}
+    bits = sum(count * (constellation(code).size.bit_length() - 1) for code, count in counts.items() if code)
+    return 0 if None in counts else bits / max(sum(counts.values()), 1)
+
+
+def evm_limit(problem: Problem) -> float | None:
+    """The EVM that a transmitter of this data is allowed: by the frame's standard, or else by NR and LTE.
+
+    Of several constellations the strictest counts. None if there is no data, or if some lies on no constellation.
+    """
+    table = problem.frame.evm_limits if isinstance(problem.frame, FrameFacts) else CELLULAR_LIMITS
+    codes = data_constellations(problem)
+    return None if None in codes else min((limit_for(code, table) for code in codes if code), default=None)
+
 
 @np.errstate(over="ignore", invalid="ignore")  # Cells at far other gains just fail to fit.
 def recognise_constellations(cells: ComplexArray, data: BoolArray) -> dict[str | None, BoolArray]:
-    """A mask of the `data` cells (..., M, N) on each constellation. Those that fit none are under None."""
+    """The same as `data_constellations`, for any cells (..., M, N) and the mask of those that carry data."""
     masks: dict[str | None, BoolArray] = defaultdict(lambda: np.zeros(cells.shape, dtype=bool))
     values, pending = cells.reshape(-1, *cells.shape[-2:]), np.flatnonzero(data)
     is_whole = True

@@ -9,7 +9,6 @@ import numpy as np
 
 from lowcrest._base.errors import InputError, finite_number, number_array, require_finite, whole_number
 from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, RealArray
-from lowcrest._problem.constellations import recognise_constellations
 from lowcrest._problem.limits.limits import Limits, ceilings, moves_data
 from lowcrest._problem.roles import FrameFacts, Role, Roles, cell_roles
 from lowcrest._problem.waveform import Waveform, adopted, cell_array
@@ -120,12 +119,6 @@ class Problem:
     def roles(self) -> Roles:
         """The role of each cell, as in `Frame.roles`. Without a frame, every non-zero informative cell is data."""
         return cell_roles(self.symbols, self.reserved, self.frame)
-
-    @cached_property
-    def _constellations(self) -> dict[str | None, BoolArray]:
-        """A mask of the data cells on each constellation: the payload's, or those recognised. None is for no fit."""
-        code = payload_code(self)
-        return {code: data_cells(self)} if code else recognise_constellations(self.symbols, data_cells(self))
 
     @property
     def sample_rate(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from lowcrest._base.errors import whole_number
 from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
-from lowcrest._problem.budget import evm_limit
+from lowcrest._problem.constellations import evm_limit
 from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._problem.problem import (

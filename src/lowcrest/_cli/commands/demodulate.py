@@ -28,7 +28,7 @@ from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.recordings.sigmf import is_archive, is_pair, pair_paths
 from lowcrest._files.source import idle_note
 from lowcrest._files.specs.links import amended_link, spec_link
-from lowcrest._problem.frames.receiving import Link
+from lowcrest._problem.frames.receiving import KnownFrames
 from lowcrest._receive.captures.reception import Reception, demodulate
 from lowcrest._signal.measures import decibels
 
@@ -120,7 +120,7 @@ def _stored_link(
     framing: flags.Framing,
     filtering: flags.Filtering,
     notes: list[str],
-) -> Link:
+) -> KnownFrames:
     """What a design's recording tells of the transmitter, for a file at `rate`, with what flags add to that."""
     if stored is None or stored.first_design is None:
         raise InputError(
@@ -133,10 +133,12 @@ def _stored_link(
             f"The design gives the frame, so --{idle[0].replace('_', '-')} has no effect. Drop it, or state the whole "
             "frame, with --frame or --carriers."
         )
-    return amended_link(Link.of(stored.first_design), flags.document(base, framing, filtering, seed=0), rate, notes)
+    return amended_link(
+        KnownFrames.of(stored.first_design), flags.document(base, framing, filtering, seed=0), rate, notes
+    )
 
 
-def _figures(found: Reception, link: Link) -> dict[str, Any]:
+def _figures(found: Reception, link: KnownFrames) -> dict[str, Any]:
     return {
         "bytes" if link.code else "symbols": found.size,
         "code": link.code,
@@ -152,7 +154,7 @@ def _figures(found: Reception, link: Link) -> dict[str, Any]:
     }
 
 
-def _rows(found: Reception, link: Link) -> Iterator[Row]:
+def _rows(found: Reception, link: KnownFrames) -> Iterator[Row]:
     kind = f"bytes on {link.code}" if link.code else "complex symbols"
     yield "Payload", f"{found.size:,} {kind} in {found.frames:,} {'frames' if found.frames > 1 else 'frame'}"
     evm = "not known without --code or --design"

@@ -26,10 +26,10 @@ from lowcrest._files.validation import require_known_version, validated
 from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.frames.frame import Frame, carrying, implied_frame, mapped
 from lowcrest._problem.frames.payload import PayloadFacts
-from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.limits.filtered import tap_count
 from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._problem.problem import Problem, payload_code, transmitted_grid, transmitter, waveform_of
+from lowcrest._problem.roles import Role
 from lowcrest._results.result import Result, with_filter
 from lowcrest._signal.codes import mapping_standard
 from lowcrest._solvers.names import NEWEST_VERSION, solver_named

@@ -17,7 +17,7 @@ from lowcrest._files.designs.namespace import StoredDesign, to_fields
 from lowcrest._files.designs.stored import recorded_design, stored_design, with_cells
 from lowcrest._files.recordings.sigmf import MAX_META_BYTES, is_archive, pair_paths, read_sigmf
 from lowcrest._files.source import FilePath, about, user_path
-from lowcrest._problem.budget import is_decodable
+from lowcrest._problem.constellations import is_decodable
 from lowcrest._problem.frames.frame import frame_of, frames_needed
 from lowcrest._problem.joins import frame_overlap, joined
 from lowcrest._problem.limits.limits import moves_data

@@ -12,12 +12,12 @@ from lowcrest._files.specs.layout import SpecLayout
 from lowcrest._files.specs.schema import Document, Filter, MaskKeys, Section, Source, Values
 from lowcrest._files.specs.values import numbers_under
 from lowcrest._problem.frames.frame import Frame, altered, capped, frame_timing, posed
-from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.frames.standards import standard_adjacent_db, standard_mask
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
 from lowcrest._problem.problem import Problem, kept_from_vanishing
+from lowcrest._problem.roles import Role
 from lowcrest._signal.transmitter import LowPass
 from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver

@@ -10,8 +10,8 @@ from lowcrest._files.specs.assembly import build_limits
 from lowcrest._files.specs.layout import build_layout, standard_frame
 from lowcrest._files.specs.schema import Document
 from lowcrest._problem.frames.frame import Frame, altered
-from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.limits.limits import Limits
+from lowcrest._problem.roles import Role
 from lowcrest._problem.waveform import oversampling_for
 
 _HALF_SUBFRAME = 0.5e-3

@@ -16,8 +16,9 @@ from lowcrest._files.tables.carriers import CarrierPlan
 from lowcrest._files.tables.cells import reading_notes, table_cells
 from lowcrest._problem.frames.frame import Frame, altered, carrying, frames_needed, mapped, placed, standard_claims
 from lowcrest._problem.frames.payload import Payload
-from lowcrest._problem.frames.roles import Role, frame_shape, pilot_values, repeated, role_map
+from lowcrest._problem.frames.roles import frame_shape, pilot_values, repeated, role_map
 from lowcrest._problem.frames.standards import guard_notes, own_code, standard_grid
+from lowcrest._problem.roles import Role
 from lowcrest._problem.waveform import oversampling_for
 
 _DEFAULT_OVERSAMPLING = 8

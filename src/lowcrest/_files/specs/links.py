@@ -7,12 +7,12 @@ from lowcrest._files.specs.assembly import build_filter
 from lowcrest._files.specs.layout import build_layout
 from lowcrest._files.specs.schema import Document
 from lowcrest._files.specs.values import code_name, is_modulation
-from lowcrest._problem.frames.receiving import Link
+from lowcrest._problem.frames.receiving import KnownFrames
 from lowcrest._problem.waveform import oversampling_for
 from lowcrest._signal.transmitter import filter_taps
 
 
-def spec_link(document: Document, sample_rate: float, oversampling: int | None, notes: list[str]) -> Link:
+def spec_link(document: Document, sample_rate: float, oversampling: int | None, notes: list[str]) -> KnownFrames:
     """The link that a spec describes, for a file at `sample_rate`, which is 0 if not known.
 
     The file's rate sets the oversampling, unless that is given or the spec does not place its carriers in hertz.
@@ -25,7 +25,7 @@ def spec_link(document: Document, sample_rate: float, oversampling: int | None, 
         # Any values will do to tell the data cells from the rest.
         stated = stated.model_copy(update={"symbols": keys.model_copy(update={"code": "ones"})})
     layout = build_layout(stated)
-    link = Link(frame=layout.frame, oversampling=layout.oversampling, loop=document.loop)
+    link = KnownFrames(frame=layout.frame, oversampling=layout.oversampling, loop=document.loop)
     if layout.payload:
         link = link.carrying(layout.payload.facts)
         if not link.code:
@@ -36,7 +36,7 @@ def spec_link(document: Document, sample_rate: float, oversampling: int | None, 
     return _at_rate(link, sample_rate if is_placed else 0, oversampling)
 
 
-def amended_link(link: Link, document: Document, sample_rate: float, notes: list[str]) -> Link:
+def amended_link(link: KnownFrames, document: Document, sample_rate: float, notes: list[str]) -> KnownFrames:
     """`link` with the code, scrambling, filter, interval and oversampling that `document` gives, if any."""
     multiple = sample_rate / link.sample_rate * link.oversampling
     is_whole = math.isclose(multiple, round(multiple), rel_tol=1e-9)  # A capture at any other rate is resampled.
@@ -50,7 +50,7 @@ def amended_link(link: Link, document: Document, sample_rate: float, notes: list
     return replace(link, pri=document.pri or link.pri)
 
 
-def _at_rate(link: Link, sample_rate: float, oversampling: int | None) -> Link:
+def _at_rate(link: KnownFrames, sample_rate: float, oversampling: int | None) -> KnownFrames:
     """`link` at another oversampling, and then without its filter, whose taps hold only at the design's rate."""
     if not oversampling and sample_rate:
         oversampling = oversampling_for(sample_rate, link.frame.fft_size * link.frame.carrier_spacing)

@@ -11,7 +11,8 @@ from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import BoolArray
 from lowcrest._files.source import option
 from lowcrest._files.units import parse_number, tidy
-from lowcrest._problem.frames.roles import Carriers, Numbering, Role, by_symbol
+from lowcrest._problem.frames.roles import Carriers, Numbering, by_symbol
+from lowcrest._problem.roles import Role
 
 _RANGE = re.compile(r"([+-]?\d{1,9})(?:(?:-|\.{2,3})([+-]?\d{1,9})(?:/([1-9]\d{0,8}))?)?")
 

@@ -7,7 +7,8 @@ from lowcrest._base.types import ComplexArray
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.carriers import CarrierPlan
 from lowcrest._files.tables.table import PAIRS_HINT, Table
-from lowcrest._problem.frames.roles import Role, Roles, frame_shape, role_map
+from lowcrest._problem.frames.roles import frame_shape, role_map
+from lowcrest._problem.roles import Role, Roles
 
 _TRANSPOSE_HINT = f"If the table has a row for each carrier, add {option('transpose', True)}."
 

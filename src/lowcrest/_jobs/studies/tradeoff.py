@@ -13,13 +13,13 @@ from lowcrest._base.progress import stage
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import ArrayLike, BoolArray, PerPulse, Progress, RealArray
 from lowcrest._files.source import one_of
-from lowcrest._problem.budget import evm_limit
 from lowcrest._problem.checks import filter_limit
+from lowcrest._problem.constellations import evm_limit
 from lowcrest._problem.frames.frame import altered, frame_of
-from lowcrest._problem.frames.roles import Role
 from lowcrest._problem.limits.division import division_loss_db, least_division_loss_db
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._problem.problem import Problem, active_cells, amplitude_bounds, data_cells
+from lowcrest._problem.roles import Role
 from lowcrest._results.baseline import Baseline, clipped, unreserved
 from lowcrest._results.design import design
 from lowcrest._results.result import Result

@@ -17,7 +17,7 @@ from lowcrest._base.sizes import MAX_BATCH_CELLS, require_size
 from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray
 from lowcrest._problem.frames.demodulator import Choice, Demodulator, Placement, placements
 from lowcrest._problem.frames.payload import Payload, PayloadFacts, Unpacker, bits_per_cell, nearest_words
-from lowcrest._problem.frames.roles import Carriers, Numbering, Pilots, Role, Roles, frame_shape, pilot_values, role_map
+from lowcrest._problem.frames.roles import Carriers, Numbering, Pilots, frame_shape, pilot_values, role_map
 from lowcrest._problem.frames.standards import (
     channel_of,
     evm_limits,
@@ -29,6 +29,7 @@ from lowcrest._problem.frames.standards import (
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.problem import Problem
+from lowcrest._problem.roles import Role, Roles
 from lowcrest._signal.analysis.channel import Channel
 from lowcrest._signal.transmitter import LowPass, Prefix, Transmitter, checked_timing, filter_taps
 

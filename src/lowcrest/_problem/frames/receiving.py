@@ -14,7 +14,7 @@ from lowcrest._signal.transmitter import Transmitter
 
 
 @dataclass(frozen=True, kw_only=True)
-class Link:
+class KnownFrames:
     """What the receiver knows of the transmitter.
 
     Attributes:
@@ -40,7 +40,7 @@ class Link:
     frames: int | None = None
 
     @classmethod
-    def of(cls, design: Transmission) -> "Link":
+    def of(cls, design: Transmission) -> "KnownFrames":
         """All that a design's recording tells."""
         problem = design.problem
         frame = frame_of(problem) or implied_frame(problem)
@@ -55,7 +55,7 @@ class Link:
         link = cls(frame=frame, oversampling=problem.oversampling, sent=sent, moved=moved, frames=len(sent), **chain)
         return link.carrying(frame.payload)
 
-    def carrying(self, payload: PayloadFacts | None) -> "Link":
+    def carrying(self, payload: PayloadFacts | None) -> "KnownFrames":
         return replace(self, **vars(payload)) if payload else self
 
     @property

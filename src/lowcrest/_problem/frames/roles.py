@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from lowcrest._base.errors import InputError, number_array
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray
-from lowcrest._problem.roles import Role as Role
-from lowcrest._problem.roles import Roles as Roles
+from lowcrest._problem.roles import Role, Roles
 
 Carriers: TypeAlias = Any
 """Carrier numbers; or a list of them for each symbol, which repeats; or a boolean mask (N,) or (M, N)."""

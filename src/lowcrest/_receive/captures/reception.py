@@ -18,7 +18,7 @@ from lowcrest._files.recordings.recording import Recording
 from lowcrest._problem.frames.demodulator import Choice, Placement, placements
 from lowcrest._problem.frames.frame import frames_needed
 from lowcrest._problem.frames.payload import PayloadFacts, Unpacker, bits_per_cell, dispersal, nearest_words
-from lowcrest._problem.frames.receiving import Link
+from lowcrest._problem.frames.receiving import KnownFrames
 from lowcrest._receive.captures.tracking import Track
 from lowcrest._signal.analytic import analytic_read
 from lowcrest._signal.codes import constellation
@@ -64,7 +64,7 @@ class Reception:
 
 def demodulate(
     recording: Recording,
-    link: Link,
+    link: KnownFrames,
     write: Callable[[NDArray[Any]], object],
     *,
     design: Recording | None = None,
@@ -121,7 +121,7 @@ class _Reading(NamedTuple):
 
 
 def _best_reading(
-    recording: Recording, link: Link, design: Recording | None, gain: float | None
+    recording: Recording, link: KnownFrames, design: Recording | None, gain: float | None
 ) -> tuple[_Reading, list[str]]:
     """The file as it stands, unless aligning it with the design reads clearly better."""
     read = zero_beyond(reader(recording), recording.size)
@@ -153,7 +153,7 @@ def _best_reading(
     return plain, ["The design was not found in the file, so the frames are read from its start, unaligned."]
 
 
-def _worst_misfit(reading: _Reading, link: Link) -> float:
+def _worst_misfit(reading: _Reading, link: KnownFrames) -> float:
     """The worse of the first frames' misfit and the last one's, where even a tiny frequency offset shows."""
     placement, count, gain, misfit = reading.choice
     if not gain:
@@ -163,7 +163,9 @@ def _worst_misfit(reading: _Reading, link: Link) -> float:
     return max(misfit, link.demodulator.misfit(cells / gain, count - 1))
 
 
-def _tracks(read: Read, recording: Recording, link: Link, design: Recording) -> Iterator[tuple[Track, Link]]:
+def _tracks(
+    read: Read, recording: Recording, link: KnownFrames, design: Recording
+) -> Iterator[tuple[Track, KnownFrames]]:
     """The design may have been played at the link's rate or at its own, and through its filter or not."""
     assert design.first_design
     problem, rate = design.first_design.problem, recording.sample_rate or link.sample_rate
@@ -182,7 +184,7 @@ def _tracks(read: Read, recording: Recording, link: Link, design: Recording) -> 
                 yield track, replace(sent, taps=taps)
 
 
-def _best_placement(read: Read, size: int, link: Link, gain: float | None) -> Choice:
+def _best_placement(read: Read, size: int, link: KnownFrames, gain: float | None) -> Choice:
     """Of the ways in which the frames may lie in `size` samples, the one that reads best."""
     if not (options := _options(size, link)):
         raise InputError(
@@ -192,7 +194,7 @@ def _best_placement(read: Read, size: int, link: Link, gain: float | None) -> Ch
     return link.demodulator.best(read, options, gain)
 
 
-def _options(size: int, link: Link) -> list[tuple[Placement, int]]:
+def _options(size: int, link: KnownFrames) -> list[tuple[Placement, int]]:
     """The placements in which `size` samples hold the payload, each with its count of frames, the likeliest first."""
     sender, spacing, wanted = link.sender, round((link.pri or 0) * link.sample_rate), link.frame_count
     if link.pri and spacing < sender.nominal_size:
@@ -202,7 +204,7 @@ def _options(size: int, link: Link) -> list[tuple[Placement, int]]:
     return [(way, wanted or way.count_in(size)) for way in ways]
 
 
-def _unit_power_gain(read: Read, choice: Choice, link: Link, notes: list[str]) -> float:
+def _unit_power_gain(read: Read, choice: Choice, link: KnownFrames, notes: list[str]) -> float:
     symbols = link.demodulator.data(next(choice.placement.parts(read, choice.frames))[1])
     if not symbols.any():
         raise InputError("The data cells of the first frames are empty. If the frames begin later, give --start.")
@@ -212,7 +214,7 @@ def _unit_power_gain(read: Read, choice: Choice, link: Link, notes: list[str]) -
     return math.sqrt(power(symbols).mean())
 
 
-def _doubts(link: Link, found: Reception, padding: int) -> list[str]:
+def _doubts(link: KnownFrames, found: Reception, padding: int) -> list[str]:
     notes, mend = [], "Check the frame, the sample rate, --start, and the filter if the samples have been through one."
     if found.is_intact is False:
         notes.append(f"The bytes are not those that were sent: their checksum differs. {mend}")

@@ -12,7 +12,7 @@ from lowcrest._base.sizes import require_size
 from lowcrest._base.tables import ResultTable
 from lowcrest._base.types import RealArray
 from lowcrest._base.words import level_text
-from lowcrest._problem.budget import evm_limit
+from lowcrest._problem.constellations import evm_limit
 from lowcrest._problem.frames.frame import frame_of
 from lowcrest._problem.frames.standards import standard_adjacent_db, standard_mask
 from lowcrest._problem.limits.evm import checked_evm

@@ -11,7 +11,7 @@ import numpy as np
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import RealArray
-from lowcrest._problem.budget import mean_bits
+from lowcrest._problem.constellations import mean_bits
 from lowcrest._problem.joins import Joins, is_back_to_back
 from lowcrest._problem.limits.filtered import filter_loss_db
 from lowcrest._problem.limits.limit import Sent
