@@ -182,9 +182,10 @@ class Tally:
 
     def leakage_db(self, side: Side) -> float | None:
         """The adjacent channel as far as the sample rate reaches it, which is enough to compare the two sides."""
-        if self.coding.is_real:
+        channel, rate = self._channel(), self.job.sample_rate
+        if self.coding.is_real or len(channel.bands(rate)) == 1:
             return None
-        meter = ChannelMeter(self._channel(), self.job.sample_rate, np.dtype(np.complex128))
+        meter = ChannelMeter(channel, rate, np.dtype(np.complex128))
         meter.add(side.opening)
         return meter.leakage_db()
 
