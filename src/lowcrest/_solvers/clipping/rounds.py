@@ -363,17 +363,25 @@ def _fit_budgets(self: Rounds, pulse: int) -> None:
     """Find the fraction of its energy that each group's moves may keep, and the level at the power that results."""
     groups, own, pulses = self.groups, self.symbols, self.pulses
     errors, budgets = groups.totals, after(groups.budget, pulse * groups.count)
-    sum_tiles(groups, groups.error, pulse, self.symbol_count, errors)
-    kept = errors  # Each sum is read once, and gives its place to the fraction.
-    for group in range(groups.count):
-        kept[group] = budgets[group] / errors[group] if errors[group] > budgets[group] else 1.0
-    set_tiles(groups, groups.kept, pulse, self.symbol_count, kept)
+    if groups.count == 1:  # A tile is then a whole symbol. Short pulses would feel the detour.
+        set_pulse(self, groups.kept, pulse, _fitting(pulse_sum(self, groups.error, pulse), budgets[0]))
+    else:
+        sum_tiles(groups, groups.error, pulse, self.symbol_count, errors)
+        kept = errors  # Each sum is read once, and gives its place to the fraction.
+        for group in range(groups.count):
+            kept[group] = _fitting(errors[group], budgets[group])
+        set_tiles(groups, groups.kept, pulse, self.symbol_count, kept)
 
     least = pulses.least[pulse]
     wanted, spare = pulse_sum(self, own.filling, pulse) - least, max(pulses.budget[pulse] - least, 0.0)
     set_pulse(self, own.kept, pulse, spare / wanted if wanted > spare else 1.0 if spare else 0.0)
     pulses.filled[pulse] = least + min(wanted, spare)
     set_pulse(self, own.level, pulse, pulses.level[pulse] * math.sqrt(_mean_power(self, pulse)))
+
+
+@inline
+def _fitting(energy: float, budget: float) -> float:
+    return budget / energy if energy > budget else 1.0
 
 
 @inline
