@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 
 import numpy as np
@@ -237,3 +238,14 @@ def test_a_fast_sonar_target_compresses_its_echo():
     echo = ping(stretch * t) * np.exp(2j * np.pi * (stretch - 1) * 100 / 48e3 * t)
     expected = abs(np.correlate(echo, ping(t), "same"))[470:530] * np.sqrt(1e10 / 1000) / np.linalg.norm(ping(t))
     np.testing.assert_allclose(10 ** (found.levels_db[0, 470:530] / 20), expected, atol=1e-3 * expected.max())
+
+
+@pytest.mark.parametrize("window", ["none", "hann", "taylor"])
+@pytest.mark.parametrize("symbols", [16, 64])
+def test_a_strong_target_between_two_doppler_filters_is_listed_once_and_spares_a_weaker_one(symbols, window):
+    frame = lc.Problem(lc.random_symbols("qpsk", (symbols, 64)), [0], prefix=16, carrier_spacing=20e6 / 64)
+    result = lc.design(dataclasses.replace(frame, limits=lc.Limits(amplitude=(1, 1))), lc.MinPMEPR(effort="low"))
+    radar = {"carrier_frequency": 10e9, "receiver": "division", "doppler_window": window}
+    for speed in (3, 7, 20, 33, 52):
+        assert len(lc.range_doppler(result, [(60, speed, 70)], **radar).detections) == 1
+    assert all(lc.range_doppler(result, [(60, 7, 70), (60, 1000, 60)], **radar).detected)

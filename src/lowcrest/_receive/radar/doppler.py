@@ -58,9 +58,11 @@ class DopplerBank:
 
     @property
     def leakage(self) -> RealArray:
-        """The amplitude that a target on one filter has in another, by filters apart."""
-        ones = np.ones((*self.weights.shape, 1), dtype=np.complex128)
-        return np.asarray(abs(self._filtered(ones, 0)[:, 0]) / self.weights.sum())
+        """The most that a target's amplitude in a filter can be, over that in its nearest filter, by filters apart."""
+        times = self.interval * np.arange(len(self.weights))[:, None] + self.starts
+        echoes = np.exp(2j * np.pi * times[..., None] * self.spacing * np.linspace(-0.5, 0.5, 5))
+        amplitudes = abs(self._filtered(echoes, 0))
+        return np.asarray((amplitudes / amplitudes[0]).max(1))
 
     def __call__(self, profiles: ComplexArray) -> ComplexArray:
         """From (pulses, parts, delays) to (filters, delays)."""

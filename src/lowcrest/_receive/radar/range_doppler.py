@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import maximum_filter1d
 
 from lowcrest._base.errors import InputError, finite_number, whole_number
 from lowcrest._base.sizes import require_size
@@ -38,6 +37,9 @@ from lowcrest._signal.measures import decibels, power
 _LEAST_PFA = 1e-12
 _FOREIGN_TAPS_DB = 6
 _RAISED_DB = 3
+
+_LEAKAGE_MARGIN = 1.12
+"""Doppler sidelobes may lie this factor (1 dB) above the bank's own, as echoes move in range and pulses differ."""
 
 _DENSE_CELLS = 2**22
 """The most cells that a map has for the sake of a train's sidelobes."""
@@ -170,7 +172,7 @@ def range_doppler(
     )
     found = [
         (column * metres, folded((row - bank.size // 2) * bank.spacing * per_cycle, axes.speed_span), level)
-        for row, column, level in peaks(levels, threshold, detector.stride, maximum_filter1d(bank.leakage, 3))
+        for row, column, level in peaks(levels, threshold, detector.stride, bank.leakage * _LEAKAGE_MARGIN)
     ]
     detections = assigned(found, scene.targets, axes.is_near)
     notes += _scene_notes(scene, axes, detections, max_range)
