@@ -131,3 +131,36 @@ def test_a_start_at_zero_keeps_the_crest_factor_and_the_steps(tones, steps, with
 def test_an_envelope_cannot_start_at_zero():
     with pytest.raises(lc.InputError, match="only a real signal"):
         lc.multisine("1..4", real=False, start_at_zero=True)
+
+
+@pytest.mark.parametrize(("first", "step", "count"), [(90183, 1000, 20), (241, 1, 60), (37, 3, 60), (641, 8, 20)])
+def test_real_tones_peak_no_higher_than_with_the_phases_of_complex_ones(first, step, count):
+    harmonics = first + step * np.arange(count)
+    real, iq = (lc.multisine(harmonics, real=real) for real in (True, False))
+    assert real.crest_factor <= np.sqrt(2) * iq.crest_factor * (1 + 2e-4)
+
+
+@pytest.mark.parametrize("tones", ["90.183MHz..109.183MHz/1MHz", "90MHz..94MHz/1MHz,100MHz..104MHz/1MHz"])
+def test_a_snap_that_spoils_an_even_spacing_names_an_even_list_which_peaks_lower(tones):
+    grid = {"sample_rate": 280e6, "length": 2**13, "real": False, "solver": lc.MinPMEPR(effort="low")}
+    snapped = lc.multisine(tones, snap=True, **grid)
+    even = lc.multisine(snapped.notes[-1].split("--harmonics ")[1].split()[0], harmonics=True, **grid)
+    assert even.frequencies == pytest.approx(snapped.frequencies, rel=3e-3)
+    assert even.crest_factor < snapped.crest_factor - 0.05
+    assert not even.notes
+    assert len(lc.multisine([1.2, 3.2, 5.2, 7.2], snap=True).notes) == 1  # These stay even.
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"phase_steps": 4}, {"phase_steps": 256}, {"start_at_zero": True}, {"helpers": "12..24"}]
+)
+def test_a_real_tone_at_zero_is_an_offset_of_its_amplitude(options):
+    tones = lc.multisine("0..8", amplitudes=[0.7] + [1] * 8, length=2**12, **options)
+    turns = np.outer(np.arange(tones.length) / tones.length, tones.harmonics)
+    direct = np.cos(2 * np.pi * turns + tones.phases) @ tones.amplitudes
+    assert tones.samples == pytest.approx(direct)
+    assert direct.mean() == pytest.approx(0.7)
+    assert tones.crest_factor == pytest.approx(abs(direct).max() / np.sqrt(np.mean(direct**2)), rel=1e-3)
+    assert tones.crest_factor < min(tones.schroeder_crest_factor, 1.75)
+    assert tones.helper_share < 0.1001
+    assert "start_at_zero" not in options or abs(direct[0]) < 1e-6

@@ -68,7 +68,8 @@ def test_a_helper_band_skips_the_tones():
     ("frequencies", "given", "message"),
     [
         ([], {}, "no tones"),
-        ([0, 1], {}, "above 0 Hz"),
+        ([-1, 1], {}, "above 0 Hz"),
+        ([0], {}, "is a constant"),
         ([0.2], {"snap": True}, "above 0 Hz"),
         ([1, np.nan], {}, "NaN"),
         ([1j], {}, "real numbers"),

@@ -23,7 +23,7 @@ _MOST_DELAYS = 2**20
 
 @dataclass(frozen=True, eq=False)
 class Comb:
-    """The signal sum_k c_k exp(2j pi h_k t) over 0 <= t < 1, or its real part."""
+    """The signal sum_k c_k exp(2j pi h_k t) over 0 <= t < 1, or its real part, in which c_0 counts as |c_0|."""
 
     harmonics: IntArray
     real: bool
@@ -57,13 +57,15 @@ def synthesised(harmonics: IntArray, tones: ComplexArray, length: int, *, real: 
     """`length` samples of one period of each row of `tones`. Every harmonic lies below length / 2."""
     spectrum = np.zeros((*tones.shape[:-1], length // 2 + 1 if real else length), dtype=np.complex128)
     spectrum[..., harmonics] = tones / 2 if real else tones
+    if real:
+        spectrum[..., 0] = 2 * abs(spectrum[..., 0])  # A tone at 0 Hz is an offset, which has no phase.
     samples: RealArray | ComplexArray = (scipy.fft.irfft if real else scipy.fft.ifft)(spectrum, length, norm="forward")
     return samples
 
 
-def rms(amplitudes: RealArray, *, real: bool) -> float:
+def rms(harmonics: IntArray, amplitudes: RealArray, *, real: bool) -> float:
     """The rms of the sum of the tones, whatever their phases."""
-    return float(np.hypot.reduce(amplitudes)) / math.sqrt(2 if real else 1)
+    return float(np.hypot.reduce(amplitudes / np.where(real & (harmonics != 0), math.sqrt(2), 1)))
 
 
 def from_zero(harmonics: IntArray, amplitudes: RealArray, phases: RealArray, steps: int | None) -> RealArray:
@@ -81,7 +83,8 @@ def from_zero(harmonics: IntArray, amplitudes: RealArray, phases: RealArray, ste
     else:
         samples = synthesised(cycles, tones, length, real=True).real
         rise = np.roll(samples, -1) - samples
-        delay = int(np.argmin(np.where((samples <= 0) & (samples + rise > 0), rise, np.inf))) / length
+        crossing = (samples <= 0) & (samples + rise > 0)  # An offset may leave none.
+        delay = int(np.argmin(np.where(crossing, rise, np.inf) if crossing.any() else samples)) / length
         for halving in range(1, _HALVINGS):
             later = delay + 0.5**halving / length
             delay = later if amplitudes @ np.cos(2 * np.pi * (cycles * later % 1) + phases) <= 0 else delay

@@ -5,11 +5,13 @@ A multisine is posed as a `Problem`: each tone is a reserved cell of fixed ampli
 
 import math
 import time
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
 from lowcrest._base.errors import InputError, whole_number
+from lowcrest._base.progress import stage
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import IntArray, Progress, RealArray
 from lowcrest._files.tables.load import TableOptions, require_known
@@ -119,9 +121,14 @@ def multisine(
     report, searching = progress or (lambda _: None), 0.5 if phase_steps else 1.0
     deadline, scale = time.monotonic() + (solver.time_limit or math.inf), magnitudes.max()
     noise_like = comb.real and asked.harmonics.size > _NOISE_TONES if noise_like is None else noise_like
-    problem, carriers = posed(comb, magnitudes[magnitudes > 0] / scale, share, noise_like=noise_like)
-    result = design(problem, solver, seed=seed, threads=threads, progress=lambda done: report(done * searching))
-    found = result.waveform.symbols[0, carriers]
+    combs, designs = _forms(comb, noise_like=noise_like), []
+    timed = replace(solver, time_limit=solver.time_limit and solver.time_limit / len(combs))
+    for done, form in enumerate(combs):
+        problem, carriers = posed(form, magnitudes[magnitudes > 0] / scale, share, noise_like=noise_like)
+        part = stage(progress, searching * done / len(combs), searching * (done + 1) / len(combs))
+        result = design(problem, timed, seed=seed, threads=threads, progress=part)
+        designs.append((result.waveform.symbols[0, carriers], result))
+    found, result = min(designs, key=lambda each: float(comb.peaks(each[0]))) if designs[1:] else designs[0]
     if not result.iterations:  # Time ran out before the first start, and equal phases are the worst there are.
         found = found * np.exp(2j * np.pi * np.random.default_rng(result.seed).random(found.size))
     magnitudes[sounding & is_helper] = scale * abs(found[is_helper[sounding]])
@@ -129,7 +136,7 @@ def multisine(
         from lowcrest._jobs.multisine.stepping import stepped
 
         positions = stepped(
-            comb,
+            combs[0],
             found,
             phase_steps,
             effort=effort_factor(solver.effort),
@@ -140,13 +147,16 @@ def multisine(
         phases[sounding] = 2 * np.pi * positions / phase_steps
     else:
         phases[sounding] = (np.angle(found) + 2 * np.pi) % (2 * np.pi)
+    if real:
+        phases[every == 0] = 0
     if start_at_zero:
         phases[sounding] = from_zero(every[sounding], magnitudes[sounding], phases[sounding], phase_steps)
     notes = list(asked.notes)
     if result.status == "time-limit":
         notes.append("The time limit cut the search short.")
-    if start_at_zero and (first := abs(magnitudes @ np.cos(phases)) / rms(magnitudes, real=True)) > _NEAR_ZERO:
-        notes.append(f"With {phase_steps} phase steps, the start nearest to zero is at {first:.1%} of the rms.")
+    if start_at_zero and (first := abs(magnitudes @ np.cos(phases)) / rms(every, magnitudes, real=True)) > _NEAR_ZERO:
+        cause = f"With {phase_steps} phase steps" if phase_steps else "With this offset"
+        notes.append(f"{cause}, the start nearest to zero is at {first:.1%} of the rms.")
     return Multisine(
         harmonics=every,
         amplitudes=magnitudes,
@@ -159,6 +169,19 @@ def multisine(
         seed=result.seed,
         notes=tuple(notes),
     )
+
+
+def _forms(comb: Comb, *, noise_like: bool) -> list[Comb]:
+    """What to search: the signal itself, its envelope, or both where either may give a real signal the lower peak.
+
+    An envelope that repeats g times in a period meets the carrier at g phases, so the real peak is at least cos(pi / g)
+    of its own. The real search then has nothing to gain, as in a narrow band, and its longer period only hinders it.
+    """
+    low, width = int(comb.harmonics.min()), int(np.ptp(comb.harmonics))
+    repeats, envelope = np.gcd.reduce(comb.harmonics - low), Comb.of(comb.harmonics, real=False)
+    if not comb.real or (repeats < 3 and 2 * low < width):
+        return [comb]
+    return [envelope] if repeats >= 4 * _SEARCH_NARROWNESS and not noise_like else [comb, envelope]
 
 
 def _checked_share(share: float | str | None, *, has_helpers: bool) -> float:
@@ -181,12 +204,16 @@ def posed(comb: Comb, amplitudes: RealArray, helper_share: float, *, noise_like:
     tones, helpers = carriers[: amplitudes.size], carriers[amplitudes.size :]
     cells, lower, upper = np.zeros((3, 1, comb.width))
     lower[0, tones] = upper[0, tones] = amplitudes
-    share = None
+    share, is_offset = None, comb.real & (comb.harmonics[: amplitudes.size] == 0)
+    if helpers.size or is_offset.any():
+        # An offset must keep its phase. And a share is a budget only beside informative energy, which one tone can
+        # give, since any one phase is arbitrary.
+        fixed = np.argmax(is_offset if is_offset.any() else amplitudes)
+        cells[0, tones[fixed]], lower[0, tones[fixed]], upper[0, tones[fixed]] = amplitudes[fixed], 0, 0
     if helpers.size:
-        # A share is a budget only beside informative energy. One tone can give it, since any one phase is arbitrary.
-        anchor, strongest = tones[np.argmax(amplitudes)], amplitudes.max()
-        cells[0, anchor], lower[0, anchor], upper[0, anchor], upper[0, helpers] = strongest, 0, 0, np.inf
-        share = 1 - strongest**2 * (1 - helper_share) / np.square(amplitudes).sum()
+        energies, upper[0, helpers] = np.square(amplitudes), np.inf
+        spare = (energies * (1 + is_offset)).sum() * helper_share / (1 - helper_share)  # An offset has twice the power.
+        share = 1 - energies[fixed] / (energies.sum() + spare)
     limits = Limits(amplitude=(lower, upper), reserved_share=share)
     goal = Goal(is_periodic=True, is_real=comb.real, peak_only=bool(helpers.size), noise_like=noise_like)
     problem = GoalProblem(cells, upper > 0, goal=goal, oversampling=_OVERSAMPLING, limits=limits, loop=True)

@@ -14,6 +14,7 @@ from lowcrest._files.source import option
 ROUNDING = 1e-6
 """A tone counts as a harmonic if its cycles in a period are this close to a whole number."""
 
+_MOST_BANDS = 8
 _SNAP = f"move the tones onto the grid with {option('snap', True)}"
 
 
@@ -55,12 +56,31 @@ def on_grid(
     ]
 
 
+def uneven_note(frequencies: RealArray, harmonics: IntArray, spacing: float) -> str:
+    """If evenly spaced tones, in one band or a few, have moved onto uneven `harmonics`: the nearest even list."""
+    offsets = np.sort(frequencies - frequencies.min()) / spacing
+    step = np.diff(offsets).min(initial=np.inf)
+    places = np.rint(offsets / step).astype(np.int64)
+    bands = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    if len(bands) > min(_MOST_BANDS, places.size // 3) or _off_grid(offsets / step).any():
+        return ""
+    first, whole = harmonics.min(), max(round(step), 1)
+    if not (np.sort(harmonics - first) * places[-1] - places * np.ptp(harmonics)).any():
+        return ""
+    ranges = ",".join(f"{first + whole * band[0]}..{first + whole * band[-1]}/{whole}" for band in bands)
+    return (
+        "The tones are no longer evenly spaced, which raises the crest factor. The nearest even list is --harmonics "
+        f"{ranges} (harmonics=True): steps of {precisely(whole * spacing)} from {precisely(first * spacing)}."
+    )
+
+
 def check_band(frequencies: RealArray, sample_rate: float, *, real: bool, what: str) -> None:
     """Refuse a tone that samples at this rate cannot hold."""
     if real and frequencies.min(initial=1) <= 0:
         raise InputError(
-            f"A real signal's tones lie above 0 Hz, but a {what} falls at {precisely(frequencies.min())}. Leave it "
-            "out, lengthen the period if it was moved there, or ask for I/Q with --complex (real=False)."
+            f"Except for an offset, a real signal's tones lie above 0 Hz, but a {what} falls at "
+            f"{precisely(frequencies.min())}. Leave it out, lengthen the period if it was moved there, or ask for I/Q "
+            "with --complex (real=False)."
         )
     if (highest := float(abs(frequencies).max(initial=0))) >= sample_rate / 2 * (1 - 1e-12):
         raise InputError(

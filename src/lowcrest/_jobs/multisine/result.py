@@ -65,7 +65,7 @@ class Multisine:
     @property
     def rms(self) -> float:
         """The rms of the whole signal, helpers included."""
-        return rms(self.amplitudes, real=self.real)
+        return rms(self.harmonics, self.amplitudes, real=self.real)
 
     @property
     def crest_factor(self) -> float:
@@ -99,7 +99,7 @@ class Multisine:
 
     @property
     def _wanted_rms(self) -> float:
-        return rms(self.amplitudes * ~self.is_helper, real=self.real)
+        return rms(self.harmonics, self.amplitudes * ~self.is_helper, real=self.real)
 
 
 def phasors(tones: Multisine) -> ComplexArray:

@@ -166,7 +166,9 @@ class _Grid:
         cost = (abs(samples) ** (2 << squarings)).sum()
         return Walk(
             harmonics=self.comb.harmonics % self.length,
-            amplitudes=self.amplitudes / peak,
+            amplitudes=np.where(
+                self.comb.real & (self.comb.harmonics == 0), 0, self.amplitudes / peak
+            ),  # An offset stays.
             steps=self.steps,
             real=self.comb.real,
             squarings=squarings,

@@ -14,7 +14,7 @@ from lowcrest._base.types import ArrayLike, IntArray, RealArray
 from lowcrest._files.source import FilePath, idle_note, user_path
 from lowcrest._files.tables.load import TableOptions
 from lowcrest._files.units import hertz, tidy
-from lowcrest._jobs.multisine.period import check_band, check_distinct, fitting_length, on_grid
+from lowcrest._jobs.multisine.period import check_band, check_distinct, fitting_length, on_grid, uneven_note
 from lowcrest._jobs.multisine.ranges import parse_tones, require_tones
 from lowcrest._jobs.multisine.table import ToneTable, read_amplitudes, read_tones
 
@@ -66,17 +66,19 @@ def resolve_tones(
     def place(tones: RealArray, what: str) -> tuple[IntArray, list[str]]:
         unit = 1.0 if counted else spacing
         assert unit is not None
-        check_band(tones, unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
+        swings = (tones != 0) | (what == "helper")  # A tone that is asked for at 0 Hz is an offset.
+        check_band(tones[swings], unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
         placed, notes = on_grid(tones, unit, length=None if counted else length, snap=snap, what=what)
-        check_band(placed * np.float64(unit), unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
+        check_band(placed[swings] * np.float64(unit), unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
         return placed, notes
 
     if rate and not (length or counted):
-        check_band(table.tones, rate, real=real, what="tone")
+        check_band(table.tones[table.tones != 0], rate, real=real, what="tone")
         length = fitting_length(table.tones, rate)
         spacing = rate / length
     wanted, notes = place(table.tones, "tone")
     check_distinct(wanted, table.tones)
+    notes.append(uneven_note(table.tones, wanted, 1.0 if counted else spacing or 1.0))
     spare = _listed("helpers", helpers, 1.0 if counted else spacing, options, harmonics=harmonics)
     helping, helper_notes = place(spare.tones, "helper")
     if spare.tones.size and not (helping := np.setdiff1d(helping, wanted)).size:
@@ -84,6 +86,8 @@ def resolve_tones(
     highest = int(abs(np.concatenate([wanted, helping, [1]])).max())
     length = length or min(2 ** math.ceil(math.log2(_DEFAULT_OVERSAMPLING * highest)), MAX_PULSE_SAMPLES)
     levels, level_notes = _amplitudes(table.amplitudes if amplitudes is None else amplitudes, wanted, options)
+    if real and not levels[wanted != 0].any():
+        raise InputError("A tone at 0 Hz alone is a constant. Give a tone above 0 Hz too.")
     has_file = any(map(_file, (frequencies, helpers))) or (_file(amplitudes) and _shape(amplitudes) not in _SHAPES)
     idle = "" if has_file else idle_note("no file is read", **options)
     return Tones(

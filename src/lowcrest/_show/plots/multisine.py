@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lowcrest._base.types import ComplexArray, RealArray
-from lowcrest._jobs.multisine.comb import Comb, rms, synthesised
+from lowcrest._jobs.multisine.comb import Comb, synthesised
 from lowcrest._jobs.multisine.result import Multisine, best_schroeder, phasors, typical_random
 from lowcrest._show.plots.style import (
     BLUE,
@@ -58,7 +58,7 @@ def _period(tones: Multisine, values: ComplexArray) -> tuple[RealArray, RealArra
     repeats = max(int(np.gcd.reduce(tones.harmonics - (0 if comb.real else tones.harmonics.min()))), 1)
     length = scipy.fft.next_fast_len(max(2000, comb.width * (8 if comb.width < 2**18 else 2)))
     samples = synthesised(comb.harmonics, values, length, real=comb.real)
-    curve = (samples.real if comb.real else abs(samples)) / rms(tones.amplitudes[~tones.is_helper], real=tones.real)
+    curve = (samples.real if comb.real else abs(samples)) / tones._wanted_rms
     times = np.arange(length) / length * tones.length / tones.sample_rate / repeats
     return *thinned(times, curve), comb.real
 
