@@ -97,7 +97,7 @@ class Framing:
     ] = None
     data: Annotated[str | None, text("FILE", "The payload: bytes with --code, else a table of complex symbols.")] = None
     reserved: Annotated[
-        str | None, text("LIST", "Reserved carriers: 0,1,4-7 or 0-28/4; signed, =-26..-22; by symbol, '0,2|1,3'.")
+        str | None, text("LIST", "Reserved carriers: 25%, 0,1,4-7 or 0-28/4; signed, =-26..-22; by symbol, '0,2|1,3'.")
     ] = None
     scramble: Annotated[bool | None, _switch("scramble", "Whiten the bytes, so that they make no high peaks.")] = None
     carriers: Annotated[int | None, text("N", "The number of carriers, which then count from the lowest.")] = None

@@ -167,7 +167,7 @@ def test_letter_case_and_encoding_do_not_matter(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (PAPER + "version = 4\nnovelty = 1", "version 4.*Upgrade lowcrest"),
+        (PAPER + "version = 99\nnovelty = 1", "version 99.*Upgrade lowcrest"),
         (PAPER + "bandwith = 5", "Unknown key bandwith. Did you mean bandwidth"),
         (PAPER + "[limits.sidelobes]\nlevel = -20\nbeyond = 1", "Did you mean level_db"),
         (PAPER + "reserved_share = 0.4", r"belongs under \[limits\]"),
@@ -254,3 +254,28 @@ def test_mutations_never_crash(tmp_path, refusals, name):
     for file in FIXTURES.glob(f"{name}*"):
         shutil.copy(file, tmp_path)
     assert refusals(tmp_path / f"{name}.toml", lc.load_spec, trials=120) > 60
+
+
+@pytest.mark.parametrize("more", ["", "seed = 5\n", "version = 4\n"])
+def test_a_percentage_reserves_the_same_irregular_data_carriers_every_time(load, more):
+    with pytest.warns(UserWarning, match="Reserving 25% takes these 12 carriers") as caught:
+        frame = load(f'{more}frame = "802.11a"\nreserved = "25%"\nsymbols.code = "qpsk"').problem.frame
+    picked = np.flatnonzero(frame.reserved_mask[0]) - 32
+    assert ", ".join(map(str, picked)) in str(caught[0].message)
+    assert picked.tolist() == [-26, -18, -16, -13, -5, -1, 4, 9, 11, 17, 19, 25]
+    assert (frame.data_mask[0].sum(), np.count_nonzero(frame.pilots[0])) == (36, 4)
+
+
+@pytest.mark.filterwarnings("ignore:.*(Reserving|The table has values)")
+@pytest.mark.parametrize(
+    "data", ["symbols = [0, 0, 1, 1, 1, 1, 0, 0]", 'carriers = 8\ninformative = "2-5"\nsymbols.code = "bpsk"']
+)
+def test_a_percentage_leaves_empty_carriers_empty(load, data):
+    roles = load(f'version = 4\nreserved = "50 %"\n{data}').problem.roles[0]
+    assert (roles[[0, 1, 6, 7]].tolist(), sorted(roles[2:6])) == ([0] * 4, [1, 1, 3, 3])
+
+
+@pytest.mark.parametrize("percentage", ["0%", "1%", "100%", "-5%", "nan%", "3,25%"])
+def test_a_percentage_that_takes_none_or_all_is_refused(load, percentage):
+    with pytest.raises(lc.InputError, match=r"takes at least one|47%"):
+        load(f'carriers = 16\nreserved = "{percentage}"\nsymbols.code = "qpsk"')

@@ -80,6 +80,8 @@ def _choose(
     Returns the figures, whether the played ones are for random data that the search did not see, and the notes.
     """
     listed = carrier_plan(document)
+    if count is None and isinstance(document.reserved, str):
+        count = int(build_layout(document).frame.reserved_mask.all(0).sum())
     if count is None and not (count := len({number for row in listed.reserved for number in row})):
         raise InputError("Say how many carriers to reserve, as in --count 4.")
     numbering = listed.numbering

@@ -1,5 +1,6 @@
 """From the keys of a spec to a `Problem` and a solver."""
 
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,10 @@ def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list
     if document.version >= 3 and needs_interval(limits.sidelobes, document.train or 1, document.pri):
         raise InputError(ASK_FOR_INTERVAL)
     notes += [] if frame.reserved_mask.any() or blank.any() else unreserved_notes(document)
+    if isinstance(document.reserved, str):
+        picked = sorted(layout.plan.numbering.numbers(frame.fft_size)[frame.reserved_mask.all(0)])
+        listed = shorten(", ".join(map(str, picked)), 400, placeholder=" and more, which the recording lists")
+        notes.append(f"Reserving {document.reserved} takes these {len(picked):,} carriers: {listed}.")
     if document.limits.amplitude:
         limits, raised = kept_from_vanishing(limits, cells)
         notes += raised

@@ -8,11 +8,11 @@ import numpy as np
 
 from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._base.types import ComplexArray
+from lowcrest._base.types import BoolArray, ComplexArray
 from lowcrest._files.source import about
 from lowcrest._files.specs.schema import Document, Source
 from lowcrest._files.specs.values import code_name, coded_payload, is_modulation, numbers_under, read_payload
-from lowcrest._files.tables.carriers import CarrierPlan
+from lowcrest._files.tables.carriers import CarrierPlan, scattered
 from lowcrest._files.tables.cells import reading_notes, table_cells
 from lowcrest._problem.frames.frame import Frame, altered, carrying, frames_needed, mapped, placed, standard_claims
 from lowcrest._problem.frames.payload import Payload
@@ -89,6 +89,8 @@ def build_layout(document: Document, *, trials: int | None = None) -> SpecLayout
 def carrier_plan(document: Document) -> CarrierPlan:
     """The spec's lists of carriers. Without values for any cell, every carrier with no other role is reserved."""
     lists: dict[str, Any] = {key: getattr(document, key) or () for key in ("reserved", "informative", "jammed", "null")}
+    if isinstance(document.reserved, str):  # A percentage is picked once the other roles are known.
+        lists["reserved"] = ()
     if document.version == 1:
         lists |= {key: [[n for row in lists[key] for n in row]] for key in ("reserved", "informative", "jammed")}
     keys = document.symbols
@@ -128,7 +130,8 @@ def _tabled(document: Document, plan: CarrierPlan, notes: list[str], *, is_batch
             raise InputError(f"There are {given.shape[-2]} rows, but symbols.count is {keys.count}.")
         shape = (keys.count or given.shape[-2], given.shape[-1])
         require_size("The cells", math.prod(batch) * math.prod(shape), MAX_PULSE_SAMPLES, "Lower symbols.count.")
-    frame, oversampling = _frame(document, plan, standard_frame(document, shape[0]), shape)
+    is_filled = (given != 0).reshape(-1, *given.shape[-2:]).any(0)
+    frame, oversampling = _frame(document, plan, standard_frame(document, shape[0]), shape, is_filled)
     cells = np.broadcast_to(np.where(frame.data_mask, given, frame.pilots), (*batch, *shape))
     is_lost = (np.nan_to_num(given) != 0) & ~frame.data_mask & ~np.isclose(given, frame.pilots, rtol=1e-3, atol=0)
     is_lost &= ~plan.numbering.mask("jammed", plan.jammed, shape)  # Jamming is meant to overrule the table.
@@ -158,11 +161,19 @@ def standard_frame(document: Document, symbols: int | None = None) -> Frame | No
     return Frame(**grid)
 
 
-def _frame(document: Document, plan: CarrierPlan, standard: Frame | None, shape: tuple[int, int]) -> tuple[Frame, int]:
-    """The frame, of `shape` unless a standard sets it, and the oversampling."""
+def _frame(
+    document: Document,
+    plan: CarrierPlan,
+    standard: Frame | None,
+    shape: tuple[int, int],
+    is_filled: BoolArray | bool = True,
+) -> tuple[Frame, int]:
+    """The frame, of `shape` unless a standard sets it, and the oversampling. A table's zeros are not `is_filled`."""
     shape = frame_shape(*(standard.roles.shape if standard else shape))
     claims = (standard_claims(standard) if standard else {}) | plan.claims(shape)
     roles, pilots = role_map(claims, plan.rest, plan.numbering), pilot_values(plan.pilots, shape, plan.numbering)
+    if isinstance(document.reserved, str):
+        roles[:, scattered(document.reserved, (roles == Role.DATA) & is_filled)] = Role.RESERVED
     oversampling, spacing = _grid(
         document, shape[1], standard.carrier_spacing if standard else document.carrier_spacing
     )
@@ -211,7 +222,7 @@ def _standard_notes(document: Document, frame: Frame, *, is_random: bool = False
 def _version_notes(document: Document) -> list[str]:
     """Notes on where version 1 is read otherwise than its author may expect."""
     notes: list[str] = []
-    if document.version > 1:
+    if document.version > 1 or isinstance(document.reserved, str):
         return notes
     if any(len(rows or ()) > 1 for rows in (document.reserved, document.informative, document.jammed)):
         notes.append("A spec of version 1 joins lists of lists into one. For a list by symbol, write version = 2.")

@@ -22,7 +22,7 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.keys import Declared, keys_of
 from lowcrest._files import units
 from lowcrest._files.source import one_of, user_path
-from lowcrest._files.tables.carriers import parse_numbers, parse_pattern, parse_pilots
+from lowcrest._files.tables.carriers import parse_numbers, parse_pattern, parse_pilots, parse_reserved
 from lowcrest._files.units import parse_number
 from lowcrest._problem.frames.standards import fft_size_of
 from lowcrest._problem.limits.limits import Limits
@@ -30,7 +30,7 @@ from lowcrest._problem.limits.notch import Notch
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.names import NEWEST_VERSION, SOLVERS
 
-VERSION = max(3, NEWEST_VERSION)
+VERSION = max(4, NEWEST_VERSION)
 """The newest version of a spec. One that names no version has version 1."""
 
 
@@ -283,7 +283,7 @@ class Document(Section):
     frame: Standard | None = None
     carriers: PositiveInt | None = None
     fft_size: Annotated[PositiveInt, BeforeValidator(fft_size_of)] | None = None
-    reserved: Indices | None = None
+    reserved: Annotated[list[list[int]] | str, BeforeValidator(parse_reserved)] | None = None
     informative: Indices | None = None
     jammed: Indices = []
     null: Indices = []

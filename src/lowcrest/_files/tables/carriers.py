@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._base.types import BoolArray
+from lowcrest._base.types import BoolArray, IntArray
 from lowcrest._files.source import option
-from lowcrest._files.units import parse_number, tidy
+from lowcrest._files.units import fraction, parse_number, tidy
 from lowcrest._problem.frames.roles import Carriers, Numbering, by_symbol
 from lowcrest._problem.roles import Role
 
@@ -51,6 +53,27 @@ def parse_pattern(given: Any) -> list[list[int]]:
         pattern.append(parse_indices(row))
         require_size("The indices", count := count + len(pattern[-1]), MAX_PULSE_SAMPLES, "Shorten the ranges.")
     return pattern
+
+
+def parse_reserved(given: Any) -> list[list[int]] | str:
+    """A pattern of carriers; or a percentage, which stays text until `scattered` can pick them."""
+    return tidy(given) if isinstance(given, str) and "%" in given else parse_pattern(given)
+
+
+def scattered(percentage: str, data: BoolArray) -> IntArray:
+    """Columns that hold that part of the `data` cells (M, N), from among those that are data in every symbol.
+
+    Each lies at random in its own stretch of the band, since a block or a comb cancels peaks less well. The receiver
+    must find the same ones, so they depend on no seed, and come from the generator that NumPy never changes.
+    """
+    columns, count = np.flatnonzero(data.all(0)), fraction(percentage) * data.sum() / len(data)
+    if not 0.5 < count < columns.size - 0.5:
+        raise InputError(
+            f"Reserving {percentage} takes {count:.3g} of the {columns.size} carriers that bear data in every symbol. "
+            "Give a percentage that takes at least one and leaves at least one, or list the carriers."
+        )
+    edges = np.arange(round(count) + 1) * columns.size // round(count)
+    return np.take(columns, np.random.RandomState(0).randint(edges[:-1], edges[1:]))
 
 
 def parse_pilots(given: Any) -> list[dict[int, Any]]:
