@@ -238,3 +238,51 @@ def test_one_declaration_puts_a_figure_in_its_place_in_the_text_and_the_html(mon
     assert [row[0] for row in table.rows] == labels
     assert re.search(r"Margin <1> +3.00 dB", str(table))
     assert "Margin &lt;1&gt;</th><td>3.00 dB" in table.html()
+
+
+def test_the_table_has_each_snr_against_a_flat_pulse_so_that_designs_compare():
+    for code in ("16qam", "8psk"):
+        card = lc.scorecard(lc.design(wifi(code=code, division_loss_db=3), QUICK))
+        shown = re.search(r"SNR, division.*\n +against a flat pulse(.*)", str(card))[1].replace("dB", "").split()
+        assert list(map(float, shown)) == pytest.approx([each.division_snr_db for each in card.values()], abs=0.005)
+
+
+@pytest.mark.parametrize("code", ["qpsk", "16qam"])
+def test_a_division_receiver_gets_its_own_sidelobes_and_a_limit(cli, code):
+    flags = "--frame", "802.11a", "--symbol-count", 4, "--code", code, "--reserved", "25%", "--oversampling", 4
+    flags += "--window", 2, "--effort", "low", "--receiver", "division"
+    report = cli("design", *flags, "--json").json
+    (check,), card = report["checks"], report["scorecard"]
+    assert (check["label"], check["met"]) == ("division loss", True)
+    assert card["designed"]["division_snr_db"] > card["clipped"]["division_snr_db"]
+    # Whatever the cells hold, the profile is that of 52 equal carriers.
+    carriers, delays = np.setdiff1d(np.arange(-26, 27), 0), np.linspace(1 / 53, 0.5, 4000)
+    profile = abs(np.exp(2j * np.pi * np.outer(delays, carriers)).mean(1)) ** 2
+    assert [each["peak_sidelobe_db"] for each in card.values()] == pytest.approx(
+        [decibels(profile.max())] * 3, abs=0.02
+    )
+    assert "Peak sidelobe, division" in cli("design", *flags).out
+    methods = cli("compare", *flags, "--json").json["methods"]
+    assert methods["min-pmepr"]["scorecard"] == pytest.approx(card["designed"])
+    assert methods["clip-filter"]["refusal"] is None
+
+
+@pytest.mark.parametrize("more", [("--reserved-share", 0.01), ("--amplitude", "0,0.2"), ("--data", "payload")])
+def test_the_default_division_limit_can_be_met(cli, more):
+    Path("payload").write_bytes(np.random.default_rng(0).bytes(400))
+    flags = "--fft-size", 32, "--code", "16qam", "--reserved", "25%", "--oversampling", 4, "--effort", "low"
+    assert [
+        each["met"] for each in cli("design", *flags, *more, "--receiver", "division", "--json").json["checks"]
+    ] == [True]
+
+
+@pytest.mark.parametrize("shape", [(4, 1, 32), (4, 32)])
+def test_interleaved_combs_have_no_strong_or_weak_carrier(shape):
+    cells = lc.random_symbols("qpsk", (4, 32)) * (np.arange(32) % 4 == np.arange(4)[:, None])
+    result = lc.design(lc.Problem(cells.reshape(shape), [], limits=lc.Limits(evm=0.01)), lc.ClipFilter())
+    assert [each.strongest_carrier_db for each in lc.scorecard(result).values()] == pytest.approx([0] * 3, abs=0.3)
+
+
+def test_the_scorecard_of_a_sonar_has_the_speed_of_sound():
+    found = lc.analyze(spending_both(), propagation_speed=343)
+    assert found.figures["scorecard"]["designed"]["range_resolution"] == pytest.approx(found.range_resolution, rel=0.01)

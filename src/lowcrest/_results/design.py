@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from lowcrest._base.types import PerPulse, Progress
 from lowcrest._problem.checks import filter_limit, receive_filters
 from lowcrest._problem.problem import Problem, amplitude_bounds
 from lowcrest._problem.waveform import adopted
-from lowcrest._results.notes import coarse_grid_notes
+from lowcrest._results.notes import coarse_grid_notes, usual_division_loss_db
 from lowcrest._results.result import Result, with_filter
 from lowcrest._solvers.batches.run import Run, thread_count
 from lowcrest._solvers.minpmepr import MinPMEPR
@@ -80,6 +82,21 @@ def design(
         for note in coarse_grid_notes(result, solver):
             warnings.warn(note, stacklevel=2)
     return result
+
+
+def for_receiver(problem: Problem, solver: Solver, receiver: str, parts: Iterable[Problem] = ()) -> Problem:
+    """`problem`, given a limit on the division loss if its radar divides, it has none, and `solver` can keep one.
+
+    The limit suits any further `parts` of its payload too.
+    """
+    if (
+        receiver != "division"
+        or problem.limits.division_loss_db is not None
+        or "division_loss_db" not in solver._honours
+    ):
+        return problem
+    loss_db = max(map(usual_division_loss_db, parts), default=usual_division_loss_db(problem))
+    return replace(problem, limits=replace(problem.limits, division_loss_db=loss_db))
 
 
 def _refuse_unhonoured(problem: Problem, solver: Solver) -> None:

@@ -18,6 +18,7 @@ from lowcrest._problem.problem import (
     Problem,
     active_cells,
     amplitude_bounds,
+    share_limit,
     transmitted_grid,
     transmitter,
     undesigned_cells,
@@ -280,7 +281,7 @@ def _division(result: Transmission, solver: Solver) -> Iterator[str]:
     if added.max() > _ADDED_LOSS_DB:
         loss, before = (np.ravel(level)[added.argmax()] for level in (result.division_loss_db, fixed_db))
         cost = f"loses {loss:.2f} dB of SNR" if math.isfinite(loss) else "cannot use the empty ones"
-        limit = math.ceil(10 * np.max(fixed_db) + 2) / 10
+        limit = usual_division_loss_db(result.problem)
         verb = "Set" if "division_loss_db" in solver._honours else "With MinPMEPR (min-pmepr), set"
         cells = "designed" if moves_data(result.problem.limits) else "reserved"
         yield (
@@ -288,6 +289,17 @@ def _division(result: Transmission, solver: Solver) -> Iterator[str]:
             f"costs it {before:.2f} dB. {verb} "
             f"division_loss_db={limit:g} in the limits (--division-loss {limit:g}dB) to bound that."
         )
+
+
+def usual_division_loss_db(problem: Problem) -> float:
+    """A limit that every pulse can meet: 0.2 dB above its data's own loss, or the loss that its budgets force."""
+    cells, (lower, upper), pulse = problem.symbols, amplitude_bounds(problem), (-2, -1)
+    free, share = active_cells(problem) & problem.reserved, share_limit(problem)
+    # The reserved cells are given the data's mean power, or as near to it as they may have.
+    counts = np.maximum([np.count_nonzero(cells, pulse), free.sum(pulse) * (1 - share) / np.maximum(share, 1e-30)], 1)
+    level = (np.linalg.norm(cells, axis=pulse) / np.sqrt(counts.max(0)))[..., None, None]
+    forced_db = division_loss_db(np.where(free, np.clip(level, lower, upper), cells), active_cells(problem))
+    return math.ceil(10 * float(np.max([_fixed_loss(problem)[0], forced_db])) + 2) / 10
 
 
 def _fixed_loss(problem: Problem) -> tuple[PerPulse, PerPulse]:

@@ -134,10 +134,11 @@ def columns_of(result: Result) -> dict[str, Transmission]:
     return {name: column for name, column in columns.items() if column is not None}
 
 
-def scorecard(result: Result) -> Scorecard:
+def scorecard(result: Result, *, receiver: str = "matched") -> Scorecard:
     """The unreserved, the clipped and the designed frame side by side, for the amplifier, the radar and the data link.
 
     The pulses of a batch or a train are pooled: they are played at one gain, which the highest of their peaks sets.
+    With `receiver="division"`, the sidelobes and the resolution are those of a radar that divides by the sent cells.
 
     >>> problem = lc.Problem(lc.random_symbols("qpsk", (8, 32)), [1, 4, 5, 11, 17, 22, 26, 29], prefix=8)
     >>> card = lc.scorecard(lc.design(problem))
@@ -146,4 +147,4 @@ def scorecard(result: Result) -> Scorecard:
     """
     if not isinstance(result, Result):
         raise InputError(f"scorecard takes what design returns, not {type(result).__name__}.")
-    return scorecard_of(columns_of(result))
+    return scorecard_of(columns_of(result), receiver=receiver)

@@ -259,7 +259,7 @@ def test_mutations_never_crash(tmp_path, refusals, name):
 @pytest.mark.parametrize("more", ["", "seed = 5\n", "version = 4\n"])
 def test_a_percentage_reserves_the_same_irregular_data_carriers_every_time(load, more):
     with pytest.warns(UserWarning, match="Reserving 25% takes these 12 carriers") as caught:
-        frame = load(f'{more}frame = "802.11a"\nreserved = "25%"\nsymbols.code = "qpsk"').problem.frame
+        frame = load(f'{more}frame = "802.11a"\nreserved = "25%"\nsymbols.code = "16qam"').problem.frame
     picked = np.flatnonzero(frame.reserved_mask[0]) - 32
     assert ", ".join(map(str, picked)) in str(caught[0].message)
     assert picked.tolist() == [-26, -18, -16, -13, -5, -1, 4, 9, 11, 17, 19, 25]

@@ -18,7 +18,7 @@ from lowcrest._files.specs.spec import build_spec
 from lowcrest._files.units import ratio_text
 from lowcrest._jobs.studies.compare import Contender
 from lowcrest._receive.radar.net_snr import RECEIVERS
-from lowcrest._results.scoring.card import ROWS, figure_text
+from lowcrest._results.scoring.card import AGAINST_FLAT, ROWS, figure_text, label_of
 from lowcrest._solvers.names import SOLVERS
 
 COMMON = """--example --frame --symbols --code --reserved --reserved-share --evm --carriers --symbol-count
@@ -48,7 +48,9 @@ def command(
 
     solvers = [spec.solver if name == spec.solver.name else kind() for name, kind in SOLVERS.items()]
     with progress("Comparing", quiet=True) as report:
-        rows = lc.compare(spec.problem, solvers=solvers, seed=spec.seed, threads=threads, progress=report)
+        rows = lc.compare(
+            spec.problem, solvers=solvers, seed=spec.seed, threads=threads, progress=report, receiver=receiver
+        )
     results = {name: row.result for name, row in rows.items() if row.result}
     out.write({plot: drawing(results, title=spec.description)})
 
@@ -81,10 +83,11 @@ def _as_text(row: Contender, unreserved: Contender, receiver: str) -> dict[str, 
     if result is None or score is None or reference is None:
         return {"Method": row.name, "Status": "refuses"}
     snr = "division_snr_db" if receiver == "division" else "matched_snr_db"
-    shown = "played_pmepr_db", snr, "peak_sidelobe_db", "rate_given_up"
     return {
         "Method": row.name,
-        **{ROWS[name].label: figure_text(name, score, reference) for name in shown},
+        **{ROWS[name].label: figure_text(name, score, reference) for name in ("played_pmepr_db", snr)},
+        AGAINST_FLAT: figure_text(snr, score),
+        **{label_of(name, reference): figure_text(name, score) for name in ("peak_sidelobe_db", "rate_given_up")},
         "EVM": figure_text("evm", score, reference) if score.evm else "",
         "PMEPR": ratio_text(np.max(result.pmepr)),
         "After filter": "" if result.filtered_pmepr is None else ratio_text(np.max(result.filtered_pmepr)),

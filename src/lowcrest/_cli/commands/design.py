@@ -23,6 +23,7 @@ from lowcrest._files.specs.spec import build_stream, example_path
 from lowcrest._files.units import ratio_text
 from lowcrest._jobs.studies.summary import Summary, designed_parts
 from lowcrest._receive.radar.net_snr import RECEIVERS
+from lowcrest._results.design import for_receiver
 from lowcrest._results.result import Result
 from lowcrest._solvers.solver import Solver
 
@@ -60,7 +61,14 @@ def command(
         return
     spec, stream = build_stream(flags.document(base, cells, transmitter, solving, reading, description=description))
     receiver = one_of("receiver", receiver, RECEIVERS)
-    summary = Summary(threads=threads)
+    whole = (stream.problem(part.start, part.stop) for part in stream.parts()) if stream else ()
+    if (problem := for_receiver(spec.problem, spec.solver, receiver, whole)) is not spec.problem:
+        added = f"For the division receiver, --division-loss defaults to {problem.limits.division_loss_db:g} dB here."
+        spec, stream = (
+            replace(spec, problem=problem, notes=(*spec.notes, added)),
+            stream and replace(stream, first=problem),
+        )
+    summary = Summary(threads=threads, receiver=receiver)
     recording = recording_paths(output, spec.problem) if output else None
     out.claim(*recording or (), plot=plot)
     if bound and stream:

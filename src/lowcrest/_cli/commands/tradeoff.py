@@ -12,7 +12,7 @@ from lowcrest._files.source import idle_note, one_of
 from lowcrest._files.specs.spec import build_spec
 from lowcrest._files.units import evm, fraction, level_db
 from lowcrest._jobs.studies.tradeoff import AXES, Point, tradeoff
-from lowcrest._results.scoring.card import ROWS, figure_text
+from lowcrest._results.scoring.card import AGAINST_FLAT, ROWS, figure_text
 from lowcrest._show.reports.tables import write_csv
 
 COMMON = """--example --frame --symbols --code --reserved --reserved-share --evm --carriers --symbol-count
@@ -67,9 +67,16 @@ def command(
     notes = [*spec.notes, *filter(None, [idle]), *found.notes]
     rival = ["PMEPR, clipping alone"] if found.points[0].clipped else []
     header = (AXES[against].label, "Reached", *rival, *(ROWS[name].label for name in _SHOWN), "")
-    table = ResultTable(map(_row, found.points), header=header, title=spec.description)
+    table = ResultTable(map(_row, found.points), header=header)
+    plain = found.points[0].scorecard.unreserved
+    flat = [(f"{ROWS[name].label}, unreserved", f"{figure_text(name, plain)} {AGAINST_FLAT}") for name in _SHOWN[1:3]]
     figures = {"against": against, "points": [point.figures for point in found.points]}
-    out.report(figures | {"notes": notes, "files": out.files}, [table], notes, str(ResultTable([out.wrote()])))
+    out.report(
+        figures | {"notes": notes, "files": out.files},
+        [ResultTable(flat, title=spec.description), table],
+        notes,
+        str(ResultTable([out.wrote()])),
+    )
 
 
 def _row(point: Point) -> tuple[str, ...]:

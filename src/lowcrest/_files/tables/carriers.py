@@ -73,7 +73,7 @@ def scattered(percentage: str, data: BoolArray) -> IntArray:
             "Give a percentage that takes at least one and leaves at least one, or list the carriers."
         )
     edges = np.arange(round(count) + 1) * columns.size // round(count)
-    return np.take(columns, np.random.RandomState(0).randint(edges[:-1], edges[1:]))
+    return np.asarray(columns[np.random.RandomState(0).randint(edges[:-1], edges[1:])])
 
 
 def parse_pilots(given: Any) -> list[dict[int, Any]]:

@@ -12,13 +12,14 @@ import numpy as np
 from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.progress import stage
 from lowcrest._base.types import BoolArray, ComplexArray, Progress, RealArray
+from lowcrest._files.source import one_of
 from lowcrest._problem.problem import Problem, amplitude_bounds, waveform_of
 from lowcrest._problem.transmission import Transmission
 from lowcrest._receive.radar.net_snr import NetSnr, net_snr
 from lowcrest._results.baseline import clipped, undesigned, uniform_ofdm, unreserved
-from lowcrest._results.design import design
+from lowcrest._results.design import design, for_receiver
 from lowcrest._results.result import Result
-from lowcrest._results.scoring.score import Score, score
+from lowcrest._results.scoring.score import RECEIVERS, Score, score
 from lowcrest._signal.phasings import golay, narahashi_nojima, newman, schroeder
 from lowcrest._solvers.batches.run import thread_count
 from lowcrest._solvers.names import SOLVERS
@@ -48,11 +49,12 @@ class Contender:
     refusal: str | None = None
     seconds: float | None = None
     carries_data: bool = True
+    _scorer: Callable[[Transmission], Score] = field(default=score, repr=False)
 
     @cached_property
     def score(self) -> Score | None:
         """The row's figures, as in a column of `scorecard`."""
-        return score(self.result) if self.result else None
+        return self._scorer(self.result) if self.result else None
 
     def net_snr(self, receiver: str) -> NetSnr | None:
         """The gain in SNR at equal peak power after `receiver`, and the data rate that this method gives up."""
@@ -99,13 +101,15 @@ def compare(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
+    receiver: str = "matched",
 ) -> dict[str, Contender]:
     """Run `solvers` (by default all) and every baseline on `problem`, and return a row for each by name.
 
     The baselines are the undesigned pulse, the paper's uniform OFDM, the unreserved and the clipped frame, and the
     closed-form phases of Newman, Narahashi-Nojima, Schroeder and Golay. Closed forms leave zeroed carriers zero and
     keep a phase-only profile. All go through the problem's transmitter, so their scores compare like with like. PMEPR
-    falls as reserved power rises, so compare the shares too, or set a limit on them.
+    falls as reserved power rises, so compare the shares too, or set a limit on them. With `receiver="division"`, the
+    sidelobes are that radar's, and a solver that can limit the division loss does so.
 
     >>> rows = lc.compare(lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10))
     >>> print(*(f"{rows[name].result.pmepr:.2f}" for name in ("undesigned", "tr-fourth", "tr-cve")))
@@ -116,10 +120,11 @@ def compare(
         raise InputError("compare takes each kind of solver once. Call it again for other settings.")
     # Checked here, or every solver would seem to refuse the problem.
     seed, threads = whole_number("seed", seed, least=0), thread_count(threads)
-    rows = []
+    rows, receiver = [], one_of("receiver", receiver, RECEIVERS)
     for done, solver in enumerate(chosen):
         report = stage(progress, done / len(chosen), (done + 1) / len(chosen))
-        rows.append(_timed(solver.name, partial(design, problem, solver, seed=seed, threads=threads, progress=report)))
+        posed = for_receiver(problem, solver, receiver)
+        rows.append(_timed(solver.name, partial(design, posed, solver, seed=seed, threads=threads, progress=report)))
     plain = unreserved(problem, seed=seed)
     baselines = {
         "undesigned": undesigned(problem),
@@ -127,11 +132,10 @@ def compare(
         "unreserved": plain,
     }
     if sent := clipped(plain):
-        judged = replace(sent.problem.limits, sidelobes=problem.limits.sidelobes)  # To count from the same delay.
-        baselines["clipped"] = replace(sent, problem=replace(sent.problem, limits=judged))
+        baselines["clipped"] = sent
     rows += [Contender(name=name, result=_measured(sent, sent.data_mask, seed)) for name, sent in baselines.items()]
     rows += [_closed_form(problem, name, seed) for name in _CLOSED_FORMS]
-    return {row.name: row for row in rows}
+    return {row.name: replace(row, _scorer=partial(score, judged_as=problem, receiver=receiver)) for row in rows}
 
 
 def _timed(name: str, solve: Callable[[], Result]) -> Contender:

@@ -44,11 +44,11 @@ class Summary:
 
     shown: Result
 
-    def __init__(self, *, threads: int | None = None) -> None:
+    def __init__(self, *, threads: int | None = None, receiver: str = "matched") -> None:
         self.worst: dict[str, Any] = {}
         self.checks: list[LimitCheck] = []
         self.pulses, self.iterations, self.status = 0, 0, _STATUSES[0]
-        self._threads = thread_count(threads)
+        self._threads, self._receiver = thread_count(threads), receiver
         self._card: Scorecard | None = None
 
     def add(self, result: Result) -> Result:
@@ -60,7 +60,9 @@ class Summary:
         self.pulses += np.size(result.status)
         self.iterations += int(np.sum(result.iterations))
 
-        self._card = scorecard_of(columns_of(result), earlier=self._card, threads=self._threads)
+        self._card = scorecard_of(
+            columns_of(result), receiver=self._receiver, earlier=self._card, threads=self._threads
+        )
 
         figures = {name: getattr(result, name) for name in _FIGURES}
         figures |= {f"unreserved_{n}": getattr(result.unreserved, n) for n in ("played_pmepr", "division_loss_db")}

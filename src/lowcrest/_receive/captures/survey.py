@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -221,7 +221,10 @@ class Survey:
 
     @cached_property
     def scorecard(self) -> Scorecard | None:
-        return scorecard(self.design) if self.design else None
+        if self.design is None:
+            return None
+        scores, speed = scorecard(self.design).items(), self.propagation_speed
+        return Scorecard({name: replace(each, _propagation_speed=speed) for name, each in scores}, self.design.problem)
 
     @cached_property
     def drive(self) -> Drive | None:

@@ -15,10 +15,9 @@ from lowcrest._problem.problem import transmitter
 from lowcrest._receive.radar.mismatched import USUAL_LOSS_DB
 from lowcrest._results.result import Result
 from lowcrest._results.scoring.powers import Powers
+from lowcrest._results.scoring.score import RECEIVERS as RECEIVERS
 from lowcrest._results.scoring.score import Score
 from lowcrest._signal.measures import decibels
-
-RECEIVERS = ("matched", "mismatched", "division")
 
 _FEWEST_PEAKS = 16
 """The time-bandwidth product below which a pulse is no longer like Gaussian noise."""

@@ -10,6 +10,12 @@ from lowcrest._results.scoring.score import ROWS as ROWS
 from lowcrest._results.scoring.score import SECTIONS, Score, score
 from lowcrest._results.scoring.shortfalls import shortfalls
 
+AGAINST_FLAT = "against a flat pulse"
+"""The label of an SNR that is no gain over a design's own baseline, and so compares one design with another."""
+
+_MEASURED_BY = {"matched": "", "mismatched": ", matched", "division": ", division"}
+"""What ends the labels of the range response, by the receiver asked for, in a design with no filter of its own."""
+
 _Figures: TypeAlias = Score | Mapping[str, float | None]
 
 
@@ -62,7 +68,7 @@ class Columns(Mapping[str, _Column], Tabulated):
 class Scorecard(Columns[Score]):
     """What `scorecard` returns: a `Score` for each column, by its name. It prints as a table, in Jupyter too.
 
-    The table shows SNRs and the data's power as gains over the first column.
+    The table shows a radar's SNRs as gains over the first column, and below that against a flat pulse.
 
     Attributes:
         problem: What was designed.
@@ -84,38 +90,51 @@ class Scorecard(Columns[Score]):
 def scorecard_of(
     columns: Mapping[str, Transmission | None],
     *,
+    receiver: str = "matched",
     brief: bool = False,
     earlier: Scorecard | None = None,
     threads: int = 1,
 ) -> Scorecard:
     """The scorecard of any named columns, pooled with an `earlier` one of the same names. A None is left out.
 
-    The last column's problem is the card's, and says where the sidelobes of all begin. `brief` is as in `score`.
+    The last column's problem is the card's, and says where the sidelobes of all begin. The rest is as in `score`.
     """
     given = {name: sent for name, sent in columns.items() if sent is not None}
     problem, scores = [*given.values()][-1].problem, dict(earlier or {})
     for name, sent in given.items():
-        scores[name] = score(sent, judged_as=problem, brief=brief, earlier=scores.get(name), threads=threads)
+        scores[name] = score(
+            sent, judged_as=problem, receiver=receiver, brief=brief, earlier=scores.get(name), threads=threads
+        )
     return Scorecard(scores, problem)
 
 
-def figure_text(name: str, found: _Figures, first: _Figures) -> str:
-    """One figure as the table shows it, beside the `first` column. It is empty if the figure does not apply."""
-    row, value, reference = ROWS[name], found[name], first[name]
+def figure_text(name: str, found: _Figures, first: _Figures | None = None) -> str:
+    """One figure as the table shows it, beside any `first` column. It is empty if the figure does not apply."""
+    row, value, reference = ROWS[name], found[name], None if first is None else first[name]
     return "" if value is None else row.text(value - (reference or 0) * row.is_gain)
+
+
+def label_of(name: str, found: _Figures) -> str:
+    """A row's label, with what the figure assumes in the column `found`."""
+    row = ROWS[name]
+    if row.follows_filter and isinstance(found, Score):
+        return row.label + (_MEASURED_BY[found._receiver] if found.mismatched_snr_db is None else ", filtered")
+    return row.label
 
 
 def score_table(columns: Mapping[str, _Figures], title: str = "") -> ResultTable:
     """The rows that apply, under their sections. A column is a score, or some of a score's figures by their names."""
     first, *_ = columns.values()
     given = first.figures if isinstance(first, Score) else first
-    is_filtered = given.get("mismatched_snr_db") is not None
     sections: dict[str, list[Row]] = {section: [] for section in SECTIONS}
     for name, row in ROWS.items():
         if name not in given or (row.unless and given.get(row.unless)):
             continue
         if any(values := [figure_text(name, column, first) for column in columns.values()]):
-            label = f"{row.label}, filtered" if is_filtered and row.follows_filter else row.label
-            sections[row.section].append((label, *values))
+            sections[row.section].append((label_of(name, first), *values))
+            if row.is_gain and name.endswith("snr_db") and isinstance(first, Score):
+                sections[row.section].append(
+                    (f"  {AGAINST_FLAT}", *(figure_text(name, each) for each in columns.values()))
+                )
     rows = [row for heading, section in sections.items() if section for row in ([heading], *section)]
     return ResultTable(rows, header=("", *columns), title=title, numeric=True)

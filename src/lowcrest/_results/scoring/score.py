@@ -13,6 +13,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from lowcrest._base.errors import InputError
 from lowcrest._base.types import RealArray
 from lowcrest._base.words import level_text, rounded
 from lowcrest._problem.joins import Joins
@@ -27,6 +28,8 @@ from lowcrest._signal.measures import decibels
 _AMPLIFIER, _RADAR, _LINK = "Amplifier", "Radar, at equal peak power", "Data link, at equal peak power"
 SECTIONS = _AMPLIFIER, _RADAR, _LINK
 
+RECEIVERS = "matched", "mismatched", "division"
+
 _Getter = TypeVar("_Getter", bound=Callable[..., float | None])
 
 
@@ -36,8 +39,8 @@ class ScoreRow:
 
     Attributes:
         text: Formats a value.
-        is_gain: The value is shown less that of the first column.
-        follows_filter: The figure is measured after any receive filter, and the label then says so.
+        is_gain: The value is shown less that of the first column. A radar's SNR is then also shown as it is.
+        follows_filter: The figure depends on the radar's receiver, which the label names unless it is the usual one.
         unless: The name of a figure that says the same better. Where that one applies, this row is left out.
         above: The name of the figure that this row precedes, if it is not to come last in its section.
     """
@@ -77,6 +80,8 @@ class Score:
     _link: LinkSums
     _ranges: list[RangeFigures]
     _emissions: RealArray
+    _receiver: str = "matched"
+    _propagation_speed: float = SPEED_OF_LIGHT
 
     @property
     @ScoreRow(_AMPLIFIER, "PMEPR played")
@@ -115,6 +120,7 @@ class Score:
         """The highest range sidelobe of the first 16 pulses or trains, outside the main lobe or where a limit holds.
 
         If the sidelobe limit has a receive filter, all figures of the sidelobes and the main lobe are taken after it.
+        Otherwise they are the matched filter's, or those of the division receiver if that was asked for.
         """
         return self._worst("peak_db")
 
@@ -138,8 +144,8 @@ class Score:
 
     @property
     def range_resolution(self) -> float | None:
-        """The resolution in range, in metres at the speed of light."""
-        return self.main_lobe_width and SPEED_OF_LIGHT * self.main_lobe_width / 2
+        """The resolution in range, in metres: at the speed of light, unless `analyze` was given another."""
+        return self.main_lobe_width and self._propagation_speed * self.main_lobe_width / 2
 
     @property
     @ScoreRow(_LINK, "Data rate", partial(rounded, unit="bit/s"))
@@ -168,9 +174,9 @@ class Score:
     @property
     @ScoreRow(_LINK, "Strongest carrier over it", _signed)
     def strongest_carrier_db(self) -> float | None:
-        """The mean power of the strongest carrier over that of a data cell."""
-        link = self._link
-        return float(decibels(link.carriers.max() / link.symbols / link.cell_power)) if self._has_data else None
+        """The mean power of the strongest carrier, in the symbols that use it, over that of a data cell."""
+        strongest = np.max(self._link.carriers / np.maximum(self._link.symbols, 1))
+        return float(decibels(strongest / self._link.cell_power)) if self._has_data else None
 
     @property
     def figures(self) -> dict[str, float | None]:
@@ -192,6 +198,8 @@ class Score:
             self._link.plus(other._link, ratio),
             (self._ranges + other._ranges)[:RANGED_PULSES],
             self._emissions + ratio * other._emissions if is_measured else np.empty(0),
+            self._receiver,
+            self._propagation_speed,
         )
 
     def __repr__(self) -> str:
@@ -220,6 +228,7 @@ def score(
     sent: Transmission,
     *,
     judged_as: Problem | None = None,
+    receiver: str = "matched",
     brief: bool = False,
     earlier: Score | None = None,
     threads: int = 1,
@@ -229,8 +238,10 @@ def score(
     Sidelobes count from where the limit begins in the problem that they are `judged_as`, by default their own. A
     `brief` score leaves out the range response and the adjacent channel, which take most of the time.
     """
+    if receiver not in RECEIVERS:
+        raise InputError(f"receiver must be one of {', '.join(RECEIVERS)}, not {receiver!r}.")
     limit, done = (judged_as or sent.problem).limits.sidelobes, len(earlier._ranges) if earlier else 0
-    ranging = partial(range_figures, sent, 0 if brief else RANGED_PULSES - done, limit)
+    ranging = partial(range_figures, sent, 0 if brief else RANGED_PULSES - done, limit, receiver)
     with ThreadPoolExecutor(1) as helper:  # The range response is about half of the work.
         ranges = helper.submit(ranging).result if threads > 1 else ranging
         powers = Powers.of(sent, pooled=True)
@@ -238,7 +249,7 @@ def score(
             LinkSums.of(sent, float(powers.unit)),
             np.empty(0) if brief else emissions(sent, float(powers.unit)),
         )
-        found = Score(powers, joins_of(sent, earlier._joins if earlier else Joins()), link, ranges(), leaks)
+        found = Score(powers, joins_of(sent, earlier._joins if earlier else Joins()), link, ranges(), leaks, receiver)
     return earlier + found if earlier else found
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lowcrest._base.sizes import blocks
-from lowcrest._base.types import RealArray
+from lowcrest._base.types import IntArray, RealArray
 from lowcrest._problem.constellations import mean_bits
 from lowcrest._problem.joins import Joins, is_back_to_back
 from lowcrest._problem.limits.filtered import filter_loss_db
@@ -21,6 +21,7 @@ from lowcrest._problem.transmission import Transmission
 from lowcrest._signal.analysis.channel import channel_energies
 from lowcrest._signal.analysis.sidelobes import RangeResponse, range_response
 from lowcrest._signal.measures import decibels, power, unit_scale
+from lowcrest._signal.ofdm import synthesise
 
 RANGED_PULSES = 16
 """Of many pulses or trains, the range response is measured on this many from the start."""
@@ -44,7 +45,7 @@ class LinkSums:
         bits, seconds: What the data carries, if its constellation is known, and how long the pulses last.
         ideal, error: The energy of the ideal data, and that of its distance from what is sent.
         filtered, overlap: After the transmit filter: the energy of the ideal data, and its product with what is sent.
-        symbols, carriers: How many symbols there are, and the energy of each carrier after the filter.
+        symbols, carriers: For each carrier, how many symbols use it, and its energy after the filter.
     """
 
     cells: int
@@ -55,7 +56,7 @@ class LinkSums:
     error: float
     filtered: float
     overlap: complex
-    symbols: int
+    symbols: IntArray
     carriers: RealArray
 
     @classmethod
@@ -73,7 +74,7 @@ class LinkSums:
             error=float(power(cells - ideal)[data].sum()),
             filtered=float((power(ideal) * response).sum()),
             overlap=complex((ideal.conj() * cells * response).sum()),
-            symbols=cells[..., 0].size,
+            symbols=sent.active_mask.reshape(-1, cells.shape[-1]).sum(0),
             carriers=power(cells).reshape(-1, cells.shape[-1]).sum(0) * response,
         )
 
@@ -98,7 +99,7 @@ class RangeFigures(NamedTuple):
     filter_loss_db: float | None
 
 
-def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -> list[RangeFigures]:
+def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None, receiver: str) -> list[RangeFigures]:
     """Measure the first `count` pulses or trains; or, if the `limit` has a receive filter, each pulse after its own."""
     problem, chain, grid = sent.problem, transmitter(sent.problem), transmitted_grid(sent.problem)
     measure = partial(
@@ -109,6 +110,12 @@ def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None) -
         between=True,
         drawn=False,
     )
+    if receiver == "division" and not (limit and limit.loss_db is not None):
+        # Dividing leaves 1 in each cell in use, so the profile is the circular autocorrelation of one such symbol.
+        uses = sent.active_mask.reshape(-1, grid.pulses * chain.shape[0], chain.shape[1])[:count].sum(1, keepdims=True)
+        beyond = limit.beyond if limit and 2 * limit.beyond * problem.carrier_spacing < 1 else None
+        symbols = [synthesise(np.sqrt(each * abs(chain.carrier_gains(0))) + 0j, chain.length) for each in uses]
+        return [_read_off(measure(symbol, periodic=True, beyond=beyond)) for symbol in symbols]
     if limit is None or limit.loss_db is None or not count:
         trains = sent.waveform.symbols.reshape(-1, grid.pulses, *chain.shape)[:count]
         return [_read_off(measure(chain(unit_scale(train, (0, 1, 2))))) for train in trains]
