@@ -189,7 +189,7 @@ def test_dvbt2s_reserved_carriers_are_filled_wherever_the_recording_starts(cli):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("in.cf32 --evm 10%", "Say what the signal is"),
+        ("in.cf32 --evm 10% --prefix 16", "Say what the signal is"),
         ("in.cf32 --fft-size 128 --evm 10%", "Say what the signal is"),
         ("in.cf32 --frame 802.11a --evm 10% -o out.cf32", "--fft-size 128 --prefix 11,9,"),
         ("in.cf32 --frame 802.11a --evm 10% --sample-rate 30MHz", "no whole multiple"),

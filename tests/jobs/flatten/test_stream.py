@@ -57,8 +57,8 @@ def test_neither_samples_nor_figures_depend_on_the_reads_the_threads_or_who_writ
         )
         cut.send(lambda rows, sent=sent: sent.append(rows.tobytes()))
         assert b"".join(sent) == expected
-        assert repr(outcome(cut.tally).figures) == repr(outcome(whole.tally).figures)
-    assert outcome(whole.tally).after.symbols_pmepr_db < outcome(whole.tally).before.symbols_pmepr_db - 1
+        assert repr(outcome(cut).figures) == repr(outcome(whole).figures)
+    assert outcome(whole).after.symbols_pmepr_db < outcome(whole).before.symbols_pmepr_db - 1
 
 
 def test_an_error_in_writing_is_raised_in_the_callers_thread():

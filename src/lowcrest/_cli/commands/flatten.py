@@ -30,16 +30,18 @@ from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.source import user_path
 from lowcrest._files.specs.assembly import build_solver, unreserved_notes
 from lowcrest._files.specs.foreign import foreign_frame
-from lowcrest._files.units import hertz
+from lowcrest._files.units import hertz, level_db
 from lowcrest._jobs.flatten import pipes
-from lowcrest._jobs.flatten.flatten import Flattened, outcome
+from lowcrest._jobs.flatten.canceller import Unframed, needs_frame
+from lowcrest._jobs.flatten.flatten import Flattened, outcome, refuse_target
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.output import Output
 from lowcrest._jobs.flatten.plan import Job
+from lowcrest._problem.limits.limits import Limits
 from lowcrest._solvers.batches.run import thread_count
 
-COMMON = """--output --plot --frame --fft-size --prefix --window --reserved --reserved-share --evm --mask --solver
---effort --rounds --sample-rate --datatype"""
+COMMON = """--output --plot --frame --fft-size --prefix --window --reserved --reserved-share --evm --pmepr --mask
+--solver --effort --rounds --sample-rate --datatype"""
 _BEHIND_SECONDS = 0.5
 """A pipe that falls this far behind real time gets its note at once, and not only at the end."""
 
@@ -80,6 +82,7 @@ def command(
         str | None, typer.Option("--output", "-o", metavar="FILE", help="A file, in the input's type; a FIFO; or -.")
     ] = None,
     plot: Annotated[Path | None, text("FILE", "Draw the start, before and after: .png, .svg or .pdf.")] = None,
+    pmepr: Annotated[str | None, text("DB", "With no frame: reach this level, as 6.5dB, with the least EVM.")] = None,
     signal: SignalOptions,
     limiting: PulseLimits,
     solving: flags.Solving,
@@ -87,30 +90,44 @@ def command(
     threads: Threads = None,
     out: Writer,
 ) -> None:
-    """Lower the peaks of another program's OFDM signal, in a file or a pipe.
+    """Lower the peaks of another program's signal, in a file or a pipe.
+
+    With no frame, any signal gets a correction within its own spectrum: give --evm, --pmepr or both. With a frame, the
+    cells of OFDM symbols are designed.
 
     The output has the same length, timing and type, and the signal's own receiver decodes it unchanged. With -o -, the
     report goes to standard error. The exit code is 2 for bad input, and 3 if a limit was missed.
     """
+    pmepr_db = None if pmepr is None else level_db(pmepr)
+    given = [
+        name for group in (signal, limiting, solving) for name, value in vars(group).items() if value not in (None, [])
+    ]
     idle = (signal.reserved or "").strip().lower() == "idle"
     signal = replace(signal, reserved=None) if idle else signal
     document = flags.document(flags.Base(), signal, limiting, solving, seed=solving.seed or 0)
     is_live, to_pipe = pipes.is_pipe(file), bool(output and pipes.is_pipe(output))
     with ExitStack() as stack:
         recording, intake, rate = _opened(stack, file, reading)
-        frame, oversampling, limits = foreign_frame(document, rate)
-        job = Job(
-            frame=frame,
-            oversampling=oversampling,
-            limits=limits,
-            solver=build_solver(document),
-            idle=idle,
-            seed=document.seed,
-            threads=thread_count(threads),
-        )
-        rate = rate or job.sample_rate * bool(document.frame or document.carrier_spacing or document.bandwidth)
-        kept, notes = None, intake.notes
-        notes += [] if idle or frame.reserved_mask.any() else unreserved_notes(document)
+        kept, notes, threads = None, intake.notes, thread_count(threads)
+        job: Job | Unframed
+        if {"frame", "fft_size", "carriers", "prefix"}.isdisjoint(given):
+            if others := [name for name in given if name not in ("evm", "seed")]:
+                raise needs_frame(f"--{others[0].replace('_', '-')}")
+            job = Unframed(limits=Limits(evm=document.limits.evm), pmepr_db=pmepr_db, sample_rate=rate, threads=threads)
+        else:
+            refuse_target(pmepr_db)
+            frame, oversampling, limits = foreign_frame(document, rate)
+            job = Job(
+                frame=frame,
+                oversampling=oversampling,
+                limits=limits,
+                solver=build_solver(document),
+                idle=idle,
+                seed=document.seed,
+                threads=threads,
+            )
+            rate = rate or job.sample_rate * bool(document.frame or document.carrier_spacing or document.bandwidth)
+            notes += [] if idle or frame.reserved_mask.any() else unreserved_notes(document)
         if output and not to_pipe:
             kept = Output(path=user_path(output), coding=intake.coding, source=recording, sample_rate=rate)
         out.claim(*kept.files if kept else (), plot=plot)
@@ -128,13 +145,14 @@ def command(
                 if not pipes.write_pipe(output, stream.send, intake.coding, rate):
                     notes.append("The output's reader closed the pipe, so the rest of the input was left.")
 
-    if not stream.tally.symbols:
+    if not stream.tally.pulses:
         print_notes(notes)
         return
-    result, speed = outcome(stream.tally), stream.speed(rate)
+    result, speed = outcome(stream), stream.speed(rate)
     out.write({plot: lambda path: deferred.save_figure(deferred.flattened_figure(result), path)})
     notes = [*notes, *result.notes, *watch.slowness(0)]
-    source = {"samples": stream.tally.size, "sample_rate": rate or None, "solver": job.solver.name, "speed": speed}
+    solver = job.solver.name if isinstance(job, Job) else None
+    source = {"samples": stream.tally.size, "sample_rate": rate or None, "solver": solver, "speed": speed}
     piped = ["standard output" if output == pipes.STANDARD else output] if to_pipe else []
     written = ", ".join(map(str, [*piped, *out.files])) or "nothing; add -o FILE to keep the samples"
     table = ResultTable([*_rows(result, rate, speed, is_piped=is_live or to_pipe), ("Wrote", written)])
@@ -163,7 +181,7 @@ class _WatchedStream:
     """Warns when flattening is slower than the sample `rate` (0 for a file), and lets Ctrl-C end a live input."""
 
     def __init__(
-        self, intake: Intake, job: Job, report: Callable[[float], None], rate: float, *, is_live: bool
+        self, intake: Intake, job: Job | Unframed, report: Callable[[float], None], rate: float, *, is_live: bool
     ) -> None:
         self.stream, self.rate, self.is_live = deferred.Pipeline(intake, job, self._on_progress), rate, is_live
         self._report, self._has_warned, self.is_interrupted = report, False, False
@@ -186,7 +204,7 @@ class _WatchedStream:
         try:
             yield
         except KeyboardInterrupt:
-            if not (self.is_live and self.stream.tally.symbols):
+            if not (self.is_live and self.stream.tally.pulses):
                 raise
             self.is_interrupted = True
 
@@ -195,13 +213,16 @@ class _WatchedStream:
         speed = self.stream.speed(self.rate)
         if not speed or self.stream.seconds * (1 - speed) <= seconds:
             return []
-        mend = "fewer --rounds" if "rounds" in keys_of(type(self.stream.job.solver)) else "--solver clip-filter"
+        mend = "--evm alone" if self.stream.job.is_quick else "--solver clip-filter"
+        if isinstance(job := self.stream.job, Job) and "rounds" in keys_of(type(job.solver)):
+            mend = "fewer --rounds"
         return [f"This runs slower than the air, at {speed:.2g} times its rate. Use {mend}, or more cores."]
 
 
 def _rows(result: Flattened, rate: float, speed: float | None, *, is_piped: bool) -> Iterator[Row]:
     bursts = f"{result.bursts:,} {'bursts' if result.bursts > 1 else 'burst'}"
-    yield "Flattened", f"{result.symbols:,} symbols in {bursts}, with a window of {result.window}"
+    symbols = f"{result.symbols:,} symbols in {bursts}, with a window of {result.window}"
+    yield "Flattened", symbols if result.symbols else "with no frame, within the input's own spectrum"
     if result.filled_cells:
         yield "Filled", f"{result.filled_cells:,} empty cells, with {result.reserved_share:.1%} of the energy"
     if result.silent_samples or result.other_samples:

@@ -12,12 +12,12 @@ from lowcrest._base.errors import InputError, number_array
 from lowcrest._base.tables import ResultTable, Tabulated
 from lowcrest._base.types import ArrayLike, Progress
 from lowcrest._files.coding import Coding
+from lowcrest._jobs.flatten.canceller import Unframed, needs_frame
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.stream import Pipeline
 from lowcrest._jobs.flatten.tally import Excerpt, Figures, Tally
-from lowcrest._jobs.flatten.tracking import look_ahead
 from lowcrest._problem.frames.frame import Frame
 from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._results.scoring.card import score_table
@@ -47,7 +47,7 @@ class Flattened(Tabulated):
         saturated: The number of integers that stopped at the end of their range.
         window: Samples at the FFT rate over which the first burst's symbols fade into each other.
         latency: The most input that must follow a sample before it is written, in samples.
-        status: "limit-missed" if any pulse missed a limit, and otherwise "flattened".
+        status: "limit-missed" if any pulse missed a limit or `pmepr_db` was not reached, and otherwise "flattened".
         notes: Sentences that the user should see.
     """
 
@@ -100,9 +100,10 @@ def excerpts_of(result: Flattened) -> tuple[Excerpt, Excerpt]:
 
 def flatten(
     samples: ArrayLike,
-    frame: Frame,
+    frame: Frame | None = None,
     *,
     limits: Limits | None = None,
+    pmepr_db: float | None = None,
     solver: Solver | None = None,
     idle: bool = False,
     oversampling: int = 1,
@@ -110,9 +111,11 @@ def flatten(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Flattened:
-    """Lower the peaks of an OFDM signal that another program made, so that its own receiver still decodes it.
+    """Lower the peaks of a signal that another program made, so that its own receiver still decodes it.
 
-    The symbols are found from their cyclic prefixes. Whatever is not one of them passes through unchanged.
+    With no frame, any signal gets a correction that stays within its own spectrum, and `Limits.evm` bounds the
+    correction's rms over the signal's. With one, OFDM symbols are found from their cyclic prefixes, and whatever is
+    not one of them passes through unchanged.
 
     Args:
         samples: The transmitter's own samples, along one axis.
@@ -120,6 +123,7 @@ def flatten(
             leaves them empty, and its pilots keep whatever values the signal has there. All else that is sent is data.
         limits: As for a design. They hold for each frame, or for a few together if frames are short. Amplitudes are in
             units of the data's rms.
+        pmepr_db: With no frame, reach this played PMEPR with the least EVM. `Limits.evm` is then the most to spend.
         idle: Fill every empty cell in the band.
         oversampling: The samples' rate over the frame's FFT rate.
         solver, seed, threads, progress: As in `design`.
@@ -130,16 +134,26 @@ def flatten(
     >>> flat = lc.flatten(sent.samples, frame, limits=lc.Limits(evm=0.175), solver=lc.MinPMEPR(effort="low"))
     >>> flat.symbols, flat.samples.shape, flat.before.played_pmepr_db - flat.after.played_pmepr_db > 3
     (8, (640,), True)
+    >>> lc.flatten(sent.samples, pmepr_db=6).played_pmepr_db <= 6
+    True
     """
-    job = Job(
-        frame=frame,
-        oversampling=oversampling,
-        limits=Limits() if limits is None else limits,
-        solver=MinPMEPR() if solver is None else solver,
-        idle=bool(idle),
-        seed=seed,
-        threads=thread_count(threads),
-    )
+    limits, threads = Limits() if limits is None else limits, thread_count(threads)
+    job: Job | Unframed
+    if frame is None:
+        if idle or solver or oversampling != 1:
+            raise needs_frame("idle" if idle else "A solver" if solver else "oversampling")
+        job = Unframed(limits=limits, pmepr_db=pmepr_db, threads=threads)
+    else:
+        refuse_target(pmepr_db)
+        job = Job(
+            frame=frame,
+            oversampling=oversampling,
+            limits=limits,
+            solver=MinPMEPR() if solver is None else solver,
+            idle=bool(idle),
+            seed=seed,
+            threads=threads,
+        )
     given = number_array("samples", samples, kinds="iufc")
     if not given.size or given.size != max(given.shape, default=0):
         raise InputError(
@@ -152,13 +166,22 @@ def flatten(
     with closing(stream.rows()) as pieces:
         for rows in pieces:
             made[stream.tally.size - len(rows) : stream.tally.size] = rows.view(flat.dtype)[:, 0]
-    return outcome(stream.tally, made.reshape(given.shape))
+    return outcome(stream, made.reshape(given.shape))
 
 
-def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
+def refuse_target(pmepr_db: float | None) -> None:
+    if pmepr_db is not None:
+        raise InputError(
+            "With a frame, flatten spends its budgets for the lowest peak. To reach a level with the least EVM, give "
+            "--pmepr (pmepr_db) with no frame."
+        )
+
+
+def outcome(stream: Pipeline, samples: Samples | None = None) -> Flattened:
     """The result of a stream that has ended."""
-    assert tally.first
+    tally, job = stream.tally, stream.job
     sums, (before, after) = tally.sums, tally.figures()
+    is_over = isinstance(job, Unframed) and after.played_pmepr_db > (job.pmepr_db or np.inf)
     return Flattened(
         samples=np.zeros(0, tally.coding.precision) if samples is None else samples,
         before=before,
@@ -171,18 +194,24 @@ def outcome(tally: Tally, samples: Samples | None = None) -> Flattened:
         reserved_share=sums.filled / (sums.data + sums.pilots + sums.filled),
         worst_symbol_evm=sums.worst**0.5,
         saturated=tally.saturated,
-        window=tally.first.plan.window,
-        latency=look_ahead(tally.job),
-        status="limit-missed" if sums.missed else "flattened",
-        notes=tuple(_notes(tally, before, after)),
+        window=tally.first.plan.window if tally.first else 0,
+        latency=stream.latency,
+        status="limit-missed" if sums.missed or is_over else "flattened",
+        notes=tuple(_notes(tally, job, before, after) if isinstance(job, Job) else _unframed_notes(job, after)),
         # A frame that was given no spacing has one of 1 Hz, which says nothing of the rate.
-        _sample_rate=0.0 if tally.job.frame.carrier_spacing == 1 else tally.job.sample_rate,
+        _sample_rate=0.0 if isinstance(job, Job) and job.frame.carrier_spacing == 1 else job.sample_rate,
         _excerpts=(tally.excerpt(tally.before), tally.excerpt(tally.after)),
     )
 
 
-def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
-    job, sums = tally.job, tally.sums
+def _unframed_notes(job: Unframed, after: Figures) -> Iterator[str]:
+    if job.pmepr_db and after.played_pmepr_db > job.pmepr_db:
+        mend = "Raise --evm" if job.limits.evm else "Ask for less, or give --evm alone"
+        yield f"The PMEPR reached {after.played_pmepr_db:.2f} dB, for a target of {job.pmepr_db:g} dB. {mend}."
+
+
+def _notes(tally: Tally, job: Job, before: Figures, after: Figures) -> Iterator[str]:
+    sums = tally.sums
     if sums.missed:
         yield f"{sums.missed:,.0f} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
     if sums.filled and tally.first:

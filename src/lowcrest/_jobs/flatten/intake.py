@@ -26,6 +26,7 @@ class Intake:
         size: The number of samples, if it is known in advance.
         notes: What the user should know of how the input was read.
         waited: The seconds for which a pipe had nothing to give.
+        again: Opens the same input from its start, unless it is a pipe.
     """
 
     coding: Coding
@@ -33,6 +34,7 @@ class Intake:
     size: int | None = None
     notes: list[str] = field(default_factory=list)
     waited: float = 0.0
+    again: "Callable[[], Intake] | None" = None
 
     def __post_init__(self) -> None:
         self._held: Samples = np.zeros(0, self.coding.precision)
@@ -49,7 +51,7 @@ class Intake:
             return recording.stored(position - count, count) if count else np.zeros((0, coding.width))
 
         coding = Coding(recording.stored(0, 1).dtype, recording.is_real, recording.zero, recording.scale)
-        return cls(coding, read, recording.size, list(recording.notes))
+        return cls(coding, read, recording.size, list(recording.notes), again=lambda: cls.of_recording(recording))
 
     @classmethod
     def of_rows(cls, rows: Rows, coding: Coding) -> Self:

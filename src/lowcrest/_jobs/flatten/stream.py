@@ -9,7 +9,7 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -19,11 +19,12 @@ from lowcrest._base.jit.clock import working_time
 from lowcrest._base.types import Progress
 from lowcrest._files.coding import Rows
 from lowcrest._jobs.flatten.blocks import Designed, design_block
+from lowcrest._jobs.flatten.canceller import LOOK_AHEAD, Canceller, Stretch, Unframed, batches
 from lowcrest._jobs.flatten.clipper import Clipper
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tally import Tally
-from lowcrest._jobs.flatten.tracking import Block, Passed, Tracker
+from lowcrest._jobs.flatten.tracking import Block, Passed, Tracker, look_ahead
 
 _POLL_SECONDS = 0.1
 
@@ -41,7 +42,7 @@ class _Batch:
 
     Attributes:
         pieces: Its blocks and stretches. There are none at the end of the input. Only a quick solver gets several.
-        designs: The design of each piece that is a block.
+        designs: The design of each piece that does not pass through.
         error: The exception that ends the stream here.
         designed: Set once it has its designs, or the error.
         before: The batch before it, until it is designed.
@@ -50,7 +51,7 @@ class _Batch:
     """
 
     def __init__(self) -> None:
-        self.pieces: list[Block | Passed] = []
+        self.pieces: Sequence[Block | Passed | Stretch] = []
         self.designs: list[Designed] = []
         self.error: BaseException | None = None
         self.before: _Batch | None = None
@@ -62,15 +63,20 @@ class Pipeline:
     """One run over an input. Its `tally` is complete up to whatever has been handed on, however the run ends.
 
     Attributes:
+        latency: The most samples that must follow one before it is handed on.
         timed: The samples that were handed on after the first block, which sets the solver up.
     """
 
-    def __init__(self, intake: Intake, job: Job, progress: Progress | None = None) -> None:
+    def __init__(self, intake: Intake, job: Job | Unframed, progress: Progress | None = None) -> None:
         self.intake, self.job, self.tally = intake, job, Tally(job, intake.coding)
         self.timed, self._worked, self._held_up, self._resumed = 0, 0.0, 0.0, 0.0
         self._progress, self._reported, self._stop = progress, 0.0, aligned(1, dtype=np.int64)
-        self._unread = Tracker(intake, job).batches()
-        self._clipper = Clipper(job, self._stop)
+        self._unread: Iterator[Sequence[Block | Passed | Stretch]]
+        if isinstance(job, Unframed):
+            self._unread, self._canceller = batches(intake, job), Canceller(job, intake.coding)
+        else:
+            self._unread, self._clipper = Tracker(intake, job).batches(), Clipper(job, self._stop)
+        self.latency = LOOK_AHEAD if isinstance(job, Unframed) else look_ahead(job)
         self._reading, self._joining, self._writing = threading.Lock(), threading.Lock(), threading.Lock()
         self._batches, self._has_ended = deque[_Batch](), False
         self._last: _Batch | None = None
@@ -126,7 +132,8 @@ class Pipeline:
         """Threads work during this block, and call `hand_on` after each batch."""
         _keep_freed_memory()
         job = self.job
-        ahead = int(_AHEAD_SECONDS * job.sample_rate / job.timing.span(job.block_symbols[-1]))
+        batch_size = self.latency if isinstance(job, Unframed) else job.timing.span(job.block_symbols[-1])
+        ahead = int(_AHEAD_SECONDS * job.sample_rate / batch_size)
         self._make_room(job.threads + min(max(ahead, 1), 4 * job.threads))
         try:
             for number in range(self.job.threads):  # One may wait on a pipe for ever.
@@ -148,7 +155,7 @@ class Pipeline:
             batch = _Batch()
             try:
                 began = self._read(batch)
-                batch.designs = [self._design(piece, batch) for piece in batch.pieces if isinstance(piece, Block)]
+                batch.designs = [self._design(each, batch) for each in batch.pieces if not isinstance(each, Passed)]
                 batch.worked = working_time() - began - batch.waited
             except BaseException as error:
                 batch.error = error
@@ -171,7 +178,10 @@ class Pipeline:
             batch.before, self._last = self._last, batch
         return began
 
-    def _design(self, block: Block, batch: _Batch) -> Designed:
+    def _design(self, block: Block | Stretch, batch: _Batch) -> Designed:
+        if isinstance(block, Stretch):
+            return Designed(self._canceller.correction(block), [])
+
         def report(done: float) -> None:
             batch.done = done * block.size
             if self._stop[0]:
@@ -192,7 +202,7 @@ class Pipeline:
             with self._joining:
                 if not self._is_ready():
                     return
-                began, batch, is_timed = working_time(), self._batches.popleft(), self.tally.symbols > 0
+                began, batch, is_timed = working_time(), self._batches.popleft(), self.tally.pulses > 0
                 if batch.error:
                     raise batch.error
                 if not batch.pieces:

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from lowcrest._base.types import ComplexArray, IntArray
 from lowcrest._files.coding import Coding, Rows
 from lowcrest._jobs.flatten.blocks import Designed, Sums
+from lowcrest._jobs.flatten.canceller import Stretch, Unframed
 from lowcrest._jobs.flatten.coding import Codec, Samples
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tracking import Block, Passed
 from lowcrest._signal.analysis.channel import Channel, ChannelMeter
 from lowcrest._signal.analysis.sidelobes import peak_sidelobe_db
 from lowcrest._signal.analytic import analytic
-from lowcrest._signal.energies import add_onto
+from lowcrest._signal.energies import add_onto, energies
 from lowcrest._signal.measures import decibels
 from lowcrest._signal.peaks import PeakMeter
 
@@ -97,10 +99,11 @@ class Tally:
     Attributes:
         size: The number of samples that were written.
         silence, foreign: How many of them passed through as silence, and how many as neither silence nor symbols.
+        pulses: The number of pulses or, with no frame, of stretches.
         miss: The `Designed.miss` of the first pulse that missed a limit.
     """
 
-    def __init__(self, job: Job, coding: Coding) -> None:
+    def __init__(self, job: Job | Unframed, coding: Coding) -> None:
         self.job, self.coding, self._codec = job, coding, Codec(coding)
         self.before, self.after, self.miss = Side(coding), Side(coding), ""
         self.size = self.symbols = self.pulses = self.bursts = self.silence = self.foreign = 0
@@ -121,11 +124,29 @@ class Tally:
         """The number of integers that stopped at the end of their range."""
         return int(sum(each[1] for each in self._rounding.values()))
 
-    def write(self, pieces: list[Block | Passed], designs: list[Designed]) -> Rows:
-        """The pieces as they are stored. There is a design for each that is a block."""
+    def write(self, pieces: Sequence[Block | Passed | Stretch], designs: list[Designed]) -> Rows:
+        """The pieces as they are stored. There is a design for each that does not pass through."""
+        if isinstance(pieces[0], Stretch):
+            return self._stretch(pieces[0], designs[0].samples)
         unused = iter(designs)
-        rows = [self._block(each, next(unused)) if isinstance(each, Block) else self._passed(each) for each in pieces]
+        rows = [
+            self._block(each, next(unused)) if isinstance(each, Block) else self._passed(each)
+            for each in pieces
+            if not isinstance(each, Stretch)
+        ]
         return rows[0] if len(rows) == 1 else np.concatenate(rows, dtype=rows[0].dtype)
+
+    def _stretch(self, stretch: Stretch, correction: Samples) -> Rows:
+        """With no frame, all of the signal counts as data, and its error is measured as it is stored."""
+        made, given = correction[stretch.missing : stretch.missing + stretch.size], stretch.own
+        add_onto(made, self._tail)
+        add_onto(made, given)
+        self._tail = correction[stretch.missing + stretch.size :]
+        rows = self._encode(given, made, [made.size], are_symbols=True)
+        sums = Sums(data=stretch.energy, error=energies(given, made)[1])
+        self._sums = list(map(operator.call, _GATHER, self._sums, sums))
+        self.pulses, self.silence = self.pulses + 1, self.silence + stretch.silence
+        return rows
 
     def _passed(self, passed: Passed) -> Rows:
         made = passed.samples.copy()
@@ -156,14 +177,15 @@ class Tally:
         """The figures of the input and of the output, once the stream has ended."""
         sums, in_symbols = self.sums, self._in_symbols
         # Rounding spreads evenly over the bins of a DFT. A real signal's cells are twice their bins.
-        rounding = self._rounding[True][0] / in_symbols / self.job.timing.length * 4**self.coding.is_real
+        length = self.job.timing.length if isinstance(self.job, Job) else math.inf
+        rounding = self._rounding[True][0] / in_symbols / length * 4**self.coding.is_real
         evm = math.sqrt((sums.error + rounding * sums.data_cells) / sums.data) if sums.data else 0.0
         return self._figures(self.before, 0.0), self._figures(self.after, evm)
 
     def excerpt(self, side: Side) -> Excerpt:
-        assert self.first
-        pulse = int(self.first.starts[self.first.pulses[0]]) - self.first.missing
-        return Excerpt(side.opening, self.job.sample_rate, pulse, math.sqrt(side.meter.energy / self._in_symbols))
+        first, rms = self.first, math.sqrt(side.meter.energy / self._in_symbols)
+        pulse = int(first.starts[first.pulses[0]]) - first.missing if first else min(self.size, _PART)
+        return Excerpt(side.opening, self.job.sample_rate or 1.0, pulse, rms)
 
     @property
     def _in_symbols(self) -> int:
@@ -183,7 +205,7 @@ class Tally:
     def leakage_db(self, side: Side) -> float | None:
         """The adjacent channel as far as the sample rate reaches it, which is enough to compare the two sides."""
         channel, rate = self._channel(), self.job.sample_rate
-        if self.coding.is_real or len(channel.bands(rate)) == 1:
+        if self.coding.is_real or not channel or len(channel.bands(rate)) == 1:
             return None
         meter = ChannelMeter(channel, rate, np.dtype(np.complex128))
         meter.add(side.opening)
@@ -197,15 +219,18 @@ class Tally:
         return Figures(
             played_pmepr_db=float(decibels(peak / mean)),
             symbols_pmepr_db=float(decibels(own / mean)),
-            adjacent_db=self.leakage_db(side) if excerpt.sample_rate >= channel.least_rate else None,
+            adjacent_db=self.leakage_db(side) if channel and excerpt.sample_rate >= channel.least_rate else None,
             matched_snr_db=float(decibels(mean / peak)),
             peak_sidelobe_db=float(peak_sidelobe_db(analytic(pulse.real, loop=True) if self.coding.is_real else pulse)),
             evm=evm,
-            data_power_db=float(decibels(sums.data / sums.data_cells / peak)) if sums.data else None,
+            data_power_db=float(decibels(sums.data / sums.data_cells / peak))
+            if sums.data_cells and sums.data
+            else None,
         )
 
-    def _channel(self) -> Channel:
+    def _channel(self) -> Channel | None:
         """The frame's channel or, if it has no guard carriers to mark one, the band that the first burst uses."""
-        assert self.first
-        frame = self.job.frame
+        if not self.first:
+            return None
+        frame = self.first.plan.job.frame
         return Channel.of_carriers(self.first.plan.band, frame.carrier_spacing) if frame.roles.all() else frame.channel
