@@ -57,7 +57,7 @@ VALUES = dict(
     --notch 1MHz,2MHz,10dB | --mask 4MHz:0dB,6MHz:-30dB | --mask-resolution 2MHz | --adjacent=-30dB
 
     --solver tr-max | --effort low | --rounds 3 | --iterations 2 | --tolerance 0.5 | --trials 3
-    --against evm | --values 0.1 | --count 2
+    --against evm | --values 0.1 | --count 2 | --pmepr 6dB
 
     --columns halves | --variable x | --decimal comma | --skip-rows 1 | --skip-columns 1 | --blank zero
     --datatype ci16_le | --channel 1 | --segment 1 | --start 30 | --length 100 | --pulse 1
