@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from lowcrest._base.errors import finite_number
+from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.keys import Key
 from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.problem import Problem
@@ -27,6 +27,8 @@ class MinPMEPR(BatchSolver):
             about in proportion, and for a real multisine as the square of the effort between normal and high.
         time_limit: Seconds for the whole batch, compilation apart, after which the best so far is returned with the
             status "time-limit". Only such a result depends on the machine's speed.
+        diverse: Makes the pulses of a batch unlike each other, and unlike those of another seed. Each starts from
+            noise of its own and never from a sweep, which costs a little PMEPR and a sweep's tolerance of Doppler.
 
     >>> limits = lc.Limits(amplitude=(1, 1))  # Phase only, and no informative cell.
     >>> problem = lc.Problem(np.zeros((1, 64)), range(64), limits=limits)
@@ -47,11 +49,17 @@ class MinPMEPR(BatchSolver):
     time_limit: float | None = field(
         default=None, metadata={"key": Key("TIME", "--time-limit", "return the best so far after this long.", since=1)}
     )
+    diverse: bool = field(
+        default=False, metadata={"key": Key("SWITCH", "--diverse", "make the pulses unlike each other.", since=4)}
+    )
 
     def __post_init__(self) -> None:
         effort_factor(self.effort)
         if self.time_limit is not None:
             finite_number("time_limit", self.time_limit, above=0)
+        if self.diverse not in (True, False):
+            raise InputError(f"diverse must be True or False, not {self.diverse!r}.")
+        vars(self).update(diverse=bool(self.diverse))
 
     def _batch(self, problem: Problem, freedom: Freedom) -> Batch:
         from lowcrest._solvers.search.steps.division import asks_equal_amplitudes, equalised
@@ -61,4 +69,4 @@ class MinPMEPR(BatchSolver):
     def _solve(self, batch: Batch, run: Run) -> Outcome:
         from lowcrest._solvers.search.solve import solve
 
-        return solve(batch, effort_factor(self.effort), self.time_limit, run)
+        return solve(batch, effort_factor(self.effort), self.time_limit, run, diverse=self.diverse)

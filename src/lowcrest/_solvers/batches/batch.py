@@ -145,11 +145,12 @@ class Outcome:
         return cls(np.zeros(batch.places.size, dtype=np.complex128), np.zeros(len(batch), dtype=np.int64), *flags)
 
 
-def first_guess(batch: Batch, run: Run) -> ComplexArray:
-    """Small free cells with random phases, which break any symmetry of the informative ones."""
-    phases, counts = run.generator(0).random(batch.shape).ravel(), np.diff(batch.first)
+def first_guess(batch: Batch, run: Run, which: IntArray | slice = slice(None)) -> ComplexArray:
+    """Small values with random phases for `which` of the free cells. They break any symmetry of the data."""
+    phases = run.generator(0).random(batch.shape).ravel()
+    pulse, place = np.divmod(batch.places[which], phases.size)
     sizes = _NUDGE * np.sqrt(batch.shape[0] / np.maximum(batch.counts[:, RESERVED_GROUP], 1))
-    guess: ComplexArray = np.exp(2j * np.pi * phases)[batch.places % phases.size] * np.repeat(sizes, counts)
+    guess: ComplexArray = np.exp(2j * np.pi * phases)[place] * sizes[pulse]
     return guess
 
 

@@ -47,8 +47,9 @@ class Setting:
     goal: Goal
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def of(cls, problem: Problem, *, noise_like: bool = False) -> Self:
         goal = problem.goal if isinstance(problem, GoalProblem) else Goal()
+        goal = replace(goal, noise_like=True) if noise_like else goal
         return cls(transmitter(problem), transmitted_grid(problem), problem.converter, ceilings(problem.limits), goal)
 
     @property

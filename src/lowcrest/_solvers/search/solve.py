@@ -1,7 +1,7 @@
 """Deal a batch into parts, and search them on all threads, against the clock if there is one.
 
 A thread works through a part without Python's lock. A pulse's result must not depend on its part, so a part holds only
-pulses of one `Kind`, every pulse is dealt the same random numbers, and kernels round alike in every vector lane.
+pulses of one `Kind`, its pulses are dealt the same random numbers, and kernels round alike in every vector lane.
 """
 
 import dataclasses
@@ -22,7 +22,7 @@ from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import rising_efforts
 from lowcrest._solvers.search.kinds import kind_of, small_budgets
 from lowcrest._solvers.search.setting import Setting
-from lowcrest._solvers.search.starts import usual_starts
+from lowcrest._solvers.search.starts import own_seeds
 from lowcrest._solvers.search.steps.synthesis import MAX_TABLE, fft_size
 from lowcrest._solvers.search.strategies.choice import SPECIAL, searched, strategy_for
 from lowcrest._solvers.search.units import PART_CELLS, PART_SAMPLES, Units
@@ -33,12 +33,16 @@ _SOLO_WORK = 2**21
 """Less work than this does not pay for starting threads."""
 
 
-def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Outcome:
+def solve(batch: Batch, effort: float, time_limit: float | None, run: Run, *, diverse: bool = False) -> Outcome:
     """With a time limit, search at rising efforts, so that every pulse has a polished answer whenever it runs out."""
+    was_train = batch.problem.train
     for special in SPECIAL:
         batch = special.posed(batch)
-    outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem)
-    parts, starts = _parts(rounded, setting, effort, run.threads), usual_starts(rounded, run)
+    if was_train and not batch.problem.train:  # Designed apart, its pulses with equal data would be copies.
+        diverse = diverse or len({cells.tobytes() for cells in batch.symbols}) < len(batch)
+    outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem, noise_like=diverse)
+    parts = _parts(rounded, setting, effort, run.threads, apart=diverse)
+    seeds = own_seeds(batch, run.seed) if diverse else [run.seed] * len(batch)
     efforts = [effort] if time_limit is None else rising_efforts(effort)
     so_far: dict[int, Answer] = {}
     outcome.timed_out[:] = True
@@ -53,9 +57,10 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
         done, fraction = run.done[numbers[0, 0] :], level / sum(efforts)
         finished = done[0] + fraction * numbers.size
         is_small = strategy.work * numbers.size * batch.shape[0] < _SOLO_WORK
-        inner = dataclasses.replace(run, threads=1 if is_small else max(run.threads // len(parts), 1))
+        threads = 1 if is_small else max(run.threads // len(parts), 1)
+        inner = dataclasses.replace(run, threads=threads, seed=seeds[numbers[0, 0]])
         descend = Descender(units, inner, done, fraction / strategy.work)
-        found = searched(strategy, descend, starts)
+        found = searched(strategy, descend)
         if level == effort and not run.stopped:  # It gets the answer that it would get with no time limit.
             outcome.timed_out[numbers] = False
         else:
@@ -72,12 +77,14 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run) -> Ou
     return outcome
 
 
-def _parts(batch: Batch, setting: Setting, effort: float, threads: int) -> list[IntArray]:
-    """The numbers of each part's pulses, as (units, rows). A train is a part by itself."""
+def _parts(batch: Batch, setting: Setting, effort: float, threads: int, *, apart: bool) -> list[IntArray]:
+    """The numbers of each part's pulses, as (units, rows). A train is a part by itself, as is a pulse kept `apart`."""
     if batch.problem.train:
         samples = math.prod(batch.problem.symbols.shape[-3:]) * batch.problem.oversampling
         require_size("The samples of one train", samples, MAX_PULSE_SAMPLES, "Design fewer pulses together.")
         return list(np.arange(len(batch)).reshape(-1, 1, batch.problem.symbols.shape[-3]))
+    if apart or len(batch) == 1:
+        return list(np.arange(len(batch)).reshape(-1, 1, 1))
 
     def room(pulse: int) -> int:
         """How many pulses like this one fit in a part, by their starts, their samples and their transform's table."""

@@ -1,9 +1,11 @@
-"""Where descents start from. Random numbers depend on the seed alone, so each unit of a batch is dealt the same."""
+"""Where descents start from: free cells (count, units, rows, cells), not yet within the limits.
 
-import functools
+Random numbers depend on the run's seed alone, so each unit of a part is dealt the same.
+"""
+
 import math
-from collections.abc import Callable
-from typing import TypeAlias
+import zlib
+from collections import Counter
 
 import numpy as np
 
@@ -17,37 +19,38 @@ _RATE_SPREAD = 0.6
 """The rates of the sweeps among the starts have this standard deviation, over the root of the number of tones."""
 
 
-Starts: TypeAlias = Callable[[Units, int], Signal]
-"""Gives so many starts for the units: free cells (count, units, rows, cells), not yet within the limits."""
+def own_seeds(batch: Batch, seed: int) -> list[int]:
+    """A seed for each pulse, from its data at any scale. Its place counts only among pulses with the same data."""
+    seeds, earlier = [], Counter[int]()
+    for cells, scale in zip(batch.symbols, batch.scale, strict=True):
+        digest = zlib.crc32(np.rint(cells.view(np.float64) / scale * 2**12).astype(np.int64))
+        seeds.append((seed << 64) + (earlier[digest] << 32) + digest)
+        earlier[digest] += 1
+    return seeds
 
 
-def usual_starts(batch: Batch, run: Run) -> Starts:
+def usual_starts(units: Units, count: int, run: Run) -> Signal:
     """A small nudge from zero, and then reserved cells that spend the whole budget. The data starts at its ideal."""
-    nudges = functools.cache(lambda: first_guess(batch, run))
-
-    def starts_of(units: Units, count: int) -> Signal:
-        starts, own = np.zeros((count, *units.slots.shape), dtype=np.complex64), units.reserved
-        if not units.split:
-            return starts
-        # Nearly empty cells are the worst start under a limit on the division loss, and alike in a train. Lower
-        # amplitudes would lift them anyway.
-        is_on_cells = any(limit._is_on_cells for limit in units.setting.limits)
-        is_rough = bool(units.floor.any())
-        nudged = int(units.rows == 1 and not (is_on_cells or is_rough))
-        if nudged:
-            starts[0, ..., : units.split] = own.take(nudges())
-        if count > nudged:
-            generator, energies = run.generator(1), _even_energies(own)
-            phases = generator.uniform(0, 2 * np.pi, (count - nudged, 1, *own.slots.shape[1:]))
-            # A sweep's envelope is nearly flat by itself. But symbols that all swept would echo each other in a radar.
-            if units.batch.shape[0] == 1 and not (units.setting.goal.noise_like or units.setting.goal.is_real):
-                # Three in four. A lone start is a sweep only with lower amplitudes, where it can hardly lose.
-                is_swept = (np.arange(len(phases))[:, None, None, None] + is_rough) % 4 > 0
-                phases = np.where(is_swept, _sweeps(own, energies, generator, len(phases)), phases)
-            starts[nudged:, ..., : units.split] = _cells(energies, phases)
+    starts, own, goal = np.zeros((count, *units.slots.shape), dtype=np.complex64), units.reserved, units.setting.goal
+    if not units.split:
         return starts
-
-    return starts_of
+    # Nearly empty cells are the worst start under a limit on the division loss, and alike in a train or where pulses
+    # should differ. Lower amplitudes would lift them anyway.
+    is_on_cells = any(limit._is_on_cells for limit in units.setting.limits)
+    is_rough = bool(units.floor.any())
+    nudged = int(units.rows == 1 and not (is_on_cells or is_rough or goal.noise_like))
+    if nudged:
+        starts[0, ..., : units.split] = first_guess(units.batch, run, own.slots) * own.used
+    if count > nudged:
+        generator, energies = run.generator(1), _even_energies(own)
+        phases = generator.uniform(0, 2 * np.pi, (count - nudged, 1, *own.slots.shape[1:]))
+        # A sweep's envelope is nearly flat by itself. But symbols that all swept would echo each other in a radar.
+        if units.batch.shape[0] == 1 and not (goal.noise_like or goal.is_real):
+            # Three in four. A lone start is a sweep only with lower amplitudes, where it can hardly lose.
+            is_swept = (np.arange(len(phases))[:, None, None, None] + is_rough) % 4 > 0
+            phases = np.where(is_swept, _sweeps(own, energies, generator, len(phases)), phases)
+        starts[nudged:, ..., : units.split] = _cells(energies, phases)
+    return starts
 
 
 def independent_starts(units: Units, count: int, generator: np.random.Generator) -> Signal:

@@ -34,7 +34,6 @@ from lowcrest._solvers.search.descent.ends import Answer
 from lowcrest._solvers.search.descent.tape import FORWARD, State, dot, signal, stride
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.passes import Pass, View, stages
-from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.steps.bare import bare_symbols, fixed_samples
 from lowcrest._solvers.search.steps.objective import Objective, blank_state, linked
 from lowcrest._solvers.search.steps.peak import peak_of
@@ -66,7 +65,7 @@ class ActiveSet(Strategy):
         self._pass = Pass(self.view, 1, stages([_SHARPNESS] * (_LOOKS + 1), _GRADIENTS))  # The last only looks.
         self.work = self._pass.work
 
-    def run(self, descend: Descender, starts: Starts) -> Answer:
+    def run(self, descend: Descender) -> Answer:
         return descend(self._pass, descend.units.zeros(), build=_objective).answers()[0]
 
 

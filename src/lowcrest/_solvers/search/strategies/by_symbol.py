@@ -20,7 +20,7 @@ from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import EXPLORING_EFFORT
 from lowcrest._solvers.search.kinds import MEDIUM, Kind
 from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, stages, survivors
-from lowcrest._solvers.search.starts import Starts, independent_starts
+from lowcrest._solvers.search.starts import independent_starts
 from lowcrest._solvers.search.strategies.continuation import continuation, ladder_for
 from lowcrest._solvers.search.strategies.multistart import start_count
 from lowcrest._solvers.search.strategies.strategy import LITTLE_GAIN, Strategy
@@ -57,7 +57,7 @@ class BySymbol(Strategy):
         self._polish = [each._replace(likelihood=0.1 if self._levelling else 1.0) for each in whole]
         self.work = sum(each.work for each in (self._explore, self._rank, *self._polish))
 
-    def run(self, descend: Descender, starts: Starts) -> Answer:
+    def run(self, descend: Descender) -> Answer:
         """Design the symbols apart. Then polish the whole pulse, unless levelling its worst symbols has settled it."""
         others, levelled = [self.undesigned(descend)], np.zeros(len(descend.units), dtype=bool)
         cells = descend.units.zeros()

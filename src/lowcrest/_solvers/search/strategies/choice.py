@@ -8,7 +8,6 @@ import numpy as np
 from lowcrest._solvers.search.descent.descender import Descender
 from lowcrest._solvers.search.descent.ends import Answer
 from lowcrest._solvers.search.kinds import Kind, kind_of
-from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.strategies.active_set import ActiveSet
 from lowcrest._solvers.search.strategies.by_symbol import BySymbol
 from lowcrest._solvers.search.strategies.halving import SuccessiveHalving
@@ -27,24 +26,24 @@ def strategy_for(kind: Kind, effort: float) -> Strategy:
     return next((each for each in SPECIAL if each.applies(kind, effort)), MultiStart)(kind, effort)
 
 
-def searched(strategy: Strategy, descend: Descender, usual: Starts) -> Answer:
+def searched(strategy: Strategy, descend: Descender) -> Answer:
     """What `strategy` finds, but for the units whose limits turn out not to bind.
 
     A mask that the undesigned pulse meets seldom binds, yet holding it takes ten times as long. So such a pulse is
     designed without its limits first, and under them only if the exact checks then find one missed.
     """
-    units, starts = descend.units, strategy.starts(usual, descend.run)
+    units = descend.units
     if not isinstance(strategy, UnderLimits) or any(limit._is_on_cells for limit in units.setting.limits):
-        return strategy.run(descend, starts)
+        return strategy.run(descend)
     if not (has_slack := ~strategy.undesigned(descend).is_missed).any():
-        return strategy.run(descend, starts)
+        return strategy.run(descend)
 
     free = replace(descend, units=replace(units, setting=replace(units.setting, limits=())))
-    found = strategy.judged(units, strategy_for(kind_of(free.units), strategy.effort).run(free, starts))[0]
+    found = strategy.judged(units, strategy_for(kind_of(free.units), strategy.effort).run(free))[0]
     descend.gradients += free.gradients * has_slack
     if (binding := np.flatnonzero(~has_slack | found.is_missed)).size:
         rest = replace(descend, units=Units.of(units.batch, units.setting, units.numbers[binding]))
-        for of_all, of_binding in zip(found, strategy.run(rest, starts), strict=True):
+        for of_all, of_binding in zip(found, strategy.run(rest), strict=True):
             of_all[binding] = of_binding  # type: ignore[index]
         descend.gradients[binding] += rest.gradients
     return found

@@ -14,7 +14,6 @@ from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import EFFORTS, Affordable
 from lowcrest._solvers.search.kinds import FINE, MAX_START_CELLS, MEDIUM, USUAL, Kind
 from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, POLISH_TOLERANCE, Pass, stages, survivors
-from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.strategies.strategy import Strategy
 
 
@@ -69,9 +68,9 @@ class SuccessiveHalving(Strategy):
         self._passes = [_pass(rung, count, effort, kind) for rung, count in zip(rungs, counts, strict=True)]
         self.view, self.width, self.work = self._passes[-1].view, first, sum(each.work for each in self._passes)
 
-    def run(self, descend: Descender, starts: Starts) -> Answer:
+    def run(self, descend: Descender) -> Answer:
         undesigned = self.undesigned(descend)
-        ends = descend(self._passes[0], starts(descend.units, self.width))
+        ends = descend(self._passes[0], self.starts(descend.units, descend.run))
         for each in self._passes[1:]:
             ends = descend(each, ends.leaders(each.descents))
         best = best_of([undesigned, *self.candidates(descend, ends)])

@@ -15,7 +15,6 @@ from lowcrest._solvers.search.descent.ends import MISSED, Answer, best_of
 from lowcrest._solvers.search.effort import Affordable
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, stages, survivors
-from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.strategies.continuation import views
 from lowcrest._solvers.search.strategies.multistart import MultiStart
 from lowcrest._solvers.search.units import Units
@@ -47,8 +46,8 @@ class UnderLimits(MultiStart):
         repeats = (last.stages[-1]._replace(if_missed=True),) * _REPEATS
         return explore, (*early, last._replace(stages=last.stages + repeats))
 
-    def run(self, descend: Descender, starts: Starts) -> Answer:
-        return self.mended(descend, super().run(descend, starts))[0]
+    def run(self, descend: Descender) -> Answer:
+        return self.mended(descend, super().run(descend))[0]
 
     def rescored(self, descend: Descender, earlier: Answer) -> Answer:
         return self.judged(descend.units, super().rescored(descend, earlier))[0]

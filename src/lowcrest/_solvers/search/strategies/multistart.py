@@ -15,7 +15,6 @@ from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import EXPLORING_EFFORT, Affordable
 from lowcrest._solvers.search.kinds import USUAL, Kind
 from lowcrest._solvers.search.passes import Pass, survivors
-from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.strategies import splice
 from lowcrest._solvers.search.strategies.continuation import continuation, ladder_for, views
 from lowcrest._solvers.search.strategies.strategy import LITTLE_GAIN, Strategy
@@ -63,9 +62,9 @@ class MultiStart(Strategy):
             self._convex = Pass(self.view, 1, ladder), Pass(self.view, 1, ladder[-1:])
         self.work = sum(each.work for each in (self._explore, *self._polish, *self._convex) if each)
 
-    def run(self, descend: Descender, starts: Starts) -> Answer:
+    def run(self, descend: Descender) -> Answer:
         units = descend.units
-        rivals, cells = [self.undesigned(descend)], starts(units, self.width)
+        rivals, cells = [self.undesigned(descend)], self.starts(units, descend.run)
         is_confirmed = np.zeros(len(units), dtype=bool)
         if self._explore:
             cells, is_confirmed = self._explored(descend, self._explore, cells)

@@ -2,10 +2,9 @@
 
 It starts from sweeps that have the spectrum of the filter's main lobe. A descent seldom moves a zero of the
 spectrum across the band, so it keeps the holes that it starts with. A sweep has none, and from one the sidelobes end
-5 to 8 dB lower than from random phases.
+5 to 8 dB lower than from random phases. Sweeps are all much alike, so pulses that should differ start from FM noise.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from lowcrest._base.jit.structs import Signal
 from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._problem.checks import filter_limit, trial_filters
 from lowcrest._signal.analysis.main_lobe import MainLobe
+from lowcrest._signal.fm_noise import fm_noise
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._solvers.batches.batch import Batch
@@ -22,7 +22,6 @@ from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
 from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.kinds import Kind
-from lowcrest._solvers.search.starts import Starts
 from lowcrest._solvers.search.steps.filtered import main_lobes
 from lowcrest._solvers.search.strategies.limited import COMPROMISE_STEP_DB, UnderLimits
 from lowcrest._solvers.search.units import Units
@@ -38,6 +37,9 @@ _LOUDEST = 30
 
 _CANDIDATES, _DELAY, _BEND = 128, 2.0, 2.0
 """Sweeps to choose the starts among, and the spread of their delays in 1 / B and of their bends in radians."""
+
+_NOISE_ROUNDS = 40
+"""Rounds that shape a start of FM noise. The descent does the rest."""
 
 _NEARLY_FLAT = 1.1
 """Below this PMEPR, too little is left to gain to pay for another receive filter."""
@@ -58,8 +60,22 @@ class ReceiveFilter(UnderLimits):
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort * _EFFORT)
 
-    def starts(self, usual: Starts, run: Run) -> Starts:
-        return usual if self.kind.moves_data else lambda units, count: _best_sweeps(units, count, run.generator(1))
+    def starts(self, units: Units, run: Run) -> Signal:
+        """Reserved cells from those sweeps, or draws of FM noise, that agree best with each pulse's data."""
+        limit, own = filter_limit(units.batch.problem), units.reserved
+        assert limit
+        lobes, lobe_of = main_lobes(units, limit)
+        starts, draw = np.repeat(units.zeros(), self.width, 0), _noise if units.setting.goal.noise_like else _sweeps
+        energies = np.minimum(units.spendable, _LOUDEST * np.maximum(units.floor.sum(-1), units.energy))
+        for number, lobe in enumerate(lobes):
+            drawn = draw(units, lobe, self.width, run.generator(1)).reshape(-1, units.informative[0, 0].size)
+            for unit in np.flatnonzero(lobe_of == number):
+                agreement = np.einsum("ck,k", drawn, units.informative[unit].ravel().conj())
+                best = np.argsort(-abs(agreement), kind="stable")[: self.width, None]
+                cells = drawn[best, own.places[unit]] * own.used[unit] * np.exp(-1j * np.angle(agreement[best]))
+                gains = np.sqrt(energies[unit] / (power(cells).sum(-1, keepdims=True) + 1e-30))
+                starts[:, unit, 0, : units.split] = cells * gains
+        return starts
 
     def mended(self, descend: Descender, found: Answer) -> tuple[Answer, RealArray]:
         """The level after the filter is held by an estimate. Where that was too high, trade the slack for PMEPR."""
@@ -87,32 +103,20 @@ class ReceiveFilter(UnderLimits):
         return np.array([kept[number] for number in numbers])
 
 
-def _best_sweeps(units: Units, count: int, generator: np.random.Generator) -> Signal:
-    """Of many slightly different sweeps, the `count` that agree best with each pulse's data."""
-    limit = filter_limit(units.batch.problem)
-    assert limit
-    lobes, lobe_of = main_lobes(units, limit)
-    chain, starts = units.setting.chain, np.empty((count, *units.slots.shape), dtype=np.complex64)
-    delays, bends, skews = generator.normal(size=(3, max(_CANDIDATES, count), 1))
-    energies = np.minimum(units.spendable, _LOUDEST * np.maximum(units.floor.sum(-1), units.energy))
-    for number, lobe in enumerate(lobes):
-        sweep, across = _sweep(units, lobe), (carrier_offsets(chain.shape[1]) / chain.length - lobe.centre) / lobe.width
-        turns = np.exp(2j * np.pi * across * (_DELAY * delays + _BEND * across * (bends + 2 * across * skews)))
-        for row in zip(*np.nonzero(lobe_of == number), strict=True):
-            agreement = np.einsum("ck,k", turns.conj(), (units.informative[row] * sweep.conj()).sum(0))
-            best = np.argsort(-abs(agreement), kind="stable")[:count]
-            symbol, carrier = np.divmod(units.places[row], chain.shape[1])
-            cells = sweep[symbol, carrier] * units.used[row]
-            cells *= math.sqrt(energies[row] / (power(cells).sum() + 1e-30))
-            starts[:, row[0], row[1]] = cells * turns[best][:, carrier] * np.exp(1j * np.angle(agreement[best, None]))
-    return starts
+def _noise(units: Units, lobe: MainLobe, count: int, generator: np.random.Generator) -> ComplexArray:
+    """The cells (count, M, N) of FM noise over the lobe's band."""
+    chain = units.setting.chain
+    return chain.demodulate(fm_noise(generator, (count, chain.nominal_size), lobe.centre, lobe.width, _NOISE_ROUNDS))
 
 
-def _sweep(units: Units, lobe: MainLobe) -> ComplexArray:
-    """The cells of one sweep over the whole pulse, which dwells on each frequency as long as its density asks."""
+def _sweeps(units: Units, lobe: MainLobe, count: int, generator: np.random.Generator) -> ComplexArray:
+    """The cells of at least `count` slightly different sweeps, which dwell on each frequency as its density asks."""
     chain, steps = units.setting.chain, scipy.fft.fftfreq(_POINTS, 1 / _POINTS)
     density = scipy.fft.fftshift(abs(scipy.fft.fft(lobe._replace(centre=0).at(steps / lobe.width))))
     passed = (np.cumsum(density) - density / 2) / density.sum()
     times = (np.arange(chain.nominal_size) + 0.5) / chain.nominal_size
     frequencies = lobe.centre + lobe.width * np.interp(times, passed, np.arange(_POINTS) / _POINTS - 0.5)
-    return chain.demodulate(np.exp(2j * np.pi * np.cumsum(frequencies)))
+    delays, bends, skews = generator.normal(size=(3, max(_CANDIDATES, count), 1, 1))
+    across = (carrier_offsets(chain.shape[1]) / chain.length - lobe.centre) / lobe.width
+    turns = np.exp(2j * np.pi * across * (_DELAY * delays + _BEND * across * (bends + 2 * across * skews)))
+    return np.asarray(chain.demodulate(np.exp(2j * np.pi * np.cumsum(frequencies))) * turns)

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 
+from lowcrest._base.jit.structs import Signal
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
 from lowcrest._solvers.search.descent.ends import Answer, Ends
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.passes import Pass, View
-from lowcrest._solvers.search.starts import Starts
+from lowcrest._solvers.search.starts import usual_starts
+from lowcrest._solvers.search.units import Units
 
 _SHARP = 9
 """A descent that has settled at this sharpness is within about `LITTLE_GAIN` of its minimum's true peak."""
@@ -34,12 +36,12 @@ class Strategy(ABC):
         """The batch as this strategy needs it. Every strategy is asked, before the batch is dealt into units."""
         return batch
 
-    def starts(self, usual: Starts, run: Run) -> Starts:
-        """Where its descents start from."""
-        return usual
+    def starts(self, units: Units, run: Run) -> Signal:
+        """Where its descents start from: `width` places for each unit."""
+        return usual_starts(units, self.width, run)
 
     @abstractmethod
-    def run(self, descend: Descender, starts: Starts) -> Answer:
+    def run(self, descend: Descender) -> Answer:
         """The best found for each of `descend.units`. If the run is stopped, it is the best so far."""
 
     def undesigned(self, descend: Descender) -> Answer:
