@@ -47,6 +47,7 @@ EXAMPLES = {
     "--division-loss": ("3dB", 3, ""),
     "--effort": ("0.03", 0.03, ""),
     "--time-limit": ("90s", 90, ""),
+    "--diverse": (None, True, ""),
     "--rounds": ("3", 3, "--solver clip-filter"),
     "--iterations": ("7", 7, "--solver tr-max"),
     "--tolerance": ("0.01", 0.01, "--solver tr-cve"),
@@ -81,7 +82,8 @@ def test_every_limit_has_a_step_in_the_search():
 def test_every_flag_reaches_the_design_and_its_recording(cli, flag):
     (name, key), (typed, value, others) = FLAGS[flag], EXAMPLES[flag]
     quick = "" if flag == "--effort" or "--solver" in others else "--effort low"
-    cli(*f"design --carriers 12 --code qpsk --reserved 0-7 {quick} {others} {flag}={typed} -o pulse".split())
+    given = flag if typed is None else f"{flag}={typed}"
+    cli(*f"design --carriers 12 --code qpsk --reserved 0-7 {quick} {others} {given} -o pulse".split())
     result = lc.load_recording("pulse.sigmf-meta")
     found = result.problem.limits if name.partition(".")[0] in keys_of(lc.Limits) else result.solver
     for part in name.split("."):

@@ -15,6 +15,7 @@ import numpy as np
 from lowcrest._base.jit.clock import working_time
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import IntArray
+from lowcrest._problem.checks import filter_limit
 from lowcrest._solvers.batches.batch import Batch, Outcome
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
@@ -38,11 +39,13 @@ def solve(batch: Batch, effort: float, time_limit: float | None, run: Run, *, di
     was_train = batch.problem.train
     for special in SPECIAL:
         batch = special.posed(batch)
-    if was_train and not batch.problem.train:  # Designed apart, its pulses with equal data would be copies.
-        diverse = diverse or len({cells.tobytes() for cells in batch.symbols}) < len(batch)
+    apart, limit = diverse, filter_limit(batch.problem)
+    if was_train and limit and len({cells.tobytes() for cells in batch.symbols}) < len(batch):
+        # Designed alone, the train's pulses with equal data would be copies. Only sweeps do well over a Doppler span.
+        apart, diverse = True, diverse or not limit.doppler
     outcome, rounded, setting = Outcome.blank(batch), batch.rounded(), Setting.of(batch.problem, noise_like=diverse)
-    parts = _parts(rounded, setting, effort, run.threads, apart=diverse)
-    seeds = own_seeds(batch, run.seed) if diverse else [run.seed] * len(batch)
+    parts = _parts(rounded, setting, effort, run.threads, apart=apart)
+    seeds = own_seeds(batch, run.seed) if apart else [run.seed] * len(batch)
     efforts = [effort] if time_limit is None else rising_efforts(effort)
     so_far: dict[int, Answer] = {}
     outcome.timed_out[:] = True

@@ -44,6 +44,6 @@ def searched(strategy: Strategy, descend: Descender) -> Answer:
     if (binding := np.flatnonzero(~has_slack | found.is_missed)).size:
         rest = replace(descend, units=Units.of(units.batch, units.setting, units.numbers[binding]))
         for of_all, of_binding in zip(found, strategy.run(rest), strict=True):
-            of_all[binding] = of_binding  # type: ignore[index]
+            of_all[binding] = of_binding
         descend.gradients[binding] += rest.gradients
     return found
