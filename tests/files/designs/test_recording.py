@@ -164,7 +164,7 @@ def test_version_1_is_written_only_while_it_can_hold_everything(change, version)
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"lowcrest:version": 4, "lowcrest:symbols": "new"}, "version 4.*Upgrade lowcrest"),
+        ({"lowcrest:version": 99, "lowcrest:symbols": "new"}, "version 99.*Upgrade lowcrest"),
         ({"core:sample_rate": 1e6}, "design's is 32000000"),
         ({"core:datatype": "ci32_le"}, "mislabelled"),
         ({"lowcrest:symbols": {"dtype": "complex128", "shape": [10**9, 10**9], "base64": ""}}, "do not fill"),
