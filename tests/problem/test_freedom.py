@@ -50,7 +50,7 @@ def nearest(freedom, cells):
             own = (roles == 1) & (group == ALLOCATION)
             size = np.linalg.norm(ideal[own])
             limits += [cp.norm(move[own]) <= min(evm * size, 1e3)]
-            limits += [cp.abs(move[own]) <= min(peak_evm * size / np.sqrt(own.sum()), 1e3)]
+            limits += [cp.abs(move[own]) <= min(peak_evm * np.sqrt(np.mean(abs(ideal[roles == 1]) ** 2)), 1e3)]
         cp.Problem(cp.Minimize(cp.sum_squares(ideal + move - cells[p])), limits).solve(cp.CLARABEL)
         answers.append(ideal + move.value)
     return np.array(answers)

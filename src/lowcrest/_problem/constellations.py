@@ -15,9 +15,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
-from lowcrest._problem.limits.evm import CELLULAR_LIMITS, decision_distance, limit_for
+from lowcrest._problem.allocations import standard_evms
+from lowcrest._problem.limits.evm import decision_distance, limit_for
 from lowcrest._problem.problem import Problem, data_cells, payload_code
-from lowcrest._problem.roles import FrameFacts
 from lowcrest._signal.codes import constellation
 
 _POINTS = {code: constellation(code) for code in ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")}
@@ -73,8 +73,7 @@ def evm_limit(problem: Problem) -> float | None:
 
     Of several constellations the strictest counts. None if there is no data, or if some lies on no constellation.
     """
-    table = problem.frame.evm_limits if isinstance(problem.frame, FrameFacts) else CELLULAR_LIMITS
-    codes = data_constellations(problem)
+    table, codes = standard_evms(problem), data_constellations(problem)
     return None if None in codes else min((limit_for(code, table) for code in codes if code), default=None)
 
 

@@ -3,13 +3,14 @@
 A cell is either held at its ideal value, or free to make a move b from it. Each free cell has bounds of its own,
 floor <= |b|^2 <= ceiling, and belongs to a group of its pulse, whose cells share a budget, sum |b|^2 <= budget.
 The reserved cells are group 0. Their ideal value is zero, so their move is what they are filled with. The data cells
-make any number of further groups, and their move is their error.
+make any number of further groups, one for each allocation, and their move is their error.
 
 `Freedom` holds the limits as ratios, which suits an engine that measures the energies itself. `Freedom.free_cells`
 turns them into energies.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -19,7 +20,8 @@ from numpy.typing import NDArray
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
-from lowcrest._problem.limits.evm import data_rms, decision_distance
+from lowcrest._problem.allocations import allocations, standard_evms
+from lowcrest._problem.limits.evm import data_rms, decision_distance, limits_by_code
 from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._problem.problem import Problem, amplitude_bounds, data_cells, payload_code, share_limit
 from lowcrest._problem.roles import Role, Roles
@@ -93,7 +95,7 @@ class Freedom:
         share: (P,) The largest share of a pulse's energy that its reserved cells may take; 1 is no limit.
         evm: (P, D) The largest rms error of each data group, over the rms of that group's own ideal cells.
             0 holds the group, and inf is no limit.
-        peak_evm: (P, D) The largest error of any one cell of each data group, in the same terms.
+        peak_evm: (P, D) The largest error of any one cell of each data group, over the rms of all the pulse's data.
         lower, upper: Bounds on the amplitude of the reserved cells: a number, or one for each cell.
         allocation: The data group of each data cell, from 0 to D - 1. It broadcasts to the cells.
     """
@@ -113,14 +115,17 @@ class Freedom:
         """The freedom that a problem's limits give. `share` replaces its limit on the reserved share."""
         shape = (-1, *problem.symbols.shape[-2:])
         ideal = problem.symbols.reshape(shape)
-        evm, peak_evm = (np.full((len(ideal), 1), limit) for limit in evm_limits(problem.limits))
+        allocation, codes = allocations(problem) if moves_data(problem.limits) else (0, np.zeros((len(ideal), 1), int))
+        evm, peak_evm = (by_code[codes] for by_code in evm_limits(problem.limits, standard_evms(problem)))
         if (code := payload_code(problem)) and moves_data(problem.limits) and problem.limits.peak_evm is None:
             rms = data_rms(problem.symbols, data_cells(problem)).reshape(-1, 1)
-            peak_evm = _BYTES_REACH * decision_distance(code) / np.where(rms > 0, rms, 1)
+            peak_evm[:] = _BYTES_REACH * decision_distance(code) / np.where(rms > 0, rms, 1)
         lower, upper = (b.reshape(shape) if any(b.strides) else float(b.flat[0]) for b in amplitude_bounds(problem))
         share = np.ravel(share_limit(problem) if share is None else share)
         roles = problem.roles.reshape(shape)
-        return cls(ideal, roles, share=share, evm=evm, peak_evm=peak_evm, lower=lower, upper=upper)
+        return cls(
+            ideal, roles, share=share, evm=evm, peak_evm=peak_evm, lower=lower, upper=upper, allocation=allocation
+        )
 
     def free_cells(self) -> FreeCells:
         """The cells that the limits leave room to move, and those limits as energies."""
@@ -170,11 +175,11 @@ class Freedom:
         count, rms = data.sum((1, 2))[:, None], (data_rms(self.ideal, data) * ((1 - _DATA_MARGIN) / scale))[:, None]
         accounts = np.broadcast_to(groups * np.arange(pulses)[:, None, None] + self.allocation, data.shape)[data]
         powers = power(self.ideal[data] / np.repeat(scale, count[:, 0]))
-        counts, energies = (np.bincount(accounts, w, self.evm.size).reshape(pulses, groups) for w in (None, powers))
+        energies = np.bincount(accounts, powers, self.evm.size).reshape(pulses, groups)
         with np.errstate(invalid="ignore", divide="ignore"):  # A group may be empty.
-            fraction = energies / energies.sum(1, keepdims=True)
+            fraction = energies / energies.cumsum(1)[:, -1:]  # In order, so that empty groups change no bit.
             total = count * np.square(self.evm * rms) * fraction
-            peak = np.square(self.peak_evm * rms) * (fraction * count / counts)
+            peak = np.square(self.peak_evm * rms)
         return np.where(energies > 0, total, 0), np.where(energies > 0, peak, 0)
 
     def _at(self, values: NDArray[Any] | float, places: IntArray) -> Any:
@@ -182,9 +187,10 @@ class Freedom:
         return np.broadcast_to(values, self.ideal.shape).flat[places] if np.ndim(values) else values
 
 
-def evm_limits(limits: Limits) -> tuple[float, float]:
-    """The EVM and the peak EVM as `Freedom` holds them: 0 if the data may not move, and inf for no limit."""
-    return (limits.evm or np.inf, limits.peak_evm or np.inf) if moves_data(limits) else (0.0, 0.0)
+def evm_limits(limits: Limits, standard: Mapping[str, float]) -> tuple[RealArray, RealArray]:
+    """The EVM and the peak EVM of each of the `CONSTELLATIONS`: 0 if the data may not move, and inf for no limit."""
+    evm, peak_evm = (limits.evm or np.inf, limits.peak_evm or np.inf) if moves_data(limits) else (0.0, 0.0)
+    return limits_by_code(evm, standard), limits_by_code(peak_evm, standard)
 
 
 def _norms(rows: ComplexArray) -> RealArray:

@@ -78,9 +78,9 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
     if not data_cells(problem).any((-2, -1)).all() or carriers > MAX_CLIPPED_CARRIERS:
         return None
     limits = problem.limits if moves_data(problem.limits) else Limits()
-    if (evm := evm or limits.evm or evm_limit(problem)) is None and limits.peak_evm in (None, np.inf):
+    if (budget := evm or limits.evm or evm_limit(problem)) is None and limits.peak_evm in (None, np.inf):
         return None
-    limits = Limits(evm=evm, peak_evm=limits.peak_evm)
+    limits = Limits(evm=budget, peak_evm=limits.peak_evm)
     problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)
     from lowcrest._solvers.clipping.cells import Clipping  # Numba loads slowly.
 

@@ -91,7 +91,7 @@ def test_each_group_keeps_its_own_budget_as_the_equations_say(name):
         own = data & (allocation == group)
         errors = abs(sent - ideal)[own] / np.sqrt(np.mean(abs(ideal[own]) ** 2))
         assert np.sqrt(np.mean(errors**2)) <= evm
-        assert errors.max() <= peak_evm
+        assert abs(sent - ideal)[own].max() <= peak_evm * np.sqrt(np.mean(abs(ideal[data]) ** 2))
 
 
 def test_a_pulse_with_groups_is_the_same_wherever_it_lies_in_a_batch():

@@ -171,7 +171,8 @@ class Plan:
         limits, roles = self.limits_of(rows), self.roles[None, rows]
         lower, upper = (np.broadcast_to(end, roles.shape) for end in limits.amplitude or (0.0, np.inf))
         share = np.array([1.0 if limits.reserved_share is None else limits.reserved_share])
-        ideal, (evm, peak_evm) = np.broadcast_to(0j, roles.shape), np.reshape(evm_limits(limits), (2, 1, 1))
+        evm, peak_evm = np.array(evm_limits(limits, self.job.frame.evm_limits))[:, None, -1:]
+        ideal = np.broadcast_to(0j, roles.shape)
         return Freedom(ideal, roles, share=share, evm=evm, peak_evm=peak_evm, lower=lower, upper=upper)
 
     def is_used(self, powers: RealArray) -> BoolArray:
@@ -235,7 +236,7 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
         roles[(roles == Role.DATA) & (band | (not roles.all()))] = Role.RESERVED
     if coding.is_real:
         roles[:, numbers <= 0] = Role.NULL
-    if limits.evm:
+    if isinstance(limits.evm, float) and limits.evm:
         rounding = coding.is_integer / (3 if coding.is_real else 6) / job.timing.length / powers[is_used].mean()
         limits = dataclasses.replace(limits, evm=_evm_to_spend(limits.evm, rounding, int(is_used.sum())))
     is_open = (roles == Role.RESERVED)[plan.rows(len(powers))]

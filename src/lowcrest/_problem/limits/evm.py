@@ -2,9 +2,10 @@
 
     EVM = rms(sent - ideal) / rms(ideal),    peak EVM = max |sent - ideal| / rms(ideal)
 
-Both are taken over all the data cells of a pulse, at a gain of 1 and before any filter.
+Both are taken over the data cells of a pulse, at a gain of 1 and before any filter. A budget holds for each allocation.
 """
 
+import functools
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
@@ -20,7 +21,41 @@ CELLULAR_LIMITS: Mapping[str, float] = MappingProxyType(
 )
 """The EVM limits of an NR or LTE base station. They also stand in where no standard sets a limit."""
 
+CONSTELLATIONS = "bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam", "other"
+"""What an allocation may be recognised as. The last is for one that holds several, or none."""
+
 _PULSE = (-2, -1)
+
+
+def checked_budget(value: Any) -> float | dict[str, float]:
+    """An EVM budget: a fraction, or one for each constellation. That of "standard" is a part of the standard's."""
+    if not isinstance(value, Mapping):
+        return checked_evm("evm", value)
+    budget = {}
+    for name, each in value.items():
+        if name != "standard":
+            budget[constellation_name(name)] = checked_evm("evm", each)
+        elif not 0 < budget.setdefault(name, finite_number("evm", each)) <= 1:
+            raise InputError(f"The part of the standard's EVM is at most 1, as in 0.8 (standard:80%), not {each:g}.")
+    if not budget or len(budget) < len(value):
+        raise InputError(f'evm must name each constellation once, as in {{"qpsk": 0.15, "256qam": 0.03}}, not {value}.')
+    return budget
+
+
+def constellation_name(code: str) -> str:
+    """The name in `CONSTELLATIONS` for any spelling and mapping, such as "3gpp-QPSK" or "4qam"."""
+    points = constellation(code)
+    plain = f"{points.size}{'psk' if np.allclose(abs(points), 1) else 'qam'}"
+    return {"2psk": "bpsk", "4psk": "qpsk"}.get(plain, plain)
+
+
+def limits_by_code(budget: float | Mapping[str, float], standard: Mapping[str, float]) -> RealArray:
+    """A budget's limit for each of the `CONSTELLATIONS`. "other" takes the strictest that the budget names."""
+    if not isinstance(budget, Mapping):
+        return np.full(len(CONSTELLATIONS), budget)
+    table = {code: budget["standard"] * limit for code, limit in standard.items() if "standard" in budget}
+    table |= {code: limit for code, limit in budget.items() if code != "standard"}
+    return np.array([*(limit_for(code, table) for code in CONSTELLATIONS[:-1]), min(table.values())])
 
 
 def checked_evm(name: str, value: Any) -> float:
@@ -57,6 +92,7 @@ def peak_evm(sent: ComplexArray, ideal: ComplexArray, data: BoolArray) -> PerPul
     return _over_rms(np.where(data, abs(sent - ideal), 0).max(_PULSE), ideal, data)
 
 
+@functools.cache
 def decision_distance(code: str) -> float:
     """The distance from a point to the nearest decision boundary, in a constellation of unit mean power."""
     points = constellation(code)

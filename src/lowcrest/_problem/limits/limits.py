@@ -3,7 +3,7 @@
 # ruff: noqa: RUF009 (`_declared_in` returns a field, not a default that instances would share.)
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
@@ -13,7 +13,7 @@ from lowcrest._base.errors import InputError, finite_number, number_array
 from lowcrest._base.keys import Key
 from lowcrest._base.types import ArrayLike, RealArray
 from lowcrest._problem.limits.custom import SignalLimit, as_limit
-from lowcrest._problem.limits.evm import checked_evm
+from lowcrest._problem.limits.evm import checked_budget, checked_evm
 from lowcrest._problem.limits.limit import Limit
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.limits.notch import Notch
@@ -40,8 +40,9 @@ class Limits:
         custom: Further limits on the transmitted signal, written as docs/solvers.md describes.
         division_loss_db: The most that `Result.division_loss_db` may be. It bounds the whole figure, the data's part
             included.
-        evm: Lets the data cells move: the most that rms(sent - ideal) / rms(ideal) may be over the data cells of a
-            pulse, as a fraction. Pilots and null cells stay exact. With it, no cell need be reserved.
+        evm: Lets the data cells move: the most that rms(sent - ideal) / rms(ideal) may be in each allocation, as a
+            fraction. Or a limit for each constellation, `{"qpsk": 0.15, "256qam": 0.03}`, or a part of the standard's
+            limits, `{"standard": 0.8}`. Pilots and null cells stay exact. With it, no cell need be reserved.
         peak_evm: The most that any one data cell may move, in the same unit. For a payload of bytes the default is 80%
             of the way to the decision boundary, so that the bytes survive; `inf` lifts that.
         mask: A ceiling on the spectrum outside the band. `Frame.mask` is the standard's.
@@ -60,7 +61,7 @@ class Limits:
         default=None,
         metadata={"key": Key("LOW,HIGH", "--amplitude", "Bounds on each reserved cell: numbers or files.", since=1)},
     )
-    evm: float | None = field(
+    evm: float | Mapping[str, float] | None = field(
         default=None,
         metadata={"key": Key("EVM", "--evm", "Let the data cells move by this much, rms: 17.5% or -25dB.", since=3)},
     )
@@ -88,7 +89,7 @@ class Limits:
         if self.amplitude is not None:
             object.__setattr__(self, "amplitude", _checked_amplitude(self.amplitude))
         if self.evm is not None:
-            object.__setattr__(self, "evm", checked_evm("evm", self.evm))
+            object.__setattr__(self, "evm", checked_budget(self.evm))
         if self.peak_evm is not None and not np.array_equal(self.peak_evm, np.inf):
             object.__setattr__(self, "peak_evm", checked_evm("peak_evm", self.peak_evm))
         elif self.peak_evm is not None and self.evm is None:
@@ -114,7 +115,8 @@ def is_budget(key: str) -> bool:
 
 def moves_data(limits: Limits) -> bool:
     """Whether there is an EVM budget to spend."""
-    given = [bound for bound in (limits.evm, limits.peak_evm) if bound is not None]
+    evm = max(limits.evm.values()) if isinstance(limits.evm, Mapping) else limits.evm
+    given = [bound for bound in (evm, limits.peak_evm) if bound is not None]
     return bool(given) and min(given) > 0
 
 

@@ -268,13 +268,16 @@ def _set_budgets(self: Rounds, pulse: int) -> None:
     energies, cells, error = groups.totals, after(groups.totals, groups.count), 0.0
     sum_tiles(groups, groups.energy, pulse, symbols, energies)
     sum_tiles(groups, groups.cells, pulse, symbols, cells)
-    radii = cells  # Each count is read once, and gives its place to the radius.
+    data = count = 0.0
+    for group in range(groups.count):
+        data, count = data + energies[group], count + cells[group]
+    radii = cells  # Each count is read once more, and gives its place to the radius.
     for group in range(groups.count):
         place = pulse * groups.count + group
         evm, peak_evm = min(groups.evm[place], FAR), min(groups.peak_evm[place], FAR)
-        groups.budget[place] = _drawn_in(evm * evm * energies[group])
-        radii[group] = math.sqrt(_drawn_in(peak_evm * peak_evm * energies[group] / max(cells[group], 1.0)))
-        error += min(evm, peak_evm) ** 2 * energies[group]
+        budget, ceiling = evm * evm * energies[group], peak_evm * peak_evm * data / max(count, 1.0)
+        error += min(budget, ceiling * cells[group])
+        groups.budget[place], radii[group] = _drawn_in(budget), math.sqrt(_drawn_in(ceiling))
     set_tiles(groups, groups.radius, pulse, symbols, radii)
 
     fixed, least = pulse_sum(self, own.energy, pulse), pulse_sum(self, own.least, pulse)
@@ -363,7 +366,7 @@ def _fit_budgets(self: Rounds, pulse: int) -> None:
     """Find the fraction of its energy that each group's moves may keep, and the level at the power that results."""
     groups, own, pulses = self.groups, self.symbols, self.pulses
     errors, budgets = groups.totals, after(groups.budget, pulse * groups.count)
-    if groups.count == 1:  # A tile is then a whole symbol. Short pulses would feel the detour.
+    if groups.count == groups.strips == 1:  # A tile is then a whole symbol. Short pulses would feel the detour.
         set_pulse(self, groups.kept, pulse, _fitting(pulse_sum(self, groups.error, pulse), budgets[0]))
     else:
         sum_tiles(groups, groups.error, pulse, self.symbol_count, errors)

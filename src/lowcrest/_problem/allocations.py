@@ -1,0 +1,51 @@
+"""The allocations of a problem: the groups of data cells that each keep the EVM budget against their own power.
+
+The frame's `resource_grid` cuts a pulse into blocks and slots, and the `Allocator` divides each by what its cells hold.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lowcrest._base.types import IntArray
+from lowcrest._problem.frames.standards import resource_grid
+from lowcrest._problem.limits.evm import CELLULAR_LIMITS, CONSTELLATIONS, constellation_name
+from lowcrest._problem.problem import Problem, data_cells, payload_code
+from lowcrest._problem.roles import FrameFacts
+
+
+class Allocations(NamedTuple):
+    """The D allocations of each of P pulses. Some of a pulse's may be empty."""
+
+    numbers: IntArray
+    """(P, M, N) The allocation of each data cell. It is the same across one symbol's part of a block."""
+    codes: IntArray
+    """(P, D) The place of each allocation's constellation in `CONSTELLATIONS`."""
+
+
+_known = WeakKeyDictionary[Problem, Allocations]()
+
+
+def standard_evms(problem: Problem) -> Mapping[str, float]:
+    """The EVM that the problem's standard allows each constellation; NR's and LTE's if it has none."""
+    return problem.frame.evm_limits if isinstance(problem.frame, FrameFacts) else CELLULAR_LIMITS
+
+
+def allocations(problem: Problem) -> Allocations:
+    """The allocations of a problem's ideal cells, worked out once."""
+    if problem in _known:
+        return _known[problem]
+    from lowcrest._problem.allocator import allocated  # Numba loads slowly.
+
+    frame, (symbols, carriers) = problem.frame, problem.symbols.shape[-2:]
+    name, used = "", np.ones(carriers, dtype=bool)
+    if isinstance(frame, FrameFacts) and frame.roles.shape == (symbols, carriers):
+        name, used = frame.name, frame.roles.any(0)
+    block, slots = resource_grid(name, used, problem.prefix, np.arange(symbols))
+    data = (problem.symbols * data_cells(problem)).reshape(-1, symbols, carriers)
+    owners, codes = allocated(data * (1 / abs(data).max((1, 2), keepdims=True, initial=1e-300)), block, slots)
+    if (code := payload_code(problem)) and constellation_name(code) in CONSTELLATIONS:
+        codes[:] = CONSTELLATIONS.index(constellation_name(code))
+    return _known.setdefault(problem, Allocations(owners[..., block], codes))

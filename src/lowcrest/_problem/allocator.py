@@ -1,0 +1,182 @@
+"""Finds the allocations in blocks of cells, and their constellations. `design` and the stream share this kernel.
+
+One symbol's part of a block is a tile. It joins an allocation of its block and slot that has a like power and kind, or
+else starts one. So control symbols, which are PSK, count apart from data of any other power or constellation.
+No test depends on a gain or on a symbol's phase: PSK is known by the turns from cell to cell, and QAM by its rings.
+"""
+
+import math
+
+import numpy as np
+
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.compile import inline
+from lowcrest._base.jit.lanes import WIDE, below, inner, load, load_real, maximum, singles, sqrt, store, times_conj
+from lowcrest._base.jit.structs import Singles, Struct, after, entry, invoke
+from lowcrest._base.types import ComplexArray, IntArray, RealArray
+
+_BPSK, _QPSK, _8PSK, _16QAM, _1024QAM, _UNKNOWN = 0, 1, 2, 3, 6, 7
+"""Places in `CONSTELLATIONS`."""
+
+_SURE, _SURE_OF_ORDER = 6, 22
+"""Turns that must agree before cells are taken for PSK, and before one order of PSK is set apart from another."""
+
+_CHANCE = 1e-8
+"""The tolerance of a ring is so narrow that other data would fit with about this probability, at most."""
+
+_OUTER_RINGS = np.array([18, 98, 74, 450, 394, 346, 338, 1922, 1802, 1690, 1682, 1586, 1570, 1490, 1466.0])
+"""I^2 + Q^2, for odd I and Q, of the 1, 2, 4 and 8 outer rings of 16- to 1024-QAM. The strongest cell is on one."""
+
+
+class Allocator(Struct):
+    """Pulses with a symbol in each lane, as the clipping rounds hold them. Call it with each symbol's slot."""
+
+    symbols: int
+    cells: Singles
+    is_data: Singles
+    """Both are (bundles, carriers) vectors."""
+    blocks: int
+    edges: IntArray
+    """The first carrier of each block, and last the number of carriers."""
+    owners: IntArray
+    """(pulses * symbols, blocks): each tile's allocation, counted within its pulse; 0 if it has no data."""
+    tiles: Singles
+    """(bundles, blocks, 4) vectors: the energy of a tile's data, its cells, its highest power, and its kind of PSK."""
+    found: IntArray
+    """The number of allocations in each pulse. The fields below are (pulses, symbols * blocks), with that many used."""
+    codes: IntArray
+    energy: RealArray
+    count: RealArray
+    peak: RealArray
+    turns: RealArray
+
+
+def allocator_for(cells: Singles, is_data: Singles, edges: IntArray, owners: IntArray, symbols: int) -> Allocator:
+    """An allocator that reads these cells, and writes to `owners`. Its `symbols` may be changed between calls."""
+    blocks, size = edges.size - 1, is_data.size // edges[-1] * (edges.size - 1)
+    given = {"symbols": symbols, "cells": cells, "is_data": is_data, "blocks": blocks, "edges": edges, "owners": owners}
+    sums = {name: aligned(size) for name in ("energy", "count", "peak", "turns")}
+    found, codes = aligned(2, size, dtype=np.int64)
+    return Allocator(tiles=aligned(4 * size, dtype=np.float32), found=found, codes=codes, **given, **sums)
+
+
+def allocated(data: ComplexArray, block: IntArray, slots: IntArray) -> tuple[IntArray, IntArray]:
+    """For cells (P, M, N) that are zero but for the data: the `owners` (P, M, blocks), and the `codes` (P, D)."""
+    (pulses, symbols, carriers), edges = data.shape, np.searchsorted(block, np.arange(block[-1] + 2))
+    rows = np.zeros((-(-pulses * symbols // WIDE), WIDE, carriers), dtype=np.complex64)
+    rows.reshape(-1)[: data.size] = data.ravel()
+    lanes = rows.view(np.float32).swapaxes(1, 2).copy(), (rows != 0).swapaxes(1, 2).astype(np.float32, order="C")
+    owners = aligned(pulses, symbols, edges.size - 1, dtype=np.int64)
+    invoke(self := allocator_for(*lanes, edges, owners, symbols), slots, pulses)
+    return owners, self.codes[: owners.size].reshape(pulses, -1)[:, : max(self.found.max(), 1)]
+
+
+@entry
+def _allocate(self: Allocator, slots: IntArray, pulses: int) -> None:
+    for bundle in range((pulses * self.symbols + WIDE - 1) // WIDE):
+        for block in range(self.blocks):
+            _measure(self, bundle, block)
+    for pulse in range(pulses):
+        row = pulse * self.symbols
+        origin = end = row * self.blocks
+        for block in range(self.blocks):
+            first, start = end, 0
+            for symbol in range(self.symbols):
+                owner = _join(self, row + symbol, block, first, end)
+                self.owners[(row + symbol) * self.blocks + block], end = max(owner - origin, 0), max(end, owner + 1)
+                if symbol + 1 == self.symbols or slots[symbol + 1] != slots[symbol]:
+                    for own in range(first, end):
+                        if not _is_psk(self.codes[own], self.turns[own]):
+                            self.codes[own] = _qam(self, own, origin, block, row + start, row + symbol + 1)
+                    first, start = end, symbol + 1
+        self.found[pulse] = end - origin
+
+
+@inline
+def _measure(self: Allocator, bundle: int, block: int) -> None:
+    """A tile is k-PSK if its turns agree in their k-th power, and its cells lie within 6 dB, as boosted pilots do."""
+    energy = count = peak = singles(0.0)
+    before = second = fourth = eighth = singles(0j)
+    least, offset = singles(1e30), bundle * self.edges[self.blocks]
+    for n in range(offset + self.edges[block], offset + self.edges[block + 1]):
+        is_data = load_real(self.is_data, n)
+        cell = load(self.cells, n) * is_data
+        power = inner(cell, cell)
+        energy, count, peak = energy + power, count + is_data, maximum(peak, power)
+        least = below(power, least * is_data, power, least)
+        square = cell * cell * (1.0 / (power + 1e-30))
+        turn, before = times_conj(square, before), square + before * (1.0 - is_data)
+        twice = turn * turn
+        second, fourth, eighth = second + turn, fourth + twice, eighth + twice * twice
+    code = singles(float(_UNKNOWN))
+    for total, psk in ((eighth, _8PSK), (fourth, _QPSK), (second, _BPSK)):
+        code = below(sqrt(inner(total, total)), (count - 1.0) * 0.97, code, float(psk))
+    for place, value in enumerate((energy, count, peak, below(peak, least * 4.1, code, float(_UNKNOWN)))):
+        store(self.tiles, 4 * (bundle * self.blocks + block) + place, value)
+
+
+@inline
+def _is_psk(code: int, turns: float) -> bool:
+    return code <= _8PSK and turns >= _SURE
+
+
+@inline
+def _join(self: Allocator, row: int, block: int, first: int, end: int) -> int:
+    """Add a tile to the latest like allocation from `first` on, or to a new one at `end`. Say which; -1 if empty."""
+    tile = after(self.tiles, 4 * WIDE * (row // WIDE * self.blocks + block) + row % WIDE)
+    energy, count, peak, code = tile[0], tile[WIDE], tile[2 * WIDE], int(tile[3 * WIDE])
+    if not energy > 0:
+        return -1
+    turns = max(count - 2.0, 0.0)  # The first turn agrees with itself.
+    for own in range(end - 1, first - 1, -1):
+        ours, theirs, other = energy * self.count[own], self.energy[own] * count, self.codes[own]
+        if _is_psk(code, turns) or _is_psk(other, self.turns[own]):
+            is_like, spread = code == other or (max(code, other) <= _8PSK and turns < _SURE_OF_ORDER), 0.01
+        else:  # The power of a QAM cell has a variance of 0.4 at most. This is six standard deviations, squared.
+            is_like, spread = True, 36 * 0.4 * (1 / count + 1 / self.count[own])
+        if is_like and (ours - theirs) ** 2 <= spread * ours * theirs:
+            self.codes[own], self.peak[own] = max(code, other), max(peak, self.peak[own])
+            self.energy[own] += energy
+            self.count[own] += count
+            self.turns[own] += turns
+            return own
+    self.codes[end], self.peak[end], self.energy[end], self.count[end], self.turns[end] = (
+        code,
+        peak,
+        energy,
+        count,
+        turns,
+    )
+    return end
+
+
+@inline
+def _qam(self: Allocator, own: int, origin: int, block: int, first: int, end: int) -> int:
+    """The smallest QAM whose rings hold an allocation, which lies in the rows from `first` to `end`."""
+    if self.energy[own] < 0.85 * self.peak[own] * self.count[own]:  # One ring alone would fit them all.
+        tolerance = 3.7 * _CHANCE ** (1 / self.count[own])
+        for code in range(_16QAM, _1024QAM + 1):
+            rings = 1 << code - _16QAM
+            for top in _OUTER_RINGS[rings - 1 : 2 * rings - 1]:
+                reach = min(tolerance / math.sqrt(top), 0.25)
+                if _fits(self, own - origin, block, first, end, top / self.peak[own], reach):
+                    return code
+    return _UNKNOWN
+
+
+@inline
+def _fits(self: Allocator, owner: int, block: int, first: int, end: int, gain: float, reach: float) -> bool:
+    """Whether each cell is within `reach` of a ring, where gain |a|^2 = 2 + 8 k. Pilots of one amplitude may miss."""
+    pilot = -1.0
+    for row in range(first, end):
+        if self.owners[row * self.blocks + block] == owner:
+            offset = row // WIDE * self.edges[self.blocks] * WIDE
+            cells, is_data = after(self.cells, 2 * offset + row % WIDE), after(self.is_data, offset + row % WIDE)
+            for n in range(self.edges[block], self.edges[block + 1]):
+                power = gain * (cells[2 * n * WIDE] ** 2 + cells[(2 * n + 1) * WIDE] ** 2)
+                ring = 2 + 8 * np.rint(0.125 * power - 0.25)
+                if (power - ring) ** 2 > 4 * reach * reach * ring and is_data[n * WIDE]:
+                    pilot = power if pilot < 0 else pilot
+                    if (power - pilot) ** 2 > 4 * reach * reach * pilot:
+                        return False
+    return True
