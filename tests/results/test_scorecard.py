@@ -52,6 +52,8 @@ def test_each_figure_is_what_a_plain_sum_gives():
             "main_lobe_width": 2 * lc.range_resolution(x, 80e6) / 299792458,
             "range_resolution": lc.range_resolution(x, 80e6),
             "mismatched_snr_db": None,
+            "cross_correlation_db": None,
+            "worst_cross_correlation_db": None,
             "data_rate": 38 * 4 / 4e-6,
             "rate_given_up": 10 / 48,
             "evm": np.linalg.norm(sent - ideal) / np.linalg.norm(ideal),

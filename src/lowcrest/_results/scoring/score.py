@@ -20,7 +20,15 @@ from lowcrest._problem.joins import Joins
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results.scoring.powers import Powers
-from lowcrest._results.scoring.sums import RANGED_PULSES, LinkSums, RangeFigures, emissions, joins_of, range_figures
+from lowcrest._results.scoring.sums import (
+    RANGED_PULSES,
+    FirstPulses,
+    LinkSums,
+    RangeFigures,
+    emissions,
+    joins_of,
+    range_figures,
+)
 from lowcrest._signal.analysis.channel import leakage_db
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._signal.measures import decibels
@@ -80,6 +88,7 @@ class Score:
     _link: LinkSums
     _ranges: list[RangeFigures]
     _emissions: RealArray
+    _first: FirstPulses
     _receiver: str = "matched"
     _propagation_speed: float = SPEED_OF_LIGHT
 
@@ -179,6 +188,18 @@ class Score:
         return float(decibels(strongest / self._link.cell_power)) if self._has_data else None
 
     @property
+    @ScoreRow(_RADAR, "Cross-correlation, median")
+    def cross_correlation_db(self) -> float | None:
+        """The highest output of one pulse's matched filter for another: the median over pairs of up to 16 pulses."""
+        return self._first.correlations_db[0]
+
+    @property
+    @ScoreRow(_RADAR, "Cross-correlation, worst")
+    def worst_cross_correlation_db(self) -> float | None:
+        """The highest of the same pairs. It is 0 dB if two pulses are the same."""
+        return self._first.correlations_db[1]
+
+    @property
     def figures(self) -> dict[str, float | None]:
         """Every figure by its name."""
         return {name: getattr(self, name) for name in _FIGURES}
@@ -198,6 +219,7 @@ class Score:
             self._link.plus(other._link, ratio),
             (self._ranges + other._ranges)[:RANGED_PULSES],
             self._emissions + ratio * other._emissions if is_measured else np.empty(0),
+            self._first + other._first,
             self._receiver,
             self._propagation_speed,
         )
@@ -249,7 +271,9 @@ def score(
             LinkSums.of(sent, float(powers.unit)),
             np.empty(0) if brief else emissions(sent, float(powers.unit)),
         )
-        found = Score(powers, joins_of(sent, earlier._joins if earlier else Joins()), link, ranges(), leaks, receiver)
+        first = FirstPulses() if brief else FirstPulses.of(sent)
+        joins = joins_of(sent, earlier._joins if earlier else Joins())
+        found = Score(powers, joins, link, ranges(), leaks, first, receiver)
     return earlier + found if earlier else found
 
 

@@ -4,13 +4,13 @@ Each is kept in a form that adds, so that the parts of a long payload are measur
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from lowcrest._base.sizes import blocks
-from lowcrest._base.types import IntArray, RealArray
+from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._problem.constellations import mean_bits
 from lowcrest._problem.joins import Joins, is_back_to_back
 from lowcrest._problem.limits.filtered import filter_loss_db
@@ -19,6 +19,7 @@ from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._problem.problem import active_cells, problem_channel, transmitted_grid, transmitter
 from lowcrest._problem.transmission import Transmission
 from lowcrest._signal.analysis.channel import channel_energies
+from lowcrest._signal.analysis.lobes import compared_pulses, cross_correlations_db
 from lowcrest._signal.analysis.sidelobes import RangeResponse, range_response
 from lowcrest._signal.measures import decibels, power, unit_scale
 from lowcrest._signal.ofdm import synthesise
@@ -132,6 +133,35 @@ def _read_off(response: RangeResponse, loss_db: float | None = None) -> RangeFig
     far = abs(response.delays) >= max(_FAR_WIDTHS * response.width, response.edge)
     far_db = float(decibels(response.levels.max(where=far, initial=0)))
     return RangeFigures(response.peak_sidelobe_db, response.integrated_sidelobe_db, far_db, response.width, loss_db)
+
+
+@dataclass(frozen=True)
+class FirstPulses:
+    """The samples of the first few pulses, which are correlated with each other only if that figure is asked for."""
+
+    samples: tuple[ComplexArray, ...] = ()
+    loop: bool = False
+
+    @classmethod
+    def of(cls, sent: Transmission) -> Self:
+        """It holds no frames of a payload, which are one signal, and no baseline, whose pulses share their draws."""
+        chain, is_baseline = transmitter(sent.problem), np.any(getattr(sent, "status", "baseline") == "baseline")
+        if is_back_to_back(sent.problem) or is_baseline or (count := compared_pulses(chain.output_size)) < 2:
+            return cls()
+        return cls(tuple(chain(sent.waveform.symbols.reshape(-1, *chain.shape)[:count])), chain.loop)
+
+    def __add__(self, other: Self) -> Self:
+        size = self.samples[0].size if self.samples else 1
+        alike = tuple(pulse for pulse in other.samples if pulse.size == size)
+        return type(self)((self.samples + alike)[: compared_pulses(size)], self.loop)
+
+    @cached_property
+    def correlations_db(self) -> tuple[float, float] | tuple[None, None]:
+        """The median and the highest of the pairs' cross-correlations."""
+        if len(self.samples) < 2:
+            return None, None
+        pairs = cross_correlations_db(np.array(self.samples), loop=self.loop)
+        return float(np.median(pairs)), float(pairs.max())
 
 
 def joins_of(sent: Transmission, joins: Joins) -> Joins:

@@ -8,7 +8,10 @@ import scipy.fft
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ArrayLike, ComplexArray, RealArray
 from lowcrest._signal.converter import CONTEXT, peak_power_between
-from lowcrest._signal.measures import power
+from lowcrest._signal.measures import decibels, power, unit_scale
+
+_MOST_COMPARED, _PAIR_SAMPLES = 16, 2**20
+"""The most pulses whose cross-correlations are measured, and the most pairs times the samples of a pulse."""
 
 
 def highest_lobe(cross_spectrum: ComplexArray | RealArray, first: float, last: float) -> RealArray:
@@ -69,6 +72,20 @@ def sidelobe_levels(
         levels[:, moving[block]] = highest_lobe(cross, first, max(length - first, first))
     levels /= density.mean(-1, keepdims=True) ** 2
     return levels.reshape(*pulses.shape[:-2], -1)
+
+
+def compared_pulses(size: int) -> int:
+    """How many pulses of `size` samples can be correlated in all pairs within a fraction of a second."""
+    return min(int(0.5 + math.sqrt(0.25 + 2 * _PAIR_SAMPLES / size)), _MOST_COMPARED)
+
+
+def cross_correlations_db(pulses: ComplexArray, *, loop: bool) -> RealArray:
+    """For each pair of `pulses` (P, n), max |sum_t x(t + tau) y*(t)|^2 over all real delays, over both energies."""
+    length = pulses.shape[1] if loop else scipy.fft.next_fast_len(2 * pulses.shape[1])
+    spectra = scipy.fft.fft(unit_scale(pulses), length)
+    spectra /= np.sqrt(power(spectra).mean(-1, keepdims=True))
+    peaks = [highest_lobe(spectra[:later] * spectra[later].conj(), 0, length) for later in range(1, len(spectra))]
+    return np.asarray(decibels(np.concatenate(peaks)))
 
 
 def turns(frequencies: ArrayLike, times: ArrayLike) -> ComplexArray:
