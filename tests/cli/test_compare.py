@@ -64,3 +64,12 @@ def test_the_receiver_decides_the_net_snr(cli):
         for name in ("matched", "division")
     )
     assert division["gain_db"] < matched["gain_db"] - 1
+
+
+def test_a_sidelobe_limit_adds_the_chirps_and_says_where_they_win(cli):
+    limit = "--sidelobe-level", "-8dB", "--sidelobe-beyond", "60ns"
+    run, found = cli(*PAPER, *limit), cli(*PAPER, *limit, "--json").json
+    assert all(name in run.out for name in found["chirps"]["figures"])
+    assert list(found["chirps"]["figures"]) == ["design", "weighted linear chirp", "nonlinear chirp", "PRO-FM"]
+    assert any("chirp beats the design in" in note for note in found["notes"])
+    assert cli(*PAPER, "--json").json["chirps"] is None

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 import lowcrest as lc
+from lowcrest._base.errors import InputError
 from lowcrest._base.tables import ResultTable
 from lowcrest._cli import flags
 from lowcrest._cli.console import print_json, print_notes, print_tables, progress
@@ -41,6 +42,7 @@ def command(
 
     The played PMEPR is what the amplifier sees, and the SNR is the gain at that peak over the unreserved frame.
     Solver settings go to the solver that the spec or --solver names. The others run at their defaults.
+    Under a sidelobe limit, a second table sets the design beside chirps and PRO-FM.
     """
     receiver = one_of("receiver", receiver, RECEIVERS)
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading))
@@ -59,13 +61,20 @@ def command(
         notes.append("--solver only says whose settings are given, and none is. Every solver is run.")
     noted = SOLVERS if out.as_json else [spec.solver.name]  # The table shows what the others' notes would repeat.
     notes += [f"{name}: {note}" for name, result in results.items() if name in noted for note in result.notes]
+    try:
+        chirps = rows[spec.solver.name if spec.solver.name in results else "min-pmepr"].chirps
+        notes += chirps.notes if chirps else ()
+    except InputError as refusal:
+        chirps, notes = None, [*notes, f"No chirps are compared, as they need receive filters. {refusal}"]
     if out.as_json:
-        print_json({"methods": {name: _as_json(row, receiver) for name, row in rows.items()}, "notes": notes})
+        methods = {name: _as_json(row, receiver) for name, row in rows.items()}
+        beside = chirps and {"doppler": chirps.doppler, "figures": chirps.figures}
+        print_json({"methods": methods, "chirps": beside, "notes": notes})
     else:
         table = [_as_text(row, rows["unreserved"], receiver) for row in rows.values()]
         names = [name for name in max(table, key=len) if any(line.get(name) for line in table)]
         lines = [[line.get(name, "") for name in names] for line in table]
-        print_tables(ResultTable(lines, header=names, title=spec.description))
+        print_tables(ResultTable(lines, header=names, title=spec.description), *(chirps._tables() if chirps else ()))
     print_notes(notes)
 
 

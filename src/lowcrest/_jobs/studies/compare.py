@@ -13,6 +13,7 @@ from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.progress import stage
 from lowcrest._base.types import BoolArray, ComplexArray, Progress, RealArray
 from lowcrest._files.source import one_of
+from lowcrest._jobs.studies.chirps import Chirps
 from lowcrest._problem.problem import Problem, amplitude_bounds, waveform_of
 from lowcrest._problem.transmission import Transmission
 from lowcrest._receive.radar.net_snr import NetSnr, net_snr
@@ -55,6 +56,15 @@ class Contender:
     def score(self) -> Score | None:
         """The row's figures, as in a column of `scorecard`."""
         return self._scorer(self.result) if self.result else None
+
+    @cached_property
+    def chirps(self) -> Chirps | None:
+        """Under a sidelobe limit, the row beside a weighted linear chirp, a nonlinear chirp and PRO-FM.
+
+        It prints as a table, and has `figures`, and `notes` that say where one of those is the better.
+        """
+        limit = self.result and self.result.problem.limits.sidelobes
+        return Chirps(self.result, limit) if self.result and limit else None
 
     def net_snr(self, receiver: str) -> NetSnr | None:
         """The gain in SNR at equal peak power after `receiver`, and the data rate that this method gives up."""
@@ -109,7 +119,8 @@ def compare(
     closed-form phases of Newman, Narahashi-Nojima, Schroeder and Golay. Closed forms leave zeroed carriers zero and
     keep a phase-only profile. All go through the problem's transmitter, so their scores compare like with like. PMEPR
     falls as reserved power rises, so compare the shares too, or set a limit on them. With `receiver="division"`, the
-    sidelobes are that radar's, and a solver that can limit the division loss does so.
+    sidelobes are that radar's, and a solver that can limit the division loss does so. Under a sidelobe limit, a row's
+    `chirps` sets it beside FM pulses.
 
     >>> rows = lc.compare(lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5], oversampling=10))
     >>> print(*(f"{rows[name].result.pmepr:.2f}" for name in ("undesigned", "tr-fourth", "tr-cve")))
