@@ -19,6 +19,7 @@ from lowcrest._problem.allocations import standard_evms
 from lowcrest._problem.limits.evm import decision_distance, limit_for
 from lowcrest._problem.problem import Problem, data_cells, payload_code
 from lowcrest._signal.codes import constellation
+from lowcrest._signal.demapping import NO_LABEL, label_cells
 
 _POINTS = {code: constellation(code) for code in ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")}
 _DISTANCES = {code: decision_distance(code) for code in _POINTS}
@@ -41,15 +42,23 @@ _LEAST_FILL = 0.6
 _MOST_FAILURES, _MOST_CELLS_TESTED = 6, 2**23
 """A search ends after this many cells in a row whose neighbours fit nothing, or after this much work."""
 
-_known = WeakKeyDictionary[Problem, dict[str | None, BoolArray]]()
+_known = WeakKeyDictionary[Problem, tuple[dict[str | None, BoolArray], IntArray]]()
 
 
 def data_constellations(problem: Problem) -> dict[str | None, BoolArray]:
     """A mask of the data cells on each constellation, worked out once. Those that fit none are under None."""
     if problem not in _known:
-        code, data = payload_code(problem), data_cells(problem)
-        _known[problem] = {code: data} if code else recognise_constellations(problem.symbols, data)
-    return _known[problem]
+        code, data, labels = payload_code(problem), data_cells(problem), np.full(problem.symbols.shape, NO_LABEL)
+        if code:
+            labels[data] = label_cells(code, problem.symbols[data])
+        _known[problem] = {code: data} if code else recognise_constellations(problem.symbols, data, labels), labels
+    return _known[problem][0]
+
+
+def data_labels(problem: Problem) -> IntArray:
+    """For each cell, the label of the point that it carries, as `demapping` defines it, or `NO_LABEL`."""
+    data_constellations(problem)
+    return _known[problem][1]
 
 
 def is_decodable(problem: Problem) -> bool:
@@ -78,8 +87,10 @@ def evm_limit(problem: Problem) -> float | None:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # Cells at far other gains just fail to fit.
-def recognise_constellations(cells: ComplexArray, data: BoolArray) -> dict[str | None, BoolArray]:
-    """The same as `data_constellations`, for any cells (..., M, N) and the mask of those that carry data."""
+def recognise_constellations(
+    cells: ComplexArray, data: BoolArray, labels: IntArray | None = None
+) -> dict[str | None, BoolArray]:
+    """`data_constellations` for any cells (..., M, N) and the mask of their data. It also fills in any `labels`."""
     masks: dict[str | None, BoolArray] = defaultdict(lambda: np.zeros(cells.shape, dtype=bool))
     values, pending = cells.reshape(-1, *cells.shape[-2:]), np.flatnonzero(data)
     is_whole = True
@@ -92,7 +103,9 @@ def recognise_constellations(cells: ComplexArray, data: BoolArray) -> dict[str |
                 if fit := _fit(values.ravel()[sample], tolerance, least_bits):
                     is_on, tested = _members(values, pending, *fit, tolerance), tested + pending.size
                     if is_on[pending.searchsorted(sample)].all():
-                        masks[fit[0]].ravel()[pending[is_on]] = True
+                        masks[fit[0]].ravel()[own := pending[is_on]] = True
+                        if labels is not None:
+                            labels.ravel()[own] = label_cells(fit[0], values.ravel()[own] / fit[1])
                         pending, failures, is_whole = pending[~is_on], 0, False
                         break
         if not pending.size:
@@ -132,7 +145,9 @@ def _fit(sample: ComplexArray, tolerance: float, least_bits: int) -> tuple[str, 
             if tolerance == _EXACT and code.endswith("qam"):  # QPSK at gains of 1 and 3 fits 16-QAM, but fills half.
                 used = np.unique(np.round(sample / strongest, 3)).size
                 is_sure &= used > _LEAST_FILL * points.size * (1 - (1 - 1 / points.size) ** sample.size)
-            return (code, strongest / anchors[errors.argmin()]) if is_sure else None
+            # Of the gains that fit a PSK, the one that turns it least leaves each point its own bits.
+            anchor = points[(points.conj() * strongest).real.argmax()] if "psk" in code else anchors[errors.argmin()]
+            return (code, strongest / anchor) if is_sure else None
     return None
 
 

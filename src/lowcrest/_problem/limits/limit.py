@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from lowcrest._base.types import BoolArray, ComplexArray, RealArray
+from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
 from lowcrest._problem.roles import Roles
 from lowcrest._signal.analysis.bands import Density, Grid
 from lowcrest._signal.measures import unit_scale
@@ -37,6 +37,8 @@ class Sent:
     """The cells before the design, at the scale of `cells`. Checks get these; the design of a filter does not."""
     roles: Roles = field(default_factory=lambda: np.zeros(0, dtype=np.uint8))
     """The `Role` of each cell, given whenever `ideal` is."""
+    labels: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The point of a constellation that each cell carries, given under a link."""
 
     @cached_property
     def samples(self) -> ComplexArray:
