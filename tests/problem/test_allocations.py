@@ -2,10 +2,12 @@ import dataclasses
 
 import numpy as np
 import pytest
+from meters import evm_3gpp
 from problems import noise
 
 import lowcrest as lc
 from lowcrest._problem.allocations import allocations
+from lowcrest._problem.frames.standards import conformance_notes
 from lowcrest._problem.limits.evm import CONSTELLATIONS
 
 CODES = np.array(["qpsk", "16qam", "64qam", "256qam", "1024qam"])
@@ -108,3 +110,89 @@ def test_a_pulse_has_the_same_design_beside_pulses_with_other_allocations(solver
         assert np.array_equal(
             together, lc.design(dataclasses.replace(batch, symbols=alone, reserved=[5]), solver).waveform.symbols
         )
+
+
+def two_users(evm, blocks=(12, 4), seed=0, **options):
+    """An NR slot with reference signals, in which QPSK lies beside 256-QAM; and the cells of each."""
+    half, signs = 6 * sum(blocks), lc.random_symbols("4qam", 12 * sum(blocks), seed=9)
+    comb = {k: signs[k] for k in range(-half, half, 2)}
+    pilots = [comb if symbol in (2, 11) else {} for symbol in range(14)]
+    frame = lc.Frame.standard(
+        "nr", resource_blocks=sum(blocks), carrier_spacing=30e3, fft_size=512, pilots=pilots, **options
+    )
+    codes = np.tile(np.where(np.arange(-256, 256) < 12 * blocks[0] - half, "qpsk", "256qam"), (14, 1))
+    problem = frame.problem(drawn(codes, seed)[frame.data_mask], limits=lc.Limits(evm=evm), oversampling=4)
+    return problem, {code: frame.data_mask & (codes == code) for code in ("qpsk", "256qam")}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    ("evm", "limits"),
+    [
+        ({"QPSK": 0.15, "256-QAM": 0.03}, (0.15, 0.03)),
+        ({"standard": 0.8}, (0.14, 0.028)),
+        ({"standard": 1, "3gpp-256qam": 0.02}, (0.175, 0.02)),
+        ({"16qam": 0.1, "256qam": 0}, (0.1, 0)),
+    ],
+)
+def test_each_constellation_has_its_own_limit_by_3gpps_meter(solver, evm, limits):
+    problem, users = two_users(evm, window=8)
+    result, frame = lc.design(problem, solver), problem.frame
+    samples, references = result.waveform.samples, frame.pilots != 0
+    read = evm_3gpp(samples, problem.symbols, references, users, standard="nr", prefix=frame.prefix, oversampling=4)
+    assert read == pytest.approx(result.evm_by_constellation, abs=1e-9)
+    for evms in (result.evm_by_constellation, result.clipped.evm_by_constellation):
+        assert 0.95 * limits[0] <= evms["qpsk"] <= limits[0]
+        assert 0.95 * limits[1] <= evms["256qam"] <= limits[1]
+    assert result.status != "limit-missed"
+    assert not any("EVM" in note and "test" in note for note in result.notes)
+
+
+def test_the_finished_pulse_is_checked(monkeypatch):
+    problem, _ = two_users({"qpsk": 0.15, "256qam": 0.03})
+    loose = dataclasses.replace(problem, limits=lc.Limits(evm=0.0301))
+    answer = lc.ClipFilter._design
+    monkeypatch.setattr(lc.ClipFilter, "_design", lambda self, _, *rest: answer(self, loose, *rest))
+    assert lc.design(problem, lc.ClipFilter()).status == "limit-missed"
+
+
+@pytest.mark.parametrize("evm", [None, {"standard": 1}])
+@pytest.mark.parametrize("reserved", [range(-95, 96, 4), range(-96, -72), range(72, 96)])
+def test_the_clipped_baseline_gives_each_constellation_its_own_limit(reserved, evm):
+    problem, _ = two_users(0.1)
+    mask = np.isin(np.arange(-256, 256), reserved) & problem.frame.data_mask
+    problem = dataclasses.replace(problem, reserved=mask, limits=lc.Limits(evm=evm, reserved_share=0.1))
+    evms = lc.design(problem, lc.ClipFilter()).clipped.evm_by_constellation
+    assert evms == pytest.approx({"qpsk": 0.175, "256qam": 0.035}, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("standard", "blocks", "longest"),
+    [
+        *(("lte", *pair) for pair in zip((6, 15, 25, 50, 75, 100), (2, 3, 2, 3, 3, 4), strict=True)),
+        *(("nr", *pair) for pair in zip((24, 51, 106, 273), (11, 22, 36, 58), strict=True)),
+    ],
+)
+def test_a_window_gets_a_note_just_when_3gpps_meter_sees_it(standard, blocks, longest):
+    for window in (longest, longest + 1):
+        problem = posed(drawn(np.full((2, 12 * blocks), "256qam")), 0.035, standard, window=window)
+        frame, data = problem.frame, problem.frame.data_mask
+        samples = lc.Waveform(problem.symbols, oversampling=1, prefix=problem.prefix, window=window).samples
+        read = evm_3gpp(samples, problem.symbols, data, {0: data}, standard=standard, prefix=frame.prefix)
+        notes = "".join(conformance_notes(frame, window, 0.035, ["256qam"]))
+        assert (f"longest harmless window is {longest} " in notes) == (window > longest) == (read[0] > 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("evm", "words"),
+    [
+        ({}, "once"),
+        ({"qpsk": 0.1, "4qam": 0.2}, "once"),
+        ({"qsk": 0.1}, "Unknown"),
+        ({"qpsk": 15}, "0.15"),
+        ({"standard": 80}, "0.8"),
+    ],
+)
+def test_a_bad_table_of_limits_is_refused(evm, words):
+    with pytest.raises(lc.InputError, match=words):
+        lc.Limits(evm=evm)

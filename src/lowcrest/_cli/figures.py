@@ -64,6 +64,7 @@ def _detail_rows(summary: Summary, receiver: str, lower_bound: float | None) -> 
         ("  over clipping", card.clipped and pooled_net_snr(card.designed, card.clipped, receiver).text),
         *((name, f"{ratio_text(ratio)} {remark}") for name, ratio, remark in ratios if ratio is not None),
         ("Reserved share", share),
+        *((f"EVM of {name}", f"{each:.2%}{worst}") for name, each in summary.evms.items() if len(summary.evms) > 1),
         ("Filter's EVM", evm if problem.symbols.any() else None),
         ("Division loss", f"{loss}, and {plain} unreserved{worst}"),
         *(("Limit met" if check.met else "Limit MISSED", _check_text(check)) for check in summary.checks),

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from typing import Any
 
 from lowcrest._base.errors import InputError, finite_number
 
@@ -90,6 +91,16 @@ def evm(value: object) -> float:
     if (level := level_db(value)) >= 0:
         raise InputError(f"An EVM in dB is negative, as in -25 dB, not {value!r}.")
     return float(10 ** (level / 20))
+
+
+def evm_budget(value: object) -> float | dict[str, float]:
+    """An `evm`, or one for each constellation, from a table or from "qpsk=15%,256qam=3%" or "standard:80%"."""
+    if not (isinstance(value, dict) or re.search("[=:]|standard", text := tidy(str(value)).lower())):
+        return evm(value)
+    parts: list[Any] = [*value.items()] if isinstance(value, dict) else [re.split("[=:]", p) for p in text.split(",")]
+    if any(len(part) != 2 for part in parts) or len(dict(parts)) < len(parts):
+        raise InputError(f"Cannot read {value!r}. Name each constellation once: qpsk=15%,256qam=3%, or standard:80%.")
+    return {name.strip().lower(): evm(each) for name, each in parts}
 
 
 def ratio_text(ratio: float) -> str:

@@ -9,11 +9,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lowcrest._base.types import IntArray
+from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._problem.frames.standards import resource_grid
 from lowcrest._problem.limits.evm import CELLULAR_LIMITS, CONSTELLATIONS, constellation_name
 from lowcrest._problem.problem import Problem, data_cells, payload_code
 from lowcrest._problem.roles import FrameFacts
+from lowcrest._signal.measures import power
 
 
 class Allocations(NamedTuple):
@@ -42,10 +43,25 @@ def allocations(problem: Problem) -> Allocations:
     frame, (symbols, carriers) = problem.frame, problem.symbols.shape[-2:]
     name, used = "", np.ones(carriers, dtype=bool)
     if isinstance(frame, FrameFacts) and frame.roles.shape == (symbols, carriers):
-        name, used = frame.name, frame.roles.any(0)
+        name, used = frame.name, frame.roles.max(0) > 0
     block, slots = resource_grid(name, used, problem.prefix, np.arange(symbols))
-    data = (problem.symbols * data_cells(problem)).reshape(-1, symbols, carriers)
-    owners, codes = allocated(data * (1 / abs(data).max((1, 2), keepdims=True, initial=1e-300)), block, slots)
+    owners, codes = allocated(problem.symbols.reshape(-1, symbols, carriers) * _gains(problem), block, slots)
     if (code := payload_code(problem)) and constellation_name(code) in CONSTELLATIONS:
         codes[:] = CONSTELLATIONS.index(constellation_name(code))
     return _known.setdefault(problem, Allocations(owners[..., block], codes))
+
+
+def allocation_energies(problem: Problem, sent: ComplexArray) -> tuple[RealArray, RealArray]:
+    """(P, D) each, at a scale of the pulse's own: the energy of each allocation's errors, and of its ideal cells."""
+    (numbers, codes), gains = allocations(problem), _gains(problem)
+    accounts = (numbers + np.arange(0, codes.size, codes.shape[1])[:, None, None]).ravel()
+    powers = (power(cells.reshape(gains.shape) * gains).ravel() for cells in (sent - problem.symbols, problem.symbols))
+    errors, ideal = (np.bincount(accounts, each, codes.size).reshape(codes.shape) for each in powers)
+    return np.asarray(errors, dtype=np.float64), np.asarray(ideal, dtype=np.float64)
+
+
+def _gains(problem: Problem) -> RealArray:
+    """(P, M, N) Zero but for the data cells, which it scales so that their powers neither overflow nor vanish."""
+    data = data_cells(problem).reshape(-1, *problem.symbols.shape[-2:])
+    sizes = abs(problem.symbols.reshape(data.shape)) * data
+    return np.asarray(data / sizes.max((1, 2), keepdims=True, initial=1e-300))

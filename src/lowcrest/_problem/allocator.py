@@ -6,6 +6,7 @@ No test depends on a gain or on a symbol's phase: PSK is known by the turns from
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,10 +55,9 @@ class Allocator(Struct):
 def allocator_for(cells: Singles, is_data: Singles, edges: IntArray, owners: IntArray, symbols: int) -> Allocator:
     """An allocator that reads these cells, and writes to `owners`. Its `symbols` may be changed between calls."""
     blocks, size = edges.size - 1, is_data.size // edges[-1] * (edges.size - 1)
-    given = {"symbols": symbols, "cells": cells, "is_data": is_data, "blocks": blocks, "edges": edges, "owners": owners}
-    sums = {name: aligned(size) for name in ("energy", "count", "peak", "turns")}
-    found, codes = aligned(2, size, dtype=np.int64)
-    return Allocator(tiles=aligned(4 * size, dtype=np.float32), found=found, codes=codes, **given, **sums)
+    own: dict[str, Any] = {name: aligned(size) for name in ("energy", "count", "peak", "turns")}
+    own["tiles"], (own["found"], own["codes"]) = aligned(4, size, dtype=np.float32), aligned(2, size, dtype=np.int64)
+    return Allocator(symbols=symbols, cells=cells, is_data=is_data, blocks=blocks, edges=edges, owners=owners, **own)
 
 
 def allocated(data: ComplexArray, block: IntArray, slots: IntArray) -> tuple[IntArray, IntArray]:

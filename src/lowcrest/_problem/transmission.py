@@ -8,8 +8,10 @@ import numpy as np
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse
+from lowcrest._problem.allocations import allocation_energies, allocations
 from lowcrest._problem.limits.division import division_loss_db
-from lowcrest._problem.limits.evm import evm, peak_evm
+from lowcrest._problem.limits.evm import CONSTELLATIONS, evm, peak_evm
+from lowcrest._problem.limits.limits import moves_data
 from lowcrest._problem.problem import Problem, active_cells, data_cells, reserved_share, transmitter
 from lowcrest._problem.waveform import Waveform
 from lowcrest._signal.measures import decibels, error_ratio, power, symbol_peaks, unit_scale
@@ -84,6 +86,19 @@ class Transmission:
     def evm(self) -> PerPulse:
         """rms(sent - ideal) / rms(ideal) over the data cells, as a fraction: at a gain of 1, before any filter."""
         return evm(self.waveform.symbols, self.problem.symbols, data_cells(self.problem))
+
+    @cached_property
+    def evm_by_constellation(self) -> dict[str, PerPulse]:
+        """`evm` of each constellation against its own power, as a standard measures it. Empty if no data may move.
+
+        Allocations that hold several constellations, or none, are under "other". A pulse that lacks one has 0 for it.
+        """
+        if not moves_data(self.problem.limits):
+            return {}
+        codes, energies = allocations(self.problem).codes, allocation_energies(self.problem, self.waveform.symbols)
+        present, batch = np.unique(codes[energies[1] > 0]), self.problem.symbols.shape[:-2]
+        sums = {CONSTELLATIONS[code]: np.sum(energies, -1, where=codes == code) for code in present}
+        return {name: np.sqrt(error / np.where(own, own, 1)).reshape(batch)[()] for name, (error, own) in sums.items()}
 
     @cached_property
     def peak_evm(self) -> PerPulse:

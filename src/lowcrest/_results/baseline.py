@@ -7,8 +7,10 @@ import numpy as np
 from lowcrest._base.errors import whole_number
 from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS
 from lowcrest._base.types import BoolArray, ComplexArray, PerPulse, RealArray
-from lowcrest._problem.constellations import evm_limit
+from lowcrest._problem.allocations import allocations, standard_evms
+from lowcrest._problem.constellations import data_constellations
 from lowcrest._problem.freedom import Freedom
+from lowcrest._problem.limits.evm import limit_for
 from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._problem.problem import (
     Problem,
@@ -69,7 +71,7 @@ def unreserved(problem: Problem, *, seed: int = 0) -> Baseline:
 
 
 def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
-    """The `unreserved` pulses, clipped and filtered at this `evm`, their problem's, or their constellation's limit.
+    """The `unreserved` pulses, clipped and filtered at this `evm`, their problem's, or each constellation's limit.
 
     Its problem has those pulses as its ideal cells, and reserves nothing. None if a pulse has no data to distort, if
     no EVM is known, or if the symbols are too wide to clip.
@@ -78,9 +80,11 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
     if not data_cells(problem).any((-2, -1)).all() or carriers > MAX_CLIPPED_CARRIERS:
         return None
     limits = problem.limits if moves_data(problem.limits) else Limits()
-    if (budget := evm or limits.evm or evm_limit(problem)) is None and limits.peak_evm in (None, np.inf):
+    if not (budget := evm or limits.evm) and None not in (codes := data_constellations(problem)):
+        budget = {code: limit_for(code, standard_evms(problem)) for code in codes if code}
+    if not budget and limits.peak_evm in (None, np.inf):
         return None
-    limits = Limits(evm=budget, peak_evm=limits.peak_evm)
+    limits = Limits(evm=budget or None, peak_evm=limits.peak_evm)
     problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)
     from lowcrest._solvers.clipping.cells import Clipping  # Numba loads slowly.
 
@@ -107,10 +111,18 @@ def rate_given_up(problem: Problem) -> PerPulse:
 
 
 def _drawn(problem: Problem, picks: RealArray) -> ComplexArray:
-    """For each pick from 0 to 1, one of the same pulse's data cells, or of its pilots if it has no data."""
+    """For each pick from 0 to 1, one of the same pulse's data cells, or of its pilots if it has no data.
+
+    Among several constellations it is one of the nearest allocation's, so that no allocation becomes a mixture.
+    """
     pool = data_cells(problem)
     pool = np.where(pool.any((-2, -1), keepdims=True), pool, problem.symbols != 0)
-    counts = pool.sum((-2, -1), keepdims=True)
-    firsts = counts.cumsum().reshape(counts.shape) - counts
-    drawn: ComplexArray = np.append(problem.symbols[pool], 0)[firsts + (picks * counts).astype(np.int64)]
+    source = np.arange(pool.size).reshape(pool.shape) // picks.size * picks.size
+    if len(data_constellations(problem)) > 1:
+        numbers = allocations(problem).numbers.reshape(pool.shape)
+        nearest = np.maximum.accumulate(np.where(pool, np.arange(pool.shape[-1]), pool.argmax(-1)[..., None]), -1)
+        source += np.where(numbers > 0, numbers, np.take_along_axis(numbers, nearest, -1))
+    counts, order = np.bincount(source[pool], minlength=pool.size), source[pool].argsort(kind="stable")
+    places = (counts.cumsum() - counts)[source] + (picks * counts[source]).astype(np.int64)
+    drawn: ComplexArray = np.append(problem.symbols[pool][order], 0)[places]
     return drawn

@@ -11,7 +11,10 @@ import numpy as np
 from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.types import PerPulse, Progress
+from lowcrest._problem.allocations import allocation_energies, allocations, standard_evms
 from lowcrest._problem.checks import filter_limit, receive_filters
+from lowcrest._problem.limits.evm import limits_by_code
+from lowcrest._problem.limits.limits import moves_data
 from lowcrest._problem.problem import Problem, amplitude_bounds
 from lowcrest._problem.waveform import adopted
 from lowcrest._results.notes import coarse_grid_notes, usual_division_loss_db
@@ -77,6 +80,10 @@ def design(
         # A train's sidelobes are missed by all of its pulses.
         met = np.repeat(check.met, status.size // np.size(check.met))
         status = np.where(met, status, "limit-missed")
+    if problem.limits.evm and moves_data(problem.limits):
+        errors, energies = allocation_energies(problem, sent)
+        allowed = limits_by_code(problem.limits.evm, standard_evms(problem))[allocations(problem).codes]
+        status = np.where((errors <= allowed**2 * energies).all(1), status, "limit-missed")
     vars(result)["status"] = _per_pulse(problem, status)  # In place, since a copy would measure the checks again.
     if problem.oversampling < _SAFE_OVERSAMPLING:
         for note in coarse_grid_notes(result, solver):

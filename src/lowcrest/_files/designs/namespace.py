@@ -203,7 +203,7 @@ def to_fields(design: StoredDesign) -> dict[str, Any]:
     settings = {name: np.asarray(value).item() for name, value in solver._settings().items()}
     code = payload_code(result.problem)
     version = max(
-        least_version(problem.limits),
+        least_version(problem.limits, 4 if isinstance(problem.limits.evm, Mapping) else 1),
         least_version(solver, solver._since),
         2 if any([batch, frame, problem.prefix, problem.window, problem.converter, problem.train]) else 1,
         3 if design.overlap or (code and mapping_standard(code)) else 1,

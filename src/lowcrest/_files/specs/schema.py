@@ -74,6 +74,7 @@ UNITS: dict[str, Any] = {
     "TIME": Seconds,
     "SHARE": Annotated[float, BeforeValidator(units.fraction)],
     "EVM": Annotated[float, BeforeValidator(units.evm)],
+    "EVMS": Annotated[Any, BeforeValidator(units.evm_budget)],
     "EFFORT": Annotated[Any, BeforeValidator(_effort)],
     "MEASURE": Annotated[str, AfterValidator(lambda word: one_of("measure", word, ("mean", "peak")))],
     "PULSES": float,

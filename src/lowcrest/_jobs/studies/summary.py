@@ -46,6 +46,7 @@ class Summary:
 
     def __init__(self, *, threads: int | None = None, receiver: str = "matched") -> None:
         self.worst: dict[str, Any] = {}
+        self.evms: dict[str, float] = {}
         self.checks: list[LimitCheck] = []
         self.pulses, self.iterations, self.status = 0, 0, _STATUSES[0]
         self._threads, self._receiver = thread_count(threads), receiver
@@ -68,6 +69,7 @@ class Summary:
         figures |= {f"unreserved_{n}": getattr(result.unreserved, n) for n in ("played_pmepr", "division_loss_db")}
         figures |= {f"undesigned_{n}": getattr(result.undesigned, n) for n in ("played_pmepr", "filter_evm")}
         self.worst = {name: _higher(self.worst.get(name), value) for name, value in figures.items()}
+        self.evms |= {name: _higher(self.evms.get(name), evm) for name, evm in result.evm_by_constellation.items()}
         levels = ("reached_db", "mean_db", "peak_db")
         self.checks = [
             dataclasses.replace(new, **{name: _higher(getattr(old, name), getattr(new, name)) for name in levels})
@@ -83,7 +85,10 @@ class Summary:
     @property
     def figures(self) -> dict[str, Any]:
         """Each figure by its name, with the main ones in dB as well."""
-        figures = self.worst | {"worst_pulse_played_pmepr": self.worst["played_pmepr"]}
+        figures = self.worst | {
+            "worst_pulse_played_pmepr": self.worst["played_pmepr"],
+            "evm_by_constellation": self.evms,
+        }
         if self.pulses > 1:
             for name, key in (("designed", "played_pmepr"), ("unreserved", "unreserved_played_pmepr")):
                 figures[key] = 10 ** (self.scorecard[name].played_pmepr_db / 10)

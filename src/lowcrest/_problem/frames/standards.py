@@ -4,7 +4,7 @@ import inspect
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from types import MappingProxyType
 from typing import Any, TypeVar
@@ -15,8 +15,9 @@ from lowcrest._base.errors import InputError, finite_number, whole_number
 from lowcrest._base.types import BoolArray, IntArray
 from lowcrest._problem.frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 from lowcrest._problem.frames.roles import frame_shape
-from lowcrest._problem.limits.evm import CELLULAR_LIMITS
+from lowcrest._problem.limits.evm import CELLULAR_LIMITS, CONSTELLATIONS, limits_by_code
 from lowcrest._problem.limits.mask import Mask
+from lowcrest._problem.roles import FrameFacts
 from lowcrest._signal.analysis.channel import Channel
 from lowcrest._signal.codes import constellation
 
@@ -34,6 +35,12 @@ _CHANNELS_MHZ: dict[str, dict[float, float]] = {
     | {80: 78.12, 90: 88.2, 100: 98.28, 200: 190.08, 400: 380.16},
 }
 """Each channel bandwidth, and the most of it that resource blocks may fill, over which leakage into it is measured."""
+
+_HARMLESS_WINDOWS = {
+    _LTE: {72: 2 / 128, 180: 3 / 256, 300: 2 / 512, 600: 3 / 1024, 900: 3 / 1536, math.inf: 4 / 2048},
+    _NR: {435: 11 / 512, 870: 22 / 1024, 1740: 36 / 2048, math.inf: 58 / 4096},
+}
+"""Up to this many carriers, (prefix - W) / 2 over the FFT size. 3GPP's two FFTs lie W / 2 from the prefix's centre."""
 
 _DVBT2_MODES = {
     # FFT size: active carriers, those that the extended mode adds on each side, and P2 symbols.
@@ -216,6 +223,25 @@ def evm_limits(name: str) -> Mapping[str, float]:
     if name == _WIFI:
         return MappingProxyType({code: 10 ** (level / 20) for code, level in _WIFI_EVM_DB.items()})
     return CELLULAR_LIMITS
+
+
+def conformance_notes(frame: FrameFacts | None, window: int, budget: Any, codes: Iterable[str]) -> Iterator[str]:
+    """Why a signal with this window, EVM budget and constellations may fail the EVM test of its frame's standard."""
+    if not isinstance(frame, FrameFacts) or frame.name not in (_NR, _LTE, _WIFI):
+        return
+    given, allowed = (limits_by_code(each, frame.evm_limits) for each in (budget or 0.0, frame.evm_limits))
+    for code, ours, theirs in zip(CONSTELLATIONS[:-1], given, allowed, strict=False):
+        if code in codes and ours > theirs * (1 + 1e-9):
+            yield (
+                f"{frame.name} allows {code} an EVM of {100 * theirs:.3g}%, and the budget is {100 * ours:.3g}%. To "
+                "pass its test, give each constellation its own limit, as in --evm standard:80%."
+            )
+    used, windows = frame.roles.any(0).sum(), _HARMLESS_WINDOWS.get(frame.name, {math.inf: 1})
+    if window > (most := int(next(windows[size] for size in windows if used <= size) * frame.roles.shape[1])):
+        yield (
+            f"A window of {window} samples reaches into the FFTs of 3GPP's EVM test, which will read more than the "
+            f"EVM that is given here. The longest harmless window is {most} (--window {most})."
+        )
 
 
 def standard_mask(name: str, carrier_spacing: float) -> Mask | None:

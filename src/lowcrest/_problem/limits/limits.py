@@ -63,7 +63,9 @@ class Limits:
     )
     evm: float | Mapping[str, float] | None = field(
         default=None,
-        metadata={"key": Key("EVM", "--evm", "Let the data cells move by this much, rms: 17.5% or -25dB.", since=3)},
+        metadata={
+            "key": Key("EVMS", "--evm", "Let the data move, rms: -25dB, qpsk=15%,256qam=3%, standard:80%.", since=3)
+        },
     )
     peak_evm: float | None = field(
         default=None,
