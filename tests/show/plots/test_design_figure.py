@@ -40,3 +40,24 @@ def test_a_loop_without_data_has_two_rows_and_spectral_lines():
     frequencies, levels_db = axes[-1].lines[0].get_data()
     assert len(axes) == 6
     np.testing.assert_allclose(frequencies[abs(levels_db) < 1e-6], 1e3 * np.arange(-4, 4))
+
+
+@pytest.mark.parametrize(("loss_db", "train"), [(1, False), (None, False), (None, True)])
+def test_a_last_row_has_the_range_response_that_is_limited_and_a_narrow_notch(loss_db, train):
+    limit, notch = lc.SidelobeLimit(-20, 200e-9, loss_db=loss_db), lc.Notch(3e6, 4e6, 25)
+    limits, grid = lc.Limits(sidelobes=limit, notches=[notch]), {"carrier_spacing": 20e6 / 64, "converter": True}
+    result = lc.design(lc.Problem(np.zeros((1 + train, 1, 64)), range(64), limits=limits, train=train, **grid), QUICK)
+    whole, near, close = lc.plot(result).axes[6:]
+    delays, levels_db = whole.lines[0].get_data()
+    assert levels_db[abs(delays) >= 210e-9].max() == pytest.approx(np.max(result.checks[0].reached_db), abs=0.5)
+    assert (near.get_xlim(), close.get_xlim()) == ((-800e-9, 800e-9), (2.5e6, 4.5e6))
+    hertz, levels_db = close.lines[0].get_data()
+    assert np.median(levels_db[abs(hertz - 3.5e6) < 0.5e6]) < -23
+
+
+def test_a_long_frames_envelope_is_pale_under_the_trace_of_its_peaks():
+    result = lc.design(lc.Problem(lc.random_symbols("qpsk", (200, 64)), [3, 20, 41], converter=True), QUICK)
+    swings, peaks, _ = lc.plot(result).axes[0].lines
+    assert swings.get_alpha() < 0.5
+    assert peaks.get_ydata().max() ** 2 == pytest.approx(result.unreserved.played_pmepr, rel=0.01)
+    assert peaks.get_ydata().min() > 1.3

@@ -14,9 +14,11 @@ from lowcrest._jobs.flatten.flatten import Flattened, excerpts_of
 from lowcrest._problem.frames.frame import frame_of
 from lowcrest._problem.frames.standards import standard_mask
 from lowcrest._problem.limits.mask import Mask
+from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._problem.problem import Problem, transmitted_grid, transmitter
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results.result import Result, columns_of
+from lowcrest._show.plots.radar import draw_range_response
 from lowcrest._show.plots.style import (
     BLUE,
     RED,
@@ -29,6 +31,7 @@ from lowcrest._show.plots.style import (
     two_columns,
 )
 from lowcrest._signal.analysis.bands import Density, Grid
+from lowcrest._signal.analysis.sidelobes import range_response
 from lowcrest._signal.analysis.spectrum import spectrum
 from lowcrest._signal.converter import MARGIN, upsample
 from lowcrest._signal.measures import decibels, power, unit_scale
@@ -38,7 +41,9 @@ _INKS = {"unreserved": "#707070", "clipped": RED, "designed": BLUE, "before": "#
 _RESERVED_INK = "#009E73"
 _SILENCE_DB = -200
 _FEW_SAMPLES, _FEW_CELLS, _MOST_CELLS = 1000, 64, 4000
-_FEWEST_POINTS = 2**13
+_FEWEST_POINTS, _STRETCHES = 2**16, 200
+_NARROW_NOTCH, _MOST_NOTCHES = 1 / 20, 2
+"""Notches that take less than this part of the frequency axis get a close view, up to so many of them."""
 _SMOOTHING = 1 / 80
 """The part of the FFT's band over which a spectrum is averaged, unless that would fill in a notch."""
 _MOST_SAMPLES = 2**22
@@ -50,12 +55,18 @@ _EXCERPT_FACTOR, _EXCERPT_SMOOTHING, _EXCERPT_DEPTH_DB = 4, 1 / 100, 70
 def design_figure(result: Result) -> Figure:
     """A row for each column of the scorecard: its envelope at the amplifier, its cells and its spectrum.
 
-    Of many pulses, the one with the design's highest peak is drawn.
+    A last row has the design's range response if that is limited, and a close view of its narrowest notches. Of many
+    pulses, the one with the design's highest peak is drawn.
     """
     problem, count, columns = result.problem, np.size(result.played_pmepr), columns_of(result)
     worst, mask = int(np.argmax(result.played_pmepr)), _mask_of(problem)
     layout: dict[str, Any] = {"sharex": "col", "sharey": "col", "width_ratios": (3, 1.05, 2.1)}
-    figure, panels = new_figure(len(columns), 3, size=(10.5, 1 + 1.75 * len(columns)), **layout)
+    reach, limit = _reach(problem, mask), problem.limits.sidelobes
+    notches = sorted(problem.limits.notches, key=lambda notch: notch.high - notch.low)[:_MOST_NOTCHES]
+    notches = [notch for notch in notches if notch.high - notch.low < _NARROW_NOTCH * 2 * reach]
+    details = 2 * bool(limit) + len(notches)
+    figure, panels = new_figure(len(columns), 3, size=(10.5, 1 + 1.75 * len(columns)), below=details, **layout)
+    panels, below = panels[: 3 * len(columns)], panels[3 * len(columns) :]
     for row, (name, sent) in enumerate(columns.items()):
         envelope, cells, density = panels[3 * row :][:3]
         samples, ink = _samples(sent, worst), _INKS[name]
@@ -63,18 +74,41 @@ def design_figure(result: Result) -> Figure:
         _draw_envelope(envelope, name, _envelope(sent.problem, samples), played_db, width)
         envelope.set_title(_cost(sent, worst), loc="right", color="0.3", fontsize=9)
         _draw_cells(cells, sent, worst, ink)
-        _draw_spectrum(density, problem, samples, mask, ink)
+        _draw_spectrum(density, problem, samples, mask, ink, (-reach, reach))
     envelope.set_ylim(0, 1.2 * max(math.sqrt(np.ravel(sent.played_pmepr)[worst]) for sent in columns.values()))
-    reach = 1.05 * max(abs(axes.dataLim.get_points()).max() for axes in panels[1::3])
-    cells.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="Cells, over their RMS")
+    edge = 1.05 * max(abs(axes.dataLim.get_points()).max() for axes in panels[1::3])
+    cells.set(xlim=(-edge, edge), ylim=(-edge, edge), xlabel="Cells, over their RMS")
     top_db = max(np.max(axes.lines[0].get_ydata()) for axes in panels[2::3])
     density.set_ylim(_floor_db(problem, mask), max(top_db, 0) + 4)
     if mask or problem.limits.notches:
         legend_above(panels[2])
     if problem.reserved.any():
         legend_above(cells, handletextpad=0, markerscale=2)
-    _label_rows(figure, "Time" if count == 1 else f"Time in pulse {worst}, the worst of {count}", envelope, density)
+    _label_rows("Time" if count == 1 else f"Time in pulse {worst}, the worst of {count}", envelope, density)
+    if limit:
+        _draw_ranges(below[:2], result, worst, limit)
+    for axes, notch in zip(below[details - len(notches) :], notches, strict=True):
+        margin = (notch.high - notch.low) / 2
+        _draw_spectrum(axes, problem, samples, mask, BLUE, (notch.low - margin, notch.high + margin))
+        axes.set(ylim=density.get_ylim(), xticks=[notch.low, notch.high])
+        label_axis(axes.xaxis, "Around the notch", "Hz")
     return figure
+
+
+def _draw_ranges(panels: list[Axes], result: Result, pulse: int, limit: SidelobeLimit) -> None:
+    """The range response that the limit bounds, of one pulse or of its train: all of it, and around the main lobe."""
+    problem, chain, taps = result.problem, transmitter(result.problem), result.receive_filter
+    count = transmitted_grid(problem).pulses if taps is None else 1
+    samples = unit_scale(chain(result.waveform.symbols.reshape(-1, count, *chain.shape)[pulse // count]), (0, 1))
+    own = None if taps is None else taps.reshape(-1, taps.shape[-1])[pulse]
+    response = range_response(samples, problem.sample_rate, problem.loop, limit.beyond, taps=own, between=True)
+    for axes, reach in zip(panels, (response.delays[-1], min(4 * limit.beyond, response.delays[-1])), strict=True):
+        draw_range_response(axes, response, reach=reach, color=BLUE)
+        axes.hlines([limit.level_db] * 2, [-reach, limit.beyond], [-limit.beyond, reach], "black", "--", linewidth=0.8)
+        axes.set(ylabel="Response (dB)", xlim=(-reach, reach), ylim=(limit.level_db - 20, 2))
+        axes.locator_params(axis="x", nbins=3)
+    receiver = "receive filter" if own is not None else "matched filter" if count == 1 else "train's matched filters"
+    panels[0].set_title(f"After the {receiver}", loc="left", color=BLUE, fontweight="bold", fontsize=11)
 
 
 def flattened_figure(result: Flattened) -> Figure:
@@ -99,7 +133,7 @@ def flattened_figure(result: Flattened) -> Figure:
         density.set(ylabel="Density (dB)", xlim=(-rate / 2, rate / 2))
     envelope.set_title(f"EVM {result.evm:.1%}", loc="right", color="0.3", fontsize=9)
     envelope.set_ylim(0, 1.2 * 10 ** (max(levels_db.values()) / 20))
-    _label_rows(figure, "Time in the first pulse", envelope, density)
+    _label_rows("Time in the first pulse", envelope, density)
     return figure
 
 
@@ -150,7 +184,11 @@ def _of_pulse(cells: np.ndarray[Any, Any], pulse: int) -> np.ndarray[Any, Any]:
 def _draw_envelope(axes: Axes, name: str, curve: tuple[RealArray, RealArray], pmepr_db: float, width: float) -> None:
     """The envelope of the row called `name`, under a dashed line at its played peak."""
     peak = 10 ** (pmepr_db / 20)
-    axes.plot(*curve, color=_INKS[name], linewidth=width)
+    is_solid = curve[1].size > _FEW_SAMPLES and np.median(curve[1][::2]) < np.median(curve[1][1::2]) / 4
+    axes.plot(*curve, color=_INKS[name], linewidth=width, alpha=0.2 if is_solid else 1)
+    if is_solid:  # Too long for its swings to be told apart, so the highest peak of each stretch is traced over them.
+        starts = np.linspace(0, curve[1].size, _STRETCHES, endpoint=False).astype(int)
+        axes.plot(curve[0][starts], np.maximum.reduceat(curve[1], starts), color=_INKS[name], linewidth=1)
     axes.axhline(peak, color="black", linewidth=0.8, linestyle="--")
     place: dict[str, Any] = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points", "ha": "right"}
     axes.annotate(f"PMEPR {pmepr_db:z.2f} dB", (1, peak), (-2, 3), fontweight="bold", **place)
@@ -158,11 +196,11 @@ def _draw_envelope(axes: Axes, name: str, curve: tuple[RealArray, RealArray], pm
     axes.set_xmargin(0)
 
 
-def _label_rows(figure: Figure, time: str, envelope: Axes, density: Axes) -> None:
+def _label_rows(time: str, envelope: Axes, density: Axes) -> None:
     """Name the axes that all rows share, given the last row's `envelope` and `density`."""
     label_axis(envelope.xaxis, time, "s")
     label_axis(density.xaxis, "Offset from the centre frequency", "Hz", ticks=4)
-    figure.supylabel(_ENVELOPE, fontsize=10)
+    envelope.figure.supylabel(_ENVELOPE, fontsize=10)
 
 
 def _draw_cells(axes: Axes, sent: Transmission, pulse: int, ink: str) -> None:
@@ -186,15 +224,17 @@ def _sampled(cells: ComplexArray) -> ComplexArray:
     return np.random.default_rng(0).permutation(cells)[:_MOST_CELLS]
 
 
-def _draw_spectrum(axes: Axes, problem: Problem, samples: ComplexArray, mask: Mask | None, ink: str) -> None:
+def _draw_spectrum(
+    axes: Axes, problem: Problem, samples: ComplexArray, mask: Mask | None, ink: str, span: tuple[float, float]
+) -> None:
     """The smoothed density; and pale behind it, that at the mask's own resolution, which is what the mask bounds.
 
     0 dB is the mask's reference, or else the density of a pulse that fills its FFT's band evenly.
     """
-    reference_db, reach = 0.0, _reach(problem, mask)
+    reference_db = 0.0
 
     def curve(frequencies: RealArray, levels_db: RealArray) -> tuple[RealArray, RealArray]:
-        shown = abs(frequencies) <= reach
+        shown = (span[0] <= frequencies) & (frequencies <= span[1])
         return thinned(frequencies[shown], np.maximum(levels_db[shown] - reference_db, _SILENCE_DB))
 
     if mask:
@@ -211,14 +251,14 @@ def _draw_spectrum(axes: Axes, problem: Problem, samples: ComplexArray, mask: Ma
         width = min([_SMOOTHING * bandwidth, *((notch.high - notch.low) / 20 for notch in problem.limits.notches)])
         axes.plot(*curve(*_density_db(problem, samples, width)), color=ink, linewidth=1.2)
     if mask:
-        offsets = np.linspace(-reach, reach, 2001)
+        offsets = np.linspace(*span, 2001)
         label = "mask" if problem.limits.mask else "the standard's mask, not imposed"
         axes.plot(offsets, np.minimum(mask.ceiling_at(offsets), 0), "--", color="black", linewidth=0.8, label=label)
     for number, notch in enumerate(problem.limits.notches):
         axes.axvspan(notch.low, notch.high, color="#F0E442", alpha=0.35, linewidth=0)
         label = "_notch" if number else "notch"
         axes.hlines(notch.ceiling_db - reference_db, notch.low, notch.high, color="black", zorder=3, label=label)
-    axes.set(ylabel="Density (dB)", xlim=(-reach, reach))
+    axes.set(ylabel="Density (dB)", xlim=span)
 
 
 def _density_db(problem: Problem, samples: ComplexArray, width: float) -> tuple[RealArray, RealArray]:

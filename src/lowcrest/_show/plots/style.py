@@ -34,6 +34,7 @@ _UNDATED: dict[str, Any] = {".png": None, ".svg": {"Date": None}, ".pdf": {"Crea
 _MOST_POINTS = 4000
 _SPECTRUM_BINS = 512
 _NOTEBOOK_DPI = 100
+_BELOW_INCHES = 2.3
 
 
 class NotebookFigure(Figure):
@@ -46,11 +47,16 @@ class NotebookFigure(Figure):
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (7, 4), **layout: Any
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (7, 4), below: int = 0, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `size` inches and its axes, row by row. `layout` goes to `Figure.subplots`."""
-    figure = NotebookFigure(figsize=size, dpi=130, layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+    """A figure of `size` inches and its axes, row by row. `layout` goes to the grid's `subplots`.
+
+    `below` more axes, which share nothing, make a further row under the grid.
+    """
+    figure = NotebookFigure(figsize=(size[0], size[1] + _BELOW_INCHES * bool(below)), dpi=130, layout="constrained")
+    parts = figure.subfigures(2, height_ratios=(size[1], _BELOW_INCHES)) if below else [figure]
+    panels = list(parts[0].subplots(rows, columns, squeeze=False, **layout).flat)
+    panels += parts[1].subplots(1, below, squeeze=False).flat if below else ()
     for axes in panels:
         axes.grid(color="0.9", linewidth=0.7)
         axes.set_axisbelow(True)
