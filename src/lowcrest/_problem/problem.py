@@ -15,6 +15,7 @@ from lowcrest._problem.waveform import Waveform, adopted, cell_array
 from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.channel import Channel
 from lowcrest._signal.measures import power, unit_scale
+from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._signal.transmitter import LowPass, Prefix, Transmitter, checked_timing, filter_taps
 
 _LEAST_TONE = 0.01
@@ -94,7 +95,7 @@ class Problem:
         pulse = adopted(cells, oversampling, carrier_spacing, prefix, window)
         if not isinstance(limits, Limits | None):
             raise InputError(f"limits must be a Limits object, not {limits!r}.")
-        limits, notes = kept_from_vanishing(limits or Limits(), cells)
+        limits, notes = kept_from_vanishing(limits or Limits(), cells, pulse.carrier_spacing)
         for note in notes:
             warnings.warn(note, stacklevel=2)
         vars(self).update(
@@ -126,11 +127,17 @@ class Problem:
         return self.oversampling * (int(self.symbols.shape[-1]) * self.carrier_spacing)
 
 
-def kept_from_vanishing(limits: Limits, cells: ComplexArray) -> tuple[Limits, list[str]]:
+def kept_from_vanishing(limits: Limits, cells: ComplexArray, spacing: float) -> tuple[Limits, list[str]]:
     """The limits with a lower amplitude above zero, if nothing else would give the pulse any energy; and a warning."""
-    lower, upper = limits.amplitude or (0, np.inf)
+    is_shaped = limits.notches or limits.sidelobes  # Such a pulse needs no data, and these limits keep it wide.
+    lower, upper = limits.amplitude or (0, 1 if is_shaped and limits.reserved_share is None else np.inf)
     if not np.isfinite(upper).all() or np.any(lower) or cells.any():
         return limits, []
+    if is_shaped:
+        least, offsets = np.full(cells.shape[-1], _LEAST_TONE), carrier_offsets(cells.shape[-1])
+        for notch in limits.notches:  # A lower amplitude within two carriers of a notch would fill it in.
+            least[(notch.low / spacing - 2 < offsets) & (offsets < notch.high / spacing + 2)] = 0
+        return replace(limits, amplitude=(np.multiply(least, upper), upper)), []
     return replace(limits, amplitude=(np.multiply(_LEAST_TONE, upper), upper)), [
         f"No cell is fixed, so the lower amplitude was raised to {_LEAST_TONE:.0%} of the upper one, or the pulse "
         "could vanish. Such a design may keep few tones: raise the lower end, or make both equal (--phase-only)."

@@ -13,6 +13,7 @@ from lowcrest._problem.limits.division import DivisionLimit, division_loss_db, l
 from lowcrest._problem.limits.filtered import main_lobe_spread_db
 from lowcrest._problem.limits.limits import ceilings, moves_data
 from lowcrest._problem.limits.mask import Mask, mask_spectrum
+from lowcrest._problem.limits.notch import Notch
 from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
 from lowcrest._problem.problem import (
     Problem,
@@ -49,6 +50,9 @@ _ADDED_LOSS_DB = 1.0
 _LOBES_APART_DB = 6.0
 """Main lobes that are each within the level of a common one are within this much more of their mean."""
 
+_ALIKE_DB = 3.0
+"""Pulses get a note if their median pair correlates this much more than random ones, or their worst twice as much."""
+
 _SPILL = 0.05
 """With this much of the energy in the filter's tails, a PMEPR after it reads 0.2 dB low."""
 
@@ -72,6 +76,7 @@ def notes_on(
         *_bare_symbols(result.problem, solver),
         *_ringing(result, solver),
         *_uneven_train(result),
+        *_alike(result, solver, card),
         *_unknown_interval(result.problem),
         *_uneven_main_lobes(result),
         *_filter(result),
@@ -114,6 +119,8 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
             note += _mask_advice(result.problem, limit, result.waveform.symbols[worst]) + " "
         elif isinstance(limit, AdjacentLimit):
             note += _skirt_advice(result.problem) + " "
+        elif isinstance(limit, Notch) and np.array_equal(*amplitude_bounds(result.problem)):
+            note += "Carriers of fixed amplitude cannot leave a notch: give --amplitude 0,1 (amplitude=) instead. "
         if math.isfinite(reached):
             level = f"{math.ceil(10 * reached) / 10:g} dB"
             level = f"a mask {level} higher" if isinstance(limit, Mask) else level
@@ -206,6 +213,21 @@ def _uneven_train(result: Transmission) -> Iterator[str]:
         )
 
 
+def _alike(result: Transmission, solver: Solver, card: Scorecard) -> Iterator[str]:
+    """For a radar's pulses only: those with a sidelobe limit, or with no data."""
+    if getattr(solver, "diverse", False) or (result.data_mask.any() and not result.problem.limits.sidelobes):
+        return
+    median_db, worst_db = card.designed.cross_correlation_db, card.designed.worst_cross_correlation_db
+    cells = result.active_mask.sum((-2, -1)).max()
+    random_db = decibels((1 + math.log(cells)) / cells)  # About the highest of as many exponential powers.
+    if median_db is not None and worst_db is not None and max(median_db, worst_db - _ALIKE_DB) > random_db + _ALIKE_DB:
+        yield (
+            f"The pulses are alike: they correlate to {median_db:z.1f} dB in the median and {worst_db:z.1f} dB at "
+            f"worst, where random ones reach about {random_db:.0f} dB. A late echo or a repeater passes the filter of "
+            "another pulse. To make them differ, use MinPMEPR(diverse=True) (--diverse)."
+        )
+
+
 def _joins(problem: Problem, card: Scorecard) -> Iterator[str]:
     if (rise_db := join_rise_db(card.designed)) > _JOIN_DB:
         window = "a longer --window" if problem.window else "a --window, such as 2"
@@ -275,6 +297,8 @@ def _filter(result: Transmission) -> Iterator[str]:
 
 def _division(result: Transmission, solver: Solver) -> Iterator[str]:
     if result.problem.limits.division_loss_db is not None or filter_limit(result.problem):
+        return
+    if result.problem.limits.notches and not result.data_mask.any():  # Weak cells are what was asked for.
         return
     fixed_db = _fixed_loss(result.problem)[0]
     added = result.division_loss_db - fixed_db

@@ -275,7 +275,7 @@ def test_a_percentage_leaves_empty_carriers_empty(load, data):
     assert (roles[[0, 1, 6, 7]].tolist(), sorted(roles[2:6])) == ([0] * 4, [1, 1, 3, 3])
 
 
-@pytest.mark.parametrize("percentage", ["0%", "1%", "100%", "-5%", "nan%", "3,25%"])
-def test_a_percentage_that_takes_none_or_all_is_refused(load, percentage):
-    with pytest.raises(lc.InputError, match=r"takes at least one|47%"):
+@pytest.mark.parametrize("percentage", ["0%", "1%", "101%", "-5%", "nan%", "3,25%"])
+def test_a_percentage_that_takes_none_or_too_many_is_refused(load, percentage):
+    with pytest.raises(lc.InputError, match=r"takes from one to all|47%"):
         load(f'carriers = 16\nreserved = "{percentage}"\nsymbols.code = "qpsk"')

@@ -43,12 +43,12 @@ def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list
     if document.version >= 3 and needs_interval(limits.sidelobes, document.train or 1, document.pri):
         raise InputError(ASK_FOR_INTERVAL)
     notes += [] if frame.reserved_mask.any() or blank.any() else unreserved_notes(document)
-    if isinstance(document.reserved, str):
+    if isinstance(document.reserved, str) and frame.data_mask.any():
         picked = sorted(layout.plan.numbering.numbers(frame.fft_size)[frame.reserved_mask.all(0)])
         listed = shorten(", ".join(map(str, picked)), 400, placeholder=" and more, which the recording lists")
         notes.append(f"Reserving {document.reserved} takes these {len(picked):,} carriers: {listed}.")
     if document.limits.amplitude:
-        limits, raised = kept_from_vanishing(limits, cells)
+        limits, raised = kept_from_vanishing(limits, cells, frame.carrier_spacing)
         notes += raised
     options = chain_options(document, layout)
     options.update(train=document.train is not None, pri=document.pri)

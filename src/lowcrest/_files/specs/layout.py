@@ -57,13 +57,13 @@ def build_layout(document: Document, *, trials: int | None = None) -> SpecLayout
         return _tabled(document, plan, notes, is_batch=trials is not None)
 
     keys.refuse_idle({"transpose", "blank", *Source.model_fields}, "without a file of symbols")
-    if plan.count is None or not (
-        document.data or keys.code or document.limits.phase_only or document.limits.amplitude
-    ):
+    limits, is_free = document.limits, document.reserved in (None, "100%")
+    needs_no_data = limits.phase_only or limits.amplitude or (is_free and (limits.notches or limits.sidelobes))
+    if plan.count is None or not (document.data or keys.code or needs_no_data):
         raise InputError(
             "Give the informative cells with --symbols FILE. Or give --carriers N or --frame NAME, with --code NAME, "
-            "--data FILE or --phase-only AMPLITUDE. In a spec these are symbols, carriers, frame, symbols.code, data "
-            "and limits.phase_only."
+            "--data FILE or, for no data, --amplitude 0,1 or --phase-only 1. In a spec these are symbols, carriers, "
+            "frame, symbols.code, data, limits.amplitude and limits.phase_only."
         )
     frame, oversampling = _frame(document, plan, standard, (keys.count or 1, plan.count))
     payload, is_random, batch = None, False, () if document.train is None else (document.train,)

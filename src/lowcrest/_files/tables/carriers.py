@@ -57,6 +57,7 @@ def parse_pattern(given: Any) -> list[list[int]]:
 
 def parse_reserved(given: Any) -> list[list[int]] | str:
     """A pattern of carriers; or a percentage, which stays text until `scattered` can pick them."""
+    given = "100%" if given == "all" else given
     return tidy(given) if isinstance(given, str) and "%" in given else parse_pattern(given)
 
 
@@ -67,10 +68,10 @@ def scattered(percentage: str, data: BoolArray) -> IntArray:
     must find the same ones, so they depend on no seed, and come from the generator that NumPy never changes.
     """
     columns, count = np.flatnonzero(data.all(0)), fraction(percentage) * data.sum() / len(data)
-    if not 0.5 < count < columns.size - 0.5:
+    if not 0.5 < count <= columns.size:
         raise InputError(
             f"Reserving {percentage} takes {count:.3g} of the {columns.size} carriers that bear data in every symbol. "
-            "Give a percentage that takes at least one and leaves at least one, or list the carriers."
+            "Give a percentage that takes from one to all of them, or list the carriers."
         )
     edges = np.arange(round(count) + 1) * columns.size // round(count)
     return np.asarray(columns[np.random.RandomState(0).randint(edges[:-1], edges[1:])])
