@@ -82,6 +82,7 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
     limits = problem.limits if moves_data(problem.limits) else Limits()
     if not (budget := evm or limits.evm) and None not in (codes := data_constellations(problem)):
         budget = {code: limit_for(code, standard_evms(problem)) for code in codes if code}
+        budget = budget if len(budget) > 1 else min(budget.values())
     if not budget and limits.peak_evm in (None, np.inf):
         return None
     limits = Limits(evm=budget or None, peak_evm=limits.peak_evm)

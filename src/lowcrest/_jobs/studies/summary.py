@@ -85,14 +85,12 @@ class Summary:
     @property
     def figures(self) -> dict[str, Any]:
         """Each figure by its name, with the main ones in dB as well."""
-        figures = self.worst | {
-            "worst_pulse_played_pmepr": self.worst["played_pmepr"],
-            "evm_by_constellation": self.evms,
-        }
+        figures = self.worst | {"worst_pulse_played_pmepr": self.worst["played_pmepr"]}
         if self.pulses > 1:
             for name, key in (("designed", "played_pmepr"), ("unreserved", "unreserved_played_pmepr")):
                 figures[key] = 10 ** (self.scorecard[name].played_pmepr_db / 10)
         in_db = {f"{name}_db": decibels(figures[name]) for name in ("pmepr", "played_pmepr", "unreserved_played_pmepr")}
+        figures["evm_by_constellation"] = self.evms
         return figures | in_db | {"pulses": self.pulses, "status": self.status, "iterations": self.iterations}
 
     @property
