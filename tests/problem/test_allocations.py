@@ -196,3 +196,14 @@ def test_a_window_gets_a_note_just_when_3gpps_meter_sees_it(standard, blocks, lo
 def test_a_bad_table_of_limits_is_refused(evm, words):
     with pytest.raises(lc.InputError, match=words):
         lc.Limits(evm=evm)
+
+
+def test_a_budget_over_the_standards_limit_gets_a_note():
+    notes = [note for note in lc.design(two_users(0.1)[0], lc.ClipFilter()).notes if "allows" in note]
+    assert len(notes) == 1
+    assert "5G NR allows 256qam an EVM of 3.5%, and the budget is 10%" in notes[0]
+
+
+def test_design_notes_a_window_that_fails_the_test():
+    result = lc.design(posed(drawn(np.full((14, 300), "256qam")), 0.035, "lte", window=8), lc.ClipFilter())
+    assert any("--window 2" in note for note in result.notes)

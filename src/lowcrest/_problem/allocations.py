@@ -31,7 +31,7 @@ _known = WeakKeyDictionary[Problem, Allocations]()
 
 def standard_evms(problem: Problem) -> Mapping[str, float]:
     """The EVM that the problem's standard allows each constellation; NR's and LTE's if it has none."""
-    return problem.frame.evm_limits if isinstance(problem.frame, FrameFacts) else CELLULAR_LIMITS
+    return getattr(problem.frame, "evm_limits", CELLULAR_LIMITS)
 
 
 def allocations(problem: Problem) -> Allocations:

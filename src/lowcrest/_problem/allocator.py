@@ -12,7 +12,20 @@ import numpy as np
 
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.compile import inline
-from lowcrest._base.jit.lanes import WIDE, below, inner, load, load_real, maximum, singles, sqrt, store, times_conj
+from lowcrest._base.jit.lanes import (
+    WIDE,
+    below,
+    inner,
+    largest,
+    load,
+    load_real,
+    maximum,
+    rint,
+    singles,
+    sqrt,
+    store,
+    times_conj,
+)
 from lowcrest._base.jit.structs import Singles, Struct, after, entry, invoke
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
 
@@ -22,8 +35,8 @@ _BPSK, _QPSK, _8PSK, _16QAM, _1024QAM, _UNKNOWN = 0, 1, 2, 3, 6, 7
 _SURE, _SURE_OF_ORDER = 6, 22
 """Turns that must agree before cells are taken for PSK, and before one order of PSK is set apart from another."""
 
-_CHANCE = 1e-8
-"""The tolerance of a ring is so narrow that other data would fit with about this probability, at most."""
+_CHANCE = 1e-22
+"""Rings are drawn so narrow that noise fits them with about this probability. A denser QAM does so far more easily."""
 
 _OUTER_RINGS = np.array([18, 98, 74, 450, 394, 346, 338, 1922, 1802, 1690, 1682, 1586, 1570, 1490, 1466.0])
 """I^2 + Q^2, for odd I and Q, of the 1, 2, 4 and 8 outer rings of 16- to 1024-QAM. The strongest cell is on one."""
@@ -43,6 +56,8 @@ class Allocator(Struct):
     """(pulses * symbols, blocks): each tile's allocation, counted within its pulse; 0 if it has no data."""
     tiles: Singles
     """(bundles, blocks, 4) vectors: the energy of a tile's data, its cells, its highest power, and its kind of PSK."""
+    is_own: Singles
+    """For each symbol, 1 if it has a tile of the allocation that is being recognised."""
     found: IntArray
     """The number of allocations in each pulse. The fields below are (pulses, symbols * blocks), with that many used."""
     codes: IntArray
@@ -56,7 +71,8 @@ def allocator_for(cells: Singles, is_data: Singles, edges: IntArray, owners: Int
     """An allocator that reads these cells, and writes to `owners`. Its `symbols` may be changed between calls."""
     blocks, size = edges.size - 1, is_data.size // edges[-1] * (edges.size - 1)
     own: dict[str, Any] = {name: aligned(size) for name in ("energy", "count", "peak", "turns")}
-    own["tiles"], (own["found"], own["codes"]) = aligned(4, size, dtype=np.float32), aligned(2, size, dtype=np.int64)
+    own["tiles"], own["is_own"] = aligned(2, 4 * size, dtype=np.float32)
+    own["found"], own["codes"] = aligned(2, size, dtype=np.int64)
     return Allocator(symbols=symbols, cells=cells, is_data=is_data, blocks=blocks, edges=edges, owners=owners, **own)
 
 
@@ -153,30 +169,40 @@ def _join(self: Allocator, row: int, block: int, first: int, end: int) -> int:
 @inline
 def _qam(self: Allocator, own: int, origin: int, block: int, first: int, end: int) -> int:
     """The smallest QAM whose rings hold an allocation, which lies in the rows from `first` to `end`."""
-    if self.energy[own] < 0.85 * self.peak[own] * self.count[own]:  # One ring alone would fit them all.
-        tolerance = 3.7 * _CHANCE ** (1 / self.count[own])
-        for code in range(_16QAM, _1024QAM + 1):
-            rings = 1 << code - _16QAM
-            for top in _OUTER_RINGS[rings - 1 : 2 * rings - 1]:
-                reach = min(tolerance / math.sqrt(top), 0.25)
-                if _fits(self, own - origin, block, first, end, top / self.peak[own], reach):
-                    return code
+    if self.energy[own] > 0.85 * self.peak[own] * self.count[own]:  # One ring alone would fit them all.
+        return _UNKNOWN
+    first_bundle, end_bundle, tolerance = (
+        first // WIDE,
+        (end + WIDE - 1) // WIDE,
+        3.7 * _CHANCE ** (1 / self.count[own]),
+    )
+    for row in range(first_bundle * WIDE, end_bundle * WIDE):
+        self.is_own[row] = first <= row < end and self.owners[row * self.blocks + block] == own - origin
+    for code in range(_16QAM, _1024QAM + 1):
+        rings = 1 << code - _16QAM
+        for top in _OUTER_RINGS[rings - 1 : 2 * rings - 1]:
+            if _fits(
+                self, block, first_bundle, end_bundle, top / self.peak[own], min(tolerance / math.sqrt(top), 0.25)
+            ):
+                return code
     return _UNKNOWN
 
 
 @inline
-def _fits(self: Allocator, owner: int, block: int, first: int, end: int, gain: float, reach: float) -> bool:
+def _fits(self: Allocator, block: int, first: int, end: int, gain: float, reach: float) -> bool:
     """Whether each cell is within `reach` of a ring, where gain |a|^2 = 2 + 8 k. Pilots of one amplitude may miss."""
-    pilot = -1.0
-    for row in range(first, end):
-        if self.owners[row * self.blocks + block] == owner:
-            offset = row // WIDE * self.edges[self.blocks] * WIDE
-            cells, is_data = after(self.cells, 2 * offset + row % WIDE), after(self.is_data, offset + row % WIDE)
-            for n in range(self.edges[block], self.edges[block + 1]):
-                power = gain * (cells[2 * n * WIDE] ** 2 + cells[(2 * n + 1) * WIDE] ** 2)
-                ring = 2 + 8 * np.rint(0.125 * power - 0.25)
-                if (power - ring) ** 2 > 4 * reach * reach * ring and is_data[n * WIDE]:
-                    pilot = power if pilot < 0 else pilot
-                    if (power - pilot) ** 2 > 4 * reach * reach * pilot:
-                        return False
-    return True
+    most, least = singles(0.0), singles(-1e30)  # The powers of the cells that miss. The least is negated.
+    for bundle in range(first, end):
+        offset, is_own = bundle * self.edges[self.blocks], load_real(self.is_own, bundle)
+        for n in range(offset + self.edges[block], offset + self.edges[block + 1]):
+            power = inner(load(self.cells, n), load(self.cells, n)) * gain
+            ring = rint(power * 0.125 - 0.25) * 8.0 + 2.0
+            room, miss = (
+                ring * (4 * reach * reach),
+                (power - ring) * (power - ring) * is_own * load_real(self.is_data, n),
+            )
+            most, least = (
+                below(room, miss, maximum(most, power), most),
+                below(room, miss, maximum(least, 0.0 - power), least),
+            )
+    return math.sqrt(largest(most)) - math.sqrt(-largest(least)) < 2 * reach

@@ -8,6 +8,7 @@ import numpy as np
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._base.words import rounded
 from lowcrest._problem.checks import LimitCheck, filter_limit
+from lowcrest._problem.frames.standards import conformance_notes
 from lowcrest._problem.limits.adjacent import AdjacentLimit
 from lowcrest._problem.limits.division import DivisionLimit, division_loss_db, least_division_loss_db
 from lowcrest._problem.limits.filtered import main_lobe_spread_db
@@ -64,7 +65,7 @@ def notes_on(
     result: Transmission, solver: Solver, checks: Sequence[LimitCheck], default_share: PerPulse | None, card: Scorecard
 ) -> tuple[str, ...]:
     """The notes on what `solver` designed: its limits, its peaks, and the rows of its `card` that are poor."""
-    poor_rows = shortfalls(card, result.problem)
+    poor_rows = shortfalls(card, problem := result.problem)
     for row in poor_rows.keys() & MENDED_BY_A_LIMIT if solver._honours != EVERY_LIMIT else ():
         poor_rows[row] += " Such a limit needs MinPMEPR (min-pmepr)."
     for note in _division(result, solver):
@@ -72,6 +73,7 @@ def notes_on(
     return (
         *_default_budget(default_share),
         *_missed_limits(result, checks),
+        *conformance_notes(problem.frame, problem.window, problem.limits.evm, result.evm_by_constellation),
         *coarse_grid_notes(result, solver),
         *_bare_symbols(result.problem, solver),
         *_ringing(result, solver),
