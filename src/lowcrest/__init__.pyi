@@ -16,6 +16,7 @@ from ._jobs.studies.partition import choose_reserved as choose_reserved
 from ._jobs.studies.tradeoff import tradeoff as tradeoff
 from ._problem.frames.frame import Frame as Frame
 from ._problem.limits.limits import Limits as Limits
+from ._problem.limits.link import Link as Link
 from ._problem.limits.mask import Mask as Mask
 from ._problem.limits.notch import Notch as Notch
 from ._problem.limits.sidelobes import SidelobeLimit as SidelobeLimit

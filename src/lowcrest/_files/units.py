@@ -77,6 +77,20 @@ def fraction(value: object) -> float:
     return _quantity(value, {"": 0, "%": -2}, "a fraction", "0.47 or 47%")
 
 
+def level_or_auto(value: object) -> float | None:
+    """A level in decibels, or None for "auto"."""
+    return (
+        None if tidy(str(value)).lower() == "auto" else _quantity(value, {"": 0, "db": 0}, "a level", "18 dB or auto")
+    )
+
+
+def code_rate(value: object) -> float:
+    """A rate such as "3/4" or 0.75."""
+    if ratio := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) */ *([1-9]\d{0,8})", tidy(str(value))):
+        return float(ratio[1]) / int(ratio[2])
+    return _quantity(value, {"": 0, "%": -2}, "a code rate", "3/4 or 0.75")
+
+
 def evm(value: object) -> float:
     """An EVM as a fraction, from 0.1, "10%" or "-20 dB". "inf" stands for no bound.
 

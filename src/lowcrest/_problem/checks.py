@@ -10,6 +10,7 @@ import numpy as np
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ArrayLike, BoolArray, ComplexArray, IntArray, PerPulse, RealArray
+from lowcrest._problem.constellations import data_labels
 from lowcrest._problem.limits.limit import Levels, Sent
 from lowcrest._problem.limits.limits import ceilings
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
@@ -60,7 +61,8 @@ def limit_checks(
     chosen, shape = slice(None) if pulses is None else pulses, (-1, *cells.shape[-2:])
     ideal = problem.symbols.reshape(shape)[chosen] if ideal is None else np.asarray(ideal, dtype=np.complex128)
     active, roles = active_cells(problem) if active is None else active, problem.roles.reshape(shape)[chosen]
-    for sent in _blocks_sent(problem, cells, filters, active=active, ideal=ideal, roles=roles):
+    labels = {"labels": data_labels(problem).reshape(shape)[chosen]} if problem.limits.link else {}
+    for sent in _blocks_sent(problem, cells, filters, active=active, ideal=ideal, roles=roles, **labels):
         for limit, levels in zip(limits, found, strict=True):
             # A receive filter belongs to the problem's own sidelobe limit, not to one among its custom limits.
             is_foreign = sent.filters is not None and limit is not problem.limits.sidelobes

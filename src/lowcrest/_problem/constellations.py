@@ -64,6 +64,8 @@ def data_labels(problem: Problem) -> IntArray:
 def is_decodable(problem: Problem) -> bool:
     """Whether the problem carries bytes, and the point nearest to each cell that is sent is sure to be its ideal."""
     code, peak = payload_code(problem), problem.limits.peak_evm
+    if problem.limits.link and peak is None:
+        return code is not None and problem.limits.link.code_rate == 1
     if code is None or peak is None:
         return code is not None
     # The rms of a short payload can be as high as the constellation's peak.

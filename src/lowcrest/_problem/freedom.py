@@ -115,9 +115,11 @@ class Freedom:
         """The freedom that a problem's limits give. `share` replaces its limit on the reserved share."""
         shape = (-1, *problem.symbols.shape[-2:])
         ideal = problem.symbols.reshape(shape)
-        allocation, codes = allocations(problem) if moves_data(problem.limits) else (0, np.zeros((len(ideal), 1), int))
-        evm, peak_evm = (by_code[codes] for by_code in evm_limits(problem.limits, standard_evms(problem)))
-        if (code := payload_code(problem)) and moves_data(problem.limits) and problem.limits.peak_evm is None:
+        limits = problem.limits
+        has_evm = moves_data(limits) and (limits.evm or limits.peak_evm)
+        allocation, codes = allocations(problem) if has_evm else (0, np.zeros((len(ideal), 1), int))
+        evm, peak_evm = (by_code[codes] for by_code in evm_limits(limits, standard_evms(problem)))
+        if (code := payload_code(problem)) and has_evm and limits.peak_evm is None and not limits.link:
             rms = data_rms(problem.symbols, data_cells(problem)).reshape(-1, 1)
             peak_evm[:] = _BYTES_REACH * decision_distance(code) / np.where(rms > 0, rms, 1)
         lower, upper = (b.reshape(shape) if any(b.strides) else float(b.flat[0]) for b in amplitude_bounds(problem))

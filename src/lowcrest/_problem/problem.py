@@ -39,7 +39,7 @@ class Problem:
         transmit_filter: FIR taps at the pulse's sample rate, or a `LowPass`. It reads back as taps.
         loop: The pulse is played back to back, so filtering and correlation are circular.
         prefix, window: The cyclic prefix and the overlap of neighbouring symbols, as in `Waveform`.
-        converter: Design for the peak after an ideal converter, `Result.played_pmepr`.
+        converter: Design for the peak after an ideal converter, `Result.played_pmepr`. A link implies it.
         train: The cells are (..., P, M, N): trains of P pulses that the receiver adds coherently. The sidelobe limit
             is then on the sum of their autocorrelations. Every other limit and figure stays per pulse.
         pri: A train's pulse repetition interval, in seconds. With it, the sidelobe limit's `doppler` also turns pulse
@@ -96,6 +96,8 @@ class Problem:
         if not isinstance(limits, Limits | None):
             raise InputError(f"limits must be a Limits object, not {limits!r}.")
         limits, notes = kept_from_vanishing(limits or Limits(), cells, pulse.carrier_spacing)
+        if limits.link and limits.link.code_rate is None and _bytes_code(frame):
+            limits = replace(limits, link=replace(limits.link, code_rate=1.0))
         for note in notes:
             warnings.warn(note, stacklevel=2)
         vars(self).update(
@@ -108,7 +110,7 @@ class Problem:
             loop=bool(loop),
             prefix=prefix,
             window=window,
-            converter=bool(converter),
+            converter=bool(converter or limits.link),
             train=bool(train),
             pri=None if pri is None else finite_number("pri", pri, above=0),
             frame=frame,
@@ -146,7 +148,10 @@ def kept_from_vanishing(limits: Limits, cells: ComplexArray, spacing: float) -> 
 
 def payload_code(problem: Problem) -> str | None:
     """The constellation, if the problem carries bytes."""
-    frame = problem.frame
+    return _bytes_code(problem.frame)
+
+
+def _bytes_code(frame: object) -> str | None:
     return frame.payload.code if isinstance(frame, FrameFacts) and frame.payload else None
 
 

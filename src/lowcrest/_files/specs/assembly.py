@@ -28,13 +28,13 @@ def build_problem(document: Document, layout: SpecLayout) -> tuple[Problem, list
     """The problem that a spec poses, for the first frame or train of any payload; and warnings about it."""
     frame, cells, notes = layout.frame, layout.cells, []
     blank = np.isnan(cells)
-    has_budget = document.limits.evm is not None or document.limits.peak_evm is not None
+    has_budget = any(getattr(document.limits, key) is not None for key in ("evm", "peak_evm", "link"))
     if not (frame.reserved_mask.any() or blank.any() or has_budget) and document.reserved is None:
         is_signed = layout.plan.numbering.first is None
         example = "--reserved=-3,1..4" if is_signed else "--reserved 0,1,4,5 (reserved = [0, 1, 4, 5])"
         raise InputError(
             f"Nothing is reserved. List the carriers that the design may fill, as in {example}; or let it move the "
-            "data, as in --evm 10%."
+            "data, as in --evm 10% or --link-snr auto."
         )
     if document.pri and not document.train:
         raise InputError("pri is the time between the pulses of a train. Give their number too, as in --train 8.")

@@ -70,6 +70,8 @@ Indices = Annotated[list[list[int]], BeforeValidator(parse_pattern)]
 
 UNITS: dict[str, Any] = {
     "DB": Decibels,
+    "DB|auto": Annotated[float | None, BeforeValidator(units.level_or_auto)],
+    "RATE": Annotated[float, BeforeValidator(units.code_rate)],
     "HZ": Hertz,
     "TIME": Seconds,
     "SHARE": Annotated[float, BeforeValidator(units.fraction)],

@@ -15,6 +15,7 @@ from lowcrest._base.types import ArrayLike, RealArray
 from lowcrest._problem.limits.custom import SignalLimit, as_limit
 from lowcrest._problem.limits.evm import checked_budget, checked_evm
 from lowcrest._problem.limits.limit import Limit
+from lowcrest._problem.limits.link import Link
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.limits.notch import Notch
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
@@ -48,6 +49,7 @@ class Limits:
         mask: A ceiling on the spectrum outside the band. `Frame.mask` is the standard's.
         adjacent_db: The most that the power in either adjacent channel may be, over that in the transmitter's own, such
             as -45. `Frame.channel` says where they lie.
+        link: Lets every data cell move, as far as a stock receiver still decodes it. An `evm` then caps the moves.
 
     >>> lc.Limits(reserved_share=0.47, amplitude=(0, 3.16)).reserved_share
     0.47
@@ -81,6 +83,7 @@ class Limits:
     mask: Mask | None = _declared_in("mask")
     adjacent_db: float | None = _declared_in("adjacent")
     division_loss_db: float | None = _declared_in("division")
+    link: Link | None = _declared_in("link")
 
     def __post_init__(self) -> None:
         if self.reserved_share is not None:
@@ -94,7 +97,7 @@ class Limits:
             object.__setattr__(self, "evm", checked_budget(self.evm))
         if self.peak_evm is not None and not np.array_equal(self.peak_evm, np.inf):
             object.__setattr__(self, "peak_evm", checked_evm("peak_evm", self.peak_evm))
-        elif self.peak_evm is not None and self.evm is None:
+        elif self.peak_evm is not None and self.evm is None and self.link is None:
             raise InputError("peak_evm=inf alone would let the data move without bound. Give an evm too.")
         if not isinstance(self.mask, Mask | None):
             raise InputError(f"mask must be a Mask(offsets, levels_db), or a standard's frame.mask, not {self.mask!r}.")
@@ -116,10 +119,10 @@ def is_budget(key: str) -> bool:
 
 
 def moves_data(limits: Limits) -> bool:
-    """Whether there is an EVM budget to spend."""
+    """Whether there is an EVM budget to spend, or a link that no EVM of zero holds still."""
     evm = max(limits.evm.values()) if isinstance(limits.evm, Mapping) else limits.evm
     given = [bound for bound in (evm, limits.peak_evm) if bound is not None]
-    return bool(given) and min(given) > 0
+    return min(given) > 0 if given else limits.link is not None
 
 
 def ceilings(limits: Limits) -> tuple[Limit, ...]:

@@ -58,6 +58,8 @@ class Link(Limit):
     )
 
     label = "link SNR"
+    _is_on_cells = True  # And on the peak, which the search has on any samples.
+    _margin_db = 0.02
 
     def __post_init__(self) -> None:
         for name, (least, most) in {"snr_db": _LEVELS_DB, "threshold_db": _LEVELS_DB}.items():
@@ -102,7 +104,7 @@ class Link(Limit):
             if self._rate == 1 and own.loss(np.inf, hard=True) * own.bits > 0.01:
                 needed_db = np.inf
             allowed_db = peak_db if self.snr_db is None else self.snr_db - threshold_db
-            reached[pulse] = max(peak_db + max(needed_db, threshold_db), allowed_db + needed_db)
+            reached[pulse] = round(max(peak_db + max(needed_db, threshold_db), allowed_db + needed_db), 6)
         return Levels(reached)
 
 

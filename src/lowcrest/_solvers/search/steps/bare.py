@@ -30,6 +30,8 @@ class Source(NamedTuple):
     samples: Signal
     size: int
     first: int = 0
+    gain: float = 1.0
+    """The factor by which the filter's taps were scaled."""
 
 
 class _Cells(NamedTuple):
@@ -57,8 +59,10 @@ def is_awkward(length: int, quick: int, crowding: Crowding) -> bool:
 def bare_symbols(units: Units, length: int) -> Source:
     """The symbols as a filter leaves them away from their joins, where it only scales their carriers."""
     chain = units.setting.chain
-    gains = None if chain.taps is None else unit_scale(chain.carrier_gains(chain.delay) + 1e-300)
-    return synthesised(units, length, _PEAK_ERROR, gains)
+    if chain.taps is None:
+        return synthesised(units, length, _PEAK_ERROR)
+    gains = unit_scale(given := chain.carrier_gains(chain.delay) + 1e-300)
+    return synthesised(units, length, _PEAK_ERROR, gains)._replace(gain=abs(gains).max() / abs(given).max())
 
 
 def synthesised(units: Units, length: int, error: float, gains: ComplexArray | None = None) -> Source:

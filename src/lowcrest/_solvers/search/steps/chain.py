@@ -22,16 +22,19 @@ _WHOLE_SINC = 2**11
 def transmitted(units: Units, phases: int) -> Source:
     """The samples after the filter, as (rows, phases, stride). Phases after the first are the converter's."""
     chain = units.setting.chain
-    steps, samples, size, _ = synthesised(units, chain.length, CHAIN_ERROR)
+    steps, samples, size, *_ = synthesised(units, chain.length, CHAIN_ERROR)
     if not chain.is_bare:
         steps.append(framing := _framing(samples, chain))
         samples, size = framing.target, chain.size
     if chain.taps is None and phases == 1:
         return Source(steps, samples, size)
     margin = 0 if chain.loop or phases == 1 else MARGIN
-    responses, earliest = _responses(chain, phases)
+    given = np.ones(1, dtype=np.complex128) if chain.taps is None else chain.taps
+    taps = given / abs(given).max()
+    taps = taps / abs(scipy.fft.fft(taps, 4 * taps.size)).max()
+    responses, earliest = _responses(chain, taps, phases)
     steps.append(last := convolving(samples, size, responses, earliest + margin, chain.output_size + 2 * margin))
-    return Source(steps, last.target, chain.output_size, margin)
+    return Source(steps, last.target, chain.output_size, margin, abs(taps).max() / abs(given).max())
 
 
 def _framing(source: Signal, chain: Transmitter) -> Runs:
@@ -52,10 +55,8 @@ def _framing(source: Signal, chain: Transmitter) -> Runs:
     )
 
 
-def _responses(chain: Transmitter, phases: int) -> tuple[ComplexArray, int]:
+def _responses(chain: Transmitter, taps: ComplexArray, phases: int) -> tuple[ComplexArray, int]:
     """The impulse response at each fraction of a sample, and the time at which they all start."""
-    taps = np.ones(1, dtype=np.complex128) if chain.taps is None else chain.taps / abs(chain.taps).max()
-    taps = taps / abs(scipy.fft.fft(taps, 4 * taps.size)).max()
     if chain.loop:
         period = wrapped_taps(taps, chain.size)
         return np.tile(upsample(period, phases, loop=True).reshape(-1, phases).T, 2), -chain.size

@@ -10,6 +10,7 @@ from lowcrest._base.types import RealArray
 from lowcrest._problem.limits.limit import Limit
 from lowcrest._solvers.search.descent.tape import State
 from lowcrest._solvers.search.steps.bare import Source
+from lowcrest._solvers.search.steps.peak import Peak
 from lowcrest._solvers.search.steps.spectrum import Spectra, SpectrumUse
 from lowcrest._solvers.search.units import Units
 
@@ -32,6 +33,9 @@ class Draft:
     """Steps that read `state.cells`, and backward add to `state.gradient`."""
     on_samples: list[Struct]
     """Steps that read the source or its spectra, and backward add to the gradient there."""
+    peak: Peak
+    on_peak: list[Struct]
+    """Steps that read what `peak` has found, and set its `forces`."""
 
 
 @dataclass(frozen=True)

@@ -47,12 +47,12 @@ def objective(units: Units, view: View, held_db: RealArray, fail: Callable[[Base
     held = [_held(limit, levels) for limit, levels in limits if view.phases or limit._is_on_cells]
     on_samples: list[Struct] = []
     spectra = Spectra(units, source, [each.spectrum_use for each in held if each.spectrum_use], on_samples)
-    draft = Draft(units, source, spectra, blank_state(units), fail, balancing(units), on_samples)
+    peak = peak_of(source.samples, nominal, units.rest.energy * view.length)
+    draft = Draft(units, source, spectra, blank_state(units), fail, balancing(units), on_samples, peak, [])
     for each in held:
         each.add_to(draft)
     # Backward, the peak writes the samples' gradient and the source writes the cells'. The other steps add to those.
-    peak = peak_of(source.samples, nominal, units.rest.energy * view.length)
-    return linked(draft.state, [*draft.on_cells, *source.steps, *draft.on_samples, peak], source)
+    return linked(draft.state, [*draft.on_cells, *source.steps, *draft.on_samples, peak, *draft.on_peak], source)
 
 
 def blank_state(units: Units) -> State:

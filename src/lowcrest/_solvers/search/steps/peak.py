@@ -50,6 +50,8 @@ class Peak(Struct):
     """For each row, its mean power."""
     sums: RealArray
     """For each row, the sum of its powers over the peak, each raised to q."""
+    forces: RealArray
+    """For each row, the objective's further slope along F + log of its mean, which stands in for its peak power."""
     pmepr: float = 0.0
     norm: float = 0.0
 
@@ -69,6 +71,7 @@ def peak_of(samples: Signal, nominal: int, outside: float = 0.0) -> Peak:
         weights=aligned(rows, -(-vectors // _GROUP) * _GROUP, WIDE, dtype=np.float32),
         means=aligned(rows),
         sums=aligned(rows),
+        forces=aligned(rows),
     )
 
 
@@ -77,10 +80,14 @@ def weigh_peaks(p: Peak, state: State, operation: int) -> None:
     vectors, counted, squarings = p.vectors, p.counted, state.sharpness
     groups, q = (vectors + _GROUP - 1) >> 2, (1 << squarings) + 1.0
     if operation != FORWARD:
+        slope = 1.0
+        for row in range(p.rows):
+            slope += p.forces[row]
         for row in range(p.rows):
             samples, weights = after(p.samples, row * vectors * WIDE), after(p.weights, row * groups * _GROUP * WIDE)
-            gain = 2.0 / (p.norm * p.means[row])
+            gain = 2.0 * slope / (p.norm * p.means[row])
             pull = 0.0 if state.peak_only else gain * p.sums[row] / p.nominal
+            pull -= 2.0 * p.forces[row] / (p.means[row] * p.nominal)
             gain /= p.pmepr
             for i in range(vectors):
                 weight = load_real(weights, i) * gain - (pull if i < counted else 0.0)
