@@ -12,7 +12,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist worksteal
 
 demo: .venv/.run
 	mkdir -p demo
-	$(BIN)/lowcrest design --example budgets -o demo/frame --plot demo/frame.png --force
+	$(BIN)/lowcrest design --example link -o demo/frame --plot demo/frame.png --force
 
 test: .venv/.dev
 	$(MAKE) --no-print-directory -j 2 pytest lint test-newest-quick

@@ -15,6 +15,7 @@ nav:
   - Python: python.md
   - Design:
       - frames.md
+      - link.md
       - transmitter.md
       - solvers.md
       - specs.md

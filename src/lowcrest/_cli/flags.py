@@ -32,7 +32,7 @@ _KEYS = {
 }
 """The key of each flag whose own name is not its key. `_declaring` adds those of the limits and the solvers."""
 
-EXAMPLES = "paper, radcom, jammer, transmitter, multitone, wifi, budgets or train"
+EXAMPLES = "paper, radcom, jammer, transmitter, multitone, wifi, budgets, link or train"
 
 
 @dataclass(frozen=True)
