@@ -54,7 +54,7 @@ def new_figure(
     `below` more axes, which share nothing, make a further row under the grid.
     """
     figure = NotebookFigure(figsize=(size[0], size[1] + _BELOW_INCHES * bool(below)), dpi=130, layout="constrained")
-    parts = figure.subfigures(2, height_ratios=(size[1], _BELOW_INCHES)) if below else [figure]
+    parts: Any = figure.subfigures(2, height_ratios=(size[1], _BELOW_INCHES)) if below else [figure]
     panels = list(parts[0].subplots(rows, columns, squeeze=False, **layout).flat)
     panels += parts[1].subplots(1, below, squeeze=False).flat if below else ()
     for axes in panels:
