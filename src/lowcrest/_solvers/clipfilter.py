@@ -10,6 +10,7 @@ from lowcrest._base.keys import Key
 from lowcrest._base.types import IntArray, RealArray
 from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.problem import Problem, transmitter
+from lowcrest._solvers.batches.batch import USUAL_ROUNDS
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.solver import Answer, Solver
 
@@ -42,7 +43,7 @@ class ClipFilter(Solver):
     _has_default_share: ClassVar = True
     _unconverged: ClassVar[str] = "effort-spent"
 
-    rounds: int = field(default=8, metadata={"key": Key("N", "--rounds", "rounds of clipping and filtering.", since=3)})
+    rounds: int = field(default=USUAL_ROUNDS, metadata={"key": Key("N", "--rounds", "rounds of clipping and filtering.", since=3)})
 
     def __post_init__(self) -> None:
         vars(self).update(rounds=whole_number("rounds", self.rounds, most=_MOST_ROUNDS))

@@ -3,18 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from lowcrest._base.errors import require_finite
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
 from lowcrest._problem.freedom import FIRST_DATA_GROUP, RESERVED_GROUP, FreeCells, Freedom
-from lowcrest._problem.problem import Problem
+from lowcrest._problem.problem import Problem, transmitter
 from lowcrest._solvers.batches.run import Run
+
+if TYPE_CHECKING:
+    from lowcrest._solvers.clipping.cells import Clipping
 
 _PART_CELLS, _PART_PULSES = 2**19, 2**12
 """The largest part: enough work to dwarf the Python that sets it up."""
+
+USUAL_ROUNDS = 8
+"""`ClipFilter`'s default."""
 
 DROPPED_BITS = 29
 """Rounding a double to single precision drops this many of its 53 bits."""
@@ -28,6 +34,7 @@ class Batch(FreeCells):
     """A problem's free cells. A solver finds a move for each: a reserved cell's value, or a data cell's error."""
 
     problem: Problem
+    freedom: Freedom
     symbols: ComplexArray
     """The ideal cells (pulses, M, N), at the user's scale."""
     has_amplitude_bounds: bool
@@ -37,10 +44,8 @@ class Batch(FreeCells):
 
     @classmethod
     def of(cls, problem: Problem, freedom: Freedom) -> Self:
-        is_bounded = problem.limits.amplitude is not None
-        return cls(
-            **vars(freedom.free_cells()), problem=problem, symbols=freedom.ideal, has_amplitude_bounds=is_bounded
-        )
+        free, is_bounded = vars(freedom.free_cells()), problem.limits.amplitude is not None
+        return cls(**free, problem=problem, freedom=freedom, symbols=freedom.ideal, has_amplitude_bounds=is_bounded)
 
     def __len__(self) -> int:
         return len(self.scale)
@@ -84,6 +89,13 @@ class Batch(FreeCells):
     def spendable(self) -> RealArray:
         """The `capacity` of each pulse's reserved cells."""
         return self.capacity[:, RESERVED_GROUP]
+
+    @cached_property
+    def clipping(self) -> "Clipping":
+        """The same pulses as the default `ClipFilter` takes them."""
+        from lowcrest._solvers.clipping.cells import Clipping
+
+        return Clipping(transmitter(self.problem), self.freedom, USUAL_ROUNDS)
 
     def rounded(self) -> Self:
         """The batch with its energies rounded to single precision, so that a design does not depend on the scale.

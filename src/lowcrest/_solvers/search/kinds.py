@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS
 from lowcrest._base.types import BoolArray
 from lowcrest._problem.checks import filter_limit
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, View, stages
+from lowcrest._solvers.search.setting import Goal
 from lowcrest._solvers.search.steps.bare import quick_length
 from lowcrest._solvers.search.units import Crowding, Units
 
@@ -64,6 +66,8 @@ class Kind(NamedTuple):
     has_small_budget: bool
     moves_data: bool
     """It has an EVM budget, and data to spend it on."""
+    can_clip: bool
+    """`ClipFilter` takes it, and its goal is the usual one."""
 
     @property
     def samples(self) -> int:
@@ -123,4 +127,5 @@ def kind_of(units: Units) -> Kind:
         has_receive_filter=on_samples and filter_limit(batch.problem) is not None,
         has_small_budget=bool(small_budgets(batch, first[0])),
         moves_data=units.moves_data,
+        can_clip=not setting.limits and goal == Goal() and carriers <= MAX_CLIPPED_CARRIERS,
     )

@@ -53,6 +53,17 @@ def usual_starts(units: Units, count: int, run: Run) -> Signal:
     return starts
 
 
+def clipped_start(units: Units) -> Signal:
+    """`ClipFilter`'s answer, as the one start of each unit."""
+    batch, clipping = units.batch, units.batch.clipping
+    for part in clipping.parts:
+        if (own := part[np.isin(part, units.numbers, kind="table")]).size:
+            clipping.design(own)
+    places, gains = batch.places[units.slots], (units.gain / batch.scale[units.numbers])[..., None]
+    moves = (clipping.sent.take(places) - batch.symbols.take(places)) * gains
+    return np.where(units.used, moves, 0).astype(np.complex64)[None]
+
+
 def independent_starts(units: Units, count: int, generator: np.random.Generator) -> Signal:
     """Random phases that differ from unit to unit, for units that are the symbols of one pulse."""
     return _cells(_even_energies(units), generator.uniform(0, 2 * np.pi, (count, *units.slots.shape)))

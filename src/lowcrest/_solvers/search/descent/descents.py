@@ -52,6 +52,8 @@ class Descents(Struct):
     done: RealArray
     """Gains `share` for each gradient that is planned, whether it is taken or saved."""
     share: float
+    if_met: float = math.inf
+    """The log PMEPR at `memory.point` if that misses a limit, and otherwise inf."""
 
 
 @entry
@@ -66,7 +68,7 @@ def descend_all(d: Descents, state: State, _: int) -> None:
             for stage in range(stages.count):
                 state.stage, taken, share = stage, 0, 0.0 if stages.if_missed[stage] else d.share
                 # A start may meet its limits by chance, long before the descent has brought the peak down within them.
-                is_missed = state.miss > 0.0 and ends.score[own] > math.log(state.pmepr) + _WORTH_MEETING
+                is_missed = ends.score[own] > d.if_met + _WORTH_MEETING
                 is_needed = stages.if_missed[stage] == 0 or ends.score[own] > MISSED / 2 or is_missed
                 if d.is_wanted[own] > 0 and is_needed and not state.is_done and d.stop[0] == 0:
                     taken = _run_stage(d, state, own, share)
@@ -110,6 +112,7 @@ def _run_stage(d: Descents, state: State, own: int, share: float) -> int:
         if state.is_fresh or state.value <= value + (1e-4 * expected if expected < 0.0 else 0.0):  # Armijo's test.
             accept(m, state, length)
             value, length, failures, state.is_fresh = state.value, 1.0, 0, False
+            d.if_met = math.log(state.pmepr) if state.miss > 0.0 else math.inf
             if steps & _PATIENCE - 1 == 0:
                 is_settled, earlier_value = earlier_value - value <= tolerance, value
             steps += 1

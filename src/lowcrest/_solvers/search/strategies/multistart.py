@@ -15,6 +15,7 @@ from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.effort import EXPLORING_EFFORT, Affordable
 from lowcrest._solvers.search.kinds import USUAL, Kind
 from lowcrest._solvers.search.passes import Pass, survivors
+from lowcrest._solvers.search.starts import clipped_start
 from lowcrest._solvers.search.strategies import splice
 from lowcrest._solvers.search.strategies.continuation import continuation, ladder_for, views
 from lowcrest._solvers.search.strategies.strategy import LITTLE_GAIN, Strategy
@@ -64,7 +65,12 @@ class MultiStart(Strategy):
 
     def run(self, descend: Descender) -> Answer:
         units = descend.units
-        rivals, cells = [self.undesigned(descend)], self.starts(units, descend.run)
+        rivals = [self.undesigned(descend)]
+        if self.kind.can_clip and not self._explore:
+            cells = clipped_start(units)
+            rivals.append(descend.scored(self.view, cells[0]))
+        else:
+            cells = self.starts(units, descend.run)
         is_confirmed = np.zeros(len(units), dtype=bool)
         if self._explore:
             cells, is_confirmed = self._explored(descend, self._explore, cells)
