@@ -14,6 +14,9 @@ from lowcrest._solvers.search.descent.tape import FORWARD, State, dot, evaluate,
 _WORTH_MEETING = 0.01
 """A descent that misses a limit goes on if its log PMEPR is this far below the best that met them all."""
 
+_HOPEFUL_REPEATS = 6
+"""Limits that no step has met after so many extra stages count as out of reach."""
+
 _PATIENCE = 8
 """Steps over which progress is judged, and trials after which a line search gives up."""
 
@@ -65,11 +68,14 @@ def descend_all(d: Descents, state: State, _: int) -> None:
             cells = after(ends.cells, own * m.vectors * WIDE)
             mix(m.point, 1.0, cells, 0.0, cells, m.vectors)
             call(m.region, m.point, PROJECT)
+            repeats = 0
             for stage in range(stages.count):
                 state.stage, taken, share = stage, 0, 0.0 if stages.if_missed[stage] else d.share
-                # A start may meet its limits by chance, long before the descent has brought the peak down within them.
+                repeats += stages.if_missed[stage]
+                # A start may meet its limits, long before the descent has brought the peak down within them.
                 is_missed = ends.score[own] > d.if_met + _WORTH_MEETING
-                is_needed = stages.if_missed[stage] == 0 or ends.score[own] > MISSED / 2 or is_missed
+                may_reach = ends.score[own] < MISSED / 2 or repeats <= _HOPEFUL_REPEATS
+                is_needed = stages.if_missed[stage] == 0 or (is_missed and may_reach)
                 if d.is_wanted[own] > 0 and is_needed and not state.is_done and d.stop[0] == 0:
                     taken = _run_stage(d, state, own, share)
                 d.done[0] += share * (stages.gradients[stage] - (taken & -_PATIENCE))

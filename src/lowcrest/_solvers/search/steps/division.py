@@ -15,9 +15,12 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.problem import Problem
 from lowcrest._signal.measures import power
 from lowcrest._solvers.batches.batch import Batch
-from lowcrest._solvers.search.descent.penalty import LOG_STIFFNESS, Penalty, begin, finish, hinge, penalty
+from lowcrest._solvers.search.descent.penalty import Penalty, begin, finish, hinge, penalty
 from lowcrest._solvers.search.descent.tape import FORWARD, State
 from lowcrest._solvers.search.steps.held import Draft, Held
+
+_STIFFNESS = 2.0
+"""A tenth of a dB of loss can buy several of PMEPR. A softer limit lets the descent run too far out to come back."""
 
 _INSIDE_DB = 0.004
 """Far less than other limits need, since the whole loss that users allow is often a tenth of a dB."""
@@ -49,7 +52,7 @@ class HeldDivision(Held[DivisionLimit]):
         units = draft.units
         energies = np.where(units.is_free, 0, power(units.informative.astype(np.complex128)))
         step = Division(
-            penalty=penalty(self.held_db, LOG_STIFFNESS, _INSIDE_DB),
+            penalty=penalty(self.held_db, _STIFFNESS, _INSIDE_DB),
             rows=units.rows,
             vectors=units.vectors,
             used=units.used.astype(np.float32),

@@ -44,6 +44,8 @@ def ladder_for(kind: Kind, effort: float) -> tuple[Stage, ...]:
     """The stages of a descent. Above an effort of 1 they grow more slowly, since there are more descents too."""
     usual = (_CHAIN_GRADIENTS if kind.is_chained else _GRADIENTS).at(kind.samples)
     budget = max(usual * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples))
+    if kind.is_limited and not kind.is_chained:  # The multipliers move only between stages, and need enough of them.
+        budget = max(budget, _FEWEST_GRADIENTS.most)
     ladder = [sharpness for sharpness, least in _LADDER.items() if budget >= least]
     return stages(ladder, budget / len(ladder))
 

@@ -27,10 +27,10 @@ _GRADIENTS, _FEWEST_GRADIENTS = Affordable(2**21, 72, 150), Affordable(2**17, 20
 _TOLERANCE = 3e-3
 """Looser than without limits, since the next stage moves the objective anyway."""
 
-_REPEATS = 6
+_REPEATS = 16
 """A descent repeats its last stage up to so many times, while its own measure finds a limit missed."""
-_MENDS = 5
-"""The most times to descend again through the last `_REPEATS` stages, while the exact checks find a limit missed."""
+_MENDS, _MENDED_STAGES = 5, 6
+"""The most times to descend again through so many of the last stages, while the exact checks find a limit missed."""
 COMPROMISE_STEP_DB = 2.0
 """The first step from the best compromise towards a limit that is out of reach, or away from one with slack."""
 
@@ -77,9 +77,9 @@ class UnderLimits(MultiStart):
         return best, excess
 
     def repolished(self, descend: Descender, cells: Signal, wanted: BoolArray) -> Answer:
-        """Take the `wanted` units through the last `_REPEATS` stages again, and through their repeats."""
+        """Take the `wanted` units through the last stages again, and through their repeats."""
         last = self._polish[-1]
-        again = last._replace(descents=1, stages=last.stages[-2 * _REPEATS :])
+        again = last._replace(descents=1, stages=last.stages[-_MENDED_STAGES - _REPEATS :])
         return descend(again, cells[None], wanted, is_planned=False).answers()[0]
 
     def judged(self, units: Units, found: Answer) -> tuple[Answer, RealArray]:
