@@ -23,10 +23,11 @@ class ClipFilter(Solver):
 
     A round clips each symbol's envelope, takes what was cut off back to the cells, steps against it with momentum, and
     projects onto the EVM budget and the reserved cells' limits, which hold exactly. It always aims at `played_pmepr`,
-    and uses no random numbers. Its default budget for reserved cells is `MinPMEPR`'s.
+    and uses no random numbers. A pulse whose peak it would raise comes back as it was. Its default budget for reserved
+    cells is `MinPMEPR`'s.
 
     Attributes:
-        rounds: The number of rounds. Time grows in proportion, and is the same whatever the data.
+        rounds: The number of rounds. Time grows in proportion.
 
     >>> cells = lc.random_symbols("qpsk", (14, 256))
     >>> problem = lc.Problem(cells, range(0, 256, 4), limits=lc.Limits(evm=0.175, reserved_share=0.25))
@@ -43,7 +44,9 @@ class ClipFilter(Solver):
     _has_default_share: ClassVar = True
     _unconverged: ClassVar[str] = "effort-spent"
 
-    rounds: int = field(default=USUAL_ROUNDS, metadata={"key": Key("N", "--rounds", "rounds of clipping and filtering.", since=3)})
+    rounds: int = field(
+        default=USUAL_ROUNDS, metadata={"key": Key("N", "--rounds", "rounds of clipping and filtering.", since=3)}
+    )
 
     def __post_init__(self) -> None:
         vars(self).update(rounds=whole_number("rounds", self.rounds, most=_MOST_ROUNDS))
@@ -55,6 +58,7 @@ class ClipFilter(Solver):
 
         def design(part: IntArray) -> None:
             pulses.design(part)
+            pulses.undo_rises(part)
             run.done[part] = 1
 
         run.each(design, pulses.parts)

@@ -1,17 +1,21 @@
 """Clipping and filtering of pulses that are given as cells: into the lanes, through the rounds, and out again."""
 
+from typing import Any
+
 import numpy as np
+import scipy.fft
 
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.compile import inline
 from lowcrest._base.jit.lanes import WIDE
 from lowcrest._base.jit.structs import Struct, after, call, entry, invoke
-from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS, require_size
+from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS, blocks, require_size
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.roles import Role, Roles
+from lowcrest._signal.measures import power
 from lowcrest._signal.transmitter import Transmitter
-from lowcrest._solvers.clipping.envelope import envelope
+from lowcrest._solvers.clipping.envelope import TINY, envelope
 from lowcrest._solvers.clipping.groups import group_changes, groups_for, skip_pulses
 from lowcrest._solvers.clipping.rounds import FAR, MARGIN, Rounds, pulses_together, rounds_for
 
@@ -20,6 +24,9 @@ _PART_CELLS = 2**18
 
 _LIFT = 1e-14
 """A cell is put this fraction above its floor, so that rounding does not take it below."""
+
+_PROBED, _FEW_CARRIERS, _CLEAR_GAIN = 2, 24, 1.2
+"""A pulse has gained if so many first symbols each have more informative cells than this, and their PMEPR fell so."""
 
 _DATA, _RESERVED = int(Role.DATA), int(Role.RESERVED)
 
@@ -32,7 +39,7 @@ class Clipping:
     """
 
     def __init__(self, chain: Transmitter, freedom: Freedom, rounds: int, stop: IntArray | None = None) -> None:
-        self._freedom, self._rounds = freedom, rounds
+        self._chain, self._freedom, self._rounds = chain, freedom, rounds
         self._stop = aligned(1, dtype=np.int64) if stop is None else stop
         self._roles, self._lower, self._upper = map(np.ravel, (freedom.roles, freedom.lower, freedom.upper))
         self.sent = aligned(*freedom.ideal.shape, dtype=np.complex128)
@@ -74,6 +81,30 @@ class Clipping:
             scales=aligned(together),
         )
         invoke(record, part, part.size)
+
+    def undo_rises(self, part: IntArray) -> None:
+        """Give back its input to each designed pulse of the part whose played PMEPR has risen.
+
+        The rounds expect an envelope like noise, with peaks to cut. The played peak costs eight times as much to
+        measure as they do, so a glance at the first symbols spares the pulses that have clearly gained.
+        """
+        freedom, chain = self._freedom, self._chain
+
+        def given(which: Any) -> ComplexArray:
+            floors = np.broadcast_to(freedom.lower, self.sent.shape)[which] * (freedom.roles[which] == _RESERVED)
+            return np.asarray(freedom.ideal[which] + floors)
+
+        first = np.stack([given(np.s_[part, :_PROBED]), self.sent[part, :_PROBED]])
+        probed = (first * (1 / (abs(first[1]).max((1, 2), keepdims=True) + 1e-300))).astype(np.complex64)
+        powers = power(scipy.fft.fft(probed, scipy.fft.next_fast_len(2 * chain.shape[1])))
+        given_pmepr, sent_pmepr = powers.max((2, 3)) / (powers.mean((2, 3)) + TINY)
+        doubtful = part[
+            (given_pmepr < _CLEAR_GAIN * sent_pmepr)
+            | (np.count_nonzero(freedom.ideal[part, :_PROBED], -1).min(1) <= _FEW_CARRIERS)
+        ]
+        for some in (doubtful[block] for block in blocks(doubtful.size, chain.output_size)):
+            risen = some[chain.played_pmepr(chain(self.sent[some])) > chain.played_pmepr(chain(given(some)))]
+            self.sent[risen] = given(risen)
 
 
 class _Part(Struct):

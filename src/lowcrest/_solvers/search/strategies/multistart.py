@@ -19,6 +19,7 @@ from lowcrest._solvers.search.starts import clipped_start
 from lowcrest._solvers.search.strategies import splice
 from lowcrest._solvers.search.strategies.continuation import continuation, ladder_for, views
 from lowcrest._solvers.search.strategies.strategy import LITTLE_GAIN, Strategy
+from lowcrest._solvers.search.units import Units
 
 _STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(160_000, 4, 80)
 """Starts for a plain problem, and for one that is rough or whose polish through the transmitter costs more anyway."""
@@ -30,6 +31,8 @@ _CONVEX_CARRIERS = 32
 """The most carriers in use for which the convex path is taken."""
 _HOPELESS = 1.25
 """A convex optimum with this many times the best PMEPR is not worth a last stage on the ratio."""
+_CLOSE = 1.04
+"""The few samples of a low effort can misjudge the ratio of two played peaks by up to this."""
 
 
 def start_count(kind: Kind, effort: float, explore: Pass) -> int:
@@ -37,6 +40,15 @@ def start_count(kind: Kind, effort: float, explore: Pass) -> int:
     usual = _MANY_STARTS if kind.is_rough or kind.is_chained else _STARTS
     cost = explore.view.cost if explore.view.phases else USUAL * kind.span
     return max(round(effort * usual.at(kind.rows * kind.symbols * cost)), 2)
+
+
+def _lower_when_played(units: Units, best: Answer, rival: Answer) -> Answer:
+    """The better of the two for each unit, by the exact played peak where the search's samples cannot tell."""
+    chain, ranked = units.setting.chain, [each._replace(score=each.score.copy()) for each in (best, rival)]
+    if (close := np.flatnonzero(rival.pmepr < _CLOSE * best.pmepr)).size:
+        for each in ranked:
+            each.score[close] = np.log(chain.played_pmepr(chain(units.whole(each.cells)[close])).max(1))
+    return best_of(ranked)
 
 
 class MultiStart(Strategy):
@@ -66,9 +78,11 @@ class MultiStart(Strategy):
     def run(self, descend: Descender) -> Answer:
         units = descend.units
         rivals = [self.undesigned(descend)]
-        if self.kind.can_clip and not self._explore:
+        if is_from_clipping := self.kind.can_clip and not self._explore:
             cells = clipped_start(units)
-            rivals.append(descend.scored(self.view, cells[0]))
+            rivals.append(self.rival(descend, cells[0]))
+            if not units.energy.all():  # With no data it is all chirps, which would echo each other in a radar.
+                cells = np.where(units.energy[..., None] > 0, cells, self.starts(units, descend.run))
         else:
             cells = self.starts(units, descend.run)
         is_confirmed = np.zeros(len(units), dtype=bool)
@@ -80,6 +94,8 @@ class MultiStart(Strategy):
             convex = descend(on_peak, units.zeros(), np.isfinite(units.budget[:, 0]), peak_only=True)
             from_convex = descend(on_ratio, convex.best, convex.pmepr < _HOPELESS * ends.pmepr.min(0)).answers()
         best = best_of(rivals + self.candidates(descend, ends) + from_convex)
+        if is_from_clipping and self.kind.is_continuous:
+            best = _lower_when_played(units, best, rivals[-1])
         return best._replace(converged=best.converged & is_confirmed & self.can_converge(self._polish[-1]))
 
     def _explored(self, descend: Descender, explore: Pass, starts: Signal) -> tuple[Signal, BoolArray]:

@@ -46,9 +46,12 @@ class Strategy(ABC):
 
     def undesigned(self, descend: Descender) -> Answer:
         """The pulse as it was given, as a rival to every answer, so that no search can make it worse."""
-        # A grid that the search refined unasked would overrate this pulse's peak, which the answer must not exceed.
+        return self.rival(descend, descend.units.zeros()[0])
+
+    def rival(self, descend: Descender, cells: Signal) -> Answer:
+        """Cells whose peak the answer must not exceed. A grid that the search refined unasked would overrate it."""
         own = self.view if self.kind.is_continuous else self.view._replace(length=self.kind.length)
-        return descend.scored(own, descend.units.zeros()[0])
+        return descend.scored(own, cells)
 
     def can_converge(self, last: Pass) -> bool:
         """Whether a search ends sharp enough, and has few enough minima, to show that more effort would gain little."""
