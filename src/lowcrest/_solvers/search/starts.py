@@ -42,7 +42,7 @@ def usual_starts(units: Units, count: int, run: Run) -> Signal:
     if nudged:
         starts[0, ..., : units.split] = first_guess(units.batch, run, own.slots) * own.used
     if count > nudged:
-        generator, energies = run.generator(1), _even_energies(own)
+        generator, energies = run.generator(1), even_energies(own)
         phases = generator.uniform(0, 2 * np.pi, (count - nudged, 1, *own.slots.shape[1:]))
         # A sweep's envelope is nearly flat by itself. But symbols that all swept would echo each other in a radar.
         if units.batch.shape[0] == 1 and not (goal.noise_like or goal.is_real):
@@ -66,13 +66,15 @@ def clipped_start(units: Units) -> Signal:
 
 def independent_starts(units: Units, count: int, generator: np.random.Generator) -> Signal:
     """Random phases that differ from unit to unit, for units that are the symbols of one pulse."""
-    return _cells(_even_energies(units), generator.uniform(0, 2 * np.pi, (count, *units.slots.shape)))
+    return _cells(even_energies(units), generator.uniform(0, 2 * np.pi, (count, *units.slots.shape)))
 
 
-def _even_energies(units: Units) -> RealArray:
+def even_energies(units: Units) -> RealArray:
     """The budget in equal parts, or as much energy as the rest of the pulse has if that is less; within the bounds."""
     even = np.minimum(units.budget, units.batch.shape[0] * units.gain**2) / np.maximum(units.used.sum(-1), 1)
-    return np.asarray(np.minimum(np.maximum(even[..., None], units.floor), units.ceiling))
+    # With no data, nothing draws the cells up from their lower amplitudes, which would then fill any notch.
+    is_adrift = (units.energy == 0)[..., None] & np.isfinite(units.ceiling) & bool(units.setting.limits)
+    return np.asarray(np.clip(np.where(is_adrift, units.ceiling / 2, even[..., None]), units.floor, units.ceiling))
 
 
 def _sweeps(units: Units, energies: RealArray, generator: np.random.Generator, count: int) -> RealArray:

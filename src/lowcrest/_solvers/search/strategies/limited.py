@@ -1,6 +1,7 @@
 """Multi-start under limits that are held by an augmented Lagrangian.
 
 The search holds limits on grids of its own, so the exact checks have the last word, and any miss is then mended.
+Limits on emission are the law, so where not all limits can be met, those come first.
 """
 
 import math
@@ -10,6 +11,9 @@ import numpy as np
 from lowcrest._base.jit.structs import Signal
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
 from lowcrest._problem.checks import limit_checks
+from lowcrest._problem.limits.adjacent import AdjacentLimit
+from lowcrest._problem.limits.mask import Mask
+from lowcrest._problem.limits.notch import Notch
 from lowcrest._solvers.search.descent.descender import Descender
 from lowcrest._solvers.search.descent.ends import MISSED, Answer, best_of
 from lowcrest._solvers.search.effort import Affordable
@@ -33,6 +37,8 @@ _MENDS, _MENDED_STAGES = 5, 6
 """The most times to descend again through so many of the last stages, while the exact checks find a limit missed."""
 COMPROMISE_STEP_DB = 2.0
 """The first step from the best compromise towards a limit that is out of reach, or away from one with slack."""
+_YIELDS, _YIELDED_DB = (0.3, 1.2, 4.0), (4.0, 30.0)
+"""Until the limits on emission are met, the others give way by these multiples of their miss, within this range."""
 
 
 class UnderLimits(MultiStart):
@@ -60,8 +66,8 @@ class UnderLimits(MultiStart):
         """
         units, first_held_db = descend.units, descend.held_db
         margins = np.array([[limit._margin_db] for limit in units.setting.limits])
-        best, excess = self.judged(units, found)
-        is_reachable, latest, error = ~found.is_missed, found, excess
+        is_reachable, (best, error) = ~found.is_missed, self.judged(units, found)
+        latest, (best, excess) = found, self._within_the_law(descend, best, error, ~is_reachable)
         step = np.full(len(units), COMPROMISE_STEP_DB)
         for _ in range(_MENDS):
             wanted = best.is_missed
@@ -74,6 +80,21 @@ class UnderLimits(MultiStart):
             is_better = latest.score < best.score
             best, excess = best_of([best, latest]), np.where(is_better, error, excess)
             step = np.where(is_better, step, step / 3)
+        return best, excess
+
+    def _within_the_law(
+        self, descend: Descender, best: Answer, excess: RealArray, is_stuck: BoolArray
+    ) -> tuple[Answer, RealArray]:
+        """Where a limit on emission was out of reach beside the others, let those give way until it is met."""
+        is_law, held_db = _is_law(descend.units), descend.held_db
+        for yielded in () if is_law.all() else _YIELDS:
+            wanted = is_stuck & (excess[is_law] > 0).any(0)
+            if descend.run.stopped or not wanted.any():
+                break
+            descend.hold_to(held_db + ~is_law[:, None] * yielded * np.clip(excess, *_YIELDED_DB))
+            latest, error = self.judged(descend.units, self.repolished(descend, best.cells, wanted))
+            best, excess = best_of([best, latest]), np.where(latest.score < best.score, error, excess)
+            descend.hold_to(held_db)
         return best, excess
 
     def repolished(self, descend: Descender, cells: Signal, wanted: BoolArray) -> Answer:
@@ -93,11 +114,17 @@ class UnderLimits(MultiStart):
         over = [np.reshape(check.reached_db, (len(units), -1)).max(1) - check.ceiling_db for check in checks]
         excess = np.minimum(over, 1e3)  # An empty cell makes the division loss infinite.
         miss = np.maximum(excess, 0).sum(0) * math.log(10) / 10
-        return found._replace(score=np.log(found.pmepr) + np.where(miss > 0, MISSED + miss, 0)), excess
+        miss += MISSED * (miss > 0) + MISSED * (excess[_is_law(units)] > 0).any(0)
+        return found._replace(score=np.log(found.pmepr) + miss), excess
 
     def filters_for(self, units: Units, found: Answer, cells: ComplexArray) -> ComplexArray | None:
         """The taps after which to judge the sidelobes of `cells`, if those are not a matched filter's."""
         return None
+
+
+def _is_law(units: Units) -> BoolArray:
+    """For each limit, whether it is on emission."""
+    return np.array([isinstance(limit, Notch | Mask | AdjacentLimit) for limit in units.setting.limits])
 
 
 def _signal_passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:

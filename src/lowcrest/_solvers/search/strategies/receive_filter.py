@@ -22,6 +22,7 @@ from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
 from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.kinds import Kind
+from lowcrest._solvers.search.starts import even_energies
 from lowcrest._solvers.search.steps.filtered import main_lobes
 from lowcrest._solvers.search.strategies.limited import COMPROMISE_STEP_DB, UnderLimits
 from lowcrest._solvers.search.units import Units
@@ -66,7 +67,7 @@ class ReceiveFilter(UnderLimits):
         assert limit
         lobes, lobe_of = main_lobes(units, limit)
         starts, draw = np.repeat(units.zeros(), self.width, 0), _noise if units.setting.goal.noise_like else _sweeps
-        energies = np.minimum(units.spendable, _LOUDEST * np.maximum(units.floor.sum(-1), units.energy))
+        energies = np.minimum(units.spendable, np.maximum(_LOUDEST * units.energy, even_energies(own).sum(-1)))
         for number, lobe in enumerate(lobes):
             drawn = draw(units, lobe, self.width, run.generator(1)).reshape(-1, units.informative[0, 0].size)
             for unit in np.flatnonzero(lobe_of == number):
