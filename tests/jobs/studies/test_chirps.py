@@ -55,5 +55,5 @@ def test_the_linear_chirp_is_no_weaker_than_a_textbook_one_and_a_note_says_that_
     assert linear["doppler_sidelobe_db"] < noise["doppler_sidelobe_db"] - 6
     # An up-chirp's filter spreads a down-chirp over 2 T B cells, with a Fresnel ripple.
     assert linear["worst_cross_correlation_db"] == pytest.approx(-10 * np.log10(2 * 256), abs=3)
-    assert any(LINEAR in note and "SNR" in note for note in chirps.notes)
+    assert any(LINEAR in note.lower() and "SNR" in note for note in chirps.notes)
     assert "nonlinear chirp" in str(chirps)

@@ -92,7 +92,7 @@ class Chirps(Tabulated):
             gaps = {key: a - b for key in _ROWS if (a := theirs[key]) is not None and (b := ours[key]) is not None}
             gaps["main_lobe_width"] = decibels(1 + gaps["main_lobe_width"] / (ours["main_lobe_width"] or 1))
             if wins := [_ROWS[key][1] for key, gap in gaps.items() if gap / _ROWS[key][2] > 1]:
-                notes.append(f"The {name} beats the design in: {', '.join(wins)}.")
+                notes.append(f"{name[0].upper()}{name[1:]} beats the design in: {', '.join(wins)}.")
         return *notes, "The FM pulses carry no data and heed no notch or mask. A chirp has two forms only, up and down."
 
     def _tables(self) -> list[ResultTable]:
@@ -141,7 +141,7 @@ class Chirps(Tabulated):
         def meets(loss_db: float) -> bool:
             return self._response(pulses, filters(loss_db), limit.doppler)[0] <= limit.level_db
 
-        least = bisect.bisect_left(_LOSSES_DB, True, key=meets)
+        least = 0 if meets(0) else bisect.bisect_left(_LOSSES_DB, True, lo=1, key=meets)  # The first costs nothing.
         return filters([*_LOSSES_DB, self._filtered.loss_db][least])
 
     def _response(self, pulses: ComplexArray, taps: ComplexArray, doppler: float) -> tuple[float, float]:
