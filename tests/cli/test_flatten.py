@@ -88,7 +88,7 @@ def test_integers_stop_at_their_range_and_never_wrap(cli):
     stored(tones / abs(tones).max(), "<i2", 32767).tofile("in.ci16")
     stored(tones / abs(tones).max(), "<i2", 32767).astype("<f8").tofile("in.cf64")
     options = [*SLOT, "--reserved", "10..30", "--phase-only", "1", "--effort", "low"]
-    report = flatten(cli, "in.ci16", *options, "-o", "out.ci16")
+    report = flatten(cli, "in.ci16", *options, "-o", "out.ci16", code=3)
     assert "above the input's" in " ".join(flatten(cli, "in.cf64", *options, "-o", "out.cf64")["notes"])
     unbounded = np.fromfile("out.cf64", "<f8").round()
     assert report["saturated"] == np.count_nonzero((unbounded > 32767) | (unbounded < -32768)) > 0

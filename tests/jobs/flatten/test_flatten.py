@@ -5,6 +5,7 @@ import threading
 
 import numpy as np
 import pytest
+import scipy.signal
 from foreign import cells_of, evm, ofdm, played_db, qam
 
 import lowcrest as lc
@@ -154,8 +155,9 @@ def test_a_real_signal_stays_real(solver, dtype):
     frame = lc.Frame(fft_size=128, prefix=16, window=2, reserved=range(40, 50))
     flat = lc.flatten(given, frame, limits=lc.Limits(evm=0.1), solver=solver)
     assert flat.samples.dtype == dtype
+    envelope = scipy.signal.hilbert(np.pad(flat.samples - flat.samples.mean(), 2**14))[2**14 : -(2**14)]
     assert evm(2 * cells_of(flat.samples, 128, 16, 32), cells) == pytest.approx(flat.evm, rel=0.01)
-    assert flat.played_pmepr_db == pytest.approx(played_db(flat.samples), abs=0.02)
+    assert flat.played_pmepr_db == pytest.approx(played_db(envelope), abs=0.02)
     assert flat.played_pmepr_db < flat.before.played_pmepr_db - 4
 
 
@@ -181,7 +183,7 @@ def test_other_limits_hold_for_each_pulse_or_are_reported_missed():
 
     missed = lc.flatten(given, frame, limits=lc.Limits(notches=[lc.Notch(-600e3, -300e3, 25)]), solver=QUICK)
     assert missed.status == "limit-missed"
-    assert "1 of 1 pulses missed a limit" in missed.notes[0]
+    assert any("As written, the notch" in note for note in missed.notes)
 
 
 def test_progress_rises_to_one_and_can_stop_the_work():

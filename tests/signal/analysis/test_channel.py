@@ -5,7 +5,8 @@ from scipy.signal import firwin, oaconvolve
 import lowcrest as lc
 from lowcrest._problem.problem import problem_channel
 from lowcrest._signal.analysis.bands import Density, Grid
-from lowcrest._signal.analysis.channel import Channel, ChannelMeter, channel_energies, leakage_db
+from lowcrest._signal.analysis.channel import Channel, channel_energies, leakage_db
+from lowcrest._signal.analysis.welch import SpectrumMeter
 
 
 def adjacent_db(channel, grid, pulses):
@@ -32,8 +33,6 @@ def test_the_adjacent_channel_of_a_loop_is_the_power_of_its_lines_there():
     channel, grid = Channel((-4.5, 4.5), 10, 9), Grid(64, 64.0, (-8, 8), True)
     assert adjacent_db(channel, grid, tones) == pytest.approx(-20)
     assert Density(grid, tones).sliding(3, 128)[20] == pytest.approx(0.02 * 64**2)
-    (narrow := ChannelMeter(channel, 10.0, tones.dtype)).add(tones[:10])
-    assert narrow.leakage_db() is None
 
 
 @pytest.mark.parametrize(
@@ -57,18 +56,20 @@ def test_other_signals_fill_nine_tenths_of_their_channel():
     assert (channel.band, channel.spacing, channel.width) == ((-31.5, 4.5), 40, 36)
 
 
+@pytest.mark.parametrize("is_sampled", [False, True])
 @pytest.mark.parametrize("precision", [np.complex64, np.complex128])
 @pytest.mark.parametrize(("window", "smoothing", "symbols"), [(0, 1, 500), (16, 1, 277), (16, 101, 300), (0, 1, 9)])
-def test_a_stream_measures_as_one_long_pulse_however_it_is_cut(window, smoothing, symbols, precision):
+def test_a_stream_measures_as_one_long_pulse_however_it_is_cut(window, smoothing, symbols, precision, is_sampled):
     cells = lc.random_symbols("16qam", (symbols, 256)) * (abs(np.arange(-128, 128)) < 100)
     samples = lc.Waveform(cells, oversampling=4, prefix=18, window=window).samples
     samples = oaconvolve(samples, firwin(smoothing, 0.205, window=("kaiser", 3))).astype(precision)
     channel, figures = Channel.around((-99.5, 99.5)), []
     for cuts in (1, [5, 70_000, 2**17, 2**17 + 1]):
-        meter = ChannelMeter(channel, 1024.0, samples.dtype)
+        meter = SpectrumMeter(samples.dtype, is_sampled=is_sampled, fades=False)
         for piece in np.split(samples, cuts):
             meter.add(piece)
-        figures.append(meter.leakage_db())
+        loop = meter.finish()
+        figures.append(adjacent_db(channel, Grid(loop.size, 1024.0, channel.band, True), loop))
     powers = abs(np.fft.fft(samples.astype(complex), 2**21)) ** 2
     frequencies = np.fft.fftfreq(2**21, 1 / 1024)
     own, *others = (powers[(low < frequencies) & (frequencies < high)].sum() for low, high in channel.bands())

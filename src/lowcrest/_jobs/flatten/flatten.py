@@ -11,6 +11,7 @@ import numpy as np
 from lowcrest._base.errors import InputError, number_array
 from lowcrest._base.tables import ResultTable, Tabulated
 from lowcrest._base.types import ArrayLike, Progress
+from lowcrest._base.words import level_text
 from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.canceller import Unframed, needs_frame
 from lowcrest._jobs.flatten.coding import Samples
@@ -28,6 +29,8 @@ from lowcrest._solvers.solver import Solver
 
 _NOTICED_DB = 0.1
 _WORSE_DB = 3.0
+_FAINT_DB = -80.0
+"""Emission below this level gets no note."""
 _UNEVEN = 3.0
 """A symbol with this many times the EVM is 10 dB worse than the limit suggests."""
 
@@ -39,7 +42,7 @@ class Flattened(Tabulated):
     Attributes:
         samples: The output, with the input's length, timing, type and scale of data cells.
         before, after: The scorecard's `played_pmepr_db`, `adjacent_db`, `matched_snr_db`, `peak_sidelobe_db`, `evm` and
-            `data_power_db`; and `symbols_pmepr_db`, which leaves out the stretches that passed through.
+            `data_power_db`; `out_of_band_db`; and `symbols_pmepr_db`, which leaves out what passed through.
         symbols, bursts: How many symbols and bursts were found and flattened.
         silent_samples, other_samples: How many samples of either kind passed through unchanged.
         filled_cells, reserved_share: The empty cells that could be filled, and their part of the energy of all cells.
@@ -47,7 +50,7 @@ class Flattened(Tabulated):
         saturated: The number of integers that stopped at the end of their range.
         window: Samples at the FFT rate over which the first burst's symbols fade into each other.
         latency: The most input that must follow a sample before it is written, in samples.
-        status: "limit-missed" if any pulse missed a limit or `pmepr_db` was not reached, and otherwise "flattened".
+        status: "limit-missed" if the samples as written miss a limit or `pmepr_db`, and otherwise "flattened".
         notes: Sentences that the user should see.
     """
 
@@ -80,7 +83,14 @@ class Flattened(Tabulated):
         return self.after.evm
 
     def _tables(self) -> list[ResultTable]:
-        return [score_table(self._columns)]
+        """The radar's rows need filled cells. The emission is the adjacent channel's if it can be."""
+        hidden = () if self.filled_cells else ("matched_snr_db", "peak_sidelobe_db")
+        table = score_table(
+            {side: {name: each[name] for name in each if name not in hidden} for side, each in self._columns.items()}
+        )
+        if self.after.adjacent_db is None and (levels := (self.before.out_of_band_db, self.after.out_of_band_db))[0]:
+            table.rows.insert(2, ("Out of band", *(level and level_text(level) for level in levels)))
+        return [table] if self.after.played_pmepr_db < np.inf else []
 
     @property
     def _columns(self) -> dict[str, dict[str, float | None]]:
@@ -180,8 +190,8 @@ def refuse_target(pmepr_db: float | None) -> None:
 def outcome(stream: Pipeline, samples: Samples | None = None) -> Flattened:
     """The result of a stream that has ended."""
     tally, job = stream.tally, stream.job
-    sums, (before, after) = tally.sums, tally.figures()
-    is_over = isinstance(job, Unframed) and after.played_pmepr_db > (job.pmepr_db or np.inf)
+    sums, (before, after) = tally.sums, tally.figures
+    misses = list(_misses(tally, after))
     return Flattened(
         samples=np.zeros(0, tally.coding.precision) if samples is None else samples,
         before=before,
@@ -191,29 +201,54 @@ def outcome(stream: Pipeline, samples: Samples | None = None) -> Flattened:
         silent_samples=tally.silence,
         other_samples=tally.foreign,
         filled_cells=int(sums.filled_cells),
-        reserved_share=sums.filled / (sums.data + sums.pilots + sums.filled),
+        reserved_share=sums.filled and sums.filled / (sums.data + sums.pilots + sums.filled),
         worst_symbol_evm=sums.worst**0.5,
         saturated=tally.saturated,
         window=tally.first.plan.window if tally.first else 0,
         latency=stream.latency,
-        status="limit-missed" if sums.missed or is_over else "flattened",
-        notes=tuple(_notes(tally, job, before, after) if isinstance(job, Job) else _unframed_notes(job, after)),
+        status="limit-missed" if misses else "flattened",
+        notes=(*misses, *_notes(tally, before, after)),
         # A frame that was given no spacing has one of 1 Hz, which says nothing of the rate.
         _sample_rate=0.0 if isinstance(job, Job) and job.frame.carrier_spacing == 1 else job.sample_rate,
         _excerpts=(tally.excerpt(tally.before), tally.excerpt(tally.after)),
     )
 
 
-def _unframed_notes(job: Unframed, after: Figures) -> Iterator[str]:
+def _misses(tally: Tally, after: Figures) -> Iterator[str]:
+    """A note on each limit that the samples miss as they were written."""
+    job = tally.job
+    if tally.sums.missed:
+        yield f"{tally.sums.missed:,.0f} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
+    for miss in tally.emission_misses():
+        yield miss + (" Rounding adds noise there, which more bits would lower." if tally.coding.is_integer else "")
+    if isinstance(job, Job):
+        if tally.saturated:
+            yield "The values that saturated changed the cells, so the limits on those no longer hold."
+        return
+    if isinstance(evm := job.limits.evm, float) and after.evm > evm:
+        yield f"As written, the EVM is {after.evm:.2%}, for a budget of {evm:.2%}."
     if job.pmepr_db and after.played_pmepr_db > job.pmepr_db:
         mend = "Raise --evm" if job.limits.evm else "Ask for less, or give --evm alone"
         yield f"The PMEPR reached {after.played_pmepr_db:.2f} dB, for a target of {job.pmepr_db:g} dB. {mend}."
 
 
-def _notes(tally: Tally, job: Job, before: Figures, after: Figures) -> Iterator[str]:
+def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
+    if not tally.before.meter.energy:
+        yield "The input is silent, and so is the output. Check that the transmitter runs."
+        return
+    if isinstance(tally.job, Job):
+        yield from _frame_notes(tally, tally.job, before, after)
+    if tally.saturated:
+        yield f"{tally.saturated:,} values were held at the end of the integers' range. Lower the input's level."
+    leaked, leaks = (each.adjacent_db or each.out_of_band_db for each in (before, after))
+    if leaked and leaks and leaks > max(leaked + _WORSE_DB, _FAINT_DB):
+        mend = "a longer --window" if tally.bursts else "a lower --evm"
+        mend += ", or samples with more bits" if tally.coding.is_integer else ""
+        yield f"The emission outside the channel rose from {leaked:.1f} to {leaks:.1f} dB. Give {mend}."
+
+
+def _frame_notes(tally: Tally, job: Job, before: Figures, after: Figures) -> Iterator[str]:
     sums = tally.sums
-    if sums.missed:
-        yield f"{sums.missed:,.0f} of {tally.pulses:,} pulses missed a limit. In the first, {tally.miss}."
     if sums.filled and tally.first:
         yield from tally.first.plan.doubts
     if job.asks_to_fill and not sums.filled_cells:
@@ -239,26 +274,17 @@ def _notes(tally: Tally, job: Job, before: Figures, after: Figures) -> Iterator[
             "the usual peak. Symbols of many equal cells peak so, as when a transmitter starts up; or they are "
             "stronger. To judge the rest, leave them out with --start or --count."
         )
-    if job.limits.evm and sums.worst > (_UNEVEN * job.limits.evm) ** 2:
+    if isinstance(job.limits.evm, float) and job.limits.evm and sums.worst > (_UNEVEN * job.limits.evm) ** 2:
         yield (
             f"One symbol has an EVM of {sums.worst**0.5:.1%}, since the symbols of a pulse share their budget. If the "
             "receiver loses such symbols, bound each cell's error with --peak-evm."
         )
-    if tally.saturated:
-        yield f"{tally.saturated:,} values were held at the end of the integers' range. Lower the input's level."
-    elif before.data_power_db and after.data_power_db and before.data_power_db > after.data_power_db + _NOTICED_DB:
+    if before.data_power_db and after.data_power_db and before.data_power_db > after.data_power_db + _NOTICED_DB:
         yield (
             f"The output's peak is {before.data_power_db - after.data_power_db:.2f} dB above the input's, since "
             "filling adds power. Check that the converter has room for it, or lower --reserved-share."
         )
-    leaked, leaks = tally.leakage_db(tally.before), tally.leakage_db(tally.after)
-    if leaked and leaks and leaks > leaked + _WORSE_DB:
-        part = ", as far as the sample rate reaches it" if after.adjacent_db is None else ""
-        yield (
-            f"The adjacent channel rose from {leaked:.1f} to {leaks:.1f} dB{part}. Give a longer "
-            "--window. If the input had been through a channel filter, apply that after flatten instead."
-        )
-    if after.peak_sidelobe_db > before.peak_sidelobe_db + _WORSE_DB:
+    if sums.filled and after.peak_sidelobe_db > before.peak_sidelobe_db + _WORSE_DB:
         yield (
             f"The peak range sidelobe rose from {before.peak_sidelobe_db:.1f} to {after.peak_sidelobe_db:.1f} dB. "
             "For a radar, lower --reserved-share or bound --amplitude."

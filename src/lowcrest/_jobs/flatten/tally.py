@@ -2,35 +2,32 @@
 
 import math
 import operator
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
-from lowcrest._base.types import ComplexArray, IntArray
+from lowcrest._base.types import ComplexArray
 from lowcrest._files.coding import Coding, Rows
 from lowcrest._jobs.flatten.blocks import Designed, Sums
 from lowcrest._jobs.flatten.canceller import Stretch, Unframed
 from lowcrest._jobs.flatten.coding import Codec, Samples
+from lowcrest._jobs.flatten.meters import Side
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tracking import Block, Passed
-from lowcrest._signal.analysis.channel import Channel, ChannelMeter
+from lowcrest._problem.limits import emission
+from lowcrest._signal.analysis.bands import Grid
+from lowcrest._signal.analysis.channel import Channel, channel_energies, leakage_db
 from lowcrest._signal.analysis.sidelobes import peak_sidelobe_db
-from lowcrest._signal.analytic import analytic
+from lowcrest._signal.analysis.spectrum import occupied_band, outside_db, spectrum
 from lowcrest._signal.energies import add_onto, energies
 from lowcrest._signal.measures import decibels
-from lowcrest._signal.peaks import PeakMeter
-
-_EXCERPT = 2**17
-"""The number of samples, from the first symbol on, in which the spectrum is measured."""
 
 _PART = 2**15
 """The most samples that are summed and ranked as one. Parts end with each pulse, and so do not depend on the blocks."""
 
 _GATHER = [max if name == "worst" else operator.add for name in Sums._fields]
-
-_TAPER = 2**10
-"""An excerpt fades out over this many samples, so that its own end adds nothing to the adjacent channel."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,13 +35,16 @@ class Figures:
     """The figures of a signal as it is stored, with the names and meanings of the scorecard.
 
     Attributes:
-        played_pmepr_db: The highest peak that a converter makes of it, over the mean power of its symbols.
+        played_pmepr_db: The highest peak that a converter makes of it, over the mean power of its symbols. Of a real
+            signal, both are those of its envelope about its mean.
         symbols_pmepr_db: The same without the stretches that passed through.
-        adjacent_db: The adjacent channel in 131,072 samples from the first symbol on, if the rate holds both sides.
+        adjacent_db: The frame's adjacent channel, if the sample rate holds both sides.
         matched_snr_db: The SNR of a radar's matched filter, against a flat signal of the same peak power.
         peak_sidelobe_db: The highest range sidelobe of the first pulse.
         evm: The EVM against the input's data cells, with what rounding to integers adds.
         data_power_db: The mean power of one data cell, without its error, over the played peak.
+        out_of_band_db: The part of the power that lies where the adjacent channels begin, or further out. With no
+            frame, they begin a ninth of the input's occupied bandwidth beyond its edges.
     """
 
     played_pmepr_db: float
@@ -54,6 +54,7 @@ class Figures:
     peak_sidelobe_db: float
     evm: float
     data_power_db: float | None
+    out_of_band_db: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,34 +64,14 @@ class Excerpt:
     Attributes:
         pulse: The number of samples in the first pulse.
         rms: The rms of all the signal's symbols.
+        loop: A period of a loop that has the whole signal's spectrum.
     """
 
     samples: ComplexArray
+    loop: ComplexArray
     sample_rate: float
     pulse: int
     rms: float
-
-
-class Side:
-    """The peak meter and the opening samples of the input, or those of the output."""
-
-    def __init__(self, coding: Coding) -> None:
-        self.meter = PeakMeter(coding.precision)
-        self._excerpt: list[Samples] = []
-        self._room = _EXCERPT
-
-    def add(self, samples: Samples, ends: IntArray, *, are_symbols: bool) -> None:
-        self.meter.add(samples, ends, are_symbols=are_symbols)
-        if self._room > 0 and (are_symbols or self._excerpt):
-            self._excerpt.append(samples[: self._room])
-            self._room -= samples.size
-
-    @property
-    def opening(self) -> ComplexArray:
-        samples = np.concatenate(self._excerpt, dtype=np.complex128)
-        if self._room <= 0:
-            samples[-_TAPER:] *= np.cos(np.linspace(0, np.pi / 2, _TAPER)) ** 2
-        return samples
 
 
 class Tally:
@@ -105,7 +86,11 @@ class Tally:
 
     def __init__(self, job: Job | Unframed, coding: Coding) -> None:
         self.job, self.coding, self._codec = job, coding, Codec(coding)
-        self.before, self.after, self.miss = Side(coding), Side(coding), ""
+        # No quick solver takes a limit on the spectrum. A notch is designed with the signal's ends, and needs them.
+        self.before, self.after = (
+            Side(coding, is_sampled=job.is_quick, fades=not job.limits.notches) for _ in range(2)
+        )
+        self.miss, self._rate = "", job.sample_rate or 1.0
         self.size = self.symbols = self.pulses = self.bursts = self.silence = self.foreign = 0
         self.first: Block | None = None
         self._sums = list[float](Sums())
@@ -173,9 +158,12 @@ class Tally:
         self.symbols += count
         return self._encode(block.samples[block.missing :], made, ends, are_symbols=True)
 
+    @cached_property
     def figures(self) -> tuple[Figures, Figures]:
-        """The figures of the input and of the output, once the stream has ended."""
+        """The figures of the input and of the output. Asking for them ends the stream."""
         sums, in_symbols = self.sums, self._in_symbols
+        self.before.finish()
+        self.after.finish()
         # Rounding spreads evenly over the bins of a DFT. A real signal's cells are twice their bins.
         length = self.job.timing.length if isinstance(self.job, Job) else math.inf
         rounding = self._rounding[True][0] / in_symbols / length * 4**self.coding.is_real
@@ -185,11 +173,11 @@ class Tally:
     def excerpt(self, side: Side) -> Excerpt:
         first, rms = self.first, math.sqrt(side.meter.energy / self._in_symbols)
         pulse = int(first.starts[first.pulses[0]]) - first.missing if first else min(self.size, _PART)
-        return Excerpt(side.opening, self.job.sample_rate or 1.0, pulse, rms)
+        return Excerpt(side.opening, side.loop, self._rate, pulse, rms)
 
     @property
     def _in_symbols(self) -> int:
-        return self.size - self.silence - self.foreign
+        return max(self.size - self.silence - self.foreign, 1)
 
     def _encode(self, given: Samples, made: Samples, pulses: list[int], *, are_symbols: bool) -> Rows:
         cuts = [0]
@@ -202,35 +190,46 @@ class Tally:
         self.size += made.size
         return rows
 
-    def leakage_db(self, side: Side) -> float | None:
-        """The adjacent channel as far as the sample rate reaches it, which is enough to compare the two sides."""
-        channel, rate = self._channel(), self.job.sample_rate
-        if self.coding.is_real or not channel or len(channel.bands(rate)) == 1:
-            return None
-        meter = ChannelMeter(channel, rate, np.dtype(np.complex128))
-        meter.add(side.opening)
-        return meter.leakage_db()
+    def emission_misses(self) -> Iterator[str]:
+        """A note on each limit on the spectrum that the output misses. It follows `figures`."""
+        if self.first and (limits := emission.of_stream(self.job.limits)):
+            yield from emission.missed_as_written(limits, self._grid, self.after.loop)
 
     def _figures(self, side: Side, evm: float) -> Figures:
-        side.meter.finish()
-        excerpt, channel, sums = self.excerpt(side), self._channel(), self.sums
+        if not (side.meter.energy and self.before.loop.any()):
+            return Figures(**dict.fromkeys((each.name for each in fields(Figures)), math.nan) | {"evm": evm})
+        excerpt, channel, sums, rate = self.excerpt(side), self._channel, self.sums, self._rate
         own, mean, pulse = side.meter.peak(of_symbols=True), excerpt.rms**2, excerpt.samples[: excerpt.pulse]
         peak = max(own, side.meter.peak(of_symbols=False))
+        (_, low), (high, _) = channel.neighbours()
+        is_spanned = self.first and rate >= channel.least_rate
         return Figures(
             played_pmepr_db=float(decibels(peak / mean)),
             symbols_pmepr_db=float(decibels(own / mean)),
-            adjacent_db=self.leakage_db(side) if channel and excerpt.sample_rate >= channel.least_rate else None,
+            adjacent_db=float(leakage_db(channel_energies(channel, self._grid, side.loop))) if is_spanned else None,
             matched_snr_db=float(decibels(mean / peak)),
-            peak_sidelobe_db=float(peak_sidelobe_db(analytic(pulse.real, loop=True) if self.coding.is_real else pulse)),
+            peak_sidelobe_db=float(peak_sidelobe_db(pulse)) if pulse.any() else math.nan,
             evm=evm,
             data_power_db=float(decibels(sums.data / sums.data_cells / peak))
             if sums.data_cells and sums.data
             else None,
+            out_of_band_db=outside_db(spectrum(side.loop, rate, periodic=True), (low, high))
+            if min(-low, high) < rate / 2
+            else None,
         )
 
-    def _channel(self) -> Channel | None:
-        """The frame's channel or, if it has no guard carriers to mark one, the band that the first burst uses."""
+    @property
+    def _grid(self) -> Grid:
+        """That of the sides' loops. Its band is the FFT's, as in a design."""
+        rate, job = self._rate, self.job
+        half = rate / 2 / job.oversampling if isinstance(job, Job) else rate / 2
+        return Grid(self.after.loop.size, rate, (-half, half), True, channels=tuple(self._channel.bands()))
+
+    @cached_property
+    def _channel(self) -> Channel:
+        """The frame's channel or, if no guard carriers mark one, the channel around the band that the input uses."""
         if not self.first:
-            return None
+            return Channel.around(occupied_band(spectrum(self.before.loop, self._rate, periodic=True)))
         frame = self.first.plan.job.frame
-        return Channel.of_carriers(self.first.plan.band, frame.carrier_spacing) if frame.roles.all() else frame.channel
+        used = self.first.plan.band | frame.reserved_mask.any(0)
+        return Channel.of_carriers(used, frame.carrier_spacing) if frame.roles.all() else frame.channel
