@@ -9,7 +9,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from foreign import played_db
 from harness import Row, fresh_seed, median_round, seconds, timed
+from meters import evm_3gpp
 
 import lowcrest as lc
 
@@ -69,4 +71,39 @@ def time_of_the_budget():
         yield Row(f"Time with an EVM budget: {work}", "2x", f"{spent / plain:.2f}x", spent <= 2 * plain, detail)
 
 
-ROWS = [both_budgets, time_of_the_budget]
+def two_users(seed):
+    """51 blocks with reference signals and a window of 8: the frame, its cells, and those of each user."""
+    signs = lc.random_symbols("4qam", 306, seed=seed + 1)
+    pilots = [dict(zip(range(-306, 306, 2), signs, strict=True)) if m in (2, 11) else {} for m in range(14)]
+    frame = lc.Frame.standard("nr", resource_blocks=51, carrier_spacing=30e3, window=8, pilots=pilots)
+    is_dense = np.arange(-512, 512) >= 12 * 40 - 306
+    qpsk, dense = (lc.random_symbols(code, frame.roles.shape, seed=seed) for code in ("4qam", "256qam"))
+    users = {"qpsk": frame.data_mask & ~is_dense, "256qam": frame.data_mask & is_dense}
+    return frame, np.where(frame.data_mask, np.where(is_dense, dense, qpsk), frame.pilots), users
+
+
+def _designed(frame, cells, limits, solver):
+    problem = frame.problem(cells[frame.data_mask], limits=limits, oversampling=4, converter=True)
+    return lc.design(problem, solver).waveform.samples, 4
+
+
+def a_limit_for_each_constellation():
+    limits = lc.Limits(evm={"qpsk": 0.15, "256qam": 0.03})
+    for job, send in (("design", _designed),):
+        for solver, target in ((lc.MinPMEPR(), 5.3), (lc.ClipFilter(), 5.6)):
+            levels, evms = [], []
+            for frame, cells, users in (two_users(fresh_seed()) for _ in range(6)):
+                samples, oversampling = send(frame, cells, limits, solver)
+                timing = {"standard": "nr", "prefix": frame.prefix, "oversampling": oversampling}
+                evms.append(evm_3gpp(samples, cells, frame.pilots != 0, users, **timing))
+                levels.append(played_db(samples))
+            worst = {code: max(each[code] for each in evms) for code in limits.evm}
+            is_met = np.mean(levels) <= target and all(worst[code] <= limits.evm[code] for code in worst)
+            work = f"NR, 40 blocks of QPSK at 15% beside 11 of 256-QAM at 3%: {job}, {solver.name}"
+            detail = (
+                f"highest of 6 seeds {max(levels):.2f} dB; by 3GPP's test {worst['qpsk']:.2%} and {worst['256qam']:.2%}"
+            )
+            yield Row(work, f"{target:g} dB", f"{np.mean(levels):.2f} dB", is_met, detail)
+
+
+ROWS = [both_budgets, time_of_the_budget, a_limit_for_each_constellation]

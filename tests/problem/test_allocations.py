@@ -6,6 +6,7 @@ from meters import evm_3gpp
 from problems import noise
 
 import lowcrest as lc
+from lowcrest._base.jit.buffers import guarded
 from lowcrest._problem.allocations import allocations
 from lowcrest._problem.frames.standards import conformance_notes
 from lowcrest._problem.limits.evm import CONSTELLATIONS
@@ -207,3 +208,12 @@ def test_a_budget_over_the_standards_limit_gets_a_note():
 def test_design_notes_a_window_that_fails_the_test():
     result = lc.design(posed(drawn(np.full((14, 300), "256qam")), 0.035, "lte", window=8), lc.ClipFilter())
     assert any("--window 2" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 5, 37), (2, 33, 170), (17, 1, 400)])
+def test_the_kernel_stays_within_its_memory(shape):
+    cells = lc.random_symbols("64qam", shape) * 10.0 ** np.random.default_rng(0).integers(-3, 3, (*shape[:2], 1))
+    plain = allocations(lc.Problem(cells, [], limits=lc.Limits(evm=0.1)))
+    with guarded():
+        watched = allocations(lc.Problem(cells, [], limits=lc.Limits(evm=0.1)))
+    assert all(map(np.array_equal, plain, watched))
