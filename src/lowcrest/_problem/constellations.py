@@ -14,10 +14,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from lowcrest._base.errors import InputError
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
 from lowcrest._problem.allocations import standard_evms
 from lowcrest._problem.limits.evm import decision_distance, limit_for
-from lowcrest._problem.problem import Problem, data_cells, payload_code
+from lowcrest._problem.problem import Problem, data_cells, payload_code, which_pulse
 from lowcrest._signal.codes import constellation
 from lowcrest._signal.demapping import NO_LABEL, label_cells
 
@@ -59,6 +60,16 @@ def data_labels(problem: Problem) -> IntArray:
     """For each cell, the label of the point that it carries, as `demapping` defines it, or `NO_LABEL`."""
     data_constellations(problem)
     return _known[problem][1]
+
+
+def require_labels(problem: Problem) -> None:
+    """Refuse a link for a pulse that has no data, or data that no receiver could demap."""
+    data = data_cells(problem)
+    if (faulty := (data & (data_labels(problem) == NO_LABEL)).any((-2, -1)) | ~data.any((-2, -1))).any():
+        raise InputError(
+            f"A link needs data cells that all lie on BPSK, QPSK, 8-PSK or a square QAM, and there are others or none"
+            f"{which_pulse(faulty)}. Name any pilots (--pilots), or give an EVM budget (--evm) in place of the link."
+        )
 
 
 def is_decodable(problem: Problem) -> bool:

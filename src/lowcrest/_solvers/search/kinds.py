@@ -66,6 +66,7 @@ class Kind(NamedTuple):
     has_small_budget: bool
     moves_data: bool
     """It has an EVM budget, and data to spend it on."""
+    has_link: bool
     can_clip: bool
     """`ClipFilter` takes it, and its goal is the usual one."""
 
@@ -127,5 +128,6 @@ def kind_of(units: Units) -> Kind:
         has_receive_filter=on_samples and filter_limit(batch.problem) is not None,
         has_small_budget=bool(small_budgets(batch, first[0])),
         moves_data=units.moves_data,
+        has_link=batch.problem.limits.link is not None,
         can_clip=not setting.limits and goal == Goal() and carriers <= MAX_CLIPPED_CARRIERS,
     )

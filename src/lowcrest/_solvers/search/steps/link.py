@@ -22,11 +22,13 @@ from lowcrest._solvers.search.descent.tape import FORWARD, State, mix
 from lowcrest._solvers.search.steps.held import Draft, Held
 from lowcrest._solvers.search.steps.peak import Peak
 
-_SCALES = 2 ** (np.arange(-6, 3) / 4)
+_SCALES = 2 ** (np.arange(-6, 3) / 8)
 """The scales of the LLRs, among which each stage takes the best."""
 
-_LOSS_STIFFNESS, _PEAK_STIFFNESS = 0.3, 3.0
-_INSIDE_DB = 0.005
+_LOSS_STIFFNESS, _PEAK_STIFFNESS = 0.3, 10.0
+"""The second stays as it is, since the peak's own stand-in stiffens from stage to stage."""
+
+_INSIDE_DB = 0.002
 
 _MOST_FORCE = 10.0
 """The ceiling's largest multiplier. A link that cannot hold so keeps its loss, and gets the lowest peak for that."""

@@ -17,7 +17,7 @@ from lowcrest._problem.limits.notch import Notch
 from lowcrest._solvers.search.descent.descender import Descender
 from lowcrest._solvers.search.descent.ends import MISSED, Answer, best_of
 from lowcrest._solvers.search.effort import Affordable
-from lowcrest._solvers.search.kinds import Kind
+from lowcrest._solvers.search.kinds import USUAL, Kind
 from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, Pass, stages, survivors
 from lowcrest._solvers.search.strategies.continuation import views
 from lowcrest._solvers.search.strategies.multistart import MultiStart
@@ -30,6 +30,10 @@ _GRADIENTS, _FEWEST_GRADIENTS = Affordable(2**21, 72, 150), Affordable(2**17, 20
 """Gradients in a stage. With fewer, the limits stiffen before the peak is down, and make the pulse an impulse."""
 _TOLERANCE = 3e-3
 """Looser than without limits, since the next stage moves the objective anyway."""
+
+_LINK_LADDERS = (4, 4, 5, 5), (5, 6, 6, 7), (8, 9, 10, 10)
+"""The sharpness of each stage under a link: on the bare symbols, and coarsely and finely through the transmitter."""
+_LINK_GRADIENTS, _FEWEST_LINK_GRADIENTS = Affordable(2**19, 80, 200), 30
 
 _REPEATS = 16
 """A descent repeats its last stage up to so many times, while its own measure finds a limit missed."""
@@ -47,7 +51,7 @@ class UnderLimits(MultiStart):
         return kind.is_limited and not kind.has_receive_filter
 
     def passes(self, kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
-        passes = _signal_passes if kind.has_signal_limits else super().passes
+        passes = _signal_passes if kind.has_signal_limits else _link_passes if kind.has_link else super().passes
         explore, (*early, last) = passes(kind, effort)
         repeats = (last.stages[-1]._replace(if_missed=True),) * _REPEATS
         return explore, (*early, last._replace(stages=last.stages + repeats))
@@ -127,10 +131,17 @@ def _is_law(units: Units) -> BoolArray:
     return np.array([isinstance(limit, Notch | Mask | AdjacentLimit) for limit in units.setting.limits])
 
 
+def _link_passes(kind: Kind, effort: float) -> tuple[None, tuple[Pass, ...]]:
+    """With every data cell free, different starts end within 0.01 dB of each other. So there is one long descent."""
+    gradients = max(_LINK_GRADIENTS.at(kind.samples) * math.sqrt(effort), _FEWEST_LINK_GRADIENTS)
+    legs = zip((kind.grid(USUAL), *views(kind, 1)), _LINK_LADDERS, strict=True)
+    return None, tuple(Pass(view, 1, stages(ladder, gradients)) for view, ladder in legs)
+
+
 def _signal_passes(kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
     """Under limits on the samples, stages are many and short, since the multipliers move only between them."""
     early, last = views(kind, effort)
-    starts = kind.starts_that_fit(round(effort * _STARTS.at(kind.samples * kind.rows)))
+    starts = 1 if kind.has_link else kind.starts_that_fit(round(effort * _STARTS.at(kind.samples * kind.rows)))
     gradients = max(_GRADIENTS.at(kind.samples) * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples))
     explore = Pass(early, starts, stages(_EXPLORE_LADDER, gradients, EXPLORE_TOLERANCE))
     return explore, (Pass(last, survivors(starts), stages(_POLISH_LADDER, gradients, _TOLERANCE)),)
