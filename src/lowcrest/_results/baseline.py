@@ -1,5 +1,8 @@
 """What a design is to be compared with: the same cells sent through the same chain without it."""
 
+import functools
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -24,12 +27,18 @@ from lowcrest._problem.problem import (
 )
 from lowcrest._problem.transmission import Transmission
 from lowcrest._problem.waveform import Waveform
+from lowcrest._results.scoring.score import score
 
 _STREAM = 0xBA5E
 """Joins the seed, so that the unreserved frame's draws differ from a payload that was made with the same one."""
 
 _ROUNDS = 32
 """Rounds of clipping and filtering. More gain nothing under an EVM budget, and these cost less than the scorecard."""
+
+_FACTORS, _CAPPED_FACTORS, _MOST_EVM = (1 / 5, 6), (1 / 20, 1), 0.95
+"""Under a link, the EVM is sought between these multiples of the standard's limit, or of the problem's own."""
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Baseline(Transmission):
@@ -74,7 +83,8 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
     """The `unreserved` pulses, clipped and filtered at this `evm`, their problem's, or each constellation's limit.
 
     Its problem has those pulses as its ideal cells, and reserves nothing. None if a pulse has no data to distort, if
-    no EVM is known, or if the symbols are too wide to clip.
+    no EVM is known, or if the symbols are too wide to clip. Under a link, the EVM is sought, and the problem's only
+    caps it.
     """
     problem, carriers = plain.problem, plain.problem.symbols.shape[-1]
     if not data_cells(problem).any((-2, -1)).all() or carriers > MAX_CLIPPED_CARRIERS:
@@ -85,14 +95,42 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
         budget = budget if len(budget) > 1 else min(budget.values())
     if not budget and limits.peak_evm in (None, np.inf):
         return None
-    limits = Limits(evm=budget or None, peak_evm=limits.peak_evm)
-    problem = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=limits)
     from lowcrest._solvers.clipping.cells import Clipping  # Numba loads slowly.
 
-    pulses = Clipping(transmitter(problem), Freedom.of(problem), _ROUNDS)
-    for part in pulses.parts:
-        pulses.design(part)
-    return Baseline(problem=problem, waveform=waveform_of(problem, pulses.sent.reshape(problem.symbols.shape)))
+    def at(factor: float) -> Baseline:
+        own = Limits(evm=_scaled(budget, factor) if budget else None, peak_evm=limits.peak_evm)
+        posed = replace(problem, symbols=plain.waveform.symbols, reserved=np.zeros(carriers, bool), limits=own)
+        pulses = Clipping(transmitter(posed), Freedom.of(posed), _ROUNDS)
+        for part in pulses.parts:
+            pulses.design(part)
+        return Baseline(problem=posed, waveform=waveform_of(posed, pulses.sent.reshape(posed.symbols.shape)))
+
+    if evm or (link := problem.limits.link) is None or link.snr_db is None:
+        return at(1)
+
+    @functools.cache
+    def rank(factor: float) -> tuple[float, float]:
+        """Less is better: first the SNR that the link lacks, and then the PMEPR. The EVM breaks ties of infinity."""
+        found = score(at(factor), judged_as=problem, brief=True)
+        return max(min(found.link_snr_db or 0, 1e3 + factor) - link.ceiling_db, 0), found.played_pmepr_db
+
+    return at(_least(rank, *(_CAPPED_FACTORS if limits.evm else _FACTORS)))
+
+
+def _scaled(budget: float | Mapping[str, float], factor: float) -> float | dict[str, float]:
+    if isinstance(budget, Mapping):
+        return {code: min(factor * each, max(each, _MOST_EVM)) for code, each in budget.items()}
+    return min(factor * budget, max(budget, _MOST_EVM))
+
+
+def _least(rank: Callable[[float], tuple[float, float]], low: float, high: float) -> float:
+    """Where a `rank` that falls and then rises is least, by golden sections on a logarithmic scale, to within 2%."""
+    best: float = low * (high / low) ** _GOLDEN
+    while abs(math.log(high / low)) > 0.04:
+        probe = low * high / best
+        best, worse = sorted((best, probe), key=rank)
+        low, high = (worse, high) if worse < best else (low, worse)
+    return best
 
 
 def uniform_ofdm(problem: Problem, *, seed: int = 0) -> Waveform:

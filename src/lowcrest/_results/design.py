@@ -14,11 +14,13 @@ from lowcrest._base.types import PerPulse, Progress
 from lowcrest._problem.allocations import allocation_energies, allocations, standard_evms
 from lowcrest._problem.checks import filter_limit, receive_filters
 from lowcrest._problem.limits.evm import limits_by_code
-from lowcrest._problem.limits.limits import moves_data
+from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._problem.problem import Problem, amplitude_bounds
 from lowcrest._problem.waveform import adopted
+from lowcrest._results.baseline import clipped, unreserved
 from lowcrest._results.notes import coarse_grid_notes, usual_division_loss_db
 from lowcrest._results.result import Result, with_filter
+from lowcrest._results.scoring.score import score
 from lowcrest._solvers.batches.run import Run, thread_count
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.names import require_solver
@@ -59,6 +61,7 @@ def design(
     require_solver(solver)
     _refuse_unhonoured(problem, solver)
     seed, default_share = whole_number("seed", seed, least=0), solver._default_share(problem)
+    problem = with_link_snr(problem, seed)
     run = Run(seed, thread_count(threads), aligned(math.prod(problem.symbols.shape[:-2])))
     answer = run.supervise(lambda: solver._design(problem, default_share, run), progress)
 
@@ -89,6 +92,17 @@ def design(
         for note in coarse_grid_notes(result, solver):
             warnings.warn(note, stacklevel=2)
     return result
+
+
+def with_link_snr(problem: Problem, seed: int) -> Problem:
+    """`problem`, where a link with no SNR is given what the frame needs when it is clipped at its standard's EVM."""
+    if (link := problem.limits.link) is None or link.snr_db is not None:
+        return problem
+    rival = clipped(unreserved(replace(problem, limits=Limits(link=link)), seed=seed))
+    snr_db = score(rival, judged_as=problem, brief=True).link_snr_db if rival else None
+    if snr_db is None or math.isinf(snr_db):
+        raise InputError("This frame has no clipped form whose link holds, so give the SNR, as in --link-snr 18dB.")
+    return replace(problem, limits=replace(problem.limits, link=replace(link, snr_db=math.ceil(10 * snr_db) / 10)))
 
 
 def for_receiver(problem: Problem, solver: Solver, receiver: str, parts: Iterable[Problem] = ()) -> Problem:

@@ -8,11 +8,13 @@ import numpy as np
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._base.words import rounded
 from lowcrest._problem.checks import LimitCheck, filter_limit
+from lowcrest._problem.constellations import evm_limit
 from lowcrest._problem.frames.standards import conformance_notes
 from lowcrest._problem.limits.adjacent import AdjacentLimit
 from lowcrest._problem.limits.division import DivisionLimit, division_loss_db, least_division_loss_db
 from lowcrest._problem.limits.filtered import main_lobe_spread_db
 from lowcrest._problem.limits.limits import ceilings, moves_data
+from lowcrest._problem.limits.link import Link
 from lowcrest._problem.limits.mask import Mask, mask_spectrum
 from lowcrest._problem.limits.notch import Notch
 from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
@@ -48,6 +50,9 @@ _JOIN_DB = 0.1
 _ADDED_LOSS_DB = 1.0
 """A design that adds this much to the data's own division loss gets a note."""
 
+_NEAR_DB = 1.5
+"""A link design whose near sidelobes are this far above the unreserved frame's gets a note."""
+
 _LOBES_APART_DB = 6.0
 """Main lobes that are each within the level of a common one are within this much more of their mean."""
 
@@ -65,7 +70,7 @@ def notes_on(
     result: Transmission, solver: Solver, checks: Sequence[LimitCheck], default_share: PerPulse | None, card: Scorecard
 ) -> tuple[str, ...]:
     """The notes on what `solver` designed: its limits, its peaks, and the rows of its `card` that are poor."""
-    poor_rows = shortfalls(card, problem := result.problem)
+    poor_rows = shortfalls(card, problem := result.problem, card._rival)
     for row in poor_rows.keys() & MENDED_BY_A_LIMIT if solver._honours != EVERY_LIMIT else ():
         poor_rows[row] += " Such a limit needs MinPMEPR (min-pmepr)."
     for note in _division(result, solver):
@@ -73,6 +78,7 @@ def notes_on(
     return (
         *_default_budget(default_share),
         *_missed_limits(result, checks),
+        *_link_costs(result, card),
         *conformance_notes(problem.frame, problem.window, problem.limits.evm, result.evm_by_constellation),
         *coarse_grid_notes(result, solver),
         *_bare_symbols(result.problem, solver),
@@ -114,6 +120,14 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
             continue
         reached = float(np.max(check.reached_db))
         note = f"Limit missed: the {check.label} reached {reached:.2f} dB, not {check.ceiling_db:g} dB. "
+        if isinstance(limit, Link):
+            least = (
+                f"The least link SNR at which this design holds is {math.ceil(10 * reached) / 10:g} dB. "
+                if math.isfinite(reached)
+                else ""
+            )
+            yield f"{note}{least}Raise --link-snr, lower --code-rate, or relax the other limits."
+            continue
         if isinstance(limit, DivisionLimit):
             note += _data_over_limit(result.problem, check)
         elif isinstance(limit, Mask):
@@ -131,7 +145,24 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
                 f"PMEPR of {np.max(result.played_pmepr_db):.2f} dB. "
             )
         more = ", allow more EVM" if moves_data(result.problem.limits) else ""
+        more = ", raise the link SNR" if result.problem.limits.link else more
         yield f"{note}Relax the limit, reserve more cells or power{more}, or raise the effort."
+
+
+def _link_costs(result: Transmission, card: Scorecard) -> Iterator[str]:
+    """What the link's freedom costs besides. The division loss has its own note."""
+    limits, ours, plain = result.problem.limits, card.designed, card.unreserved
+    if limits.link and not limits.evm and (ours.evm or 0) > (allowed := evm_limit(result.problem) or math.inf):
+        yield (
+            f"The link lets the data move by an EVM of {ours.evm:.0%}, mostly outwards, where the standard allows "
+            f"{100 * allowed:.3g}%. No 3GPP or 802.11 conformance test passes unless --evm is given too, and a rough "
+            "channel estimate hurts more."
+        )
+    if limits.link and (near_db := ours.near_sidelobe_db) and near_db > (plain.near_sidelobe_db or 0) + _NEAR_DB:
+        yield (
+            f"Large outer cells make the spectrum uneven: near range sidelobes reach {near_db:.1f} dB, against "
+            f"{plain.near_sidelobe_db:z.1f} dB unreserved. To bound them, set a sidelobe limit (--sidelobe-level)."
+        )
 
 
 def _mask_advice(problem: Problem, mask: Mask, cells: ComplexArray) -> str:
@@ -202,7 +233,7 @@ def _ringing(result: Transmission, solver: Solver) -> Iterator[str]:
 
 
 def _uneven_train(result: Transmission) -> Iterator[str]:
-    if not result.problem.train:
+    if not result.problem.train or result.problem.limits.link:  # A link holds all pulses to one peak.
         return
     alone = decibels(result.played_pmepr).max(-1)
     together = decibels(one_gain_pmepr(result.problem, result.waveform.symbols, result.played_pmepr))
@@ -285,7 +316,7 @@ def _filter(result: Transmission) -> Iterator[str]:
     if added.max() > _ADDED_EVM:
         worst = added.argmax()
         yield (
-            f"Through the filter, the reserved cells leak into the data: its EVM is {np.ravel(evm)[worst]:.1%}, "
+            f"Through the filter, the designed cells leak into the data: its EVM is {np.ravel(evm)[worst]:.1%}, "
             f"against {np.ravel(plain)[worst]:.1%} undesigned. Widen the filter, or give a prefix as long as it."
         )
     if np.max(share - result.reserved_share) > _ADDED_SHARE:
@@ -318,14 +349,17 @@ def _division(result: Transmission, solver: Solver) -> Iterator[str]:
 
 
 def usual_division_loss_db(problem: Problem) -> float:
-    """A limit that every pulse can meet: 0.2 dB above its data's own loss, or the loss that its budgets force."""
+    """A limit that every pulse can meet: 0.2 dB above its data's own loss, or the loss that its budgets force.
+
+    Under a link it is 1 dB above, since the link gains by moving cells outwards, and a tighter limit can break it.
+    """
     cells, (lower, upper), pulse = problem.symbols, amplitude_bounds(problem), (-2, -1)
     free, share = active_cells(problem) & problem.reserved, share_limit(problem)
     # The reserved cells are given the data's mean power, or as near to it as they may have.
     counts = np.maximum([np.count_nonzero(cells, pulse), free.sum(pulse) * (1 - share) / np.maximum(share, 1e-30)], 1)
     level = (np.linalg.norm(cells, axis=pulse) / np.sqrt(counts.max(0)))[..., None, None]
     forced_db = division_loss_db(np.where(free, np.clip(level, lower, upper), cells), active_cells(problem))
-    return math.ceil(10 * float(np.max([_fixed_loss(problem)[0], forced_db])) + 2) / 10
+    return math.ceil(10 * float(np.max([_fixed_loss(problem)[0], forced_db])) + (10 if problem.limits.link else 2)) / 10
 
 
 def _fixed_loss(problem: Problem) -> tuple[PerPulse, PerPulse]:

@@ -61,8 +61,9 @@ class Result(Transmission):
     def clipped(self) -> Baseline | None:
         """`unreserved`, clipped and filtered by `ClipFilter`: what a transmitter that gives up no data would send.
 
-        Its EVM is the problem's or, with none, the limit for its constellation. It keeps the peak EVM, and no other
-        limit. None if a pulse has no data, or if there is neither an EVM budget nor a constellation.
+        Its EVM is the problem's or, with none, the limit for its constellation. Under a link it is clipped as hard as
+        that allows or, if no clipping meets it, for the least link SNR. It keeps the peak EVM, and no other limit.
+        None if a pulse has no data, or if there is neither an EVM budget nor a constellation.
         """
         return baseline.clipped(self.unreserved)
 

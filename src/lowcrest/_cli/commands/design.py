@@ -98,7 +98,7 @@ def command(
     if lower_bound and is_filtered:
         notes.append(f"No lower bound is proved after a filter. Before it, the bound is {ratio_text(lower_bound)}.")
     if bound and lower_bound is None:
-        notes.append("No lower bound is proved for data that may move. Drop --evm and --peak-evm to see one.")
+        notes.append("No lower bound is proved for data that may move. Drop --evm, --peak-evm and the link to see one.")
     figures = summary_figures(summary, receiver) | {"lower_bound": lower_bound, "solver": spec.solver.name}
     figures |= {"seed": spec.seed, "notes": [*spec.notes, *notes], "files": out.files}
     wrote = out.wrote("-o NAME to keep the pulse")

@@ -12,18 +12,20 @@ from lowcrest._files.source import idle_note, one_of
 from lowcrest._files.specs.spec import build_spec
 from lowcrest._files.units import evm, fraction, level_db
 from lowcrest._jobs.studies.tradeoff import AXES, Point, tradeoff
-from lowcrest._results.scoring.card import AGAINST_FLAT, ROWS, figure_text
+from lowcrest._results.scoring.card import AGAINST_FLAT, ROWS, figure_text, label_of
 from lowcrest._show.reports.tables import write_csv
 
 COMMON = """--example --frame --symbols --code --reserved --reserved-share --evm --carriers --symbol-count
 --bandwidth --against --values --plot --csv --effort"""
-_SHOWN = "played_pmepr_db", "matched_snr_db", "division_snr_db", "peak_sidelobe_db", "data_power_db", "rate_given_up"
+_SHOWN = "played_pmepr_db", "matched_snr_db", "division_snr_db", "peak_sidelobe_db", "rate_given_up"
 
 
 def command(
     *,
     base: flags.Base,
-    against: Annotated[str, text("WHAT", "share, evm, sidelobes, division-loss or reserved (carriers).")] = "share",
+    against: Annotated[
+        str, text("WHAT", "share, evm, link (SNR), sidelobes, division-loss or reserved (carriers).")
+    ] = "share",
     values: Annotated[str | None, text("LIST", "Values to try, such as -20,-25,-30.  [default: a usual span]")] = None,
     plot: Annotated[Path | None, text("FILE", "Draw the curves: .png, .svg or .pdf.")] = None,
     csv: Annotated[Path | None, text("FILE", "Write the table as CSV.")] = None,
@@ -37,16 +39,18 @@ def command(
     """Show what a limit or a reserved carrier costs in PMEPR.
 
     Designs the pulse once for each value. A limit out of reach gets the best compromise, and a note on what is within
-    reach. SNRs and the data's power are gains at equal peak power, over the same frame without reservation.
+    reach. A radar's SNRs are gains at equal peak power, over the same frame without reservation.
     """
     against = one_of("quantity", against, AXES)
-    number = {"sidelobes": level_db, "division-loss": level_db, "evm": evm}.get(against, fraction)
+    number = {"sidelobes": level_db, "division-loss": level_db, "link": level_db, "evm": evm}.get(against, fraction)
     tried = None if values is None else [number(word) for word in values.split(",")]
     # The level is what varies, so where the sidelobes begin may be given without one.
     lacks_level = against == "sidelobes" and transmitter.sidelobe_beyond and not transmitter.sidelobe_level
     more: dict[str, Any] = {"sidelobe_level": "-20"} if lacks_level else {}
     if against == "evm" and not cells.evm:
         more["evm"] = "10%"  # With a budget, no cell need be reserved. Each value takes its place.
+    if against == "link" and not transmitter.link_snr:
+        more["link_snr"] = "auto"
     spec = build_spec(flags.document(base, cells, transmitter, solving, reading, **more))
     out.claim(plot=plot)
     out.claim(csv)
@@ -60,14 +64,14 @@ def command(
     varied = {
         "share": {"reserved_share": cells.reserved_share},
         "evm": {"evm": cells.evm},
+        "link": {"link_snr": transmitter.link_snr},
         "sidelobes": {"sidelobe_level": transmitter.sidelobe_level},
         "division-loss": {"division_loss": transmitter.division_loss},
     }
     idle = idle_note("each of the values takes its place", **varied.get(against, {}))
     notes = [*spec.notes, *filter(None, [idle]), *found.notes]
-    rival = ["PMEPR, clipping alone"] if found.points[0].clipped else []
-    header = (AXES[against].label, "Reached", *rival, *(ROWS[name].label for name in _SHOWN), "")
-    table = ResultTable(map(_row, found.points), header=header)
+    rows = [_row(point) for point in found.points]
+    table = ResultTable([[*row.values()] for row in rows], header=(AXES[against].label, *[*rows[0]][1:]))
     plain = found.points[0].scorecard.unreserved
     flat = [(f"{ROWS[name].label}, unreserved", f"{figure_text(name, plain)} {AGAINST_FLAT}") for name in _SHOWN[1:3]]
     figures = {"against": against, "points": [point.figures for point in found.points]}
@@ -79,14 +83,18 @@ def command(
     )
 
 
-def _row(point: Point) -> tuple[str, ...]:
+def _row(point: Point) -> dict[str, str]:
+    """The cells of a point's row, under their headings."""
     remarks = [] if point.met else ["limit MISSED"]
     if poor_rows := point.poor_rows:
         remarks.append(f"worse than unreserved: {'; '.join(poor_rows)}")
-    return (
-        f"{point.value:g}",
-        f"{point.reached:z.4g}" if point.met else f"{point.reached:.2f}",
-        *([figure_text("played_pmepr_db", rival, rival)] if (rival := point.scorecard.clipped) else []),
-        *(figure_text(name, point.scorecard.designed, point.scorecard.unreserved) for name in _SHOWN),
-        "; ".join(remarks),
-    )
+    ours, plain, rival = point.scorecard.designed, point.scorecard.unreserved, point.scorecard.clipped
+    link = "data_power_db" if ours.link_snr_db is None else "link_snr_db"
+    return {
+        "Value": f"{point.value:g}",
+        "Reached": f"{point.reached:z.4g}" if point.met else f"{point.reached:.2f}",
+        **({"PMEPR, clipping alone": figure_text("played_pmepr_db", rival)} if rival else {}),
+        **{label_of(name, ours): figure_text(name, ours, plain) for name in (*_SHOWN, link)},
+        "when clipped" if rival else "when unreserved": figure_text(link, rival or plain, plain),
+        "": "; ".join(remarks),
+    }

@@ -18,7 +18,7 @@ from lowcrest._problem.problem import Problem, amplitude_bounds, waveform_of
 from lowcrest._problem.transmission import Transmission
 from lowcrest._receive.radar.net_snr import NetSnr, net_snr
 from lowcrest._results.baseline import clipped, undesigned, uniform_ofdm, unreserved
-from lowcrest._results.design import design, for_receiver
+from lowcrest._results.design import design, for_receiver, with_link_snr
 from lowcrest._results.result import Result
 from lowcrest._results.scoring.score import RECEIVERS, Score, score
 from lowcrest._signal.phasings import golay, narahashi_nojima, newman, schroeder
@@ -132,6 +132,7 @@ def compare(
     # Checked here, or every solver would seem to refuse the problem.
     seed, threads = whole_number("seed", seed, least=0), thread_count(threads)
     rows, receiver = [], one_of("receiver", receiver, RECEIVERS)
+    problem = with_link_snr(problem, seed)
     for done, solver in enumerate(chosen):
         report = stage(progress, done / len(chosen), (done + 1) / len(chosen))
         posed = for_receiver(problem, solver, receiver)

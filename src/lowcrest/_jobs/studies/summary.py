@@ -10,7 +10,7 @@ from lowcrest._base.progress import stage
 from lowcrest._base.types import PerPulse, Progress
 from lowcrest._problem.checks import LimitCheck
 from lowcrest._problem.frames.stream import PayloadFrames
-from lowcrest._results.design import design
+from lowcrest._results.design import design, with_link_snr
 from lowcrest._results.notes import notes_on
 from lowcrest._results.result import Result, columns_of
 from lowcrest._results.scoring.card import Scorecard, scorecard_of
@@ -30,6 +30,8 @@ def designed_parts(
     stream: PayloadFrames, solver: Solver, *, seed: int, threads: int | None, progress: Progress | None
 ) -> Iterator[Result]:
     """The designs of a payload's frames, a part at a time. Together they equal the design of the whole batch."""
+    limits = with_link_snr(stream.problem(0, next(stream.parts()).stop), seed).limits  # The first part speaks for all.
+    stream = dataclasses.replace(stream, first=dataclasses.replace(stream.first, limits=limits))
     for part in stream.parts():
         report = stage(progress, part.start / stream.count, part.stop / stream.count)
         yield design(stream.problem(part.start, part.stop), solver, seed=seed, threads=threads, progress=report)

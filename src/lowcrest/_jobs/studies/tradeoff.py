@@ -17,11 +17,12 @@ from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.constellations import evm_limit
 from lowcrest._problem.frames.frame import altered, frame_of
 from lowcrest._problem.limits.division import division_loss_db, least_division_loss_db
+from lowcrest._problem.limits.link import Link
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._problem.problem import Problem, active_cells, amplitude_bounds, data_cells
 from lowcrest._problem.roles import Role
 from lowcrest._results.baseline import Baseline, clipped, unreserved
-from lowcrest._results.design import design
+from lowcrest._results.design import design, with_link_snr
 from lowcrest._results.result import Result
 from lowcrest._results.scoring.card import ROWS, Scorecard, scorecard_of
 from lowcrest._results.scoring.shortfalls import shortfalls
@@ -49,7 +50,7 @@ class Point:
         value: The limit, or the number of reserved carriers, that was asked for.
         reached: The design's own figure for that quantity. For a batch, it is the worst pulse's.
         unreserved: The frame without reservation, over which gains are taken. It is the same for every point.
-        clipped: When the EVM is varied, the unreserved frame clipped at this point's EVM.
+        clipped: When the EVM or the link is varied, the unreserved frame clipped for this point's value.
     """
 
     value: float
@@ -85,7 +86,9 @@ class Point:
             "division_gain_db": ours.division_snr_db - plain.division_snr_db,
             "reserved_share": float(np.mean(result.reserved_share)),
             "rate_given_up": float(np.mean(result.rate_given_up)),
-        } | {name: value for name, value in ours.figures.items() if name != "rate_given_up"}
+            **{name: value for name, value in ours.figures.items() if name != "rate_given_up"},
+            **({"clipped_link_snr_db": rival.link_snr_db} if rival else {}),
+        }
 
     @property
     def poor_rows(self) -> list[str]:
@@ -128,9 +131,9 @@ def tradeoff(
 
     Args:
         against: "share"; "evm"; "sidelobes", a level in dB from where the problem's limit begins, or else from 2.5 / B;
-            "division-loss", in dB; or "reserved", a number of carriers. The problem's own reserved carriers are taken
-            first and then data carriers, each in random order. Those set free carry data, and a limit on the share
-            moves so that a reserved cell keeps its power.
+            "link", its SNR in dB; "division-loss", in dB; or "reserved", a number of carriers. The problem's own
+            reserved carriers are taken first and then data carriers, each in random order. Those set free carry data,
+            and a limit on the share moves so that a reserved cell keeps its power.
         values: At most 200. The default spans what is usual.
         solver, seed, threads, progress: As in `design`.
 
@@ -142,7 +145,7 @@ def tradeoff(
     if not isinstance(problem, Problem):
         raise InputError(f"tradeoff takes a Problem, not {type(problem).__name__}. Write Problem(symbols, reserved).")
     against, seed = one_of("quantity", against, AXES), whole_number("seed", seed, least=0)
-    axis = AXES[against]
+    axis, problem = AXES[against], problem if against == "link" else with_link_snr(problem, seed)
     tried = np.unique(real_array("values", axis.usual(problem) if values is None else values)).tolist()
     require_size("The values", len(tried), MAX_POINTS, "Give fewer.")
 
@@ -158,6 +161,7 @@ def tradeoff(
         else:
             reached = float(np.max(axis.reached(result)))
             rival = (clipped(baseline, value) if value else baseline) if has_rival else None
+            rival = result.clipped if against == "link" else rival
             points.append(Point(value=value, reached=reached, result=result, unreserved=baseline, clipped=rival))
     if not points:
         raise InputError(refusals[tried[0]])
@@ -184,6 +188,7 @@ class Axis:
     usual: Callable[[Problem], ArrayLike]
     varied: Callable[[Problem, float, int], Problem]
     reached: Callable[[Result], PerPulse]
+    further: str = "reserve more cells or more power"
 
 
 def _reach_notes(points: list[Point], axis: Axis) -> list[str]:
@@ -195,7 +200,7 @@ def _reach_notes(points: list[Point], axis: Axis) -> list[str]:
         notes.append(
             f"Out of reach: {', '.join(f'{point.value:g}' for point in beyond_reach)} dB. The best compromise reaches "
             f"{best.reached:.2f} dB at a played PMEPR of {best.figures['played_pmepr_db']:.2f} dB, in the row for "
-            f"{best.value:g}. To go further, reserve more cells or more power."
+            f"{best.value:g}. To go further, {axis.further}."
         )
     for point in points:
         if not (point.met or point in beyond_reach):
@@ -284,8 +289,17 @@ def _with_reserved(problem: Problem, value: float, seed: int) -> Problem:
     return replace(problem, symbols=cells, reserved=reserved, limits=limits, frame=frame)
 
 
-def _sidelobes_reached(result: Result) -> PerPulse:
-    label = _sidelobe_limit(result.problem).label
+def _with_link(problem: Problem, snr_db: float | None, _: int = 0) -> Problem:
+    return _limited(problem, link=replace(problem.limits.link or Link(), snr_db=snr_db))
+
+
+def _usual_link_snrs(problem: Problem) -> RealArray:
+    """Around what the frame needs when it is clipped at its standard's EVM."""
+    link = with_link_snr(_with_link(problem, None), 0).limits.link or Link()
+    return np.array([round(link.ceiling_db + more_db, 1) for more_db in (-1, 0, 1, 2, 3, 4.5, 6)])
+
+
+def _reached(result: Result, label: str) -> PerPulse:
     return next(check.reached_db for check in result.checks if check.label == label)
 
 
@@ -300,7 +314,7 @@ AXES = {
         "Sidelobe level (dB)",
         lambda problem: np.arange(-20, -71, -10) if problem.train or filter_limit(problem) else np.arange(-15, -41, -5),
         lambda problem, value, _: _limited(problem, sidelobes=replace(_sidelobe_limit(problem), level_db=value)),
-        _sidelobes_reached,
+        lambda result: _reached(result, _sidelobe_limit(result.problem).label),
     ),
     "division-loss": Axis(
         "Division loss limit (dB)",
@@ -310,6 +324,9 @@ AXES = {
     ),
     "reserved": Axis(
         "Reserved carriers", _usual_counts, _with_reserved, lambda result: _by_carrier(result.problem.reserved).sum()
+    ),
+    "link": Axis(
+        "Link SNR (dB)", _usual_link_snrs, _with_link, lambda r: _reached(r, Link.label), "lower the code rate"
     ),
     "evm": Axis("EVM budget", _usual_evms, lambda problem, value, _: _limited(problem, evm=value), lambda r: r.evm),
 }

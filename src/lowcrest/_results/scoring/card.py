@@ -1,13 +1,18 @@
 """Scores side by side, and their table."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from lowcrest._base.tables import ResultTable, Row, Tabulated
+from lowcrest._problem.limits.limits import Limits
+from lowcrest._problem.limits.link import Link
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.transmission import Transmission
+from lowcrest._results.baseline import Unreserved, clipped
 from lowcrest._results.scoring.score import ROWS as ROWS
-from lowcrest._results.scoring.score import SECTIONS, Score, score
+from lowcrest._results.scoring.score import SECTIONS, Score, rate_text, score
 from lowcrest._results.scoring.shortfalls import shortfalls
 
 AGAINST_FLAT = "against a flat pulse"
@@ -15,6 +20,9 @@ AGAINST_FLAT = "against a flat pulse"
 
 _MEASURED_BY = {"matched": "", "mismatched": ", matched", "division": ", division"}
 """What ends the labels of the range response, by the receiver asked for, in a design with no filter of its own."""
+
+_HOPELESS_DB, _MOST_RIVAL_CELLS = 100, 2**18
+"""Clipping is not tried at a higher link SNR, nor on more cells at once, where a dozen tries would take seconds."""
 
 _Figures: TypeAlias = Score | Mapping[str, float | None]
 
@@ -74,14 +82,26 @@ class Scorecard(Columns[Score]):
         problem: What was designed.
     """
 
-    def __init__(self, scores: Mapping[str, Score], problem: Problem) -> None:
+    def __init__(self, scores: Mapping[str, Score], problem: Problem, plain: Transmission | None = None) -> None:
         super().__init__(scores)
-        self.problem = problem
+        self.problem, self._plain = problem, plain
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Where the design is clearly worse than the unreserved or the clipped frame, and what would mend that."""
-        return tuple(shortfalls(self, self.problem).values())
+        return tuple(shortfalls(self, self.problem, self._rival).values())
+
+    @cached_property
+    def _rival(self) -> Score | None:
+        """The unreserved frame, clipped as hard as the design's link SNR allows. Only the notes pay for that search."""
+        if self.problem.limits.link or not (self.clipped and self._plain and self.problem.reserved.any()):
+            return self.clipped if self.problem.limits.link else None
+        snr_db = self.designed.link_snr_db
+        if snr_db is None or snr_db > _HOPELESS_DB or self.problem.symbols.size > _MOST_RIVAL_CELLS:
+            return None
+        linked = replace(self.problem, limits=Limits(link=Link(snr_db)))
+        rival = clipped(Unreserved(problem=linked, waveform=self._plain.waveform))
+        return score(rival, judged_as=linked, brief=True) if rival else None
 
     def _tables(self) -> list[ResultTable]:
         return [score_table(self)]
@@ -105,7 +125,7 @@ def scorecard_of(
         scores[name] = score(
             sent, judged_as=problem, receiver=receiver, brief=brief, earlier=scores.get(name), threads=threads
         )
-    return Scorecard(scores, problem)
+    return Scorecard(scores, problem, given.get("unreserved"))
 
 
 def figure_text(name: str, found: _Figures, first: _Figures | None = None) -> str:
@@ -119,6 +139,8 @@ def label_of(name: str, found: _Figures) -> str:
     row = ROWS[name]
     if row.follows_filter and isinstance(found, Score):
         return row.label + (_MEASURED_BY[found._receiver] if found.mismatched_snr_db is None else ", filtered")
+    if name == "link_snr_db" and (rate := found["code_rate"]):
+        return f"{row.label}, code rate {rate_text(rate)}"
     return row.label
 
 
@@ -131,7 +153,7 @@ def score_table(columns: Mapping[str, _Figures], title: str = "") -> ResultTable
         if name not in given or (row.unless and given.get(row.unless)):
             continue
         if any(values := [figure_text(name, column, first) for column in columns.values()]):
-            sections[row.section].append((label_of(name, first), *values))
+            sections[row.section].append((label_of(name, [*columns.values()][-1]), *values))
             if row.is_gain and name.endswith("snr_db") and isinstance(first, Score):
                 sections[row.section].append(
                     (f"  {AGAINST_FLAT}", *(figure_text(name, each) for each in columns.values()))

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 from typing import Self, TypeVar
 
@@ -19,6 +20,7 @@ from lowcrest._base.words import level_text, rounded
 from lowcrest._problem.joins import Joins
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.transmission import Transmission
+from lowcrest._results.scoring.link import Delivery
 from lowcrest._results.scoring.powers import Powers
 from lowcrest._results.scoring.sums import (
     RANGED_PULSES,
@@ -76,6 +78,16 @@ def _signed(value_db: float) -> str:
     return f"{value_db:+z.2f} dB" if math.isfinite(value_db) else "none"
 
 
+def _needed(snr_db: float) -> str:
+    return level_text(snr_db) if math.isfinite(snr_db) else "never holds"
+
+
+def rate_text(rate: float) -> str:
+    """A code rate as a fraction, if it is a simple one."""
+    simple = Fraction(rate).limit_denominator(32)
+    return str(simple) if math.isclose(simple, rate) else f"{rate:.3f}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
     """One column of a `Scorecard`. Each figure is one number for all its pulses, which are played at one gain.
@@ -89,6 +101,7 @@ class Score:
     _ranges: list[RangeFigures]
     _emissions: RealArray
     _first: FirstPulses
+    _delivery: Delivery | None
     _receiver: str = "matched"
     _propagation_speed: float = SPEED_OF_LIGHT
 
@@ -175,13 +188,13 @@ class Score:
         return math.sqrt(self._link.error / self._link.ideal) if self._has_data else None
 
     @property
-    @ScoreRow(_LINK, "Power of a data cell", _signed, is_gain=True)
+    @ScoreRow(_LINK, "Power of a data cell", _signed, is_gain=True, unless="link_snr_db")
     def data_power_db(self) -> float | None:
-        """The mean power of one data cell, without its error, over the played peak. It sets the link's SNR."""
+        """The mean power of one data cell, without its error, over the played peak."""
         return float(decibels(self._link.cell_power / self._powers.peak)) if self._has_data else None
 
     @property
-    @ScoreRow(_LINK, "Strongest carrier over it", _signed)
+    @ScoreRow(_LINK, "Strongest carrier over data", _signed)
     def strongest_carrier_db(self) -> float | None:
         """The mean power of the strongest carrier, in the symbols that use it, over that of a data cell."""
         strongest = np.max(self._link.carriers / np.maximum(self._link.symbols, 1))
@@ -198,6 +211,25 @@ class Score:
     def worst_cross_correlation_db(self) -> float | None:
         """The highest of the same pairs. It is 0 dB if two pulses are the same."""
         return self._first.correlations_db[1]
+
+    @property
+    @ScoreRow(_LINK, "Link SNR", _needed, above="data_power_db")
+    def link_snr_db(self) -> float | None:
+        """The least peak power over the noise in the band at which a stock receiver decodes; inf if it never does."""
+        peak_db = float(decibels(self._powers.peak) + 2 * decibels(self._powers.unit))
+        return peak_db - self._delivery.noise_db if self._delivery else None
+
+    @property
+    @ScoreRow(_LINK, "  code rate for the same bits", rate_text, above="data_power_db")
+    def code_rate(self) -> float | None:
+        """The rate that `link_snr_db` assumes: the design's, or a lower one in a column with more data cells."""
+        return self._delivery.code_rate if self._delivery else None
+
+    @property
+    @ScoreRow(_RADAR, "Near sidelobe", follows_filter=True, above="far_sidelobe_db")
+    def near_sidelobe_db(self) -> float | None:
+        """The highest sidelobe from five to ten widths of the main lobe, which an uneven spectrum raises."""
+        return self._worst("near_db")
 
     @property
     def figures(self) -> dict[str, float | None]:
@@ -220,6 +252,7 @@ class Score:
             (self._ranges + other._ranges)[:RANGED_PULSES],
             self._emissions + ratio * other._emissions if is_measured else np.empty(0),
             self._first + other._first,
+            self._delivery and other._delivery and self._delivery + other._delivery,
             self._receiver,
             self._propagation_speed,
         )
@@ -257,8 +290,8 @@ def score(
 ) -> Score:
     """Measure pulses, and pool them with any `earlier` ones.
 
-    Sidelobes count from where the limit begins in the problem that they are `judged_as`, by default their own. A
-    `brief` score leaves out the range response and the adjacent channel, which take most of the time.
+    The problem that they are `judged_as`, by default their own, says where sidelobes begin and what the link delivers.
+    A `brief` score leaves out the range response and the adjacent channel, which take most of the time.
     """
     if receiver not in RECEIVERS:
         raise InputError(f"receiver must be one of {', '.join(RECEIVERS)}, not {receiver!r}.")
@@ -273,7 +306,9 @@ def score(
         )
         first = FirstPulses() if brief else FirstPulses.of(sent)
         joins = joins_of(sent, earlier._joins if earlier else Joins())
-        found = Score(powers, joins, link, ranges(), leaks, first, receiver)
+        found = Score(
+            powers, joins, link, ranges(), leaks, first, Delivery.of(sent, judged_as or sent.problem), receiver
+        )
     return earlier + found if earlier else found
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 
 from lowcrest._base.words import rounded
 from lowcrest._problem.checks import filter_limit
+from lowcrest._problem.constellations import data_constellations
 from lowcrest._problem.limits.limits import moves_data
 from lowcrest._problem.problem import Problem
 from lowcrest._results.scoring.score import Score
@@ -34,15 +35,15 @@ _CLIPPING_DB = 0.3
 MENDED_BY_A_LIMIT = frozenset({"division_snr_db", "peak_sidelobe_db", "adjacent_db"})
 """The rows whose notes advise a limit that not every solver can keep."""
 
-_LOWER_SHARE = "lower the reserved share (--reserved-share)"
 
-
-def shortfalls(card: Mapping[str, Score], problem: Problem) -> dict[str, str]:
-    """Each note under the name of the row that it is about."""
+def shortfalls(card: Mapping[str, Score], problem: Problem, rival: Score | None = None) -> dict[str, str]:
+    """Each note under the name of the row that it is about. The `rival` is clipped for the design's link SNR."""
     if not card.keys() >= {"unreserved", "designed"}:
         return {}
     notes = dict(_against_unreserved(card["designed"], card["unreserved"], problem))
-    if "clipped" in card:
+    if rival:
+        notes |= _against_rival(card["designed"], rival, problem)
+    if "clipped" in card and not problem.limits.link:
         notes |= _against_clipped(card["designed"], card["clipped"], problem)
     return notes
 
@@ -55,8 +56,10 @@ def _against_unreserved(ours: Score, plain: Score, problem: Problem) -> Iterator
     def both(name: str) -> str:
         return f"{ours[name]:z.1f} dB, against {plain[name]:z.1f} dB unreserved"
 
+    is_linked = problem.limits.link is not None  # Then the data moves most, and advice on reserved cells is no use.
+    restrain = "cap the data's moves (--evm)" if is_linked else "lower the reserved share (--reserved-share)"
     if rise("played_pmepr_db") > _POWER_DB:
-        mend = "Relax the other limits, or reserve more cells or power"
+        mend = f"Relax the other limits, or {'raise the link SNR' if is_linked else 'reserve more cells or power'}"
         mend += "." if problem.converter else "; and design for the played peak with converter=True (--converter)."
         yield "played_pmepr_db", f"The design has the higher peak: a played PMEPR of {both('played_pmepr_db')}. {mend}"
     elif -rise("division_snr_db") > _POWER_DB and not filter_limit(problem):
@@ -75,38 +78,55 @@ def _against_unreserved(ours: Score, plain: Score, problem: Problem) -> Iterator
         worse = [f"far from the main lobe they reach {both('far_sidelobe_db')}"]
     if worse:
         mend = "Lower the sidelobe limit" if problem.limits.sidelobes else "Set a sidelobe limit (--sidelobe-level)"
+        mend += "" if is_linked else ", spread the reserved carriers irregularly"
         yield (
             "peak_sidelobe_db",
             f"The design raises the range sidelobes, which can hide targets from a matched filter: {'; '.join(worse)}. "
-            f"{mend}, spread the reserved carriers irregularly, or {_LOWER_SHARE}.",
+            f"{mend}, or {restrain}.",
         )
     if ours.main_lobe_width and plain.main_lobe_width and ours.main_lobe_width > _WIDER * plain.main_lobe_width:
         wide, narrow = (rounded(each, "s") for each in (ours.main_lobe_width, plain.main_lobe_width))
         mend = "Spread the reserved carriers over the whole band, or bound their amplitudes (--amplitude)."
+        mend = f"To keep the spectrum flat, {restrain}." if is_linked else mend
         if filter_limit(problem):
             mend = "That is the price of low sidelobes. For less of it, let them begin sooner (--sidelobe-beyond)."
         yield (
             "main_lobe_width",
             f"The design widens the main lobe: its resolution in delay is {wide}, against {narrow} unreserved. {mend}",
         )
-    if -rise("data_power_db") > _POWER_DB:
+    if -rise("data_power_db") > _POWER_DB and not is_linked:
         yield (
-            "data_power_db",
+            "data_power_db" if ours.link_snr_db is None else "link_snr_db",
             f"At equal peak power, each data cell is {-rise('data_power_db'):.1f} dB weaker than in the unreserved "
-            f"frame, which shortens the data link's range. To give it back, {_LOWER_SHARE}.",
+            f"frame, which shortens the data link's range. To give it back, {restrain}.",
         )
     if rise("strongest_carrier_db") > _CARRIER_DB:
+        mend = "Cap the reserved cells' amplitude (--amplitude), or" if problem.reserved.any() else "To avoid that,"
         yield (
             "strongest_carrier_db",
             f"One carrier is {ours.strongest_carrier_db:.1f} dB stronger than a data carrier, which a limit on "
-            f"spectral flatness may forbid. Cap the reserved cells' amplitude (--amplitude), or {_LOWER_SHARE}.",
+            f"spectral flatness may forbid. {mend} {restrain}.",
         )
     if rise("adjacent_db") > _ADJACENT_DB and (ours.adjacent_db or 0) > _NEGLIGIBLE_DB:
+        mend = "Add" if is_linked else "Reserve carriers further from the band's edges, add"
         yield (
             "adjacent_db",
             f"The design leaks {rise('adjacent_db'):.1f} dB more into the adjacent channel: {both('adjacent_db')}. "
-            "Reserve carriers further from the band's edges, add a window or a filter, or limit it (--adjacent).",
+            f"{mend} a window or a filter, or limit it (--adjacent).",
         )
+
+
+def _against_rival(ours: Score, rival: Score, problem: Problem) -> dict[str, str]:
+    allowed_db = max(ours.link_snr_db or 0, problem.limits.link.ceiling_db if problem.limits.link else -math.inf)
+    if (rival.link_snr_db or 0) > allowed_db or rival.played_pmepr_db > ours.played_pmepr_db + _CLIPPING_DB:
+        return {}
+    mend = f"If no EVM test must be passed, design for that link instead (--link-snr {allowed_db:.1f}dB, and no --evm)."
+    if problem.limits.link:
+        mend = "The clipped frame keeps none of the other limits. Relax them, or reserve fewer carriers."
+    return {
+        "clipped": f"Clipping matches this design at the same link SNR and delivered rate: a PMEPR of "
+        f"{rival.played_pmepr_db:.2f} dB at an EVM of {rival.evm:.0%}, against {ours.played_pmepr_db:.2f} dB. {mend}"
+    }
 
 
 def _against_clipped(ours: Score, clipped: Score, problem: Problem) -> dict[str, str]:
@@ -114,6 +134,8 @@ def _against_clipped(ours: Score, clipped: Score, problem: Problem) -> dict[str,
         return {}
     mend = f"If the data may be distorted that much, spend both budgets with evm={clipped.evm:.3g} "
     mend += f"(--evm {100 * clipped.evm:.3g}%)."
+    if len(data_constellations(problem)) > 1:
+        mend = 'If the data may be distorted that much, add evm={"standard": 1} (--evm standard:100%).'
     if moves_data(problem.limits):
         mend = "The clipped frame keeps none of the other limits. Relax them, or use MinPMEPR (min-pmepr)."
     return {

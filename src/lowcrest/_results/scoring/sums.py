@@ -27,8 +27,8 @@ from lowcrest._signal.ofdm import synthesise
 RANGED_PULSES = 16
 """Of many pulses or trains, the range response is measured on this many from the start."""
 
-_FAR_WIDTHS = 10
-"""Far sidelobes begin this many main-lobe widths out, where a flat spectrum's own are under -29 dB."""
+_NEAR_WIDTHS, _FAR_WIDTHS = 5, 10
+"""Near and far sidelobes begin this many main-lobe widths out, where a flat spectrum's own are -23 and -29 dB."""
 
 _RIVAL_PULSES = 4
 """A baseline is measured on only this many pulses if each needs a receive filter designed first."""
@@ -95,6 +95,7 @@ class RangeFigures(NamedTuple):
 
     peak_db: float
     integrated_db: float
+    near_db: float
     far_db: float
     width: float
     filter_loss_db: float | None
@@ -130,9 +131,10 @@ def range_figures(sent: Transmission, count: int, limit: SidelobeLimit | None, r
 
 
 def _read_off(response: RangeResponse, loss_db: float | None = None) -> RangeFigures:
-    far = abs(response.delays) >= max(_FAR_WIDTHS * response.width, response.edge)
-    far_db = float(decibels(response.levels.max(where=far, initial=0)))
-    return RangeFigures(response.peak_sidelobe_db, response.integrated_sidelobe_db, far_db, response.width, loss_db)
+    delays, width = abs(response.delays), response.width
+    is_out, is_far = delays >= max(_NEAR_WIDTHS * width, response.edge), delays >= _FAR_WIDTHS * width
+    near_db, far_db = (float(decibels(response.levels.max(where=is_out & at, initial=0))) for at in (~is_far, is_far))
+    return RangeFigures(response.peak_sidelobe_db, response.integrated_sidelobe_db, near_db, far_db, width, loss_db)
 
 
 @dataclass(frozen=True)

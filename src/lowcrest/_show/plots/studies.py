@@ -55,15 +55,18 @@ def tradeoff_figure(found: Tradeoff) -> Figure:
     columns = found.columns
     places = np.where(columns["met"], columns["value"], columns["reached"])
     curves = [
-        (peaks, "played_pmepr_db", "as played", BLUE),
         (peaks, "pmepr_db", "on the grid, before any filter", GREY),
+        (peaks, "clipped_played_pmepr_db", "clipping alone, as played", RED),
+        (peaks, "played_pmepr_db", "designed, as played", BLUE),
         (gains, "matched_gain_db", "matched receiver", BLUE),
         (gains, "division_gain_db", "division receiver", RED),
     ]
-    if "clipped_played_pmepr_db" in columns:
-        curves.insert(1, (peaks, "clipped_played_pmepr_db", "clipping alone, as played", RED))
     met = columns["met"] > 0
-    for axes, name, label, hue in curves:
+    if found.against == "link":  # Clipping may miss a link that the design meets, so it is drawn at its own SNR.
+        rival = columns.get("clipped_link_snr_db", np.nan), columns.get("clipped_played_pmepr_db", np.nan)
+        peaks.plot(*rival, "o-", color=RED, markersize=4, label="clipping alone, as played")
+        curves = curves[2:]
+    for axes, name, label, hue in (curve for curve in curves if curve[1] in columns):
         values = np.where(np.isfinite(columns[name]), columns[name], np.nan)
         axes.plot(places[met], values[met], "o-", color=hue, markersize=4, label=label)
         axes.plot(places[~met], values[~met], "x", color=hue)
