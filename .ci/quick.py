@@ -20,6 +20,7 @@ samples = lc.Waveform(cells, oversampling=1, prefix=16).samples
 frame = lc.Frame(fft_size=64, prefix=16, window=2)
 flat = lc.flatten(samples, frame, limits=lc.Limits(evm=0.175), solver=lc.ClipFilter())
 assert flat.after.played_pmepr_db < flat.before.played_pmepr_db - 2
+assert lc.flatten(samples, pmepr_db=6).played_pmepr_db <= 6
 
 assert lc.multisine(range(1, 16), length=256).crest_factor < 1.5
 

@@ -39,7 +39,8 @@ class _Pipe:
 
     def __init__(self, rate, flags):
         flags = ["-", "-o", "-", "--json", "--datatype", "ci16_le", "--sample-rate", str(rate), *flags]
-        command = [sys.executable, "-c", _PROGRAM, "flatten", *flags, "--solver", "clip-filter"]
+        has_frame = "--frame" in flags or "--fft-size" in flags
+        command = [sys.executable, "-c", _PROGRAM, "flatten", *flags, *["--solver", "clip-filter"] * has_frame]
         ends = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
         self._process, self.size, self.arrivals, self.kept = subprocess.Popen(command, bufsize=0, **ends), 0, [], []
         self._reader = threading.Thread(target=self._read, daemon=True)

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.jit.fft import bit_reversal
 from lowcrest._base.jit.lanes import WIDE
-from lowcrest._base.jit.structs import invoke, number
+from lowcrest._base.jit.structs import invoke
 from lowcrest._base.types import RealArray
 from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.cancelling import ANALYSE, BAND, CANCEL, CELL, HOP, OVERLAP, SIZE, Segments
@@ -20,28 +21,28 @@ from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.silence import SHORTEST_SILENCE, count_still, hush
 from lowcrest._problem.limits.limits import Limits
+from lowcrest._signal.analytic import analytic
+from lowcrest._signal.converter import peak_within
 from lowcrest._signal.energies import energies
 from lowcrest._solvers.clipping.envelope import Envelope, table, unit_roots
 
-_USUAL, _SPARE = 2 * WIDE, WIDE
+_USUAL, _SPARE = 3 * WIDE, WIDE
 """The segments of a stretch, which share one budget and one level, and by how many it may be shorter or longer."""
 
 LOOK_AHEAD = (_USUAL + _SPARE) * HOP + OVERLAP
 """The most samples that must follow one before it is handed on."""
 
-_SHARES, _STEPS, _GAINS = (0.9, 0.97, 1.0, 1.0), (1.0, 1.0, 1.0, 1.0), (0.5, 0.5, 0.5, 0.0)
-_FIRST = 0.9
-_OVERSAMPLING, _FINE_OVERSAMPLING = 2.5, 5
-"""Instants of the envelope in each round, for each bin of the band: usually, and where a level must be reached."""
-
-_FAINT = 1e-4
-"""The band ends where the density is under this part of its mean within the band."""
+_OVERSAMPLING = 2.5
+"""The least number of instants in a fine round, for each bin of the band's core."""
 
 _FOOT = 0.1
 """The level follows the window no lower than this, since no correction could fall as far."""
 
 _FLATTEST, _MOST_EVM = 1.1, 0.5
 """A PMEPR that is left as it is, and the EVM where none is given."""
+
+_MARGIN, _MOST_TRIES = 0.985, 3
+"""The part of a target's power that is aimed for, since a peak may lie between the instants; and the tries at it."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,7 +64,7 @@ class Unframed:
         if not isinstance(self.limits, Limits):
             raise InputError(f"limits must be a Limits object, not {self.limits!r}.")
         for each in fields(Limits):
-            if each.name != "evm" and np.any(getattr(self.limits, each.name)):
+            if each.name != "evm" and getattr(self.limits, each.name) is not each.default:
                 raise needs_frame(f"The limit {each.name}")
         if not isinstance(self.limits.evm, float | None):
             raise needs_frame("An EVM for each constellation")
@@ -113,13 +114,14 @@ def batches(intake: Intake, job: Unframed) -> Iterator[list[Stretch]]:
     energy, count = 0.0, 0
     for stretch in stretches(intake.again()) if intake.again and job.pmepr_db else ():
         energy, count = energy + stretch.energy, count + stretch.size - stretch.silence
-    yield from ([stretch] for stretch in stretches(intake, energy / count if count else math.inf))
+    yield from ([stretch] for stretch in stretches(intake, energy / max(count, 1)))
 
 
-def stretches(intake: Intake, whole_power: float = math.inf) -> Iterator[Stretch]:
+def stretches(intake: Intake, whole_power: float = 0.0) -> Iterator[Stretch]:
     """The input in turn. How it is cut depends on the samples alone.
 
-    The `mean_power` is that of the signal since its level last changed, or `whole_power` if that is known and less.
+    The `mean_power` is a little under that of the signal since its level last changed. A known `whole_power` takes
+    its place only where they disagree, so that a steady signal comes out of a file as it does out of a pipe.
     """
     position, energy, count = -OVERLAP, 0.0, 0
     while True:
@@ -139,7 +141,8 @@ def stretches(intake: Intake, whole_power: float = math.inf) -> Iterator[Stretch
         if not 0.8 * energy * (sounding := size - stretch.silence) < stretch.energy * count < 1.25 * energy * sounding:
             energy, count = 0.0, 0
         energy, count = energy + stretch.energy, count + sounding
-        stretch.mean_power = min(0.99 * energy / max(count, 1), 1.005 * whole_power)
+        recent = 0.99 * energy / max(count, 1)
+        stretch.mean_power = recent if not whole_power or 0.8 < recent / whole_power < 1.005 else whole_power
         intake.release(position := position + missing + size)
         yield stretch
 
@@ -148,59 +151,66 @@ def _segments(ahead: Samples, missing: int) -> int:
     """The number for the next stretch. It ends in any lull nearby, as a burst's last samples have a small budget."""
     first = (_USUAL - _SPARE) * HOP - missing
     joins = ahead[first : first + (ahead.size - first) // HOP * HOP].reshape(-1, HOP)[:, :: HOP // 16]
-    spreads = abs(joins[:, 1:] - joins[:, :-1]).sum(1, dtype=np.float64)
-    is_lull = spreads < 0.2 * spreads.max()
-    if not is_lull.any():
-        return _USUAL
-    lulls = np.flatnonzero(is_lull) - _SPARE
-    return _USUAL + int(lulls[abs(lulls + 0.1).argmin()])
+    spreads = abs(joins[:, 1:] - joins[:, :-1]).max(1)
+    lulls = np.flatnonzero(spreads < 0.2 * spreads.max()) - _SPARE
+    return _USUAL + int(min(lulls.tolist(), key=abs, default=0))
 
 
 class Canceller(threading.local):
     """Corrects the stretches of one stream. Each thread that calls it gets memory of its own."""
 
     def __init__(self, job: Unframed, coding: Coding) -> None:
-        self._coding, self._pmepr_db = coding, job.pmepr_db
-        self._evm = _MOST_EVM if job.limits.evm is None else job.limits.evm
+        self._coding, self._target = coding, 10 ** min(job.pmepr_db / 10, 10) if job.pmepr_db else 0.0
+        self._evm = job.limits.evm if isinstance(job.limits.evm, float) else _MOST_EVM
 
     def correction(self, stretch: Stretch) -> Samples:
         """What to add to the stretch's `samples`."""
+        coding, sounding, job = self._coding, stretch.size - stretch.silence, self._segments
         samples = stretch.samples - stretch.bias if stretch.bias else stretch.samples
-        energy, job, is_real = energies(samples, samples)[0], self._segments, self._coding.is_real
-        # Rounding to integers adds an error of 1/12 to each part of a sample that changes.
-        sounding = stretch.size - stretch.silence
-        rounding = self._coding.is_integer * self._coding.width / 12 * 1.1 * sounding
-        if not self._evm**2 * stretch.energy > rounding:
+        # Rounding to integers adds a power of 1/12 to each part of a sample. The margins allow for chance.
+        allowed = 0.995 * self._evm**2 * stretch.energy - 1.1 * coding.is_integer * coding.width / 12 * sounding
+        if allowed <= 0 or not sounding:
             return np.zeros_like(samples)
-        unit = math.sqrt(energy / samples.size)
-        gain = 1.0 if samples.dtype == np.complex64 else unit
-        job.given = samples if samples.dtype == np.complex64 else (samples / unit).astype(np.complex64)
-        job.count, job.scale, job.sample_peak, job.density[:] = samples.size // HOP, gain / unit / SIZE, 0.0, 0
+        mean = stretch.energy / sounding
+        unit = math.sqrt(max(mean, energies(samples[-OVERLAP:], samples[-OVERLAP:])[0] / OVERLAP))
+        is_single = samples.dtype == np.complex64
+        job.given, job.scale = (samples, 1 / unit) if is_single else ((samples / unit).astype(np.complex64), 1.0)
+        job.count, job.density[:] = samples.size // HOP, 0
         invoke(job, job, ANALYSE)
 
-        job.density[: SIZE // CELL // 2 * is_real] = 0  # A real signal's envelope is that of its positive frequencies.
-        density = job.density.reshape(-1, BAND // CELL).sum(1)
+        # A real signal's envelope is that of its positive frequencies, which hold half of its power.
+        job.density[: job.density.size // 2 * coding.is_real] = 0
+        density, scale = job.density.reshape(-1, BAND // CELL).sum(1), unit**-2 / (2 if coding.is_real else 1)
         width = density.sum() ** 2 / (density @ density)
-        lowest, highest = np.flatnonzero(density >= _FAINT * density.sum() / width)[[0, -1]].tolist()
-        bins = BAND * (highest + 1 - lowest)
-        job.lowest, job.evm = BAND * lowest, math.sqrt(self._evm**2 - rounding / stretch.energy)
-        job.sample_peak = number(job, "sample_peak") * SIZE**2 / 4**is_real
-        # The segments' spectra hold 1 / SIZE of the energy, and `mean_power` is in the input's units.
-        flattest = _FLATTEST * stretch.energy / sounding
-        target = 0.0 if self._pmepr_db is None else 0.985 * 10 ** (self._pmepr_db / 10) * stretch.mean_power
-        job.floor = (target or flattest) / unit**2 / 2**is_real / density.sum()
-        job.level = (
-            math.sqrt((-0.3 - 1.44 * math.log(_FIRST * job.evm)) * stretch.energy / sounding / 2**is_real) / unit
-        )
+        band, core, energies_allowed = _bands(density, density.sum() / width)
+        bins, job.lowest, job.budgets = BAND * len(band), BAND * band.start, allowed / stretch.energy * energies_allowed
+        size = max(64, 1 << (bins - 1).bit_length())
+        phases = 2 * math.ceil(_OVERSAMPLING * BAND * core / size)
+        plan, job.later = _sampling(bins, size, phases, 0.0), _sampling(bins, size, phases, 0.5)
+        target = self._target * stretch.mean_power
+        job.evm, job.mean = math.sqrt(allowed / stretch.energy), scale * mean
+        job.floor = scale * (_MARGIN * target or _FLATTEST * mean)
         job.correction = aligned(math.ceil(job.count / WIDE) * WIDE * HOP + OVERLAP, dtype=np.complex64, cleared=False)
-        job.correction[:OVERLAP] = 0
-        invoke(job, _sampling(bins, _FINE_OVERSAMPLING if target else _OVERSAMPLING), CANCEL)
+        for _ in range(_MOST_TRIES):
+            correction = job.correction[: samples.size]
+            correction[:OVERLAP] = 0
+            invoke(job, plan, CANCEL)
+            is_hushed = hush(job.given, correction, max(SHORTEST_SILENCE, int(4 * density.size / width)))
+            if coding.is_real:
+                correction.real, correction.imag = 2 * correction.real, 0
+            correction = correction if is_single else np.multiply(correction, unit, dtype=samples.dtype)
+            # The rounds do not see how a converter rings beside a silence, or on a band with no room at its edge.
+            is_in_doubt = is_hushed or job.lowest == SIZE // 2 * coding.is_real or job.lowest + bins == SIZE
+            if not (target and is_in_doubt) or (over := self._peak(samples + correction) / target) <= 1:
+                break
+            job.floor *= _MARGIN / min(over, 1.2)
+        return correction
 
-        correction = job.correction[: samples.size]
-        hush(job.given, correction, max(SHORTEST_SILENCE, int(4 * density.size / width)))
-        if is_real:
-            correction.real, correction.imag = 2 * correction.real, 0
-        return correction if samples.dtype == np.complex64 else np.multiply(correction, gain, dtype=samples.dtype)
+    def _peak(self, samples: Samples) -> float:
+        """The envelope's highest power, on the scale of the signal's mean, where no other stretch adds to it."""
+        wide = samples.astype(complex)
+        wide = analytic(wide.real, loop=True) / math.sqrt(2) if self._coding.is_real else wide
+        return peak_within(wide, OVERLAP, samples.size - OVERLAP) ** 2
 
     @functools.cached_property
     def _segments(self) -> Segments:
@@ -218,17 +228,30 @@ class Canceller(threading.local):
             spectra=spectra,
             powers=powers,
             density=aligned(SIZE // CELL),
-            has_target=self._pmepr_db is not None,
-            rounds=len(_SHARES),
-            shares=np.array(_SHARES),
-            steps=np.array(_STEPS),
-            gains=np.array(_GAINS),
+            is_real=self._coding.is_real,
+            has_target=self._target > 0,
+            later=_sampling(BAND, 64, 2, 0.5),
             cells=cells,
             shape=shape,
+            budgets=aligned(0),
             errors=aligned(SIZE // BAND),
             work=aligned(SIZE, 2 * WIDE, dtype=np.float32),
             cut=aligned(SIZE, 2 * WIDE, dtype=np.float32),
         )
+
+
+def _bands(density: RealArray, typical: float) -> tuple[range, int, RealArray]:
+    """The bands that the correction may use, how many their core spans, and the energy that the EVM of each refers to.
+
+    Faint bands count only where they go on, as the sidelobes of abrupt joins do and the window's own skirts do not.
+    A correction spills into a weaker user beside it. So a band counts as little more than such a neighbour, and a weak
+    band as a little less than it is.
+    """
+    least, core = minimum_filter1d(density, 3), np.flatnonzero(density >= 0.03 * typical)
+    first, last = np.flatnonzero((density >= 1e-4 * typical) | (least >= 1e-6 * typical))[[0, -1]]
+    users = np.minimum(density, 1.4 * minimum_filter1d(np.where(least > 0.01 * typical, density, np.inf), 3))
+    budgets = users * np.minimum(users / typical, 1) ** 0.1
+    return range(first, last + 1), core[-1] + 1 - core[0], budgets[first:]
 
 
 def _window(times: RealArray) -> RealArray:
@@ -238,17 +261,15 @@ def _window(times: RealArray) -> RealArray:
 
 
 @functools.lru_cache(32)
-def _sampling(bins: int, oversampling: float) -> Envelope:
-    """Each round takes every other phase, so two rounds together see twice as many instants."""
-    size = max(64, 1 << (bins - 1).bit_length())
-    phases = 2 * math.ceil(oversampling * bins / size)
-    turns = np.exp(2j * np.pi * np.outer(np.arange(phases), np.arange(bins)) / (phases * size))
-    dips = np.maximum(_window(np.arange(phases * size) * SIZE / (phases * size)), _FOOT)
+def _sampling(bins: int, size: int, phases: int, delay: float) -> Envelope:
+    """The instants at which a band is clipped, all later by `delay` of the time between them."""
+    turns = np.exp(2j * np.pi * np.outer(np.arange(phases) + delay, np.arange(bins)) / (phases * size))
+    dips = np.maximum(_window((np.arange(phases * size) + delay) * SIZE / (phases * size)), _FOOT)
     return Envelope(
         carriers=bins,
         size=size,
         phases=phases,
-        coarse_stride=2,
+        coarse_stride=phases // math.ceil(phases / 4),
         turns=table(turns, np.complex64),
         weights=aligned(0, dtype=np.float32),
         dips=table(dips.reshape(size, -1)[bit_reversal(size)].T, np.float32),

@@ -35,15 +35,20 @@ SIZE, OVERLAP = 2048, 512
 
 HOP = SIZE - OVERLAP
 
-CELL, BAND = 4, 16
+CELL, BAND = 4, 8
 """The bins of a segment's spectrum that share one density, and those that share one bound on their EVM."""
 
 ANALYSE, CANCEL = range(2)
 
 _REACH = 4
-"""The density at a cell is the mean over this many cells below it or above it, whichever is less."""
+"""The density at a cell comes from the means over this many cells down from it, and up from it."""
+
+_SHARES, _STEPS = (0.86, 0.93, 0.98, 1.0), (1.0, 1.05, 1.2, 1.0)
+"""For each round, the part of the EVM that may be spent by its end, and its step. Scaling a correction down lets the
+highest peaks grow again, so the last round must find some of the budget left."""
 
 _MOST_ROUNDS, _MOST_TRIES = 60, 10
+"""The rounds that a target may take, and the levels that the first round may try."""
 
 
 class Segments(Struct):
@@ -69,21 +74,20 @@ class Segments(Struct):
     density: RealArray
     """The sum of the `powers` over all segments."""
     sample_peak: float = 0.0
-    """The highest power of a sample, after the `scale`."""
+    """The highest power of a sample. This and the other powers are after the `scale`."""
     lowest: int = 0
     """The first bin that the correction may use. It starts a band."""
     evm: float = 0.0
+    budgets: RealArray
+    """The most energy that the correction may have in each band, from the `lowest` up."""
+    mean: float = 0.0
     floor: float = 0.0
-    """The level need not fall below the power that is this multiple of the corrected spectra's energy."""
-    has_target: bool = False
+    """The peak power under which nothing is clipped."""
+    is_real: bool
+    has_target: bool
     """Rounds go on until the `floor` is reached, if the EVM allows."""
-    level: float = 0.0
-    """The first round's level."""
-    rounds: int = 0
-    shares: RealArray
-    """For each round, the part of the EVM that it should leave spent."""
-    steps: RealArray
-    gains: RealArray
+    later: Envelope
+    """The instants halfway between those of the plan. Pairs of rounds take the two by turns."""
     cells: Singles
     """(groups, SIZE) vectors: the corrected bins, from the `lowest` up."""
     shape: Singles
@@ -99,20 +103,18 @@ def _run(job: Segments, plan: Envelope, operation: int) -> None:
     """`ANALYSE` fills the spectra and the density. `CANCEL` then writes the correction, over the bins of the `plan`."""
     groups = (job.count + WIDE - 1) // WIDE
     if operation == ANALYSE:
+        job.sample_peak = 0.0
         for group in range(groups):
             _analyse(job, group)
         return
-    level, ceiling = _rounds(job, plan, groups), 0.0
     # Where little was gained, the peaks are measured. A segment that would set a new one is left as it was.
-    is_in_doubt = 1.3 * level * level > job.sample_peak
+    is_in_doubt, ceiling = 1.3 * _rounds(job, plan, groups) ** 2 * (4 if job.is_real else 1) > job.sample_peak, 0.0
     for group in range(groups * is_in_doubt):
         _restart(job, plan, group, job.cut)
         ceiling = max(ceiling, largest(_peaks(job, plan, job.cut)))
     for group in range(groups):
-        kept = singles(1.0)
-        if is_in_doubt:
-            kept = below(ceiling, _peaks(job, plan, _of_group(job.cells, group)), 0.0, kept)
-        _synthesise(job, plan, group, kept)
+        peaks = _peaks(job, plan, _of_group(job.cells, group)) if is_in_doubt else singles(0.0)
+        _synthesise(job, plan, group, below(ceiling, peaks, 0.0, 1.0))
 
 
 @inline
@@ -127,7 +129,7 @@ def _analyse(job: Segments, group: int) -> None:
         for k in range(at, at + TILE):
             sample = load(spectrum, k) * scale
             peak = maximum(peak, inner(sample, sample))
-            store(spectrum, k, sample * window[k])
+            store(spectrum, k, sample * (window[k] / SIZE))
     job.sample_peak = max(job.sample_peak, largest(peak))
     to_frequency(spectrum, 0, SIZE, job.roots, SIZE)
     for cell in range(SIZE // CELL):
@@ -140,46 +142,51 @@ def _analyse(job: Segments, group: int) -> None:
 
 @inline
 def _rounds(job: Segments, plan: Envelope, groups: int) -> float:
-    """Correct the cells, and return the last level. Feedback moves it until the correction just spends the EVM."""
-    energy, level, tail, round_, tries, clean = 0.0, job.level, 0.0, 0, 0, 0
+    """Correct the cells, and return the last level. Feedback moves it until the correction just spends the EVM.
+
+    Each round also gives back the power that the one before took. That changes no PMEPR, and lessens the error.
+    """
+    energy, lift, tail, round_, tries, clean = 0.0, 1.0, 0.0, 0, 0, 0
     for cell in range(job.lowest // CELL, (job.lowest + plan.carriers) // CELL):
         energy += job.density[cell]
     for group in range(groups):
         _shape(job, plan, group)
         _restart(job, plan, group, _of_group(job.cells, group))
-    floor = math.sqrt(job.floor * energy)
-    while round_ < job.rounds or (level <= floor and job.has_target and clean < 2 and round_ < _MOST_ROUNDS):
-        stage, level = min(round_, job.rounds - 1), max(level, floor)
-        squares, products, worst, kept = _round(job, plan, groups, round_, level, job.steps[stage])
-        spent = math.sqrt(_bound(job, plan, groups) / energy) / job.evm / job.shares[stage]
+    # The first level is the one at which a signal like noise spends its share.
+    level, floor = math.sqrt(job.mean * (0.1 - 1.44 * math.log(job.evm))), math.sqrt(job.floor)
+    while round_ < _MOST_ROUNDS:
+        stage, level = min(round_, len(_SHARES) - 1), max(level, floor)
+        squares, products, worst, corrected = _round(job, plan, groups, round_, level, _STEPS[stage], lift)
+        spent = math.sqrt(_bound(job, plan, groups, _SHARES[stage] ** 2))
         # The excess has an exponential tail, so the correction grows e-fold as the level falls by twice its mean.
         tail = tail if round_ else squares * level / (products - squares + TINY)
-        is_far_off = spent > 1.4 or (spent < 0.7 and level > floor)
-        if round_ == 0 and is_far_off and tries < _MOST_TRIES:  # The signal is not like noise. Start again.
+        if round_ == 0 and tries < _MOST_TRIES and (spent > 1.4 or (spent < 0.7 and level > floor)):
             level, tries = level + tail * math.log(spent) if spent > 0.01 else 0.85 * level, tries + 1
             for group in range(groups):
                 _restart(job, plan, group, _of_group(job.cells, group))
             continue
-        if level <= floor and spent < 1:
-            level = floor = math.sqrt(job.floor * kept)
-        else:
-            level, floor = level + job.gains[stage] * tail * math.log(spent + 0.01), math.sqrt(job.floor * kept)
         round_, clean = round_ + 1, clean + 1 if worst < 2e-5 * level * level else 0
-    return level
+        level = level * lift + 0.8 * tail * math.log(spent + 1e-3)
+        lift = math.sqrt(energy / corrected) if corrected < 0.9999 * energy else 1.0
+        # Further rounds serve to reach a target, or to spend the budget more nearly.
+        is_short = job.has_target and level < 1.02 * floor and clean < 4
+        is_off = level > floor and not 0.96 < spent < 1.02 and round_ < 2 * len(_SHARES)
+        if round_ >= len(_SHARES) and not (is_short or is_off):
+            break
+    return max(level, floor)
 
 
 @inline
 def _shape(job: Segments, plan: Envelope, group: int) -> None:
-    """The filter is the root of the segment's own density. The lesser side falls before a band's edge, not after it."""
+    """The filter is the root of the segment's own density. It falls where the band ends, and not beyond."""
     powers, shape, cells = _cells_of_group(job.powers, group), _cells_of_group(job.shape, group), SIZE // CELL
     for cell in range(plan.carriers // CELL):
         lower, upper, at = singles(0.0), singles(0.0), job.lowest // CELL + cell + cells
-        for step in range(1, _REACH + 1):
-            lower, upper = (
-                lower + load_real(powers, (at - step) % cells),
-                upper + load_real(powers, (at + step) % cells),
-            )
-        store(shape, cell, sqrt(below(lower, upper, lower, upper)))
+        for step in range(_REACH):
+            lower += load_real(powers, (at - step) & (cells - 1))
+            upper += load_real(powers, (at + step) & (cells - 1))
+        more, less = maximum(lower, upper), 2 * below(lower, upper, lower, upper)
+        store(shape, cell, sqrt(below(more, less, more, less)))
 
 
 @routine
@@ -190,18 +197,20 @@ def _restart(job: Segments, plan: Envelope, group: int, cells: Singles) -> None:
 
 
 @inline
-def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float, step: float) -> Any:
+def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float, step: float, lift: float) -> Any:
     """Subtract the filtered excess over the level, and add up the correction's energy in each band.
 
     Returns the sums of |e|^2 and |e| |y| for the envelope y and its excess e, the highest sum of |e|^2 in one segment,
     and the energy of the corrected cells.
     """
     cut, places, bands = job.cut, after(job.places, job.lowest), plan.carriers // BAND
+    # The first two rounds cut off broad peaks, which half as many instants are enough to find.
+    instants, stride = job.later if round_ & 2 else plan, plan.coarse_stride if round_ < 2 else 2
     all_squares, all_products, worst, energy = 0.0, 0.0, 0.0, singles(0.0)
     for group in range(groups):
         spectrum, cells = _of_group(job.spectra, group), _of_group(job.cells, group)
         shape, passed = _cells_of_group(job.shape, group), singles(TINY)
-        squares, products = clip(plan, round_, 2, cells, singles(level), job.work, cut)
+        squares, products = clip(instants, round_, stride, cells, singles(level), job.work, cut)
         for cell in range(plan.carriers // CELL):
             power = singles(0.0)
             for k in range(CELL * cell, CELL * (cell + 1)):
@@ -212,7 +221,7 @@ def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float
         for band in range(bands):
             error = singles(0.0)
             for k in range(BAND * band, BAND * (band + 1)):
-                moved = mul_add(load(cut, k), gain * load_real(shape, k // CELL), load(cells, k))
+                moved = mul_add(load(cut, k), gain * load_real(shape, k // CELL), load(cells, k)) * lift
                 store(cells, k, moved)
                 change = moved - load(spectrum, places[k])
                 error, energy = error + inner(change, change), energy + inner(moved, moved)
@@ -223,20 +232,19 @@ def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float
 
 
 @inline
-def _bound(job: Segments, plan: Envelope, groups: int) -> float:
-    """Scale the correction down in each band where it is over the EVM. Returns its energy before that."""
-    places, density, spent = after(job.places, job.lowest), after(job.density, job.lowest // CELL), 0.0
+def _bound(job: Segments, plan: Envelope, groups: int, part: float) -> float:
+    """Scale the correction down in each band where it is over a `part` of the budget. Returns how much it had spent."""
+    places, spent, whole = after(job.places, job.lowest), 0.0, 0.0
     for band in range(plan.carriers // BAND):
-        allowed, spent = 0.0, spent + job.errors[band]
-        for cell in range(BAND // CELL * band, BAND // CELL * (band + 1)):
-            allowed += job.evm * job.evm * density[cell]
+        allowed = part * job.budgets[band]
+        spent, whole = spent + job.errors[band], whole + allowed
         for group in range(groups * (job.errors[band] > allowed)):
             spectrum, cells = _of_group(job.spectra, group), _of_group(job.cells, group)
             share = singles(math.sqrt(allowed / job.errors[band]))
             for k in range(BAND * band, BAND * (band + 1)):
                 given = load(spectrum, places[k])
                 store(cells, k, mul_add(load(cells, k) - given, share, given))
-    return spent
+    return spent / whole
 
 
 @routine
@@ -256,14 +264,14 @@ def _peaks(job: Segments, plan: Envelope, cells: Singles) -> Lanes:
 
 
 @inline
-def _synthesise(job: Segments, plan: Envelope, group: int, kept: Lanes) -> None:
+def _synthesise(job: Segments, plan: Envelope, group: int, is_kept: Lanes) -> None:
     """Add the group's corrections to the end of the group before, and to each other."""
-    spectrum, cells, places = _of_group(job.spectra, group), _of_group(job.cells, group), job.places
-    work, earlier, window, gain = job.work, job.cut, job.window, kept * (1 / (SIZE * job.scale))
+    spectrum, cells, places = _of_group(job.spectra, group), _of_group(job.cells, group), after(job.places, job.lowest)
+    work, earlier, window, scale = job.work, job.cut, job.window, is_kept * (1 / job.scale)
     for k in range(SIZE):
-        is_in_band = job.lowest <= k < job.lowest + plan.carriers
-        change = (load(cells, k - job.lowest) - load(spectrum, places[k])) * gain if is_in_band else singles(0j)
-        store(work, places[k], change)
+        store(work, k, singles(0j))
+    for k in range(plan.carriers):
+        store(work, places[k], (load(cells, k) - load(spectrum, places[k])) * scale)
     _to_time(work, job.roots, SIZE)
     for lane in range(WIDE):
         job.starts[lane] = HOP * (WIDE * group + lane)

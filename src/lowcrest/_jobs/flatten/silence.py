@@ -26,10 +26,10 @@ def count_still(samples: Any) -> int:
 
 
 @kernel
-def hush(samples: Any, correction: Any, shortest: int) -> None:
-    """Remove the correction from each quiet run of at least `shortest` samples, and from any at either end."""
-    size, quiet, k = samples.size, 0.0, 1
-    for at in range(1, size, SHORTEST_SILENCE):
+def hush(samples: Any, correction: Any, shortest: int) -> bool:
+    """Remove the correction from each quiet run of at least `shortest` samples, or at an end. Says if there was one."""
+    size, quiet, k, is_hushed = samples.size, 0.0, 1, False
+    for at in range(1, size, 61):
         quiet = max(quiet, _QUIET * _step(samples, at))
     while k < size:
         first = stop = k
@@ -39,7 +39,9 @@ def hush(samples: Any, correction: Any, shortest: int) -> None:
             first -= 1
         if stop > k and (stop - first >= shortest or first == 0 or stop == size):
             _fade(samples, correction, first, stop)
+            is_hushed = is_hushed or stop - first >= shortest
         k = size if stop >= size - 1 else min(stop + shortest // 2, size - 1)
+    return is_hushed
 
 
 @inline
