@@ -42,7 +42,12 @@ def test_the_adjacent_channel_of_a_loop_is_the_power_of_its_lines_there():
         ("lte", {"resource_blocks": 6}, 1.4e6, 1.08e6),
         ("nr", {"resource_blocks": 24, "carrier_spacing": 30e3}, 10e6, 9.36e6),
         ("nr", {"resource_blocks": 273, "carrier_spacing": 30e3, "null": range(1638)}, 100e6, 98.28e6),
-        ("nr", {"resource_blocks": 66, "carrier_spacing": 120e3}, 100e6, 98.28e6),
+        ("nr", {"resource_blocks": 66, "carrier_spacing": 120e3}, 100e6, 95.04e6),
+        ("nr", {"resource_blocks": 32, "carrier_spacing": 120e3}, 50e6, 47.52e6),
+        ("nr", {"resource_blocks": 66, "carrier_spacing": 60e3}, 50e6, 47.52e6),
+        ("nr", {"resource_blocks": 65, "carrier_spacing": 60e3}, 50e6, 48.6e6),
+        ("nr", {"resource_blocks": 92, "carrier_spacing": 30e3}, 35e6, 33.84e6),
+        ("nr", {"resource_blocks": 242, "carrier_spacing": 15e3}, 45e6, 43.56e6),
         ("dvb-t2", {"fft_size": 2048}, 8e6, 1705 * 64e6 / 7 / 2048),
     ],
 )

@@ -24,6 +24,7 @@ from lowcrest._signal.codes import constellation
 _Choice = TypeVar("_Choice")
 
 _WIFI, _NR, _LTE, _DVBT2 = "802.11a/g", "5G NR", "LTE", "DVB-T2"
+_FR2 = "NR at millimetre waves"
 _WIFI_EVM_DB = {"bpsk": -8, "qpsk": -13, "16qam": -19, "64qam": -25}
 """At the code rate of 3/4, which is the stricter of each constellation's two. The other allows 3 dB more."""
 
@@ -31,8 +32,9 @@ _LTE_FFT_SIZES = {6: 128, 15: 256, 25: 512, 50: 1024, 75: 1536, 100: 2048}
 
 _CHANNELS_MHZ: dict[str, dict[float, float]] = {
     _LTE: {1.4: 1.08, 3: 2.7, 5: 4.5, 10: 9, 15: 13.5, 20: 18},
-    _NR: {5: 4.5, 10: 9.36, 15: 14.22, 20: 19.08, 25: 23.94, 30: 28.8, 40: 38.88, 50: 48.6, 60: 58.32, 70: 68.04}
-    | {80: 78.12, 90: 88.2, 100: 98.28, 200: 190.08, 400: 380.16},
+    _NR: {5: 4.5, 10: 9.36, 15: 14.22, 20: 19.08, 25: 23.94, 30: 28.8, 35: 33.84, 40: 38.88, 45: 43.56, 50: 48.6}
+    | {60: 58.32, 70: 68.04, 80: 78.12, 90: 88.2, 100: 98.28, 200: 190.08, 400: 380.16},
+    _FR2: {50: 47.52, 100: 95.04, 200: 190.08, 400: 380.16},
 }
 """Each channel bandwidth, and the most of it that resource blocks may fill, over which leakage into it is measured."""
 
@@ -282,7 +284,9 @@ def channel_of(name: str, used: BoolArray, carrier_spacing: float) -> Channel:
         return Channel((-26.5 * carrier_spacing, 26.5 * carrier_spacing), rate, 53 * carrier_spacing)
     if name.startswith(_DVBT2):
         return Channel((-reach, reach), rate * 7 / 8, 2 * reach)
-    for spacing, width in _CHANNELS_MHZ.get(name, {}).items():
+    # Both of NR's ranges have 60 kHz. Only the upper one fills a channel with 66 or 132 blocks of it.
+    is_fr2 = name == _NR and (carrier_spacing > 60e3 or (carrier_spacing == 60e3 and used.sum() / 12 in (66, 132)))
+    for spacing, width in _CHANNELS_MHZ.get(_FR2 if is_fr2 else name, {}).items():
         if 2 * reach <= width * 1e6 + 1.5 * carrier_spacing:
             return Channel((-reach, reach), spacing * 1e6, width * 1e6)
     return around
