@@ -29,9 +29,12 @@ def check_writable(*paths: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def writing(*paths: Path, overwrite: bool) -> Iterator[list[Path]]:
-    """Yield a temporary path for each of `paths`, with the same file name. Rename them all if the block succeeds."""
-    check_writable(*paths, overwrite=overwrite)
+def writing(*paths: Path, overwrite: bool, were_free: bool = False) -> Iterator[list[Path]]:
+    """Yield a temporary path for each of `paths`, with the same file name. Rename them all if the block succeeds.
+
+    If another program takes a name meanwhile, or has since the names `were_free`, both its file and ours are kept.
+    """
+    check_writable(*paths, overwrite=overwrite or were_free)
     targets = [path.resolve() for path in paths]
     try:
         with ExitStack() as cleanup:
@@ -47,6 +50,10 @@ def writing(*paths: Path, overwrite: bool) -> Iterator[list[Path]]:
             for draft in drafts:
                 with draft.open("r+b") as file:
                     os.fsync(file.fileno())
+            taken = [] if overwrite else [target for target in targets if target.exists()]
+            if taken:
+                mark = os.urandom(3).hex()
+                targets = [target.with_name(f"{mark}-{target.name}") for target in targets]
             for draft, target in zip(drafts, targets, strict=True):
                 with suppress(OSError):  # There is no file to replace, or its disk has no permissions.
                     shutil.copymode(target, draft)
@@ -54,6 +61,9 @@ def writing(*paths: Path, overwrite: bool) -> Iterator[list[Path]]:
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"Cannot write {paths[0]}: {reason}. Free some space, or choose another place.") from error
+    if taken:
+        ours = ", ".join(map(str, targets))
+        raise InputError(f"{taken[0]} was created during the run, and is left as it is. The output is in {ours}.")
 
 
 def discard_drafts() -> None:

@@ -59,7 +59,7 @@ class Writer(Printer):
     def writing(self, contents: Contents) -> Iterator[None]:
         """Write drafts of the files, which take their names only if the block succeeds."""
         paths = [path for path in contents if path]
-        with writing(*paths, overwrite=self.force) as drafts:
+        with writing(*paths, overwrite=self.force, were_free=set(paths) <= set(self.files)) as drafts:
             for path, draft in zip(paths, drafts, strict=True):
                 contents[path](draft)
             yield
