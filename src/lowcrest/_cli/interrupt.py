@@ -1,4 +1,4 @@
-"""Ctrl-C ends a command at once.
+"""Ctrl-C ends a command at once. SIGTERM and SIGHUP do the same.
 
 Python raises KeyboardInterrupt only between the main thread's instructions, drops it inside a callback of LLVM's, and
 waits for other threads before it exits. So a watcher hears the signal itself, gives the command a moment to unwind, and
@@ -16,6 +16,7 @@ from typing import NoReturn
 
 INTERRUPTED = 130
 
+_OTHERS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _GRACE_SECONDS = 1.0
 _SHOW_CURSOR = "\r\x1b[2K\x1b[?25h"
 
@@ -29,10 +30,11 @@ def ending_on_ctrl_c() -> Iterator[None]:
     heard, left = threading.Event(), threading.Event()
     ear, mouth = socket.socketpair()  # Windows signals no pipe.
     mouth.setblocking(False)
+    others = [each for each in _OTHERS if signal.getsignal(each) == signal.SIG_DFL]  # Under nohup, one is ignored.
 
     def watch() -> None:
         while number := ear.recv(1):
-            if number[0] == signal.SIGINT:
+            if number[0] in (signal.SIGINT, *others):
                 heard.set()
                 if not left.wait(_GRACE_SECONDS):
                     _end()
@@ -42,9 +44,13 @@ def ending_on_ctrl_c() -> Iterator[None]:
     sys.unraisablehook = lambda dropped: _end() if dropped.exc_type is KeyboardInterrupt else report(dropped)
     try:
         watcher.start()
+        for each in others:
+            signal.signal(each, signal.default_int_handler)
         yield
     finally:
         try:
+            for each in others:
+                signal.signal(each, signal.SIG_DFL)
             signal.set_wakeup_fd(earlier)
             left.set()
             mouth.shutdown(socket.SHUT_WR)

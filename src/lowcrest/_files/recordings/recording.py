@@ -86,6 +86,7 @@ class Recording:
         sample_rate: In hertz; 0 if the file holds none.
         frequency: The centre frequency in hertz, if the file holds it.
         annotations: The stretches that the file marks.
+        sigmf: The metadata of a SigMF recording, as its file has it.
         segments: The file's parts at their own frequency or rate, if it has several.
         design: The result that lowcrest recorded in it, if it is uncut. A batch's or a train's pulses lie end to end.
         first_design: The same, or for a payload too long to have its cells stored, that of its first frame or train.
@@ -108,6 +109,7 @@ class Recording:
     frequency: float | None = None
     description: str = ""
     annotations: tuple[Span, ...] = ()
+    sigmf: dict[str, Any] = field(default_factory=dict, repr=False)
     segments: tuple[Segment, ...] = ()
     design: Result | None = None
     first_design: Result | None = None

@@ -254,6 +254,7 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
         frequency=segments[0].frequency if segments else None,
         description=info.description or "",
         annotations=tuple(inside),
+        sigmf=document,
         segments=segments if segments[1:] else (),
     ).noting(*notes)
 

@@ -21,6 +21,10 @@ from lowcrest._files.recordings.sigmf import is_archive, pair_paths
 
 _WAV_TYPES = ("int8", "int16", "int32", "float32", "float64")
 _NOT_RAW = (".txt", ".tsv", ".xlsx", ".caf", ".au", ".png", ".svg", ".pdf")
+_OF_THE_FILE = (
+    "num_channels dataset metadata_only trailing_bytes header_bytes offset version collection data_doi meta_doi"
+)
+"""SigMF's core fields that are true of the input's files alone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,16 +127,36 @@ class Output:
     def _metadata(self, sha512: str) -> str:
         from sigmf import SigMFFile
 
-        source = self.source
-        info = {"core:datatype": self.coding.datatype, "core:sha512": sha512}
-        known = {"core:sample_rate": self.sample_rate, "core:description": source and source.description}
-        tuning = {"core:frequency": source.frequency} if source and source.frequency is not None else {}
-        spans = source.annotations if source else ()
-        metadata = {
-            "global": info
-            | {"core:recorder": f"lowcrest {lowcrest.__version__}"}
-            | {k: v for k, v in known.items() if v},
-            "captures": [{"core:sample_start": 0, **tuning}],
-            "annotations": [{"core:sample_start": start, "core:sample_count": stop - start} for start, stop in spans],
+        source, document = self.source, self.source.sigmf if self.source else {}
+        info = _carried(document.get("global", {})) | {"core:datatype": self.coding.datatype, "core:sha512": sha512}
+        known = {
+            "core:recorder": f"lowcrest {lowcrest.__version__}",
+            "core:sample_rate": self.sample_rate,
+            "core:description": source and source.description,
         }
-        return f"{SigMFFile(metadata).dumps()}\n"
+        captures, annotations = (_within(source, kind) if source else [] for kind in ("captures", "annotations"))
+        if not captures or captures[0]["core:sample_start"]:
+            captures.insert(0, {"core:sample_start": 0})
+        if source and source.frequency is not None:
+            captures[0]["core:frequency"] = source.frequency
+        info |= {key: value for key, value in known.items() if value}
+        return f"{SigMFFile({'global': info, 'captures': captures, 'annotations': annotations}).dumps()}\n"
+
+
+def _carried(fields: dict[str, Any]) -> dict[str, Any]:
+    """Those of the input's SigMF fields that hold for the output too. A design of lowcrest's own does not."""
+    stale = ("lowcrest:", *(f"core:{name}" for name in _OF_THE_FILE.split()))
+    return {key: value for key, value in fields.items() if not key.startswith(stale)}
+
+
+def _within(source: Recording, kind: str) -> list[dict[str, Any]]:
+    """The input's SigMF captures or annotations, as far as they lie in the stretch that was read."""
+    first, found = source.offset + int(source.sigmf.get("global", {}).get("core:offset", 0)), []
+    for mark in map(_carried, source.sigmf.get(kind, [])):
+        start, count = round(float(mark.get("core:sample_start", 0))) - first, mark.get("core:sample_count")
+        if count is not None:
+            count = mark["core:sample_count"] = min(start + round(float(count)), source.size) - max(start, 0)
+        # A capture that began earlier is dropped, since its date is that of its first sample.
+        if start < source.size and (start >= 0 or (count or 0) > 0):
+            found.append(mark | {"core:sample_start": max(start, 0)})
+    return sorted(found, key=lambda mark: mark["core:sample_start"])

@@ -1,8 +1,10 @@
 """Pipes and FIFOs, at either end of a stream."""
 
+import errno
 import io
 import os
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +19,8 @@ STANDARD = "-"
 
 _HELD_SECONDS, _MOST_HELD = 0.008, 2**20
 """What a pipe should hold, on the air and in bytes. A fast stream fills Linux's usual 64 KiB several times a block."""
+
+_POLL_SECONDS = 0.001
 
 
 def is_pipe(name: str) -> bool:
@@ -39,10 +43,10 @@ def piped_intake(name: str, datatype: str | None, rate: float) -> Intake:
     coding = Coding.named(datatype)
     pipe = _widened(_standard(sys.stdin, "rb"), coding, rate) if name == STANDARD else None
 
-    def read_into(buffer: memoryview) -> int | None:
+    def read_into(buffer: memoryview) -> int:
         nonlocal pipe
         pipe = pipe or _widened(io.FileIO(name, "rb"), coding, rate)
-        if not (count := pipe.readinto(buffer)):
+        if not (count := _when_ready(pipe.readinto, buffer)):
             pipe.close()
         return count
 
@@ -55,15 +59,24 @@ def write_pipe(name: str, send: Callable[[Callable[[Rows], None]], None], coding
     def write(rows: Rows) -> None:
         unwritten = rows.reshape(-1).view("u1").data
         while unwritten:
-            unwritten = unwritten[pipe.write(unwritten) :]
+            unwritten = unwritten[_when_ready(pipe.write, unwritten) :]
 
     try:
         with _standard(sys.stdout, "wb") if name == STANDARD else io.FileIO(name, "wb") as pipe:
             _widened(pipe, coding, rate)
             send(write)
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # The second is how Windows tells of a closed pipe.
+            raise
         return False
     return True
+
+
+def _when_ready(transfer: Callable[[memoryview], int | None], buffer: memoryview) -> int:
+    """Wait for a pipe that another program has made non-blocking. Windows cannot `select` on one."""
+    while (count := transfer(buffer)) is None:
+        time.sleep(_POLL_SECONDS)
+    return count
 
 
 def _widened(pipe: io.FileIO, coding: Coding, rate: float) -> io.FileIO:
