@@ -48,9 +48,11 @@ def test_an_allocation_is_a_resource_block_over_a_slot_at_any_gain_with_control_
     codes[is_control], gains[is_control] = "qpsk", 0.05
     phases = np.exp(6j * random.random((28, 1)) + 0.02j * np.arange(12 * blocks))
     numbers, names = found(posed(drawn(codes, seed) * gains * phases, standard=standard))
-    expected = (2 * (np.arange(28) // 14) + is_control)[:, None] * blocks + np.arange(12 * blocks) // 12
+    is_apart = (codes == "qpsk") & (np.arange(28) % 14 < 3)[:, None]
+    symbol = np.where(is_apart, 2 + np.arange(28)[:, None], np.arange(28)[:, None] // 14)
+    expected = symbol * blocks + np.arange(12 * blocks) // 12
     assert np.array_equal(names, codes)
-    assert np.unique(numbers).size == np.unique(numbers * expected.size + expected).size == 4 * blocks
+    assert np.unique(numbers).size == np.unique(numbers * expected.size + expected).size == np.unique(expected).size
 
 
 @pytest.mark.parametrize(("bits", "known"), [(16, 5), (12, 4), (8, 3)])
@@ -217,3 +219,11 @@ def test_the_kernel_stays_within_its_memory(shape):
     with guarded():
         watched = allocations(lc.Problem(cells, [], limits=lc.Limits(evm=0.1)))
     assert all(map(np.array_equal, plain, watched))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_control_symbols_count_apart_even_from_data_that_looks_the_same(solver):
+    problem = posed(drawn(np.full((14, 96), "qpsk"), 1), evm=0.15)
+    errors = abs(lc.design(problem, solver).waveform.symbols - problem.symbols)[problem.frame.data_mask] ** 2
+    for control in (1, 2, 3):
+        assert max(errors[: 96 * control].mean(), errors[96 * control :].mean()) <= 0.15**2

@@ -44,8 +44,8 @@ def allocations(problem: Problem) -> Allocations:
     name, used = "", np.ones(carriers, dtype=bool)
     if isinstance(frame, FrameFacts) and frame.roles.shape == (symbols, carriers):
         name, used = frame.name, frame.roles.max(0) > 0
-    block, slots = resource_grid(name, used, problem.prefix, np.arange(symbols))
-    owners, codes = allocated(problem.symbols.reshape(-1, symbols, carriers) * _gains(problem), block, slots)
+    block, places = resource_grid(name, used, problem.prefix, np.arange(symbols))
+    owners, codes = allocated(problem.symbols.reshape(-1, symbols, carriers) * _gains(problem), block, places)
     if (code := payload_code(problem)) and constellation_name(code) in CONSTELLATIONS:
         codes[:] = CONSTELLATIONS.index(constellation_name(code))
     return _known.setdefault(problem, Allocations(owners[..., block], codes))

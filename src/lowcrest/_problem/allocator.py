@@ -1,7 +1,7 @@
 """Finds the allocations in blocks of cells, and their constellations. `design` and the stream share this kernel.
 
 One symbol's part of a block is a tile. It joins an allocation of its block and slot that has a like power and kind, or
-else starts one. So control symbols, which are PSK, count apart from data of any other power or constellation.
+else starts one. PSK in a slot's first symbols may be control, which only a decoder could tell, so it stays alone.
 No test depends on a gain or on a symbol's phase: PSK is known by the turns from cell to cell, and QAM by its rings.
 """
 
@@ -35,6 +35,8 @@ _BPSK, _QPSK, _8PSK, _16QAM, _1024QAM, _UNKNOWN = 0, 1, 2, 3, 6, 7
 _SURE, _SURE_OF_ORDER = 6, 22
 """Turns that must agree before cells are taken for PSK, and before one order of PSK is set apart from another."""
 
+_CONTROL_SYMBOLS = 3
+
 _CHANCE = 1e-22
 """Rings are drawn so narrow that noise fits them with about this probability. A denser QAM does so far more easily."""
 
@@ -43,7 +45,7 @@ _OUTER_RINGS = np.array([18, 98, 74, 450, 394, 346, 338, 1922, 1802, 1690, 1682,
 
 
 class Allocator(Struct):
-    """Pulses with a symbol in each lane, as the clipping rounds hold them. Call it with each symbol's slot."""
+    """Pulses with a symbol in each lane, as the clipping rounds hold them. Call it with their places in the slot."""
 
     symbols: int
     cells: Singles
@@ -61,6 +63,7 @@ class Allocator(Struct):
     found: IntArray
     """The number of allocations in each pulse. The fields below are (pulses, symbols * blocks), with that many used."""
     codes: IntArray
+    is_control: IntArray
     energy: RealArray
     count: RealArray
     peak: RealArray
@@ -72,23 +75,23 @@ def allocator_for(cells: Singles, is_data: Singles, edges: IntArray, owners: Int
     blocks, size = edges.size - 1, is_data.size // edges[-1] * (edges.size - 1)
     own: dict[str, Any] = {name: aligned(size) for name in ("energy", "count", "peak", "turns")}
     own["tiles"], own["is_own"] = aligned(2, 4 * size, dtype=np.float32)
-    own["found"], own["codes"] = aligned(2, size, dtype=np.int64)
+    own["found"], own["codes"], own["is_control"] = aligned(3, size, dtype=np.int64)
     return Allocator(symbols=symbols, cells=cells, is_data=is_data, blocks=blocks, edges=edges, owners=owners, **own)
 
 
-def allocated(data: ComplexArray, block: IntArray, slots: IntArray) -> tuple[IntArray, IntArray]:
+def allocated(data: ComplexArray, block: IntArray, places: IntArray) -> tuple[IntArray, IntArray]:
     """For cells (P, M, N) that are zero but for the data: the `owners` (P, M, blocks), and the `codes` (P, D)."""
     (pulses, symbols, carriers), edges = data.shape, np.searchsorted(block, np.arange(block[-1] + 2))
     rows = np.zeros((-(-pulses * symbols // WIDE), WIDE, carriers), dtype=np.complex64)
     rows.reshape(-1)[: data.size] = data.ravel()
     lanes = rows.view(np.float32).swapaxes(1, 2).copy(), (rows != 0).swapaxes(1, 2).astype(np.float32, order="C")
     owners = aligned(pulses, symbols, edges.size - 1, dtype=np.int64)
-    invoke(self := allocator_for(*lanes, edges, owners, symbols), slots, pulses)
+    invoke(self := allocator_for(*lanes, edges, owners, symbols), places, pulses)
     return owners, self.codes[: owners.size].reshape(pulses, -1)[:, : max(self.found.max(), 1)]
 
 
 @entry
-def _allocate(self: Allocator, slots: IntArray, pulses: int) -> None:
+def _allocate(self: Allocator, places: IntArray, pulses: int) -> None:
     for bundle in range((pulses * self.symbols + WIDE - 1) // WIDE):
         for block in range(self.blocks):
             _measure(self, bundle, block)
@@ -98,9 +101,9 @@ def _allocate(self: Allocator, slots: IntArray, pulses: int) -> None:
         for block in range(self.blocks):
             first, start = end, 0
             for symbol in range(self.symbols):
-                owner = _join(self, row + symbol, block, first, end)
+                owner = _join(self, row + symbol, block, first, end, places[symbol] < _CONTROL_SYMBOLS)
                 self.owners[(row + symbol) * self.blocks + block], end = max(owner - origin, 0), max(end, owner + 1)
-                if symbol + 1 == self.symbols or slots[symbol + 1] != slots[symbol]:
+                if symbol + 1 == self.symbols or places[symbol + 1] == 0:
                     for own in range(first, end):
                         if not _is_psk(self.codes[own], self.turns[own]):
                             self.codes[own] = _qam(self, own, origin, block, row + start, row + symbol + 1)
@@ -137,32 +140,28 @@ def _is_psk(code: int, turns: float) -> bool:
 
 
 @inline
-def _join(self: Allocator, row: int, block: int, first: int, end: int) -> int:
+def _join(self: Allocator, row: int, block: int, first: int, end: int, is_early: bool) -> int:
     """Add a tile to the latest like allocation from `first` on, or to a new one at `end`. Say which; -1 if empty."""
     tile = after(self.tiles, 4 * WIDE * (row // WIDE * self.blocks + block) + row % WIDE)
     energy, count, peak, code = tile[0], tile[WIDE], tile[2 * WIDE], int(tile[3 * WIDE])
     if not energy > 0:
         return -1
     turns = max(count - 2.0, 0.0)  # The first turn agrees with itself.
-    for own in range(end - 1, first - 1, -1):
+    is_control = is_early and _is_psk(code, turns)
+    for own in range(end - 1, end if is_control else first - 1, -1):
         ours, theirs, other = energy * self.count[own], self.energy[own] * count, self.codes[own]
         if _is_psk(code, turns) or _is_psk(other, self.turns[own]):
             is_like, spread = code == other or (max(code, other) <= _8PSK and turns < _SURE_OF_ORDER), 0.01
         else:  # The power of a QAM cell has a variance of 0.4 at most. This is six standard deviations, squared.
             is_like, spread = True, 36 * 0.4 * (1 / count + 1 / self.count[own])
-        if is_like and (ours - theirs) ** 2 <= spread * ours * theirs:
+        if is_like and not self.is_control[own] and (ours - theirs) ** 2 <= spread * ours * theirs:
             self.codes[own], self.peak[own] = max(code, other), max(peak, self.peak[own])
             self.energy[own] += energy
             self.count[own] += count
             self.turns[own] += turns
             return own
-    self.codes[end], self.peak[end], self.energy[end], self.count[end], self.turns[end] = (
-        code,
-        peak,
-        energy,
-        count,
-        turns,
-    )
+    self.codes[end], self.is_control[end], self.turns[end] = code, is_control, turns
+    self.peak[end], self.energy[end], self.count[end] = peak, energy, count
     return end
 
 
@@ -171,19 +170,15 @@ def _qam(self: Allocator, own: int, origin: int, block: int, first: int, end: in
     """The smallest QAM whose rings hold an allocation, which lies in the rows from `first` to `end`."""
     if self.energy[own] > 0.85 * self.peak[own] * self.count[own]:  # One ring alone would fit them all.
         return _UNKNOWN
-    first_bundle, end_bundle, tolerance = (
-        first // WIDE,
-        (end + WIDE - 1) // WIDE,
-        3.7 * _CHANCE ** (1 / self.count[own]),
-    )
+    first_bundle, end_bundle = first // WIDE, (end + WIDE - 1) // WIDE
+    tolerance = 3.7 * _CHANCE ** (1 / self.count[own])  # Noise fits with the chance reach * sqrt(top) / 3.7 a cell.
     for row in range(first_bundle * WIDE, end_bundle * WIDE):
         self.is_own[row] = first <= row < end and self.owners[row * self.blocks + block] == own - origin
     for code in range(_16QAM, _1024QAM + 1):
         rings = 1 << code - _16QAM
         for top in _OUTER_RINGS[rings - 1 : 2 * rings - 1]:
-            if _fits(
-                self, block, first_bundle, end_bundle, top / self.peak[own], min(tolerance / math.sqrt(top), 0.25)
-            ):
+            reach = min(tolerance / math.sqrt(top), 0.25)
+            if _fits(self, block, first_bundle, end_bundle, top / self.peak[own], reach):
                 return code
     return _UNKNOWN
 
@@ -197,12 +192,7 @@ def _fits(self: Allocator, block: int, first: int, end: int, gain: float, reach:
         for n in range(offset + self.edges[block], offset + self.edges[block + 1]):
             power = inner(load(self.cells, n), load(self.cells, n)) * gain
             ring = rint(power * 0.125 - 0.25) * 8.0 + 2.0
-            room, miss = (
-                ring * (4 * reach * reach),
-                (power - ring) * (power - ring) * is_own * load_real(self.is_data, n),
-            )
-            most, least = (
-                below(room, miss, maximum(most, power), most),
-                below(room, miss, maximum(least, 0.0 - power), least),
-            )
+            room, miss = ring * (4 * reach * reach), (power - ring) * is_own * load_real(self.is_data, n)
+            most = below(room, miss * miss, maximum(most, power), most)
+            least = below(room, miss * miss, maximum(least, 0.0 - power), least)
     return math.sqrt(largest(most)) - math.sqrt(-largest(least)) < 2 * reach

@@ -260,20 +260,21 @@ def standard_adjacent_db(name: str) -> float | None:
 
 
 def resource_grid(name: str, used: BoolArray, prefix: Any, symbols: IntArray) -> tuple[IntArray, IntArray]:
-    """The block of each carrier, and the slot of each of a pulse's `symbols`, which are counted from the frame's first.
+    """The block of each carrier, and the place in its slot of each of these `symbols`, counted from the frame's first.
 
-    NR and LTE have resource blocks and slots, and 802.11 has the packet. Any other pulse is one slot, cut into equal
+    NR and LTE have resource blocks and slots, and 802.11 has the packet. Any other pulse is cut into equal
     blocks that are at least as wide as a resource block, and hold at least as many cells as one does in a slot.
+    Where there are no slots, every symbol has the place 14, so that none starts a slot or is control.
     """
     numbers, span = np.arange(used.size) - used.size // 2, np.flatnonzero(used)[[0, -1]]
     if name in (_NR, _LTE):
         numbers -= (numbers > 0) & (name == _LTE)
         half = 6 * math.ceil(max(-numbers[span[0]], numbers[span[1]] + 1) / 6)
-        slots = (symbols - np.argmax(prefix)) // (12 if 4 * np.min(prefix) == used.size else 14)
-        return (numbers.clip(-half, half - 1) + half) // 12, slots
+        places = (symbols - np.argmax(prefix)) % (12 if 4 * np.min(prefix) == used.size else 14)
+        return (numbers.clip(-half, half - 1) + half) // 12, places
     width = span[1] - span[0] + 1
     count = 1 if name == _WIFI else max(width * min(symbols.size, 14) // (12 * 14), 1)
-    return (np.arange(used.size).clip(*span) - span[0]) * count // width, np.zeros_like(symbols)
+    return (np.arange(used.size).clip(*span) - span[0]) * count // width, np.full_like(symbols, 14)
 
 
 def channel_of(name: str, used: BoolArray, carrier_spacing: float) -> Channel:
