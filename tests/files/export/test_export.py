@@ -234,3 +234,22 @@ def test_a_flattened_signal_needs_a_rate_if_its_frame_gave_none(export):
     with pytest.raises(lc.InputError, match="no sample rate"):
         export(flat, "uhd")
     assert export(flat, "uhd", sample_rate=5e6).sample_rate == 5e6
+
+
+@pytest.mark.parametrize("taps", [None, [0.1, 1, 0.1]])
+@pytest.mark.parametrize("measure", ["mean", "peak"])
+def test_a_notch_that_rounding_fills_is_a_missed_limit(cli, measure, taps):
+    limits = lc.Limits(notches=[lc.Notch(8e5, 1e6, 55, measure=measure)])
+    cells = lc.random_symbols("qpsk", (1, 32)) * (np.arange(32) < 4)
+    problem = lc.Problem(cells, range(4, 32), oversampling=4, carrier_spacing=1e5, limits=limits, transmit_filter=taps)
+    result = lc.design(problem, lc.MinPMEPR(effort="low"))
+    assert lc.export(result, "fine.bin", target="int16").status == "written"
+    coarse = lc.export(result, "coarse.bin", target="int8", headroom_db=12)
+    codes = np.convolve(np.fromfile("coarse.bin", "i1").astype(float).view(complex), taps or [1])
+    density, frequencies = abs(np.fft.fft(codes, 2**16)) ** 2, np.fft.fftfreq(2**16, 1 / 12.8e6)
+    inside, band = density[abs(frequencies - 9e5) <= 1e5], density[abs(frequencies + 5e4) <= 1.6e6]
+    reached_db = 10 * np.log10((inside.max() if measure == "peak" else inside.mean()) / band.mean())
+    assert coarse.status == "limit-missed"
+    assert float(coarse.notes[0].split("reached ")[1].split()[0]) == pytest.approx(reached_db, abs=0.05)
+    lc.save_recording(result, "pulse")
+    cli("export", "pulse.sigmf-meta", "-o", "again.bin", "--target", "int8", "--headroom", "12dB", code=3)

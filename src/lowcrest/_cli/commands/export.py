@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import lowcrest as lc
 from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import printable, with_prefix
 from lowcrest._cli.console import progress
 from lowcrest._cli.options import FormatOptions, Pulse, Start, given, quantity, text
-from lowcrest._cli.output import Writer
+from lowcrest._cli.output import CHECK_FAILED, Writer
 from lowcrest._files.export.export import Export
 from lowcrest._files.units import hertz, level_db, ratio_text, seconds
 
@@ -68,11 +68,13 @@ def command(
     reading: SourceOptions,
     out: Writer,
 ) -> None:
-    """Write the file that a transmitter or a program loads."""
+    """Write the file that a transmitter or a program loads. The exit code is 3 if its codes miss a limit."""
     with progress("Exporting", compiles=False) as report:
         options = given(playback, reading, target=target, sample_rate=sample_rate, frequency=frequency, shell=shell)
         written = lc.export(recording, output, real=real, overwrite=out.force, progress=report, **options)
     out.report(vars(written), [ResultTable(_rows(written))], written.notes, how_to_play(written))
+    if written.status == "limit-missed":
+        raise Exit(CHECK_FAILED)
 
 
 def how_to_play(written: Export) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Unpack
 
@@ -23,12 +23,15 @@ from lowcrest._files.playback.schedule import Schedule, plan_schedule
 from lowcrest._files.playback.sources import ReadOptions, Source, opened
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import FilePath, one_of, option, user_path
+from lowcrest._problem.limits import emission
+from lowcrest._problem.problem import transmitted_grid, transmitter
 from lowcrest._results.result import Result
 from lowcrest._signal.analysis.spectrum import occupied_band, spectrum
 from lowcrest._signal.measures import decibels
 
 _HEADROOM_DB = 0.5
 _ALL_ZERO = "With so much headroom, every sample rounds to zero. Lower it."
+_MOST_JUDGED = 2**20
 _RINGING_DB = 0.5
 """A converter's peak this far above the samples' gets a note."""
 
@@ -48,6 +51,7 @@ class Export:
             FREQUENCY stands for it.
         limits: Those of the playing tool that bear on this file.
         notes: What was done to meet the target's rules, and anything else that the user should see.
+        status: "limit-missed" if the codes miss a mask, a notch or an adjacent channel that the design met.
     """
 
     path: Path
@@ -64,6 +68,7 @@ class Export:
     command: str | None
     limits: tuple[str, ...]
     notes: tuple[str, ...]
+    status: str = "written"
 
 
 def export(
@@ -176,6 +181,7 @@ def export(
     written = schedule.repeats * pulses.count
     on_time = written * pulses.nominal_size
     pmepr, played_pmepr = rounder.peak_power * on_time / rounder.energy, on_time / rounder.ideal_energy
+    misses = list(_misses(pulses, coding, scale, is_filtered=apply_filter))
     return Export(
         path=file,
         target=name,
@@ -190,7 +196,9 @@ def export(
         evm_db=float(decibels(rounder.error / rounder.ideal_energy)),
         command=command,
         limits=limits,
+        status="limit-missed" if misses else "written",
         notes=(
+            *(f"{miss} Choose a target with more bits, or design with more margin." for miss in misses),
             *idle,
             *rate_notes,
             *pulses.notes,
@@ -198,6 +206,25 @@ def export(
             *_level_notes(schedule, rules, played_pmepr / pmepr),
         ),
     )
+
+
+def _misses(pulses: SentPulses, coding: Coding, scale: float, *, is_filtered: bool) -> Iterator[str]:
+    """Judge the codes of I and Q by the limits on the spectrum that the design met. The first pulses stand for all."""
+    design = pulses.design
+    if not isinstance(design, Result) or np.any(design.status == "limit-missed") or coding.is_real:
+        return
+    chain, grid, size = transmitter(design.problem), transmitted_grid(design.problem), min(pulses.size, _MOST_JUDGED)
+    is_one_pulse = pulses.size / pulses.rate < 1.5 * grid.size / grid.sample_rate
+    if not (coding.is_integer and (limits := emission.of_stream(design.problem.limits, is_one_pulse=is_one_pulse))):
+        return
+    parts = (pulses.read(0, size * min(pulses.count, _MOST_JUDGED // size)) * scale).view(np.float64)
+    written = centred(coding.rounded(parts), coding.zero, np.float64).view(np.complex128).reshape(-1, size)
+    if chain.taps is not None and not is_filtered:
+        if size != chain.size:  # The filter is known only for single pulses at the design's rate.
+            return
+        written = chain.filter(written)
+    grid = replace(grid, size=written.shape[1], sample_rate=pulses.rate, loop=grid.loop and is_one_pulse)
+    yield from emission.missed_as_written(limits, grid, written)
 
 
 def _carrier(name: str, pulses: SentPulses, frequency: float | None) -> float | None:

@@ -16,10 +16,10 @@ from lowcrest._problem.limits.notch import Notch
 from lowcrest._signal.analysis.bands import Density, Grid
 
 
-def of_stream(limits: Limits) -> list[Limit]:
-    """The limits on the spectrum that hold for a run of pulses. Of a notch's peak that is only the mean under it."""
+def of_stream(limits: Limits, *, is_one_pulse: bool = False) -> list[Limit]:
+    """The limits on the spectrum. The peak in a notch is a pulse's own, so a run of pulses is held to the mean."""
     found = [limit for limit in ceilings(limits) if isinstance(limit, AdjacentLimit | Mask | Notch)]
-    return [replace(limit, measure="mean") if isinstance(limit, Notch) else limit for limit in found]
+    return [replace(each, measure="mean") if isinstance(each, Notch) and not is_one_pulse else each for each in found]
 
 
 def missed_as_written(limits: list[Limit], grid: Grid, pulses: ComplexArray) -> Iterator[str]:
