@@ -89,7 +89,7 @@ def _designed(frame, cells, limits, solver):
 
 def _flattened(frame, cells, limits, solver):
     given = lc.Waveform(cells, oversampling=1, prefix=frame.prefix, window=frame.window).samples
-    return lc.flatten(given, frame, limits=limits, solver=solver).samples, 1
+    return lc.flatten(given.astype(np.complex64), frame, limits=limits, solver=solver).samples, 1
 
 
 def a_limit_for_each_constellation():

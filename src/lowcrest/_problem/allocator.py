@@ -107,6 +107,8 @@ def _allocate(self: Allocator, places: IntArray, pulses: int) -> None:
                     for own in range(first, end):
                         if not _is_psk(self.codes[own], self.turns[own]):
                             self.codes[own] = _qam(self, own, origin, block, row + start, row + symbol + 1)
+                        elif self.turns[own] < _SURE_OF_ORDER:  # A few cells of QPSK can lie on a line by chance.
+                            self.codes[own] = max(self.codes[own], _QPSK)
                     first, start = end, symbol + 1
         self.found[pulse] = end - origin
 
