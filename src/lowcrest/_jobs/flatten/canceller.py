@@ -5,12 +5,13 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.jit.compile import brief_kernel, inline
 from lowcrest._base.jit.fft import bit_reversal
 from lowcrest._base.jit.lanes import WIDE
 from lowcrest._base.jit.structs import invoke
@@ -180,12 +181,10 @@ class Canceller(threading.local):
 
         # A real signal's envelope is that of its positive frequencies, which hold half of its power.
         job.density[: job.density.size // 2 * coding.is_real] = 0
-        density, scale = job.density.reshape(-1, BAND // CELL).sum(1), unit**-2 / (2 if coding.is_real else 1)
-        width = density.sum() ** 2 / (density @ density)
-        band, core, energies_allowed = _bands(density, density.sum() / width)
-        bins, job.lowest, job.budgets = BAND * len(band), BAND * band.start, allowed / stretch.energy * energies_allowed
+        scale = unit**-2 / (2 if coding.is_real else 1)
+        job.lowest, bins, core, width = _survey(job.density, job.budgets, allowed / stretch.energy)
         size = max(64, 1 << (bins - 1).bit_length())
-        phases = 2 * math.ceil(_OVERSAMPLING * BAND * core / size)
+        phases = 2 * math.ceil(_OVERSAMPLING * core / size)
         plan, job.later = _sampling(bins, size, phases, 0.0), _sampling(bins, size, phases, 0.5)
         target = self._target * stretch.mean_power
         job.evm, job.mean = math.sqrt(allowed / stretch.energy), scale * mean
@@ -195,7 +194,7 @@ class Canceller(threading.local):
             correction = job.correction[: samples.size]
             correction[:OVERLAP] = 0
             invoke(job, plan, CANCEL)
-            is_hushed = hush(job.given, correction, max(SHORTEST_SILENCE, int(4 * density.size / width)))
+            is_hushed = hush(job.given, correction, max(SHORTEST_SILENCE, int(4 / width)))
             if coding.is_real:
                 correction.real, correction.imag = 2 * correction.real, 0
             correction = correction if is_single else np.multiply(correction, unit, dtype=samples.dtype)
@@ -227,31 +226,48 @@ class Canceller(threading.local):
             is_used=aligned(WIDE, dtype=np.float32),
             spectra=spectra,
             powers=powers,
-            density=aligned(SIZE // CELL),
+            density=aligned(SIZE // BAND),
             is_real=self._coding.is_real,
             has_target=self._target > 0,
             later=_sampling(BAND, 64, 2, 0.5),
             cells=cells,
             shape=shape,
-            budgets=aligned(0),
+            budgets=aligned(SIZE // BAND),
             errors=aligned(SIZE // BAND),
             work=aligned(SIZE, 2 * WIDE, dtype=np.float32),
             cut=aligned(SIZE, 2 * WIDE, dtype=np.float32),
         )
 
 
-def _bands(density: RealArray, typical: float) -> tuple[range, int, RealArray]:
-    """The bands that the correction may use, how many their core spans, and the energy that the EVM of each refers to.
+@brief_kernel
+def _survey(density: Any, budgets: Any, part: float) -> tuple[int, int, int, float]:
+    """Give each band a `part` of its energy as its budget, or less. Returns the first bin that the correction may use,
+    how many it may, how many the strong ones span, and the part of the sample rate that the signal fills.
 
     Faint bands count only where they go on, as the sidelobes of abrupt joins do and the window's own skirts do not.
     A correction spills into a weaker user beside it. So a band counts as little more than such a neighbour, and a weak
     band as a little less than it is.
     """
-    least, core = minimum_filter1d(density, 3), np.flatnonzero(density >= 0.03 * typical)
-    first, last = np.flatnonzero((density >= 1e-4 * typical) | (least >= 1e-6 * typical))[[0, -1]]
-    users = np.minimum(density, 1.4 * minimum_filter1d(np.where(least > 0.01 * typical, density, np.inf), 3))
-    budgets = users * np.minimum(users / typical, 1) ** 0.1
-    return range(first, last + 1), core[-1] + 1 - core[0], budgets[first:]
+    whole, squares, size, first, last, core_first, core_last = 0.0, 0.0, density.size, density.size, 0, density.size, 0
+    for energy in density:
+        whole, squares = whole + energy, squares + energy * energy
+    typical = squares / whole
+    for k in range(size):
+        energy = density[k]
+        if energy >= 1e-4 * typical or _least_around(density, k) >= 1e-6 * typical:
+            first, last = min(first, k), k
+        if energy >= 0.03 * typical:
+            core_first, core_last = min(core_first, k), k
+        for neighbour in range(max(k - 1, 0), min(k + 2, size)):
+            if _least_around(density, neighbour) > 0.01 * typical:
+                energy = min(energy, 1.4 * density[neighbour])
+        budgets[k] = part * energy * min(energy / typical, 1.0) ** 0.1
+    return BAND * first, BAND * (last + 1 - first), BAND * (core_last + 1 - core_first), whole / typical / size
+
+
+@inline
+def _least_around(values: Any, k: int) -> Any:
+    return min(values[max(k - 1, 0)], values[k], values[min(k + 1, values.size - 1)])
 
 
 def _window(times: RealArray) -> RealArray:

@@ -72,14 +72,14 @@ class Segments(Struct):
     powers: Singles
     """(groups, SIZE / CELL) real vectors: the input's energy in each cell."""
     density: RealArray
-    """The sum of the `powers` over all segments."""
+    """The energy of all segments in each band."""
     sample_peak: float = 0.0
     """The highest power of a sample. This and the other powers are after the `scale`."""
     lowest: int = 0
     """The first bin that the correction may use. It starts a band."""
     evm: float = 0.0
     budgets: RealArray
-    """The most energy that the correction may have in each band, from the `lowest` up."""
+    """The most energy that the correction may have in each band."""
     mean: float = 0.0
     floor: float = 0.0
     """The peak power under which nothing is clipped."""
@@ -137,7 +137,7 @@ def _analyse(job: Segments, group: int) -> None:
         for k in range(CELL * cell, CELL * (cell + 1)):
             power += inner(load(spectrum, job.places[k]), load(spectrum, job.places[k]))
         store(powers, cell, power)
-        job.density[cell] += total(power)
+        job.density[cell // (BAND // CELL)] += total(power)
 
 
 @inline
@@ -147,8 +147,8 @@ def _rounds(job: Segments, plan: Envelope, groups: int) -> float:
     Each round also gives back the power that the one before took. That changes no PMEPR, and lessens the error.
     """
     energy, lift, tail, round_, tries, clean = 0.0, 1.0, 0.0, 0, 0, 0
-    for cell in range(job.lowest // CELL, (job.lowest + plan.carriers) // CELL):
-        energy += job.density[cell]
+    for band in range(job.lowest // BAND, (job.lowest + plan.carriers) // BAND):
+        energy += job.density[band]
     for group in range(groups):
         _shape(job, plan, group)
         _restart(job, plan, group, _of_group(job.cells, group))
@@ -236,7 +236,7 @@ def _bound(job: Segments, plan: Envelope, groups: int, part: float) -> float:
     """Scale the correction down in each band where it is over a `part` of the budget. Returns how much it had spent."""
     places, spent, whole = after(job.places, job.lowest), 0.0, 0.0
     for band in range(plan.carriers // BAND):
-        allowed = part * job.budgets[band]
+        allowed = part * job.budgets[job.lowest // BAND + band]
         spent, whole = spent + job.errors[band], whole + allowed
         for group in range(groups * (job.errors[band] > allowed)):
             spectrum, cells = _of_group(job.spectra, group), _of_group(job.cells, group)

@@ -5,7 +5,7 @@ A silence is told by the steps from one sample to the next, so a bias makes no d
 
 from typing import Any
 
-from lowcrest._base.jit.compile import inline, kernel
+from lowcrest._base.jit.compile import brief_kernel, inline
 
 SHORTEST_SILENCE = 16
 
@@ -13,7 +13,7 @@ _QUIET = 4e-4
 """A step is quiet under this part of the largest step's power, which is about 25 dB under the mean."""
 
 
-@kernel
+@brief_kernel
 def count_still(samples: Any) -> int:
     """The number of samples in runs of one value, to within half of `SHORTEST_SILENCE` at the ends of each run."""
     count, half = 0, SHORTEST_SILENCE // 2
@@ -25,7 +25,7 @@ def count_still(samples: Any) -> int:
     return count
 
 
-@kernel
+@brief_kernel
 def hush(samples: Any, correction: Any, shortest: int) -> bool:
     """Remove the correction from each quiet run of at least `shortest` samples, or at an end. Says if there was one."""
     size, quiet, k, is_hushed = samples.size, 0.0, 1, False

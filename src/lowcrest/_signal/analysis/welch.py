@@ -17,7 +17,11 @@ _BATCH = 2**17
 """Samples that are transformed together."""
 
 _WHOLE_BATCHES, _STRIDE = 4, 16
-"""A sampling meter takes every segment of this many batches, and then one segment in this many."""
+"""A sampling meter takes every segment of this many batches, and then one segment in this many.
+
+Once that many batches have passed, it looks at every other one; from twice as many on, at every third; and so on
+up to a gap of that many.
+"""
 
 _FADE = 2**10
 
@@ -41,7 +45,10 @@ class SpectrumMeter:
         """Take the stream's next samples."""
         while samples.size:
             if self._count == _BATCH:
-                self._add_segments(self._held, 1 if self._batches < _WHOLE_BATCHES else self._stride)
+                gap = 1 + min(self._batches // _STRIDE, _STRIDE) * (self._stride > 1)
+                if self._batches % gap == 0:
+                    self._add_segments(self._held, 1 if self._batches < _WHOLE_BATCHES else self._stride, gap)
+                self._batches += 1
                 self._held[: self._hop], self._count = self._held[_BATCH:], 0
             taken, samples = samples[: _BATCH - self._count], samples[_BATCH - self._count :]
             self._held[self._hop + self._count :][: taken.size] = taken
@@ -60,14 +67,13 @@ class SpectrumMeter:
         size = min(_FADE, (self._batches * _BATCH + self._count) // 16) if self._fades else 0
         return _window(2 * size)[:size]
 
-    def _add_segments(self, samples: NDArray[Any], stride: int) -> None:
-        """The samples are a whole number of hops. Each batch starts its `stride` a segment later than the last."""
+    def _add_segments(self, samples: NDArray[Any], stride: int, weight: int = 1) -> None:
+        """The samples are a whole number of hops, and stand for `weight` batches. Their first segment varies."""
         if not self._batches:
             samples[self._hop :][: self._rise.size] *= self._rise
         segments = sliding_window_view(samples, 2 * self._hop)[:: self._hop][self._batches % stride :: stride]
         magnitudes = abs(scipy.fft.fft(segments * self._window, overwrite_x=True))
-        self._powers += stride * np.square(magnitudes, dtype=np.float64).sum(0)
-        self._batches += 1
+        self._powers += weight * stride * np.square(magnitudes, dtype=np.float64).sum(0)
 
 
 def _window(size: int) -> RealArray:
