@@ -63,7 +63,7 @@ class Segments(Struct):
     window: Singles
     roots: Signal
     places: IntArray
-    """Where each bin lies in a spectrum, from the lowest frequency up."""
+    """Where each bin lies in an FFT's output, from the lowest frequency up."""
     starts: IntArray
     is_used: Singles
     """1 in the lanes of a group that hold a segment, and 0 in the others."""
@@ -110,8 +110,7 @@ def _run(job: Segments, plan: Envelope, operation: int) -> None:
     # Where little was gained, the peaks are measured. A segment that would set a new one is left as it was.
     is_in_doubt, ceiling = 1.3 * _rounds(job, plan, groups) ** 2 * (4 if job.is_real else 1) > job.sample_peak, 0.0
     for group in range(groups * is_in_doubt):
-        _restart(job, plan, group, job.cut)
-        ceiling = max(ceiling, largest(_peaks(job, plan, job.cut)))
+        ceiling = max(ceiling, largest(_peaks(job, plan, _given(job, group))))
     for group in range(groups):
         peaks = _peaks(job, plan, _of_group(job.cells, group)) if is_in_doubt else singles(0.0)
         _synthesise(job, plan, group, below(ceiling, peaks, 0.0, 1.0))
@@ -119,23 +118,26 @@ def _run(job: Segments, plan: Envelope, operation: int) -> None:
 
 @inline
 def _analyse(job: Segments, group: int) -> None:
-    spectrum, powers, window = _of_group(job.spectra, group), _cells_of_group(job.powers, group), job.window
+    spectrum, powers = _of_group(job.spectra, group), _cells_of_group(job.powers, group)
+    work, window, places = job.work, job.window, job.places
     for lane in range(WIDE):
         job.starts[lane] = HOP * min(WIDE * group + lane, job.count - 1)
         job.is_used[lane] = WIDE * group + lane < job.count
     scale, peak = load_real(job.is_used, 0) * job.scale, singles(0.0)
     for at in range(0, SIZE, TILE):
-        runs_to_lanes(spectrum, job.given, job.starts, at)
+        runs_to_lanes(work, job.given, job.starts, at)
         for k in range(at, at + TILE):
-            sample = load(spectrum, k) * scale
+            sample = load(work, k) * scale
             peak = maximum(peak, inner(sample, sample))
-            store(spectrum, k, sample * (window[k] / SIZE))
+            store(work, k, sample * (window[k] / SIZE))
     job.sample_peak = max(job.sample_peak, largest(peak))
-    to_frequency(spectrum, 0, SIZE, job.roots, SIZE)
+    to_frequency(work, 0, SIZE, job.roots, SIZE)
     for cell in range(SIZE // CELL):
         power = singles(0.0)
         for k in range(CELL * cell, CELL * (cell + 1)):
-            power += inner(load(spectrum, job.places[k]), load(spectrum, job.places[k]))
+            value = load(work, places[k])
+            store(spectrum, k, value)
+            power += inner(value, value)
         store(powers, cell, power)
         job.density[cell // (BAND // CELL)] += total(power)
 
@@ -151,7 +153,6 @@ def _rounds(job: Segments, plan: Envelope, groups: int) -> float:
         energy += job.density[band]
     for group in range(groups):
         _shape(job, plan, group)
-        _restart(job, plan, group, _of_group(job.cells, group))
     # The first level is the one at which a signal like noise spends its share.
     level, floor = math.sqrt(job.mean * (0.1 - 1.44 * math.log(job.evm))), math.sqrt(job.floor)
     while round_ < _MOST_ROUNDS:
@@ -162,8 +163,6 @@ def _rounds(job: Segments, plan: Envelope, groups: int) -> float:
         tail = tail if round_ else squares * level / (products - squares + TINY)
         if round_ == 0 and tries < _MOST_TRIES and (spent > 1.4 or (spent < 0.7 and level > floor)):
             level, tries = level + tail * math.log(spent) if spent > 0.01 else 0.85 * level, tries + 1
-            for group in range(groups):
-                _restart(job, plan, group, _of_group(job.cells, group))
             continue
         round_, clean = round_ + 1, clean + 1 if worst < 2e-5 * level * level else 0
         level = level * lift + 0.8 * tail * math.log(spent + 1e-3)
@@ -189,13 +188,6 @@ def _shape(job: Segments, plan: Envelope, group: int) -> None:
         store(shape, cell, sqrt(below(more, less, more, less)))
 
 
-@routine
-def _restart(job: Segments, plan: Envelope, group: int, cells: Singles) -> None:
-    spectrum, places = _of_group(job.spectra, group), after(job.places, job.lowest)
-    for k in range(plan.carriers):
-        store(cells, k, load(spectrum, places[k]))
-
-
 @inline
 def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float, step: float, lift: float) -> Any:
     """Subtract the filtered excess over the level, and add up the correction's energy in each band.
@@ -203,14 +195,14 @@ def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float
     Returns the sums of |e|^2 and |e| |y| for the envelope y and its excess e, the highest sum of |e|^2 in one segment,
     and the energy of the corrected cells.
     """
-    cut, places, bands = job.cut, after(job.places, job.lowest), plan.carriers // BAND
+    cut, bands = job.cut, plan.carriers // BAND
     # The first two rounds cut off broad peaks, which half as many instants are enough to find.
     instants, stride = job.later if round_ & 2 else plan, plan.coarse_stride if round_ < 2 else 2
     all_squares, all_products, worst, energy = 0.0, 0.0, 0.0, singles(0.0)
     for group in range(groups):
-        spectrum, cells = _of_group(job.spectra, group), _of_group(job.cells, group)
-        shape, passed = _cells_of_group(job.shape, group), singles(TINY)
-        squares, products = clip(instants, round_, stride, cells, singles(level), job.work, cut)
+        spectrum, cells = _given(job, group), _of_group(job.cells, group)
+        before, shape, passed = cells if round_ else spectrum, _cells_of_group(job.shape, group), singles(TINY)
+        squares, products = clip(instants, round_, stride, before, singles(level), job.work, cut)
         for cell in range(plan.carriers // CELL):
             power = singles(0.0)
             for k in range(CELL * cell, CELL * (cell + 1)):
@@ -221,9 +213,9 @@ def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float
         for band in range(bands):
             error = singles(0.0)
             for k in range(BAND * band, BAND * (band + 1)):
-                moved = mul_add(load(cut, k), gain * load_real(shape, k // CELL), load(cells, k)) * lift
+                moved = mul_add(load(cut, k), gain * load_real(shape, k // CELL), load(before, k)) * lift
                 store(cells, k, moved)
-                change = moved - load(spectrum, places[k])
+                change = moved - load(spectrum, k)
                 error, energy = error + inner(change, change), energy + inner(moved, moved)
             job.errors[band] = total(error) + (job.errors[band] if group else 0.0)
         all_squares, all_products = all_squares + total(squares), all_products + total(products)
@@ -234,16 +226,15 @@ def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float
 @inline
 def _bound(job: Segments, plan: Envelope, groups: int, part: float) -> float:
     """Scale the correction down in each band where it is over a `part` of the budget. Returns how much it had spent."""
-    places, spent, whole = after(job.places, job.lowest), 0.0, 0.0
+    spent, whole = 0.0, 0.0
     for band in range(plan.carriers // BAND):
         allowed = part * job.budgets[job.lowest // BAND + band]
         spent, whole = spent + job.errors[band], whole + allowed
         for group in range(groups * (job.errors[band] > allowed)):
-            spectrum, cells = _of_group(job.spectra, group), _of_group(job.cells, group)
+            spectrum, cells = _given(job, group), _of_group(job.cells, group)
             share = singles(math.sqrt(allowed / job.errors[band]))
             for k in range(BAND * band, BAND * (band + 1)):
-                given = load(spectrum, places[k])
-                store(cells, k, mul_add(load(cells, k) - given, share, given))
+                store(cells, k, mul_add(load(cells, k) - load(spectrum, k), share, load(spectrum, k)))
     return spent / whole
 
 
@@ -266,12 +257,12 @@ def _peaks(job: Segments, plan: Envelope, cells: Singles) -> Lanes:
 @inline
 def _synthesise(job: Segments, plan: Envelope, group: int, is_kept: Lanes) -> None:
     """Add the group's corrections to the end of the group before, and to each other."""
-    spectrum, cells, places = _of_group(job.spectra, group), _of_group(job.cells, group), after(job.places, job.lowest)
+    spectrum, cells, places = _given(job, group), _of_group(job.cells, group), after(job.places, job.lowest)
     work, earlier, window, scale = job.work, job.cut, job.window, is_kept * (1 / job.scale)
     for k in range(SIZE):
         store(work, k, singles(0j))
     for k in range(plan.carriers):
-        store(work, places[k], (load(cells, k) - load(spectrum, places[k])) * scale)
+        store(work, places[k], (load(cells, k) - load(spectrum, k)) * scale)
     _to_time(work, job.roots, SIZE)
     for lane in range(WIDE):
         job.starts[lane] = HOP * (WIDE * group + lane)
@@ -286,6 +277,12 @@ def _synthesise(job: Segments, plan: Envelope, group: int, is_kept: Lanes) -> No
 @routine
 def _to_time(work: Singles, roots: Signal, size: int) -> None:
     to_time(work, 0, size, roots, size)
+
+
+@inline
+def _given(job: Segments, group: int) -> Singles:
+    """The input's bins, from the `lowest` up."""
+    return after(_of_group(job.spectra, group), 2 * WIDE * job.lowest)  # type: ignore[no-any-return]
 
 
 @inline
