@@ -25,13 +25,14 @@ from lowcrest._solvers.search.steps.peak import Peak
 _SCALES = 2 ** (np.arange(-6, 3) / 8)
 """The scales of the LLRs, among which each stage takes the best."""
 
-_LOSS_STIFFNESS, _PEAK_STIFFNESS = 0.3, 10.0
-"""The second stays as it is, since the peak's own stand-in stiffens from stage to stage."""
-
+_LOSS_STIFFNESS, _PEAK_STIFFNESS = 0.3, 0.1
 _INSIDE_DB = 0.002
 
 _MOST_FORCE = 10.0
-"""The ceiling's largest multiplier. A link that cannot hold so keeps its loss, and gets the lowest peak for that."""
+"""The ceiling's largest multiplier. A link that cannot hold so keeps its loss, and gets the lowest peak for that.
+
+Misses count in the score at like weights, so that it prefers the same compromise.
+"""
 
 _SHARP = 7
 """Below this sharpness the ceiling is on the mean of the powers raised to q, since the peak is still far from final."""
@@ -132,11 +133,16 @@ class HeldLink(Held[Link]):
 
 @functools.lru_cache(maxsize=64)
 def _tables(number: int, snr_db: float, hard: bool, is_uncoded: bool) -> Singles:
-    """(scales, rows * grid) The loss of a value that is sent at each point of the grid."""
+    """(scales, rows * grid) The loss of a value sent at each point of the grid, raised where it could get stuck."""
     grid = demapper(number)
     scales = np.ones(1) if hard else _SCALES * 10 ** (snr_db / 10)
     losses = grid.blurred(np.stack([bit_losses(scale * grid.margins, hard).sum(0) for scale in scales]), snr_db, hard)
-    if is_uncoded:  # The error rate levels off beyond a boundary, where a cell could get stuck.
+    if not grid.is_planar:  # Far from its point a cell finds some bits right again. Those dips become rises.
+        lowest = losses.argmin(-1, keepdims=True)
+        away = np.where(np.arange(losses.shape[-1]) > lowest, 1, -1)
+        dips = np.maximum(-away * np.diff(losses, prepend=losses[..., :1]), 0).cumsum(-1)
+        losses += 2 * abs(dips - np.take_along_axis(dips, lowest, -1))
+    if is_uncoded:  # The error rate levels off beyond a boundary.
         losses += np.maximum(-grid.margins, 0).sum(0) / grid.step**2
     return losses.reshape(len(scales), -1).astype(np.float32)
 
@@ -161,8 +167,8 @@ def _row_loss(t: CellLoss, state: State, row: int, scale: int) -> float:
         own, move = first + cell, state.cells[row * t.cells + cell]
         edge, a, b, dx, dy = t.edges[own] - 2.0, t.axes[2 * own], t.axes[2 * own + 1], 0.0, 0.0
         if edge > 0.0:
-            x, y = t.origins[2 * own] + (a * move).real, t.origins[2 * own + 1] + (b * move).real
-            x, y = min(x, edge) if x > 2.0 else 2.0, min(y, edge) if y > 2.0 else 2.0
+            u, v = t.origins[2 * own] + (a * move).real, t.origins[2 * own + 1] + (b * move).real
+            x, y = min(u, edge) if u > 2.0 else 2.0, min(v, edge) if v > 2.0 else 2.0
             i, j, start, second = int(x + 0.5), int(y + 0.5), t.firsts[2 * own], t.firsts[2 * own + 1]
             if second < -1:
                 at = start - i * second + j
@@ -174,7 +180,9 @@ def _row_loss(t: CellLoss, state: State, row: int, scale: int) -> float:
                 if second >= 0:
                     other, dy = _along(table, second + j, y - j)
                     value += other
-            total += value
+            # Beyond the grid a loss that is rising goes on rising, or one lost cell could buy any amount of power.
+            dx, dy = dx if dx * (u - x) >= 0.0 else 0.0, dy if dy * (v - y) >= 0.0 else 0.0
+            total += value + dx * (u - x) + dy * (v - y)
         t.slopes[row * t.cells + cell] = complex(dx * a.real + dy * b.real, -dx * a.imag - dy * b.imag)
     return total + 1e-30
 
@@ -201,6 +209,7 @@ def limit_loss(t: CellLoss, state: State, operation: int) -> None:
             force = hinge(t.shifts, row, needed - math.log(p.ceiling * p.inside), carry)
             t.weights[row] = p.stiffness * force / (loss * t.steepness[own])
             worst, distances = max(worst, math.exp(needed)), distances + force * force
+            state.miss += 2 * _MOST_FORCE * max(needed - math.log(p.ceiling), 0.0)
     finish(p, state, worst, distances)
 
 
@@ -209,15 +218,16 @@ def limit_peak(t: Ceiling, state: State, operation: int) -> None:
     if operation != FORWARD:
         return
     p, peak, q = t.penalty, t.peak, (1 << state.sharpness) + 1.0
-    carry, softness = -1.0, math.log(peak.norm) / q
+    carry, softness = begin(p, state) if state.is_fresh else -1.0, math.log(peak.norm) / q
     if state.is_fresh:
-        carry, p.ceiling, p.stiffness = 1.0 if state.stage else 0.0, p.ceilings[state.unit], p.base
         t.offset = softness if state.sharpness >= _SHARP else math.log(peak.rows * peak.vectors * WIDE) / q
+    worst, distances, longest = 0.0, 0.0, _MOST_FORCE / p.stiffness
     for row in range(peak.rows):
-        over = math.log(peak.pmepr * peak.means[row] / (t.highest[state.unit * peak.rows + row] * p.ceiling))
-        shifted = hinge(t.shifts, row, over + softness - t.offset - math.log(p.inside), carry)
-        held = min(shifted, _MOST_FORCE / p.stiffness)
-        t.shifts[row] = min(t.shifts[row], _MOST_FORCE / p.stiffness)
-        peak.forces[row] = p.stiffness * held
-        state.value += p.stiffness * held * (shifted - held / 2)
-        state.miss += _MOST_FORCE * max(over, 0.0)
+        needed = peak.pmepr * peak.means[row] / t.highest[state.unit * peak.rows + row]
+        smooth = needed * math.exp(softness - t.offset)
+        distance = hinge(t.shifts, row, math.log(smooth / (p.ceiling * p.inside)), carry)
+        t.shifts[row], force = min(t.shifts[row], longest), min(distance, longest)
+        peak.forces[row] = p.stiffness * force
+        worst, distances = max(worst, smooth), distances + force * (2 * distance - force)
+        state.miss += _MOST_FORCE * max(math.log(needed / p.ceiling), 0.0)
+    finish(p, state, worst, distances)
