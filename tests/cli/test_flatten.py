@@ -216,7 +216,7 @@ def test_refusals_leave_nothing_behind(cli, flags, message):
 def test_a_missed_limit_is_written_and_has_its_exit_code(cli):
     SIGNAL.astype(np.complex64).tofile("in.cf32")
     options = ["--reserved", "idle", "--notch=-600kHz,-300kHz,30dB", "--effort", "low", "-o", "out.cf32"]
-    assert "missed a limit" in cli("flatten", "in.cf32", *SLOT, *options, code=3).err
+    assert "for a limit of -30 dB" in cli("flatten", "in.cf32", *SLOT, *options, code=3).err
     assert Path("out.cf32").stat().st_size == Path("in.cf32").stat().st_size
 
 

@@ -69,12 +69,13 @@ class PeakMeter:
         self._room = {True: _KEPT, False: _KEPT}
         self._work = aligned(_RUN + 3 * _REACH, 2 * WIDE, dtype=np.float32), aligned(WIDE, dtype=np.int64)
 
-    def add(self, samples: NDArray[Any], ends: IntArray, *, are_symbols: bool) -> None:
+    def add(self, samples: NDArray[Any], ends: IntArray, *, are_symbols: list[bool] | bool) -> None:
         """Each part, up to one of the `ends`, is ranked as a piece. So is each side of an edge within one."""
-        edges, cuts = self._edges, ends.tolist()
-        if are_symbols != self._is_in_symbols ^ len(edges) % 2:
-            # The intervals that lead into and out of a burst count as lying between bursts.
-            edges.append(self._size + _MARGIN - (not are_symbols))
+        edges, cuts, kinds = self._edges, ends.tolist(), np.full(ends.size, are_symbols, dtype=bool)
+        for start, kind in zip([0, *cuts], kinds.tolist(), strict=False):
+            if kind != self._is_in_symbols ^ len(edges) % 2:
+                # The intervals that lead into and out of a burst count as lying between bursts.
+                edges.append(self._size + start + _MARGIN - (not kind))
         if edges:
             cuts = sorted({*cuts, *(edge - self._size for edge in edges if edge - self._size < samples.size)})
         start = 0
@@ -85,7 +86,7 @@ class PeakMeter:
             while edges and edges[0] == self._size + stop:
                 self._is_in_symbols = not self._is_in_symbols
                 del edges[0]
-        self.energy = _move_on(self._past, samples, ends if are_symbols else ends[:0], self.energy)
+        self.energy = _move_on(self._past, samples, ends, kinds, self.energy)
         self._size += samples.size
 
     def finish(self) -> None:
@@ -133,12 +134,13 @@ class PeakMeter:
 
 
 @brief_kernel
-def _move_on(past: Any, samples: Any, ends: Any, energy: float) -> float:
-    """Keep the last two margins of the stream, and add the energy of the samples up to each of the `ends` in turn."""
+def _move_on(past: Any, samples: Any, ends: Any, are_symbols: Any, energy: float) -> float:
+    """Keep the last two margins of the stream, and add the energy of each part of symbols in turn."""
     kept, start = copy_into(past, 0, past[samples.size : 2 * _MARGIN]), 0
     copy_into(past, kept, samples[max(samples.size - 2 * _MARGIN, 0) :])
-    for end in ends:
-        energy, start = energy + energies(samples[start:end], samples[start:end])[0], end
+    for part in range(ends.size):
+        own, start = samples[start : ends[part]], ends[part]
+        energy += energies(own, own)[0] if are_symbols[part] else 0.0
     return energy
 
 

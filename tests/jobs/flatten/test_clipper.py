@@ -9,9 +9,8 @@ from problems import noise
 
 import lowcrest as lc
 from lowcrest._base.jit.buffers import guarded
-from lowcrest._jobs.flatten import stream
+from lowcrest._jobs.flatten import blocks
 from lowcrest._jobs.flatten.clipper import Clipper
-from lowcrest._jobs.flatten.plan import Plan
 from lowcrest._signal.energies import energies
 
 WIFI = lc.Frame.standard("802.11a")
@@ -47,9 +46,9 @@ CASES = {
 def test_it_makes_what_the_general_path_makes(name, monkeypatch):
     samples, frame, options = CASES[name]
     with monkeypatch.context() as patch:
-        patch.setattr(Clipper, "design", lambda *_: None)
+        patch.setattr(Clipper, "design", lambda _self, _block, _designed, done: done)
         expected = flattened(samples, frame, **options)
-    monkeypatch.setattr(stream, "design_block", None)
+    monkeypatch.setattr(blocks, "_design_pulse", None)
     with guarded():
         result = flattened(samples, frame, **options)
     assert np.linalg.norm(result.samples - expected.samples) < 0.02 * np.linalg.norm(expected.samples - samples)
@@ -66,27 +65,6 @@ def test_carriers_that_come_into_use_later_are_kept_whatever_the_threads():
     assert np.linalg.norm(received - cells) <= 0.12 * np.linalg.norm(cells)
     assert abs(received[cells == 0]).max() < 1e-5
     np.testing.assert_array_equal(flattened(samples, frame, threads=3).samples, result.samples)
-
-
-def test_the_stream_keeps_a_budget_for_each_group_of_its_plan(monkeypatch):
-    """Each resource block has its own power and its own EVM, and the first two symbols of a slot count apart."""
-    size, random = SLOT.fft_size, np.random.default_rng(0)
-    allocation = np.clip((np.arange(size) - size // 2 + 66) // 12, 0, 10) + 11 * (np.arange(14) < 2)[:, None]
-    evm, usual = random.uniform(0.01, 0.05, (1, 22)), Plan.freedom.func
-
-    def freedom(plan):
-        groups = np.resize(allocation, (plan.job.pulse_symbols, size))
-        return dataclasses.replace(usual(plan), evm=evm, peak_evm=np.full((1, 22), np.inf), allocation=groups)
-
-    monkeypatch.setattr(Plan, "freedom", property(freedom))
-    groups = np.tile(allocation, (6, 1))
-    cells = qam(84, size, range(-66, 66)) * random.uniform(0.5, 1, 22)[groups]
-    with guarded():
-        result = flattened(ofdm(cells, SLOT.prefix).astype(np.complex64), SLOT)
-    errors = cells_of(result.samples, size, SLOT.prefix, 84) - cells
-    errors, energies = (np.bincount(groups.ravel(), abs(each.ravel()) ** 2) for each in (errors, cells))
-    assert np.all(np.sqrt(errors / energies) <= evm)
-    assert np.all(np.sqrt(errors / energies) > 0.95 * evm)
 
 
 def test_other_limits_are_still_refused():

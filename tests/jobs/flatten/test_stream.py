@@ -84,9 +84,9 @@ def test_the_speed_leaves_out_the_waits_for_both_ends(monkeypatch, source, work,
         with lock:
             now[0] += seconds
 
-    def design(self, block, real=stream.Clipper.design):
+    def design(block, *others, real=stream.design_block):
         spend(work * block.size)
-        return real(self, block)
+        return real(block, *others)
 
     def read_into(buffer):
         spend(source * (count := given.readinto(buffer[:size])) / 4)
@@ -94,7 +94,7 @@ def test_the_speed_leaves_out_the_waits_for_both_ends(monkeypatch, source, work,
 
     for module in "stream", "intake":
         monkeypatch.setattr(f"lowcrest._jobs.flatten.{module}.working_time", lambda: now[0])
-    monkeypatch.setattr(stream.Clipper, "design", design)
+    monkeypatch.setattr(stream, "design_block", design)
     given = io.BytesIO((burst(40_000) * 500).view(float).astype("<i2").tobytes())
     running = Pipeline(Intake.of_pipe(read_into, Coding.named("ci16_le")), job_with())
     running.send(lambda rows: spend(player * len(rows)))

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 import lowcrest as lc
 from lowcrest._files.coding import Coding
+from lowcrest._jobs.flatten.following import OPENS, SYMBOLS
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
-from lowcrest._jobs.flatten.tracking import Block, Tracker, look_ahead
+from lowcrest._jobs.flatten.tracking import Tracker, look_ahead
 
 NR = [44, *[36] * 13]
 SLOT = lc.Frame.standard("nr", resource_blocks=24, carrier_spacing=30e3)
@@ -30,18 +31,19 @@ def job_for(frame, oversampling=1):
 def pieces(samples, frame, oversampling=1):
     rows = np.asarray(samples, np.complex64).view(np.float32).reshape(-1, 2)
     found = list(Tracker(Intake.of_rows(rows, Coding(rows.dtype)), job_for(frame, oversampling)))
-    parts = [piece.samples[piece.missing :] if isinstance(piece, Block) else piece.samples for piece in found]
-    assert np.array_equal(np.concatenate(parts), rows.view(np.complex64)[:, 0])
-    return list(zip(np.cumsum([0, *map(len, parts)]).tolist(), found, strict=False))
+    assert np.array_equal(np.concatenate([block.own for block in found]), rows.view(np.complex64)[:, 0])
+    return list(zip(np.cumsum([0, *(block.size for block in found)]).tolist(), found, strict=False))
 
 
 def bursts(samples, frame, oversampling=1):
-    """The first sample, the number of symbols, the first one's number in the frame and the ramp of each burst."""
+    """The first sample, the number of symbols, the first one's number in the frame and the window of each burst."""
     found = []
-    for at, piece in pieces(samples, frame, oversampling):
-        if isinstance(piece, Block):
-            found += [[at - piece.missing, 0, piece.plan.phase, piece.plan.ramp]] * piece.opens
-            found[-1][1] += sum(piece.pulses)
+    for at, block in pieces(samples, frame, oversampling):
+        first = 0
+        for count, opens in block.pulses[:, [SYMBOLS, OPENS]].tolist():
+            found += [[at + block.starts[first], 0, block.plan.phase, block.plan.window]] * opens
+            found[-1][1] += count
+            first += count
     return list(map(tuple, found))
 
 
@@ -129,15 +131,15 @@ def test_a_window_before_the_prefix_is_a_ramp_too():
 def test_a_filter_and_oversampling():
     cells = np.pad(qam(40, 64, WIFI_BAND), [(0, 0), (96, 96)])
     samples = np.convolve(ofdm(cells, 64), scipy.signal.firwin(31, 0.35))
-    [(start, count, _, ramp)] = bursts(samples, WIFI, 4)
+    [(start, count, _, window)] = bursts(samples, WIFI, 4)
     assert count == 40
-    assert 0 <= start < 15 < start + ramp <= 31
+    assert start + 4 * window / 2 == pytest.approx(15, abs=1)  # The filter's delay.
 
 
 def test_a_burst_that_ends_a_little_after_a_pulse_has_no_short_one():
     def pulses(count):
         found = pieces(ofdm(qam(count, 512, BAND), NR), SLOT)
-        return [size for _, piece in found for size in piece.pulses]
+        return [size for _, piece in found for size in piece.pulses[:, SYMBOLS]]
 
     assert (pulses(3), pulses(57), pulses(63)) == ([3], [14, 14, 14, 15], [14, 14, 14, 14, 7])
 
@@ -156,7 +158,7 @@ def test_no_sample_waits_longer_than_is_stated(frame):
         return rows[asked - least : asked]
 
     for piece in Tracker(Intake(Coding(rows.dtype), read), job):
-        handed += piece.samples.size
+        handed += piece.size
     assert handed == len(rows)
 
 

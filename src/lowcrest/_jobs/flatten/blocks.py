@@ -1,23 +1,29 @@
-"""The work on one block: read its cells, give each a role, design them, and modulate them again."""
+"""The work on one block: read its cells, give each a role, design them, and modulate the moves that they make."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowcrest._base.types import ComplexArray, IntArray, Progress
+from lowcrest._base.jit.buffers import aligned
+from lowcrest._base.types import ComplexArray, IntArray, Progress, RealArray
 from lowcrest._jobs.flatten.coding import Samples
-from lowcrest._jobs.flatten.plan import Plan
+from lowcrest._jobs.flatten.correction import finish
+from lowcrest._jobs.flatten.following import IS_ABRUPT, OPENS, SYMBOLS
+from lowcrest._jobs.flatten.plan import Plan, evm_to_spend, peak_evm_to_spend, share_that_fits
 from lowcrest._jobs.flatten.tracking import Block
+from lowcrest._problem.allocations import allocations
 from lowcrest._problem.frames.frame import mapped
-from lowcrest._problem.limits.limits import moves_data
+from lowcrest._problem.limits import emission
+from lowcrest._problem.limits.evm import CONSTELLATIONS
+from lowcrest._problem.limits.limits import ceilings, moves_data
 from lowcrest._problem.problem import Problem, equal_power_share, lacks_budget
 from lowcrest._problem.roles import Role, Roles
 from lowcrest._results.design import design
 from lowcrest._signal.measures import power
-from lowcrest._signal.ofdm import demodulate
-from lowcrest._signal.transmitter import Transmitter
+from lowcrest._signal.ofdm import demodulate, synthesise
 
 _SMOOTH_WINDOW = 8
 """From this window on, pulses are designed side by side. Their joins would add 1 dB with none, and 0.06 dB with 6."""
@@ -50,21 +56,29 @@ class Sums(NamedTuple):
     worst: float = 0.0
 
 
+_SCALED = [Sums._fields.index(name) for name in ("error", "filled", "worst")]
+_FILLED = Sums._fields.index("filled")
+
+ROUNDING_MISS = "rounding to the input's integers took more than the EVM of some cells"
+
+
 @dataclass(slots=True, eq=False)
 class Designed:
-    """The samples and the figures of a block after its design.
+    """What is added to a block, and its figures.
 
     Attributes:
-        samples: The block's new samples, followed by the last symbol's falling ramp.
+        correction: It starts with the block, and runs on beyond its end.
         sums: The fields of `Sums`, for each pulse.
+        by_code: For each pulse and each of the `CONSTELLATIONS`: its ideal energy, that of its errors, and its cells.
         miss: The limits that were missed, and the levels reached, in the first pulse that missed any.
-        last: The samples of the last pulse, if the next one is designed to follow them.
+        last: The cells that the last symbol is sent with.
     """
 
-    samples: Samples
-    sums: list[Sequence[float]]
+    correction: Samples
+    sums: RealArray = field(default_factory=lambda: np.zeros(0))
+    by_code: RealArray = field(default_factory=lambda: np.zeros(0))
     miss: str = ""
-    last: Samples | None = None
+    last: ComplexArray | None = None
 
 
 class _AbruptProblem(Problem):
@@ -73,37 +87,30 @@ class _AbruptProblem(Problem):
     _has_tail = False
 
 
-def design_block(block: Block, before: Callable[[], Designed] | None, progress: Progress) -> Designed:
-    """Design each pulse of a block as a problem of its own. An exception from `progress` stops the work.
+def design_block(
+    block: Block, quick: Callable[[Block, Designed, int], int], before: Callable[[], Designed], progress: Progress
+) -> Designed:
+    """Design each pulse of a block. An exception from `progress` stops the work.
 
     Args:
-        before: Waits for the block before this one in its burst, if there is one.
+        quick: Designs pulses from a number on, and returns that of the first which must be posed as a problem.
+        before: Waits for the block before this one.
     """
-    plan, first, sums, miss = block.plan, 0, list[Sequence[float]](), ""
-    samples = np.zeros(block.samples.size + plan.window * plan.job.oversampling, block.samples.dtype)
-    earlier = before().last if before and _designs_joins(plan) else None
-    for count in block.pulses:
-        starts, total = block.starts[first : first + count + 1], sum(block.pulses)
-        pulse = _design_pulse(
-            plan,
-            plan.cells(block.samples, starts),
-            (np.diff(starts) - plan.job.timing.length) // plan.job.oversampling,
-            earlier=earlier,
-            has_tail=block.has_tail or first + count < total,
-            progress=lambda done: progress((first + done * count) / total),  # noqa: B023
-        )
-        samples[starts[0] : starts[0] + pulse.samples.size] += pulse.samples.astype(samples.dtype)
-        first, sums, miss = first + count, sums + pulse.sums, miss or pulse.miss
-        earlier = pulse.samples if _designs_joins(plan) else None
-    return Designed(samples, sums, miss, earlier)
-
-
-def roles_of(plan: Plan, cells: ComplexArray) -> Roles:
-    """An empty cell is reserved if listed, and else null. Any other is data, or is held if the frame has none there."""
-    powers, listed = power(cells), plan.roles[plan.rows(len(cells))]
-    if_empty = np.where(listed == Role.RESERVED, Role.RESERVED, Role.NULL)
-    if_used = np.where((listed == Role.DATA) | (listed == Role.RESERVED), Role.DATA, Role.PILOT)
-    return np.where(plan.is_used(powers), if_used, if_empty).astype(np.uint8)
+    plan, count = block.plan, len(block.pulses)
+    size = max(block.size, block.stops.item(-1) + plan.rise.size + plan.reach) if plan and count else block.size
+    sums, by_code = aligned(count, len(Sums._fields)), aligned(count, len(CONSTELLATIONS), 3)
+    designed, pulse = Designed(aligned(size, dtype=block.samples.dtype), sums, by_code), 0
+    if not (plan and count):
+        return designed
+    while (pulse := quick(block, designed, pulse)) < count:
+        earlier = before().last if _designs_joins(plan) and not block.pulses[pulse, OPENS] else None
+        _design_pulse(block, plan, pulse, designed, earlier, lambda done: progress((pulse + done) / count))  # noqa: B023
+        pulse += 1
+    rooms = np.where(sums[:, _FILLED] + plan.is_obliged > 0, plan.room, 0.0)
+    if (scales := finish(block, plan, designed.correction, rooms)).min() < 1:
+        sums[:, _SCALED] *= scales[:, None] ** 2
+        by_code[:, :, 1] *= scales[:, None] ** 2
+    return designed
 
 
 def _designs_joins(plan: Plan) -> bool:
@@ -111,51 +118,68 @@ def _designs_joins(plan: Plan) -> bool:
 
     Only the search looks at joins. Limits on the pulse as a whole would count its neighbour's end as part of it.
     """
-    is_judged_whole = plan.limits.sidelobes is not None or plan.limits.division_loss_db is not None
+    is_judged_whole = plan.limits.sidelobes or plan.limits.link or plan.limits.division_loss_db is not None
     sees_joins = plan.job.solver._sees_transmitter and not plan.job.is_quick
     return sees_joins and plan.window < _SMOOTH_WINDOW and not is_judged_whole
 
 
 def _design_pulse(
-    plan: Plan, cells: ComplexArray, prefixes: IntArray, *, earlier: Samples | None, has_tail: bool, progress: Progress
-) -> Designed:
-    job, roles = plan.job, roles_of(plan, cells)
+    block: Block, plan: Plan, pulse: int, designed: Designed, earlier: ComplexArray | None, progress: Progress
+) -> None:
+    """Pose one pulse as a problem, after the `earlier` symbol if there is one, and enter it in what is `designed`."""
+    job, length = plan.job, plan.job.timing.length
+    own = block.pulses[:pulse, SYMBOLS].sum() + np.arange(block.pulses[pulse, SYMBOLS])
+    cells = plan.cells(block.samples, stops := block.stops[own])
+    roles = plan.roles_of(cells, block.is_training[own])
     data, reserved, held = roles == Role.DATA, roles == Role.RESERVED, roles == Role.PILOT
-    unit = np.sqrt(power(cells[data if data.any() else held]).mean())
-    ideal = np.where(data | held, cells / unit, 0)
-    sent, miss = ideal, ""
+    ideal, moves, misses = cells * (data | held), np.zeros_like(cells), []
     if reserved.any() or (data.any() and moves_data(plan.limits)):
+        unit = math.sqrt(power(cells[data if data.any() else held]).mean())
+        prefixes = (stops - block.starts[own] - length) // job.oversampling
         lead = None if earlier is None else _lead_in(plan, earlier) / unit
-        problem = _posed(plan, ideal, roles, prefixes, lead, Problem if has_tail else _AbruptProblem)
+        kind = _AbruptProblem if block.pulses[pulse, IS_ABRUPT] else Problem
+        problem = _posed(plan, ideal / unit, unit, roles, prefixes, lead, kind)
         result = design(problem, job.solver, seed=job.seed, threads=job.threads, progress=progress)
-        sent = result.waveform.symbols[-len(cells) :]
-        miss = "; ".join(
+        moves = (result.waveform.symbols - problem.symbols)[-own.size :] * unit
+        misses = [
             f"{check.label} reached {check.reached_db:.1f} dB, for a limit of {check.ceiling_db:g} dB"
-            for check in result.checks
-            if not check.met
-        )
-    energies, errors = (power(ideal) * data).sum(1), (power(sent - ideal) * data).sum(1)
-    sums = Sums(
-        data=float(energies.sum() * unit**2),
-        pilots=float(power(ideal[held]).sum() * unit**2),
-        error=float(errors.sum() * unit**2),
-        filled=float(power(sent[reserved]).sum() * unit**2),
-        data_cells=int(data.sum()),
-        filled_cells=int(reserved.sum()),
-        missed=bool(miss),
-        worst=float((errors[energies > 0] / energies[energies > 0]).max(initial=0)),
+            for limit, check in zip(ceilings(problem.limits), result.checks, strict=True)
+            if not (check.met or limit in emission.of_stream(problem.limits))  # Those are judged as they are written.
+        ]
+        if data.any() and moves_data(plan.limits):
+            numbers, codes = allocations(problem)
+            owners = numbers[0, -own.size :][data]
+            energy, error, count = (
+                np.bincount(owners, each) for each in (power(ideal[data]), power(moves[data]), None)
+            )
+            evms = plan.evms[codes := codes[0, : count.size]]
+            budgets = evm_to_spend(evms, plan.rounding * count / energy, count) ** 2 * energy
+            kept = np.divide(budgets, error, out=np.ones_like(error), where=error > budgets)
+            moves[data] *= np.sqrt(kept)[owners]
+            np.add.at(designed.by_code[pulse], codes, np.c_[energy, error * kept, count])
+            misses += [ROUNDING_MISS] * bool(((budgets == 0) & (evms > 0)).any())
+    energies, errors = (power(ideal) * data).sum(1), (power(moves) * data).sum(1)
+    designed.sums[pulse] = Sums(
+        data=energies.sum(),
+        pilots=power(ideal[held]).sum(),
+        error=errors.sum(),
+        filled=power(moves[reserved]).sum(),
+        data_cells=data.sum(),
+        filled_cells=reserved.sum(),
+        missed=bool(misses),
+        worst=(errors[energies > 0] / energies[energies > 0]).max(initial=0),
     )
-    made = Transmitter(cells.shape, job.oversampling, tuple(prefixes.tolist()), plan.window).modulate(sent * unit)
-    return Designed(made, [sums], miss)
+    designed.correction[stops[:, None] + np.arange(-length, 0)] = synthesise(moves, length).reshape(-1, length)
+    designed.miss, designed.last = designed.miss or "; ".join(misses), ideal[-1] + moves[-1]
 
 
-def _lead_in(plan: Plan, earlier: Samples) -> ComplexArray:
-    """The cells of a symbol that ends as the `earlier` pulse does, and is silent for the rest of its time.
+def _lead_in(plan: Plan, earlier: ComplexArray) -> ComplexArray:
+    """The cells of a symbol that ends as the `earlier` one does, and is silent for the rest of its time.
 
-    That pulse's last symbol, whole, would start abruptly, and its overshoot there would be the peak to beat.
+    That symbol, whole, would start abruptly, and its overshoot there would be the peak to beat.
     """
     length, ramp = plan.job.timing.length, plan.window * plan.job.oversampling
-    symbol = earlier[earlier.size - ramp - length : earlier.size - ramp].astype(np.complex128)
+    symbol = synthesise(earlier[None], length)
     reach = min(_LEAD_IN * plan.job.oversampling, length // 4)
     distance = np.minimum(np.arange(length)[::-1], np.arange(length) if ramp else length)
     faded = symbol * np.cos(np.pi / 2 * np.clip(distance / reach - 0.5, 0, 1)) ** 2
@@ -163,23 +187,46 @@ def _lead_in(plan: Plan, earlier: Samples) -> ComplexArray:
 
 
 def _posed(
-    plan: Plan, ideal: ComplexArray, roles: Roles, prefixes: IntArray, lead: ComplexArray | None, kind: type[Problem]
+    plan: Plan,
+    ideal: ComplexArray,
+    unit: float,
+    roles: Roles,
+    prefixes: IntArray,
+    lead: ComplexArray | None,
+    kind: type[Problem],
 ) -> Problem:
-    """The problem of a pulse, after any `lead` symbol, which is all pilots and so stays as it is."""
-    job, rows = plan.job, plan.rows(len(ideal))
-    limits = plan.limits_of(rows if lead is None else np.r_[0, rows])
+    """The problem of a pulse whose cells are in that `unit`, after any `lead` symbol, which is all pilots."""
+    job, rows, reserved = plan.job, plan.rows(len(ideal)), roles == Role.RESERVED
+    limits, share = plan.limits_of(rows if lead is None else np.r_[0, rows]), plan.share
+    if lacks_budget(plan.limits_of(rows), reserved):
+        share = equal_power_share(reserved.sum(), np.count_nonzero(ideal))
+    if reserved.any() and plan.room < math.inf:
+        share = min(1.0 if share is None else share, share_that_fits(power(ideal).sum(1).mean(), plan.room / unit))
+    if limits.peak_evm:
+        limits = replace(limits, peak_evm=peak_evm_to_spend(limits.peak_evm, plan.rounding / unit**2))
     if lead is not None:
         # The lead must not add to the energy of which the reserved cells get their share.
-        if lacks_budget(plan.limits_of(rows), reserved := roles == Role.RESERVED):
-            limits = replace(limits, reserved_share=equal_power_share(reserved.sum(), np.count_nonzero(ideal)))
-        if isinstance(share := limits.reserved_share, float):
+        if share is not None:
             own = power(ideal).sum()
-            limits = replace(limits, reserved_share=share * own / (own + (1 - share) * power(lead).sum()))
+            share = share * own / (own + (1 - share) * power(lead).sum())
         ideal, roles = np.vstack([lead, ideal]), np.vstack([np.full_like(roles[0], Role.PILOT), roles])
         prefixes = np.r_[plan.window, prefixes]
     timing: dict[str, Any] = {"carrier_spacing": job.frame.carrier_spacing, "prefix": prefixes, "window": plan.window}
-    frame = mapped(roles, np.where(roles == Role.PILOT, ideal, 0), name=job.frame.name, **timing)
-    oversampling = job.oversampling if job.solver._sees_transmitter else max(job.oversampling, _BARE_OVERSAMPLING)
+    # The frame keeps to the plan's carriers, which give its resource blocks and its channel. It holds any other cell.
+    if_inside, if_outside = (
+        np.where(roles == Role.NULL, Role.DATA, roles),
+        np.where(roles == Role.PILOT, Role.NULL, roles),
+    )
+    listed = np.where(plan.carriers, if_inside, if_outside).astype(np.uint8)
+    frame = mapped(listed, np.where(listed == Role.PILOT, ideal, 0), name=job.frame.name, **timing)
+    sees = job.solver._sees_transmitter
     return kind(
-        ideal, frame.reserved_mask, limits=limits, oversampling=oversampling, converter=True, frame=frame, **timing
+        ideal,
+        frame.reserved_mask,
+        limits=replace(limits, reserved_share=share),
+        oversampling=job.oversampling if sees else max(job.oversampling, _BARE_OVERSAMPLING),
+        transmit_filter=plan.taps if sees else None,
+        converter=True,
+        frame=frame,
+        **timing,
     )

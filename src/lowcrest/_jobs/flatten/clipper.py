@@ -1,8 +1,7 @@
-"""`design_block` for `ClipFilter`, as one compiled call with no `Problem` built, so that it keeps up with the air."""
+"""The pulses of a block through `ClipFilter`, in one compiled call with no `Problem` built, to keep up with the air."""
 
 import math
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,20 @@ from lowcrest._base.jit.compile import inline
 from lowcrest._base.jit.lanes import WIDE, below, inner, load, load_real, mul_add, singles, store
 from lowcrest._base.jit.structs import Signal, Singles, Struct, after, call, entry, invoke, number
 from lowcrest._base.types import IntArray, RealArray
-from lowcrest._jobs.flatten.blocks import Designed, Sums
-from lowcrest._jobs.flatten.plan import STRAY, Job, Plan, empty_power
+from lowcrest._jobs.flatten.blocks import ROUNDING_MISS, Designed, Sums
+from lowcrest._jobs.flatten.following import IS_ABRUPT, SYMBOLS
+from lowcrest._jobs.flatten.plan import STRAY, Job, Plan, empty_power, evm_to_spend, peak_evm_to_spend, share_that_fits
 from lowcrest._jobs.flatten.tracking import Block
-from lowcrest._problem.limits.limits import ceilings
+from lowcrest._problem.allocator import Allocator, allocator_for
+from lowcrest._problem.frames.standards import resource_grid
+from lowcrest._problem.limits.evm import CONSTELLATIONS
+from lowcrest._problem.limits.limits import moves_data
 from lowcrest._problem.problem import equal_power_share, lacks_budget
 from lowcrest._problem.roles import Role
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._solvers.clipfilter import ClipFilter
-from lowcrest._solvers.clipping.envelope import envelope
-from lowcrest._solvers.clipping.groups import groups_for
+from lowcrest._solvers.clipping.envelope import Envelope, envelope, table
+from lowcrest._solvers.clipping.groups import blank_groups, sum_tiles
 from lowcrest._solvers.clipping.modem import Modem, demodulate, has_modem, modem, modulate
 from lowcrest._solvers.clipping.rounds import (
     FAR,
@@ -34,17 +37,20 @@ from lowcrest._solvers.clipping.rounds import (
     zeroed,
 )
 
-_empty_power, _equal_power_share = inline(empty_power), inline(equal_power_share)
+_empty_power, _equal_power_share, _share_that_fits = map(inline, (empty_power, equal_power_share, share_that_fits))
+_evm_to_spend, _peak_evm_to_spend = inline(evm_to_spend), inline(peak_evm_to_spend)
 
 _KEPT = 4
-"""Workspaces that a thread keeps ready. Most streams need one, and one more for the abrupt end of a burst."""
+"""Workspaces that a thread keeps ready. Most streams need one."""
 
-_SUMS = len(Sums._fields)
+_SUMS, _BY_CODE = len(Sums._fields), 3 * len(CONSTELLATIONS)
 
 
 class _Measured(Struct):
     """A number for each symbol, in its lane. Energies are those of the cells as they were read."""
 
+    is_free: Singles
+    """0 for a training symbol, and 1 for any other."""
     empty: Singles
     """The power under which a cell is empty."""
     inside: Singles
@@ -61,37 +67,54 @@ class _Measured(Struct):
     reserved_cells: Singles
     stray_cells: Singles
     """The number of cells in use outside the band."""
+    missed: Singles
+    """1 if rounding leaves nothing of some EVM in the pulse."""
     unit: Singles
     """The rms of the pulse's data, or of its pilots if it has none. Limits on amplitudes are multiples of it."""
 
 
 class _Workspace(Struct):
-    """One thread's memory for pulses of one band and window, and the block that it is working on."""
+    """One thread's memory for pulses of one band and shape, their `Plan`, and the block that it is working on."""
 
     modem: Modem
     rounds: Rounds
+    allocator: Allocator
+    usual: Envelope
+    abrupt: Envelope
+    """That of a pulse with no falling ramp at its end."""
     stop: IntArray
     measured: _Measured
     lowest: int
     """The band's first carrier."""
-    together: int
-    """The number of pulses that go through the rounds at a time."""
+    lanes: int
+    period: int
+    """The number of symbols after which the roles repeat."""
     cells: Singles
     """(bundles, N) vectors: all carriers, as they are read."""
     may_move: Singles
     """(bundles, band) vectors: 1 where a cell that is in use is data, and 0 where it is held."""
     cap: Singles
     """The upper amplitude of a cell that is filled if it is empty, and 0 for any other."""
+    slots: IntArray
+    evms: RealArray
+    peak_evm: float
+    moves_data: bool
+    share: float = 1.0
     has_default_share: bool = False
-    noise: float = 0.0
     gain: float = 1.0
-    """Brings the samples near 1, so that single precision can hold their fourth powers."""
+    noise: float = 0.0
+    rounding: float = 0.0
+    room: float = 0.0
+    """These three are the plan's, after the gain."""
     given: Signal
-    made: Signal
+    correction: Signal
+    counts: IntArray
+    is_abrupt: IntArray
+    is_training: IntArray
     sums: RealArray
-    """The `Sums` of each pulse."""
+    by_code: RealArray
     done: int = 0
-    """The pulses that were designed, before any that uses carriers outside the band."""
+    """The number of the next pulse. The work stops at one that uses carriers outside the band."""
 
 
 class Clipper(threading.local):
@@ -101,33 +124,31 @@ class Clipper(threading.local):
         self._job, self._stop, self._ready = job, stop, dict[Any, tuple[_Workspace, Plan]]()
         self._bands: tuple[Plan | None, tuple[range, ...]] = None, ()
 
-    def design(self, block: Block) -> Designed | None:
-        """The block's design; or None if it must be posed as problems, for double precision or to be refused."""
-        if self._bands[0] is not block.plan:
-            self._bands = block.plan, _bands_to_try(block.plan) if block.samples.dtype == np.complex64 else ()
-        job, counts, ramp = self._job, block.pulses, block.plan.window * self._job.oversampling
-        made = aligned(block.samples.size + ramp, dtype=np.complex64, cleared=False)
-        sums: list[Sequence[float]] = []
-        made[:ramp] = 0  # The first ramp is added to what is there.
-        alike = len(counts) - (counts[-1] != job.pulse_symbols or not block.has_tail)
-        while (first := len(sums)) < len(counts):
-            count = max(alike - first, 1)
-            for band in self._bands[1]:
-                work = self._workspace(block.plan, band, has_tail=block.has_tail or first < alike)
-                work.given, work.made, work.gain = block.samples, made, 1 / block.rms
-                work.rounds.symbol_count = counts[first]
-                invoke(work, block.starts[first * job.pulse_symbols :], count)
-                if rows := work.sums[: number(work, "done")].tolist():
+    def design(self, block: Block, designed: Designed, done: int) -> int:
+        """Design pulses from number `done` on, up to one that must be posed, for double precision or to be refused."""
+        plan, count = block.plan, len(block.pulses)
+        assert plan
+        if self._bands[0] is not plan:
+            self._bands = plan, _bands_to_try(plan) if block.samples.dtype == np.complex64 else ()
+        while (first := done) < count:
+            # A wider band is for one pulse alone, whichever others share its block.
+            for band, last in zip(self._bands[1], (count, first + 1), strict=False):
+                work = self._workspace(plan, band)
+                work.given, work.correction, work.is_training = block.samples, designed.correction, block.is_training
+                work.counts, work.is_abrupt = block.pulses[:, SYMBOLS].copy(), block.pulses[:, IS_ABRUPT].copy()
+                work.sums, work.by_code, work.done = designed.sums, designed.by_code, first
+                invoke(work, block.stops, last)
+                if (done := number(work, "done")) > first:
                     break
-                count = 1  # A wider band is for this pulse alone, whichever others share its block.
             else:
-                return None
-            sums += rows
-        return Designed(made, sums)
+                break
+        if Sums(*designed.sums.T).missed.any():  # type: ignore[attr-defined]
+            designed.miss = designed.miss or ROUNDING_MISS
+        return done
 
-    def _workspace(self, plan: Plan, band: range, *, has_tail: bool) -> _Workspace:
-        key = band, plan.window, plan.early, has_tail
-        work, followed = self._ready.get(key) or (_new_workspace(plan, band, has_tail, self._stop), None)
+    def _workspace(self, plan: Plan, band: range) -> _Workspace:
+        key = band, plan.window, plan.early, plan.carriers.tobytes(), plan.taps is None or plan
+        work, followed = self._ready.get(key) or (_new_workspace(plan, band, self._stop), None)
         if followed is not plan:
             _follow(work, plan, band)
             self._ready[key] = work, plan
@@ -139,87 +160,129 @@ class Clipper(threading.local):
 def _bands_to_try(plan: Plan) -> tuple[range, ...]:
     """The carriers that the burst is likely to keep to, and then all. Neither if the kernel cannot follow the plan."""
     job = plan.job
-    if not job.is_quick or ceilings(plan.limits) or np.any(plan.freedom.lower) or not has_modem(job.timing.length):
+    if not job.is_quick or plan.is_obliged or not has_modem(job.timing.length):
         return ()
-    likely = plan.band | (plan.roles == Role.RESERVED).any(0) | (plan.roles.any(0) & (not job.frame.roles.all()))
-    used, every = np.flatnonzero(likely), range(job.frame.fft_size)
+    used, every = np.flatnonzero(plan.carriers), range(job.frame.fft_size)
     return tuple(dict.fromkeys([every[used[0] : used[-1] + 1], every]))
 
 
-def _new_workspace(plan: Plan, band: range, has_tail: bool, stop: IntArray) -> _Workspace:
+def _grid(plan: Plan) -> tuple[IntArray, IntArray]:
+    frame = plan.job.frame
+    return resource_grid(frame.name, plan.carriers, frame.prefix, plan.phase + np.arange(plan.job.longest_pulse))
+
+
+def _new_workspace(plan: Plan, band: range, stop: IntArray) -> _Workspace:
     job, frame = plan.job, plan.job.frame
     assert isinstance(job.solver, ClipFilter)
-    chain = Transmitter(frame.roles.shape, job.oversampling, frame.prefix, plan.window, tail=has_tail)
-    most = job.block_symbols[-1] // job.pulse_symbols
-    together = min(pulses_together(job.pulse_symbols), most)
-    # A burst's last pulse may be half as long again.
-    bundles = -(-max(2 * together, 3) * job.pulse_symbols // (2 * WIDE))
-    nothing, groups = aligned(1, dtype=np.complex64), groups_for(plan.freedom, np.zeros(1, int), band, bundles)
-    rounds = rounds_for(envelope(chain, band), job.solver.rounds, groups, bundles, has_floors=False)
+    chains = [
+        Transmitter(frame.roles.shape, job.oversampling, frame.prefix, plan.window, plan.taps, tail=tail)
+        for tail in (True, False)
+    ]
+    usual, abrupt = (envelope(chain, band) for chain in chains)
+    bundles = -(-max(pulses_together(job.pulse_symbols) * job.pulse_symbols, job.longest_pulse) // WIDE)
+    blocks = _grid(plan)[0][band.start : band.stop] * moves_data(plan.limits)
+    groups = blank_groups(np.flatnonzero(np.diff(blocks, prepend=-1, append=-1)), bundles)
+    rounds = rounds_for(usual, job.solver.rounds, groups, bundles, has_floors=False)
+    unset: dict[str, Any] = dict.fromkeys(["given", "correction"], aligned(1, dtype=np.complex64))
+    unset |= dict.fromkeys(["sums", "by_code"], aligned(1))
+    unset |= dict.fromkeys(["slots", "counts", "is_abrupt", "is_training"], stop)
     return _Workspace(
-        modem=modem(chain, plan.early, plan.is_real, rounds.work),
+        modem=modem(chains[0], plan.early, plan.is_real, rounds.work),
         rounds=rounds,
+        allocator=allocator_for(rounds.ideal, rounds.is_data, groups.edges, groups.owners, 0),
+        usual=usual,
+        abrupt=abrupt,
         stop=stop,
         measured=zeroed(_Measured, bundles * WIDE),
         lowest=band.start,
-        together=together,
+        lanes=bundles * WIDE,
+        period=frame.symbol_count,
         cells=aligned(bundles, frame.fft_size, 2 * WIDE, dtype=np.float32),
         may_move=aligned(bundles, len(band), WIDE, dtype=np.float32),
         cap=aligned(bundles, len(band), WIDE, dtype=np.float32),
-        given=nothing,
-        made=nothing,
-        sums=aligned(most, _SUMS),
+        evms=table(plan.evms, np.float64),
+        peak_evm=plan.limits.peak_evm or math.inf,
+        moves_data=moves_data(plan.limits),
+        **unset,
     )
 
 
 def _follow(work: _Workspace, plan: Plan, band: range) -> None:
-    """Give the kernel a burst's `Freedom`, repeated for every pulse that fits in the lanes."""
-    freedom, bundles = plan.freedom, len(work.cap)
-    # The one pulse to spare gives groups to the further symbols of a burst's long last pulse.
-    work.rounds.groups = groups_for(freedom, np.zeros(work.together + 1, int), band, bundles)
-    work.has_default_share, work.noise = bool(lacks_budget(plan.limits, plan.roles == Role.RESERVED)), plan.noise
-    may_fill = freedom.roles == Role.RESERVED
-    cap = np.maximum(np.minimum(freedom.upper, FAR) * (1 - MARGIN), 1 / FAR**2)
-    for lanes, values in (work.may_move, may_fill | (freedom.roles == Role.DATA)), (work.cap, may_fill * cap):
-        lanes[:] = np.resize(values[..., band.start : band.stop], (bundles, WIDE, len(band))).swapaxes(1, 2)
+    """Give the kernel a burst's plan, with its roles repeated through all the lanes."""
+    rows, bundles, share = plan.rows(work.lanes), len(work.cap), plan.share
+    roles, upper = plan.roles[rows], (plan.limits_of(rows).amplitude or (0, FAR))[1]
+    work.has_default_share = bool(lacks_budget(plan.limits, plan.roles == Role.RESERVED))
+    work.share, work.slots, work.gain = 1.0 if share is None else share, _grid(plan)[1], plan.gain
+    work.noise, work.rounding, work.room = (
+        plan.noise * plan.gain**2,
+        plan.rounding * plan.gain**2,
+        plan.room * plan.gain,
+    )
+    may_fill, cap = roles == Role.RESERVED, np.maximum(np.minimum(upper, FAR) * (1 - MARGIN), 1 / FAR**2)
+    for lanes, values in (work.may_move, may_fill | (roles == Role.DATA)), (work.cap, may_fill * cap):
+        lanes[:] = values[:, band.start : band.stop].reshape(bundles, WIDE, -1).swapaxes(1, 2)
 
 
 @entry
-def _design(self: _Workspace, starts: IntArray, count: int) -> None:
-    """Design `count` pulses of equal length, whose symbols lie between `starts`."""
-    symbols, rounds, own, self.done = self.rounds.symbol_count, self.rounds, self.measured, 0
-    while self.done < count:
-        pulses = min(self.together, count - self.done)
+def _design(self: _Workspace, stops: IntArray, last: int) -> None:
+    """Design the block's pulses from number `done` up to the `last`. Its symbols end at `stops`."""
+    rounds, own, first = self.rounds, self.measured, 0
+    for pulse in range(self.done):
+        first += self.counts[pulse]
+    while self.done < last:
+        symbols = rounds.symbol_count = self.allocator.symbols = self.counts[self.done]
+        rounds.envelope, pulses = self.abrupt if self.is_abrupt[self.done] else self.usual, _together(self, last)
         bundles = (pulses * symbols + WIDE - 1) // WIDE
         for bundle in range(bundles):
-            _read(self, bundle, after(starts, bundle * WIDE), pulses * symbols - bundle * WIDE)
+            _read(self, bundle, after(stops, first + bundle * WIDE), pulses * symbols - bundle * WIDE)
         for row in range(pulses * symbols):
-            own.empty[row] = _empty_power(own.fourth[row] / max(own.inside[row], 1 / FAR**2), self.noise * self.gain**2)
+            own.empty[row] = _empty_power(own.fourth[row] / max(own.inside[row], 1 / FAR**2), self.noise)
+            own.is_free[row] = 1 - self.is_training[first + row]
         for bundle in range(bundles):
             _give_roles(self, bundle)
         for pulse in range(pulses):
             is_wider = pulse_sum(rounds, own.inside, pulse) < (1 - 2 * STRAY) * pulse_sum(rounds, own.whole, pulse)
             if is_wider or pulse_sum(rounds, own.stray_cells, pulse):
-                count, pulses, bundles = self.done + pulse, pulse, (pulse * symbols + WIDE - 1) // WIDE
+                last, pulses, bundles = self.done + pulse, pulse, (pulse * symbols + WIDE - 1) // WIDE
                 break
+        rounds.groups.count = 1
+        if self.moves_data:
+            call(self.allocator, self.slots, pulses)
+        for pulse in range(pulses):
+            rounds.groups.count = max(rounds.groups.count, self.allocator.found[pulse])
+        for pulse in range(pulses):
             _set_limits(self, pulse)
         for bundle in range(bundles):
             for n in range(bundle * rounds.envelope.carriers, (bundle + 1) * rounds.envelope.carriers):
                 store(rounds.upper, n, load_real(self.cap, n) * load_real(own.unit, bundle))
         call(rounds, self.stop, pulses)
         for bundle in range(bundles):
-            _write(self, bundle, after(starts, bundle * WIDE), min(pulses * symbols - bundle * WIDE, WIDE))
+            _write(self, bundle, after(stops, first + bundle * WIDE), min(pulses * symbols - bundle * WIDE, WIDE))
         for pulse in range(pulses):
             for place, value in enumerate(_sums(self, pulse)):
                 self.sums[(self.done + pulse) * _SUMS + place] = value
-        starts, self.done = after(starts, pulses * symbols), self.done + pulses
+            _sum_by_code(self, pulse, after(self.by_code, (self.done + pulse) * _BY_CODE))
+        first, self.done = first + pulses * symbols, self.done + pulses
 
 
 @inline
-def _read(self: _Workspace, bundle: int, starts: IntArray, count: int) -> None:
+def _together(self: _Workspace, last: int) -> int:
+    """How many of the next pulses share the lanes. They are alike, and no more than leave an eighth of those idle."""
+    symbols, pulses = self.counts[self.done], 1
+    while self.done + pulses < last and symbols % self.period == 0 and -pulses * symbols % WIDE * 7 > pulses * symbols:
+        other = self.done + pulses
+        is_alike = self.counts[other] == symbols and self.is_abrupt[other] == self.is_abrupt[self.done]
+        if not is_alike or (pulses + 1) * symbols > self.lanes:
+            break
+        pulses += 1
+    return pulses
+
+
+@inline
+def _read(self: _Workspace, bundle: int, stops: IntArray, count: int) -> None:
     """Demodulate a bundle, and sum what tells whether its symbols fit the frame and which of their cells are empty."""
     cells = after(self.cells, 2 * WIDE * self.modem.carriers * bundle)
-    whole = demodulate(self.modem, self.given, starts, count, self.gain, cells)
+    whole = demodulate(self.modem, self.given, stops, count, self.gain, cells)
     inside = fourth = singles(0.0)
     for n in range(self.modem.carriers):
         power = inner(load(cells, n), load(cells, n))
@@ -234,6 +297,7 @@ def _give_roles(self: _Workspace, bundle: int) -> None:
     """Give the rounds the cells and their roles, as `blocks.roles_of` finds them. Sum the cells of each role."""
     rounds, own, carriers, width = self.rounds, self.measured, self.modem.carriers, self.rounds.envelope.carriers
     cells, empty = after(self.cells, 2 * WIDE * carriers * bundle), load_real(own.empty, bundle)
+    is_free = load_real(own.is_free, bundle)
     data = pilots = data_cells = used = reserved = strays = singles(0.0)
     for carrier in range(carriers):
         cell, n = load(cells, carrier), bundle * width + carrier - self.lowest
@@ -242,8 +306,8 @@ def _give_roles(self: _Workspace, bundle: int) -> None:
         if not self.lowest <= carrier < self.lowest + width:
             strays = strays + is_used
             continue
-        is_data = is_used * load_real(self.may_move, n)
-        is_reserved = below(0.0, load_real(self.cap, n), 1.0 - is_used, 0.0)
+        is_data = is_used * is_free * load_real(self.may_move, n)
+        is_reserved = below(0.0, load_real(self.cap, n), (1.0 - is_used) * is_free, 0.0)
         store(rounds.ideal, n, cell * is_used)
         store(rounds.is_data, n, is_data)
         store(rounds.is_reserved, n, is_reserved)
@@ -257,27 +321,35 @@ def _give_roles(self: _Workspace, bundle: int) -> None:
 
 @inline
 def _set_limits(self: _Workspace, pulse: int) -> None:
-    """Settle what depends on a pulse's own cells: the unit of its amplitudes, and a default share."""
-    rounds, own = self.rounds, self.measured
+    """Settle what depends on a pulse's own cells: the unit of its amplitudes, its share and its allocations' EVMs."""
+    rounds, own, groups, found = self.rounds, self.measured, self.rounds.groups, self.allocator
     data, used = pulse_sum(rounds, own.data_cells, pulse), pulse_sum(rounds, own.used_cells, pulse)
-    power = pulse_sum(rounds, own.data, pulse) / data if data else pulse_sum(rounds, own.pilots, pulse) / used
+    energy, pilots = pulse_sum(rounds, own.data, pulse), pulse_sum(rounds, own.pilots, pulse)
+    power, reserved = energy / data if data else pilots / used, pulse_sum(rounds, own.reserved_cells, pulse)
     set_pulse(rounds, own.unit, pulse, math.sqrt(power))
-    if self.has_default_share:
-        rounds.groups.share[pulse] = _equal_power_share(pulse_sum(rounds, own.reserved_cells, pulse), used)
+    share = _equal_power_share(reserved, used) if self.has_default_share else self.share
+    groups.share[pulse] = min(share, _share_that_fits((energy + pilots) / rounds.symbol_count, self.room))
+    peak_evm, missed = _peak_evm_to_spend(self.peak_evm, self.rounding / power), False
+    for group in range(groups.count):
+        place, evm = pulse * rounds.symbol_count * groups.strips + group, 0.0
+        if group < found.found[pulse]:
+            limit, cells = self.evms[found.codes[place]], found.count[place]
+            evm = _evm_to_spend(limit, self.rounding * cells / found.energy[place], cells)
+            missed |= limit > 0 and evm * peak_evm == 0
+        groups.evm[pulse * groups.count + group], groups.peak_evm[pulse * groups.count + group] = evm, peak_evm
+    set_pulse(rounds, own.missed, pulse, missed)
 
 
 @inline
-def _write(self: _Workspace, bundle: int, starts: IntArray, count: int) -> None:
-    """Modulate a bundle, and sum the energy of each symbol's errors."""
+def _write(self: _Workspace, bundle: int, stops: IntArray, count: int) -> None:
+    """Modulate a bundle's moves, and sum the energy of each symbol's errors."""
     rounds, width = self.rounds, self.rounds.envelope.carriers
-    cells, error = after(self.cells, 2 * WIDE * self.modem.carriers * bundle), singles(0.0)
+    moves, error = after(rounds.moves, 2 * WIDE * width * bundle), singles(0.0)
     for carrier in range(width):
-        n = bundle * width + carrier
-        move = load(rounds.moves, n)
-        error = mul_add(inner(move, move), load_real(rounds.is_data, n), error)
-        store(cells, carrier, load(rounds.ideal, n) + move)
+        move = load(moves, carrier)
+        error = mul_add(inner(move, move), load_real(rounds.is_data, bundle * width + carrier), error)
     store(self.measured.error, bundle, error)
-    modulate(self.modem, cells, self.lowest, width, 1 / self.gain, self.made, starts, count)
+    modulate(self.modem, moves, self.lowest, width, 1 / self.gain, self.correction, stops, count)
 
 
 @inline
@@ -292,6 +364,19 @@ def _sums(self: _Workspace, pulse: int) -> Sums:
         filled=rounds.pulses.filled[pulse] / self.gain**2,
         data_cells=pulse_sum(rounds, own.data_cells, pulse),
         filled_cells=pulse_sum(rounds, own.reserved_cells, pulse),
-        missed=0.0,
+        missed=pulse_sum(rounds, own.missed, pulse) / rounds.symbol_count,
         worst=worst,
     )
+
+
+@inline
+def _sum_by_code(self: _Workspace, pulse: int, sums: RealArray) -> None:
+    """Add each allocation to the `sums` of its constellation. The last round shrank its errors onto their budget."""
+    groups, found, symbols = self.rounds.groups, self.allocator, self.rounds.symbol_count
+    sum_tiles(groups, groups.error, pulse, symbols, groups.totals)
+    for group in range(found.found[pulse]):
+        place, error = pulse * symbols * groups.strips + group, groups.totals[group]
+        own = after(sums, 3 * found.codes[place])
+        own[0] += found.energy[place] / self.gain**2
+        own[1] += min(error, groups.budget[pulse * groups.count + group]) / self.gain**2
+        own[2] += found.count[place]

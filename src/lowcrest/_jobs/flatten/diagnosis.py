@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from lowcrest._base.errors import InputError
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.timing import NOISIEST, ROUGH_MATCH, SHORTEST_PREFIX, Timing, first_match, locked, runs
@@ -70,6 +71,11 @@ class Observed:
         others = max(places[0], len(self.prefixes) - 1 - places[0])
         period = int(np.diff(places).min()) if places.size > 1 else 7 * 2 ** int(others // 7).bit_length()
         return [statistics.mode(self.prefixes[place] for place in places), *[self.usual] * (period - 1)]
+
+
+def unfit(reason: str) -> InputError:
+    """The refusal of a frame that does not describe the input."""
+    return InputError(f"{reason} Or give no frame at all: flatten then takes any signal.")
 
 
 def misfit(samples: Samples, timing: Timing, oversampling: int) -> str:

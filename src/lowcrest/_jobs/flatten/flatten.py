@@ -204,7 +204,7 @@ def outcome(stream: Pipeline, samples: Samples | None = None) -> Flattened:
         reserved_share=sums.filled and sums.filled / (sums.data + sums.pilots + sums.filled),
         worst_symbol_evm=sums.worst**0.5,
         saturated=tally.saturated,
-        window=tally.first.plan.window if tally.first else 0,
+        window=tally.plan.window if tally.plan else 0,
         latency=stream.latency,
         status="limit-missed" if misses else "flattened",
         notes=(*misses, *_notes(tally, before, after)),
@@ -249,8 +249,8 @@ def _notes(tally: Tally, before: Figures, after: Figures) -> Iterator[str]:
 
 def _frame_notes(tally: Tally, job: Job, before: Figures, after: Figures) -> Iterator[str]:
     sums = tally.sums
-    if sums.filled and tally.first:
-        yield from tally.first.plan.doubts
+    if tally.plan:
+        yield from tally.plan.notes
     if job.asks_to_fill and not sums.filled_cells:
         yield (
             "Nothing was filled: the signal uses every cell that is reserved. Carrier numbers are signed, with 0 at "

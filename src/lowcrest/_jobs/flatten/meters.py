@@ -32,11 +32,11 @@ class Side:
         self._real, self._parts, self._lead = np.zeros(0), deque[tuple[int, bool]](), 0
         """A real signal's parts wait here for what follows them, behind `_lead` samples of what came before."""
 
-    def add(self, samples: Samples, ends: IntArray, *, are_symbols: bool) -> None:
+    def add(self, samples: Samples, ends: IntArray, *, are_symbols: list[bool]) -> None:
         """Take the next parts, each up to one of the `ends`."""
         if self._coding.is_real:
             self._real = np.concatenate([self._real, samples.real])
-            self._parts += [(size, are_symbols) for size in np.diff(ends, prepend=0).tolist()]
+            self._parts += zip(np.diff(ends, prepend=0).tolist(), are_symbols, strict=True)
             self._take_envelopes(_REACH)
         else:
             self._measure(samples, ends, are_symbols)
@@ -54,14 +54,15 @@ class Side:
             around = self._real[: lead + size + _REACH]
             around = np.pad(around - around.mean(), (_REACH - lead, lead + size + _REACH - around.size))
             self._measure(
-                hilbert_filtered(around, _REACH).astype(self._coding.precision), np.array([size]), are_symbols
+                hilbert_filtered(around, _REACH).astype(self._coding.precision), np.array([size]), [are_symbols]
             )
             self._lead = min(lead + size, _REACH)
             self._real = self._real[lead + size - self._lead :]
 
-    def _measure(self, samples: Samples, ends: IntArray, are_symbols: bool) -> None:
+    def _measure(self, samples: Samples, ends: IntArray, are_symbols: list[bool]) -> None:
         self.meter.add(samples, ends, are_symbols=are_symbols)
         self._spectrum.add(samples)
-        if self._room > 0 and (self._room < _EXCERPT or (are_symbols and samples.any())):
-            self._excerpt.append(samples[: self._room])
-            self._room -= samples.size
+        for start, end, kind in zip([0, *ends], ends, are_symbols, strict=False) if self._room > 0 else ():
+            if self._room > 0 and (self._room < _EXCERPT or (kind and samples[start:end].any())):
+                self._excerpt.append(samples[start:end][: self._room])
+                self._room -= end - start

@@ -1,10 +1,10 @@
-"""What is done to the symbols of a burst, settled once from the frame and from the burst's first symbols."""
+"""What the user asked for, and what is then done to the symbols of a burst."""
 
 import dataclasses
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import scipy.fft
@@ -13,13 +13,16 @@ from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
 from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.coding import Samples
-from lowcrest._jobs.flatten.timing import SHORTEST_PREFIX, Lock, Timing
-from lowcrest._problem.frames.frame import Frame, capped, frame_transmitter
-from lowcrest._problem.freedom import Freedom, evm_limits
-from lowcrest._problem.limits.limits import Limits, moves_data
+from lowcrest._jobs.flatten.diagnosis import unfit
+from lowcrest._jobs.flatten.timing import SHORTEST_PREFIX, Timing
+from lowcrest._problem.constellations import recognise_constellations
+from lowcrest._problem.frames.frame import Frame, frame_transmitter
+from lowcrest._problem.freedom import evm_limits
+from lowcrest._problem.limits.limits import Limits, ceilings, moves_data
 from lowcrest._problem.roles import Role, Roles
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
+from lowcrest._signal.transmitter import window_rise
 from lowcrest._solvers.clipfilter import ClipFilter
 from lowcrest._solvers.names import require_solver
 from lowcrest._solvers.solver import Solver
@@ -30,19 +33,15 @@ _POOLED_SYMBOLS, _POOLED_SAMPLES = 12, 2**12
 _LANES = 16
 """The number of symbols that are worked on side by side."""
 
-_LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**16
-"""About as many samples as a thread takes at a time: few for the latency, and more if they are waiting already, since
-the Python that hands them on takes as long for any number."""
-
-_QUIET, _WEAKEST = 1e-5, 6e-3
+_QUIET, WEAKEST = 1e-5, 6e-3
 """A cell under the first part of a typical cell's power is empty, and one over the second never is: 256-QAM's weakest
 point has twice that. Between the two, the noise decides."""
 
 _OVER_NOISE = 20
 """One cell of noise in 500 million has this many times the mean power."""
 
-_SPREAD, _FEWEST_TO_JUDGE = 1.65, 12
-"""The mean of |a|^4 over the square of the mean power is 1.4 at most for QAM, and 2 for noise."""
+_FILLED_PMEPR = 2.2
+"""The PMEPR, as a ratio, that a pulse with much filling can be relied on to reach."""
 
 STRAY = 0.01
 """The most of the power that may lie on carriers that the frame leaves null."""
@@ -76,7 +75,7 @@ class Job:
         require_solver(self.solver)
         whole_number("seed", self.seed, least=0)
         if self.timing.shortest < SHORTEST_PREFIX:
-            raise InputError(
+            raise unfit(
                 f"Symbols are found by their cyclic prefixes, which need at least {SHORTEST_PREFIX} samples. The "
                 f"frame's shortest has {self.timing.shortest}. Give the signal's own, as in --prefix 16."
             )
@@ -121,12 +120,15 @@ class Job:
         """Whether a pulse is designed on one thread, in so little time that handing it on counts."""
         return isinstance(self.solver, ClipFilter)
 
+    @property
+    def longest_pulse(self) -> int:
+        """The most symbols in a pulse. A burst's last few have too small a budget to be a pulse alone."""
+        return self.pulse_symbols + (self.pulse_symbols - 1) // 2
+
     @cached_property
-    def block_symbols(self) -> range:
-        """The sizes that a block may have. Each is a whole number of pulses."""
-        symbols, size = self.pulse_symbols, self.timing.span(self.pulse_symbols)
-        least, most = (symbols * max(samples // size, 1) for samples in (_LEAST_BLOCK, _MOST_BLOCK))
-        return range(least, (most if self.is_quick else least) + 1, symbols)
+    def has_pattern(self) -> bool:
+        """Whether the frame's roles differ from symbol to symbol."""
+        return bool((self.frame.roles != self.frame.roles[0]).any())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -136,26 +138,79 @@ class Plan:
     Attributes:
         phase: The number in the frame of the burst's first symbol, and so of each pulse's.
         roles: The role of each of the frame's cells, (M, N). Reserved cells are filled if they are empty.
-        limits: Amplitudes are in units of the data's rms. The EVM is lessened by what rounding will add.
+        limits: Amplitudes are in units of the data's rms.
         band: Which carriers lie from the lowest to the highest that the burst's first symbols use.
-        ramp: The input's own window, in its samples.
-        window: The output's window, in samples at the FFT rate.
         early: Each symbol's DFT starts this many samples before its prefix ends, clear of the input's own ramps.
         noise: The power of an empty cell.
-        doubts: Notes on empty cells that may be filled, but that the signal's receiver needs.
+        gain: A power of two that brings the samples near 1, so that single precision can hold their fourth powers.
+        bias: The mean of a real signal. It is no part of the envelope, and is left as it is.
+        window, shift, taps: The correction's `Shape`.
+        fades_input: The window is longer than the input's own, so the input gets it too.
+        notes: What the user should know of the burst.
     """
 
     job: Job
-    is_real: bool
+    coding: Coding
     phase: int
     roles: Roles
     limits: Limits
     band: BoolArray
-    ramp: int
-    window: int
     early: int
-    noise: float
-    doubts: tuple[str, ...] = ()
+    noise: float = 0.0
+    gain: float = 1.0
+    bias: float = 0.0
+    window: int = 0
+    shift: int = 0
+    taps: ComplexArray | None = None
+    fades_input: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_real(self) -> bool:
+        return self.coding.is_real
+
+    @cached_property
+    def rise(self) -> RealArray:
+        """The window's rising ramp, in the input's samples."""
+        return window_rise(np.arange(size := self.window * self.job.oversampling), size)
+
+    @cached_property
+    def reach(self) -> int:
+        """The number of samples by which the filter spreads a correction to each side."""
+        return 0 if self.taps is None else self.taps.size // 2
+
+    @cached_property
+    def carriers(self) -> BoolArray:
+        """Those that the burst is likely to keep to. A frame with no guard carriers leaves that to the signal."""
+        named = self.roles.any(0) & (not self.job.frame.roles.all())
+        return np.asarray(self.band | (self.roles == Role.RESERVED).any(0) | named)
+
+    @cached_property
+    def evms(self) -> RealArray:
+        """The EVM of each constellation, less what a filter would carry over from an allocation's neighbours."""
+        return evm_limits(self.limits, self.job.frame.evm_limits)[0] * (0.99 if self.reach else 1)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The power that rounding to the input's integers adds to each cell."""
+        return self.coding.is_integer / (3 if self.is_real else 6) / self.job.timing.length
+
+    @cached_property
+    def is_obliged(self) -> bool:
+        """Whether some limit holds only with the whole correction, whatever that does to the peak."""
+        return bool(ceilings(self.limits) or np.any((self.limits.amplitude or [0])[0]))
+
+    @cached_property
+    def room(self) -> float:
+        """The amplitude up to which filling may raise the peak: the range of the integers, about the bias."""
+        if self.is_obliged or not self.coding.is_integer:
+            return math.inf
+        ends, rest = np.iinfo(self.coding.dtype), self.coding.zero + self.bias
+        return min(ends.max - rest, rest - ends.min)
+
+    @cached_property
+    def share(self) -> float | None:
+        return cast(float | None, self.limits.reserved_share)  # The job has refused an array.
 
     def limits_of(self, rows: IntArray) -> Limits:
         """The limits for symbols with these numbers in the frame."""
@@ -163,17 +218,6 @@ class Plan:
             return self.limits
         lower, upper = (np.asarray(end)[rows] if np.ndim(end) == 2 else end for end in self.limits.amplitude)
         return dataclasses.replace(self.limits, amplitude=(lower, upper))
-
-    @cached_property
-    def freedom(self) -> Freedom:
-        """What may change in one pulse, by the frame's roles. Its ideal cells are not known yet, and are left zero."""
-        rows = self.rows(self.job.pulse_symbols)
-        limits, roles = self.limits_of(rows), self.roles[None, rows]
-        lower, upper = (np.broadcast_to(end, roles.shape) for end in limits.amplitude or (0.0, np.inf))
-        share = np.array([1.0 if limits.reserved_share is None else limits.reserved_share])
-        evm, peak_evm = np.array(evm_limits(limits, self.job.frame.evm_limits))[:, None, -1:]
-        ideal = np.broadcast_to(0j, roles.shape)
-        return Freedom(ideal, roles, share=share, evm=evm, peak_evm=peak_evm, lower=lower, upper=upper)
 
     def is_used(self, powers: RealArray) -> BoolArray:
         """Which cells (M, N) are not empty. Each symbol is judged by its own level, so a weak one is kept."""
@@ -183,88 +227,42 @@ class Plan:
         """The number in the frame of each symbol of a pulse."""
         return (self.phase + np.arange(count)) % len(self.roles)
 
-    def cells(self, samples: Samples, starts: IntArray) -> ComplexArray:
-        """The cells (M, N) of the symbols at `starts`. A real signal is read as its envelope, on positive carriers."""
+    def roles_of(self, cells: ComplexArray, is_training: IntArray | int = 0) -> Roles:
+        """An empty cell is reserved if listed, and else null. Any other is data, unless the frame has none there.
+
+        Training symbols are held. So is any cell that may be a pilot, under a link, since data then moves far.
+        """
+        listed = np.where(np.reshape(is_training, (-1, 1)), Role.PILOT, self.roles[self.rows(len(cells))])
+        is_used, is_data = self.is_used(power(cells)), (listed == Role.DATA) | (listed == Role.RESERVED)
+        if self.limits.link:
+            is_data = _surely_data(cells, is_data & is_used, has_pilots=bool(self.job.frame.pilots.any()))
+        if_empty = np.where(listed == Role.RESERVED, Role.RESERVED, Role.NULL)
+        return np.where(is_used, np.where(is_data, Role.DATA, Role.PILOT), if_empty).astype(np.uint8)
+
+    def cells(self, samples: Samples, stops: IntArray) -> ComplexArray:
+        """The cells (M, N) of the symbols that end at `stops`. A real signal is read as its envelope, above 0 Hz."""
         length, carriers = self.job.timing.length, self.job.frame.fft_size
-        places = starts[1:, None] - length - self.early + (np.arange(length) + self.early) % length
+        places = stops[:, None] - length - self.early + (np.arange(length) + self.early) % length
         spectra = scipy.fft.fft(samples[places].astype(np.complex128), norm="forward")
         if self.is_real:
-            spectra[:, 1 : (length + 1) // 2] *= 2
-            spectra[:, length // 2 + 1 :] = 0
+            spectra *= 2 * (np.fft.fftfreq(length) > 0)
         cells: ComplexArray = spectra[:, carrier_offsets(carriers)]
         if carriers < length and power(cells).sum() < (1 - 2 * STRAY) * power(spectra).sum():
-            raise InputError(
+            raise unfit(
                 f"The frame does not fit the samples: they are wider than its {carriers} carriers. "
                 f"Try --fft-size {length}, with the prefix in the recording's own samples."
             )
         return cells
 
 
-def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntArray) -> Plan:
-    """The plan for a burst whose first symbols lie at `starts`."""
-    frame, limits = job.frame, capped(job.frame, job.limits) or job.limits
-    plan = Plan(
-        job=job,
-        is_real=coding.is_real,
-        phase=lock.phase % frame.symbol_count,
-        roles=frame.roles,
-        limits=limits,
-        band=frame.roles.max(0) > 0,
-        ramp=lock.ramp,
-        window=frame.window or -(-lock.ramp // job.oversampling),
-        early=(job.timing.shortest - lock.ramp) // 2,
-        noise=0.0,
-    )
-    powers = power(plan.cells(samples, starts))
-    typical = float(typical_power(powers.ravel()))
-    quiet = powers[powers < _WEAKEST / 4 * typical]
-    # A few quiet cells are data that happens to be small, as that of a spread signal can be.
-    # The noise is judged by the quietest tenth, so that a weak user's cells are not taken for it.
-    noise = float(np.quantile(quiet, 0.1)) / -math.log(0.9) if quiet.size > 0.02 * powers.size else 0.0
-    plan = dataclasses.replace(plan, noise=noise)
-    is_used = plan.is_used(powers)
-    numbers = carrier_offsets(frame.fft_size)
-    lowest, highest = numbers[is_used.any(0)][[0, -1]]
-    _require_band(frame, powers, typical)
-
-    roles, band = frame.roles.copy(), (numbers >= lowest) & (numbers <= highest)
-    if frame.name.startswith("DVB-T2"):
-        # Its reserved carriers move by symbol, wherever the recording starts. The signal shows which each has.
-        roles[frame.data_mask & frame.reserved_mask.any(0)] = Role.RESERVED
-    if job.idle:
-        # A frame with no guard carriers does not say where the band ends, so the signal must.
-        roles[(roles == Role.DATA) & (band | (not roles.all()))] = Role.RESERVED
-    if coding.is_real:
-        roles[:, numbers <= 0] = Role.NULL
-    if isinstance(limits.evm, float) and limits.evm:
-        rounding = coding.is_integer / (3 if coding.is_real else 6) / job.timing.length / powers[is_used].mean()
-        limits = dataclasses.replace(limits, evm=_evm_to_spend(limits.evm, rounding, int(is_used.sum())))
-    is_open = (roles == Role.RESERVED)[plan.rows(len(powers))]
-    doubts = tuple(_doubts(powers, is_used, is_open, numbers))
-    return dataclasses.replace(plan, roles=roles, limits=limits, band=band, doubts=doubts)
-
-
-def _doubts(powers: RealArray, is_used: BoolArray, is_open: BoolArray, numbers: IntArray) -> Iterator[str]:
-    """The plan's `doubts`, from a burst's first symbols. `is_open` marks the cells that are filled if empty."""
-    comb = numbers[is_used[0]]
-    if comb.size > 2 and np.gcd.reduce(comb) > 1 and (is_open[0] & (numbers % np.gcd.reduce(comb) != 0)).any():
-        yield (
-            "The first symbol repeats within itself, as a preamble does by which a receiver detects packets. Filling "
-            "its empty carriers spoils that. Check that the receiver still locks, or fill nothing and give --evm alone."
-        )
-    # Each symbol by its own level, and only if it has enough cells to tell.
-    rows = [row[used] for row, used in zip(powers, is_used, strict=True) if used.sum() >= _FEWEST_TO_JUDGE]
-    spreads = [typical_power(row) / row.mean() for row in rows if (row < 0.1 * row.mean()).mean() < 0.2]
-    if spreads and np.median(spreads) > _SPREAD and (is_used & is_open).any():
-        yield (
-            "The data varies like noise, as in DFT-spread OFDM, so a data cell may be empty by chance and be filled. "
-            "The EVM leaves that out. Give --reserved only carriers that never hold data."
-        )
-
-
-def empty_power(typical: float, noise: float) -> float:
-    """The power under which a cell is empty, in a symbol of that `typical_power`. It can be compiled."""
-    return min(max(_QUIET * typical, _OVER_NOISE * noise), _WEAKEST * typical)
+def _surely_data(cells: ComplexArray, candidates: BoolArray, *, has_pilots: bool) -> BoolArray:
+    """Pilots have one amplitude, so cells of QAM are data. So are those of the commonest PSK, if pilots are named."""
+    found = {code: mask for code, mask in recognise_constellations(cells, candidates).items() if code}
+    qam = [mask for code, mask in found.items() if code.endswith("qam")]
+    if qam or not (found and has_pilots):
+        return np.logical_or.reduce([np.zeros_like(candidates), *qam])  # type: ignore[no-any-return]
+    commonest = max(found.values(), key=np.count_nonzero)
+    return commonest & np.isclose(abs(cells), np.median(abs(cells[commonest])), rtol=0.05, atol=0)
 
 
 def typical_power(powers: RealArray) -> RealArray:
@@ -273,25 +271,24 @@ def typical_power(powers: RealArray) -> RealArray:
     return np.asarray((powers * weights).sum(-1))
 
 
-def _evm_to_spend(evm: float, rounding: float, cells: int) -> float:
-    """Leave room for the noise of rounding, whose power is given, and for its chance agreement with the error."""
-    left = evm**2 * (1 - 1e-5) - 1.2 * rounding - 6 * evm * math.sqrt(rounding / cells)
-    if left <= 0:
-        raise InputError(
-            f"Rounding to the input's integers makes an EVM of {math.sqrt(rounding):.2%} by itself, which leaves "
-            f"nothing of {evm:.2%}. Raise the EVM, or give samples with more bits."
-        )
-    return math.sqrt(left)
+# The stream's kernel compiles the functions below too.
 
 
-def _require_band(frame: Frame, powers: RealArray, typical: float) -> None:
-    is_null, numbers = (frame.roles == Role.NULL).all(0), carrier_offsets(frame.fft_size)
-    if (stray := powers[:, is_null & (numbers != 0)].sum() / powers.sum()) > STRAY:
-        lowest, highest = numbers[powers.max(0) > 4 * _WEAKEST * typical][[0, -1]]
-        blocks = math.ceil(max(-lowest, highest) / 6)
-        mend = f"Widen the frame; in NR or LTE, to --resource-blocks {blocks}."
-        raise InputError(
-            f"The frame does not fit the samples: {stray:.0%} of their power lies on carriers that it leaves null. "
-            f"They use carriers {lowest} to {highest}. "
-            + ("Check the datatype." if highest - lowest + 1 == numbers.size else mend)
-        )
+def empty_power(typical: float, noise: float) -> float:
+    """The power under which a cell is empty, in a symbol of that `typical_power`."""
+    return min(max(_QUIET * typical, _OVER_NOISE * noise), WEAKEST * typical)
+
+
+def evm_to_spend(evm: Any, rounding: Any, cells: Any) -> Any:
+    """What rounding leaves of an EVM, given its power over the cells'. It may agree with the error by chance."""
+    return np.sqrt(np.maximum(evm * (evm * (1 - 1e-5) - 6 * np.sqrt(rounding / cells)) - 1.2 * rounding, 0.0))
+
+
+def peak_evm_to_spend(peak_evm: float, rounding: float) -> float:
+    """The same for the largest error of one cell."""
+    return max(peak_evm - math.sqrt(_OVER_NOISE * rounding), 0.0)
+
+
+def share_that_fits(mean_power: float, room: float) -> float:
+    """The largest reserved share with which a pulse of that power keeps its peak within the `room`."""
+    return max(1 - _FILLED_PMEPR * mean_power / (room * room), 0.0)

@@ -9,7 +9,7 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -24,7 +24,7 @@ from lowcrest._jobs.flatten.clipper import Clipper
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.tally import Tally
-from lowcrest._jobs.flatten.tracking import Block, Passed, Tracker, look_ahead
+from lowcrest._jobs.flatten.tracking import READ_ON, Block, Tracker, look_ahead
 
 _POLL_SECONDS = 0.1
 
@@ -38,21 +38,21 @@ class _StoppedError(Exception):
 
 
 class _Batch:
-    """The pieces of the input that one thread takes at a time.
+    """The piece of the input that one thread takes at a time.
 
     Attributes:
-        pieces: Its blocks and stretches. There are none at the end of the input. Only a quick solver gets several.
-        designs: The design of each piece that does not pass through.
+        piece: A block or a stretch; None at the end of the input.
+        design: What is added to it.
         error: The exception that ends the stream here.
-        designed: Set once it has its designs, or the error.
+        designed: Set once it has its design, or the error.
         before: The batch before it, until it is designed.
         done: The samples that are designed, while a slow solver is at work.
         waited, worked: Seconds that its thread waited for the input, and that it did anything else.
     """
 
     def __init__(self) -> None:
-        self.pieces: Sequence[Block | Passed | Stretch] = []
-        self.designs: list[Designed] = []
+        self.piece: Block | Stretch | None = None
+        self.design: Designed
         self.error: BaseException | None = None
         self.before: _Batch | None = None
         self.done = self.waited = self.worked = 0.0
@@ -71,11 +71,11 @@ class Pipeline:
         self.intake, self.job, self.tally = intake, job, Tally(job, intake.coding)
         self.timed, self._worked, self._held_up, self._resumed = 0, 0.0, 0.0, 0.0
         self._progress, self._reported, self._stop = progress, 0.0, aligned(1, dtype=np.int64)
-        self._unread: Iterator[Sequence[Block | Passed | Stretch]]
+        self._unread: Iterator[Block | Stretch]
         if isinstance(job, Unframed):
-            self._unread, self._canceller = batches(intake, job), Canceller(job, intake.coding)
+            self._unread, self._canceller = (piece for [piece] in batches(intake, job)), Canceller(job, intake.coding)
         else:
-            self._unread, self._clipper = Tracker(intake, job).batches(), Clipper(job, self._stop)
+            self._unread, self._clipper = iter(Tracker(intake, job)), Clipper(job, self._stop)
         self.latency = LOOK_AHEAD if isinstance(job, Unframed) else look_ahead(job)
         self._reading, self._joining, self._writing = threading.Lock(), threading.Lock(), threading.Lock()
         self._batches, self._has_ended = deque[_Batch](), False
@@ -132,7 +132,7 @@ class Pipeline:
         """Threads work during this block, and call `hand_on` after each batch."""
         _keep_freed_memory()
         job = self.job
-        batch_size = self.latency if isinstance(job, Unframed) else job.timing.span(job.block_symbols[-1])
+        batch_size = self.latency if isinstance(job, Unframed) else job.timing.span(job.pulse_symbols) + READ_ON
         ahead = int(_AHEAD_SECONDS * job.sample_rate / batch_size)
         self._make_room(job.threads + min(max(ahead, 1), 4 * job.threads))
         try:
@@ -155,14 +155,15 @@ class Pipeline:
             batch = _Batch()
             try:
                 began = self._read(batch)
-                batch.designs = [self._design(each, batch) for each in batch.pieces if not isinstance(each, Passed)]
+                if batch.piece:
+                    batch.design = self._design(batch.piece, batch)
                 batch.worked = working_time() - began - batch.waited
             except BaseException as error:
                 batch.error = error
             batch.before = None  # Or every batch would keep all earlier ones alive.
             batch.designed.set()
             hand_on()
-            if not batch.pieces:
+            if not batch.piece:
                 return
 
     def _read(self, batch: _Batch) -> float:
@@ -171,7 +172,7 @@ class Pipeline:
             self._room.get()
             began, waited = working_time(), self.intake.waited
             try:
-                batch.pieces = [] if self._stop[0] else next(self._unread, [])
+                batch.piece = None if self._stop[0] else next(self._unread, None)
             finally:
                 self._batches.append(batch)
             batch.waited = self.intake.waited - waited
@@ -180,7 +181,7 @@ class Pipeline:
 
     def _design(self, block: Block | Stretch, batch: _Batch) -> Designed:
         if isinstance(block, Stretch):
-            return Designed(self._canceller.correction(block), [])
+            return Designed(self._canceller.correction(block))
 
         def report(done: float) -> None:
             batch.done = done * block.size
@@ -192,9 +193,9 @@ class Pipeline:
             batch.before.designed.wait()
             if batch.before.error:
                 raise _StoppedError
-            return batch.before.designs[-1]
+            return batch.before.design
 
-        return self._clipper.design(block) or design_block(block, None if block.opens else before, report)
+        return design_block(block, self._clipper.design, before, report)
 
     def _ready_rows(self) -> Iterator[Rows]:
         """The output of the oldest batches, as far as they are designed. One thread at a time may call this."""
@@ -205,10 +206,10 @@ class Pipeline:
                 began, batch, is_timed = working_time(), self._batches.popleft(), self.tally.pulses > 0
                 if batch.error:
                     raise batch.error
-                if not batch.pieces:
+                if not batch.piece:
                     self._has_ended = True
                     return
-                rows = self.tally.write(batch.pieces, batch.designs)
+                rows = self.tally.write(batch.piece, batch.design)
             joined = working_time()
             yield rows
             # A player that is slower than the work leaves no room to read on. Other waits in a write are our own.

@@ -1,22 +1,23 @@
 """The end of the pipeline: its pieces are joined, encoded and measured as they pass, in memory that does not grow."""
 
 import math
-import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
-from lowcrest._base.types import ComplexArray
+from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._files.coding import Coding, Rows
 from lowcrest._jobs.flatten.blocks import Designed, Sums
 from lowcrest._jobs.flatten.canceller import Stretch, Unframed
 from lowcrest._jobs.flatten.coding import Codec, Samples
+from lowcrest._jobs.flatten.following import END, OPENS, START
 from lowcrest._jobs.flatten.meters import Side
-from lowcrest._jobs.flatten.plan import Job
-from lowcrest._jobs.flatten.tracking import Block, Passed
+from lowcrest._jobs.flatten.plan import Job, Plan
+from lowcrest._jobs.flatten.tracking import Block
 from lowcrest._problem.limits import emission
+from lowcrest._problem.limits.evm import CONSTELLATIONS
 from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.channel import Channel, channel_energies, leakage_db
 from lowcrest._signal.analysis.sidelobes import peak_sidelobe_db
@@ -26,8 +27,6 @@ from lowcrest._signal.measures import decibels
 
 _PART = 2**15
 """The most samples that are summed and ranked as one. Parts end with each pulse, and so do not depend on the blocks."""
-
-_GATHER = [max if name == "worst" else operator.add for name in Sums._fields]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +81,8 @@ class Tally:
         silence, foreign: How many of them passed through as silence, and how many as neither silence nor symbols.
         pulses: The number of pulses or, with no frame, of stretches.
         miss: The `Designed.miss` of the first pulse that missed a limit.
+        first: The first block that has a pulse.
+        sums, by_code: Those of every `Designed` so far.
     """
 
     def __init__(self, job: Job | Unframed, coding: Coding) -> None:
@@ -93,70 +94,48 @@ class Tally:
         self.miss, self._rate = "", job.sample_rate or 1.0
         self.size = self.symbols = self.pulses = self.bursts = self.silence = self.foreign = 0
         self.first: Block | None = None
-        self._sums = list[float](Sums())
-        self._rounding = {True: np.zeros(2), False: np.zeros(2)}
-        """What `Codec.encode` adds up, for the symbols and for the rest."""
+        self.sums, self.by_code = Sums(), np.zeros((len(CONSTELLATIONS), 3))
+        self._rounding = np.zeros(2)
+        """What `Codec.encode` adds up."""
         self._tail: Samples = np.zeros(0, coding.precision)
-        """What is still to come of the last block's falling ramp."""
-        self._fade = np.zeros(0)
+        """What is still to come of earlier corrections."""
 
     @property
-    def sums(self) -> Sums:
-        return Sums(*self._sums)
+    def plan(self) -> Plan | None:
+        """That of the first burst."""
+        return self.first.plan if self.first else None
 
     @property
     def saturated(self) -> int:
         """The number of integers that stopped at the end of their range."""
-        return int(sum(each[1] for each in self._rounding.values()))
+        return int(self._rounding[1])
 
-    def write(self, pieces: Sequence[Block | Passed | Stretch], designs: list[Designed]) -> Rows:
-        """The pieces as they are stored. There is a design for each that does not pass through."""
-        if isinstance(pieces[0], Stretch):
-            return self._stretch(pieces[0], designs[0].samples)
-        unused = iter(designs)
-        rows = [
-            self._block(each, next(unused)) if isinstance(each, Block) else self._passed(each)
-            for each in pieces
-            if not isinstance(each, Stretch)
-        ]
-        return rows[0] if len(rows) == 1 else np.concatenate(rows, dtype=rows[0].dtype)
+    def write(self, piece: Block | Stretch, designed: Designed) -> Rows:
+        """The piece with its correction, as it is stored."""
+        # The sum is made in the correction's own memory. A copy would push the solver's work out of the cache.
+        correction = designed.correction[piece.missing :] if isinstance(piece, Stretch) else designed.correction
+        shorter, longer = sorted([self._tail, correction], key=len)
+        add_onto(longer, shorter)
+        made, self._tail = longer[: piece.size], longer[piece.size :]
+        add_onto(made, piece.own)
+        self.silence += piece.silence
+        if isinstance(piece, Stretch):  # All of it counts as data, and its error is measured as it is stored.
+            rows = self._encode(piece.own, made, [made.size], [True])
+            self._gather(np.array([Sums(data=piece.energy, error=energies(piece.own, made)[1])]))
+            return rows
+        if piece.pulses.size:
+            self._gather(designed.sums)
+            self.by_code = np.concatenate([self.by_code[None], designed.by_code]).cumsum(0)[-1]
+            self.first, self.miss = self.first or piece, self.miss or designed.miss
+        self.symbols, self.bursts = self.symbols + piece.stops.size, self.bursts + int(piece.pulses[:, OPENS].sum())
+        self.foreign += piece.foreign
+        return self._encode(piece.own, made, piece.ends.tolist(), piece.are_symbols.tolist())
 
-    def _stretch(self, stretch: Stretch, correction: Samples) -> Rows:
-        """With no frame, all of the signal counts as data, and its error is measured as it is stored."""
-        made, given = correction[stretch.missing : stretch.missing + stretch.size], stretch.own
-        add_onto(made, self._tail)
-        add_onto(made, given)
-        self._tail = correction[stretch.missing + stretch.size :]
-        rows = self._encode(given, made, [made.size], are_symbols=True)
-        sums = Sums(data=stretch.energy, error=energies(given, made)[1])
-        self._sums = list(map(operator.call, _GATHER, self._sums, sums))
-        self.pulses, self.silence = self.pulses + 1, self.silence + stretch.silence
-        return rows
-
-    def _passed(self, passed: Passed) -> Rows:
-        made = passed.samples.copy()
-        if self._fade.size:
-            made[: self._fade.size] *= self._fade[: made.size]
-        add_onto(made, self._tail)
-        self._tail, self._fade = self._tail[made.size :], self._fade[made.size :]
-        self.silence, self.foreign = self.silence + passed.silence, self.foreign + made.size - passed.silence
-        return self._encode(passed.samples, made, [made.size], are_symbols=False)
-
-    def _block(self, block: Block, designed: Designed) -> Rows:
-        """A design is finished in its own memory. A copy would push the solver's work out of the processor's cache."""
-        add_onto(made := designed.samples[block.missing : block.samples.size], self._tail)
-        self._tail = designed.samples[block.samples.size :] if block.has_tail else designed.samples[:0]
-        # The input's own last ramp lies in what follows the burst, and gives way to the new one.
-        ramp = max(self._tail.size, block.plan.ramp) * (block.closes and block.has_tail)
-        self._fade = np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / ramp) ** 2 if ramp else self._fade[:0]
-        self.pulses, self.bursts = self.pulses + len(block.pulses), self.bursts + block.opens
-        self.first, self.miss = self.first or block, self.miss or designed.miss
-        count, ends = 0, []
-        for symbols, sums in zip(block.pulses, designed.sums, strict=True):
-            count, self._sums = count + symbols, list(map(operator.call, _GATHER, self._sums, sums))
-            ends.append(block.starts.item(count) - block.missing)
-        self.symbols += count
-        return self._encode(block.samples[block.missing :], made, ends, are_symbols=True)
+    def _gather(self, pulses: RealArray) -> None:
+        """Add the pulses' sums one by one, so that their rounding does not depend on the blocks."""
+        rows = np.concatenate([[self.sums], pulses])
+        self.sums = Sums(*rows.cumsum(0)[-1, :-1].tolist(), worst=rows[:, -1].max().item())  # type: ignore[misc]
+        self.pulses += len(pulses)
 
     @cached_property
     def figures(self) -> tuple[Figures, Figures]:
@@ -166,25 +145,27 @@ class Tally:
         self.after.finish()
         # Rounding spreads evenly over the bins of a DFT. A real signal's cells are twice their bins.
         length = self.job.timing.length if isinstance(self.job, Job) else math.inf
-        rounding = self._rounding[True][0] / in_symbols / length * 4**self.coding.is_real
+        rounding = self._rounding[0] / in_symbols / length * 4**self.coding.is_real
         evm = math.sqrt((sums.error + rounding * sums.data_cells) / sums.data) if sums.data else 0.0
         return self._figures(self.before, 0.0), self._figures(self.after, evm)
 
     def excerpt(self, side: Side) -> Excerpt:
         first, rms = self.first, math.sqrt(side.meter.energy / self._in_symbols)
-        pulse = int(first.starts[first.pulses[0]]) - first.missing if first else min(self.size, _PART)
+        pulse = int(first.pulses[0, END] - first.pulses[0, START]) if first else min(self.size, _PART)
         return Excerpt(side.opening, side.loop, self._rate, pulse, rms)
 
     @property
     def _in_symbols(self) -> int:
         return max(self.size - self.silence - self.foreign, 1)
 
-    def _encode(self, given: Samples, made: Samples, pulses: list[int], *, are_symbols: bool) -> Rows:
-        cuts = [0]
-        for end in pulses:
+    def _encode(self, given: Samples, made: Samples, parts: list[int], kinds: list[bool]) -> Rows:
+        """Each of the `parts` ends there, and `kinds` says whether it is symbols."""
+        cuts, are_symbols = [0], list[bool]()
+        for end, kind in zip(parts, kinds, strict=True):
             cuts += *range(cuts[-1] + _PART, end, _PART), end
-        ends = np.array(cuts[1:])
-        rows = self._codec.encode(made, ends, self._rounding[are_symbols])
+            are_symbols += [kind] * (len(cuts) - 1 - len(are_symbols))
+        ends = np.array(cuts[1:], np.int64)
+        rows = self._codec.encode(made, ends, self._rounding)
         self.after.add(made, ends, are_symbols=are_symbols)
         self.before.add(given, ends, are_symbols=are_symbols)
         self.size += made.size
@@ -228,8 +209,8 @@ class Tally:
     @cached_property
     def _channel(self) -> Channel:
         """The frame's channel or, if no guard carriers mark one, the channel around the band that the input uses."""
-        if not self.first:
+        if not self.plan:
             return Channel.around(occupied_band(spectrum(self.before.loop, self._rate, periodic=True)))
-        frame = self.first.plan.job.frame
-        used = self.first.plan.band | frame.reserved_mask.any(0)
+        frame = self.plan.job.frame
+        used = self.plan.band | frame.reserved_mask.any(0)
         return Channel.of_carriers(used, frame.carrier_spacing) if frame.roles.all() else frame.channel

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lowcrest._base.types import BoolArray, IntArray, RealArray
 from lowcrest._jobs.flatten.coding import Samples
-from lowcrest._signal.energies import copy_around, energies, first_copy
+from lowcrest._signal.energies import first_copy
 from lowcrest._signal.measures import power
 
 SHORTEST_PREFIX = 4
@@ -112,13 +112,6 @@ def first_match(samples: Samples, timing: Timing) -> int | None:
     """Where the first group of samples starts that comes again a symbol later, if any does. Silence does not count."""
     place = first_copy(samples, timing.group, timing.length, ROUGH_MATCH)
     return None if place < 0 else place
-
-
-def copy_at(samples: Samples, timing: Timing, match: int, lock: Lock) -> range:
-    """The samples around the group at `match` that are copied as well as those of `lock` were."""
-    group = samples[match : match + timing.group]
-    level = 2 * energies(group, group)[0] / timing.group
-    return range(*copy_around(samples, match + timing.group // 2, timing.length, lock.tolerance * level))
 
 
 def locked(samples: NDArray[Any], timing: Timing, match: int, phase: int = 0) -> Lock | None:

@@ -56,17 +56,29 @@ def groups_for(freedom: Freedom, pulses: IntArray, band: range, bundles: int) ->
     allocation, count = np.broadcast_to(freedom.allocation, freedom.roles.shape), freedom.evm.shape[1]
     first = allocation[pulses[0], :, band.start : band.stop]
     edges = np.flatnonzero(np.concatenate([[True], (first[:, 1:] != first[:, :-1]).any(0), [True]]))
-    energy, cells, radius, error, kept = aligned(5, bundles * (edges.size - 1) * WIDE, dtype=np.float32)
+    groups = blank_groups(edges, bundles, count)
+    groups.owners = table(allocation[np.ix_(pulses, np.arange(len(first)), band.start + edges[:-1])], np.int64)
+    groups.share, groups.evm, groups.peak_evm = (
+        table(limit[pulses], np.float64) for limit in (freedom.share, freedom.evm, freedom.peak_evm)
+    )
+    return groups
+
+
+def blank_groups(edges: IntArray, bundles: int, count: int = 1) -> Groups:
+    """Memory for the pulses that fit in that many `bundles`, with `count` groups in each or one for every tile."""
+    tiles = bundles * (edges.size - 1) * WIDE
+    evm, peak_evm, budget = aligned(3, size := max(tiles, count * WIDE))
+    energy, cells, radius, error, kept = aligned(5, tiles, dtype=np.float32)
     return Groups(
         count=count,
         strips=edges.size - 1,
         edges=edges,
-        owners=table(allocation[np.ix_(pulses, np.arange(len(first)), band.start + edges[:-1])], np.int64),
-        share=table(freedom.share[pulses], np.float64),
-        evm=table(freedom.evm[pulses], np.float64),
-        peak_evm=table(freedom.peak_evm[pulses], np.float64),
-        budget=aligned(min(pulses.size, WIDE), count),
-        totals=aligned(2, count),
+        owners=aligned(tiles, dtype=np.int64),
+        share=aligned(WIDE),
+        evm=evm,
+        peak_evm=peak_evm,
+        budget=budget,
+        totals=aligned(2, size),
         energy=energy,
         cells=cells,
         radius=radius,

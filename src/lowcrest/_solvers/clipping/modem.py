@@ -33,8 +33,6 @@ class Modem(Struct):
     writing: Signal
     """(phases, carriers): from a phase's spectrum to the cells, and back."""
     roots: Signal
-    rise: Singles
-    ramp: int
     runs: IntArray
     samples: Singles
     work: Singles
@@ -47,12 +45,12 @@ def has_modem(length: int) -> bool:
 
 
 def modem(chain: Transmitter, early: int, is_real: bool, spare: Singles) -> Modem:
-    """A real signal is read as its envelope. `spare` memory is used if it is enough, to leave room in the cache."""
+    """A real signal is read above 0 Hz alone. `spare` memory is used if it is enough, to leave room in the cache."""
     length, offsets = chain.length, carrier_offsets(chain.shape[1])
     size = min(length & -length, 1 << (offsets.size - 1).bit_length())
     phases, room = np.arange(length // size), 2 * WIDE * length
     samples = spare if spare.size >= room else aligned(room, dtype=np.float32)
-    gains = (np.sign(offsets) + 1 if is_real else 1) / length
+    gains = (2 * (offsets > 0) if is_real else 1) / length
     return Modem(
         carriers=offsets.size,
         length=length,
@@ -62,8 +60,6 @@ def modem(chain: Transmitter, early: int, is_real: bool, spare: Singles) -> Mode
         reading=table(gains * np.exp(2j * np.pi * np.outer(early - phases, offsets) / length), np.complex64),
         writing=table(np.exp(2j * np.pi * np.outer(phases, offsets) / length), np.complex64),
         roots=unit_roots(size),
-        rise=table(chain.ramp, np.float32),
-        ramp=chain.ramp.size,
         runs=aligned(WIDE, dtype=np.int64),
         samples=samples,
         work=samples if size == length else aligned(2 * WIDE * size, dtype=np.float32),
@@ -71,14 +67,14 @@ def modem(chain: Transmitter, early: int, is_real: bool, spare: Singles) -> Mode
 
 
 @inline
-def demodulate(self: Modem, samples: Signal, starts: IntArray, count: int, gain: float, cells: Singles) -> Lanes:
-    """Read `count` symbols, which lie between `starts`, into `cells` at a `gain`.
+def demodulate(self: Modem, samples: Signal, stops: IntArray, count: int, gain: float, cells: Singles) -> Lanes:
+    """Read `count` symbols, which end at `stops`, into `cells` at a `gain`.
 
     Returns the energy of all L bins, if they are more than the carriers.
     """
     length, size, carriers, time, work = self.length, self.size, self.carriers, self.samples, self.work
     phases, places, reading, energy = length // size, self.places, self.reading, singles(0.0)
-    _find_symbols(self, starts, count, self.early)
+    _find_symbols(self, stops, count, self.early)
     for tile in range((length + TILE - 1) // TILE):
         runs_to_lanes(time, samples, self.runs, min(tile * TILE, length - TILE))
     for phase in range(phases):
@@ -95,12 +91,9 @@ def demodulate(self: Modem, samples: Signal, starts: IntArray, count: int, gain:
 
 @inline
 def modulate(
-    self: Modem, cells: Singles, lowest: int, width: int, gain: float, samples: Signal, starts: IntArray, count: int
+    self: Modem, cells: Singles, lowest: int, width: int, gain: float, samples: Signal, stops: IntArray, count: int
 ) -> None:
-    """Write `count` symbols between `starts`, from the cells of `width` carriers from `lowest` on.
-
-    The first ramp is added to what is there, and the last one follows the symbols.
-    """
+    """Write `count` symbols that end at `stops`, with no prefixes, from `width` carriers from `lowest` on."""
     length, size, carriers, time, work = self.length, self.size, self.carriers, self.samples, self.work
     phases, places, writing = length // size, self.places, self.writing
     for phase in range(phases):
@@ -112,21 +105,13 @@ def modulate(
         to_time(work, 0, size, self.roots, size)
         for k in range(size if phases > 1 else 0):
             store(time, k * phases + phase, load(work, k))
-    _find_symbols(self, starts, count, 0)
+    _find_symbols(self, stops, count, 0)
     for tile in range((length + TILE - 1) // TILE):
         lanes_to_runs(time, samples, self.runs, min(tile * TILE, length - TILE))
-    for symbol in range(count):
-        start, end = starts[symbol], starts[symbol + 1]
-        for k in range(self.ramp):
-            samples[start + k] += samples[start + k + length] * self.rise[k]
-        for k in range(start + self.ramp, end - length):
-            samples[k] = samples[k + length]
-        for k in range(self.ramp):
-            samples[end + k] = samples[end - length + k] * self.rise[self.ramp - 1 - k]
 
 
 @inline
-def _find_symbols(self: Modem, starts: IntArray, count: int, early: int) -> None:
+def _find_symbols(self: Modem, stops: IntArray, count: int, early: int) -> None:
     """Find each lane's symbol, after its prefix. Idle lanes take the first."""
     for lane in range(WIDE):
-        self.runs[lane] = starts[1 + (lane if lane < count else 0)] - self.length - early
+        self.runs[lane] = stops[lane if lane < count else 0] - self.length - early
