@@ -29,12 +29,15 @@ def continuation(kind: Kind, effort: float, descents: int = 1) -> tuple[Pass, ..
     """The passes of a descent. The two sharpest stages are on the samples that count, and the rest on quicker ones."""
     effort = max(effort, _CHAIN_EFFORT) if kind.is_chained else effort
     (early, last), ladder = views(kind, effort), ladder_for(kind, effort)
-    if kind.is_chained and effort < EXPLORING_EFFORT:
+    is_lone = effort < EXPLORING_EFFORT
+    if kind.is_limited and not (kind.is_chained and is_lone):  # Half-length stages move the multipliers twice as often.
+        ladder = stages(sorted([stage.sharpness for stage in ladder] * 2), ladder[0].gradients / 2)
+    if is_lone and len(ladder) > 2:  # A lone start must not fall into the nearest minimum, so it begins blunter.
+        ladder = *stages([1], ladder[0].gradients), *ladder[1:]
+    if kind.is_chained and is_lone:
         # No exploring has shaped the symbols, so this does. Bare and coarse, they can afford twice the gradients.
         shaping = stages([stage.sharpness for stage in ladder[:2]], 2 * ladder[0].gradients)
         return Pass(kind.grid(USUAL - 1), descents, shaping), Pass(last, descents, ladder[1:])
-    if kind.is_limited:  # Stages of half the length let the multipliers move twice as often.
-        ladder = stages(sorted([stage.sharpness for stage in ladder] * 2), ladder[0].gradients / 2)
     split = 0 if early == last else max(len(ladder) - 2, len(ladder) // 2)
     legs = (early, ladder[:split]), (last, ladder[split:])
     return tuple(Pass(view, descents, own) for view, own in legs if own)
