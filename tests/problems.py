@@ -31,6 +31,41 @@ def random_problem(shape, count, *, oversampling=4, seed=0, modulation="qpsk", s
     return lc.Problem(cells, draws.argsort(-1) < count, oversampling=oversampling, limits=lc.Limits(**limits))
 
 
+def mixed_problem(seed, *, division=False):
+    """Any size, reserved set, budgets and transmitter. With `division`, half of them limit that loss within reach."""
+    draw = np.random.default_rng([seed, 2])
+    carriers = int(np.exp(draw.uniform(np.log(3), np.log(600))))
+    symbols = int(np.exp(draw.uniform(0, np.log(min(300, 12_000 / carriers)))))
+    count = min(int(np.ceil(draw.choice([0, 0.03, 0.1, 0.25, 0.5, 0.8]) * carriers)), carriers - 1)
+    scattered, edges = draw.choice(carriers, count, replace=False), (np.arange(count) - count // 2) % carriers
+    reserved = [scattered, edges, np.arange(count) * carriers // max(count, 1)][draw.integers(3)]
+    share = min(count / carriers * draw.uniform(0.3, 1.5), 0.9)
+    limits = draw.choice([{}, {"reserved_share": share}, {"amplitude": (1, 1)}, {"amplitude": (0, 1.5)}])
+    modulation = draw.choice(["bpsk", "qpsk", "16qam", "64qam"])
+    if division and draw.random() < 0.5:
+        modulation, limits = "qpsk", {"division_loss_db": np.exp(draw.uniform(np.log(0.05), 0))}
+    if not count or draw.random() < 0.5:
+        limits["evm"] = np.exp(draw.uniform(np.log(0.02), np.log(0.3)))
+    options = {"oversampling": int(draw.choice([4, 8])), "converter": bool(draw.integers(2))}
+    if options["converter"] and carriers >= 16:
+        options |= {"prefix": carriers // 8, "window": int(draw.choice([0, 2]))}
+    cells = lc.random_symbols(modulation, (symbols, carriers), seed=seed)
+    return lc.Problem(cells, reserved, limits=lc.Limits(**limits), **options)
+
+
+def long_frame(symbols, seed):
+    """NR's 51 blocks of 64-QAM at an EVM of 10%, with 78 carriers reserved at each edge."""
+    reserved = [*range(-306, -228), *range(228, 306)]
+    frame = lc.Frame.standard("nr", carrier_spacing=30e3, resource_blocks=51, symbol_count=symbols, reserved=reserved)
+    data = lc.random_symbols("64qam", frame.capacity, seed=seed)
+    return frame.problem(data, limits=lc.Limits(evm=0.1), converter=True, oversampling=2)
+
+
+def designed_db(result):
+    """The PMEPR that the result's problem asks to lower."""
+    return result.played_pmepr_db if result.problem.converter else result.pmepr_db
+
+
 def multitone(tones, **options):
     return lc.Problem(np.zeros((1, tones)), range(tones), limits=lc.Limits(amplitude=(1, 1)), **options)
 

@@ -1,5 +1,7 @@
 """Independent references for receive filters, and the scene with a weak target, that tests and benchmarks share."""
 
+import itertools
+
 import numpy as np
 from scipy.linalg import convolution_matrix
 from scipy.ndimage import maximum_filter
@@ -29,6 +31,22 @@ def filtered_problem(pulses, carriers, level_db, seed, *, doppler=0, loss_db=1.0
     )
     which = slice(None) if pulses else 0
     return lc.Problem(like.symbols[which], like.reserved[which], limits=limits, **{"oversampling": 4} | options)
+
+
+def notched_problem(carriers, loss_db):
+    """No data in 40 MHz, with two notches of 1 MHz and 40 dB, which put sidelobes of -45 dB out of reach."""
+    sidelobes = lc.SidelobeLimit(-45, 3.2 / 40e6, loss_db=loss_db)
+    notches = [lc.Notch(-10e6, -9e6, 40), lc.Notch(5e6, 6e6, 40)]
+    limits = lc.Limits(amplitude=(0.001, 1), sidelobes=sidelobes, notches=notches)
+    options = {"oversampling": 4, "carrier_spacing": 40e6 / carriers}
+    return lc.Problem(np.zeros((1, carriers)), range(carriers), limits=limits, **options)
+
+
+def median_cross_correlation_db(result):
+    """The median over pairs of pulses of the highest cross-correlation at any delay, between the samples too."""
+    pulses = result.waveform.samples / np.linalg.norm(result.waveform.samples, axis=-1, keepdims=True)
+    outputs = (fftconvolve(a, b[::-1].conj()) for a, b in itertools.combinations(pulses, 2))
+    return np.median([20 * np.log10(abs(resample(each, 4 * each.size)).max()) for each in outputs])
 
 
 def moving_targets(bandwidth, seed):

@@ -22,6 +22,7 @@ from lowcrest._problem.problem import (
     Problem,
     active_cells,
     amplitude_bounds,
+    data_cells,
     share_limit,
     transmitted_grid,
     transmitter,
@@ -78,6 +79,7 @@ def notes_on(
     return (
         *_default_budget(default_share),
         *_missed_limits(result, checks),
+        *_unchanged(result, solver),
         *_link_costs(result, card),
         *conformance_notes(problem.frame, problem.window, problem.limits.evm, result.evm_by_constellation),
         *coarse_grid_notes(result, solver),
@@ -137,16 +139,31 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
             note += _skirt_advice(result.problem) + " "
         elif isinstance(limit, Notch) and np.array_equal(*amplitude_bounds(result.problem)):
             note += "Carriers of fixed amplitude cannot leave a notch: give --amplitude 0,1 (amplitude=) instead. "
-        if math.isfinite(reached):
+        if math.isfinite(reached) and all(np.all(other.met) for other in checks if other is not check):
             level = f"{math.ceil(10 * reached) / 10:g} dB"
             level = f"a mask {level} higher" if isinstance(limit, Mask) else level
             note += (
                 f"This is the best compromise found: {level} is reachable, at a played "
                 f"PMEPR of {np.max(result.played_pmepr_db):.2f} dB. "
             )
-        more = ", allow more EVM" if moves_data(result.problem.limits) else ""
-        more = ", raise the link SNR" if result.problem.limits.link else more
-        yield f"{note}Relax the limit, reserve more cells or power{more}, or raise the effort."
+        yield note + _more_freedom(result.problem, "Relax the limit")
+
+
+def _more_freedom(problem: Problem, first: str) -> str:
+    cells = "reserve more cells or power" if data_cells(problem).any() else "widen the bounds on the amplitude"
+    more = ", raise the link SNR" if problem.limits.link else ", allow more EVM" if moves_data(problem.limits) else ""
+    return f"{first}, {cells}{more}, or raise the effort."
+
+
+def _unchanged(result: Transmission, solver: Solver) -> Iterator[str]:
+    problem = result.problem
+    is_free = moves_data(problem.limits) | (problem.reserved & active_cells(problem)).any((-2, -1))
+    if count := np.sum(is_free & (result.waveform.symbols == undesigned_cells(problem)).all((-2, -1))):
+        which = (
+            "the pulse is as it was given" if is_free.size == 1 else f"{count:,} of the pulses are as they were given"
+        )
+        first = "Relax the limits" if "sidelobes" in solver._honours else "Try MinPMEPR (min-pmepr)"
+        yield f"Nothing lower was found within the limits, so {which}. {_more_freedom(problem, first)}"
 
 
 def _link_costs(result: Transmission, card: Scorecard) -> Iterator[str]:

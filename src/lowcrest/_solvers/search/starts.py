@@ -53,15 +53,15 @@ def usual_starts(units: Units, count: int, run: Run) -> Signal:
     return starts
 
 
-def clipped_start(units: Units) -> Signal:
-    """`ClipFilter`'s answer, as the one start of each unit."""
+def clipped(units: Units) -> Signal:
+    """The free cells (units, rows, cells) of `ClipFilter`'s answer."""
     batch, clipping = units.batch, units.batch.clipping
     for part in clipping.parts:
         if (own := part[np.isin(part, units.numbers, kind="table")]).size:
             clipping.design(own)
     places, gains = batch.places[units.slots], (units.gain / batch.scale[units.numbers])[..., None]
     moves = (clipping.sent.take(places) - batch.symbols.take(places)) * gains
-    return np.where(units.used, moves, 0).astype(np.complex64)[None]
+    return np.where(units.used, moves, 0).astype(np.complex64)
 
 
 def independent_starts(units: Units, count: int, generator: np.random.Generator) -> Signal:

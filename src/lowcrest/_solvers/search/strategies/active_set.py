@@ -30,7 +30,7 @@ from lowcrest._base.jit.lanes import (
 from lowcrest._base.jit.structs import Signal, Singles, Struct, after, call, entry
 from lowcrest._base.types import IntArray, RealArray
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Answer
+from lowcrest._solvers.search.descent.ends import Answer, best_of
 from lowcrest._solvers.search.descent.tape import FORWARD, State, dot, signal, stride
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.passes import Pass, View, stages
@@ -50,6 +50,8 @@ _LOOKS, _SHARPNESS, _GRADIENTS = 3, 5, 12
 """The most times to choose the samples, and the stage that follows each choice."""
 _ESCAPE = 1.02
 """The samples are chosen again only if the symbol's peak is this many times theirs."""
+_SETTLED_BUDGET = 0.021
+"""Up to this part of the informative energy, its few steps end below `ClipFilter`, which would take as long again."""
 
 
 class ActiveSet(Strategy):
@@ -66,7 +68,12 @@ class ActiveSet(Strategy):
         self.work = self._pass.work
 
     def run(self, descend: Descender) -> Answer:
-        return descend(self._pass, descend.units.zeros(), build=_objective).answers()[0]
+        units = descend.units
+        found = descend(self._pass, units.zeros(), build=_objective).answers()[0]
+        if not np.any(is_unsettled := (units.spendable > _SETTLED_BUDGET * units.energy)[:, 0]):
+            return found
+        clipped = self.rivals(descend)[-1]
+        return best_of([found, clipped._replace(score=np.where(is_unsettled, clipped.score, np.inf))])
 
 
 def _objective(units: Units, view: View, _held_db: RealArray, _fail: Callable[[BaseException], None]) -> Objective:

@@ -59,7 +59,7 @@ class BySymbol(Strategy):
 
     def run(self, descend: Descender) -> Answer:
         """Design the symbols apart. Then polish the whole pulse, unless levelling its worst symbols has settled it."""
-        others, levelled = [self.undesigned(descend)], np.zeros(len(descend.units), dtype=bool)
+        rivals, others, levelled = self.rivals(descend), [], np.zeros(len(descend.units), dtype=bool)
         cells = descend.units.zeros()
         for unit in range(len(descend.units)):
             _design_apart(pulse := SplitPulse(descend, unit), self._explore, self._rank)
@@ -69,7 +69,7 @@ class BySymbol(Strategy):
         if not descend.run.stopped:
             others.append(descend.scored(self.view, cells[0]))
         ends = descend.in_turn(self._polish, cells, ~levelled)
-        best = best_of(others + self.candidates(descend, ends))
+        best = self.lowest(descend.units, rivals, others + self.candidates(descend, ends))
         return best._replace(converged=levelled & self.can_converge(self._levelling or self._polish[-1]))
 
 

@@ -35,7 +35,7 @@ def searched(strategy: Strategy, descend: Descender) -> Answer:
     units = descend.units
     if not isinstance(strategy, UnderLimits) or any(limit._is_on_cells for limit in units.setting.limits):
         return strategy.run(descend)
-    if not (has_slack := ~strategy.undesigned(descend).is_missed).any():
+    if not (has_slack := ~strategy.rivals(descend)[0].is_missed).any():
         return strategy.run(descend)
 
     free = replace(descend, units=replace(units, setting=replace(units.setting, limits=())))

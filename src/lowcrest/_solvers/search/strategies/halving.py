@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Answer, best_of
+from lowcrest._solvers.search.descent.ends import Answer
 from lowcrest._solvers.search.effort import EFFORTS, Affordable
 from lowcrest._solvers.search.kinds import FINE, MAX_START_CELLS, MEDIUM, USUAL, Kind
 from lowcrest._solvers.search.passes import EXPLORE_TOLERANCE, POLISH_TOLERANCE, Pass, stages, survivors
@@ -69,11 +69,11 @@ class SuccessiveHalving(Strategy):
         self.view, self.width, self.work = self._passes[-1].view, first, sum(each.work for each in self._passes)
 
     def run(self, descend: Descender) -> Answer:
-        undesigned = self.undesigned(descend)
+        rivals = self.rivals(descend)
         ends = descend(self._passes[0], self.starts(descend.units, descend.run))
         for each in self._passes[1:]:
             ends = descend(each, ends.leaders(each.descents))
-        best = best_of([undesigned, *self.candidates(descend, ends)])
+        best = self.lowest(descend.units, rivals, self.candidates(descend, ends))
         return best._replace(converged=np.zeros(len(descend.units), dtype=bool))
 
 

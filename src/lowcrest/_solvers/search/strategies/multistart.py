@@ -1,5 +1,7 @@
 """Multi-start, the strategy for most problems: explore many starts briefly, then polish the best by continuation.
 
+At a low effort there is one start, and too few gradients to spend a large budget from zero. So it is ClipFilter's.
+
 One small symbol also gets the convex path: a descent on the peak alone, which has no local minima. With a small budget
 the best design is TR-max's, and on few carriers every start on the ratio can stop short of it.
 """
@@ -11,15 +13,13 @@ import numpy as np
 from lowcrest._base.jit.structs import Signal
 from lowcrest._base.types import BoolArray
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Answer, best_of
+from lowcrest._solvers.search.descent.ends import Answer
 from lowcrest._solvers.search.effort import EXPLORING_EFFORT, Affordable
 from lowcrest._solvers.search.kinds import USUAL, Kind
 from lowcrest._solvers.search.passes import Pass, survivors
-from lowcrest._solvers.search.starts import clipped_start
 from lowcrest._solvers.search.strategies import splice
 from lowcrest._solvers.search.strategies.continuation import continuation, ladder_for, views
 from lowcrest._solvers.search.strategies.strategy import LITTLE_GAIN, Strategy
-from lowcrest._solvers.search.units import Units
 
 _STARTS, _MANY_STARTS = Affordable(2**10, 4, 32), Affordable(160_000, 4, 80)
 """Starts for a plain problem, and for one that is rough or whose polish through the transmitter costs more anyway."""
@@ -31,8 +31,6 @@ _CONVEX_CARRIERS = 32
 """The most carriers in use for which the convex path is taken."""
 _HOPELESS = 1.25
 """A convex optimum with this many times the best PMEPR is not worth a last stage on the ratio."""
-_CLOSE = 1.04
-"""The few samples of a low effort can misjudge the ratio of two played peaks by up to this."""
 
 
 def start_count(kind: Kind, effort: float, explore: Pass) -> int:
@@ -40,15 +38,6 @@ def start_count(kind: Kind, effort: float, explore: Pass) -> int:
     usual = _MANY_STARTS if kind.is_rough or kind.is_chained else _STARTS
     cost = explore.view.cost if explore.view.phases else USUAL * kind.span
     return max(round(effort * usual.at(kind.rows * kind.symbols * cost)), 2)
-
-
-def _lower_when_played(units: Units, best: Answer, rival: Answer) -> Answer:
-    """The better of the two for each unit, by the exact played peak where the search's samples cannot tell."""
-    chain, ranked = units.setting.chain, [each._replace(score=each.score.copy()) for each in (best, rival)]
-    if (close := np.flatnonzero(rival.pmepr < _CLOSE * best.pmepr)).size:
-        for each in ranked:
-            each.score[close] = np.log(chain.played_pmepr(chain(units.whole(each.cells)[close])).max(1))
-    return best_of(ranked)
 
 
 class MultiStart(Strategy):
@@ -77,14 +66,10 @@ class MultiStart(Strategy):
 
     def run(self, descend: Descender) -> Answer:
         units = descend.units
-        rivals = [self.undesigned(descend)]
-        if is_from_clipping := self.kind.can_clip and not self._explore:
-            cells = clipped_start(units)
-            rivals.append(self.rival(descend, cells[0]))
-            if not units.energy.all():  # With no data it is all chirps, which would echo each other in a radar.
-                cells = np.where(units.energy[..., None] > 0, cells, self.starts(units, descend.run))
-        else:
-            cells = self.starts(units, descend.run)
+        rivals = self.rivals(descend)
+        # With no data, ClipFilter's answer is all chirps, which would echo each other in a radar.
+        is_clipped = (len(rivals) > 1) & (units.energy[..., None] > 0)
+        cells = np.where(is_clipped, rivals[-1].cells[None], 0 if is_clipped.all() else self.starts(units, descend.run))
         is_confirmed = np.zeros(len(units), dtype=bool)
         if self._explore:
             cells, is_confirmed = self._explored(descend, self._explore, cells)
@@ -93,9 +78,7 @@ class MultiStart(Strategy):
             on_peak, on_ratio = self._convex
             convex = descend(on_peak, units.zeros(), np.isfinite(units.budget[:, 0]), peak_only=True)
             from_convex = descend(on_ratio, convex.best, convex.pmepr < _HOPELESS * ends.pmepr.min(0)).answers()
-        best = best_of(rivals + self.candidates(descend, ends) + from_convex)
-        if is_from_clipping and self.kind.is_continuous:
-            best = _lower_when_played(units, best, rivals[-1])
+        best = self.lowest(units, rivals, self.candidates(descend, ends) + from_convex)
         return best._replace(converged=best.converged & is_confirmed & self.can_converge(self._polish[-1]))
 
     def _explored(self, descend: Descender, explore: Pass, starts: Signal) -> tuple[Signal, BoolArray]:

@@ -2,20 +2,25 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from lowcrest._base.jit.structs import Signal
 from lowcrest._solvers.batches.batch import Batch
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descender import Descender
-from lowcrest._solvers.search.descent.ends import Answer, Ends
+from lowcrest._solvers.search.descent.ends import Answer, Ends, best_of
+from lowcrest._solvers.search.effort import EXPLORING_EFFORT
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.passes import Pass, View
-from lowcrest._solvers.search.starts import usual_starts
+from lowcrest._solvers.search.starts import clipped, usual_starts
 from lowcrest._solvers.search.units import Units
 
 _SHARP = 9
 """A descent that has settled at this sharpness is within about `LITTLE_GAIN` of its minimum's true peak."""
 LITTLE_GAIN = 0.007
 """0.03 dB, as a natural logarithm."""
+_CLOSE = 1.04
+"""The few samples of a low effort can misjudge the ratio of two played peaks by up to this."""
 
 
 class Strategy(ABC):
@@ -44,14 +49,27 @@ class Strategy(ABC):
     def run(self, descend: Descender) -> Answer:
         """The best found for each of `descend.units`. If the run is stopped, it is the best so far."""
 
-    def undesigned(self, descend: Descender) -> Answer:
-        """The pulse as it was given, as a rival to every answer, so that no search can make it worse."""
-        return self.rival(descend, descend.units.zeros()[0])
+    def rivals(self, descend: Descender) -> list[Answer]:
+        """What no answer may be worse than: the pulse as it was given and then, at a low effort, `ClipFilter`'s answer.
 
-    def rival(self, descend: Descender, cells: Signal) -> Answer:
-        """Cells whose peak the answer must not exceed. A grid that the search refined unasked would overrate it."""
+        A search that can afford to explore ends below `ClipFilter` by itself.
+        """
+        cells = [descend.units.zeros()[0]]
+        if self.kind.can_clip and self.effort < EXPLORING_EFFORT:
+            cells.append(clipped(descend.units))
+        # A grid that the search refined unasked would overrate their peaks.
         own = self.view if self.kind.is_continuous else self.view._replace(length=self.kind.length)
-        return descend.scored(own, cells)
+        return [descend.scored(own, each) for each in cells]
+
+    def lowest(self, units: Units, rivals: list[Answer], found: list[Answer]) -> Answer:
+        """The best of all. Where it is close to `ClipFilter`'s, their exact played peaks decide."""
+        best, chain = best_of(rivals + found), units.setting.chain
+        if len(rivals) == 1 or not (self.kind.is_continuous and np.any(close := rivals[1].pmepr < _CLOSE * best.pmepr)):
+            return best
+        pair = [each._replace(score=each.score.copy()) for each in (best, rivals[1])]
+        for each in pair:
+            each.score[close] = np.log(chain.played_pmepr(chain(units.whole(each.cells)[close])).max(1))
+        return best_of(pair)
 
     def can_converge(self, last: Pass) -> bool:
         """Whether a search ends sharp enough, and has few enough minima, to show that more effort would gain little."""
