@@ -44,6 +44,7 @@ PARTS = {
         {"wide_multitone": 6},
     ),
     "The start near zero": ([("starts", "nudged = int(", "nudged = 0 * int(")], {"sidelobes_low": 60}),
+    "ClipFilter's answer as the start": ([("kinds", "can_clip=not", "can_clip=False and not")], {"mixed_low": 100}),
     "The convex path": ([("strategies.multistart", "if is_small and", "if False and")], {"at_trmaxs_share": 8}),
     "The splice": ([("strategies.splice", "return kind.symbols > 1 and", "return False and")], {"few_carriers": 16}),
     "Exploring through the transmitter": (
@@ -51,7 +52,7 @@ PARTS = {
         {"tiny_frame": 60},
     ),
     "Bare stages first, at low effort": (
-        [("strategies.continuation", "if kind.is_chained and effort <", "if False and effort <")],
+        [("strategies.continuation", "if kind.is_chained and is_lone:", "if False:")],
         {"slot_low": 24},
     ),
     "More points where joins ring": (
@@ -59,7 +60,7 @@ PARTS = {
         {"slot": 8},
     ),
     "Half-length stages for the division loss": (
-        [("strategies.continuation", "if kind.is_limited:  # Stages", "if False:  #")],
+        [("strategies.continuation", "if kind.is_limited and not (", "if False and not (")],
         {"long_division": 12},
     ),
     "Trying without limits first": (

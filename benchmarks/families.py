@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from problems import random_problem
+from problems import mixed_problem, random_problem
 from scipy.signal import firwin
 
 import lowcrest as lc
@@ -57,6 +57,10 @@ def bare(draw, effort=1):
 
 def bare_low(draw):
     return bare(draw, float(draw.choice([0.02, 0.1])))
+
+
+def mixed_low(draw):
+    return trial_of(mixed_problem(int(draw.integers(2**31))), 0.02)
 
 
 def small_budget(draw):

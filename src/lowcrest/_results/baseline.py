@@ -103,7 +103,7 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
         pulses = Clipping(transmitter(posed), Freedom.of(posed), _ROUNDS)
         for part in pulses.parts:
             pulses.design(part)
-        pulses.undo_rises(part)
+            pulses.undo_rises(part)
         return Baseline(problem=posed, waveform=waveform_of(posed, pulses.sent.reshape(posed.symbols.shape)))
 
     if evm or (link := problem.limits.link) is None or link.snr_db is None:
