@@ -12,8 +12,10 @@ from frames import slot_problem
 from harness import Row, fresh_seed, median_round, quick, seconds, sized, timed
 
 import lowcrest as lc
+from lowcrest._results.baseline import clipped, unreserved
 from lowcrest._results.result import columns_of
 from lowcrest._results.scoring.card import scorecard_of
+from lowcrest._results.scoring.score import score
 from lowcrest._solvers.batches.run import thread_count
 
 BUDGETS = (0.08, 0.11, 0.13, 0.15, 0.16, 0.17, 0.175)
@@ -50,7 +52,7 @@ def scorecard_time():
         designing, result = timed(lc.design, slot_problem(seed))
         middle = time.process_time()
         # As `lowcrest design` makes it, with the baselines, and on the threads that the design had.
-        scoring, _ = timed(lambda: scorecard_of(columns_of(result), threads=thread_count(None)))
+        scoring, _ = timed(lambda: scorecard_of(columns_of(result), threads=thread_count(None)).figures)
         return scoring, designing, (time.process_time() - middle) / (middle - start)
 
     scoring, designing, work = median_round(contest)
@@ -61,4 +63,24 @@ def scorecard_time():
     )
 
 
-ROWS = [output_power, scorecard_time]
+def _clipping_gap_db(code, snr_db, seed):
+    """How far `result.clipped` is above the best of a sweep: in PMEPR if one holds the link, or else in link SNR."""
+    frame = lc.Frame.standard("802.11a", symbol_count=20, window=2)
+    limits = lc.Limits(link=lc.Link(snr_db))
+    problem = frame.problem(lc.random_symbols(code, frame.capacity, seed=seed), oversampling=4, limits=limits)
+    plain = unreserved(problem)
+    ours, *swept = (score(clipped(plain, evm), brief=True) for evm in (None, *np.geomspace(0.01, 0.9, sized(150, 60))))
+    if held := [each.played_pmepr_db for each in swept if each.link_snr_db <= snr_db]:
+        return ours.played_pmepr_db - min(held) if ours.link_snr_db <= snr_db else np.inf
+    return ours.link_snr_db - min(each.link_snr_db for each in swept)
+
+
+@quick
+def clipping_for_a_link():
+    links = [("qpsk", 9), ("qpsk", 11), ("qpsk", 14), ("16qam", 16), ("16qam", 18), ("16qam", 21), ("64qam", 27.5)]
+    gaps = [_clipping_gap_db(*link, fresh_seed()) for link in links for _ in range(sized(3, 1))]
+    work, detail = "The clipped frame under a link, over a fine sweep of the EVM", f"the worst of {len(gaps)} frames"
+    yield Row(work, "0.2 dB", f"{max(gaps):.2f} dB", max(gaps) <= 0.2, detail)
+
+
+ROWS = [output_power, scorecard_time, clipping_for_a_link]

@@ -219,7 +219,7 @@ class _Bench:
 
 def _clippings(result: Result, allowed: _OutputLimits) -> list[Transmission]:
     """More lightly clipped frames to try: with no EVM budget, `result.clipped` spends the whole limit by itself."""
-    if allowed.evm is None or moves_data(result.problem.limits):
+    if allowed.evm is None or (moves_data(result.problem.limits) and not result.problem.limits.link):
         return []
     return [each for part in _CLIPPED_PARTS if (each := clipped(result.unreserved, part * allowed.evm))]
 

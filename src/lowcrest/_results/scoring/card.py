@@ -10,19 +10,16 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.link import Link
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.transmission import Transmission
-from lowcrest._results.baseline import Unreserved, clipped
+from lowcrest._results.baseline import clipped
 from lowcrest._results.scoring.score import ROWS as ROWS
 from lowcrest._results.scoring.score import SECTIONS, Score, rate_text, score
-from lowcrest._results.scoring.shortfalls import shortfalls
+from lowcrest._results.scoring.shortfalls import matches, shortfalls
 
 AGAINST_FLAT = "against a flat pulse"
 """The label of an SNR that is no gain over a design's own baseline, and so compares one design with another."""
 
 _MEASURED_BY = {"matched": "", "mismatched": ", matched", "division": ", division"}
 """What ends the labels of the range response, by the receiver asked for, in a design with no filter of its own."""
-
-_HOPELESS_DB, _MOST_RIVAL_CELLS = 100, 2**18
-"""Clipping is not tried at a higher link SNR, nor on more cells at once, where a dozen tries would take seconds."""
 
 _Figures: TypeAlias = Score | Mapping[str, float | None]
 
@@ -93,15 +90,21 @@ class Scorecard(Columns[Score]):
 
     @cached_property
     def _rival(self) -> Score | None:
-        """The unreserved frame, clipped as hard as the design's link SNR allows. Only the notes pay for that search."""
-        if self.problem.limits.link or not (self.clipped and self._plain and self.problem.reserved.any()):
-            return self.clipped if self.problem.limits.link else None
-        snr_db = self.designed.link_snr_db
-        if snr_db is None or snr_db > _HOPELESS_DB or self.problem.symbols.size > _MOST_RIVAL_CELLS:
+        """A clipped frame that matches the design's peak at its link SNR, if one is found. Only notes pay for this."""
+        if self.problem.limits.link:
+            return self.clipped if self.clipped and all(matches(self.clipped, self.designed, self.problem)) else None
+        if not (self.clipped and self._plain and self.problem.reserved.any() and self.designed.link_snr_db):
             return None
-        linked = replace(self.problem, limits=Limits(link=Link(snr_db)))
-        rival = clipped(Unreserved(problem=linked, waveform=self._plain.waveform))
-        return score(rival, judged_as=linked, brief=True) if rival else None
+        # A link with no SNR makes the factor count from the standard's EVM, whatever the design's own budget.
+        plain, low, high = replace(self._plain, problem=replace(self.problem, limits=Limits(link=Link()))), 1.0, 4.0
+        while high > 1.1 * low and (sent := clipped(plain, factor=(factor := (low * high) ** 0.5))):
+            is_flat, holds = matches(
+                found := score(sent, judged_as=self.problem, brief=True), self.designed, self.problem
+            )
+            if is_flat == holds:
+                return found if holds else None
+            low, high = (factor, high) if holds else (low, factor)
+        return None
 
     def _tables(self) -> list[ResultTable]:
         return [score_table(self)]

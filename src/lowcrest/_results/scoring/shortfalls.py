@@ -32,12 +32,15 @@ _NEGLIGIBLE_DB = -60.0
 _CLIPPING_DB = 0.3
 """Clipping is the better choice once its peak is this far below the design's."""
 
+_MATCH_DB = 0.1
+"""Clipping matches a design if its peak is no further above."""
+
 MENDED_BY_A_LIMIT = frozenset({"division_snr_db", "peak_sidelobe_db", "adjacent_db"})
 """The rows whose notes advise a limit that not every solver can keep."""
 
 
 def shortfalls(card: Mapping[str, Score], problem: Problem, rival: Score | None = None) -> dict[str, str]:
-    """Each note under the name of the row that it is about. The `rival` is clipped for the design's link SNR."""
+    """Each note under the name of the row that it is about. The `rival` is a clipped frame that `matches` it."""
     if not card.keys() >= {"unreserved", "designed"}:
         return {}
     notes = dict(_against_unreserved(card["designed"], card["unreserved"], problem))
@@ -116,11 +119,16 @@ def _against_unreserved(ours: Score, plain: Score, problem: Problem) -> Iterator
         )
 
 
-def _against_rival(ours: Score, rival: Score, problem: Problem) -> dict[str, str]:
+def matches(rival: Score, ours: Score, problem: Problem) -> tuple[bool, bool]:
+    """Whether a `rival` is about as flat as the design, and whether it holds at the design's link SNR."""
     allowed_db = max(ours.link_snr_db or 0, problem.limits.link.ceiling_db if problem.limits.link else -math.inf)
-    if (rival.link_snr_db or 0) > allowed_db or rival.played_pmepr_db > ours.played_pmepr_db + _CLIPPING_DB:
-        return {}
-    mend = f"If no EVM test must be passed, design for that link instead (--link-snr {allowed_db:.1f}dB, and no --evm)."
+    return rival.played_pmepr_db <= ours.played_pmepr_db + _MATCH_DB, (
+        rival.link_snr_db or math.inf
+    ) <= allowed_db < math.inf
+
+
+def _against_rival(ours: Score, rival: Score, problem: Problem) -> dict[str, str]:
+    mend = f"If no EVM test must be passed, design for the link (--link-snr {ours.link_snr_db:.1f}dB, and no --evm)."
     if problem.limits.link:
         mend = "The clipped frame keeps none of the other limits. Relax them, or reserve fewer carriers."
     return {

@@ -18,6 +18,7 @@ from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._problem.problem import Problem, transmitted_grid, transmitter
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results.result import Result, columns_of
+from lowcrest._results.scoring.card import figure_text, scorecard_of
 from lowcrest._show.plots.radar import draw_range_response
 from lowcrest._show.plots.style import (
     BLUE,
@@ -44,6 +45,8 @@ _FEW_SAMPLES, _FEW_CELLS, _MOST_CELLS = 1000, 64, 4000
 _FEWEST_POINTS, _STRETCHES = 2**16, 200
 _NARROW_NOTCH, _MOST_NOTCHES = 1 / 20, 2
 """Notches that take less than this part of the frequency axis get a close view, up to so many of them."""
+_LINK_EDGE = 2.5
+"""A link's few largest cells would shrink the constellation to a dot, so its panel ends at this multiple of the RMS."""
 _SMOOTHING = 1 / 80
 """The part of the FFT's band over which a spectrum is averaged, unless that would fill in a notch."""
 _MOST_SAMPLES = 2**22
@@ -67,23 +70,28 @@ def design_figure(result: Result) -> Figure:
     details = 2 * bool(limit) + len(notches)
     figure, panels = new_figure(len(columns), 3, size=(10.5, 1 + 1.75 * len(columns)), below=details, **layout)
     panels, below = panels[: 3 * len(columns)], panels[3 * len(columns) :]
+    card = scorecard_of(columns, brief=True) if problem.limits.link else None
     for row, (name, sent) in enumerate(columns.items()):
         envelope, cells, density = panels[3 * row :][:3]
         samples, ink = _samples(sent, worst), _INKS[name]
         played_db, width = np.ravel(sent.played_pmepr_db)[worst], 0.6 if samples.size > _FEW_SAMPLES else 1.2
         _draw_envelope(envelope, name, _envelope(sent.problem, samples), played_db, width)
-        envelope.set_title(_cost(sent, worst), loc="right", color="0.3", fontsize=9)
+        link = f", link SNR {figure_text('link_snr_db', card[name])}" if card else ""
+        envelope.set_title(_cost(sent, worst) + link, loc="right", color="0.3", fontsize=9)
         _draw_cells(cells, sent, worst, ink)
         _draw_spectrum(density, problem, samples, mask, ink, (-reach, reach))
     envelope.set_ylim(0, 1.2 * max(math.sqrt(np.ravel(sent.played_pmepr)[worst]) for sent in columns.values()))
     edge = 1.05 * max(abs(axes.dataLim.get_points()).max() for axes in panels[1::3])
+    if problem.limits.link and edge > _LINK_EDGE:
+        edge, points = _LINK_EDGE, np.vstack([line.get_xydata() for line in cells.lines])
+        cells.set_title(f"{np.mean(abs(points).max(1) > edge):.0%} lie further out", color="0.3", fontsize=9)
     cells.set(xlim=(-edge, edge), ylim=(-edge, edge), xlabel="Cells, over their RMS")
     top_db = max(np.max(axes.lines[0].get_ydata()) for axes in panels[2::3])
     density.set_ylim(_floor_db(problem, mask), max(top_db, 0) + 4)
     if mask or problem.limits.notches:
         legend_above(panels[2])
     if problem.reserved.any():
-        legend_above(cells, handletextpad=0, markerscale=2)
+        legend_above(panels[1] if cells.get_title() else cells, handletextpad=0, markerscale=2)
     _label_rows("Time" if count == 1 else f"Time in pulse {worst}, the worst of {count}", envelope, density)
     if limit:
         _draw_ranges(below[:2], result, worst, limit)
