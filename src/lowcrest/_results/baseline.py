@@ -79,12 +79,12 @@ def unreserved(problem: Problem, *, seed: int = 0) -> Baseline:
     return Unreserved(problem=problem, waveform=filled(problem, np.where(active_cells(problem), cells, 0)))
 
 
-def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
+def clipped(plain: Transmission, evm: float | None = None, *, factor: float = 1.0) -> Baseline | None:
     """The `unreserved` pulses, clipped and filtered at this `evm`, their problem's, or each constellation's limit.
 
     Its problem has those pulses as its ideal cells, and reserves nothing. None if a pulse has no data to distort, if
     no EVM is known, or if the symbols are too wide to clip. Under a link, the EVM is sought, and the problem's only
-    caps it.
+    caps it. Otherwise `factor` multiplies it.
     """
     problem, carriers = plain.problem, plain.problem.symbols.shape[-1]
     if not data_cells(problem).any((-2, -1)).all() or carriers > MAX_CLIPPED_CARRIERS:
@@ -107,7 +107,7 @@ def clipped(plain: Baseline, evm: float | None = None) -> Baseline | None:
         return Baseline(problem=posed, waveform=waveform_of(posed, pulses.sent.reshape(posed.symbols.shape)))
 
     if evm or (link := problem.limits.link) is None or link.snr_db is None:
-        return at(1)
+        return at(factor)
 
     @functools.cache
     def rank(factor: float) -> tuple[float, float]:
