@@ -20,9 +20,9 @@ from lowcrest._problem.allocations import standard_evms
 from lowcrest._problem.limits.evm import decision_distance, limit_for
 from lowcrest._problem.problem import Problem, data_cells, payload_code, which_pulse
 from lowcrest._signal.codes import constellation
-from lowcrest._signal.demapping import NO_LABEL, label_cells
+from lowcrest._signal.demapping import CODES, NO_LABEL, label_cells
 
-_POINTS = {code: constellation(code) for code in ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")}
+_POINTS = {code: constellation(code) for code in CODES if code != "4096qam"}
 _DISTANCES = {code: decision_distance(code) for code in _POINTS}
 
 _EXACT, _ROUNDED = 1e-5, 0.05
