@@ -48,7 +48,7 @@ def allocations(problem: Problem) -> Allocations:
     owners, codes = allocated(problem.symbols.reshape(-1, symbols, carriers) * _gains(problem), block, places)
     if (code := payload_code(problem)) and constellation_name(code) in CONSTELLATIONS:
         codes[:] = CONSTELLATIONS.index(constellation_name(code))
-    return _known.setdefault(problem, Allocations(owners[..., block], codes))
+    return _known.setdefault(problem, Allocations(owners.take(block, -1), codes))
 
 
 def allocation_energies(problem: Problem, sent: ComplexArray) -> tuple[RealArray, RealArray]:
@@ -63,5 +63,5 @@ def allocation_energies(problem: Problem, sent: ComplexArray) -> tuple[RealArray
 def _gains(problem: Problem) -> RealArray:
     """(P, M, N) Zero but for the data cells, which it scales so that their powers neither overflow nor vanish."""
     data = data_cells(problem).reshape(-1, *problem.symbols.shape[-2:])
-    sizes = abs(problem.symbols.reshape(data.shape)) * data
-    return np.asarray(data / sizes.max((1, 2), keepdims=True, initial=1e-300))
+    parts = abs(problem.symbols.reshape(data.shape).view(np.float64))
+    return np.asarray(data * (1 / parts.max((1, 2), keepdims=True, initial=1e-300)))
