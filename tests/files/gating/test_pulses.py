@@ -126,7 +126,7 @@ def test_measures_match_numpy_whatever_the_chunk_and_the_block(monkeypatch):
         for module in (trace, ontime):
             monkeypatch.setattr(module, "CHUNK", chunk)
         monkeypatch.setattr(trace, "_MOST_BLOCKS", blocks)
-        levels = ontime.on_time(capture, find_pulses(capture), loop=False, progress=lambda _: None)
+        levels = ontime.OnTime(capture, find_pulses(capture), loop=False, progress=lambda _: None)
         np.testing.assert_allclose(10 * np.log10(levels.pmeprs), [pmepr_db(pulse) for pulse in pulses])
         assert 10 * np.log10(levels.pmepr) == pytest.approx(pmepr_db(np.concatenate(pulses)))
         assert levels.peak_place == abs(capture.read()).argmax()

@@ -14,13 +14,7 @@ from lowcrest._base.tables import ResultTable, Row
 from lowcrest._base.words import with_prefix
 from lowcrest._cli import flags
 from lowcrest._cli.console import progress
-from lowcrest._cli.options import (
-    Carrier,
-    Count,
-    FormatOptions,
-    Start,
-    text,
-)
+from lowcrest._cli.options import Carrier, Count, FormatOptions, Start, given, text
 from lowcrest._cli.output import CHECK_FAILED, Writer
 from lowcrest._files.designs.payloads import payload_writer
 from lowcrest._files.recordings.recording import Recording
@@ -85,7 +79,8 @@ def command(
             stored = recording if design is None and recording.first_design else None
             if stored is None and _is_recording(design or file):
                 stored = files.enter_context(open_recording(design or file, needs_rate=False))
-            link = _stored_link(stored, design or file, recording.sample_rate, base, framing, filtering, notes)
+            known = _stored_frames(stored, design or file, framing)
+            link = amended_link(known, flags.document(base, framing, filtering, seed=0), recording.sample_rate, notes)
         if size is not None:
             if not link.code or size < 1:
                 raise InputError("--bytes takes a count from 1 up, and needs their constellation, as in --code 16qam.")
@@ -98,8 +93,8 @@ def command(
             found = demodulate(recording, link, write, design=stored if design else None, scale=scale, progress=report)
     notes += found.notes
     if not found.is_filtered:
-        given = {"filter": filtering.filter, "low_pass": filtering.low_pass}
-        notes += filter(None, [idle_note("the samples read better without the filter", **given)])
+        filters = {"filter": filtering.filter, "low_pass": filtering.low_pass}
+        notes += filter(None, [idle_note("the samples read better without the filter", **filters)])
     if not found.is_spaced:
         notes += filter(None, [idle_note("no second frame was found at that interval", pri=filtering.pri)])
     table = ResultTable([*_rows(found, link), out.wrote("-o FILE to keep the payload")])
@@ -112,30 +107,19 @@ def _is_recording(path: Path) -> bool:
     return is_pair(path) or is_archive(path)
 
 
-def _stored_link(
-    stored: Recording | None,
-    name: Path,
-    rate: float,
-    base: flags.Base,
-    framing: flags.Framing,
-    filtering: flags.Filtering,
-    notes: list[str],
-) -> KnownFrames:
-    """What a design's recording tells of the transmitter, for a file at `rate`, with what flags add to that."""
+def _stored_frames(stored: Recording | None, name: Path, framing: flags.Framing) -> KnownFrames:
+    """What a design's recording tells of the transmitter, if the flags only add to that."""
     if stored is None or stored.first_design is None:
         raise InputError(
             f"{name} does not hold its frame. Name the design's recording with --design, or give the spec or the "
             "flags that it was designed with, such as --frame, --reserved and --code."
         )
-    amending = ("code", "scramble", "oversampling")
-    if idle := [name for name, value in vars(framing).items() if value is not None and name not in amending]:
+    if idle := [name for name in given(framing) if name not in ("code", "scramble", "oversampling")]:
         raise InputError(
             f"The design gives the frame, so --{idle[0].replace('_', '-')} has no effect. Drop it, or state the whole "
             "frame, with --frame or --carriers."
         )
-    return amended_link(
-        KnownFrames.of(stored.first_design), flags.document(base, framing, filtering, seed=0), rate, notes
-    )
+    return KnownFrames.of(stored.first_design)
 
 
 def _figures(found: Reception, link: KnownFrames) -> dict[str, Any]:

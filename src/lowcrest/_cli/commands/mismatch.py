@@ -9,19 +9,11 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import with_prefix
 from lowcrest._cli.console import progress
-from lowcrest._cli.options import (
-    Baseband,
-    Propagation,
-    Pulse,
-    PulseFile,
-    SampleOptions,
-    quantity,
-    text,
-)
+from lowcrest._cli.options import Baseband, Propagation, Pulse, PulseFile, SampleOptions, quantity, text
 from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.units import level_db, seconds
-from lowcrest._receive.captures.sent import sent_in
-from lowcrest._receive.radar.mismatched import check_taps_path, mismatch, write_taps
+from lowcrest._receive.captures.sent import FilePulses
+from lowcrest._receive.radar.mismatched import Mismatch, check_taps_path, write_taps
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT, sound_notes
 
 COMMON = "--output --loss --beyond --length --plot --pulse --sample-rate"
@@ -55,11 +47,11 @@ def command(
     out.claim(output, plot=plot)
     if output:
         check_taps_path(output)
-    sent = sent_in(file, pulse, baseband=baseband, **vars(reading))
+    sent = FilePulses(file, pulse, baseband=baseband, **vars(reading))
     if clash := {path.resolve() for path in out.files} & {path.resolve() for path in sent.files}:
         raise InputError(f"{clash.pop().name} holds the pulse itself. Choose another name for the output.")
     with progress("Designing the filter") as report:
-        found = mismatch(sent.source, sent.sample_rate, beyond=beyond, loss_db=loss, length=length, progress=report)
+        found = Mismatch(sent.source, sent.sample_rate, beyond, loss, length, report)
     out.write({output: lambda path: write_taps(path, found.taps), plot: drawing(found)})
 
     wave_speed, size, edge = propagation_speed or SPEED_OF_LIGHT, found.taps.shape[-1], found.mismatched.edge

@@ -1,6 +1,7 @@
 """`lowcrest simulate`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,21 +13,11 @@ from lowcrest._base.tables import ResultTable
 from lowcrest._base.words import with_prefix
 from lowcrest._cli.amplifying import USUAL_SMOOTHNESS, Smoothness, chosen_amplifier
 from lowcrest._cli.console import progress
-from lowcrest._cli.options import (
-    Baseband,
-    Propagation,
-    Pulse,
-    PulseFile,
-    SampleOptions,
-    Seed,
-    given,
-    quantity,
-    text,
-)
+from lowcrest._cli.options import Baseband, Propagation, Pulse, PulseFile, SampleOptions, Seed, given, quantity, text
 from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.source import one_of
 from lowcrest._files.units import fraction, hertz, level_db, metres, seconds, speed
-from lowcrest._receive.captures.sent import sent_in
+from lowcrest._receive.captures.sent import FilePulses
 from lowcrest._receive.radar.detections import Detection
 from lowcrest._receive.radar.mismatched import read_filters
 from lowcrest._receive.radar.net_snr import RECEIVERS
@@ -37,6 +28,13 @@ from lowcrest._results.result import Result
 COMMON = """--target --clutter --plot --frequency --pri --pulses --amplifier --backoff --receiver --taps
 --range-window --doppler-window --pfa --sample-rate"""
 _MOST_ROWS = 40
+_TARGET_HELP = (
+    "As in 1.5km,30m/s,20dB. Repeatable. Positive speed is closing. DB is the SNR that one flat pulse of the same "
+    "length and peak power would give."
+)
+_CLUTTER_HELP = "Scatterers at rest, as in 500m,2km,40dB. Repeatable. DB is their strength in each resolution cell."
+_TARGET = "--target takes a range, a speed and a strength, such as 1.5km,30m/s,20dB"
+_CLUTTER = "--clutter takes two ranges and a strength, such as 500m,2km,40dB"
 _WINDOWS = "none, hann, hamming, taylor or blackman-harris."
 
 
@@ -76,21 +74,8 @@ class ReceiveOptions:
 def command(
     *,
     file: PulseFile,
-    target: Annotated[
-        list[str] | None,
-        text(
-            "RANGE,SPEED,DB",
-            "As in 1.5km,30m/s,20dB. Repeatable. Positive speed is closing. DB is the SNR that one flat pulse of the "
-            "same length and peak power would give.",
-        ),
-    ] = None,
-    clutter: Annotated[
-        list[str] | None,
-        text(
-            "NEAR,FAR,DB",
-            "Scatterers at rest, as in 500m,2km,40dB. Repeatable. DB is their strength in each resolution cell.",
-        ),
-    ] = None,
+    target: Annotated[list[str] | None, text("RANGE,SPEED,DB", _TARGET_HELP)] = None,
+    clutter: Annotated[list[str] | None, text("NEAR,FAR,DB", _CLUTTER_HELP)] = None,
     propagation_speed: Propagation = None,
     plot: Annotated[
         Path | None, Option("--plot", "-o", metavar="FILE", help="Draw the range-Doppler map: .png, .svg or .pdf.")
@@ -109,11 +94,12 @@ def command(
     """
     if not (target or clutter or processing.max_range is not None):
         raise InputError("Give a target, as in --target 1.5km,30m/s,20dB, or for noise alone a --max-range.")
-    targets, stretches = [_target(words) for words in target or ()], [_clutter(words) for words in clutter or ()]
+    targets = [Target(*_fields(words, _TARGET, metres, speed, level_db)) for words in target or ()]
+    stretches = [Clutter(*_fields(words, _CLUTTER, metres, metres, level_db)) for words in clutter or ()]
     out.claim(plot=plot)
     amplifier, notes = chosen_amplifier(sending.amplifier, sending.smoothness, linear=True)
     asked = processing.receiver and one_of("receiver", processing.receiver, RECEIVERS)
-    sent = sent_in(file, pulse, baseband=baseband, frequency=sending.carrier_frequency, **vars(reading))
+    sent = FilePulses(file, pulse, baseband=baseband, frequency=sending.carrier_frequency, **vars(reading))
     has_filter = isinstance(sent.source, Result) and sent.source.receive_filter is not None
     receiver = asked or ("mismatched" if has_filter else "matched")
     receiver = "mismatched" if processing.taps and receiver == "matched" else receiver
@@ -149,18 +135,10 @@ def command(
     out.report(_as_json(found) | {"notes": notes, "files": out.files}, [table], notes, str(ResultTable([out.wrote()])))
 
 
-def _target(words: str) -> Target:
-    parts = words.split(",")
-    if len(parts) != 3:
-        raise InputError(f"--target takes a range, a speed and a strength, such as 1.5km,30m/s,20dB, not {words!r}.")
-    return Target(metres(parts[0]), speed(parts[1]), level_db(parts[2]))
-
-
-def _clutter(words: str) -> Clutter:
-    parts = words.split(",")
-    if len(parts) != 3:
-        raise InputError(f"--clutter takes two ranges and a strength, such as 500m,2km,40dB, not {words!r}.")
-    return Clutter(metres(parts[0]), metres(parts[1]), level_db(parts[2]))
+def _fields(words: str, usage: str, *parsers: Callable[[str], float]) -> list[float]:
+    if len(parts := words.split(",")) != len(parsers):
+        raise InputError(f"{usage}, not {words!r}.")
+    return [parse(part) for parse, part in zip(parsers, parts, strict=True)]
 
 
 def _as_json(found: RangeDoppler) -> dict[str, Any]:

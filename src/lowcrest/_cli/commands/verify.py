@@ -12,14 +12,7 @@ import lowcrest as lc
 from lowcrest._base.tables import ResultTable, Row
 from lowcrest._base.words import with_prefix
 from lowcrest._cli.console import progress
-from lowcrest._cli.options import (
-    Band,
-    Carrier,
-    StretchOptions,
-    given,
-    quantity,
-    text,
-)
+from lowcrest._cli.options import Band, Carrier, StretchOptions, given, quantity, text
 from lowcrest._cli.output import Writer, drawing
 from lowcrest._files.units import hertz, seconds
 from lowcrest._receive.captures.verify import Verification

@@ -247,11 +247,6 @@ def _blocks(
         yield first - context, read(first - context, min(first + step, starts) + length - 1 + context)
 
 
-def _correlation(samples: ComplexArray, template: ComplexArray) -> ComplexArray:
-    products: ComplexArray = oaconvolve(samples, template[::-1].conj(), mode="valid")
-    return products
-
-
 def _matches(samples: ComplexArray, template: ComplexArray, on: BoolArray | None = None) -> RealArray:
     """At each start, the share of the samples' energy that the template explains. With `on`, there is one start."""
     total = np.append(0, np.cumsum(power(samples if on is None else samples * on)))
@@ -260,13 +255,16 @@ def _matches(samples: ComplexArray, template: ComplexArray, on: BoolArray | None
     return shares
 
 
-def _lag_products(samples: ComplexArray, lag: int) -> ComplexArray:
-    return samples[lag:] * samples[:-lag].conj()
+def _correlation(samples: ComplexArray, template: ComplexArray) -> ComplexArray:
+    return np.asarray(oaconvolve(samples, template[::-1].conj(), mode="valid"))
 
 
 def _shifted(samples: ComplexArray, frequency: float) -> ComplexArray:
-    shifted: ComplexArray = samples * np.exp(2j * np.pi * frequency * np.arange(samples.size))
-    return shifted
+    return np.asarray(samples * np.exp(2j * np.pi * frequency * np.arange(samples.size)))
+
+
+def _lag_products(samples: ComplexArray, lag: int) -> ComplexArray:
+    return samples[lag:] * samples[:-lag].conj()
 
 
 def _highest(score: RealArray) -> list[int]:
@@ -288,7 +286,7 @@ def _climbed(block: ComplexArray, template: ComplexArray, start: int) -> tuple[i
     return start, frequency_at(start)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Alignment:
     """A known signal, found in a capture.
 
@@ -333,10 +331,7 @@ def lock_on(straight: Read, size: int, reference: Reference, *, real: bool, prog
             best, on_clock = drifting, reference.at_ratio(reference.ratio * (1 + drifting.clock))
         if beats_chance(best, reference):
             best, is_ambiguous = (best, False) if real else resolved(read, on_clock, best)
-            is_mirrored = read is mirrored
-            return Alignment(
-                read=read, reference=on_clock, repeat=best, is_mirrored=is_mirrored, is_ambiguous=is_ambiguous
-            )
+            return Alignment(read, on_clock, best, read is mirrored, is_ambiguous)
     return None
 
 

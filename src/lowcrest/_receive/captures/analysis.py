@@ -12,7 +12,7 @@ from lowcrest._base.types import Progress
 from lowcrest._base.words import printable
 from lowcrest._files.playback.sources import ReadOptions, Source, Tones, recording_of
 from lowcrest._problem.limits.mask import Mask
-from lowcrest._receive.captures.capture import measure_capture
+from lowcrest._receive.captures.capture import Capture
 from lowcrest._receive.captures.survey import Survey
 from lowcrest._receive.captures.survey_tables import survey_tables
 from lowcrest._results.amplifiers.models import Amplifier, Rapp
@@ -142,16 +142,11 @@ def analyze(
     loop = loop or isinstance(source, Tones)
     with recording_of(source, sample_rate=sample_rate, start=start, count=count, **reading) as recording:
         measuring = stage(progress, 0, 0.9)
+        capture = Capture(
+            recording, gating=gate, pulse=pulse, baseband=baseband, frequency=frequency, loop=loop, progress=measuring
+        )
         survey = Survey(
-            capture=measure_capture(
-                recording,
-                gating=gate,
-                pulse=pulse,
-                baseband=baseband,
-                frequency=frequency,
-                loop=loop,
-                progress=measuring,
-            ),
+            capture=capture,
             amplifier=Rapp(smoothness=2) if amplifier is None else amplifier,
             backoff_db=finite_number("The back-off", backoff_db),
             pd=pd,
@@ -166,7 +161,6 @@ def analyze(
             drive_limits=limits if drive or limits else None,
         )
         analysis = Analysis(survey)
-        survey.capture.read_overviews()
     if progress:
         progress(1.0)
     return analysis
@@ -184,7 +178,10 @@ def _keyed(value: Any) -> Any:
 def _notes(survey: Survey) -> Iterator[str]:
     """The notes on the recording and its design, then those on the analysis."""
     capture, problem = survey.capture, survey.problem
-    yield from (*capture.notes(), *_design_notes(survey))
+    yield from capture.notes()
+    if (design := survey.design) and survey.scorecard:
+        yield from notes_on(design, design.solver, design.checks, design.default_share, survey.scorecard)
+    yield from survey.drive.notes if survey.drive else ()
     if problem and problem.transmit_filter is not None:
         yield "The recording has a transmit filter. The pulse is analysed after it, unless a row says before."
     if problem and survey.loop and not problem.loop:
@@ -210,12 +207,6 @@ def _notes(survey: Survey) -> Iterator[str]:
     low, high = survey.nominal_band or occupied_band(survey.spectrum)
     if high - low > survey.sample_rate / 2:
         yield "The signal fills over half the sample rate, so spectral regrowth aliases and reads too low."
-
-
-def _design_notes(survey: Survey) -> Iterator[str]:
-    if (design := survey.design) and survey.scorecard:
-        yield from notes_on(design, design.solver, design.checks, design.default_share, survey.scorecard)
-    yield from survey.drive.notes if survey.drive else ()
 
 
 def _shape_notes(survey: Survey) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,13 @@ import numpy as np
 from lowcrest._base.progress import stage
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, blocks
 from lowcrest._base.types import ComplexArray, Progress, RealArray
-from lowcrest._files.gating.pulses import FoundPulses, cut_pulse, find_pulses, with_skirts
-from lowcrest._files.gating.trace import Overview, trace
+from lowcrest._files.gating.pulses import cut_pulse, find_pulses, with_skirts
+from lowcrest._files.gating.trace import trace
 from lowcrest._files.recordings.carrier import holds_carrier, interpreted, without_carrier
 from lowcrest._files.recordings.recording import Recording, Span
 from lowcrest._problem.joins import Joins, is_back_to_back
 from lowcrest._problem.problem import Problem, transmitter
-from lowcrest._receive.captures.ontime import OnTime, on_time
+from lowcrest._receive.captures.ontime import OnTime
 from lowcrest._signal.analytic import analytic
 from lowcrest._signal.converter import true_peak
 from lowcrest._signal.measures import decibels, power
@@ -36,22 +36,31 @@ _SILENCE, _UNEVEN_DB, _NOISY_DB = 0.05, 0.3, 0.2
 """A note is due from this share of zeros, and from these rises of the PMEPR by uneven pulses and by noise."""
 
 
-@dataclass(frozen=True, eq=False)
 class SentPowers:
-    """Each pulse of a design after its transmitter: mean power, and peak power on the grid and between its samples.
+    """Each pulse of a design after its transmitter: `means`, and peak powers on the grid and between the samples.
 
     The `joined_peak` is that of a payload's frames played back to back, and else 0.
     """
 
-    means: RealArray
-    grid_peaks: RealArray
-    peaks: RealArray
-    joined_peak: float
+    def __init__(self, recording: Recording, problem: Problem, progress: Progress) -> None:
+        chain, count, joins = transmitter(problem), len(recording.pulse_starts), Joins()
+        self.means, self.grid_peaks, self.peaks = np.empty((3, count))
+        for block in blocks(count, chain.size):
+            output = chain.filter(recording.separate_pulses(block.start, block.stop))
+            self.means[block], self.grid_peaks[block] = chain.mean_power(output), power(output).max(-1)
+            self.peaks[block] = true_peak(output, loop=chain.loop) ** 2
+            if count > 1 and is_back_to_back(problem):
+                joins = joins.then(output, chain.nominal_size)
+            progress(block.stop / count)
+        self.joined_peak = joins.peak**2
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Capture:
-    """What `measure_capture` finds. The recording must stay open while it is in use.
+    """The pulses of a recording, found and measured; or only the one numbered `pulse`. The recording must stay open.
+
+    Args:
+        baseband: Whether real samples are the complex envelope itself. None decides by their values.
+        frequency: The carrier. The recording stays real, since its crest factor and its clipping are measured too.
 
     Attributes:
         recording: Real only if its envelope is that of the analytic signal.
@@ -59,21 +68,39 @@ class Capture:
         carrier: In hertz, if one was given that the real recording holds, and else 0. Envelopes come without it.
         sent: The power of each pulse after its transmitter, if the recording holds a design.
         chosen_from: If the user picked this one pulse: the recording that holds it, its pulses, and the number.
+        problem: That of the design, if the pulses are its own.
+        overviews: For each of the `views`, what can be drawn of it once the recording is closed.
     """
 
-    recording: Recording
-    pulses: FoundPulses
-    levels: OnTime
-    sent: SentPowers | None
-    was_real: bool
-    carrier: float
-    chosen_from: tuple[Recording, FoundPulses, int] | None
-    loop: bool
-    _overviews: dict[Span, Overview] = field(default_factory=dict, repr=False)
-
-    @property
-    def problem(self) -> Problem | None:
-        return self.recording.first_design.problem if self.sent and self.recording.first_design else None
+    def __init__(
+        self,
+        recording: Recording,
+        *,
+        gating: str,
+        pulse: int | None,
+        baseband: bool | None,
+        frequency: float | None,
+        loop: bool,
+        progress: Progress,
+    ) -> None:
+        self.was_real, scanning = recording.is_real, stage(progress, 0, 0.5)
+        recording = interpreted(recording, baseband)
+        self.carrier = frequency if frequency and holds_carrier(recording, frequency) else 0
+        recording, self.chosen_from = replace(recording, frequency=self.carrier or recording.frequency), None
+        if pulse is not None:
+            self.chosen_from = recording, find_pulses(recording, gating=gating, progress=scanning), pulse
+            recording, gating = cut_pulse(*self.chosen_from), "off"
+        design = recording.first_design
+        if gating == "off" and design and recording.size == transmitter(design.problem).size:
+            gating = "auto"
+        elif loop and gating == "auto" and not design:
+            gating = "off"
+        self.recording, self.pulses = recording, find_pulses(recording, gating=gating, progress=scanning)
+        self.problem = problem = design.problem if design and self.pulses.origin == "design" else None
+        self.loop, measuring = problem.loop if problem else loop, stage(progress, 0.5, 0.55 if problem else 1)
+        self.levels = OnTime(recording, self.pulses, loop=self.loop, progress=measuring)
+        self.sent = SentPowers(recording, problem, stage(progress, 0.55, 1)) if problem else None
+        self.overviews = [self._overview(span) for span in self.views]
 
     @property
     def nominal_share(self) -> float:
@@ -126,16 +153,14 @@ class Capture:
     def is_excerpt(self) -> bool:
         return bool(self.span.stop - self.span.start < self.pulses.counts[self.featured])
 
-    def envelope(self, span: Span) -> ComplexArray:
-        """The complex envelope of a stretch: for a real signal, its analytic signal."""
-        return self._envelope(self.recording, span)
-
     def skirted_envelope(self, number: int) -> ComplexArray:
         """The complex envelope of one pulse, with any skirts that lie outside its on-time."""
         recording, pulses, number = self.chosen_from or (self.recording, self.pulses, number)
-        return self._envelope(recording, with_skirts(recording, pulses, number))
+        return self.envelope(with_skirts(recording, pulses, number), recording)
 
-    def _envelope(self, recording: Recording, span: Span) -> ComplexArray:
+    def envelope(self, span: Span, recording: Recording | None = None) -> ComplexArray:
+        """The complex envelope of a stretch of this recording or another: for a real signal, its analytic signal."""
+        recording = recording or self.recording
         if self.sent and recording.overlap:
             number = span.start // recording.pulse_starts.step
             return recording.separate_pulses(number, number + 1).ravel()
@@ -160,15 +185,10 @@ class Capture:
         is_plain = self.pulses.starts.size <= NUMBERED_PULSES and self.pulses.counts[self.featured] > size / 100
         return (Span(0, size),) if is_plain or near.stop - near.start >= size / 2 else (Span(0, size), near)
 
-    def read_overviews(self) -> None:
-        """Keep the power over each of the `views`, so that it can be drawn once the recording is closed."""
-        for span in self.views:
-            known = self.pulses.overview if span == (0, self.recording.size) else None
-            self._overviews[span] = known or trace(self.recording.cut(*span), lambda _: None).overview()
-
-    def overview(self, span: Span) -> tuple[RealArray, RealArray, RealArray]:
+    def _overview(self, span: Span) -> tuple[RealArray, RealArray, RealArray]:
         """Times in one of the `views`; the mean power and the strongest block's, in dB over the on-time's mean."""
-        places, means, tops = self._overviews[span]
+        known = self.pulses.overview if span == (0, self.recording.size) else None
+        places, means, tops = known or trace(self.recording.cut(*span), lambda _: None).overview()
         mean = (self.levels.real_power or self.levels.mean_power) / self.recording.scale**2
         times = (self.recording.offset + span.start + places) / self.recording.sample_rate
         return times, decibels(means / mean), decibels(tops / mean)
@@ -251,63 +271,6 @@ class Capture:
             yield f"{silent:.0%} of the samples are zero. They lower the mean power, and so raise the PMEPR."
         if all(_is_clipped(part) for part in stored.T):
             yield "The samples pile up at their largest value: the recording is clipped, and its PMEPR reads too low."
-
-
-def measure_capture(
-    recording: Recording,
-    *,
-    gating: str,
-    pulse: int | None,
-    baseband: bool | None,
-    frequency: float | None,
-    loop: bool,
-    progress: Progress,
-) -> Capture:
-    """Find and measure the pulses, or only the one numbered `pulse`.
-
-    Args:
-        baseband: Whether real samples are the complex envelope itself. None decides by their values.
-        frequency: The carrier. The recording stays real, since its crest factor and its clipping are measured too.
-    """
-    was_real, scanning = recording.is_real, stage(progress, 0, 0.5)
-    recording = interpreted(recording, baseband)
-    carrier = frequency if frequency and holds_carrier(recording, frequency) else 0
-    recording = replace(recording, frequency=carrier or recording.frequency)
-    chosen_from = None
-    if pulse is not None:
-        chosen_from = recording, find_pulses(recording, gating=gating, progress=scanning), pulse
-        recording, gating = cut_pulse(*chosen_from), "off"
-    design = recording.first_design
-    if (pulse is not None or gating == "off") and design and recording.size == transmitter(design.problem).size:
-        gating = "auto"
-    elif loop and gating == "auto" and not design:
-        gating = "off"
-    pulses = find_pulses(recording, gating=gating, progress=scanning)
-    problem = design.problem if design and pulses.origin == "design" else None
-    loop = problem.loop if problem else loop
-    levels = on_time(recording, pulses, loop=loop, progress=stage(progress, 0.5, 0.55 if problem else 1))
-    return Capture(
-        recording=recording,
-        pulses=pulses,
-        levels=levels,
-        sent=_sent(recording, problem, stage(progress, 0.55, 1)) if problem else None,
-        was_real=was_real,
-        carrier=carrier,
-        chosen_from=chosen_from,
-        loop=loop,
-    )
-
-
-def _sent(recording: Recording, problem: Problem, progress: Progress) -> SentPowers:
-    chain = transmitter(problem)
-    found, joins = np.empty((3, len(recording.pulse_starts))), Joins()
-    for block in blocks(found.shape[1], chain.size):
-        output = chain.filter(recording.separate_pulses(block.start, block.stop))
-        found[:, block] = chain.mean_power(output), power(output).max(-1), true_peak(output, loop=chain.loop) ** 2
-        if found.shape[1] > 1 and is_back_to_back(problem):
-            joins = joins.then(output, chain.nominal_size)
-        progress(block.stop / found.shape[1])
-    return SentPowers(found[0], found[1], found[2], joins.peak**2)
 
 
 def _is_clipped(values: Any) -> bool:

@@ -128,8 +128,7 @@ class Survey:
     def pulse(self) -> ComplexArray:
         """What is transmitted, scaled so that its energy over its nominal length is 1."""
         sent = one_pulse(self._sent(self.samples))
-        scaled: ComplexArray = sent * np.sqrt(self.samples.size * self.capture.nominal_share / sent.size)
-        return scaled
+        return sent * math.sqrt(self.samples.size * self.capture.nominal_share / sent.size)
 
     @cached_property
     def skirted(self) -> ComplexArray:
@@ -292,7 +291,7 @@ class Survey:
             "out_of_band_db": band and outside_db(self.spectrum, band),
             "detection": {"pd": self.pd, "pfa": self.pfa, "steady_snr_db": steady, "swerling1_snr_db": fluctuating},
             "played_gain_db": {"flat": -played_db, "ordinary_ofdm": self._gain_over_ordinary_ofdm()},
-            "equal_peak_gain": {name: self._gain_over(reference) for name, reference in self._references().items()},
+            "equal_peak_gain": self._equal_peak_gains(),
             "amplifier": {
                 **amplifier_figures(self.amplifier),
                 "backoff_db": self.backoff_db,
@@ -395,8 +394,8 @@ class Survey:
     def _sent(self, samples: ComplexArray) -> ComplexArray:
         return transmitted(samples, self.problem) if self.problem else samples
 
-    def _references(self) -> dict[str, ComplexArray]:
-        """Pulses to compare with on the grid. Those made from the problem pass through the same filter."""
+    def _equal_peak_gains(self) -> dict[str, dict[str, float]]:
+        """The gains on the grid over other pulses. Those made from the problem pass through the same filter."""
         references = {"flat": np.ones(round(self.samples.size * self.capture.nominal_share), np.complex128)}
         if self.result and (problem := self.problem):
             from lowcrest._results.baseline import uniform_ofdm  # The solvers load slowly, and a capture needs none.
@@ -405,8 +404,5 @@ class Survey:
             phases = np.exp(2j * np.pi * np.random.default_rng(self.result.seed).random(problem.symbols.shape))
             references["undesigned"] = self._sent(filled(problem, amplitude_bounds(problem)[0] * phases).samples)
             references["uniform"] = self._sent(uniform_ofdm(problem, seed=self.result.seed).samples)
-        return {name: reference for name, reference in references.items() if reference.any()}
-
-    def _gain_over(self, reference: ComplexArray) -> dict[str, float]:
-        gain = equal_peak_gain(self.pulse, reference)
-        return {"snr_db": gain.snr_db, "range_factor": gain.range_factor}
+        gains = {name: equal_peak_gain(self.pulse, other) for name, other in references.items() if other.any()}
+        return {name: {"snr_db": gain.snr_db, "range_factor": gain.range_factor} for name, gain in gains.items()}

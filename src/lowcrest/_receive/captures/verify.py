@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -96,71 +98,52 @@ class Verification:
         return float(np.ptp(occupied_band(self.design_spectrum)))
 
 
-class RepeatFigures:
-    """The figures of the repeats so far. Only the first one's samples are kept."""
-
-    def __init__(
-        self, reference: Reference, recording: Recording, nominal_size: float, channel: Channel | None
-    ) -> None:
-        self.reference, self.nominal_size, self.size = reference, nominal_size, recording.size
-        self.rate = recording.sample_rate
-        self.channel = channel or Channel.around(occupied_band(self._spectrum(reference.template)))
-        self.band = self.channel.band
-        self.rows: list[list[float]] = []
-        self.densities: Any = 0
-        self.energies: Any = 0
-
-    def add(self, repeat: Repeat) -> None:
+def _compared(
+    repeats: Iterable[Repeat], reference: Reference, recording: Recording, nominal_size: float, channel: Channel | None
+) -> dict[str, Any]:
+    """The fields of `Verification` that the repeats give. Only the first one's samples are kept."""
+    rate, size, measure = recording.sample_rate, reference.size, partial(spectrum, periodic=reference.loop)
+    channel = channel or Channel.around(occupied_band(measure(reference.template, rate)))
+    grid, bins = Grid(size, rate, channel.band, reference.loop), scipy.fft.fftfreq(size, 1 / rate)
+    is_in_band = (bins >= channel.band[0]) & (bins <= channel.band[1])
+    # A loop runs on where the capture stops, and the cut would ring.
+    clear = MARGIN // 2 if reference.loop and size > 2 * MARGIN else -1
+    rows: list[list[float]] = []
+    densities = energies = np.zeros((2, 1))
+    for repeat in repeats:
         pair = np.stack([repeat.received, repeat.ideal])
-        on = np.where(self.reference.own, pair[:, MARGIN:-MARGIN], repeat.ideal[MARGIN:-MARGIN]) * self.reference.on
-        received, ideal = on
-        if not self.rows:
-            self.first = pair[:, MARGIN:-MARGIN]
-        # A loop runs on where the capture stops, and the cut would ring.
-        clear = MARGIN // 2 if self.reference.loop and self.reference.size > 2 * MARGIN else -1
-        first, stop = max(-1, clear - repeat.start), min(ideal.size + 1, self.size - clear - repeat.start)
+        on = np.where(reference.own, pair[:, MARGIN:-MARGIN], repeat.ideal[MARGIN:-MARGIN]) * reference.on
+        if not rows:
+            received, ideal = pair[:, MARGIN:-MARGIN]
+        first, stop = max(-1, clear - repeat.start), min(size + 1, recording.size - clear - repeat.start)
         peaks = np.array([peak_within(samples, MARGIN + first, MARGIN + stop) for samples in pair])
-        pmeprs = decibels(peaks**2 * self.nominal_size / power(on).sum(-1))
-        frequencies = scipy.fft.fftfreq(ideal.size, 1 / self.rate)
-        errors = power(scipy.fft.fft(received - ideal))[(frequencies >= self.band[0]) & (frequencies <= self.band[1])]
-        in_band = errors.sum() / (ideal.size * power(ideal).sum())
+        pmeprs = decibels(peaks**2 * nominal_size / power(on).sum(-1))
+        in_band = power(scipy.fft.fft(on[0] - on[1]))[is_in_band].sum() / (size * power(on[1]).sum())
         gain_db, phase = 20 * math.log10(abs(repeat.gain)), float(np.angle(repeat.gain))
-        self.rows.append([repeat.delay, repeat.frequency, gain_db, phase, repeat.error, in_band, *pmeprs])
-        spectra = [self._spectrum(samples) for samples in on]
-        self.frequencies = spectra[0].frequencies
-        self.densities += np.stack([each.density for each in spectra])
-        grid = Grid(ideal.size, self.rate, self.band, self.reference.loop)
-        self.energies += channel_energies(self.channel, grid, on) / power(on).sum(-1, keepdims=True)
-
-    def verification(self, offset: int, clock_ppm: float | None, real: bool, notes: tuple[str, ...]) -> Verification:
-        delays, frequencies, gains_db, phases, errors, in_band, pmeprs, design_pmeprs = np.transpose(self.rows)
-        holds_channels = self.rate >= self.channel.least_rate
-        adjacent = [float(leakage_db(each)) if holds_channels and each[0] else None for each in self.energies]
-        return Verification(
-            delays=(offset + delays) / self.rate,
-            frequency_offsets=frequencies * self.rate,
-            gains_db=gains_db,
-            phases=phases,
-            evms=np.sqrt(errors),
-            clock_ppm=clock_ppm,
-            evm=math.sqrt(errors.mean()),
-            in_band_evm=math.sqrt(in_band.mean()),
-            pmepr_db=float(np.median(pmeprs)),
-            design_pmepr_db=float(np.median(design_pmeprs)),
-            adjacent_db=adjacent[0],
-            design_adjacent_db=adjacent[1],
-            real=real,
-            band=self.band,
-            sample_rate=self.rate,
-            spectrum=Spectrum(self.frequencies, self.densities[0] / len(self.rows)),
-            design_spectrum=Spectrum(self.frequencies, self.densities[1] / len(self.rows)),
-            received=self.first[0],
-            ideal=self.first[1],
-            notes=notes,
+        rows.append([repeat.delay, repeat.frequency, gain_db, phase, repeat.error, in_band, *pmeprs])
+        spectra = [measure(samples, rate) for samples in on]
+        densities = densities + np.stack([each.density for each in spectra])
+        energies = energies + channel_energies(channel, grid, on) / power(on).sum(-1, keepdims=True)
+    if not rows:
+        raise InputError(
+            "The design is in the capture, but never whole. Capture for twice as long as it lasts, which is "
+            f"{with_prefix(reference.length / rate, 's')}."
         )
-
-    def _spectrum(self, samples: ComplexArray) -> Spectrum:
-        return spectrum(samples, self.rate, periodic=self.reference.loop)
+    delays, frequencies, gains_db, phases, errors, in_band, *both_pmeprs = np.transpose(rows)
+    figures: dict[str, Any] = {
+        "delays": (recording.offset + delays) / rate,
+        "frequency_offsets": frequencies * rate,
+        "gains_db": gains_db,
+        "phases": phases,
+        "evms": np.sqrt(errors),
+        "evm": math.sqrt(errors.mean()),
+        "in_band_evm": math.sqrt(in_band.mean()),
+    }
+    for side, pmeprs, density, energy in zip(("", "design_"), both_pmeprs, densities, energies, strict=True):
+        figures[f"{side}pmepr_db"] = float(np.median(pmeprs))
+        figures[f"{side}adjacent_db"] = float(leakage_db(energy)) if rate >= channel.least_rate and energy[0] else None
+        figures[f"{side}spectrum"] = Spectrum(spectra[0].frequencies, density / len(rows))
+    return figures | {"band": channel.band, "sample_rate": rate, "received": received, "ideal": ideal}
 
 
 def verify(
@@ -230,24 +213,18 @@ def verify(
                 "played, and the capture's sample rate and type. If export was given --sample-rate, --pri or --loop, "
                 "say so here too (--played-rate, --pri, --loop)."
             )
-        read, reference, best, more = lock.read, lock.reference, lock.repeat, lock.notes(recording.sample_rate)
+        read, reference, best = lock.read, lock.reference, lock.repeat
+        notes += lock.notes(recording.sample_rate)
         starts = occurrences(read, recording.size, reference, best.start, best.frequency, lambda x: report(0.5 + x / 2))
         fits = (fit(read, reference, each, best.frequency, real=real) for each in starts)
         whole = (each for each in fits if _is_whole(each, reference, recording.size) and beats_chance(each, reference))
-        tally = RepeatFigures(reference, recording, nominal_size, _channel(pulses, band))
-        for repeat in itertools.islice(whole, most):
-            tally.add(repeat)
-        if not tally.rows:
-            raise InputError(
-                "The design is in the capture, but never whole. Capture for twice as long as it lasts, which is "
-                f"{with_prefix(reference.length / recording.sample_rate, 's')}."
-            )
+        figures = _compared(itertools.islice(whole, most), reference, recording, nominal_size, _channel(pulses, band))
         if next(whole, None):
-            more.append(f"Only the first {most:,} repeats were measured. Raise --repeats for more.")
-        if reference.loop and np.any(np.diff([row[0] for row in tally.rows]) > 1.01 * reference.length + 1):
-            more.append("The loop's repeats are not back to back. If it was exported with --pri, say so here too.")
+            notes.append(f"Only the first {most:,} repeats were measured. Raise --repeats for more.")
+        if reference.loop and np.any(np.diff(figures["delays"]) * recording.sample_rate > 1.01 * reference.length + 1):
+            notes.append("The loop's repeats are not back to back. If it was exported with --pri, say so here too.")
     report(1.0)
-    return tally.verification(recording.offset, best.clock * 1e6 or None, real, (*recording.notes, *notes, *more))
+    return Verification(**figures, clock_ppm=best.clock * 1e6 or None, real=real, notes=(*recording.notes, *notes))
 
 
 def _reference(pulses: SentPulses, rate: float) -> tuple[Reference, float, list[str]]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,13 +27,12 @@ _PULSES = 16
 """How often a lone pulse is repeated, once it has an interval."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Burst:
-    """P pulses as they reach the amplifier.
+    """P pulses as they reach the amplifier: a design's, or rows of samples, repeated until there are enough.
 
     Attributes:
         pulses: (P, n), with a played peak of 1.
-        distinct: After this many, the pulses repeat.
+        distinct_pulses, distinct: The first of them, after which they repeat, and their number.
         nominal_size: A pulse's samples without its tails.
         interval: Samples from one pulse to the next. None for a lone pulse.
         loop: The pulses have been playing back to back for ever.
@@ -42,72 +40,48 @@ class Burst:
         filters: (distinct, taps), if the pulses were designed with receive filters.
     """
 
-    pulses: ComplexArray
-    distinct: int
-    rate: float
-    nominal_size: int
-    interval: int | None
-    loop: bool
-    problem: Problem | None
-    cells: ComplexArray | None
-    active: BoolArray | None
-    filters: ComplexArray | None
+    problem: Problem | None = None
+    cells: ComplexArray | None = None
+    active: BoolArray | None = None
+    filters: ComplexArray | None = None
 
-    @property
-    def distinct_pulses(self) -> ComplexArray:
-        return self.pulses[: self.distinct]
-
-
-def burst_of(source: Result | ArrayLike, sample_rate: float | None, pulses: int | None, pri: float | None) -> Burst:
-    """The burst that repeats a design's pulses, or rows of samples, until there are `pulses` of them."""
-    problem, cells, active, filters = None, None, None, None
-    if isinstance(source, Result):
-        problem = source.problem
-        if sample_rate is not None and not math.isclose(checked_rate(sample_rate), problem.sample_rate):
-            raise InputError(f"The design's sample rate is {problem.sample_rate:g} Hz. Give no other.")
-        chain, rate, pri = transmitter(problem), problem.sample_rate, problem.pri if pri is None else pri
-        cells = source.waveform.symbols.reshape(-1, *chain.shape)
-        active = active_cells(problem).reshape(cells.shape)
-        filters = None if source.receive_filter is None else source.receive_filter.reshape(len(cells), -1)
-        given, size, nominal = len(cells), chain.output_size, chain.nominal_size
-        usual = problem.symbols.shape[-3] if problem.train else given
-    else:
-        if sample_rate is None:
-            raise InputError("Samples need their sample_rate. Give it, or give what design returns.")
-        rate, rows = checked_rate(sample_rate), complex_array("samples", source)
-        rows = rows.reshape(1, -1) if rows.size == len(rows) else rows.reshape(-1, rows.shape[-1])
-        usual, size = given, nominal = rows.shape
-
-    interval = None if pri is None else _interval(pri, rate, nominal)
-    loop = problem is not None and problem.loop and (interval or size) <= size
-    interval = size if loop else interval
-    usual = _PULSES if interval and usual == 1 else usual
-    count = usual if pulses is None else whole_number("pulses", pulses)
-    require_size("The pulses", count, MAX_PULSES, "Send fewer.")
-    require_size("The samples sent", count * size, MAX_SAMPLES, "Send fewer pulses.")
-    if count > 1 and interval is None:
-        raise InputError(f"{count} pulses need their repetition interval. Give it with --pri (pri=), or send one.")
-
-    order = np.arange(count) % given
-    if problem is not None and cells is not None and active is not None:
-        if problem.loop and not loop:  # Silence follows each pulse, so the filter's tail cannot wrap around.
-            problem, filters = dataclasses.replace(problem, loop=False), None
-        rows, cells, active = transmitter(problem)(cells[:count]), cells[order], active[order]
-    rows = unit_scale(rows[:count], (0, 1))
-    if not (peaks := true_peak(rows, loop=loop)).all():
-        raise InputError(f"Pulse {peaks.argmin()} is zero everywhere. Give pulses with some energy.")
-    return Burst(
-        pulses=(rows / peaks.max())[order],
-        distinct=len(rows),
-        rate=rate,
-        nominal_size=nominal,
-        interval=interval,
-        loop=loop,
-        problem=problem,
-        cells=cells,
-        active=active,
-        filters=None if filters is None else filters[:count],
-    )
+    def __init__(self, source: Result | ArrayLike, rate: float | None, pulses: int | None, pri: float | None) -> None:
+        if isinstance(source, Result):
+            self.problem = problem = source.problem
+            if rate is not None and not math.isclose(checked_rate(rate), problem.sample_rate):
+                raise InputError(f"The design's sample rate is {problem.sample_rate:g} Hz. Give no other.")
+            chain, self.rate, pri = transmitter(problem), problem.sample_rate, problem.pri if pri is None else pri
+            cells = source.waveform.symbols.reshape(-1, *chain.shape)
+            given, size, self.nominal_size = len(cells), chain.output_size, chain.nominal_size
+            usual = problem.symbols.shape[-3] if problem.train else given
+        else:
+            if rate is None:
+                raise InputError("Samples need their sample_rate. Give it, or give what design returns.")
+            self.rate, rows = checked_rate(rate), complex_array("samples", source)
+            rows = rows.reshape(1, -1) if rows.size == len(rows) else rows.reshape(-1, rows.shape[-1])
+            usual, size = given, self.nominal_size = rows.shape
+        interval = None if pri is None else _interval(pri, self.rate, self.nominal_size)
+        self.loop = self.problem is not None and self.problem.loop and (interval or size) <= size
+        self.interval = size if self.loop else interval
+        usual = _PULSES if self.interval and usual == 1 else usual
+        count = usual if pulses is None else whole_number("pulses", pulses)
+        require_size("The pulses", count, MAX_PULSES, "Send fewer.")
+        require_size("The samples sent", count * size, MAX_SAMPLES, "Send fewer pulses.")
+        if count > 1 and self.interval is None:
+            raise InputError(f"{count} pulses need their repetition interval. Give it with --pri (pri=), or send one.")
+        order = np.arange(count) % given
+        if isinstance(source, Result):
+            if problem.loop and not self.loop:  # Silence follows each pulse, so the filter's tail cannot wrap around.
+                self.problem = problem = dataclasses.replace(problem, loop=False)
+            elif source.receive_filter is not None:
+                self.filters = source.receive_filter.reshape(given, -1)[:count]
+            self.cells, self.active = cells[order], active_cells(problem).reshape(cells.shape)[order]
+            rows = transmitter(problem)(cells[:count])
+        rows = unit_scale(rows[:count], (0, 1))
+        if not (peaks := true_peak(rows, loop=self.loop)).all():
+            raise InputError(f"Pulse {peaks.argmin()} is zero everywhere. Give pulses with some energy.")
+        self.pulses: ComplexArray = (rows / peaks.max())[order]
+        self.distinct_pulses, self.distinct = self.pulses[: len(rows)], len(rows)
 
 
 def radiated(burst: Burst, amplifier: Amplifier | None, backoff_db: float | None) -> ComplexArray:

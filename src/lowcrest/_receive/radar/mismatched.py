@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -28,7 +27,7 @@ from lowcrest._signal.analysis.receive_filter import (
     checked_loss_db,
     peak_sample,
 )
-from lowcrest._signal.analysis.sidelobes import RangeResponse, range_response
+from lowcrest._signal.analysis.sidelobes import range_response
 from lowcrest._signal.analysis.spectrum import occupied_bandwidth
 from lowcrest._signal.interpolation import advance
 
@@ -36,6 +35,7 @@ USUAL_LOSS_DB = 1.0
 
 _SUFFIXES = (".csv", ".txt", ".npy", ".mat")
 _HIDDEN_DB = 3
+_OWN_FILTER = "This is the filter that the pulse was designed with. --loss, --beyond or --length makes another."
 
 
 def mismatched_filter(
@@ -121,77 +121,63 @@ def _goal(pulse: ComplexArray, rate: float, beyond: float, loss_db: float, lengt
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Mismatch:
-    """Taps whose output peaks at 1, in its sample `delay`, and the output of either filter.
-
-    A burst has a row of taps for each pulse, and the figures of the pulse with the highest sidelobe.
-    """
-
-    taps: ComplexArray
-    loss_db: float
-    delay: int
-    matched: RangeResponse
-    mismatched: RangeResponse
-    notes: tuple[str, ...]
-
-
-def mismatch(
-    source: Result | ComplexArray,
-    sample_rate: float,
-    *,
-    beyond: float | None,
-    loss_db: float | None,
-    length: int | None,
-    progress: Progress | None = None,
-) -> Mismatch:
-    """`mismatched_filter` for samples, or for a design's pulse after its transmit filter.
+    """`mismatched_filter` for samples, or for a design's pulse after its transmit filter, and either filter's output.
 
     A design's own receive filters are the answer if nothing else is asked, and otherwise give the defaults.
+    The output of the `taps` peaks at 1, in its sample `delay`. A burst has a row of taps for each pulse, and the
+    figures of the pulse with the highest sidelobe.
     """
-    problem, taps, notes = None, None, []
-    batch = source.waveform.symbols.shape[:-2] if isinstance(source, Result) else source.shape[:-1]
-    count = math.prod(batch)
-    if isinstance(source, Result):
-        problem, own, limit = source.problem, source.receive_filter, filter_limit(source.problem)
-        source = transmitter(problem)(source.waveform.symbols)
-        if own is not None and (beyond, loss_db, length) == (None, None, None):
-            taps = own.reshape(count, -1)
-            notes.append(
-                "This is the filter that the pulse was designed with. --loss, --beyond or --length makes another."
+
+    def __init__(
+        self,
+        source: Result | ComplexArray,
+        rate: float,
+        beyond: float | None,
+        loss_db: float | None,
+        length: int | None,
+        progress: Progress | None = None,
+    ) -> None:
+        problem, taps, notes = None, None, []
+        batch = source.waveform.symbols.shape[:-2] if isinstance(source, Result) else source.shape[:-1]
+        count = math.prod(batch)
+        if isinstance(source, Result):
+            problem, own, limit = source.problem, source.receive_filter, filter_limit(source.problem)
+            source = transmitter(problem)(source.waveform.symbols)
+            if own is not None and (beyond, loss_db, length) == (None, None, None):
+                taps = own.reshape(count, -1)
+                notes.append(_OWN_FILTER)
+            elif problem.loop:
+                notes.append("The design is a loop. The filter and its figures are for one period, sent alone.")
+            elif own is not None and limit:
+                loss_db, length = limit.loss_db if loss_db is None else loss_db, own.size if length is None else length
+        if taps is None and count > 1:
+            raise InputError(f"A filter fits one pulse, and there are {count:,}. Choose one, as in --pulse 0.")
+        beyond = usual_beyond(source, rate, problem) if beyond is None else beyond
+        is_periodic = bool(taps is not None and problem and problem.loop)
+        if taps is None:
+            loss_db = USUAL_LOSS_DB if loss_db is None else loss_db
+            taps = mismatched_filter(source, rate, beyond=beyond, loss_db=loss_db, length=length, progress=progress)
+        pulses, rows, worst = source.reshape(count, -1), taps.reshape(count, -1), 0
+        if count > 1:
+            lobes = (
+                range_response(one_pulse(x), rate, is_periodic, beyond, taps=h, drawn=False).peak_sidelobe_db
+                for x, h in zip(pulses, rows, strict=True)
             )
-        elif problem.loop:
-            notes.append("The design is a loop. The filter and its figures are for one period, sent alone.")
-        elif own is not None and limit:
-            loss_db, length = limit.loss_db if loss_db is None else loss_db, own.size if length is None else length
-    if taps is None and count > 1:
-        raise InputError(f"A filter fits one pulse, and there are {count:,}. Choose one, as in --pulse 0.")
-    beyond = usual_beyond(source, sample_rate, problem) if beyond is None else beyond
-    is_periodic = bool(taps is not None and problem and problem.loop)
-    if taps is None:
-        loss_db = USUAL_LOSS_DB if loss_db is None else loss_db
-        taps = mismatched_filter(source, sample_rate, beyond=beyond, loss_db=loss_db, length=length, progress=progress)
-    pulses, rows, worst = source.reshape(count, -1), taps.reshape(count, -1), 0
-    if count > 1:
-        lobes = (
-            range_response(one_pulse(x), sample_rate, is_periodic, beyond, taps=h, drawn=False).peak_sidelobe_db
-            for x, h in zip(pulses, rows, strict=True)
-        )
-        worst = int(np.argmax(list(lobes)))
-        notes = [f"These are the {count:,} filters of the design. The figures are those of the worst, pulse {worst}."]
-    response = partial(range_response, one_pulse(pulses[worst]), sample_rate, is_periodic)
-    matched, mismatched = response(beyond), response(beyond, taps=rows[worst])
-    inner_db = response(taps=rows[worst]).peak_sidelobe_db
-    if inner_db > mismatched.peak_sidelobe_db + _HIDDEN_DB:
-        notes.append(f"A lobe of {inner_db:.1f} dB lies nearer than the sidelobes that count. Lower --beyond for it.")
-    return Mismatch(
-        taps=rows if count > 1 else rows[0],
-        loss_db=float(filter_loss_db(pulses[worst], rows[worst])),
-        delay=peak_sample(pulses.shape[1], rows.shape[1]),
-        matched=matched,
-        mismatched=mismatched,
-        notes=tuple(notes),
-    )
+            worst = int(np.argmax(list(lobes)))
+            notes = [
+                f"These are the {count:,} filters of the design. The figures are those of the worst, pulse {worst}."
+            ]
+        response = partial(range_response, one_pulse(pulses[worst]), rate, is_periodic)
+        self.matched, self.mismatched = response(beyond), response(beyond, taps=rows[worst])
+        inner_db = response(taps=rows[worst]).peak_sidelobe_db
+        if inner_db > self.mismatched.peak_sidelobe_db + _HIDDEN_DB:
+            notes.append(
+                f"A lobe of {inner_db:.1f} dB lies nearer than the sidelobes that count. Lower --beyond for it."
+            )
+        self.taps, self.notes = rows if count > 1 else rows[0], notes
+        self.loss_db = float(filter_loss_db(pulses[worst], rows[worst]))
+        self.delay = peak_sample(pulses.shape[1], rows.shape[1])
 
 
 def check_taps_path(path: Path) -> None:

@@ -13,7 +13,7 @@ from lowcrest._base.types import ArrayLike, ComplexArray, Progress, RealArray
 from lowcrest._files.source import one_of
 from lowcrest._problem.limits.filtered import filtered_sidelobe_db
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
-from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, burst_of, radiated
+from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, radiated
 from lowcrest._receive.radar.detections import CFAR_KINDS, Cfar, Detection, assigned, folded, peaks
 from lowcrest._receive.radar.doppler import USUAL_DENSITY, DopplerBank, density_for
 from lowcrest._receive.radar.mismatched import burst_filters, usual_beyond
@@ -134,7 +134,7 @@ def range_doppler(
     >>> [(round(d.range, -1), round(d.speed), d.target) for d in found.detections]
     [(1500.0, 30, 0)]
     """
-    burst = burst_of(source, sample_rate, pulses, pri)
+    burst = Burst(source, sample_rate, pulses, pri)
     scene = Scene(targets, clutter, carrier_frequency, propagation_speed)
     receiver, cfar = one_of("receiver", receiver, RECEIVERS), one_of("cfar", cfar, CFAR_KINDS)
     range_window = one_of("range window", range_window, WINDOWS)

@@ -15,16 +15,7 @@ from lowcrest._receive.captures.capture import NUMBERED_PULSES
 from lowcrest._receive.captures.survey import Survey
 from lowcrest._receive.captures.verify import Verification
 from lowcrest._show.plots.radar import draw_ambiguity, draw_range_response
-from lowcrest._show.plots.style import (
-    BLUE,
-    GREY,
-    RED,
-    binned,
-    label_axis,
-    new_figure,
-    thinned,
-    two_columns,
-)
+from lowcrest._show.plots.style import BLUE, GREY, RED, binned, label_axis, new_figure, thinned, two_columns
 from lowcrest._signal.analysis.detection import detection_probability, required_snr_db
 from lowcrest._signal.measures import decibels
 
@@ -195,7 +186,7 @@ def _recording(axes: Axes, survey: Survey, view: int = 0) -> None:
     """The power over one of the capture's `views`, under a bar that marks its pulses."""
     capture, rate, offset = survey.capture, survey.sample_rate, survey.capture.recording.offset
     span = capture.views[view]
-    times, means, tops = capture.overview(span)
+    times, means, tops = capture.overviews[view]
     floor = max(np.quantile(np.maximum(means, -200), 0.02) - 8, -70)
     floor, height = min(floor, -10), max(tops.max(), 3) - min(floor, -10)
     for levels, alpha in ((tops, 0.35), (means, 1)):
