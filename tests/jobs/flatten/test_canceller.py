@@ -36,14 +36,15 @@ def packets(count, gap):
         (NR, 0.07, 6.35, (10.82 / 61.44, 0.5)),
         (two_carriers(2, seed=4), 0.07, 6.55, (20.82 / 122.88, 0.5)),
         (hf_modem(600, seed=5), 0.14, 4.96, (2600 / 8000, 0.5)),
+        (hf_modem(300, seed=6), 0.3, 3.2, (2450 / 8000, 0.5)),
     ],
-    ids=["nr", "two carriers", "hf modem"],
+    ids=["nr", "two carriers", "hf modem", "the skirts of a modem that is clipped hard"],
 )
 def test_a_filtered_signal_falls_and_keeps_its_emission(given, budget, most_db, outside):
     result = flat(given, budget)
     made, error = result.samples, error_ratio(result.samples, given)
     assert envelope_db(made) <= most_db
-    assert 0.9 * budget < error <= budget
+    assert 0.85 * budget < error <= budget
     assert result.evm == pytest.approx(error, rel=1e-3)
     assert emission_db(made, outside) < emission_db(given, outside) + 1
 

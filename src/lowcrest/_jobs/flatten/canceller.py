@@ -188,6 +188,7 @@ class Canceller(threading.local):
         plan, job.later = _sampling(bins, size, phases, 0.0), _sampling(bins, size, phases, 0.5)
         target = self._target * stretch.mean_power
         job.evm, job.mean = math.sqrt(allowed / stretch.energy), scale * mean
+        job.lift_scale = math.sqrt(2 * job.count * width * job.density.size / job.density.sum())
         job.floor = scale * (_MARGIN * target or _FLATTEST * mean)
         job.correction = aligned(math.ceil(job.count / WIDE) * WIDE * HOP + OVERLAP, dtype=np.complex64, cleared=False)
         for _ in range(_MOST_TRIES):

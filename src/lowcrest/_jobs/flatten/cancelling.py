@@ -83,6 +83,8 @@ class Segments(Struct):
     mean: float = 0.0
     floor: float = 0.0
     """The peak power under which nothing is clipped."""
+    lift_scale: float = 0.0
+    """One over the least value of the `shape` that counts as strong."""
     is_real: bool
     has_target: bool
     """Rounds go on until the `floor` is reached, if the EVM allows."""
@@ -211,9 +213,11 @@ def _round(job: Segments, plan: Envelope, groups: int, round_: int, level: float
         # The filter passes only a part of the excess. A `step` of 1 makes up for that, and just removes a lone peak.
         gain = below(2 * TINY, passed, squares * -step / passed, 0.0)
         for band in range(bands):
-            error = singles(0.0)
+            # Clipping takes power where the filter passes, so weak bands and skirts get back only a part of the lift.
+            error, part = singles(0.0), load_real(shape, BAND // CELL * band) * job.lift_scale
+            lifted = 1.0 + below(part, 1.0, part, 1.0) * (lift - 1)
             for k in range(BAND * band, BAND * (band + 1)):
-                moved = mul_add(load(cut, k), gain * load_real(shape, k // CELL), load(before, k)) * lift
+                moved = mul_add(load(cut, k), gain * load_real(shape, k // CELL), load(before, k)) * lifted
                 store(cells, k, moved)
                 change = moved - load(spectrum, k)
                 error, energy = error + inner(change, change), energy + inner(moved, moved)
