@@ -16,7 +16,7 @@ def nr(slots, *, blocks=51, fft_size=2048, seed=0, weak=()):
     cells = qam(14 * slots, fft_size, np.arange(-6 * blocks, 6 * blocks), levels=8, seed=seed)
     cells[:, np.asarray(weak, int) + fft_size // 2] /= 2
     prefixes = [prefix * fft_size // 1024 for prefix in (88, *[72] * 13)]
-    return _filtered(ofdm(cells, prefixes), fft_size, 6 * blocks + 4, 6 * blocks + 54, 100)
+    return _filtered(ofdm(cells, prefixes), fft_size, 6 * blocks + 4, 6 * blocks + 54, 74)
 
 
 def two_carriers(slots, *, seed=0):

@@ -34,11 +34,12 @@ def packets(count, gap):
     ("given", "budget", "most_db", "outside"),
     [
         (NR, 0.07, 6.35, (10.82 / 61.44, 0.5)),
+        (NR[5000:100_000], 0.07, 6.6, (10.82 / 61.44, 0.5)),
         (two_carriers(2, seed=4), 0.07, 6.55, (20.82 / 122.88, 0.5)),
         (hf_modem(600, seed=5), 0.14, 4.96, (2600 / 8000, 0.5)),
         (hf_modem(300, seed=6), 0.3, 3.2, (2450 / 8000, 0.5)),
     ],
-    ids=["nr", "two carriers", "hf modem", "the skirts of a modem that is clipped hard"],
+    ids=["nr", "cut from a longer one", "two carriers", "hf modem", "the skirts of a modem that is clipped hard"],
 )
 def test_a_filtered_signal_falls_and_keeps_its_emission(given, budget, most_db, outside):
     result = flat(given, budget)
@@ -101,6 +102,13 @@ def test_both_sides_of_a_biased_signal_fall():
     assert made.min() > 0.75 * swing.min()
     assert abs(made.mean() - swing.mean()) < 0.01
     assert error_ratio(made, swing) <= 0.1
+
+
+def test_a_real_signal_stays_between_its_own_extremes_and_a_held_value_is_no_silence():
+    given = np.maximum(ofdm(qam(100, 128, np.arange(1, 60, 2)), [16]).real, 0)
+    made = flat(given, 0.1).samples
+    assert -1e-12 < made.min() < made.max() < 0.9 * given.max()
+    assert flat(np.repeat(qam(1, 200, range(-100, 100), levels=4)[0], 40), 0.1).silent_samples == 0
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -91,6 +91,7 @@ class Stretch:
 
     Attributes:
         samples: Its own `size` samples start at `missing`. After them comes the overlap with the next stretch.
+        end: Where the input ends in `samples`, which may be beyond them.
         bias: The mean of a real signal, which stands for what lies before and after the input too.
         energy: The sum of the powers of its own samples, about the `bias`.
         silence: How many of its own samples are silent.
@@ -100,6 +101,7 @@ class Stretch:
     samples: Samples
     missing: int
     size: int
+    end: int
     bias: float
     energy: float
     silence: int
@@ -110,16 +112,16 @@ class Stretch:
         return self.samples[self.missing : self.missing + self.size]
 
 
-def batches(intake: Intake, job: Unframed) -> Iterator[list[Stretch]]:
-    """A stretch at a time. For a target, a file is first read through for its mean power."""
+def stretches(intake: Intake, job: Unframed) -> Iterator[Stretch]:
+    """The input in turn. For a target, a file is first read through for its mean power."""
     energy, count = 0.0, 0
-    for stretch in stretches(intake.again()) if intake.again and job.pmepr_db else ():
+    for stretch in _cut(intake.again()) if intake.again and job.pmepr_db else ():
         energy, count = energy + stretch.energy, count + stretch.size - stretch.silence
-    yield from ([stretch] for stretch in stretches(intake, energy / max(count, 1)))
+    yield from _cut(intake, energy / max(count, 1))
 
 
-def stretches(intake: Intake, whole_power: float = 0.0) -> Iterator[Stretch]:
-    """The input in turn. How it is cut depends on the samples alone.
+def _cut(intake: Intake, whole_power: float = 0.0) -> Iterator[Stretch]:
+    """How the input is cut depends on the samples alone.
 
     The `mean_power` is a little under that of the signal since its level last changed. A known `whole_power` takes
     its place only where they disagree, so that a steady signal comes out of a file as it does out of a pipe.
@@ -138,7 +140,9 @@ def stretches(intake: Intake, whole_power: float = 0.0) -> Iterator[Stretch]:
         own = own - bias if bias else own
         if samples.size < span + OVERLAP:
             samples = np.pad(samples, (missing, span + OVERLAP - missing - samples.size), constant_values=bias)
-        stretch = Stretch(samples, missing, size, bias, energies(own, own)[0], count_still(own))
+        own_energy = energies(own, own)[0]
+        faint = max(0.01 * own_energy / size, 0.5 * intake.coding.is_integer)  # Unsigned integers have no exact zero.
+        stretch = Stretch(samples, missing, size, missing + ahead.size, bias, own_energy, count_still(own, faint))
         if not 0.8 * energy * (sounding := size - stretch.silence) < stretch.energy * count < 1.25 * energy * sounding:
             energy, count = 0.0, 0
         energy, count = energy + stretch.energy, count + sounding
@@ -175,9 +179,8 @@ class Canceller(threading.local):
         mean = stretch.energy / sounding
         unit = math.sqrt(max(mean, energies(samples[-OVERLAP:], samples[-OVERLAP:])[0] / OVERLAP))
         is_single = samples.dtype == np.complex64
-        job.given, job.scale = (samples, 1 / unit) if is_single else ((samples / unit).astype(np.complex64), 1.0)
-        job.count, job.density[:] = samples.size // HOP, 0
-        invoke(job, job, ANALYSE)
+        job.scale, job.count = 1 / unit if is_single else 1.0, samples.size // HOP
+        self._analyse(samples if is_single else (samples / unit).astype(np.complex64), stretch)
 
         # A real signal's envelope is that of its positive frequencies, which hold half of its power.
         job.density[: job.density.size // 2 * coding.is_real] = 0
@@ -196,15 +199,31 @@ class Canceller(threading.local):
             correction[:OVERLAP] = 0
             invoke(job, plan, CANCEL)
             is_hushed = hush(job.given, correction, max(SHORTEST_SILENCE, int(4 / width)))
-            if coding.is_real:
-                correction.real, correction.imag = 2 * correction.real, 0
             correction = correction if is_single else np.multiply(correction, unit, dtype=samples.dtype)
+            if coding.is_real:  # Near 0 Hz an envelope says little of the values, so these are bounded too.
+                values = samples.real
+                correction[:] = np.clip(2 * correction.real, values.min() - values, values.max() - values)
             # The rounds do not see how a converter rings beside a silence, or on a band with no room at its edge.
             is_in_doubt = is_hushed or job.lowest == SIZE // 2 * coding.is_real or job.lowest + bins == SIZE
             if not (target and is_in_doubt) or (over := self._peak(samples + correction) / target) <= 1:
                 break
             job.floor *= _MARGIN / min(over, 1.2)
         return correction
+
+    def _analyse(self, samples: Samples, stretch: Stretch) -> None:
+        """The filter comes from a copy that fades at the input's ends, since a cut there is no part of its spectrum."""
+        job, powers = self._segments, None
+        if stretch.missing or stretch.end < samples.size:
+            faded = samples.copy()
+            faded[OVERLAP : OVERLAP + stretch.missing] *= job.window[: stretch.missing]
+            faded[stretch.end - OVERLAP : stretch.end] *= job.window[-OVERLAP:] if stretch.end < samples.size else 1
+            job.given = faded
+            invoke(job, job, ANALYSE)
+            powers = job.powers.copy()
+        job.given, job.density[:] = samples, 0
+        invoke(job, job, ANALYSE)
+        if powers is not None:
+            job.powers[:] = powers
 
     def _peak(self, samples: Samples) -> float:
         """The envelope's highest power, on the scale of the signal's mean, where no other stretch adds to it."""

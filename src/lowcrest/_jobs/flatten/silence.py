@@ -14,14 +14,14 @@ _QUIET = 4e-4
 
 
 @brief_kernel
-def count_still(samples: Any) -> int:
-    """The number of samples in runs of one value, to within half of `SHORTEST_SILENCE` at the ends of each run."""
+def count_still(samples: Any, faint: float) -> int:
+    """The number of samples in runs of one value whose power is `faint` or less, to within a few at their ends."""
     count, half = 0, SHORTEST_SILENCE // 2
-    for k in range(0, samples.size - half, half):
-        end = k + 1
-        while end <= k + half and samples[end] == samples[k]:
+    for k in range(0, samples.size, half):
+        end, last = k + 1, min(k + half, samples.size - 1)
+        while end <= last and samples[end] == samples[k]:
             end += 1
-        count += half * (end > k + half)
+        count += min(half, samples.size - k) * (end > last and abs(samples[k]) ** 2 <= faint)
     return count
 
 

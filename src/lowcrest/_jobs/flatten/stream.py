@@ -19,7 +19,7 @@ from lowcrest._base.jit.clock import working_time
 from lowcrest._base.types import Progress
 from lowcrest._files.coding import Rows
 from lowcrest._jobs.flatten.blocks import Designed, design_block
-from lowcrest._jobs.flatten.canceller import LOOK_AHEAD, Canceller, Stretch, Unframed, batches
+from lowcrest._jobs.flatten.canceller import LOOK_AHEAD, Canceller, Stretch, Unframed, stretches
 from lowcrest._jobs.flatten.clipper import Clipper
 from lowcrest._jobs.flatten.intake import Intake
 from lowcrest._jobs.flatten.plan import Job
@@ -73,7 +73,7 @@ class Pipeline:
         self._progress, self._reported, self._stop = progress, 0.0, aligned(1, dtype=np.int64)
         self._unread: Iterator[Block | Stretch]
         if isinstance(job, Unframed):
-            self._unread, self._canceller = (piece for [piece] in batches(intake, job)), Canceller(job, intake.coding)
+            self._unread, self._canceller = stretches(intake, job), Canceller(job, intake.coding)
         else:
             self._unread, self._clipper = iter(Tracker(intake, job)), Clipper(job, self._stop)
         self.latency = LOOK_AHEAD if isinstance(job, Unframed) else look_ahead(job)
