@@ -61,16 +61,15 @@ def test_other_signals_fill_nine_tenths_of_their_channel():
     assert (channel.band, channel.spacing, channel.width) == ((-31.5, 4.5), 40, 36)
 
 
-@pytest.mark.parametrize("is_sampled", [False, True])
 @pytest.mark.parametrize("precision", [np.complex64, np.complex128])
 @pytest.mark.parametrize(("window", "smoothing", "symbols"), [(0, 1, 500), (16, 1, 277), (16, 101, 300), (0, 1, 9)])
-def test_a_stream_measures_as_one_long_pulse_however_it_is_cut(window, smoothing, symbols, precision, is_sampled):
+def test_a_stream_measures_as_one_long_pulse_however_it_is_cut(window, smoothing, symbols, precision):
     cells = lc.random_symbols("16qam", (symbols, 256)) * (abs(np.arange(-128, 128)) < 100)
     samples = lc.Waveform(cells, oversampling=4, prefix=18, window=window).samples
     samples = oaconvolve(samples, firwin(smoothing, 0.205, window=("kaiser", 3))).astype(precision)
     channel, figures = Channel.around((-99.5, 99.5)), []
     for cuts in (1, [5, 70_000, 2**17, 2**17 + 1]):
-        meter = SpectrumMeter(samples.dtype, is_sampled=is_sampled, fades=False)
+        meter = SpectrumMeter(samples.dtype, is_sampled=False, fades=False)
         for piece in np.split(samples, cuts):
             meter.add(piece)
         loop = meter.finish()
@@ -79,3 +78,18 @@ def test_a_stream_measures_as_one_long_pulse_however_it_is_cut(window, smoothing
     frequencies = np.fft.fftfreq(2**21, 1 / 1024)
     own, *others = (powers[(low < frequencies) & (frequencies < high)].sum() for low, high in channel.bands())
     assert figures[0] == figures[1] == pytest.approx(10 * np.log10(max(others) / own), abs=0.03)
+
+
+@pytest.mark.parametrize("symbols", [100, 700, 4000])
+def test_a_sampling_meter_weighs_every_part_of_a_stream_alike_however_it_is_cut(symbols):
+    cells = lc.random_symbols("qpsk", (symbols, 256)) * (abs(np.arange(-128, 128)) < 100)
+    samples = lc.Waveform(cells, oversampling=4, prefix=18, window=8).samples.astype(np.complex64)
+    samples += np.linspace(0, 0.2, samples.size) * np.exp(0.5j * np.pi * np.arange(samples.size))
+    channel, figures = Channel.around((-99.5, 99.5)), []
+    for is_sampled, cuts in (False, 1), (True, 1), (True, [5, 70_000, 2**19, 2**19 + 1]):
+        meter = SpectrumMeter(samples.dtype, is_sampled=is_sampled, fades=True)
+        for piece in np.split(samples, cuts):
+            meter.add(piece)
+        loop = meter.finish()
+        figures.append(adjacent_db(channel, Grid(loop.size, 1024.0, channel.band, True), loop))
+    assert figures[1] == figures[2] == pytest.approx(figures[0], abs=0.2)

@@ -8,22 +8,14 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from lowcrest._base.types import ComplexArray, RealArray
 
-_BATCH = 2**17
-"""Samples that are transformed together."""
-
-_WHOLE_BATCHES, _STRIDE = 4, 16
-"""A sampling meter takes every segment of this many batches, and then one segment in this many.
-
-Once that many batches have passed, it looks at every other one; from twice as many on, at every third; and so on
-up to a gap of that many.
-"""
-
 _FADE = 2**10
+
+_WHOLE, _WIDEST_STRIDE = 16, 128
+"""A sampling meter takes this many segments in a row. Then it takes half as many each time that the length doubles."""
 
 
 class SpectrumMeter:
@@ -35,45 +27,52 @@ class SpectrumMeter:
     """
 
     def __init__(self, precision: np.dtype[Any], *, is_sampled: bool, fades: bool) -> None:
-        self._hop, self._stride = (_BATCH // _STRIDE, _STRIDE) if is_sampled else (_BATCH // 2, 1)
+        self._hop, self._widest = (2**13, _WIDEST_STRIDE) if is_sampled else (2**16, 1)
         self._window, self._fades = _window(2 * self._hop).astype(np.finfo(precision).dtype), fades
-        self._held, self._count = np.zeros(self._hop + _BATCH, precision), 0
-        """The end of the last batch, followed by `_count` samples of the next."""
-        self._powers, self._batches = np.zeros(2 * self._hop), 0
+        self._held, self._count = np.zeros(2 * self._hop, precision), 0
+        """The segment that is being filled, of whose second half `_count` samples have come."""
+        self._squares, self._number = np.zeros(4 * self._hop), 0
 
     def add(self, samples: NDArray[Any]) -> None:
         """Take the stream's next samples."""
         while samples.size:
-            if self._count == _BATCH:
-                gap = 1 + min(self._batches // _STRIDE, _STRIDE) * (self._stride > 1)
-                if self._batches % gap == 0:
-                    self._add_segments(self._held, 1 if self._batches < _WHOLE_BATCHES else self._stride, gap)
-                self._batches += 1
-                self._held[: self._hop], self._count = self._held[_BATCH:], 0
-            taken, samples = samples[: _BATCH - self._count], samples[_BATCH - self._count :]
-            self._held[self._hop + self._count :][: taken.size] = taken
+            if self._count == self._hop:
+                self._advance()
+            taken, samples = samples[: self._hop - self._count], samples[self._hop - self._count :]
+            if self._weight(self._number) or self._weight(self._number + 1):
+                self._held[self._hop + self._count :][: taken.size] = taken
             self._count += taken.size
 
     def finish(self) -> ComplexArray:
         """End the stream, and return one period of a loop with its spectrum, which any measure of a loop can take."""
-        held = self._held[: self._hop + self._count]
-        held[held.size - self._rise.size :] *= self._rise[::-1]
-        self._add_segments(np.pad(held, (0, self._hop + -held.size % self._hop)), 1)
-        return np.asarray(scipy.fft.ifft(np.sqrt(self._powers / (self._powers.max() or 1))))
+        end, rise = self._hop + self._count, self._rise
+        self._held[end - rise.size : end] *= rise[::-1]
+        for _ in range(2):
+            self._held[self._hop + self._count :] = 0
+            self._advance()
+        powers = self._squares[::2] + self._squares[1::2]
+        return np.asarray(scipy.fft.ifft(np.sqrt(powers / (powers.max() or 1))))
 
     @property
     def _rise(self) -> RealArray:
-        """The fade at either end. It takes at most a sixteenth of a short stream."""
-        size = min(_FADE, (self._batches * _BATCH + self._count) // 16) if self._fades else 0
+        """The fade at either end. It takes at most an eighth of a short stream."""
+        size = min(_FADE, (self._number * self._hop + self._count) // 8) if self._fades else 0
         return _window(2 * size)[:size]
 
-    def _add_segments(self, samples: NDArray[Any], stride: int, weight: int = 1) -> None:
-        """The samples are a whole number of hops, and stand for `weight` batches. Their first segment varies."""
-        if not self._batches:
-            samples[self._hop :][: self._rise.size] *= self._rise
-        segments = sliding_window_view(samples, 2 * self._hop)[:: self._hop][self._batches % stride :: stride]
-        magnitudes = abs(scipy.fft.fft(segments * self._window, overwrite_x=True))
-        self._powers += weight * stride * np.square(magnitudes, dtype=np.float64).sum(0)
+    def _weight(self, number: int) -> int:
+        """How many segments this one stands for. Its place in each stride shifts, so that no period is favoured."""
+        stride = min(1 << (number // _WHOLE).bit_length(), self._widest)
+        return 0 if (number + number // stride) % stride else stride
+
+    def _advance(self) -> None:
+        if not self._number:
+            self._held[self._hop :][: self._rise.size] *= self._rise
+        if weight := self._weight(self._number):
+            parts = scipy.fft.fft(self._held * self._window, overwrite_x=True).view(self._window.dtype)
+            self._squares += weight * np.square(parts, dtype=np.float64)
+        self._number, self._count = self._number + 1, 0
+        if self._weight(self._number):
+            self._held[: self._hop] = self._held[self._hop :]
 
 
 def _window(size: int) -> RealArray:
