@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.signal
-from foreign import ofdm, played_db, qam
+from foreign import cells_of, evm, ofdm, played_db, qam
 
 import lowcrest as lc
 
@@ -64,14 +64,14 @@ def test_rounding_that_breaks_a_limit_on_the_spectrum_is_a_miss(cli, flags, labe
 @pytest.mark.parametrize("stop_db", [50, 90])
 def test_with_no_frame_the_emission_is_the_power_beyond_the_inputs_band(stop_db):
     taps = scipy.signal.firwin(301, 1.18e6, fs=RATE, window=("kaiser", scipy.signal.kaiser_beta(stop_db)))
-    given = scipy.signal.oaconvolve(slots(20), taps, "same")
+    given = np.pad(scipy.signal.oaconvolve(slots(16), taps), 4000)
     flat = lc.flatten(given, limits=lc.Limits(evm=0.07))
     frequencies = np.fft.fftshift(np.fft.fftfreq(given.size, 1 / RATE))
     below = np.fft.fftshift(abs(np.fft.fft(given)) ** 2).cumsum()
     edges = np.interp([0.005, 0.995], below / below[-1], frequencies)
     low, high = edges + np.diff(edges) * [-1 / 9, 1 / 9]
     for samples, figures in (given, flat.before), (flat.samples, flat.after):
-        powers = abs(np.fft.fft(samples * scipy.signal.get_window(("tukey", 0.05), samples.size) ** 3)) ** 2
+        powers = abs(np.fft.fft(samples)) ** 2
         powers = np.fft.fftshift(powers)
         outside = powers[(frequencies < low) | (frequencies > high)].sum() / powers.sum()
         assert figures.out_of_band_db == pytest.approx(10 * np.log10(outside), abs=1)  # The skirt is steep.
@@ -99,7 +99,45 @@ def test_silence_stays_silent_and_is_said_to_be(given):
 
 def test_a_long_silence_before_the_signal_changes_no_figure():
     given, limits = slots(2, 16), lc.Limits(evm=0.1)
-    late, early = (lc.flatten(np.pad(given, (wait, 100)), limits=limits).before for wait in (200_000, 2000))
+    late, early = (lc.flatten(np.pad(given, (wait, 100)), limits=limits).before for wait in (600_000, 2000))
     assert (late.played_pmepr_db, late.out_of_band_db) == pytest.approx(
         (early.played_pmepr_db, early.out_of_band_db), abs=0.05
     )
+
+
+def test_the_report_gives_each_constellations_evm_as_written_and_notes_a_budget_over_the_standards():
+    users = {"qpsk": qam(28, 512, range(-36, 0)), "64qam": qam(28, 512, range(36), levels=8)}
+    given = ofdm(sum(users.values()), PREFIXES, 16).astype(np.complex64)
+    flat = lc.flatten(given, frame(), oversampling=4, limits=lc.Limits(evm={"qpsk": 0.15, "64qam": 0.1}), solver=CLIP)
+    received = cells_of(flat.samples, 512, PREFIXES, 28)
+    expected = {code: evm(received, cells) for code, cells in users.items()}
+    assert flat.evm_by_constellation == pytest.approx(expected, rel=0.01)
+    lines = {" ".join(line.split()) for line in str(flat).splitlines()}
+    assert {f"{code} {each:.1%}" for code, each in flat.evm_by_constellation.items()} < lines
+    assert [note.split()[3] for note in flat.notes if "allows" in note] == ["64qam"]
+
+
+@pytest.mark.parametrize("is_real", [False, True])
+def test_an_undistorted_link_needs_its_threshold_and_its_pmepr_and_flattening_lowers_that(is_real):
+    given = np.pad(ofdm(qam(32, 256, range(20, 80)), 32, 8), 333)
+    limits = lc.Limits(evm=0.15)
+    flat = lc.flatten(given.real if is_real else given, lc.Frame(fft_size=256, prefix=32), limits=limits, solver=CLIP)
+    threshold_db = 3.39 + 2  # The capacity of QPSK is 1.5 bits at 3.39 dB.
+    assert flat.before.link_snr_db == pytest.approx(threshold_db + flat.before.played_pmepr_db, abs=0.1)
+    assert 0 < flat.after.link_snr_db - threshold_db - flat.played_pmepr_db < 0.5
+    assert "Link SNR, code rate 3/4" in str(flat)
+
+
+def test_data_on_no_constellation_has_no_link():
+    cells = qam(20, 64, range(-24, 24)) * np.random.default_rng(0).uniform(0.5, 1, (20, 64))
+    flat = lc.flatten(ofdm(cells, 16), lc.Frame(fft_size=64, prefix=16), limits=lc.Limits(evm=0.1), solver=CLIP)
+    assert (flat.after.link_snr_db, "Link SNR" in str(flat)) == (None, False)
+
+
+@pytest.mark.parametrize("ramp", [0, 3])
+def test_a_link_is_judged_by_the_figure_that_is_reported(ramp):
+    cells = qam(14, 128, [k for k in range(-36, 36) if k % 12], levels=4) + qam(14, 128, range(-36, 36, 12))
+    named, limits = frame(pilots=dict.fromkeys(range(-36, 36, 12), 1)), lc.Limits(link=lc.Link(18))
+    flat = lc.flatten(ofdm(cells, [11, *[9] * 13], ramp), named, limits=limits, solver=QUICK)
+    assert flat.after.link_snr_db == pytest.approx(18, abs=0.5 if ramp else 0.05)
+    assert flat.status == ("flattened" if flat.after.link_snr_db <= 18 else "limit-missed")

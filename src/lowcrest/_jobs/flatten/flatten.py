@@ -20,8 +20,9 @@ from lowcrest._jobs.flatten.plan import Job
 from lowcrest._jobs.flatten.stream import Pipeline
 from lowcrest._jobs.flatten.tally import Excerpt, Figures, Tally
 from lowcrest._problem.frames.frame import Frame
+from lowcrest._problem.frames.standards import conformance_notes
 from lowcrest._problem.limits.limits import Limits, moves_data
-from lowcrest._results.scoring.card import score_table
+from lowcrest._results.scoring.card import ROWS, score_table
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.batches.run import thread_count
 from lowcrest._solvers.minpmepr import MinPMEPR
@@ -41,11 +42,13 @@ class Flattened(Tabulated):
 
     Attributes:
         samples: The output, with the input's length, timing, type and scale of data cells.
-        before, after: The scorecard's `played_pmepr_db`, `adjacent_db`, `matched_snr_db`, `peak_sidelobe_db`, `evm` and
-            `data_power_db`; `out_of_band_db`; and `symbols_pmepr_db`, which leaves out what passed through.
+        before, after: The scorecard's `played_pmepr_db`, `adjacent_db`, `matched_snr_db`, `peak_sidelobe_db`, `evm`,
+            `data_power_db`, `link_snr_db` and `code_rate`; `out_of_band_db`; and `symbols_pmepr_db`, which leaves out
+            the stretches that passed through.
         symbols, bursts: How many symbols and bursts were found and flattened.
         silent_samples, other_samples: How many samples of either kind passed through unchanged.
         filled_cells, reserved_share: The empty cells that could be filled, and their part of the energy of all cells.
+        evm_by_constellation: The EVM of each constellation that was recognised, against its own power.
         worst_symbol_evm: The highest EVM of one symbol, against its own data and before any rounding.
         saturated: The number of integers that stopped at the end of their range.
         window: Samples at the FFT rate over which the first burst's symbols fade into each other.
@@ -63,6 +66,7 @@ class Flattened(Tabulated):
     other_samples: int
     filled_cells: int
     reserved_share: float
+    evm_by_constellation: dict[str, float] = dataclasses.field(default_factory=dict)
     worst_symbol_evm: float
     saturated: int
     window: int
@@ -84,13 +88,19 @@ class Flattened(Tabulated):
 
     def _tables(self) -> list[ResultTable]:
         """The radar's rows need filled cells. The emission is the adjacent channel's if it can be."""
+        if np.isnan(self.after.played_pmepr_db):  # The signal is silent.
+            return []
         hidden = () if self.filled_cells else ("matched_snr_db", "peak_sidelobe_db")
         table = score_table(
             {side: {name: each[name] for name in each if name not in hidden} for side, each in self._columns.items()}
         )
+        table.rows = [row for row in table.rows if row[0] != ROWS["code_rate"].label]  # The link's label has it.
         if self.after.adjacent_db is None and (levels := (self.before.out_of_band_db, self.after.out_of_band_db))[0]:
             table.rows.insert(2, ("Out of band", *(level and level_text(level) for level in levels)))
-        return [table] if self.after.played_pmepr_db < np.inf else []
+        if set(codes := self.evm_by_constellation) - {"other"}:
+            place = [row[0] for row in table.rows].index("EVM") + 1
+            table.rows[place:place] = [(f"  {code}", None, f"{evm:.1%}") for code, evm in codes.items()]
+        return [table]
 
     @property
     def _columns(self) -> dict[str, dict[str, float | None]]:
@@ -202,6 +212,7 @@ def outcome(stream: Pipeline, samples: Samples | None = None) -> Flattened:
         other_samples=tally.foreign,
         filled_cells=int(sums.filled_cells),
         reserved_share=sums.filled and sums.filled / (sums.data + sums.pilots + sums.filled),
+        evm_by_constellation=tally.evm_by_constellation,
         worst_symbol_evm=sums.worst**0.5,
         saturated=tally.saturated,
         window=tally.plan.window if tally.plan else 0,
@@ -224,6 +235,11 @@ def _misses(tally: Tally, after: Figures) -> Iterator[str]:
     if isinstance(job, Job):
         if tally.saturated:
             yield "The values that saturated changed the cells, so the limits on those no longer hold."
+        if (link := job.limits.link) and (after.link_snr_db or -np.inf) > link.ceiling_db:
+            yield (
+                f"As written, the link SNR is {after.link_snr_db:.2f} dB, for a limit of {link.ceiling_db:g} dB. The "
+                "design foresees neither rounding nor the input's own window or filter, so ask for that much less."
+            )
         return
     if isinstance(evm := job.limits.evm, float) and after.evm > evm:
         yield f"As written, the EVM is {after.evm:.2%}, for a budget of {evm:.2%}."
@@ -251,6 +267,7 @@ def _frame_notes(tally: Tally, job: Job, before: Figures, after: Figures) -> Ite
     sums = tally.sums
     if tally.plan:
         yield from tally.plan.notes
+    yield from conformance_notes(job.frame, job.frame.window, job.limits.evm, tally.evm_by_constellation)
     if job.asks_to_fill and not sums.filled_cells:
         yield (
             "Nothing was filled: the signal uses every cell that is reserved. Carrier numbers are signed, with 0 at "

@@ -12,16 +12,22 @@ from lowcrest._files.coding import Coding, Rows
 from lowcrest._jobs.flatten.blocks import Designed, Sums
 from lowcrest._jobs.flatten.canceller import Stretch, Unframed
 from lowcrest._jobs.flatten.coding import Codec, Samples
-from lowcrest._jobs.flatten.following import END, OPENS, START
+from lowcrest._jobs.flatten.following import END, OPENS, START, SYMBOLS
 from lowcrest._jobs.flatten.meters import Side
 from lowcrest._jobs.flatten.plan import Job, Plan
 from lowcrest._jobs.flatten.tracking import Block
+from lowcrest._problem.constellations import recognise_constellations
 from lowcrest._problem.limits import emission
 from lowcrest._problem.limits.evm import CONSTELLATIONS
+from lowcrest._problem.limits.link import Link
+from lowcrest._problem.roles import Role
+from lowcrest._results.scoring.link import Delivery
 from lowcrest._signal.analysis.bands import Grid
 from lowcrest._signal.analysis.channel import Channel, channel_energies, leakage_db
 from lowcrest._signal.analysis.sidelobes import peak_sidelobe_db
 from lowcrest._signal.analysis.spectrum import occupied_band, outside_db, spectrum
+from lowcrest._signal.bit_loss import BitLoss
+from lowcrest._signal.demapping import NO_LABEL
 from lowcrest._signal.energies import add_onto, energies
 from lowcrest._signal.measures import decibels
 
@@ -44,6 +50,7 @@ class Figures:
         data_power_db: The mean power of one data cell, without its error, over the played peak.
         out_of_band_db: The part of the power that lies where the adjacent channels begin, or further out. With no
             frame, they begin a ninth of the input's occupied bandwidth beyond its edges.
+        link_snr_db, code_rate: The played peak over the most noise in which the first pulse decodes at that code rate.
     """
 
     played_pmepr_db: float
@@ -54,6 +61,8 @@ class Figures:
     evm: float
     data_power_db: float | None
     out_of_band_db: float | None = None
+    link_snr_db: float | None = None
+    code_rate: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +80,7 @@ class Excerpt:
     sample_rate: float
     pulse: int
     rms: float
+    is_real: bool
 
 
 class Tally:
@@ -140,19 +150,27 @@ class Tally:
     @cached_property
     def figures(self) -> tuple[Figures, Figures]:
         """The figures of the input and of the output. Asking for them ends the stream."""
-        sums, in_symbols = self.sums, self._in_symbols
         self.before.finish()
         self.after.finish()
-        # Rounding spreads evenly over the bins of a DFT. A real signal's cells are twice their bins.
-        length = self.job.timing.length if isinstance(self.job, Job) else math.inf
-        rounding = self._rounding[0] / in_symbols / length * 4**self.coding.is_real
-        evm = math.sqrt((sums.error + rounding * sums.data_cells) / sums.data) if sums.data else 0.0
+        evm = self._evm(self.sums.data, self.sums.error, self.sums.data_cells)
         return self._figures(self.before, 0.0), self._figures(self.after, evm)
+
+    @property
+    def evm_by_constellation(self) -> dict[str, float]:
+        """A constellation with under a thousandth of the cells is left out, since chance makes that many."""
+        found = zip(CONSTELLATIONS, self.by_code.tolist(), strict=True)
+        return {code: self._evm(*sums) for code, sums in found if sums[2] > 1e-3 * self.sums.data_cells}
+
+    def _evm(self, energy: float, error: float, cells: float) -> float:
+        """Rounding adds to the error, evenly over the bins of a DFT. A real signal's cells are twice their bins."""
+        length = self.job.timing.length if isinstance(self.job, Job) else math.inf
+        rounding = self._rounding[0] / self._in_symbols / length * 4**self.coding.is_real
+        return math.sqrt((error + rounding * cells) / energy) if energy else 0.0
 
     def excerpt(self, side: Side) -> Excerpt:
         first, rms = self.first, math.sqrt(side.meter.energy / self._in_symbols)
         pulse = int(first.pulses[0, END] - first.pulses[0, START]) if first else min(self.size, _PART)
-        return Excerpt(side.opening, side.loop, self._rate, pulse, rms)
+        return Excerpt(side.opening, side.loop, self._rate, pulse, rms, self.coding.is_real)
 
     @property
     def _in_symbols(self) -> int:
@@ -183,6 +201,7 @@ class Tally:
         own, mean, pulse = side.meter.peak(of_symbols=True), excerpt.rms**2, excerpt.samples[: excerpt.pulse]
         peak = max(own, side.meter.peak(of_symbols=False))
         (_, low), (high, _) = channel.neighbours()
+        delivery = self._delivery(side)
         is_spanned = self.first and rate >= channel.least_rate
         return Figures(
             played_pmepr_db=float(decibels(peak / mean)),
@@ -197,7 +216,25 @@ class Tally:
             out_of_band_db=outside_db(spectrum(side.loop, rate, periodic=True), (low, high))
             if min(-low, high) < rate / 2
             else None,
+            link_snr_db=float(decibels(peak)) - delivery.noise_db if delivery else None,
+            code_rate=delivery.code_rate if delivery else None,
         )
+
+    def _delivery(self, side: Side) -> Delivery | None:
+        """What a stock receiver gets of the first pulse, if all but a few of its data cells are recognised."""
+        if not (self.first and self.plan):
+            return None
+        start, count = self.first.pulses[0, [START, SYMBOLS]]
+        stops = self.first.stops[:count][self.first.stops[:count] - start <= side.opening.size]
+        ideal = self.plan.cells(self.first.samples, stops)
+        heard = self.plan.cells(side.opening.real + 0j if self.coding.is_real else side.opening, stops - start)
+        roles, labels = self.plan.roles_of(ideal, self.first.is_training[: stops.size]), np.full(ideal.shape, NO_LABEL)
+        recognise_constellations(ideal, roles == Role.DATA, labels)
+        if (labels != NO_LABEL).sum() <= 0.98 * (roles == Role.DATA).sum():
+            return None
+        # Noise counts in the same carriers on both sides, so that filling some changes only the peak.
+        cells, band = BitLoss.of(heard, ideal, labels), (roles != Role.NULL).any(0).sum()
+        return Delivery(self.job.limits.link or Link(), cells, cells.bits, float(band))
 
     @property
     def _grid(self) -> Grid:

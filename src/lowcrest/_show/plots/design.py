@@ -23,6 +23,7 @@ from lowcrest._show.plots.radar import draw_range_response
 from lowcrest._show.plots.style import (
     BLUE,
     RED,
+    binned,
     colour,
     label_axis,
     legend_above,
@@ -31,7 +32,7 @@ from lowcrest._show.plots.style import (
     thinned,
     two_columns,
 )
-from lowcrest._signal.analysis.bands import Density, Grid
+from lowcrest._signal.analysis.bands import Density
 from lowcrest._signal.analysis.sidelobes import range_response
 from lowcrest._signal.analysis.spectrum import spectrum
 from lowcrest._signal.converter import MARGIN, upsample
@@ -51,8 +52,8 @@ _SMOOTHING = 1 / 80
 """The part of the FFT's band over which a spectrum is averaged, unless that would fill in a notch."""
 _MOST_SAMPLES = 2**22
 """The most samples of the converter's output that are computed. A longer pulse is drawn in coarser steps."""
-_EXCERPT_FACTOR, _EXCERPT_SMOOTHING, _EXCERPT_DEPTH_DB = 4, 1 / 100, 70
-"""For `flatten`: the envelope's upsampling, the part of the sample rate that a spectrum averages, and its range."""
+_EXCERPT_FACTOR = 4
+"""The upsampling of a flattened signal's envelope."""
 
 
 def design_figure(result: Result) -> Figure:
@@ -120,28 +121,41 @@ def _draw_ranges(panels: list[Axes], result: Result, pulse: int, limit: Sidelobe
 
 
 def flattened_figure(result: Flattened) -> Figure:
-    """A row for the input and one for the output: the first pulse's envelope at the amplifier, and the spectrum.
+    """The first pulse's envelope at the amplifier, before and after; and beside them, both spectra and both CCDFs.
 
-    The dashed line is the peak of the whole signal. Both spectra are on one scale, on which the data stays put.
+    A dashed line is the peak of the whole signal. The spectra are on one scale, on which the data stays put.
     """
-    figure, panels = new_figure(2, 2, size=(9.5, 4.4), sharex="col", sharey="col", width_ratios=(3, 2))
+    figure, (first, density, second, ccdf) = new_figure(2, 2, size=(10, 5.2), width_ratios=(3, 2))
+    second.sharey(first)
+    second.sharex(first)
+    first.tick_params(labelbottom=False)
     levels_db = {"before": result.before.played_pmepr_db, "after": result.after.played_pmepr_db}
-    excerpts, top_db = excerpts_of(result), None
-    for name, excerpt, envelope, density in zip(levels_db, excerpts, panels[::2], panels[1::2], strict=True):
-        rate, size, factor = excerpt.sample_rate, excerpt.samples.size, _EXCERPT_FACTOR
-        played = abs(upsample(excerpt.samples, factor))[factor * MARGIN :][: factor * excerpt.pulse] / excerpt.rms
-        times = np.arange(played.size, dtype=np.float64) / (factor * rate)
-        _draw_envelope(envelope, name, thinned(times, np.asarray(played, float)), levels_db[name], 0.6)
-        found = Density(Grid(size, rate, (-rate / 2, rate / 2), False), excerpt.samples / excerpts[0].rms)
-        density_db = decibels(scipy.fft.fftshift(found.sliding(_EXCERPT_SMOOTHING * rate, 2 * size)))
-        top_db = density_db.max() if top_db is None else top_db
-        frequencies = scipy.fft.fftshift(scipy.fft.fftfreq(2 * size, 1 / rate))
-        shown_db = np.maximum(density_db - top_db, -_EXCERPT_DEPTH_DB)
-        density.plot(*thinned(frequencies, shown_db), color=_INKS[name], linewidth=1.2)
-        density.set(ylabel="Density (dB)", xlim=(-rate / 2, rate / 2))
-    envelope.set_title(f"EVM {result.evm:.1%}", loc="right", color="0.3", fontsize=9)
-    envelope.set_ylim(0, 1.2 * 10 ** (max(levels_db.values()) / 20))
-    _label_rows("Time in the first pulse", envelope, density)
+    excerpts, factor, top = excerpts_of(result), _EXCERPT_FACTOR, 0.0
+    if math.isnan(levels_db["before"]):
+        return figure
+    for name, excerpt, envelope in zip(levels_db, excerpts, (first, second), strict=True):
+        rate, ink = excerpt.sample_rate, _INKS[name]
+        played = abs(upsample(excerpt.samples, factor))[factor * MARGIN : -factor * MARGIN] / excerpt.rms
+        shown = np.asarray(played[: factor * excerpt.pulse], float)
+        _draw_envelope(envelope, name, thinned(np.arange(shown.size) / (factor * rate), shown), levels_db[name], 0.6)
+        found = spectrum(excerpt.loop, rate, periodic=True)
+        powers = binned(found.density) * (excerpt.rms / excerpts[0].rms) ** 2
+        top = top or powers.max()
+        density.plot(binned(found.frequencies), decibels(powers / top), color=ink, linewidth=1, label=name)
+        # Silence counts in no mean power, and so not here either.
+        sounding = np.sort(played[np.repeat(abs(excerpt.samples) > 1e-3 * excerpt.rms, factor)])[::-1]
+        ranks = np.unique(np.geomspace(1, sounding.size, 400).astype(int))
+        ccdf.semilogy(2 * decibels(sounding[ranks - 1]), ranks / sounding.size, color=ink, linewidth=1.2)
+        ccdf.axvline(levels_db[name], color=ink, linewidth=0.8, linestyle="--")
+    second.set_title(f"EVM {result.evm:.1%}", loc="right", color="0.3", fontsize=9)
+    second.set_ylim(0, 1.2 * 10 ** (max(levels_db.values()) / 20))
+    density.set(ylabel="Density (dB)", xlim=(0 if excerpt.is_real else -rate / 2, rate / 2))
+    density.set_ylim(bottom=max(density.get_ylim()[0], -130))
+    ccdf.set(xlabel="Power over the mean (dB)", ylabel="CCDF", xlim=(0, max(levels_db.values()) + 0.5))
+    legend_above(density)
+    _label_rows("Time in the first pulse" if result.symbols else "Time", second, density)
+    if excerpt.is_real:
+        density.set_xlabel("Frequency")
     return figure
 
 

@@ -14,7 +14,7 @@ from lowcrest._base.types import ComplexArray, RealArray
 
 _FADE = 2**10
 
-_WHOLE, _WIDEST_STRIDE = 16, 128
+_WHOLE, _WIDEST_STRIDE = 32, 128
 """A sampling meter takes this many segments in a row. Then it takes half as many each time that the length doubles."""
 
 
@@ -32,6 +32,8 @@ class SpectrumMeter:
         self._held, self._count = np.zeros(2 * self._hop, precision), 0
         """The segment that is being filled, of whose second half `_count` samples have come."""
         self._squares, self._number = np.zeros(4 * self._hop), 0
+        self._size = self._heard = 0
+        """How many samples have come, and how many up to the last piece that was not silent."""
 
     def add(self, samples: NDArray[Any]) -> None:
         """Take the stream's next samples."""
@@ -41,7 +43,8 @@ class SpectrumMeter:
             taken, samples = samples[: self._hop - self._count], samples[self._hop - self._count :]
             if self._weight(self._number) or self._weight(self._number + 1):
                 self._held[self._hop + self._count :][: taken.size] = taken
-            self._count += taken.size
+            self._count, self._size = self._count + taken.size, self._size + taken.size
+            self._heard = self._size if taken[-1] or taken.any() else self._heard
 
     def finish(self) -> ComplexArray:
         """End the stream, and return one period of a loop with its spectrum, which any measure of a loop can take."""
@@ -56,7 +59,7 @@ class SpectrumMeter:
     @property
     def _rise(self) -> RealArray:
         """The fade at either end. It takes at most an eighth of a short stream."""
-        size = min(_FADE, (self._number * self._hop + self._count) // 8) if self._fades else 0
+        size = min(_FADE, self._size // 8) if self._fades else 0
         return _window(2 * size)[:size]
 
     def _weight(self, number: int) -> int:
@@ -65,8 +68,12 @@ class SpectrumMeter:
         return 0 if (number + number // stride) % stride else stride
 
     def _advance(self) -> None:
-        if not self._number:
+        """Take the segment. Silent ones get no number, so that sampling does not miss the bursts between them."""
+        if self._size <= self._hop:
             self._held[self._hop :][: self._rise.size] *= self._rise
+        if self._heard <= max(self._size - self._count - self._hop, 0):
+            self._count = 0
+            return
         if weight := self._weight(self._number):
             parts = scipy.fft.fft(self._held * self._window, overwrite_x=True).view(self._window.dtype)
             self._squares += weight * np.square(parts, dtype=np.float64)
