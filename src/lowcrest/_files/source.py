@@ -98,29 +98,23 @@ def decode(data: bytes) -> str:
 
     Digits and punctuation are the same in every legacy code page, so the fallback never changes a number.
     """
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
+    if (text := _unicode(data)) is None:
         text = data.decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def legacy_note(data: bytes) -> str:
     """A warning if `decode` has to guess the code page, else nothing."""
+    note = "The text is in a legacy code page. It is read as Windows-1252, so letters may be wrong: save it as UTF-8."
+    return note if _unicode(data) is None else ""
+
+
+def _unicode(data: bytes) -> str | None:
+    unmarked = "utf-8" if data[:2].count(0) != 1 else "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        data.decode(_encoding(data))
+        return data.decode(next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked))
     except UnicodeDecodeError:
-        return (
-            "The text is in a legacy code page. It is read as Windows-1252, so letters may be wrong: save it as UTF-8."
-        )
-    return ""
-
-
-def _encoding(data: bytes) -> str:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if not marked and data[:2].count(0) == 1:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return marked or "utf-8"
+        return None
 
 
 def option(name: str, value: object) -> str:

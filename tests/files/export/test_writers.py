@@ -7,7 +7,7 @@ import soundfile
 from RsWaveform import IqTar, RsWaveform
 
 import lowcrest as lc
-from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._results.multisine import Multisine
 
 
 def tones(*, real, sample_rate=48e3):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._jobs.multisine.comb import Comb
 from lowcrest._jobs.multisine.stepping import stepped
+from lowcrest._signal.comb import Comb
 
 
 def peaks(comb, tones):

@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 import lowcrest as lc
-from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._results.multisine import Multisine
 
 RATE = 6.4e6
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lowcrest as lc
-from lowcrest._jobs.multisine.comb import Comb
 from lowcrest._jobs.multisine.design import posed
+from lowcrest._signal.comb import Comb
 from lowcrest._solvers.search.kinds import Kind
 from lowcrest._solvers.search.strategies.choice import SPECIAL
 from lowcrest._solvers.search.units import Crowding

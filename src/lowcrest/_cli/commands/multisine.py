@@ -21,8 +21,8 @@ from lowcrest._files.export.targets import target_for
 from lowcrest._files.units import hertz, level_db, seconds
 from lowcrest._jobs.multisine.design import multisine
 from lowcrest._jobs.multisine.period import precisely
-from lowcrest._jobs.multisine.result import Multisine
 from lowcrest._jobs.multisine.table import tone_columns, write_table
+from lowcrest._results.multisine import Multisine
 from lowcrest._solvers.minpmepr import MinPMEPR
 
 COMMON = """--tones --harmonics --amplitudes --sample-rate --length --snap --real --output --table --plot --effort

@@ -14,8 +14,8 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.designs.namespace import StoredDesign, to_fields
-from lowcrest._files.designs.stored import recorded_design, stored_design, with_cells
-from lowcrest._files.recordings.sigmf import MAX_META_BYTES, is_archive, pair_paths, read_sigmf
+from lowcrest._files.designs.stored import with_cells
+from lowcrest._files.recordings.sigmf import MAX_META_BYTES, is_archive, pair_paths, read_design
 from lowcrest._files.source import FilePath, about, user_path
 from lowcrest._problem.constellations import is_decodable
 from lowcrest._problem.frames.frame import frame_of, frames_needed
@@ -140,10 +140,9 @@ def load_recording(path: FilePath) -> Result:
     (True, True)
     """
     with about(path):
-        info, samples = read_sigmf(user_path(path))
-        if not info.design_fields:
+        if not (design := read_design(user_path(path))):
             raise InputError("lowcrest did not write this recording, so it holds no design. Use read_samples.")
-        return recorded_design(stored_design(info.design_fields, info.sample_rate), samples, info.datatype)
+        return design
 
 
 def recording_paths(path: FilePath, problem: Problem) -> tuple[Path, Path]:

@@ -166,18 +166,8 @@ def export(
             WRITERS[rules.container](draft, rounder.codes(schedule, lambda done: report(0.7 + done * 0.3)), header)
     report(1.0)
 
-    command, limits = play_command(
-        name,
-        Playing(
-            path=file,
-            samples=schedule.size,
-            rate=played_rate,
-            width=rounder.width * played_rate,
-            frequency=frequency,
-            endless=schedule.endless,
-            shell=shell,
-        ),
-    )
+    playing = Playing(file, schedule.size, played_rate, rounder.width * played_rate, frequency, schedule.endless, shell)
+    command, limits = play_command(name, playing)
     written = schedule.repeats * pulses.count
     on_time = written * pulses.nominal_size
     pmepr, played_pmepr = rounder.peak_power * on_time / rounder.energy, on_time / rounder.ideal_energy

@@ -21,7 +21,7 @@ _PLUTO = ("-u", "ip:pluto.local")
 _PLUTO_BUFFER = 2**24
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Playing:
     """A written file, and how it is to be played. `width` is that of the centred band that holds the signal."""
 

@@ -52,10 +52,7 @@ def _integers(bits: int, *, is_signed: bool) -> Target:
 
 TARGETS = {
     "gnuradio": Target(component="<f4", full_scale=1),
-    "uhd": Target(
-        component="<i2",
-        full_scale=32767,
-    ),
+    "uhd": Target(component="<i2", full_scale=32767),
     # Old tools repeat files under 256 kB wrongly.
     "hackrf": Target(component="i1", full_scale=127, shortest=2**17, rates=(2e6, 20e6)),
     # +2048 would wrap to -2048.

@@ -190,10 +190,8 @@ def _silences(powers: _Powers, starts: IntArray, stops: IntArray, fade: float, c
     level, is_silent = powers.mean(starts, stops), lengths >= max(2 * fade, _SHORTEST_GAP / powers.block)
     # The loud runs overstate the signal's level, which includes its fades. Each round gives some of those back.
     while (tried := np.flatnonzero(is_silent)).size:
-        depths, freedom = (
-            quiet[tried] / np.minimum(level, beside[tried]),
-            (1 + lengths[tried] / fade) * powers.parts / 2,
-        )
+        depths = quiet[tried] / np.minimum(level, beside[tried])
+        freedom = (1 + lengths[tried] / fade) * powers.parts / 2
         tries = (powers.values.size - lengths[tried].sum()) / fade + 1
         is_silent[tried] = (gammainc(freedom, freedom * depths) * tries < _MISTAKES) & (depths * contrast < 1)
         before, level = level, powers.mean(*powers.between(first[is_silent], last[is_silent]))

@@ -100,7 +100,8 @@ def find_pulses(recording: Recording, *, gating: str = "auto", progress: Progres
         return FoundPulses(starts=starts, stops=np.append(starts[1:], size), size=size, origin="design")
     if gating == "auto" and recording.segments[1:]:
         return _in_segments(recording, progress)
-    found = _by_power(recording, progress)
+    scanned = trace(recording, stage(progress, 0, 0.8))
+    found = replace(_gated(recording, scanned, stage(progress, 0.8, 1)), overview=scanned.overview())
     marked = sorted(set(recording.annotations) - {Span(0, size)})
     return _annotated(_listed(marked, size, "annotations"), found) if gating == "auto" and marked else found
 
@@ -109,11 +110,9 @@ def nth_pulse(recording: Recording, number: int) -> Recording:
     """One pulse, counted from 0, with its skirts, and its design if the recording has one."""
     pulses = find_pulses(recording)
     part = cut_pulse(recording, pulses, number)
-    return (
-        recording.cut(*with_skirts(recording, pulses, number)).noting(*pulses.notes)
-        if pulses.origin == "power"
-        else part
-    )
+    if pulses.origin != "power":
+        return part
+    return recording.cut(*with_skirts(recording, pulses, number)).noting(*pulses.notes)
 
 
 def cut_pulse(recording: Recording, pulses: FoundPulses, number: int) -> Recording:
@@ -204,11 +203,6 @@ def _annotated(marked: FoundPulses, found: FoundPulses) -> FoundPulses:
     if (missed := 1 - shared / found.counts.sum()) > _LOOSE and found.origin == "power":
         notes.append(f"{missed:.0%} of the signal lies outside the annotations, and is left out. {mend}")
     return replace(marked, noise=found.noise, overview=found.overview, notes=tuple(notes))
-
-
-def _by_power(recording: Recording, progress: Progress) -> FoundPulses:
-    scanned = trace(recording, stage(progress, 0, 0.8))
-    return replace(_gated(recording, scanned, stage(progress, 0.8, 1)), overview=scanned.overview())
 
 
 def _gated(recording: Recording, scanned: Trace, progress: Progress) -> FoundPulses:

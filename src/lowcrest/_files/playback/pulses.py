@@ -12,11 +12,12 @@ from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import ComplexArray, Read
 from lowcrest._base.words import with_prefix
 from lowcrest._files.playback.resample import samples_at, size_at
-from lowcrest._files.playback.sources import Design, Tones
+from lowcrest._files.playback.sources import Design
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.source import UnsettledError
 from lowcrest._problem.joins import frame_overlap, joined
 from lowcrest._problem.problem import transmitter, waveform_of
+from lowcrest._results.multisine import Multisine
 from lowcrest._results.result import Result
 from lowcrest._signal.converter import zero_beyond
 from lowcrest._signal.transmitter import Transmitter
@@ -61,7 +62,7 @@ def pulses_of(
     recording, design = (source, source.first_design) if isinstance(source, Recording) else (None, source)
     if apply_filter and not (isinstance(design, Result) and design.problem.transmit_filter is not None):
         raise InputError("The pulse was not designed with a transmit filter, so there is none to apply.")
-    if isinstance(design, Tones):
+    if isinstance(design, Multisine):
         return _of_multisine(design, rate, pri, loop)
     pulses = _of_design(design, recording, rate, pri, loop, apply_filter) if design else None
     if recording is None:
@@ -91,7 +92,7 @@ def _of_samples(recording: Recording, rate: float | None, pri: float | None, loo
     )
 
 
-def _of_multisine(tones: Tones, rate: float | None, pri: float | None, loop: bool | None) -> SentPulses:
+def _of_multisine(tones: Multisine, rate: float | None, pri: float | None, loop: bool | None) -> SentPulses:
     if rate and not math.isclose(rate, tones.sample_rate, rel_tol=1e-12):
         raise InputError(f"The multisine is for {with_prefix(tones.sample_rate, 'S/s')}. Design it at the new rate.")
     return SentPulses(

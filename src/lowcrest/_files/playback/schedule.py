@@ -23,7 +23,7 @@ _RINGING = 256
 """Samples of silence after which pulses no longer raise each other's peaks."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Schedule:
     """The timing of a file: a pulse starts every `period`, all pulses come `repeats` times, and `padding` zeros follow.
 
@@ -162,15 +162,8 @@ def plan_schedule(
     if padding:
         zeros = f"{padding:,} zeros follow" if padding > 1 else "A zero follows"
         notes.append(f"{zeros} the last pulse, since the target takes {' and '.join(rules)}.")
-    return Schedule(
-        pulses=pulses,
-        period=period,
-        repeats=repeats,
-        padding=padding,
-        endless=endless,
-        carrier=None if frequency is None else frequency / rate,
-        notes=tuple(notes),
-    )
+    carrier = None if frequency is None else frequency / rate
+    return Schedule(pulses, period, repeats, padding, endless, carrier, tuple(notes))
 
 
 def _seamless_runs(pulses: SentPulses, cycle: int, asked: int, frequency: float) -> tuple[int, str]:

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from lowcrest._base.errors import InputError, complex_array, finite_number
-from lowcrest._base.types import ArrayLike, ComplexArray, RealArray
+from lowcrest._base.types import ArrayLike
 from lowcrest._base.words import with_prefix
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
@@ -20,6 +20,7 @@ from lowcrest._files.units import hertz
 from lowcrest._problem.joins import frame_overlap, joined
 from lowcrest._problem.transmission import Transmission
 from lowcrest._problem.waveform import Waveform
+from lowcrest._results.multisine import Multisine
 from lowcrest._results.result import Result
 
 
@@ -32,22 +33,6 @@ class ReadOptions(TableOptions, total=False):
 
 
 @runtime_checkable
-class Tones(Protocol):
-    """A multisine, which this room cannot import. Only these members are read."""
-
-    @property
-    def samples(self) -> RealArray | ComplexArray: ...
-    @property
-    def sample_rate(self) -> float: ...
-    @property
-    def frequencies(self) -> RealArray: ...
-    @property
-    def amplitudes(self) -> RealArray: ...
-    @property
-    def phases(self) -> RealArray: ...
-
-
-@runtime_checkable
 class Sampled(Protocol):
     """A flattened signal. Its rate is 0 if its frame gave none."""
 
@@ -57,7 +42,7 @@ class Sampled(Protocol):
     def _sample_rate(self) -> float: ...
 
 
-Design: TypeAlias = Result | Tones
+Design: TypeAlias = Result | Multisine
 Source: TypeAlias = Design | Sampled | ArrayLike | FilePath
 
 
@@ -67,7 +52,7 @@ def recording_of(source: Source, **reading: Any) -> Iterator[Recording]:
     if isinstance(source, str | os.PathLike):
         with open_recording(source, **reading) as recording:
             yield recording
-    elif isinstance(source, Result | Tones):
+    elif isinstance(source, Result | Multisine):
         _refuse_reading("a design", reading)
         if isinstance(source, Result):
             yield _of_result(source)
@@ -82,10 +67,8 @@ def recording_of(source: Source, **reading: Any) -> Iterator[Recording]:
         samples, own = (source.samples, source._sample_rate) if isinstance(source, Sampled) else (source, 0.0)
         _refuse_reading(kind, reading)
         if given is None and not own:
-            lacking = (
-                "The frame gave no sample rate." if isinstance(source, Sampled) else "An array holds no sample rate."
-            )
-            raise InputError(f"{lacking} Give it, as in sample_rate=20e6.")
+            lacking = "The frame gave" if isinstance(source, Sampled) else "An array holds"
+            raise InputError(f"{lacking} no sample rate. Give it, as in sample_rate=20e6.")
         rate = own if given is None else finite_number("The sample rate", hertz(given), above=0)
         if own and not math.isclose(rate, own, rel_tol=1e-12):
             raise InputError(f"This signal keeps its frame's rate of {with_prefix(own, 'S/s')}. Drop sample_rate.")
@@ -96,18 +79,17 @@ def recording_of(source: Source, **reading: Any) -> Iterator[Recording]:
 def opened(source: Source, rate: float | None, **reading: Any) -> Iterator[Design | Recording]:
     """The design itself, or else the samples, unread. They are at `rate` only if they come with none."""
     with ExitStack() as stack:
-        origin: Design | Recording
-        if isinstance(source, Result | Tones):
+        if isinstance(source, Result | Multisine):
             _refuse_reading("a design", reading)
-            origin = source
+            yield source
         elif isinstance(source, str | os.PathLike):
             try:
-                origin = stack.enter_context(open_recording(source, **reading))
+                recording = stack.enter_context(open_recording(source, **reading))
             except UnsettledError:
-                origin = stack.enter_context(open_recording(source, sample_rate=rate, needs_rate=False, **reading))
+                recording = stack.enter_context(open_recording(source, sample_rate=rate, needs_rate=False, **reading))
+            yield recording
         else:
-            origin = stack.enter_context(recording_of(source, sample_rate=rate, **reading))
-        yield origin
+            yield stack.enter_context(recording_of(source, sample_rate=rate, **reading))
 
 
 def _refuse_reading(kind: str, reading: dict[str, Any]) -> None:

@@ -52,10 +52,8 @@ def mixed_down(recording: Recording, frequency: float) -> Recording:
     reach = int(np.clip(_CYCLES * period, _SHORTEST_REACH, _LONGEST_REACH))
 
     def fetch(start: int, count: int) -> RealArray:
-        first, last = (
-            max(start - reach, recording.offset),
-            min(start + count + reach, recording.offset + recording.size),
-        )
+        first = max(start - reach, recording.offset)
+        last = min(start + count + reach, recording.offset + recording.size)
         wide, rows = np.zeros(count + 2 * reach), recording.fetch(first, last - first)[:, 0]
         if len(rows) < last - first:
             return np.zeros((0, 2))
@@ -65,14 +63,8 @@ def mixed_down(recording: Recording, frequency: float) -> Recording:
         envelope = without_carrier(signal, start, frequency / rate)
         return np.asarray(envelope.view(np.float64).reshape(-1, 2))
 
-    return replace(
-        recording,
-        format=f"{recording.format}, real around {with_prefix(frequency, 'Hz')}",
-        fetch=fetch,
-        is_real=False,
-        zero=0.0,
-        frequency=frequency,
-    )
+    kind = f"{recording.format}, real around {with_prefix(frequency, 'Hz')}"
+    return replace(recording, format=kind, fetch=fetch, is_real=False, zero=0.0, frequency=frequency)
 
 
 def _in_silence(values: RealArray, shortest: int) -> BoolArray:

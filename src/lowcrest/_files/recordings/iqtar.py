@@ -55,22 +55,20 @@ def is_header(head: bytes) -> bool:
 
 def read_unpacked(request: Request) -> Recording:
     """The samples in the file that such a header names, beside it."""
-    content = whole_file(request).read(0, _LONGEST_XML)
-    header = _header(decode(content))
+    header, note = _header(whole_file(request))
     path = request.path.parent / PurePosixPath(header.data_filename.replace("\\", "/")).name
     with about(path.name):
         data = whole_file(replace(request, path=existing(path)))
-    return replace(_recording(request, header, data), files=(request.path, path)).noting(legacy_note(content))
+    return replace(_recording(request, header, data), files=(request.path, path)).noting(note)
 
 
 def read_iqtar(request: Request, found: Members, name: PurePosixPath) -> Recording:
     """One channel, in volts."""
-    content = found[name]().read(0, _LONGEST_XML)
-    header = _header(decode(content))
+    header, note = _header(found[name]())
     # The format allows one file of samples, so it is known even if it was renamed.
     others = [member for member in found if member.suffix.lower() not in (".xml", ".xslt", ".xsl", ".xsd")]
     data = found[others[0]]() if len(others) == 1 else beside(found, name, header.data_filename)
-    return _recording(request, header, data).noting(legacy_note(content))
+    return _recording(request, header, data).noting(note)
 
 
 def _recording(request: Request, header: _Header, data: Extent) -> Recording:
@@ -105,7 +103,8 @@ def _recording(request: Request, header: _Header, data: Extent) -> Recording:
     )
 
 
-def _header(text: str) -> _Header:
+def _header(xml: Extent) -> tuple[_Header, str]:
+    text = decode(content := xml.read(0, _LONGEST_XML))
     if "<!DOCTYPE" in text:  # Its entities could expand without bound.
         raise InputError("The XML header declares a document type, which no iq.tar does. Save the file again.")
     with parsing("iq.tar header"):
@@ -116,4 +115,4 @@ def _header(text: str) -> _Header:
     fields |= {key: fields.get(key, "").lower() for key in ("Format", "DataType")}
     if not re.fullmatch(r"[\d.eE+-]+", fields.get("CenterFrequency", "")):  # Not the format's, so it may hold anything.
         fields["CenterFrequency"] = ""
-    return validated(_Header, {key: value for key, value in fields.items() if value})
+    return validated(_Header, {key: value for key, value in fields.items() if value}), legacy_note(content)

@@ -38,12 +38,8 @@ def read_mat(request: Request) -> Recording:
         recording = recording.from_polar()
     rate, note = _sample_rate(variables, names[0], recording.size)
     centres = set(_scalars(variables, CENTRES, names[0]).values())
-    return replace(
-        recording,
-        format=f"MAT, {' and '.join(names)}",
-        sample_rate=rate,
-        frequency=centres.pop() if len(centres) == 1 else None,
-    ).noting(note)
+    centre = centres.pop() if len(centres) == 1 else None
+    return replace(recording, format=f"MAT, {' and '.join(names)}", sample_rate=rate, frequency=centre).noting(note)
 
 
 def _sample_names(variables: Variables) -> str:

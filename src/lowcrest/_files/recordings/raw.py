@@ -115,11 +115,6 @@ def interleaved(data: Extent, datatype: str, *, channels: int = 1, channel: int 
     )
 
 
-def raw_datatype(request: Request) -> str | None:
-    """The type that the user gave, or else the one that a suffix such as .cu8 stands for."""
-    return request.datatype or suffix_datatype(request.path)
-
-
 def suffix_datatype(path: Path) -> str | None:
     """The type of raw samples that a file's name stands for, if any."""
     suffix = path.suffix.lower().removeprefix(".")

@@ -48,13 +48,15 @@ class Request:
     Attributes:
         head: The file's first bytes; none if `path` is only the stem of a SigMF pair.
         stack: Closes what the reader opens, once the recording is no longer needed.
+        all_cells: Read the cells of a long payload's design from its samples, since its metadata keeps only a few.
     """
 
     path: Path
-    head: bytes
     stack: ExitStack
+    head: bytes = b""
     datatype: str | None = None
     channel: int | None = None
+    all_cells: bool = False
     table: TableOptions = field(default_factory=TableOptions)
 
     def columns(self, *choices: str) -> str | None:

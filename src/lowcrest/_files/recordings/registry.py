@@ -95,9 +95,7 @@ def open_recording(
     with ExitStack() as stack:
         with about(path):
             file = user_path(path)
-            recording = _read(
-                Request(path=file, head=b"", stack=stack, datatype=datatype, channel=channel, table=options)
-            )
+            recording = _read(Request(path=file, stack=stack, datatype=datatype, channel=channel, table=options))
             if rate and (rate != recording.sample_rate or recording.segments):
                 segments = tuple(part._replace(sample_rate=rate) for part in recording.segments)
                 recording = replace(recording, sample_rate=rate, segments=segments, design=None, first_design=None)
@@ -127,7 +125,7 @@ def _read(request: Request) -> Recording:
             raise InputError(f"This is {kind}, which lowcrest does not read. Save it as SigMF, WAV or MAT (-v7).")
     if request.path.suffix.lower() == ".iqw" and sample_type(request.datatype or "cf32") == sample_type("cf32"):
         return _noting_idle(channels.read_iqw(request), request)
-    datatype, start = raw.raw_datatype(request), decode(request.head)
+    datatype, start = request.datatype or raw.suffix_datatype(request.path), decode(request.head)
     is_text = "".join(start.split()).isprintable()
     is_table = is_text and "\n" in start and _NUMBERS.search(start) and re.search(r"\d", start)
     suffix = CONTAINER_SUFFIX.search(request.path.name)

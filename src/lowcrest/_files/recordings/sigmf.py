@@ -18,7 +18,6 @@ from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, NonNegativeInt, 
 
 from lowcrest._base.errors import InputError
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
-from lowcrest._base.types import ComplexArray
 from lowcrest._files.coding import sample_type
 from lowcrest._files.recordings.archives import Members, beside, members
 from lowcrest._files.recordings.arrays import interleaving
@@ -37,6 +36,7 @@ from lowcrest._files.source import (
     parsing,
 )
 from lowcrest._files.validation import validated
+from lowcrest._results.result import Result
 
 MAX_META_BYTES = 32 * MAX_PULSE_SAMPLES
 MAX_HASHED_BYTES = 2**29
@@ -50,7 +50,7 @@ class _Core(BaseModel):
     model_config = ConfigDict(alias_generator=lambda name: f"core:{name}", extra="allow")
 
 
-class Global(_Core):
+class _Global(_Core):
     """The fields of the global object that decide how to read the samples. Others are in `model_extra`."""
 
     datatype: str
@@ -62,11 +62,6 @@ class Global(_Core):
     metadata_only: bool = False
     trailing_bytes: NonNegativeInt = 0
     offset: NonNegativeInt = 0
-
-    @property
-    def design_fields(self) -> dict[str, Any]:
-        """The fields of the lowcrest namespace. Other programs' recordings have none."""
-        return {key: value for key, value in (self.model_extra or {}).items() if key.startswith("lowcrest:")}
 
 
 class _Capture(_Core):
@@ -83,7 +78,7 @@ class _Annotation(_Core):
 
 
 class _Metadata(BaseModel):
-    info: Global = Field(alias="global")
+    info: _Global = Field(alias="global")
     captures: list[_Capture] = []
     annotations: list[_Annotation] = []
 
@@ -121,54 +116,44 @@ def is_metadata(head: bytes) -> bool:
     return bool(re.match(r'\s*\{\s*"(global|captures|annotations|collection)"\s*:', decode(head)))
 
 
-def read_pair(request: Request) -> Recording:
-    """The recording of which `request` names either file, or their stem."""
-    return _with_design(*_pair(request, pair_paths(request.path)[0]), request)
-
-
 def read_metadata(request: Request) -> Recording:
     """A recording whose metadata has another suffix, or one recording of a collection."""
     document, _ = _document(whole_file(request))
     if "collection" not in document:
-        return _with_design(*_pair(request, request.path), request)
+        return read_pair(request, request.path)
     streams = validated(_Collection, document).collection.streams
     names = [PurePosixPath(stream.name if isinstance(stream, _Member) else stream[0]).name for stream in streams]
     meta = pair_paths(request.path.parent / names[_one_of_several(names, "collection", request)])[0]
-    recording = _with_design(*_pair(replace(request, channel=None) if names[1:] else request, meta), request)
+    recording = read_pair(replace(request, channel=None) if names[1:] else request, meta)
     return replace(recording, files=(request.path, *recording.files))
 
 
-def read_archived(request: Request, found: Members) -> Recording:
-    """The recording among the members of an archive."""
-    return _with_design(*_archived(request, found), request)
-
-
-def read_sigmf(path: Path) -> tuple[Global, ComplexArray]:
-    """The global object and all the samples of a pair or an archive, after checking their length and checksum."""
+def read_design(path: Path) -> Result | None:
+    """The design in a pair or an archive, if it holds one, with the cells of all its frames."""
     with ExitStack() as stack:
-        request = Request(path=path, head=first_bytes(path) if is_archive(path) else b"", stack=stack)
-        info, recording = _archived(request, members(request)) if request.head else _pair(request, pair_paths(path)[0])
-        require_size("The samples", recording.size, MAX_PULSE_SAMPLES, "Cut the pulse out of the recording.")
-        return info, recording.read()
+        request = Request(path=path, head=first_bytes(path) if is_archive(path) else b"", stack=stack, all_cells=True)
+        return (read_archived(request, members(request)) if request.head else read_pair(request)).design
 
 
-def _with_design(info: Global, recording: Recording, request: Request) -> Recording:
-    if request.datatype or not info.design_fields:
+def _with_design(info: _Global, recording: Recording, request: Request) -> Recording:
+    fields = {key: value for key, value in (info.model_extra or {}).items() if key.startswith("lowcrest:")}
+    if request.datatype or not fields:
         return recording
     # Stored designs bring the solvers with them, which a capture has no use for.
     from lowcrest._files.designs.stored import recorded_design, stored_design
 
-    stored = stored_design(info.design_fields, info.sample_rate)
+    stored = stored_design(fields, info.sample_rate)
     recording = replace(recording, overlap=stored.overlap)
-    if not stored.is_whole:
+    if not (stored.is_whole or request.all_cells):
         return replace(recording, first_design=stored.result)
     require_size("The samples of the design", recording.size, MAX_PULSE_SAMPLES, "The recording is damaged.")
     design = recorded_design(stored, recording.read(), info.datatype)
     return replace(recording, design=design, first_design=design)
 
 
-def _pair(request: Request, meta: Path) -> tuple[Global, Recording]:
-    files = []
+def read_pair(request: Request, named: Path | None = None) -> Recording:
+    """The recording whose metadata is `named`; by default that of which `request` names either file, or their stem."""
+    meta, files = named or pair_paths(request.path)[0], []
 
     def opened(path: Path) -> Extent:
         files.append(path)
@@ -177,11 +162,12 @@ def _pair(request: Request, meta: Path) -> tuple[Global, Recording]:
 
     stem = meta if _PAIR.search(meta.name) else meta.with_suffix("")
     default = pair_paths(stem)[1].name
-    info, recording = _recording(request, opened(meta), lambda name: opened(meta.parent / (name or default)))
-    return info, replace(recording, files=tuple(files))
+    recording = _recording(request, opened(meta), lambda name: opened(meta.parent / (name or default)))
+    return replace(recording, files=tuple(files))
 
 
-def _archived(request: Request, found: Members) -> tuple[Global, Recording]:
+def read_archived(request: Request, found: Members) -> Recording:
+    """The recording among the members of an archive."""
     metas = sorted(name for name in found if name.suffix.lower() == ".sigmf-meta")
     if not metas:
         raise InputError("The archive holds no SigMF or iq.tar recording. Unpack it, and name the file of samples.")
@@ -206,7 +192,7 @@ def _document(meta: Extent) -> tuple[Any, str]:
         return json.loads(decode(content)), note
 
 
-def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent]) -> tuple[Global, Recording]:
+def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent]) -> Recording:
     document, encoding_note = _document(meta)
     metadata = validated(_Metadata, document)
     info, captures = metadata.info, sorted(metadata.captures, key=lambda capture: capture.sample_start)
@@ -247,7 +233,7 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
         notes.append(rival_type(data, datatype))
     if outside := len(marked) - len(inside):
         notes.append(f"Annotations that reach past {end} samples are ignored: {outside} of {len(marked)}. {cause}")
-    return info, replace(
+    recording = replace(
         recording,
         format=f"SigMF, {recording.format}",
         sample_rate=info.sample_rate or 0,
@@ -256,10 +242,11 @@ def _recording(request: Request, meta: Extent, dataset: Callable[[str], Extent])
         annotations=tuple(inside),
         sigmf=document,
         segments=segments if segments[1:] else (),
-    ).noting(*notes)
+    )
+    return _with_design(info, recording.noting(*notes), request)
 
 
-def _samples(whole: Extent, info: Global, starts: list[int], captures: list[_Capture]) -> Extent:
+def _samples(whole: Extent, info: _Global, starts: list[int], captures: list[_Capture]) -> Extent:
     """The data file without the bytes that trail it, and without the header that each capture may have."""
     runs, position, sample, end = [], 0, 0, whole.size - info.trailing_bytes
     for number, (start, capture) in enumerate(zip(starts, captures, strict=True)):

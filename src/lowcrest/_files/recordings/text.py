@@ -45,10 +45,8 @@ def read_text(request: Request) -> Recording:
         options = options | TableOptions(skip_rows=lines)
     lengths = [int(value) for name, value in settings.items() if re.fullmatch(r"Ch\d+_Samples", name)]
     if form and len(set(lengths)) > 1:
-        table, request = (
-            _one_channel(request, lines, lengths, 1 if form == "real" else 2),
-            replace(request, channel=None),
-        )
+        table = _one_channel(request, lines, lengths, 1 if form == "real" else 2)
+        request = replace(request, channel=None)
     else:
         table = load_table(request.path, "samples", **options)
     is_keysight = "XDelta" in timing and table.closed().values.shape[-1] == 2

@@ -16,11 +16,11 @@ from lowcrest._base.sizes import require_size
 from lowcrest._base.types import IntArray, Progress, RealArray
 from lowcrest._files.tables.load import TableOptions, require_known
 from lowcrest._files.units import fraction
-from lowcrest._jobs.multisine.comb import Comb, from_zero, rms
-from lowcrest._jobs.multisine.result import Multisine
 from lowcrest._jobs.multisine.tones import Listing, resolve_tones
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._results.design import design
+from lowcrest._results.multisine import Multisine
+from lowcrest._signal.comb import Comb, from_zero, rms
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.search.effort import effort_factor
 from lowcrest._solvers.search.setting import Goal, GoalProblem

@@ -10,8 +10,8 @@ import numpy as np
 
 from lowcrest._base.sizes import blocks
 from lowcrest._base.types import ComplexArray, IntArray, Progress, RealArray
-from lowcrest._jobs.multisine.comb import Comb, synthesised
 from lowcrest._jobs.multisine.walk import BLOCK, Walk, walk
+from lowcrest._signal.comb import Comb, synthesised
 from lowcrest._signal.phasings import golay_factors, golay_sequence
 
 _FEW_STEPS = 64

@@ -12,7 +12,7 @@ from lowcrest._files.source import FilePath, UnsettledError, about, decode, opti
 from lowcrest._files.tables.columns import HARMONICS, Heading
 from lowcrest._files.tables.load import TableOptions, load_columns, load_table
 from lowcrest._files.tables.table import Table
-from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._results.multisine import Multisine
 
 _FREQUENCY = {"f", "freq", "frequency", "frequencies", "frequenz", "Hz"}
 _AMPLITUDE = {"a", "amp", "ampl", "amplitude", "amplitudes", "mag", "magnitude", "level", "gain", "power", "dB"}

@@ -10,12 +10,13 @@ from lowcrest._base.progress import stage
 from lowcrest._base.tables import ResultTable, Tabulated
 from lowcrest._base.types import Progress
 from lowcrest._base.words import printable
-from lowcrest._files.playback.sources import ReadOptions, Source, Tones, recording_of
+from lowcrest._files.playback.sources import ReadOptions, Source, recording_of
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._receive.captures.capture import Capture
 from lowcrest._receive.captures.survey import Survey
 from lowcrest._receive.captures.survey_tables import survey_tables
 from lowcrest._results.amplifiers.models import Amplifier, Rapp
+from lowcrest._results.multisine import Multisine
 from lowcrest._results.notes import notes_on
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT, is_code, range_response, sound_notes
 from lowcrest._signal.analysis.spectrum import occupied_band
@@ -139,7 +140,7 @@ def analyze(
     pri = None if pri is None else finite_number("The pulse repetition interval", pri, above=0)
     frequency = None if frequency is None else finite_number("The frequency", frequency, above=0)
     propagation_speed = finite_number("The speed of propagation", propagation_speed, above=0)
-    loop = loop or isinstance(source, Tones)
+    loop = loop or isinstance(source, Multisine)
     with recording_of(source, sample_rate=sample_rate, start=start, count=count, **reading) as recording:
         measuring = stage(progress, 0, 0.9)
         capture = Capture(

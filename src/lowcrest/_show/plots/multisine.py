@@ -8,18 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lowcrest._base.types import ComplexArray, RealArray
-from lowcrest._jobs.multisine.comb import Comb, synthesised
-from lowcrest._jobs.multisine.result import Multisine, best_schroeder, phasors, typical_random
-from lowcrest._show.plots.style import (
-    BLUE,
-    GREY,
-    RED,
-    colour,
-    label_axis,
-    legend_above,
-    new_figure,
-    thinned,
-)
+from lowcrest._results.multisine import Multisine, best_schroeder, phasors, typical_random
+from lowcrest._show.plots.style import BLUE, GREY, RED, colour, label_axis, legend_above, new_figure, thinned
+from lowcrest._signal.comb import Comb, synthesised
 from lowcrest._signal.measures import decibels
 
 _ENVELOPE_NARROWNESS = 8

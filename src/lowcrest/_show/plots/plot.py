@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from lowcrest._base.errors import InputError
 from lowcrest._jobs.flatten.flatten import Flattened
-from lowcrest._jobs.multisine.result import Multisine
 from lowcrest._jobs.studies.ccdf import Ccdf
 from lowcrest._jobs.studies.compare import Contender
 from lowcrest._jobs.studies.tradeoff import Tradeoff
@@ -17,6 +16,7 @@ from lowcrest._receive.captures.analysis import Analysis, survey_of
 from lowcrest._receive.captures.verify import Verification
 from lowcrest._receive.radar.mismatched import Mismatch
 from lowcrest._receive.radar.range_doppler import RangeDoppler
+from lowcrest._results.multisine import Multisine
 from lowcrest._results.result import Result
 from lowcrest._show.plots.design import comparison_figure, design_figure, flattened_figure
 from lowcrest._show.plots.multisine import multisine_figure

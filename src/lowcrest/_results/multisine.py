@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
-from lowcrest._jobs.multisine.comb import Comb, rms, synthesised
+from lowcrest._signal.comb import Comb, rms, synthesised
 
 _RANDOM_DRAWS = 31
 _RANDOM_CARRIERS = 2**17

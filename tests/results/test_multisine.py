@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lowcrest as lc
-from lowcrest._jobs.multisine.comb import Comb
-from lowcrest._jobs.multisine.result import Multisine
+from lowcrest._results.multisine import Multisine
+from lowcrest._signal.comb import Comb
 
 
 def made(harmonics, phases, *, amplitudes=1.0, real=True, length=4096):
