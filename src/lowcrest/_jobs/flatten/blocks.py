@@ -11,7 +11,7 @@ from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.types import ComplexArray, IntArray, Progress, RealArray
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.correction import finish
-from lowcrest._jobs.flatten.following import IS_ABRUPT, OPENS, SYMBOLS
+from lowcrest._jobs.flatten.following import IS_ABRUPT, OPENS
 from lowcrest._jobs.flatten.plan import Plan, evm_to_spend, peak_evm_to_spend, share_that_fits
 from lowcrest._jobs.flatten.tracking import Block
 from lowcrest._problem.allocations import allocations
@@ -128,7 +128,7 @@ def _design_pulse(
 ) -> None:
     """Pose one pulse as a problem, after the `earlier` symbol if there is one, and enter it in what is `designed`."""
     job, length = plan.job, plan.job.timing.length
-    own = block.pulses[:pulse, SYMBOLS].sum() + np.arange(block.pulses[pulse, SYMBOLS])
+    own = block.symbols_of(pulse)
     cells = plan.cells(block.samples, stops := block.stops[own])
     roles = plan.roles_of(cells, block.is_training[own])
     data, reserved, held = roles == Role.DATA, roles == Role.RESERVED, roles == Role.PILOT
@@ -157,7 +157,8 @@ def _design_pulse(
             kept = np.divide(budgets, error, out=np.ones_like(error), where=error > budgets)
             moves[data] *= np.sqrt(kept)[owners]
             np.add.at(designed.by_code[pulse], codes, np.c_[energy, error * kept, count])
-            misses += [ROUNDING_MISS] * bool(((budgets == 0) & (evms > 0)).any())
+            if moves.any() and (((budgets == 0) & (evms > 0)).any() or problem.limits.peak_evm == 0):
+                misses.append(ROUNDING_MISS)
     energies, errors = (power(ideal) * data).sum(1), (power(moves) * data).sum(1)
     designed.sums[pulse] = Sums(
         data=energies.sum(),

@@ -335,7 +335,7 @@ def _set_limits(self: _Workspace, pulse: int) -> None:
         if group < found.found[pulse]:
             limit, cells = self.evms[found.codes[place]], found.count[place]
             evm = _evm_to_spend(limit, self.rounding * cells / found.energy[place], cells)
-            missed |= limit > 0 and evm * peak_evm == 0
+            missed |= limit > 0 and min(evm, peak_evm) == 0
         groups.evm[pulse * groups.count + group], groups.peak_evm[pulse * groups.count + group] = evm, peak_evm
     set_pulse(rounds, own.missed, pulse, missed)
 
@@ -364,7 +364,7 @@ def _sums(self: _Workspace, pulse: int) -> Sums:
         filled=rounds.pulses.filled[pulse] / self.gain**2,
         data_cells=pulse_sum(rounds, own.data_cells, pulse),
         filled_cells=pulse_sum(rounds, own.reserved_cells, pulse),
-        missed=pulse_sum(rounds, own.missed, pulse) / rounds.symbol_count,
+        missed=1.0 if own.missed[pulse * rounds.symbol_count] and worst + rounds.pulses.filled[pulse] else 0.0,
         worst=worst,
     )
 

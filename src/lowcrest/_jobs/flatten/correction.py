@@ -7,12 +7,13 @@ import numpy as np
 import scipy.fft
 
 from lowcrest._base.jit.compile import inline, kernel
-from lowcrest._base.jit.lanes import WIDTH, inner, largest, load, maximum
+from lowcrest._base.jit.lanes import WIDTH, inner, largest, load_at, maximum
 from lowcrest._base.types import RealArray
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.following import IS_ABRUPT, OPENS, START, SYMBOLS
 from lowcrest._jobs.flatten.plan import Plan
 from lowcrest._jobs.flatten.tracking import Block
+from lowcrest._signal.converter import upsample
 
 
 def finish(block: Block, plan: Plan, correction: Samples, rooms: RealArray) -> RealArray:
@@ -20,10 +21,10 @@ def finish(block: Block, plan: Plan, correction: Samples, rooms: RealArray) -> R
 
     The factor keeps a pulse's peak under the input's, or else under the amplitude for which it has room.
     """
-    length, scales = plan.job.timing.length, np.empty(len(rooms))
+    length = plan.job.timing.length
     if plan.is_real:
         correction.imag = 0
-    _bound(block.samples, correction, block.pulses, block.stops, length, plan.bias, rooms, scales)
+    scales = _bound(block, plan, correction, rooms)
     faded, rise = block.samples if plan.fades_input else block.samples[:0], plan.rise.astype(correction.real.dtype)
     _join(faded, correction, block.pulses, block.starts, block.stops, length, plan.bias, rise)
     if plan.taps is not None:  # The block then has one pulse, so that the rounding does not depend on the reads.
@@ -35,22 +36,29 @@ def finish(block: Block, plan: Plan, correction: Samples, rooms: RealArray) -> R
     return scales
 
 
+def _bound(block: Block, plan: Plan, correction: Samples, rooms: RealArray) -> RealArray:
+    """Scale each pulse's bare symbols. A peak is convex in that factor, so it stays under the line between its ends."""
+    length, peaks, scales = plan.job.timing.length, np.zeros((len(rooms), 2)), np.ones(len(rooms))
+    _sample_peaks(block.samples, correction, block.pulses, block.stops, length, complex(plan.bias), peaks)
+    for pulse in np.flatnonzero(peaks[:, 1] > np.maximum(peaks[:, 0], rooms)).tolist():
+        (before, after), places = peaks[pulse], block.stops[block.symbols_of(pulse), None] + np.arange(-length, 0)
+        given = block.samples.take(places, mode="clip").astype(np.complex128) - plan.bias
+        # The input's peak may lie between its samples, and be the higher one after all.
+        played = [abs(upsample(each, 4, loop=True)).max() for each in (given, given + correction[places])]
+        if played[1] > played[0] or after > plan.room:
+            scales[pulse] = max(rooms[pulse] - before, 0) / (after - before)
+            correction[places] *= scales[pulse]
+    return scales
+
+
 @kernel
-def _bound(
-    given: Any, correction: Any, pulses: Any, stops: Any, length: int, bias: float, rooms: Any, scales: Any
-) -> None:
-    """The peak is convex in the correction's factor, so it stays under the straight line between its two ends."""
+def _sample_peaks(given: Any, correction: Any, pulses: Any, stops: Any, length: int, bias: complex, peaks: Any) -> None:
     last = 0
     for pulse in range(len(pulses)):
-        first, last, before, after = last, last + pulses[pulse, SYMBOLS], 0.0, 0.0
+        first, last = last, last + pulses[pulse, SYMBOLS]
         for stop in stops[first:last]:
-            peaks = _peaks(given[stop - length : stop], correction[stop - length : stop], complex(bias))
-            before, after = max(before, peaks[0]), max(after, peaks[1])
-        ceiling, scales[pulse] = max(before, rooms[pulse]), 1.0
-        if after > ceiling:
-            scales[pulse] = (ceiling - before) / (after - before)
-            for k in range(stops[first] - length, stops[last - 1]):
-                correction[k] *= scales[pulse]
+            before, after = _peaks(given[stop - length : stop], correction[stop - length : stop], bias)
+            peaks[pulse, 0], peaks[pulse, 1] = max(peaks[pulse, 0], before), max(peaks[pulse, 1], after)
 
 
 @kernel
@@ -88,10 +96,10 @@ def _peaks(given: Any, correction: Any, bias: complex) -> tuple[float, float]:
     """The highest amplitude about the `bias`, without the correction and with it."""
     lanes, before, after = WIDTH * 16 // given.itemsize, 0.0, 0.0
     if given.size >= lanes:
-        befores = afters = inner(load(given, 0), load(given, 0)) * 0.0
+        befores = afters = inner(load_at(given, 0), load_at(given, 0)) * 0.0
         for k in range(given.size // lanes):
-            own = load(given, k) - bias
-            made = own + load(correction, k)
+            own = load_at(given, k * lanes) - bias
+            made = own + load_at(correction, k * lanes)
             befores, afters = maximum(befores, inner(own, own)), maximum(afters, inner(made, made))
         before, after = math.sqrt(largest(befores)), math.sqrt(largest(afters))
     for k in range(given.size // lanes * lanes, given.size):

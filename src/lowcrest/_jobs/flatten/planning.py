@@ -11,7 +11,7 @@ from lowcrest._base.types import BoolArray, ComplexArray, IntArray, RealArray
 from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.diagnosis import unfit
-from lowcrest._jobs.flatten.plan import STRAY, WEAKEST, Job, Plan, evm_to_spend, typical_power
+from lowcrest._jobs.flatten.plan import STRAY, WEAKEST, Job, Plan, evm_to_spend, peak_evm_to_spend, typical_power
 from lowcrest._jobs.flatten.shaping import input_shape
 from lowcrest._jobs.flatten.timing import Lock
 from lowcrest._problem.frames.frame import Frame, capped
@@ -45,11 +45,11 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
     is_used = replace(plan, noise=noise).is_used(powers)
     lowest, highest = numbers[is_used.any(0)][[0, -1]]
     _require_band(frame, job.timing.period, powers, typical)
-    rounding, evm = plan.rounding / powers[is_used].mean(), plan.evms.max()
-    if evm and not evm_to_spend(evm, rounding, is_used.sum()):
+    rounding, evm, peak_evm = plan.rounding / powers[is_used].mean(), plan.evms.max(), job.limits.peak_evm or np.inf
+    if evm and not (evm_to_spend(evm, rounding, is_used.sum()) and peak_evm_to_spend(peak_evm, rounding)):
         raise InputError(
-            f"Rounding to the input's integers makes an EVM of {math.sqrt(rounding):.2%} by itself, which leaves "
-            f"nothing of {evm:.2%}. Raise the EVM, or give samples with more bits."
+            f"Rounding to the input's integers makes an EVM of {math.sqrt(rounding):.2%} by itself, and over four "
+            "times that in some cells, which leaves nothing to spend. Raise the limit, or give samples with more bits."
         )
 
     roles, band = frame.roles.copy(), (numbers >= lowest) & (numbers <= highest)
@@ -61,7 +61,8 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
         roles[(roles == Role.DATA) & (band | (not roles.all()))] = Role.RESERVED
     if coding.is_real:
         roles[:, numbers <= 0] = Role.NULL
-    cells, passband = cells * is_used, band | (roles == Role.RESERVED).any(0)
+    # A long filter leaks into empty cells, so only strong ones show that they are in its passband.
+    cells, passband = cells * is_used, (powers.max(0) > 4 * WEAKEST * typical) | (roles == Role.RESERVED).any(0)
     shape = input_shape(samples, starts, cells, passband, job.timing, lock.ramp, is_real=coding.is_real)
     fades_input = shape.taps is None and frame.window > shape.window
     plan = replace(

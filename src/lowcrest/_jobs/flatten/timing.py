@@ -139,11 +139,15 @@ def locked(samples: NDArray[Any], timing: Timing, match: int, phase: int = 0) ->
 
     # The rough ends may be a compromise with a burst that follows closely. The first symbol's own copy tells.
     # But with few carriers it may run on by chance, which shows if the next copy starts alike and stops sooner.
-    copies = [_copy_in(each)[1:] for each in around(ends[:2])[0]]
+    # A preamble that repeats fits any timing, so there the last of its symbols tells, and the next shows any ramp.
+    each = around(ends)[0]
+    steady = next((symbol for symbol, row in enumerate(each) if _copy_in(row)[2] < row.size), 0)
+    copies = [_copy_in(row)[1:] for row in each[steady : steady + 2]]
     first, stop = min(copies) if copies[0][0] == copies[-1][0] > 0 else copies[0]
-    ends = ends + (stop - prefix if timing.group <= stop - first <= prefixes[0] else 0)
+    ends = ends + (stop - prefix if steady or timing.group <= stop - first <= prefixes[0] else 0)
     each, is_there = around(ends)
-    count = _in_step(each, is_there, int(prefixes[0]) - prefix)
+    model = min(steady + 1, ends.size - 1) if steady else 0
+    count = _in_step(each, is_there, each[model], int(prefixes[model]) - prefix)
 
     # A window or a filter spoils an end of each prefix, and does so softly. The mean of the symbols shows how far.
     seen = is_there[:count].sum(0)
@@ -193,12 +197,12 @@ def _copy_in(mismatch: RealArray) -> tuple[float, int, int]:
     return (noise, 0, 0) if longest is None else (noise, int(firsts[longest]), int(stops[longest]))
 
 
-def _in_step(each: RealArray, is_there: BoolArray, extra: int) -> int:
-    """How many symbols have their copy where the first has, before one has slipped.
+def _in_step(each: RealArray, is_there: BoolArray, model: RealArray, extra: int) -> int:
+    """How many symbols have their copy where the `model` has, before one has slipped.
 
-    `each` has a row of mismatch for each. The first one's prefix is `extra` samples longer than the shortest.
+    `each` has a row of mismatch for each. The model's prefix is `extra` samples longer than the shortest.
     """
-    noise, first, stop = _copy_in(each[0])
+    noise, first, stop = _copy_in(model)
     has_slipped = (
         (each * is_there)[:, first + extra : min(stop, each.shape[1] // 2)] > min(1e3 * _tolerance(noise), 0.3)
     ).any(1)

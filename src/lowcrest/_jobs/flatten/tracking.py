@@ -61,6 +61,9 @@ class Block:
     def own(self) -> Samples:
         return self.samples[: self.size]
 
+    def symbols_of(self, pulse: int) -> IntArray:
+        return np.arange(self.pulses[:pulse, SYMBOLS].sum(), self.pulses[: pulse + 1, SYMBOLS].sum())
+
 
 def look_ahead(job: Job) -> int:
     """The most samples that must follow one before it is handed on."""
