@@ -1,7 +1,8 @@
 """The peak that a converter makes of a stream, measured for a small part of the cost of interpolating all of it.
 
 A short compiled interpolator ranks the pieces of the stream. The few that may hold the peak are kept, with the samples
-on either side, and measured exactly at the end.
+on either side, and measured exactly at the end. Files that may be read at leisure have `converter.long_peak`
+instead, since loading this compiled code would more than double the start of `export` and `analyze`.
 """
 
 import heapq
