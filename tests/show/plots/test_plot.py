@@ -98,7 +98,7 @@ def test_a_multisine_shows_one_period_and_its_tones():
 def test_a_tradeoff_shows_each_designs_peak_and_gain(result):
     found = lc.tradeoff(result.problem, "share", [0.05, 0.3], solver=QUICK)
     peaks, gains = lc.plot(found).axes[:2]
-    np.testing.assert_allclose(line(peaks, "as played"), [[0.05, 0.3], found.columns["played_pmepr_db"]])
+    np.testing.assert_allclose(line(peaks, "designed"), [[0.05, 0.3], found.columns["played_pmepr_db"]])
     np.testing.assert_allclose(line(gains, "matched")[1], found.columns["matched_gain_db"])
     assert (gains.get_xlabel(), peaks.get_ylabel()) == ("Reserved share", "PMEPR (dB)")
 

@@ -98,9 +98,8 @@ class Scorecard(Columns[Score]):
         # A link with no SNR makes the factor count from the standard's EVM, whatever the design's own budget.
         plain, low, high = replace(self._plain, problem=replace(self.problem, limits=Limits(link=Link()))), 1.0, 4.0
         while high > 1.1 * low and (sent := clipped(plain, factor=(factor := (low * high) ** 0.5))):
-            is_flat, holds = matches(
-                found := score(sent, judged_as=self.problem, brief=True), self.designed, self.problem
-            )
+            found = score(sent, judged_as=self.problem, brief=True)
+            is_flat, holds = matches(found, self.designed, self.problem)
             if is_flat == holds:
                 return found if holds else None
             low, high = (factor, high) if holds else (low, factor)
@@ -158,8 +157,7 @@ def score_table(columns: Mapping[str, _Figures], title: str = "") -> ResultTable
         if any(values := [figure_text(name, column, first) for column in columns.values()]):
             sections[row.section].append((label_of(name, [*columns.values()][-1]), *values))
             if row.is_gain and name.endswith("snr_db") and isinstance(first, Score):
-                sections[row.section].append(
-                    (f"  {AGAINST_FLAT}", *(figure_text(name, each) for each in columns.values()))
-                )
+                absolute = (figure_text(name, each) for each in columns.values())
+                sections[row.section].append((f"  {AGAINST_FLAT}", *absolute))
     rows = [row for heading, section in sections.items() if section for row in ([heading], *section)]
     return ResultTable(rows, header=("", *columns), title=title, numeric=True)

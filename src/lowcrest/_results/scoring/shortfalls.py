@@ -130,7 +130,7 @@ def matches(rival: Score, ours: Score, problem: Problem) -> tuple[bool, bool]:
 def _against_rival(ours: Score, rival: Score, problem: Problem) -> dict[str, str]:
     mend = f"If no EVM test must be passed, design for the link (--link-snr {ours.link_snr_db:.1f}dB, and no --evm)."
     if problem.limits.link:
-        mend = "The clipped frame keeps none of the other limits. Relax them, or reserve fewer carriers."
+        mend = "The clipped frame keeps none of the other limits. Relax them, reserve less, or raise the effort."
     return {
         "clipped": f"Clipping matches this design at the same link SNR and delivered rate: a PMEPR of "
         f"{rival.played_pmepr_db:.2f} dB at an EVM of {rival.evm:.0%}, against {ours.played_pmepr_db:.2f} dB. {mend}"
