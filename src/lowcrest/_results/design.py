@@ -13,6 +13,7 @@ from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.types import PerPulse, Progress
 from lowcrest._problem.allocations import allocation_energies, allocations, standard_evms
 from lowcrest._problem.checks import filter_limit, receive_filters
+from lowcrest._problem.constellations import require_labels
 from lowcrest._problem.limits.evm import limits_by_code
 from lowcrest._problem.limits.limits import Limits, moves_data
 from lowcrest._problem.problem import Problem, amplitude_bounds
@@ -96,7 +97,9 @@ def design(
 
 def with_link_snr(problem: Problem, seed: int) -> Problem:
     """`problem`, where a link with no SNR is given what the frame needs when it is clipped at its standard's EVM."""
-    if (link := problem.limits.link) is None or link.snr_db is not None:
+    if link := problem.limits.link:
+        require_labels(problem)
+    if link is None or link.snr_db is not None:
         return problem
     rival = clipped(unreserved(replace(problem, limits=Limits(link=link)), seed=seed))
     snr_db = score(rival, judged_as=problem, brief=True).link_snr_db if rival else None

@@ -5,7 +5,6 @@ from typing import ClassVar
 
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.keys import Key
-from lowcrest._problem.constellations import require_labels
 from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.problem import Problem
 from lowcrest._solvers.batches.batch import Batch, Outcome
@@ -65,8 +64,6 @@ class MinPMEPR(BatchSolver):
     def _batch(self, problem: Problem, freedom: Freedom) -> Batch:
         from lowcrest._solvers.search.steps.division import asks_equal_amplitudes, equalised
 
-        if problem.limits.link:
-            require_labels(problem)
         return equalised(problem, freedom) if asks_equal_amplitudes(problem.limits) else Batch.of(problem, freedom)
 
     def _solve(self, batch: Batch, run: Run) -> Outcome:
