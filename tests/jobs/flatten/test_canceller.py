@@ -196,3 +196,12 @@ def test_the_example_modem_decodes_every_bit():
     modem = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "sound_modem.py"))
     wrong, error = modem["receive"](flat(modem["send"](), 0.12).samples)
     assert (wrong, 0.1 < error < 0.13) == (0, True)
+
+
+def test_the_command_reaches_a_target_or_exits_with_3(cli, tmp_path):
+    (given := NR[:40_000].astype(np.complex64)).tofile(source := tmp_path / "in.cf32")
+    cli("flatten", source, "--pmepr", "6.5dB", "-o", tmp_path / "met.cf32")
+    assert 6.2 < envelope_db(np.fromfile(tmp_path / "met.cf32", np.complex64)) <= 6.5
+    cli("flatten", source, "--pmepr", "6.5dB", "--evm", "2%", "-o", tmp_path / "missed.cf32", code=3)
+    assert error_ratio(np.fromfile(tmp_path / "missed.cf32", np.complex64), given) <= 0.02
+    assert "--reserved needs a frame" in cli("flatten", source, "--evm", "5%", "--reserved", "idle", code=2).err
