@@ -5,6 +5,7 @@ Limits on emission are the law, so where not all limits can be met, those come f
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +35,8 @@ _TOLERANCE = 3e-3
 _LINK_LADDERS = (4, 4, 5, 5), (5, 6, 6, 7), (8, 9, 10, 10)
 """The sharpness of each stage under a link: on the bare symbols, and coarsely and finely through the transmitter."""
 _LINK_GRADIENTS, _FEWEST_LINK_GRADIENTS = Affordable(2**19, 80, 200), 30
+_HELD_STARTS, _HELD_STAGES = Affordable(2**14, 1, 4), stages((1, 3), 40, EXPLORE_TOLERANCE)
+"""The exploring that even a low effort needs under a limit on the cells, which makes many local minima."""
 
 _REPEATS = 16
 """A descent repeats its last stage up to so many times, while its own measure finds a limit missed."""
@@ -53,11 +56,22 @@ class UnderLimits(MultiStart):
     def passes(self, kind: Kind, effort: float) -> tuple[Pass | None, tuple[Pass, ...]]:
         passes = _signal_passes if kind.has_signal_limits else _link_passes if kind.has_link else super().passes
         explore, (*early, last) = passes(kind, effort)
+        if not explore and kind.moves_data and not kind.has_link:
+            explore = Pass(kind.grid(USUAL), round(_HELD_STARTS.at(kind.samples)), _HELD_STAGES)
         repeats = (last.stages[-1]._replace(if_missed=True),) * _REPEATS
         return explore, (*early, last._replace(stages=last.stages + repeats))
 
     def run(self, descend: Descender) -> Answer:
         return self.mended(descend, super().run(descend))[0]
+
+    def _explored(self, descend: Descender, explore: Pass, starts: Signal) -> tuple[Signal, BoolArray]:
+        """At a low effort the data is held meanwhile, so that every EVM budget goes on from the same minimum."""
+        if explore.stages is not _HELD_STAGES:
+            return super()._explored(descend, explore, starts)
+        held, split, chosen = replace(descend, units=descend.units.reserved), descend.units.split, starts[:1]
+        chosen[..., :split] = held(explore, starts[..., :split], split > 0).leaders(1)
+        descend.gradients += held.gradients
+        return chosen, np.zeros(len(descend.units), dtype=bool)
 
     def rescored(self, descend: Descender, earlier: Answer) -> Answer:
         return self.judged(descend.units, super().rescored(descend, earlier))[0]
