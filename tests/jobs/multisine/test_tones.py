@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lowcrest as lc
-from lowcrest._jobs.multisine.tones import resolve_tones
+from lowcrest._jobs.multisine.tones import Tones
 
 DEFAULTS = {"amplitudes": None, "helpers": (), "harmonics": False, "sample_rate": None, "length": None}
 DEFAULTS |= {"real": True, "snap": False, "options": {}}
 
 
 def resolved(frequencies, **given):
-    return resolve_tones(frequencies, **DEFAULTS | given)
+    return Tones(frequencies, **DEFAULTS | given)
 
 
 @pytest.mark.parametrize(

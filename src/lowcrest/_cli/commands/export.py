@@ -14,13 +14,10 @@ from lowcrest._cli.console import progress
 from lowcrest._cli.options import FormatOptions, Pulse, Start, given, quantity, text
 from lowcrest._cli.output import CHECK_FAILED, Writer
 from lowcrest._files.export.export import Export
+from lowcrest._files.export.targets import TARGETS
 from lowcrest._files.units import hertz, level_db, ratio_text, seconds
 
 COMMON = "--output --target --real --frequency --sample-rate --pri --count --loop --headroom --apply-filter"
-_TARGETS = (
-    "gnuradio, uhd, hackrf, bladerf, pluto, keysight, rohde-schwarz, iq-tar, wav, wav24, wav-float, "
-    "int8, int16, uint8, uint12, uint14, uint16, mat, npy, csv"
-)
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ def command(
     ],
     *,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
-    target: Annotated[str | None, text("NAME", f"{_TARGETS}.  [default: by the file's suffix]")] = None,
+    target: Annotated[str | None, text("NAME", f"{', '.join(TARGETS)}.  [default: by the file's suffix]")] = None,
     real: Annotated[bool, Option("--real", help="Write one real signal around --frequency, such as sound.")] = False,
     frequency: Annotated[
         float | None, quantity(hertz, "The carrier's frequency: for --real, or for the play command.")

@@ -13,7 +13,6 @@ from lowcrest._files.specs.layout import SpecLayout
 from lowcrest._files.specs.schema import Document, Filter, MaskKeys, Section, Source, Values
 from lowcrest._files.specs.values import numbers_under
 from lowcrest._problem.frames.frame import Frame, altered, capped, frame_timing, posed
-from lowcrest._problem.frames.standards import standard_adjacent_db, standard_mask
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._problem.limits.mask import Mask
 from lowcrest._problem.limits.sidelobes import ASK_FOR_INTERVAL, needs_interval
@@ -124,7 +123,7 @@ def build_mask(keys: MaskKeys, frame: Frame) -> tuple[Mask | None, float | None]
     keys.refuse_idle({"offsets", "levels_db", "resolution"}, "for a standard's mask")
     if one_of("mask", keys.name, ("standard", "802.11a", "802.11g")) != "standard":
         frame = Frame.standard(keys.name)
-    mask, adjacent_db = standard_mask(frame.name, frame.carrier_spacing), standard_adjacent_db(frame.name)
+    mask, adjacent_db = frame.mask, frame.adjacent_db
     if mask is None and adjacent_db is None:
         raise InputError(
             f"{frame.name or 'A frame of your own'} has no mask built in, as 802.11a, nr and lte do. "

@@ -16,7 +16,7 @@ from lowcrest._base.sizes import require_size
 from lowcrest._base.types import IntArray, Progress, RealArray
 from lowcrest._files.tables.load import TableOptions, require_known
 from lowcrest._files.units import fraction
-from lowcrest._jobs.multisine.tones import Listing, resolve_tones
+from lowcrest._jobs.multisine.tones import Listing, Tones
 from lowcrest._problem.limits.limits import Limits
 from lowcrest._results.design import design
 from lowcrest._results.multisine import Multisine
@@ -100,7 +100,7 @@ def multisine(
         phase_steps = whole_number("phase_steps", phase_steps, least=2, most=_MAX_PHASE_STEPS)
     if start_at_zero and not real:
         raise InputError("A flat envelope never crosses zero, so only a real signal can start there. Drop one option.")
-    asked = resolve_tones(
+    asked = Tones(
         frequencies,
         amplitudes=amplitudes,
         helpers=helpers,
@@ -118,7 +118,7 @@ def multisine(
     sounding = (magnitudes > 0) | (is_helper & (share > 0))
     comb = Comb.of(every[sounding], real=real, narrowness=_SEARCH_NARROWNESS)
 
-    report, searching = progress or (lambda _: None), 0.5 if phase_steps else 1.0
+    searching = 0.5 if phase_steps else 1.0
     deadline, scale = time.monotonic() + (solver.time_limit or math.inf), magnitudes.max()
     noise_like = comb.real and asked.harmonics.size > _NOISE_TONES if noise_like is None else noise_like
     combs, designs = _forms(comb, noise_like=noise_like), []
@@ -135,14 +135,9 @@ def multisine(
     if phase_steps:
         from lowcrest._jobs.multisine.stepping import stepped
 
+        effort, part = effort_factor(solver.effort), stage(progress, searching, 1)
         positions = stepped(
-            combs[0],
-            found,
-            phase_steps,
-            effort=effort_factor(solver.effort),
-            seed=result.seed,
-            deadline=deadline,
-            progress=lambda done: report(searching + done * (1 - searching)),
+            combs[0], found, phase_steps, effort=effort, seed=result.seed, deadline=deadline, progress=part
         )
         phases[sounding] = 2 * np.pi * positions / phase_steps
     else:

@@ -163,12 +163,10 @@ class _Grid:
         samples = self.samples(position)
         peak, turns = abs(samples).max(), np.exp(2j * np.pi / self.length * np.arange(self.length))
         samples /= peak
-        cost = (abs(samples) ** (2 << squarings)).sum()
+        cost, is_offset = (abs(samples) ** (2 << squarings)).sum(), self.comb.real & (self.comb.harmonics == 0)
         return Walk(
             harmonics=self.comb.harmonics % self.length,
-            amplitudes=np.where(
-                self.comb.real & (self.comb.harmonics == 0), 0, self.amplitudes / peak
-            ),  # An offset stays.
+            amplitudes=np.where(is_offset, 0, self.amplitudes / peak),  # An offset stays.
             steps=self.steps,
             real=self.comb.real,
             squarings=squarings,

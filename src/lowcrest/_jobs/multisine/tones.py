@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -26,78 +25,67 @@ _DEFAULT_OVERSAMPLING = 8
 """Least samples in a cycle of the highest harmonic, when neither a length nor a sample rate is given."""
 
 
-@dataclass(frozen=True, kw_only=True)
 class Tones:
-    """Distinct harmonics below half the sample rate. No helper is also a tone."""
+    """The arguments of `multisine`, read and checked: distinct harmonics below half the sample rate, and amplitudes.
 
-    harmonics: IntArray
-    amplitudes: RealArray
-    helpers: IntArray
-    sample_rate: float
-    length: int
-    notes: tuple[str, ...]
+    No helper is also a tone.
+    """
 
+    def __init__(
+        self,
+        frequencies: Listing,
+        *,
+        amplitudes: Listing | None,
+        helpers: Listing,
+        harmonics: bool,
+        sample_rate: float | str | None,
+        length: int | None,
+        real: bool,
+        snap: bool,
+        options: TableOptions,
+    ) -> None:
+        rate = None if sample_rate is None else finite_number("The sample rate", hertz(sample_rate), above=0)
+        length = None if length is None else whole_number("length", length, most=MAX_PULSE_SAMPLES)
+        counted = harmonics or rate is None
+        spacing = rate / length if rate and length and not counted else 1.0 if counted else None
+        table = _listed("frequencies", frequencies, spacing, options, harmonics=harmonics)
+        if not table.tones.size:
+            raise InputError("There are no tones. Give at least one frequency.")
+        if table.are_harmonics:
+            counted = True
+        elif harmonics and table.are_harmonics is False:
+            raise InputError(f"{frequencies!s} is headed as frequencies, not harmonics. Give it as tones in hertz.")
 
-def resolve_tones(
-    frequencies: Listing,
-    *,
-    amplitudes: Listing | None,
-    helpers: Listing,
-    harmonics: bool,
-    sample_rate: float | str | None,
-    length: int | None,
-    real: bool,
-    snap: bool,
-    options: TableOptions,
-) -> Tones:
-    """Read and check the arguments of `multisine`."""
-    rate = None if sample_rate is None else finite_number("The sample rate", hertz(sample_rate), above=0)
-    length = None if length is None else whole_number("length", length, most=MAX_PULSE_SAMPLES)
-    counted = harmonics or rate is None
-    spacing = rate / length if rate and length and not counted else 1.0 if counted else None
-    table = _listed("frequencies", frequencies, spacing, options, harmonics=harmonics)
-    if not table.tones.size:
-        raise InputError("There are no tones. Give at least one frequency.")
-    if table.are_harmonics:
-        counted = True
-    elif harmonics and table.are_harmonics is False:
-        raise InputError(f"{frequencies!s} is headed as frequencies, not harmonics. Give it as tones in hertz.")
+        def place(tones: RealArray, what: str) -> tuple[IntArray, list[str]]:
+            unit = 1.0 if counted else spacing
+            assert unit is not None
+            swings = (tones != 0) | (what == "helper")  # A tone that is asked for at 0 Hz is an offset.
+            check_band(tones[swings], unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
+            placed, notes = on_grid(tones, unit, length=None if counted else length, snap=snap, what=what)
+            check_band(placed[swings] * np.float64(unit), unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
+            return placed, notes
 
-    def place(tones: RealArray, what: str) -> tuple[IntArray, list[str]]:
-        unit = 1.0 if counted else spacing
-        assert unit is not None
-        swings = (tones != 0) | (what == "helper")  # A tone that is asked for at 0 Hz is an offset.
-        check_band(tones[swings], unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
-        placed, notes = on_grid(tones, unit, length=None if counted else length, snap=snap, what=what)
-        check_band(placed[swings] * np.float64(unit), unit * (length or MAX_PULSE_SAMPLES), real=real, what=what)
-        return placed, notes
-
-    if rate and not (length or counted):
-        check_band(table.tones[table.tones != 0], rate, real=real, what="tone")
-        length = fitting_length(table.tones, rate)
-        spacing = rate / length
-    wanted, notes = place(table.tones, "tone")
-    check_distinct(wanted, table.tones)
-    notes.append(uneven_note(table.tones, wanted, 1.0 if counted else spacing or 1.0))
-    spare = _listed("helpers", helpers, 1.0 if counted else spacing, options, harmonics=harmonics)
-    helping, helper_notes = place(spare.tones, "helper")
-    if spare.tones.size and not (helping := np.setdiff1d(helping, wanted)).size:
-        raise InputError("Every helper is also a tone. Give helpers where there is no tone.")
-    highest = int(abs(np.concatenate([wanted, helping, [1]])).max())
-    length = length or min(2 ** math.ceil(math.log2(_DEFAULT_OVERSAMPLING * highest)), MAX_PULSE_SAMPLES)
-    levels, level_notes = _amplitudes(table.amplitudes if amplitudes is None else amplitudes, wanted, options)
-    if real and not levels[wanted != 0].any():
-        raise InputError("A tone at 0 Hz alone is a constant. Give a tone above 0 Hz too.")
-    has_file = any(map(_file, (frequencies, helpers))) or (_file(amplitudes) and _shape(amplitudes) not in _SHAPES)
-    idle = "" if has_file else idle_note("no file is read", **options)
-    return Tones(
-        harmonics=wanted,
-        amplitudes=levels,
-        helpers=helping,
-        sample_rate=rate or float(length),
-        length=length,
-        notes=tuple(filter(None, (*table.notes, *level_notes, *spare.notes, idle, *notes, *helper_notes))),
-    )
+        if rate and not (length or counted):
+            check_band(table.tones[table.tones != 0], rate, real=real, what="tone")
+            length = fitting_length(table.tones, rate)
+            spacing = rate / length
+        wanted, notes = place(table.tones, "tone")
+        check_distinct(wanted, table.tones)
+        notes.append(uneven_note(table.tones, wanted, 1.0 if counted else spacing or 1.0))
+        spare = _listed("helpers", helpers, 1.0 if counted else spacing, options, harmonics=harmonics)
+        helping, helper_notes = place(spare.tones, "helper")
+        if spare.tones.size and not (helping := np.setdiff1d(helping, wanted)).size:
+            raise InputError("Every helper is also a tone. Give helpers where there is no tone.")
+        highest = int(abs(np.concatenate([wanted, helping, [1]])).max())
+        length = length or min(2 ** math.ceil(math.log2(_DEFAULT_OVERSAMPLING * highest)), MAX_PULSE_SAMPLES)
+        levels, level_notes = _amplitudes(table.amplitudes if amplitudes is None else amplitudes, wanted, options)
+        if real and not levels[wanted != 0].any():
+            raise InputError("A tone at 0 Hz alone is a constant. Give a tone above 0 Hz too.")
+        has_file = any(map(_file, (frequencies, helpers))) or (_file(amplitudes) and _shape(amplitudes) not in _SHAPES)
+        idle = "" if has_file else idle_note("no file is read", **options)
+        self.harmonics, self.amplitudes, self.helpers = wanted, levels, helping
+        self.sample_rate, self.length = rate or float(length), length
+        self.notes = tuple(filter(None, (*table.notes, *level_notes, *spare.notes, idle, *notes, *helper_notes)))
 
 
 def _listed(name: str, given: Listing, spacing: float | None, options: TableOptions, *, harmonics: bool) -> ToneTable:

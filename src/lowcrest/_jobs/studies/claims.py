@@ -108,9 +108,7 @@ def _convergence(run: Reproduction) -> Iterator[Finding]:
 def _ccdfs(run: Reproduction) -> Iterator[Finding]:
     for carriers, curves in run.ccdfs.items():
         for fraction in (0.9, 0.5, 0.1, 0.01, 0.001):
-            if fraction * run.trials >= min(
-                10, run.trials / 2
-            ):  # With fewer pulses beyond it, a level is mostly noise.
+            if fraction * run.trials >= min(10, run.trials / 2):  # With fewer pulses beyond it, a level is noise.
                 level = {name: curves[name].level_db(fraction) for name in ("tr-cve", *_RIVALS)}
                 listed = ", ".join(f"{name} {value:.2f} dB" for name, value in level.items())
                 lowest = all(level["tr-cve"] < level[rival] for rival in _RIVALS)

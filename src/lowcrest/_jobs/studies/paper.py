@@ -17,7 +17,7 @@ from lowcrest._results.design import design
 from lowcrest._results.result import Result
 from lowcrest._signal.analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._signal.analysis.detection import Proportion, simulate_detection
-from lowcrest._signal.analysis.sidelobes import range_response
+from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT, range_response
 from lowcrest._signal.codes import chu
 from lowcrest._solvers.minpmepr import MinPMEPR
 from lowcrest._solvers.paper.trcve import TRCVE
@@ -133,12 +133,11 @@ def _design_with_all(informative: ComplexArray, seed: int) -> dict[str, Result]:
 
 def _lobes(pulse: Waveform) -> Lobes:
     cut = range_response(pulse.samples, pulse.sample_rate, periodic=False)
-    # Negative Dopplers mirror these.
-    off_axis = ambiguity(
-        pulse.samples, pulse.sample_rate, dopplers=np.linspace(1, 10, 73) / pulse.duration
-    ).magnitude_db
+    dopplers = np.linspace(1, 10, 73) / pulse.duration  # The negative ones mirror these.
+    off_axis = ambiguity(pulse.samples, pulse.sample_rate, dopplers=dopplers).magnitude_db
     ridge_area = float(np.mean(off_axis > RIDGE_DB))
-    return Lobes(cut.resolution, cut.peak_sidelobe_db, cut.integrated_sidelobe_db, float(off_axis.max()), ridge_area)
+    resolution = cut.resolution_at(SPEED_OF_LIGHT)
+    return Lobes(resolution, cut.peak_sidelobe_db, cut.integrated_sidelobe_db, float(off_axis.max()), ridge_area)
 
 
 def _detect(pulse: Waveform, seed: int) -> Proportion:

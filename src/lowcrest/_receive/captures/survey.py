@@ -283,7 +283,7 @@ class Survey:
             "peak_sidelobe_db": response.peak_sidelobe_db,
             "integrated_sidelobe_db": response.integrated_sidelobe_db,
             "beyond": self.sidelobes_from,
-            "range_resolution": self.propagation_speed * response.width / 2,
+            "range_resolution": response.resolution_at(self.propagation_speed),
             "receive_filter": self._filter_figures(),
             "train": self._train_figures(),
             "occupied_bandwidth": high - low,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.fft
@@ -12,6 +12,7 @@ from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import ComplexArray
 from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, band_of
+from lowcrest._signal.analysis.detection import gaussian_noise
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._signal.interpolation import ToneSum
 
@@ -79,6 +80,7 @@ class Clutter:
 
 
 _Scatterer = TypeVar("_Scatterer", Target, Clutter)
+_Echo: TypeAlias = Callable[[int], tuple[int, ComplexArray]]
 
 
 class Scene:
@@ -121,9 +123,9 @@ def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed
     total = (count - 1) * step + len(window)
     require_size("The samples received", total, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
     generator, margin = np.random.default_rng(seed), _RINGING + math.ceil(stretch * size / 2)
-    stream = _gaussian(generator, total)
+    stream = gaussian_noise(generator, total)
 
-    def add(echo: Callable[[int], tuple[int, ComplexArray]], delay: float, length: int) -> None:
+    def add(echo: _Echo, delay: float, length: int) -> None:
         """`echo` gives each pulse's delay in whole samples, which is near `delay`, and its `length` samples."""
         first = math.floor((window.start - delay - length) / step)
         for number in range(first, first + (total + 2 * length) // step + 2) if burst.loop else range(count):
@@ -143,15 +145,13 @@ def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed
     for each in scene.clutter:
         low, high = band_of(burst)
         nearest = round(per_metre * each.near)
-        scatterers = _gaussian(generator, round(per_metre * each.far) - nearest + 1)
+        scatterers = gaussian_noise(generator, round(per_metre * each.far) - nearest + 1)
         scatterers *= math.sqrt(10 ** (each.snr_db / 10) * (high - low) / burst.nominal_size)
         add(_clutter_echo(sent[: burst.distinct], scatterers, nearest), nearest, size + scatterers.size - 1)
     return np.lib.stride_tricks.sliding_window_view(stream, len(window))[::step]
 
 
-def _target_echo(
-    burst: Burst, tones: ComplexArray, scene: Scene, target: Target, margin: int
-) -> Callable[[int], tuple[int, ComplexArray]]:
+def _target_echo(burst: Burst, tones: ComplexArray, scene: Scene, target: Target, margin: int) -> _Echo:
     """A closing target's echo turns, and is compressed in time about the pulse's middle. `tones` are the spectra."""
     (count, size), length, speed = burst.pulses.shape, tones.shape[1], scene.propagation_speed
     compression = 1 + 2 * target.speed / speed
@@ -169,17 +169,10 @@ def _target_echo(
     return echo
 
 
-def _clutter_echo(
-    pulses: ComplexArray, scatterers: ComplexArray, nearest: int
-) -> Callable[[int], tuple[int, ComplexArray]]:
+def _clutter_echo(pulses: ComplexArray, scatterers: ComplexArray, nearest: int) -> _Echo:
     length = scipy.fft.next_fast_len(pulses.shape[1] + scatterers.size - 1)
     response = scipy.fft.fft(scatterers, length)
     return lambda number: (nearest, scipy.fft.ifft(scipy.fft.fft(pulses[number % len(pulses)], length) * response))
-
-
-def _gaussian(generator: np.random.Generator, count: int) -> ComplexArray:
-    """Complex Gaussian noise of unit power."""
-    return generator.standard_normal(2 * count).view(np.complex128) * math.sqrt(0.5)
 
 
 def _listed(name: str, given: Any, kind: type[_Scatterer], fields: str) -> tuple[_Scatterer, ...]:

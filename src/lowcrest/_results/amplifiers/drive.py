@@ -14,7 +14,6 @@ from lowcrest._base.types import RealArray
 from lowcrest._base.words import level_text
 from lowcrest._problem.constellations import evm_limit
 from lowcrest._problem.frames.frame import frame_of
-from lowcrest._problem.frames.standards import standard_adjacent_db, standard_mask
 from lowcrest._problem.limits.evm import checked_evm
 from lowcrest._problem.limits.limits import moves_data
 from lowcrest._problem.limits.mask import Mask, mask_excess_db
@@ -89,13 +88,35 @@ class DrivePoint:
         return self.figures[name]
 
 
-@dataclass(frozen=True, kw_only=True)
 class _OutputLimits:
-    """The limits after the amplifier. None is no limit."""
+    """The limits after the amplifier. None is no limit.
 
-    evm: float | None
-    adjacent_db: float | None
-    mask: Mask | None
+    With none given, they are the constellation's EVM, and the emission limits of the problem or else of its standard.
+    """
+
+    def __init__(self, problem: Problem, evm: float | None, adjacent_db: float | None, mask: Mask | str | None) -> None:
+        frame, own = frame_of(problem), (problem.limits.adjacent_db, problem.limits.mask)
+        standard = (frame.adjacent_db, frame.mask) if frame else (None, None)
+        if evm is not None and not checked_evm("evm", evm):
+            raise InputError("No amplifier keeps an EVM of 0. Give the most that the whole transmitter may have.")
+        if evm is not None and not data_cells(problem).any():
+            raise InputError("The pulse has no data, so it has no EVM. Limit the adjacent channel, or give a mask.")
+        if adjacent_db is not None and finite_number("adjacent_db", adjacent_db) >= 0:
+            raise InputError(f"adjacent_db is relative to the signal's own channel. Give {-adjacent_db or -45:g} dB.")
+        if evm is None and adjacent_db is None and mask is None:
+            evm, (adjacent_db, mask) = evm_limit(problem), own if any(own) else standard
+            if not (evm or adjacent_db or mask):
+                raise InputError(
+                    "No standard sets limits for this pulse. Give the amplifier one to keep: evm (--evm), adjacent_db "
+                    "(--adjacent) or mask (--mask)."
+                )
+        if mask == "standard":
+            if not any(standard):
+                raise InputError("This frame has no mask built in, as 802.11a, nr and lte do. Give the mask's points.")
+            adjacent_db, mask = adjacent_db or standard[0], standard[1]
+        if not isinstance(mask, Mask | None):
+            raise InputError(f"mask must be standard, or a Mask of points (--mask 9MHz:0dB,11MHz:-20dB), not {mask!r}.")
+        self.evm, self.adjacent_db, self.mask = evm, adjacent_db, mask
 
     def excesses_db(self, point: DrivePoint) -> dict[str, float]:
         """How far the point lies over each limit."""
@@ -163,7 +184,7 @@ def drive(
     """
     if not isinstance(result, Result):
         raise InputError(f"drive takes what design returns, not {type(result).__name__}.")
-    amplifier, allowed = checked_amplifier(amplifier), _allowed(result.problem, evm, adjacent_db, mask)
+    amplifier, allowed = checked_amplifier(amplifier), _OutputLimits(result.problem, evm, adjacent_db, mask)
     points, notes = {}, list[str]()
     for name, given in columns_of(result).items():
         rivals = _clippings(result, allowed) if name == "clipped" else []
@@ -245,44 +266,6 @@ def _highest(bench: _Bench, allowed: _OutputLimits) -> DrivePoint:
         point = at(min(held))
     excesses = allowed.excesses_db(point)
     return replace(point, limited_by=max(excesses, key=excesses.__getitem__))
-
-
-def _allowed(problem: Problem, evm: float | None, adjacent_db: float | None, mask: Mask | str | None) -> _OutputLimits:
-    if evm is None and adjacent_db is None and mask is None:
-        return _standard_limits(problem)
-    if mask == "standard":
-        standard_db, mask = _standard_emissions(problem)
-        if standard_db is None and mask is None:
-            raise InputError("This frame has no mask built in, as 802.11a, nr and lte do. Give the mask's points.")
-        adjacent_db = standard_db if adjacent_db is None else adjacent_db
-    if not isinstance(mask, Mask | None):
-        raise InputError(f"mask must be standard, or a Mask of points (--mask 9MHz:0dB,11MHz:-20dB), not {mask!r}.")
-    if evm is not None and not checked_evm("evm", evm):
-        raise InputError("No amplifier keeps an EVM of 0. Give the most that the whole transmitter may have.")
-    if evm is not None and not data_cells(problem).any():
-        raise InputError("The pulse has no data, so it has no EVM. Limit the adjacent channel, or give a mask.")
-    if adjacent_db is not None and finite_number("adjacent_db", adjacent_db) >= 0:
-        raise InputError(f"adjacent_db is relative to the signal's own channel. Give {-adjacent_db or -45:g} dB.")
-    return _OutputLimits(evm=evm, adjacent_db=adjacent_db, mask=mask)
-
-
-def _standard_limits(problem: Problem) -> _OutputLimits:
-    """The EVM limit of the constellation, and the emission limits of the problem or else of its frame's standard."""
-    adjacent_db, mask = problem.limits.adjacent_db, problem.limits.mask
-    if adjacent_db is None and mask is None:
-        adjacent_db, mask = _standard_emissions(problem)
-    if (evm := evm_limit(problem)) is None and adjacent_db is None and mask is None:
-        raise InputError(
-            "No standard sets limits for this pulse. Give the amplifier one to keep: evm (--evm), adjacent_db "
-            "(--adjacent) or mask (--mask)."
-        )
-    return _OutputLimits(evm=evm, adjacent_db=adjacent_db, mask=mask)
-
-
-def _standard_emissions(problem: Problem) -> tuple[float | None, Mask | None]:
-    if not (frame := frame_of(problem)):
-        return None, None
-    return standard_adjacent_db(frame.name), standard_mask(frame.name, frame.carrier_spacing)
 
 
 def _driven_count(problem: Problem) -> int:

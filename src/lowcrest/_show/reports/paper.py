@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -22,6 +22,9 @@ from lowcrest._show.reports.pages import write_page
 from lowcrest._show.reports.tables import ccdf_columns, ccdf_summary, ccdf_table, proportion_columns, write_csv
 from lowcrest._signal.analysis.detection import detection_probability, equal_peak_gain
 
+_Drawn: TypeAlias = tuple[Figure, dict[str, RealArray]]
+"""A figure, and the columns of its data."""
+
 
 @dataclass(frozen=True)
 class Exhibit:
@@ -30,30 +33,15 @@ class Exhibit:
     number: int
     name: str
     caption: str
-    draw: Callable[[Reproduction], Figure]
-    columns: Callable[[Reproduction], dict[str, RealArray]]
+    draw: Callable[[Reproduction], _Drawn]
 
 
-def _envelope_columns(run: Reproduction) -> dict[str, RealArray]:
-    """The data of figure 1."""
+def _envelope_figure(run: Reproduction) -> _Drawn:
+    figure, (axes,) = new_figure(size=(8, 4.2))
     before = undesigned(run.example["tr-cve"].problem).waveform
     pulses = {"undesigned": before} | {name: result.waveform for name, result in run.example.items()}
     times = np.arange(before.samples.size) / np.float64(before.sample_rate)
-    return {"time_s": times} | {name: np.abs(pulse.samples) for name, pulse in pulses.items()}
-
-
-def _convergence_columns(run: Reproduction) -> dict[str, RealArray]:
-    """The data of figure 2."""
-    history = run.history
-    steps = np.arange(history.cost.size, dtype=np.float64)
-    roots = {"root_pmepr": history.pmepr**0.5, "root_bound": history.bound**0.5}
-    return {"iteration": steps, **roots, "cost": history.cost}
-
-
-def _envelope_figure(run: Reproduction) -> Figure:
-    figure, (axes,) = new_figure(size=(8, 4.2))
-    curves = _envelope_columns(run)
-    times = curves.pop("time_s")
+    curves = {name: np.abs(pulse.samples) for name, pulse in pulses.items()}
     labels = {"undesigned": f"undesigned: PMEPR {run.example['tr-cve'].initial_pmepr:.2f}"} | {
         name: f"{name}: {result.pmepr:.2f} at share {result.reserved_share:.2f}" for name, result in run.example.items()
     }
@@ -64,35 +52,37 @@ def _envelope_figure(run: Reproduction) -> Figure:
     )
     label_axis(axes.xaxis, "Time", "s")
     axes.legend(loc="lower left", fontsize="small")
-    return figure
+    return figure, {"time_s": times} | curves
 
 
-def _convergence_figure(run: Reproduction) -> Figure:
+def _convergence_figure(run: Reproduction) -> _Drawn:
     figure, (upper, lower) = new_figure(2, size=(8, 5.2), sharex=True)
-    data = _convergence_columns(run)
-    upper.plot(data["iteration"], data["root_pmepr"], color=colour("tr-cve"), label="tr-cve")
-    upper.plot(data["iteration"], data["root_bound"], "--", color=colour("undesigned"), label="its upper bound")
+    cost, root, bound = run.history.cost, run.history.pmepr**0.5, run.history.bound**0.5
+    steps = np.arange(cost.size, dtype=np.float64)
+    upper.plot(steps, root, color=colour("tr-cve"), label="tr-cve")
+    upper.plot(steps, bound, "--", color=colour("undesigned"), label="its upper bound")
     final = run.example["min-pmepr"].pmepr ** 0.5
     upper.axhline(final, color=colour("min-pmepr"), linestyle=":", label="min-pmepr's result at the same share")
     upper.set(ylabel="Root PMEPR", ylim=(1, 1.5))
     upper.legend(loc="upper right", fontsize="small")
-    lower.semilogy(data["iteration"], data["cost"], color=colour("tr-cve"))
+    lower.semilogy(steps, cost, color=colour("tr-cve"))
     lower.set_xscale("symlog", linthresh=1, linscale=0.3)
-    lower.set(xlabel="Iteration", ylabel="Cost", xlim=(0, data["iteration"][-1]))
-    return figure
+    lower.set(xlabel="Iteration", ylabel="Cost", xlim=(0, steps[-1]))
+    return figure, {"iteration": steps, "root_pmepr": root, "root_bound": bound, "cost": cost}
 
 
-def _ambiguity_figure(run: Reproduction, name: str) -> Figure:
+def _ambiguity_figure(run: Reproduction, name: str) -> _Drawn:
     figure, (plane, cut) = new_figure(2, size=(6.5, 5.6), sharex=True, height_ratios=(2.2, 1))
     found, lobes = run.ambiguities[name], run.lobes[name]
     draw_ambiguity(plane, found)
     plane.set(xlabel="", title=f"{name}: resolution {lobes.resolution:.1f} m, peak sidelobe {lobes.peak_db:.1f} dB")
     cut.plot(found.delays, found.magnitude_db[abs(found.dopplers).argmin()], color=colour(name), linewidth=0.9)
     cut.set(xlabel="Delay", ylabel="Zero Doppler (dB)", ylim=(-40, 1))
-    return figure
+    cuts = zip(found.dopplers, found.magnitude.round(4), strict=True)
+    return figure, {"delay_s": found.delays} | {f"{doppler:z.0f} Hz": values for doppler, values in cuts}
 
 
-def _detection_figure(run: Reproduction) -> Figure:
+def _detection_figure(run: Reproduction) -> _Drawn:
     figure, (at_mean, at_peak) = new_figure(1, 2, size=(11, 4.2), sharey=True)
     fine = np.linspace(SNR_DB[0], SNR_DB[-1] + 7, 200)
     at_mean.plot(fine, detection_probability(fine, pfa=PFA), color="black", linewidth=0.8, label="closed form")
@@ -106,41 +96,28 @@ def _detection_figure(run: Reproduction) -> Figure:
     at_peak.set(title="Equal peak power: closed form", xlabel="SNR of a flat envelope at that peak (dB)")
     for axes in (at_mean, at_peak):
         axes.legend(loc="upper left", fontsize="small")
-    return figure
+    expected = {"snr_db": SNR_DB, "closed form": detection_probability(SNR_DB, pfa=PFA)}
+    return figure, expected | proportion_columns(run.detected)
 
 
-def _ccdf_figure(run: Reproduction) -> Figure:
-    return ccdf_figure({f"N = {size}, M = 10, {run.trials:,} pulses": found for size, found in run.ccdfs.items()})
-
-
-def _ccdf_columns(run: Reproduction) -> dict[str, RealArray]:
-    return ccdf_columns(
-        {f"N={carriers} {name}": curve for carriers, curves in run.ccdfs.items() for name, curve in curves.items()}
-    )
-
-
-def _ambiguity_columns(run: Reproduction, name: str) -> dict[str, RealArray]:
-    found = run.ambiguities[name]
-    cuts = zip(found.dopplers, found.magnitude.round(4), strict=True)
-    return {"delay_s": found.delays} | {f"{doppler:z.0f} Hz": cut for doppler, cut in cuts}
-
-
-def _detection_columns(run: Reproduction) -> dict[str, RealArray]:
-    return {"snr_db": SNR_DB, "closed form": detection_probability(SNR_DB, pfa=PFA)} | proportion_columns(run.detected)
+def _ccdf_figure(run: Reproduction) -> _Drawn:
+    figure = ccdf_figure({f"N = {size}, M = 10, {run.trials:,} pulses": found for size, found in run.ccdfs.items()})
+    curves = {f"N={size} {name}": curve for size, found in run.ccdfs.items() for name, curve in found.items()}
+    return figure, ccdf_columns(curves)
 
 
 def _ambiguity(number: int, prefix: str, name: str) -> Exhibit:
-    draw, columns = partial(_ambiguity_figure, name=name), partial(_ambiguity_columns, name=name)
-    return Exhibit(number, f"{prefix}-ambiguity-{name}", f"Ambiguity of the Chu-coded pulse: {name}.", draw, columns)
+    caption = f"Ambiguity of the Chu-coded pulse: {name}."
+    return Exhibit(number, f"{prefix}-ambiguity-{name}", caption, partial(_ambiguity_figure, name=name))
 
 
 _EXHIBITS = (
-    Exhibit(1, "fig1-envelopes", "Envelopes before and after.", _envelope_figure, _envelope_columns),
-    Exhibit(2, "fig2-convergence", "TR-CVE's course.", _convergence_figure, _convergence_columns),
-    Exhibit(3, "fig3-ccdf", "CCDFs of PMEPR with 95% bands; QPSK on two random carriers.", _ccdf_figure, _ccdf_columns),
+    Exhibit(1, "fig1-envelopes", "Envelopes before and after.", _envelope_figure),
+    Exhibit(2, "fig2-convergence", "TR-CVE's course.", _convergence_figure),
+    Exhibit(3, "fig3-ccdf", "CCDFs of PMEPR with 95% bands; QPSK on two random carriers.", _ccdf_figure),
     *(_ambiguity(n, f"fig{n}", name) for n, name in enumerate(("tr-cve", "tr-max", "tr-fourth", "uniform"), 4)),
     _ambiguity(4, "extra", "min-pmepr"),
-    Exhibit(8, "fig8-detection", "Detection of a steady target.", _detection_figure, _detection_columns),
+    Exhibit(8, "fig8-detection", "Detection of a steady target.", _detection_figure),
 )
 
 
@@ -165,8 +142,9 @@ def write_reproduction(run: Reproduction, folder: Path, *, overwrite: bool) -> d
     }
     with writing(*output_paths(folder), overwrite=overwrite) as (page, numbers, *drafts):
         for exhibit, image, table in zip(_EXHIBITS, drafts[::2], drafts[1::2], strict=True):
-            save_figure(exhibit.draw(run), image)
-            write_csv(table, exhibit.columns(run))
+            figure, columns = exhibit.draw(run)
+            save_figure(figure, image)
+            write_csv(table, columns)
         numbers.write_text(json.dumps(results, indent=2, allow_nan=False) + "\n")
         write_page(
             page,

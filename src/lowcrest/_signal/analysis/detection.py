@@ -136,7 +136,7 @@ def simulate_detection(
 
     hits = np.zeros(amplitudes.size, dtype=np.int64)
     for block in blocks(trials, pulse.size + snr.size):
-        draws = _noise(generator, block.stop - block.start, 1 + pulse.size)
+        draws = gaussian_noise(generator, block.stop - block.start, 1 + pulse.size)
         targets, noise = draws[:, :1], draws[:, 1:]
         if not fluctuates:
             targets = targets / abs(targets)
@@ -179,11 +179,10 @@ def _fluctuates(swerling: int) -> bool:
 
 def _linear(snr_db: ArrayLike) -> RealArray:
     """The SNR as a ratio. -inf dB is no target at all; +inf is held to a level whose square is still finite."""
-    return 10 ** (
-        real_array("snr_db", np.clip(number_array("snr_db", snr_db, kinds="iuf").astype(float), -1000, 1000)) / 10
-    )
+    held = np.clip(number_array("snr_db", snr_db, kinds="iuf").astype(float), -1000, 1000)
+    return 10 ** (real_array("snr_db", held) / 10)
 
 
-def _noise(generator: np.random.Generator, rows: int, columns: int) -> ComplexArray:
+def gaussian_noise(generator: np.random.Generator, *shape: int) -> ComplexArray:
     """Complex Gaussian noise of unit power."""
-    return generator.standard_normal((rows, 2 * columns)).view(np.complex128) * math.sqrt(0.5)
+    return generator.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * math.sqrt(0.5)

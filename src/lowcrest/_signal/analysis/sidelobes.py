@@ -63,12 +63,8 @@ class RangeResponse:
     peak_sidelobe_db: float
     integrated_sidelobe_db: float
 
-    @property
-    def resolution(self) -> float:
-        """The range resolution in metres, for radio waves."""
-        return self.resolution_at(SPEED_OF_LIGHT)
-
     def resolution_at(self, propagation_speed: float) -> float:
+        """The range resolution in metres."""
         return propagation_speed * self.width / 2
 
     @property
