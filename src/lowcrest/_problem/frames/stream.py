@@ -14,21 +14,18 @@ _LEAST_PART = 2
 """Frames in a part, however long they are, so that more than one thread has work."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class PayloadFrames:
-    """The frames, or trains of frames, that carry `payload`. `first` is the problem of the first."""
+    """The `frames` that carry `payload`, as a batch of `count` frames or trains. `first` poses the first of them."""
 
     first: Problem
     payload: Payload
 
-    @property
-    def count(self) -> int:
-        """The length of the batch: frames, or trains."""
-        return -(-frames_needed(self._frame, self.payload.facts) // self._pulses)
-
-    @property
-    def frames(self) -> int:
-        return self.count * self._pulses
+    def __post_init__(self) -> None:
+        assert isinstance(self.first.frame, Frame)
+        self._frame, self._pulses = self.first.frame, len(self.first.symbols) if self.first.train else 1
+        self.count = -(-frames_needed(self._frame, self.payload.facts) // self._pulses)
+        self.frames = self.count * self._pulses
 
     def problem(self, start: int, stop: int) -> Problem:
         """That stretch of the batch."""
@@ -42,13 +39,3 @@ class PayloadFrames:
         """Stretches that each need little memory."""
         step = max(_PART_SAMPLES // (self._pulses * transmitter(self.first).size), _LEAST_PART)
         return (range(start, min(start + step, self.count)) for start in range(0, self.count, step))
-
-    @property
-    def _frame(self) -> Frame:
-        frame = self.first.frame
-        assert isinstance(frame, Frame)
-        return frame
-
-    @property
-    def _pulses(self) -> int:
-        return len(self.first.symbols) if self.first.train else 1

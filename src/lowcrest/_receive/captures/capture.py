@@ -69,6 +69,8 @@ class Capture:
         sent: The power of each pulse after its transmitter, if the recording holds a design.
         chosen_from: If the user picked this one pulse: the recording that holds it, its pulses, and the number.
         problem: That of the design, if the pulses are its own.
+        nominal_share: Nominal length / length: a design's last ramp does not count towards its mean.
+        pri: The repetition interval in seconds, as measured or as designed.
         overviews: For each of the `views`, what can be drawn of it once the recording is closed.
     """
 
@@ -100,23 +102,14 @@ class Capture:
         self.loop, measuring = problem.loop if problem else loop, stage(progress, 0.5, 0.55 if problem else 1)
         self.levels = OnTime(recording, self.pulses, loop=self.loop, progress=measuring)
         self.sent = SentPowers(recording, problem, stage(progress, 0.55, 1)) if problem else None
+        chain, interval, noise = problem and transmitter(problem), self.pulses.interval, self.pulses.noise
+        self.nominal_share = chain.nominal_size * self.pulses.starts.size / recording.size if chain else 1.0
+        self.pmepr = self.levels.pmepr * self.nominal_share
+        self.pri = interval / recording.sample_rate if interval else problem.pri if problem else None
+        self.is_excerpt = bool(self.span.stop - self.span.start < self.pulses.counts[self.featured])
+        self._power = self.levels.real_power or self.levels.mean_power
+        self._snr = self._power / noise - 1 if noise and noise < self._power < 1e12 * noise else None
         self.overviews = [self._overview(span) for span in self.views]
-
-    @property
-    def nominal_share(self) -> float:
-        """Nominal length / length: a design's last ramp does not count towards its mean."""
-        chain = self.problem and transmitter(self.problem)
-        return chain.nominal_size * self.pulses.starts.size / self.recording.size if chain else 1.0
-
-    @property
-    def pmepr(self) -> float:
-        return self.levels.pmepr * self.nominal_share
-
-    @property
-    def pri(self) -> float | None:
-        """The repetition interval in seconds, as measured or as designed."""
-        interval = self.pulses.interval
-        return interval / self.recording.sample_rate if interval else self.problem.pri if self.problem else None
 
     @cached_property
     def featured(self) -> int:
@@ -148,10 +141,6 @@ class Capture:
         # The angle of the correlation of neighbours is the mean frequency; its magnitude falls with the bandwidth.
         turns = np.array([np.vdot(x[:-1], x[1:]) / (power(x[:-1]) + power(x[1:])).sum() * 2 for x in probes] or [1])
         return bool(1 - abs(turns.mean()) > 2 * (1 - abs(turns).mean()) + 1e-9)
-
-    @property
-    def is_excerpt(self) -> bool:
-        return bool(self.span.stop - self.span.start < self.pulses.counts[self.featured])
 
     def skirted_envelope(self, number: int) -> ComplexArray:
         """The complex envelope of one pulse, with any skirts that lie outside its on-time."""
@@ -189,7 +178,7 @@ class Capture:
         """Times in one of the `views`; the mean power and the strongest block's, in dB over the on-time's mean."""
         known = self.pulses.overview if span == (0, self.recording.size) else None
         places, means, tops = known or trace(self.recording.cut(*span), lambda _: None).overview()
-        mean = (self.levels.real_power or self.levels.mean_power) / self.recording.scale**2
+        mean = self._power / self.recording.scale**2
         times = (self.recording.offset + span.start + places) / self.recording.sample_rate
         return times, decibels(means / mean), decibels(tops / mean)
 
@@ -230,11 +219,6 @@ class Capture:
             },
             "pulses": [dict(zip(columns, row, strict=True)) for row in rows],
         }
-
-    @property
-    def _snr(self) -> float | None:
-        noise, on = self.pulses.noise, self.levels.real_power or self.levels.mean_power
-        return on / noise - 1 if noise and noise < on < 1e12 * noise else None
 
     def notes(self) -> Iterator[str]:
         """What the user should know of how the recording was read and cut."""

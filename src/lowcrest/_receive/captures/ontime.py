@@ -26,7 +26,8 @@ class OnTime:
     `loop` says that a real signal is one period.
 
     Attributes:
-        peaks, energies, counts: Of each pulse.
+        peaks, energies, counts, pmeprs: Of each pulse. The PMEPR of one that is zero is NaN.
+        pmepr: The highest peak of any pulse, over the `mean_power` of them all.
         peak_place: The sample at the highest peak.
         envelope: Magnitudes over their RMS value, sorted: of every sample, or of `MAX_KEPT_SAMPLES` evenly spread.
         real_peak, real_power: Of a real signal itself: the largest magnitude, and the mean square.
@@ -69,18 +70,7 @@ class OnTime:
         self.counts, self.peak_place = pulses.counts, int(places[peaks.argmax()])
         self.envelope: RealArray = np.sqrt(envelope, out=envelope)
         self.real_peak, self.real_power = math.sqrt(real_peaks.max() * gain), float(real_energies.sum() * gain / total)
-
-    @property
-    def mean_power(self) -> float:
-        return float(self.energies.sum() / self.counts.sum())
-
-    @property
-    def pmeprs(self) -> RealArray:
-        """The PMEPR of each pulse; NaN for one that is zero."""
+        self.mean_power = float(self.energies.sum() / total)
+        self.pmepr = float(self.peaks.max()) / self.mean_power
         with np.errstate(invalid="ignore"):
-            return self.peaks * self.counts / self.energies
-
-    @property
-    def pmepr(self) -> float:
-        """The highest peak of any pulse, over the mean of them all."""
-        return float(self.peaks.max()) / self.mean_power
+            self.pmeprs: RealArray = self.peaks * self.counts / self.energies

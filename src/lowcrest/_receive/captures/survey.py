@@ -14,13 +14,13 @@ from lowcrest._base.types import ComplexArray, RealArray
 from lowcrest._files.gating.pulses import pulse_design
 from lowcrest._problem.checks import filter_limit
 from lowcrest._problem.limits.filtered import filter_loss_db
-from lowcrest._problem.problem import Problem, amplitude_bounds, filled, problem_channel, transmitter
+from lowcrest._problem.problem import amplitude_bounds, filled, problem_channel, transmitter
 from lowcrest._receive.captures.capture import Capture
 from lowcrest._receive.radar.net_snr import net_snr, ordinary_ofdm_pmepr_db
 from lowcrest._results.amplifiers.amplify import Amplified, amplify, transmitted
 from lowcrest._results.amplifiers.drive import Drive, drive
 from lowcrest._results.amplifiers.models import Amplifier, amplifier_figures
-from lowcrest._results.result import Result, scorecard
+from lowcrest._results.result import scorecard
 from lowcrest._results.scoring.card import Scorecard
 from lowcrest._signal.analysis.ambiguity import Ambiguity, ambiguity
 from lowcrest._signal.analysis.detection import equal_peak_gain, required_snr_db
@@ -51,14 +51,22 @@ _SINC_WIDTH = 0.886
 """A main lobe's width at half power, times the bandwidth of the flat spectrum that has it."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(kw_only=True, eq=False)
 class Survey:
-    """A recording, and the conditions under which to judge it. Each part is worked out on first use.
+    """A recording, and the conditions under which to judge it. Each analysis is worked out on first use.
 
     Attributes:
         train: Whether the receiver adds the pulses of a capture coherently. A design says so itself.
         pri, frequency: Of a train and of the carrier, in place of the recording's own.
         drive_limits: The keyword arguments of `drive`, if it is wanted.
+        carrier: Its frequency in hertz, as given or as recorded.
+        speed_per_hertz: A target's speed over its Doppler shift, if the carrier is known.
+        design, result, problem: The design of all the pulses whose cells the recording holds; and the featured one's.
+        periodic: Whether the featured samples are one whole period of a loop.
+        nominal_band: The band that the user gave, or else that of the carriers in use, if they are known.
+        sidelobes_from: The delay that the user gave, or else that of the design's limit.
+        samples: The featured pulse's complex envelope, before any filter.
+        receive_filter: The taps that it was designed with, unless the receiver is said to add matched filters.
     """
 
     capture: Capture
@@ -75,54 +83,22 @@ class Survey:
     propagation_speed: float = SPEED_OF_LIGHT
     drive_limits: Mapping[str, Any] | None = None
 
-    @property
-    def sample_rate(self) -> float:
-        return self.capture.recording.sample_rate
-
-    @property
-    def carrier(self) -> float | None:
-        """The carrier frequency in hertz, as given or as recorded."""
-        return self.frequency or self.capture.recording.frequency
-
-    @property
-    def speed_per_hertz(self) -> float | None:
-        """A target's speed over its Doppler shift, if the carrier is known."""
-        return self.propagation_speed / (2 * self.carrier) if self.carrier else None
-
-    @property
-    def design(self) -> Result | None:
-        """The design of all the pulses whose cells the recording holds."""
-        return self.capture.recording.first_design if self.capture.sent else None
-
-    @cached_property
-    def result(self) -> Result | None:
-        """The design of the featured pulse."""
-        return self.design and pulse_design(self.design, self.capture.featured)
-
-    @property
-    def problem(self) -> Problem | None:
-        return self.result.problem if self.result else None
-
-    @property
-    def periodic(self) -> bool:
-        """Whether the featured samples are one whole period of a loop."""
-        return self.capture.loop and not self.capture.is_excerpt
-
-    @property
-    def nominal_band(self) -> tuple[float, float] | None:
-        """The band that the user gave, or else that of the carriers in use, if they are known."""
-        return checked_band(self.band) if self.band else problem_channel(self.problem).band if self.problem else None
-
-    @property
-    def sidelobes_from(self) -> float | None:
-        """The delay that the user gave, or else that of the design's limit."""
-        limit = self.design and self.design.problem.limits.sidelobes
-        return limit.beyond if limit and self.beyond is None else self.beyond
-
-    @cached_property
-    def samples(self) -> ComplexArray:
-        """The featured pulse's complex envelope, before any filter."""
-        return self.capture.envelope(self.capture.span)
+    def __post_init__(self) -> None:
+        capture, recording = self.capture, self.capture.recording
+        self.sample_rate, self.carrier = recording.sample_rate, self.frequency or recording.frequency
+        self.speed_per_hertz = self.propagation_speed / (2 * self.carrier) if self.carrier else None
+        self.design = design = recording.first_design if capture.sent else None
+        self.result = result = pulse_design(design, capture.featured) if design else None
+        self.problem = problem = result.problem if result else None
+        self.periodic = capture.loop and not capture.is_excerpt
+        self.nominal_band = checked_band(self.band) if self.band else problem_channel(problem).band if problem else None
+        limit = design.problem.limits.sidelobes if design else None
+        self.sidelobes_from = limit.beyond if limit and self.beyond is None else self.beyond
+        self.samples = capture.envelope(capture.span)
+        self.receive_filter = result.receive_filter if result and not (self.train or capture.is_excerpt) else None
+        self._pri = capture.pri if self.pri is None else self.pri
+        # No converter rings at the ends of an excerpt, or of a real signal's envelope.
+        self._has_no_ends = capture.is_excerpt or (recording.is_real and not self.periodic)
 
     @cached_property
     def pulse(self) -> ComplexArray:
@@ -173,11 +149,6 @@ class Survey:
     @cached_property
     def pulse_response(self) -> RangeResponse:
         return range_response(self.skirted, self.sample_rate, self.periodic, self.sidelobes_from)
-
-    @cached_property
-    def receive_filter(self) -> ComplexArray | None:
-        """The taps that the featured pulse was designed with, unless the receiver is said to add matched filters."""
-        return self.result.receive_filter if self.result and not (self.train or self.capture.is_excerpt) else None
 
     @cached_property
     def range_response(self) -> RangeResponse:
@@ -300,15 +271,6 @@ class Survey:
             "ccdf": {"level_db": levels_db, "probability": self.exceeding(levels_db)},
             "pulses": listed,
         }
-
-    @property
-    def _pri(self) -> float | None:
-        return self.capture.pri if self.pri is None else self.pri
-
-    @property
-    def _has_no_ends(self) -> bool:
-        """Whether no converter rings at the ends: those of an excerpt, or of a real signal's envelope."""
-        return self.capture.is_excerpt or (self.capture.recording.is_real and not self.periodic)
 
     def _steady_peak(self, samples: ComplexArray) -> float:
         """The largest magnitude between the samples, with no ringing at the ends."""

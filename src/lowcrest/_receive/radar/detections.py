@@ -22,30 +22,17 @@ _RANK = 0.75
 _DRAWS = 2**15
 
 
-@dataclass(frozen=True)
 class Cfar:
     """Compares each cell with training cells on both sides in range, a resolution cell of `stride` samples apart.
 
     `period` is that of a range profile that wraps around. A short one has room for fewer training cells.
     """
 
-    kind: str
-    stride: int
-    period: float = math.inf
-
-    @property
-    def guard(self) -> int:
-        return _GUARD * self.stride
-
-    @property
-    def offsets(self) -> IntArray:
-        count = int(np.clip((self.period / 2 - self.guard) / self.stride, 1, _EACH_SIDE))
-        side = self.guard + self.stride * np.arange(count, dtype=np.int64)
-        return np.concatenate([-side[::-1], side])
-
-    @property
-    def reach(self) -> int:
-        return int(self.offsets[-1])
+    def __init__(self, kind: str, stride: int, period: float = math.inf) -> None:
+        count = int(np.clip(period / 2 / stride - _GUARD, 1, _EACH_SIDE))
+        side = stride * (_GUARD + np.arange(count, dtype=np.int64))
+        self.offsets: IntArray = np.concatenate([-side[::-1], side])
+        self.kind, self.stride, self.reach = kind, stride, int(side[-1])
 
     def threshold(self, levels: RealArray, correlation: ComplexArray, pfa: float) -> RealArray:
         """The threshold for powers (rows, cells), in all but the `reach` cells at each end.

@@ -1,7 +1,6 @@
 """The bank of Doppler filters: from the range profiles of a burst to its range-Doppler map."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -18,43 +17,28 @@ _MAX_WORK = 2**35
 """The most products of a profile's value and a filter's weight, which take about a minute."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class DopplerBank:
     """The filters sum_pm weights[p, m] y_pm exp(-2j pi nu (p interval + starts[m])), for part m of pulse p.
 
     Times are in samples, and shifts nu in cycles a sample.
 
-    Attributes:
+    Args:
         interval: From one pulse to the next. That of a lone pulse is its length.
         density: Filters in each 1 / (pulses interval).
         spans: How many times the bank covers 1 / interval. Only the parts of a pulse can tell those spans apart.
+
+    Attributes:
+        size, spacing, shifts: The number of filters, their distance, and the shift of each, rising through zero.
+        resolution: The filters' noise bandwidth; inf if there is just one.
     """
 
-    weights: RealArray
-    starts: IntArray
-    interval: int
-    density: int
-    spans: int
-
-    @property
-    def size(self) -> int:
-        """The number of filters."""
-        return self._bins * self.spans
-
-    @property
-    def spacing(self) -> float:
-        return 1 / (self._bins * self.interval)
-
-    @property
-    def shifts(self) -> RealArray:
-        """The Doppler shift of each filter, rising through zero."""
-        return (np.arange(self.size, dtype=np.float64) - self.size // 2) * self.spacing
-
-    @property
-    def resolution(self) -> float:
-        """The filters' noise bandwidth; inf if there is just one."""
-        widening = self.weights.size * (self.weights**2).sum() / self.weights.sum() ** 2
-        return float(self.density * self.spacing * widening) if self.size > 1 else math.inf
+    def __init__(self, weights: RealArray, starts: IntArray, interval: int, density: int, spans: int) -> None:
+        self.weights, self.starts, self.interval, self.spans = weights, starts, interval, spans
+        self._bins = density * len(weights) if weights.size > 1 else 1
+        self.size, self.spacing = self._bins * spans, 1 / (self._bins * interval)
+        self.shifts = (np.arange(self.size, dtype=np.float64) - self.size // 2) * self.spacing
+        widening = weights.size * (weights**2).sum() / weights.sum() ** 2
+        self.resolution = float(density * self.spacing * widening) if self.size > 1 else math.inf
 
     @property
     def leakage(self) -> RealArray:
@@ -67,10 +51,6 @@ class DopplerBank:
     def __call__(self, profiles: ComplexArray) -> ComplexArray:
         """From (pulses, parts, delays) to (filters, delays)."""
         return self._filtered(profiles, -(self.size // 2))
-
-    @property
-    def _bins(self) -> int:
-        return self.density * len(self.weights) if self.weights.size > 1 else 1
 
     def _filtered(self, profiles: ComplexArray, first: int) -> ComplexArray:
         """An FFT across the pulses, and then for each of its bins a sum across the parts for each span."""

@@ -250,9 +250,7 @@ def _bank(burst: Burst, processor: Processor, window: str, delays: int) -> tuple
                 "The map has no room for Doppler filters as dense as this train needs, so a target between two has "
                 "higher sidelobes than it might. Lower the maximum range."
             )
-    bank = DopplerBank(
-        weights=weights.reshape(count, parts), starts=processor.starts, interval=interval, density=density, spans=spans
-    )
+    bank = DopplerBank(weights.reshape(count, parts), processor.starts, interval, density, spans)
     return bank, folding if bank.size > 1 else math.inf, notes
 
 

@@ -209,6 +209,7 @@ class _Search:
         if (steps := self._steps(points)) != self._sidelobes.steps:
             self._sidelobes, self._lowest = _Sidelobes(self._pulse, self._goal, steps, self._effort.precision), math.inf
         self._order, least_gain = order, self._effort.least_gain_db * math.log(10) / 10
+        self._stiffness = _STIFFNESS * min(order, 8)  # The power of the spent loss in the cost.
         end = self._cost(self._change)
         while True:
             start, inverse = end, self._preconditioner(end)
@@ -227,11 +228,6 @@ class _Search:
         along, size, over = _dot(change, cheap), _dot(cheap, cheap), _dot(change, change) - self._allowed
         change = change - cheap * ((along - math.sqrt(max(along**2 - size * over, 0))) / size)
         return change * min(math.sqrt(self._allowed / _dot(change, change)), 1)
-
-    @property
-    def _stiffness(self) -> int:
-        """The power of the spent loss in the cost."""
-        return min(_STIFFNESS * self._order, 8 * _STIFFNESS)
 
     def _preconditioner(self, here: _Trial) -> _Operator:
         """The cost's Hessian is nearly a Toeplitz matrix: the pulse's autocorrelation, plus a ridge for the loss."""
@@ -314,12 +310,7 @@ def _toeplitz_inverse(column: ComplexArray) -> _Operator:
     return inverse
 
 
-def _minimise(
-    cost: Callable[[ComplexArray], _Trial],
-    start: _Trial,
-    inverse: _Operator,
-    least_gain: float,
-) -> _Trial:
+def _minimise(cost: Callable[[ComplexArray], _Trial], start: _Trial, inverse: _Operator, least_gain: float) -> _Trial:
     """L-BFGS with backtracking, from a guess at the `inverse` of the Hessian. SciPy's takes no such guess."""
     memory: list[tuple[ComplexArray, ComplexArray, ComplexArray, float]] = []
     here, values, scale, guessed = start, [start.value], 1.0, inverse(start.gradient)
