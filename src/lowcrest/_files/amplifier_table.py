@@ -9,7 +9,7 @@ import numpy as np
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import RealArray
 from lowcrest._files.source import FilePath, about
-from lowcrest._files.tables.columns import Heading
+from lowcrest._files.tables.headings import Heading
 from lowcrest._files.tables.load import TableOptions, load_columns
 from lowcrest._files.tables.table import Table
 from lowcrest._results.amplifiers.models import MeasuredAmplifier

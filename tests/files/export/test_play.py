@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lowcrest as lc
-from lowcrest._files.export.shells import Step, script
+from lowcrest._files.export.play import Step, script
 
 NAME = "-it's $HOME & a; b"
 TOOLS = ["tx_samples_from_file", "hackrf_transfer", "bladeRF-cli", "iio_attr", "iio_writedev", "sleep"]

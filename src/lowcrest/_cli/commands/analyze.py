@@ -17,7 +17,6 @@ from lowcrest._cli.options import Band, Baseband, Propagation, Pulse, StretchOpt
 from lowcrest._cli.output import Writer
 from lowcrest._files.recordings.sigmf import pair_paths
 from lowcrest._files.units import fraction, hertz, level_db, seconds
-from lowcrest._receive.captures.analysis import survey_of
 from lowcrest._receive.captures.survey_tables import survey_tables
 
 COMMON = "--output --sample-rate --datatype --start --count --pulse --loop --amplifier --backoff --drive --train"
@@ -94,7 +93,7 @@ def command(
             **limits or {},
             **given(reading, radar, band=radar.band and tuple(map(hertz, radar.band))),
         )
-        survey, notes = survey_of(found), [*notes, *found.notes]
+        survey, notes = found._survey, [*notes, *found.notes]
         out.write({output: lambda path: deferred.write_survey(path, survey, file.name, notes, stage(report, 0.5, 1))})
     out.report(found.figures | {"notes": notes}, [*survey_tables(survey), ResultTable([out.wrote()])], notes)
 

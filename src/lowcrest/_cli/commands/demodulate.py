@@ -16,14 +16,13 @@ from lowcrest._cli import flags
 from lowcrest._cli.console import progress
 from lowcrest._cli.options import Carrier, Count, FormatOptions, Start, given, text
 from lowcrest._cli.output import CHECK_FAILED, Writer
-from lowcrest._files.designs.payloads import payload_writer
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
 from lowcrest._files.recordings.sigmf import is_archive, is_pair, pair_paths
 from lowcrest._files.source import idle_note
-from lowcrest._files.specs.links import amended_link, spec_link
+from lowcrest._files.specs.foreign import amended_link, spec_link
 from lowcrest._problem.frames.receiving import KnownFrames
-from lowcrest._receive.captures.reception import Reception, demodulate
+from lowcrest._receive.captures.reception import Reception, demodulate, payload_writer
 from lowcrest._signal.measures import decibels
 
 COMMON = "--output --design --bytes --frame --code --reserved --sample-rate --datatype --frequency --start --count"

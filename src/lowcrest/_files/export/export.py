@@ -13,8 +13,7 @@ from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import ComplexArray, Progress
 from lowcrest._base.words import with_prefix
 from lowcrest._files.coding import Coding, Rows, centred
-from lowcrest._files.export.play import Playing, checked_frequency, has_command, play_command
-from lowcrest._files.export.shells import SHELLS, users_shell
+from lowcrest._files.export.play import SHELLS, Playing, checked_frequency, has_command, play_command, users_shell
 from lowcrest._files.export.targets import TARGETS, Target, target_for
 from lowcrest._files.export.writers import WRITERS, Header, wav_rate
 from lowcrest._files.gating.pulses import nth_pulse

@@ -144,7 +144,8 @@ def _above(powers: _Powers, floor: tuple[float, float] | None, zeros: IntArray) 
     is_silent[[0, -1]] = True  # Once there is silence, a shorter stretch of it at either end is no fade.
     starts, stops = starts[is_silent[:-1]], stops[is_silent[1:]]
     ratios = powers.energy(starts, stops) / (stops - starts) / noise
-    if powers.mean(starts, stops) < LEAST_CONTRAST * noise or _are_spikes(powers, starts, stops):
+    are_spikes = powers.block < _SHORTEST_PULSE and _width(powers, starts, stops) * powers.block < _SHORTEST_PULSE
+    if are_spikes or powers.mean(starts, stops) < LEAST_CONTRAST * noise:
         return None
     if floor and _is_one_peak(powers, starts, stops):
         return None
@@ -226,10 +227,6 @@ def _noise(powers: _Powers, starts: IntArray, stops: IntArray) -> tuple[float, f
 def _width(powers: _Powers, starts: IntArray, stops: IntArray) -> float:
     """The usual pulse's energy over its peak power, in blocks."""
     return float(np.median(powers.energy(starts, stops) / np.maximum.reduceat(powers.values, starts)))
-
-
-def _are_spikes(powers: _Powers, starts: IntArray, stops: IntArray) -> bool:
-    return _width(powers, starts, stops) * powers.block < _SHORTEST_PULSE and powers.block < _SHORTEST_PULSE
 
 
 def _is_one_peak(powers: _Powers, starts: IntArray, stops: IntArray) -> bool:

@@ -33,7 +33,7 @@ _LOOSE = 0.05
 """Annotations that hold more silence than this spoil the mean."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(kw_only=True, eq=False)
 class FoundPulses:
     """The on-time of a recording: one pulse that fills it, if it has no silence.
 
@@ -43,6 +43,7 @@ class FoundPulses:
         origin: "power", "annotations", "segments", "design", or "whole" if nothing parts the recording.
         noise: The mean power of the silence, if it was measured.
         overview: Of the whole recording's power, if the search passed over it.
+        counts, duty: The samples of each pulse, and the fraction of the recording that they fill.
     """
 
     starts: IntArray
@@ -53,14 +54,9 @@ class FoundPulses:
     overview: Overview | None = None
     notes: tuple[str, ...] = ()
 
-    @property
-    def counts(self) -> IntArray:
-        return self.stops - self.starts
-
-    @property
-    def duty(self) -> float:
-        """The fraction of the recording that lies within pulses."""
-        return float(self.counts.sum() / self.size)
+    def __post_init__(self) -> None:
+        self.counts = self.stops - self.starts
+        self.duty = float(self.counts.sum() / self.size)
 
     @cached_property
     def is_cut(self) -> BoolArray:

@@ -15,8 +15,7 @@ from pydantic.alias_generators import to_pascal
 
 from lowcrest._base.errors import InputError
 from lowcrest._files.recordings.archives import Members, beside
-from lowcrest._files.recordings.channels import stored_channel
-from lowcrest._files.recordings.raw import Extent, whole_file
+from lowcrest._files.recordings.raw import Extent, stored_channel, whole_file
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import about, decode, existing, legacy_note, parsing
 from lowcrest._files.validation import validated

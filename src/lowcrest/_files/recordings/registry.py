@@ -9,7 +9,7 @@ from typing import Unpack
 from lowcrest._base.errors import InputError, finite_number, whole_number
 from lowcrest._base.words import with_prefix
 from lowcrest._files.coding import sample_type
-from lowcrest._files.recordings import archives, arrays, channels, iqtar, matlab, raw, sigmf, text, wav, wv
+from lowcrest._files.recordings import archives, arrays, iqtar, matlab, raw, sigmf, text, wav, wv
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording, Request, Segment
 from lowcrest._files.source import FilePath, UnsettledError, about, decode, first_bytes, idle_note, option, user_path
@@ -124,7 +124,7 @@ def _read(request: Request) -> Recording:
         if request.head.startswith(magic):
             raise InputError(f"This is {kind}, which lowcrest does not read. Save it as SigMF, WAV or MAT (-v7).")
     if request.path.suffix.lower() == ".iqw" and sample_type(request.datatype or "cf32") == sample_type("cf32"):
-        return _noting_idle(channels.read_iqw(request), request)
+        return _noting_idle(raw.read_iqw(request), request)
     datatype, start = request.datatype or raw.suffix_datatype(request.path), decode(request.head)
     is_text = "".join(start.split()).isprintable()
     is_table = is_text and "\n" in start and _NUMBERS.search(start) and re.search(r"\d", start)
@@ -136,7 +136,7 @@ def _read(request: Request) -> Recording:
         )
     if is_table or not datatype:
         return text.read_text(request).noting(idle_note("the file is text", datatype=request.datatype))
-    recording = _noting_idle(channels.read_raw(request, datatype), request)
+    recording = _noting_idle(raw.read_raw(request, datatype), request)
     if is_bare_data and (meta := sigmf.pair_paths(request.path)[0]).exists():
         return recording.noting(f"With --datatype, this is read as raw samples. To use its metadata, name {meta.name}.")
     if suffix or (is_text and len(start) > 64 and re.search("[A-Za-z]{4}", start) and "\n" in start):

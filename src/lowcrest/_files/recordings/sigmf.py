@@ -21,8 +21,7 @@ from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._files.coding import sample_type
 from lowcrest._files.recordings.archives import Members, beside, members
 from lowcrest._files.recordings.arrays import interleaving
-from lowcrest._files.recordings.channels import stored_channel
-from lowcrest._files.recordings.raw import Extent, rival_type, spliced, whole_file
+from lowcrest._files.recordings.raw import Extent, rival_type, spliced, stored_channel, whole_file
 from lowcrest._files.recordings.recording import Recording, Request, Segment, Span
 from lowcrest._files.source import (
     UnsettledError,

@@ -11,8 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from lowcrest._base.errors import InputError
-from lowcrest._files.recordings.channels import real_channels
-from lowcrest._files.recordings.raw import Extent, spliced, whole_file
+from lowcrest._files.recordings.raw import Extent, real_channels, spliced, whole_file
 from lowcrest._files.recordings.recording import Recording, Request
 from lowcrest._files.source import parsing
 

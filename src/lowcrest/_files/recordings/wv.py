@@ -10,8 +10,7 @@ from operator import xor
 import numpy as np
 
 from lowcrest._base.errors import InputError
-from lowcrest._files.recordings.channels import stored_channel
-from lowcrest._files.recordings.raw import Extent, whole_file
+from lowcrest._files.recordings.raw import Extent, stored_channel, whole_file
 from lowcrest._files.recordings.recording import Recording, Request, Segment
 from lowcrest._files.source import about, decode, legacy_note, parsing
 from lowcrest._files.units import hertz, parse_number

@@ -19,7 +19,7 @@ from lowcrest._files.source import (
     option,
     read_bytes,
 )
-from lowcrest._files.tables.columns import Heading
+from lowcrest._files.tables.headings import Heading
 from lowcrest._files.tables.matlab import is_mat, mat_variables, sole_array
 from lowcrest._files.tables.table import Table, is_npy, npy_array
 from lowcrest._files.tables.text import parse_table

@@ -6,8 +6,7 @@ from typing import TypeAlias
 
 from lowcrest._base.errors import InputError
 from lowcrest._files.source import UnsettledError, option
-from lowcrest._files.tables.columns import HARMONICS, Heading
-from lowcrest._files.tables.headings import TextRow
+from lowcrest._files.tables.headings import HARMONICS, Heading, TextRow
 from lowcrest._files.units import parse_number
 
 _Entry: TypeAlias = tuple[str, int, int]

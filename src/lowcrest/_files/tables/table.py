@@ -14,7 +14,7 @@ from lowcrest._base.errors import InputError, number_array
 from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import BoolArray, ComplexArray, RealArray
 from lowcrest._files.source import UnsettledError, one_of, option, parsing
-from lowcrest._files.tables.columns import Heading
+from lowcrest._files.tables.headings import Heading
 
 PAIRS_HINT = (
     f"If its columns are real and imaginary parts, say so with {option('columns', 'pairs')}, "

@@ -11,8 +11,8 @@ from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import RealArray
 from lowcrest._files.source import UnsettledError, one_of, option
-from lowcrest._files.tables.columns import Heading
 from lowcrest._files.tables.headings import (
+    Heading,
     TextRow,
     carrier_order,
     column_names,

@@ -9,7 +9,7 @@ import numpy as np
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import BoolArray, IntArray, RealArray
 from lowcrest._files.source import FilePath, UnsettledError, about, decode, option, user_path
-from lowcrest._files.tables.columns import HARMONICS, Heading
+from lowcrest._files.tables.headings import HARMONICS, Heading
 from lowcrest._files.tables.load import TableOptions, load_columns, load_table
 from lowcrest._files.tables.table import Table
 from lowcrest._results.multisine import Multisine

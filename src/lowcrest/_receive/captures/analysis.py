@@ -73,11 +73,6 @@ class Analysis(Tabulated):
         return survey_tables(self._survey)
 
 
-def survey_of(analysis: Analysis) -> Survey:
-    """The curves behind the figures, for plots and pages."""
-    return analysis._survey
-
-
 def analyze(
     source: Source,
     *,

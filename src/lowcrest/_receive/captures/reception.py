@@ -1,10 +1,11 @@
 """The payload in a recording, and its EVM, in flat memory."""
 
-import contextlib
 import math
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,7 +118,7 @@ class _Reading(NamedTuple):
 
     read: Read
     choice: Choice
-    track: Track | None = None
+    track: Track | None
 
 
 def _best_reading(
@@ -128,19 +129,14 @@ def _best_reading(
     if design is None or link.sent is None:
         if recording.is_real:
             raise InputError("The file holds a real signal. Give its I and Q, or the design's recording with --design.")
-        return _Reading(read, _best_placement(read, recording.size, link, gain)), []
+        return _reading(read, recording.size, link, gain), []
     is_readable = not recording.is_real and bool(_options(recording.size, link))
-    plain = _Reading(read, _best_placement(read, recording.size, link, gain)) if is_readable else None
+    plain = _reading(read, recording.size, link, gain) if is_readable else None
     misfit = _worst_misfit(plain, link) if plain else math.inf
     if plain and misfit <= _EXACT * power(link.sent).mean():
         return plain, []
     found = list(_tracks(analytic_read(read) if recording.is_real else read, recording, link, design))
-    ways = [
-        _Reading(track.read, _best_placement(track.read, track.size, sent, gain), track)
-        for track, sent in found
-        if _options(track.size, sent)
-    ]
-    if ways:
+    if ways := [_reading(each.read, each.size, sent, gain, each) for each, sent in found if _options(each.size, sent)]:
         aligned = min(ways, key=lambda way: way.choice.misfit)
         return plain if plain and aligned.choice.misfit >= 0.9 * misfit else aligned, []
     if found:
@@ -149,7 +145,7 @@ def _best_reading(
         raise InputError(
             "The design is not in the file. Check that it is the one that was played, and the sample rate."
         )
-    plain = plain or _Reading(read, _best_placement(read, recording.size, link, gain))
+    plain = plain or _reading(read, recording.size, link, gain)
     return plain, ["The design was not found in the file, so the frames are read from its start, unaligned."]
 
 
@@ -174,24 +170,24 @@ def _tracks(
         ratio = rate / sent.sample_rate
         if not _RATIOS[0] <= ratio <= _RATIOS[1]:
             continue
-        played = None
-        with contextlib.suppress(InputError):  # The design cannot be played so.
-            played = plan_schedule(
-                pulses_of(design, rate=sent.sample_rate, pri=link.pri, loop=None, apply_filter=False)
-            )
+        try:
+            pulses = pulses_of(design, rate=sent.sample_rate, pri=link.pri, loop=None, apply_filter=False)
+            played = plan_schedule(pulses)
+        except InputError:  # The design cannot be played so.
+            continue
         for taps in [None] if sent.taps is None else [sent.taps, None]:
-            if played and (track := Track.find(read, recording.size, ratio, played, taps)):
+            if track := Track.find(read, recording.size, ratio, played, taps):
                 yield track, replace(sent, taps=taps)
 
 
-def _best_placement(read: Read, size: int, link: KnownFrames, gain: float | None) -> Choice:
+def _reading(read: Read, size: int, link: KnownFrames, gain: float | None, track: Track | None = None) -> _Reading:
     """Of the ways in which the frames may lie in `size` samples, the one that reads best."""
     if not (options := _options(size, link)):
         raise InputError(
             f"The file has {size:,} samples, too few for {link.frame_count or 1:,} frame(s) of {link.sender.size:,} at "
             f"oversampling {link.oversampling}. It is cut short, or its sample rate or its frame is another."
         )
-    return link.demodulator.best(read, options, gain)
+    return _Reading(read, link.demodulator.best(read, options, gain), track)
 
 
 def _options(size: int, link: KnownFrames) -> list[tuple[Placement, int]]:
@@ -230,3 +226,29 @@ def _doubts(link: KnownFrames, found: Reception, padding: int) -> list[str]:
         )
         notes.append(f"The payload's length is not known, so the bytes include any padding.{guess}")
     return notes
+
+
+@contextmanager
+def payload_writer(path: Path, *, is_bytes: bool) -> Iterator[Callable[[NDArray[Any]], object]]:
+    """Yield a `write` for `demodulate`, which appends bytes to `path`, or symbols in the format of its suffix."""
+    suffix = path.suffix.lower()
+    if not is_bytes and suffix not in (".npy", ".csv"):
+        raise InputError(
+            f"The payload is complex symbols, so end the name {path.name!r} in .npy or .csv. "
+            "To get bytes, name their constellation, as in --code 16qam."
+        )
+    with path.open("wb") as file:
+        if is_bytes:
+            yield lambda values: file.write(values.tobytes())
+        elif suffix == ".csv":
+            file.write(b"real,imag\n")
+            yield lambda values: np.savetxt(file, np.c_[values.real, values.imag], fmt="%.17g", delimiter=",")
+        else:
+            # NumPy leaves room in the header for the length to grow, so it can be written again at the end.
+            header = {"descr": "<c16", "fortran_order": False}
+            np.lib.format.write_array_header_1_0(file, header | {"shape": (0,)})
+            start = file.tell()
+            yield lambda values: file.write(values.astype("<c16").tobytes())
+            count = (file.tell() - start) // 16
+            file.seek(0)
+            np.lib.format.write_array_header_1_0(file, header | {"shape": (count,)})

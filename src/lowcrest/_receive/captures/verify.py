@@ -13,9 +13,8 @@ import scipy.fft
 from lowcrest._base.errors import InputError, whole_number
 from lowcrest._base.types import ComplexArray, Progress, RealArray
 from lowcrest._base.words import with_prefix
-from lowcrest._files.playback.carrier import carriers_band
 from lowcrest._files.playback.pulses import SentPulses, pulses_of, reader
-from lowcrest._files.playback.schedule import plan_schedule
+from lowcrest._files.playback.schedule import carriers_band, plan_schedule
 from lowcrest._files.playback.sources import ReadOptions, Source, opened, recording_of
 from lowcrest._files.recordings.carrier import mixed_down
 from lowcrest._files.recordings.recording import Recording

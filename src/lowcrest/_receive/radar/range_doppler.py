@@ -15,14 +15,16 @@ from lowcrest._problem.limits.filtered import filtered_sidelobe_db
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
 from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, radiated
 from lowcrest._receive.radar.detections import CFAR_KINDS, Cfar, Detection, assigned, folded, peaks
-from lowcrest._receive.radar.doppler import USUAL_DENSITY, DopplerBank, density_for
 from lowcrest._receive.radar.mismatched import burst_filters, usual_beyond
 from lowcrest._receive.radar.net_snr import RECEIVERS
 from lowcrest._receive.radar.processing import (
+    USUAL_DENSITY,
     WINDOWS,
     Correlator,
     Divider,
+    DopplerBank,
     Processor,
+    density_for,
     noise_correlation,
     resolution_cell,
     taper,

@@ -12,7 +12,7 @@ from lowcrest._jobs.flatten.flatten import Flattened
 from lowcrest._jobs.studies.ccdf import Ccdf
 from lowcrest._jobs.studies.compare import Contender
 from lowcrest._jobs.studies.tradeoff import Tradeoff
-from lowcrest._receive.captures.analysis import Analysis, survey_of
+from lowcrest._receive.captures.analysis import Analysis
 from lowcrest._receive.captures.verify import Verification
 from lowcrest._receive.radar.mismatched import Mismatch
 from lowcrest._receive.radar.range_doppler import RangeDoppler
@@ -30,7 +30,7 @@ _LONGEST_TITLE = 100
 _FIGURES: dict[type, Callable[[Any], Figure]] = {
     Result: design_figure,
     Flattened: flattened_figure,
-    Analysis: lambda analysis: survey_figure(survey_of(analysis)),
+    Analysis: lambda analysis: survey_figure(analysis._survey),
     Verification: verify_figure,
     Multisine: multisine_figure,
     RangeDoppler: range_doppler_figure,

@@ -57,11 +57,7 @@ def occupied_bandwidth(
     990000
     """
 
-    def width(pulse: ArrayLike) -> float:
-        low, high = occupied_band(spectrum(pulse, sample_rate, periodic=periodic), fraction)
-        return high - low
-
-    return each_pulse(samples, width)
+    return each_pulse(samples, lambda x: np.ptp(occupied_band(spectrum(x, sample_rate, periodic=periodic), fraction)))
 
 
 def out_of_band_db(
