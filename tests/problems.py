@@ -3,7 +3,6 @@
 import numpy as np
 
 import lowcrest as lc
-from lowcrest._problem.frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS
 
 
 def paper_example(**options):
@@ -72,6 +71,8 @@ def multitone(tones, **options):
 
 def dvbt2_table(mode):
     """A mode's sizes, and its reserved carriers in data and in P2 symbols, counted from the lowest active one."""
+    from lowcrest._problem.frames.dvbt2_carriers import DATA_SYMBOLS, P2_SYMBOLS  # A release imports this file too.
+
     size = 1024 * int(mode.removesuffix("K"))
     lists = {"tr": DATA_SYMBOLS[size], "p2": P2_SYMBOLS[size]}
     sizes = {"fft_size": size, "active_carriers": 852 * size // 1024 + 1}

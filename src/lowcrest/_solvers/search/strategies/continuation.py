@@ -49,6 +49,8 @@ def ladder_for(kind: Kind, effort: float) -> tuple[Stage, ...]:
     budget = max(usual * min(effort, math.sqrt(effort)), _FEWEST_GRADIENTS.at(kind.samples))
     if kind.is_limited and not kind.is_chained:  # The multipliers move only between stages, and need enough of them.
         budget = max(budget, _FEWEST_GRADIENTS.most)
+    if kind.moves_data:  # One blunt stage gains nothing on ClipFilter's answer, which a larger budget can make worse.
+        budget = max(budget, _LADDER[5])
     ladder = [sharpness for sharpness, least in _LADDER.items() if budget >= least]
     return stages(ladder, budget / len(ladder))
 
