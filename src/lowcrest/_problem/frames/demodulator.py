@@ -18,6 +18,9 @@ from lowcrest._signal.transmitter import Transmitter
 
 _REFINEMENTS = 3
 
+_GOOD_PILOTS = 0.01
+"""Readings whose pilots have a relative squared error below this count as fitting them equally well."""
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -97,14 +100,20 @@ class Demodulator:
     moved: ComplexArray | None = None
 
     def best(self, read: Read, options: Iterable[tuple[Placement, int]], gain: complex | None) -> Choice:
-        """The first of the `options`, each a placement and its count of frames, that has the least misfit."""
+        """The first of the `options`, each a placement and its count of frames, that fits best.
 
-        def tried(placement: Placement, count: int) -> Choice:
+        The misfit is weighted by that of the pilots, since data that was designed for a link lies far from its points.
+        """
+
+        def tried(placement: Placement, count: int) -> tuple[float, Choice]:
             cells = next(placement.parts(read, count))[1]
             fitted = gain or self.gain(cells)
-            return Choice(placement, count, fitted, self.misfit(cells / fitted) if fitted else math.inf)
+            choice = Choice(placement, count, fitted, self.misfit(cells / fitted) if fitted else math.inf)
+            errors = power(cells / (fitted or 1) - self.pilots)[:, self.pilots != 0]
+            of_pilots = errors.sum() / len(cells) / (power(self.pilots).sum() or 1)
+            return choice.misfit * (_GOOD_PILOTS + of_pilots), choice
 
-        return min((tried(*option) for option in options), key=lambda choice: choice.misfit)
+        return min((tried(*option) for option in options), key=lambda ranked: ranked[0])[1]
 
     def data(self, cells: ComplexArray) -> ComplexArray:
         """From cells (..., M, N) to the data cells (..., capacity)."""
