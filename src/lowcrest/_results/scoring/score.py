@@ -296,19 +296,18 @@ def score(
     if receiver not in RECEIVERS:
         raise InputError(f"receiver must be one of {', '.join(RECEIVERS)}, not {receiver!r}.")
     limit, done = (judged_as or sent.problem).limits.sidelobes, len(earlier._ranges) if earlier else 0
-    ranging = partial(range_figures, sent, 0 if brief else RANGED_PULSES - done, limit, receiver)
-    with ThreadPoolExecutor(1) as helper:  # The range response is about half of the work.
-        ranges = helper.submit(ranging).result if threads > 1 else ranging
-        powers = Powers.of(sent, pooled=True)
-        link, leaks = (
-            LinkSums.of(sent, float(powers.unit)),
-            np.empty(0) if brief else emissions(sent, float(powers.unit)),
-        )
-        first = FirstPulses() if brief else FirstPulses.of(sent)
+    unit = float(abs(sent.waveform.symbols).max())  # As in `Powers`.
+
+    def spectral() -> tuple[list[RangeFigures], RealArray]:
+        ranges = range_figures(sent, 0 if brief else RANGED_PULSES - done, limit, receiver)
+        return ranges, np.empty(0) if brief else emissions(sent, unit)
+
+    with ThreadPoolExecutor(1) as helper:  # The range response and the adjacent channel are about half of the work.
+        finished = helper.submit(spectral).result if threads > 1 else spectral
+        powers, link = Powers.of(sent, pooled=True), LinkSums.of(sent, unit)
+        first, delivery = FirstPulses() if brief else FirstPulses.of(sent), Delivery.of(sent, judged_as or sent.problem)
         joins = joins_of(sent, earlier._joins if earlier else Joins())
-        found = Score(
-            powers, joins, link, ranges(), leaks, first, Delivery.of(sent, judged_as or sent.problem), receiver
-        )
+        found = Score(powers, joins, link, *finished(), first, delivery, receiver)
     return earlier + found if earlier else found
 
 
