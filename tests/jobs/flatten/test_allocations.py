@@ -53,6 +53,16 @@ def test_each_constellation_has_its_limit_and_passes_3gpps_test(solver):
     assert flat.played_pmepr_db < received(cells, 0.03, solver)[0].played_pmepr_db - 1.5
 
 
+def test_a_link_with_no_snr_takes_what_clipping_needs():
+    cells = qam(14, 64, range(-24, 24), levels=4)
+    given, frame = np.tile(np.pad(ofdm(cells, 16), 100), 2), lc.Frame(fft_size=64, prefix=16, window=2, pilots={5: 1})
+    linked, clipped = (
+        lc.flatten(given, frame, limits=limits, solver=lc.MinPMEPR(effort="low"))
+        for limits in (lc.Limits(link=lc.Link()), lc.Limits(evm=0.125))
+    )
+    assert linked.played_pmepr_db < clipped.played_pmepr_db - 1
+
+
 def test_a_link_asks_for_pilots_that_it_cannot_tell_and_holds_those_that_it_can():
     def moved(cells, **options):
         frame, limits = lc.Frame(fft_size=64, prefix=16, window=2, **options), lc.Limits(link=lc.Link(18))

@@ -1,38 +1,30 @@
 """The work on one block: read its cells, give each a role, design them, and modulate the moves that they make."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from lowcrest._base.jit.buffers import aligned
-from lowcrest._base.types import ComplexArray, IntArray, Progress, RealArray
+from lowcrest._base.types import ComplexArray, Progress, RealArray
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.correction import finish
 from lowcrest._jobs.flatten.following import IS_ABRUPT, OPENS
-from lowcrest._jobs.flatten.plan import Plan, evm_to_spend, peak_evm_to_spend, share_that_fits
+from lowcrest._jobs.flatten.plan import Plan, evm_to_spend
+from lowcrest._jobs.flatten.posing import posed
 from lowcrest._jobs.flatten.tracking import Block
 from lowcrest._problem.allocations import allocations
-from lowcrest._problem.frames.frame import mapped
 from lowcrest._problem.limits import emission
 from lowcrest._problem.limits.evm import CONSTELLATIONS
 from lowcrest._problem.limits.limits import ceilings, moves_data
-from lowcrest._problem.problem import Problem, equal_power_share, lacks_budget
-from lowcrest._problem.roles import Role, Roles
+from lowcrest._problem.roles import Role
 from lowcrest._results.design import design
 from lowcrest._signal.measures import power
-from lowcrest._signal.ofdm import demodulate, synthesise
+from lowcrest._signal.ofdm import synthesise
 
 _SMOOTH_WINDOW = 8
 """From this window on, pulses are designed side by side. Their joins would add 1 dB with none, and 0.06 dB with 6."""
-
-_LEAD_IN = 32
-"""A pulse is designed to follow this many samples, at the FFT rate, from the end of the one before."""
-
-_BARE_OVERSAMPLING = 4
-"""The paper's solvers see only a grid of samples, so they get one that is at least this fine."""
 
 
 class Sums(NamedTuple):
@@ -79,12 +71,6 @@ class Designed:
     by_code: RealArray = field(default_factory=lambda: np.zeros(0))
     miss: str = ""
     last: ComplexArray | None = None
-
-
-class _AbruptProblem(Problem):
-    """A pulse that is written without its last falling ramp."""
-
-    _has_tail = False
 
 
 def design_block(
@@ -134,11 +120,8 @@ def _design_pulse(
     data, reserved, held = roles == Role.DATA, roles == Role.RESERVED, roles == Role.PILOT
     ideal, moves, misses = cells * (data | held), np.zeros_like(cells), []
     if reserved.any() or (data.any() and moves_data(plan.limits)):
-        unit = math.sqrt(power(cells[data if data.any() else held]).mean())
-        prefixes = (stops - block.starts[own] - length) // job.oversampling
-        lead = None if earlier is None else _lead_in(plan, earlier) / unit
-        kind = _AbruptProblem if block.pulses[pulse, IS_ABRUPT] else Problem
-        problem = _posed(plan, ideal / unit, unit, roles, prefixes, lead, kind)
+        sizes, is_abrupt = stops - block.starts[own], bool(block.pulses[pulse, IS_ABRUPT])
+        problem, unit = posed(plan, cells, roles, sizes, earlier, is_abrupt=is_abrupt)
         result = design(problem, job.solver, seed=job.seed, threads=job.threads, progress=progress)
         moves = (result.waveform.symbols - problem.symbols)[-own.size :] * unit
         misses = [
@@ -172,62 +155,3 @@ def _design_pulse(
     )
     designed.correction[stops[:, None] + np.arange(-length, 0)] = synthesise(moves, length).reshape(-1, length)
     designed.miss, designed.last = designed.miss or "; ".join(misses), ideal[-1] + moves[-1]
-
-
-def _lead_in(plan: Plan, earlier: ComplexArray) -> ComplexArray:
-    """The cells of a symbol that ends as the `earlier` one does, and is silent for the rest of its time.
-
-    That symbol, whole, would start abruptly, and its overshoot there would be the peak to beat.
-    """
-    length, ramp = plan.job.timing.length, plan.window * plan.job.oversampling
-    symbol = synthesise(earlier[None], length)
-    reach = min(_LEAD_IN * plan.job.oversampling, length // 4)
-    distance = np.minimum(np.arange(length)[::-1], np.arange(length) if ramp else length)
-    faded = symbol * np.cos(np.pi / 2 * np.clip(distance / reach - 0.5, 0, 1)) ** 2
-    return demodulate(faded, plan.job.frame.fft_size, length)
-
-
-def _posed(
-    plan: Plan,
-    ideal: ComplexArray,
-    unit: float,
-    roles: Roles,
-    prefixes: IntArray,
-    lead: ComplexArray | None,
-    kind: type[Problem],
-) -> Problem:
-    """The problem of a pulse whose cells are in that `unit`, after any `lead` symbol, which is all pilots."""
-    job, rows, reserved = plan.job, plan.rows(len(ideal)), roles == Role.RESERVED
-    limits, share = plan.limits_of(rows if lead is None else np.r_[0, rows]), plan.share
-    if lacks_budget(plan.limits_of(rows), reserved):
-        share = equal_power_share(reserved.sum(), np.count_nonzero(ideal))
-    if reserved.any() and plan.room < math.inf:
-        share = min(1.0 if share is None else share, share_that_fits(power(ideal).sum(1).mean(), plan.room / unit))
-    if limits.peak_evm:
-        limits = replace(limits, peak_evm=peak_evm_to_spend(limits.peak_evm, plan.rounding / unit**2))
-    if lead is not None:
-        # The lead must not add to the energy of which the reserved cells get their share.
-        if share is not None:
-            own = power(ideal).sum()
-            share = share * own / (own + (1 - share) * power(lead).sum())
-        ideal, roles = np.vstack([lead, ideal]), np.vstack([np.full_like(roles[0], Role.PILOT), roles])
-        prefixes = np.r_[plan.window, prefixes]
-    timing: dict[str, Any] = {"carrier_spacing": job.frame.carrier_spacing, "prefix": prefixes, "window": plan.window}
-    # The frame keeps to the plan's carriers, which give its resource blocks and its channel. It holds any other cell.
-    if_inside, if_outside = (
-        np.where(roles == Role.NULL, Role.DATA, roles),
-        np.where(roles == Role.PILOT, Role.NULL, roles),
-    )
-    listed = np.where(plan.carriers, if_inside, if_outside).astype(np.uint8)
-    frame = mapped(listed, np.where(listed == Role.PILOT, ideal, 0), name=job.frame.name, **timing)
-    sees = job.solver._sees_transmitter
-    return kind(
-        ideal,
-        frame.reserved_mask,
-        limits=replace(limits, reserved_share=share),
-        oversampling=job.oversampling if sees else max(job.oversampling, _BARE_OVERSAMPLING),
-        transmit_filter=plan.taps if sees else None,
-        converter=True,
-        frame=frame,
-        **timing,
-    )

@@ -142,7 +142,7 @@ class Clipper(threading.local):
                     break
             else:
                 break
-        if Sums(*designed.sums.T).missed.any():  # type: ignore[attr-defined]
+        if designed.sums[:, Sums._fields.index("missed")].any():
             designed.miss = designed.miss or ROUNDING_MISS
         return done
 

@@ -85,9 +85,9 @@ def follow(
                 stop = end if ahead.size < course.scan + course.length else searched - course.behind
             else:
                 match, searched = searched + match, searched + match + course.group
-                first, last = copy_at(rest, match - position, course)
-                start = position + first - course.copy_start
-                if course.repeats and position + last - start - course.shortest == course.copy_stop:
+                is_alike, start = _start_as_before(rest, match - position, course, starts)
+                start += position
+                if course.repeats and is_alike:
                     done, runs_on = 0, False
                 else:
                     stop, unknown = match - course.behind, match
@@ -135,6 +135,21 @@ def copy_at(samples: Any, match: int, course: Course) -> tuple[int, int]:
     near, level = samples[first : first + 3 * course.length], 2 * energies(group, group)[0] / course.group
     start, stop = copy_around(near, match - first + course.group // 2, course.length, course.tolerance * level)
     return first + start, first + stop
+
+
+@inline
+def _start_as_before(samples: Any, match: int, course: Course, starts: Any) -> tuple[bool, int]:
+    """Whether the burst at `match` opens as the course says, and where it then starts.
+
+    In a short FFT a sample beside a prefix often matches by chance. The next prefix shows on which side that was.
+    """
+    first, stop = copy_at(samples, match, course)
+    start = first - course.copy_start
+    excess = stop - start - course.shortest - course.copy_stop
+    for tried in range(max(start, 0), start + 2 if excess == 1 else 0):
+        if count_symbols(samples[tried:], 0, course, starts[:3]) == 2:
+            return True, tried
+    return excess == 0, start
 
 
 @inline

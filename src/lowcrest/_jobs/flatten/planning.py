@@ -12,11 +12,13 @@ from lowcrest._files.coding import Coding
 from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.diagnosis import unfit
 from lowcrest._jobs.flatten.plan import STRAY, WEAKEST, Job, Plan, evm_to_spend, peak_evm_to_spend, typical_power
+from lowcrest._jobs.flatten.posing import posed
 from lowcrest._jobs.flatten.shaping import input_shape
 from lowcrest._jobs.flatten.timing import Lock
 from lowcrest._problem.frames.frame import Frame, capped
 from lowcrest._problem.limits.limits import moves_data
 from lowcrest._problem.roles import Role, Roles
+from lowcrest._results.design import with_link_snr
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
 
@@ -81,7 +83,10 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
         fades_input=fades_input,
     )
     if job.limits.link:
-        _require_pilots(frame, plan.roles_of(cells))
+        _require_pilots(frame, seen := plan.roles_of(cells))
+        if job.limits.link.snr_db is None:
+            opening = posed(plan, cells, seen, np.diff(starts), None, is_abrupt=False)[0]
+            plan = replace(plan, limits=replace(plan.limits, link=with_link_snr(opening, job.seed).limits.link))
     return replace(plan, notes=tuple(_notes(plan, cells, is_used)))
 
 

@@ -26,7 +26,7 @@ from lowcrest._jobs.flatten.timing import NOISIEST, Lock, locked
 _PROBE = 2**19
 """This many samples in which no symbol was found are examined, to tell the user why."""
 
-READ_ON = 3 * 2**14
+READ_ON = 2**16
 """A block takes up to this many samples beyond its first pulse, if they are waiting already, since the Python that
 hands them on takes as long for any number."""
 
@@ -174,6 +174,8 @@ class Tracker:
             opening = np.pad(samples, (missing, 0))
             self._plans[number] = planned(self._job, self._intake.coding, lock, opening, starts[: count + 1])
         self._plan = plan = self._plans[number]
+        if plan.limits.link != self._job.limits.link:  # The first burst settles an SNR that was left open.
+            self._job = replace(self._job, limits=replace(self._job.limits, link=plan.limits.link))
         self._course = self._course._replace(
             most_pulses=READ_ON if self._job.is_quick and not plan.reach else 1,
             tail=plan.rise.size,
