@@ -7,6 +7,7 @@ import threading
 import time
 
 import numpy as np
+import released
 import scipy.fft
 from foreign import cells_of, evm, ofdm, played_db, qam
 from harness import Row, UnavailableError, median_round, quick, seconds, sized, speedup
@@ -37,10 +38,10 @@ _NR_CASES = [
 class _Pipe:
     """`lowcrest flatten` between two pipes of int16 samples. It notes when each read of the output came."""
 
-    def __init__(self, rate, flags):
+    def __init__(self, rate, flags, python=(sys.executable,)):
         flags = ["-", "-o", "-", "--json", "--datatype", "ci16_le", "--sample-rate", str(rate), *flags]
         has_frame = "--frame" in flags or "--fft-size" in flags
-        command = [sys.executable, "-c", _PROGRAM, "flatten", *flags, *["--solver", "clip-filter"] * has_frame]
+        command = [*python, "-c", _PROGRAM, "flatten", *flags, *["--solver", "clip-filter"] * has_frame]
         ends = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
         self._process, self.size, self.arrivals, self.kept = subprocess.Popen(command, bufsize=0, **ends), 0, [], []
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -75,9 +76,9 @@ def _integers(samples):
     return np.rint(samples * gain).view(float).astype("<i2"), gain
 
 
-def _streamed(numbers, rate, flags, duration):
+def _streamed(numbers, rate, flags, duration, python=(sys.executable,)):
     """The speed over the air's, from the output's first tenth on, the command's figures and its memory."""
-    pipe = _Pipe(rate, flags)
+    pipe = _Pipe(rate, flags, python)
     for _ in range(round(duration * rate / (numbers.size // 2))):
         pipe.write(numbers)
     figures, megabytes = pipe.close()
@@ -117,6 +118,20 @@ def nr_stream():
         yield Row(f"{work}: played PMEPR", f"at most {most_db} dB", f"{reached:.2f} dB", is_met, detail)
 
 
+def stream_against_release():
+    """The release keeps one budget for a slot, and we one for each allocation. The streams run by turns."""
+    for name, levels, budget, reserved, _ in _NR_CASES[0], _NR_CASES[-1]:
+        _, numbers, flags = _nr_case(levels, budget, reserved)
+
+        def contest(_, numbers=numbers, flags=flags):
+            pythons = [sys.executable], [released.python(), "-I"]
+            return [1 / _streamed(numbers, _NR_RATE, flags, 2, python)[0] for python in pythons]
+
+        ours, theirs = median_round(contest, 3)
+        work, detail = f"NR, 51 blocks, {name}: time over the release's", f"{1 / ours:.2f}x against {1 / theirs:.2f}x"
+        yield Row(work, "at most 1.3x", f"{ours / theirs:.2f}x", ours <= 1.3 * theirs, f"{detail} the air's speed")
+
+
 def other_streams():
     wifi = lc.Frame.standard("802.11a")
     dvbt2 = lc.Frame.standard("dvb-t2", fft_size="8K", first_symbol=4, symbol_count=4)
@@ -141,8 +156,7 @@ def packets():
         each = [np.r_[ofdm(qam(count, 64, _WIFI_BAND, seed=seed), 16), np.zeros(680 + seed % 5)] for seed in range(100)]
         samples, work = np.concatenate(each), f"802.11a at 17.5%, packets of {count} symbols, 34 µs apart"
         speed, figures, _ = _streamed(_integers(samples)[0], 20e6, ["--frame", "802.11a", "--evm", "17.5%"], 2)
-        detail = f"{speed * 20e6 * len(each) / samples.size:,.0f} packets a second"
-        yield _speed_row(work, speed, figures) if count > 12 else Row(work, "", f"{speed:.2f}x", None, detail)
+        yield _speed_row(work, speed, figures)
 
 
 def latency():
@@ -164,10 +178,15 @@ def latency():
 
 
 def stream_memory():
-    _, numbers, flags = _nr_case(*_NR_CASES[0][1:4])
-    short, long = (_streamed(numbers, _NR_RATE, flags, duration)[2] for duration in (0.3, 3))
-    is_met, detail = long < min(400, 1.05 * short), f"{short:.0f} MB for 600 slots"
-    yield Row("NR stream: memory for 6,000 slots", "the same, under 400 MB", f"{long:.0f} MB", is_met, detail)
+    _, slots, slot_flags = _nr_case(*_NR_CASES[0][1:4])
+    packet = _integers(np.tile(np.r_[ofdm(qam(12, 64, _WIFI_BAND), 16), np.zeros(680)], 100))[0]
+    for work, numbers, rate, flags in (
+        ("NR stream", slots, _NR_RATE, slot_flags),
+        ("802.11a packets", packet, 20e6, ["--frame", "802.11a", "--evm", "17.5%"]),
+    ):
+        short, long = (_streamed(numbers, rate, flags, duration)[2] for duration in (0.3, 3))
+        is_met, detail = long < min(400, 1.05 * short), f"{short:.0f} MB for 0.3 s"
+        yield Row(f"{work}: memory for 3 s", "the same, under 400 MB", f"{long:.0f} MB", is_met, detail)
 
 
 def _numpy_clipper(cells, level, rounds):
@@ -255,4 +274,4 @@ def clipped_baseline():
         yield Row(work, "at most 0.3 dB", f"{gap:.2f} dB", gap <= 0.3, f"{clipped:.2f} against {searched:.2f} dB")
 
 
-ROWS = [nr_stream, other_streams, packets, latency, stream_memory, clippers, clipped_baseline]
+ROWS = [nr_stream, stream_against_release, other_streams, packets, latency, stream_memory, clippers, clipped_baseline]

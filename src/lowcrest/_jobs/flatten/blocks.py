@@ -140,7 +140,8 @@ def _design_pulse(
             kept = np.divide(budgets, error, out=np.ones_like(error), where=error > budgets)
             moves[data] *= np.sqrt(kept)[owners]
             np.add.at(designed.by_code[pulse], codes, np.c_[energy, error * kept, count])
-            if moves.any() and (((budgets == 0) & (evms > 0)).any() or problem.limits.peak_evm == 0):
+            is_too_coarse = ((evms > 0) & (evms**2 * energy < plan.rounding * count)).any()
+            if moves.any() and (is_too_coarse or problem.limits.peak_evm == 0):
                 misses.append(ROUNDING_MISS)
     energies, errors = (power(ideal) * data).sum(1), (power(moves) * data).sum(1)
     designed.sums[pulse] = Sums(

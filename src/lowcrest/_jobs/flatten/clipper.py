@@ -68,7 +68,7 @@ class _Measured(Struct):
     stray_cells: Singles
     """The number of cells in use outside the band."""
     missed: Singles
-    """1 if rounding leaves nothing of some EVM in the pulse."""
+    """1 if rounding alone is more than some EVM in the pulse allows."""
     unit: Singles
     """The rms of the pulse's data, or of its pilots if it has none. Limits on amplitudes are multiples of it."""
 
@@ -334,8 +334,9 @@ def _set_limits(self: _Workspace, pulse: int) -> None:
         place, evm = pulse * rounds.symbol_count * groups.strips + group, 0.0
         if group < found.found[pulse]:
             limit, cells = self.evms[found.codes[place]], found.count[place]
-            evm = _evm_to_spend(limit, self.rounding * cells / found.energy[place], cells)
-            missed |= limit > 0 and min(evm, peak_evm) == 0
+            rounding = self.rounding * cells / found.energy[place]
+            evm = _evm_to_spend(limit, rounding, cells)
+            missed |= 0 < limit * limit < rounding or peak_evm == 0
         groups.evm[pulse * groups.count + group], groups.peak_evm[pulse * groups.count + group] = evm, peak_evm
     set_pulse(rounds, own.missed, pulse, missed)
 

@@ -44,6 +44,7 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
     # A few quiet cells are data that happens to be small, as that of a spread signal can be.
     # The noise is judged by the quietest tenth, so that a weak user's cells are not taken for it.
     noise = float(np.quantile(quiet, 0.1)) / -math.log(0.9) if quiet.size > 0.02 * powers.size else 0.0
+    noise = max(noise, plan.rounding)
     is_used = replace(plan, noise=noise).is_used(powers)
     lowest, highest = numbers[is_used.any(0)][[0, -1]]
     _require_band(frame, job.timing.period, powers, typical)
