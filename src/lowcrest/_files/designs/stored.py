@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from lowcrest._base.errors import InputError
+from lowcrest._base.sizes import MAX_PULSE_SAMPLES, require_size
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._files.designs.namespace import StoredDesign, from_fields
+from lowcrest._files.recordings.recording import Recording
 from lowcrest._problem.frames.frame import frame_of
 from lowcrest._problem.frames.payload import nearest_words
 from lowcrest._problem.joins import joined, joined_cells
@@ -18,18 +20,25 @@ from lowcrest._results.result import Result
 from lowcrest._signal.codes import constellation
 
 
-def stored_design(fields: dict[str, Any], sample_rate: float | None) -> StoredDesign:
-    """The design in the `fields` of the lowcrest namespace. It needs no samples, and is not checked against them."""
-    design = from_fields(fields)
-    if not math.isclose(sample_rate or 0, rate := design.result.waveform.sample_rate, rel_tol=1e-9):
+def with_design(recording: Recording, fields: dict[str, Any], datatype: str, *, all_cells: bool) -> Recording:
+    """`recording` with the design in the `fields` of the lowcrest namespace.
+
+    A long payload gives only its first frame, which needs no samples, unless `all_cells` are asked for.
+    """
+    stored = from_fields(fields)
+    if not math.isclose(recording.sample_rate, rate := stored.result.waveform.sample_rate, rel_tol=1e-9):
         raise InputError(
-            f"core:sample_rate is {sample_rate}, but the design's is {rate}. Restore it; "
+            f"core:sample_rate is {recording.sample_rate or None}, but the design's is {rate}. Restore it; "
             "lowcrest export --sample-rate makes the pulse at another rate."
         )
-    return design
+    design = None
+    if stored.is_whole or all_cells:
+        require_size("The samples of the design", recording.size, MAX_PULSE_SAMPLES, "The recording is damaged.")
+        design = _recorded_design(stored, recording.read(), datatype)
+    return dataclasses.replace(recording, design=design, first_design=design or stored.result, overlap=stored.overlap)
 
 
-def recorded_design(design: StoredDesign, samples: ComplexArray, datatype: str) -> Result:
+def _recorded_design(design: StoredDesign, samples: ComplexArray, datatype: str) -> Result:
     """The whole of a stored design, after checking that it describes `samples`."""
     result, chain = design.result, transmitter(design.result.problem)
     if not design.is_whole and samples.size == design.size:

@@ -13,7 +13,7 @@ from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.types import ComplexArray, Progress
 from lowcrest._base.words import with_prefix
 from lowcrest._files.coding import Coding, Rows, centred
-from lowcrest._files.export.play import SHELLS, Playing, checked_frequency, has_command, play_command, users_shell
+from lowcrest._files.export.play import RADIOS, SHELLS, Playing, checked_frequency, play_command, users_shell
 from lowcrest._files.export.targets import TARGETS, Target, target_for
 from lowcrest._files.export.writers import WRITERS, Header, wav_rate
 from lowcrest._files.gating.pulses import nth_pulse
@@ -229,7 +229,7 @@ def _carrier(name: str, pulses: SentPulses, frequency: float | None) -> float | 
 
 
 def _idle_notes(name: str, *, frequency: float | None, shell: str | None) -> Iterator[str]:
-    if has_command(name):
+    if name in RADIOS:
         return
     if frequency is not None and TARGETS[name].container != "iq.tar":
         mend = " To move I and Q up to it as one real signal, add --real." if TARGETS[name].takes_real else ""

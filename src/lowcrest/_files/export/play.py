@@ -81,7 +81,7 @@ def _doubled(found: re.Match[str]) -> str:
     return "".join(2 * character for character in found[0])
 
 
-@dataclass(frozen=True)
+@dataclass
 class Playing:
     """A written file, and how it is to be played. `width` is that of the centred band that holds the signal."""
 
@@ -93,14 +93,10 @@ class Playing:
     endless: bool
     shell: str
 
-    @property
-    def file(self) -> str:
-        """A name that no tool takes for an option, or for a home folder."""
-        return f".{os.sep}{self.path}" if str(self.path).startswith(("-", "~")) else str(self.path)
-
-    @property
-    def carrier(self) -> object:
-        return "FREQUENCY" if self.frequency is None else round(self.frequency)
+    def __post_init__(self) -> None:
+        # No tool must take the name for an option, or for a home folder.
+        self.file = f".{os.sep}{self.path}" if str(self.path).startswith(("-", "~")) else str(self.path)
+        self.carrier = "FREQUENCY" if self.frequency is None else round(self.frequency)
 
     def tunes_outside(self, low: float, high: float) -> bool:
         return self.frequency is not None and not low <= self.frequency <= high
@@ -120,7 +116,7 @@ def checked_frequency(target: str, frequency: float | None) -> float | None:
     if frequency is None:
         return None
     hertz = finite_number("The frequency", frequency, least=0)
-    low, high = _RADIOS[target].frequencies if target in _RADIOS else (0, math.inf)
+    low, high = RADIOS[target].frequencies if target in RADIOS else (0, math.inf)
     if not low <= hertz <= high:
         raise InputError(
             f"{target} tunes from {with_prefix(low, 'Hz')} to {with_prefix(high, 'Hz')}, not to "
@@ -129,19 +125,14 @@ def checked_frequency(target: str, frequency: float | None) -> float | None:
     return hertz
 
 
-def has_command(target: str) -> bool:
-    """Whether the target is a radio with a tool that plays files."""
-    return target in _RADIOS
-
-
 def play_command(target: str, playing: Playing) -> tuple[str | None, tuple[str, ...]]:
     """The command, if the target has one, and the limits that bear on this file.
 
     The analogue filter is opened to the sample rate: a narrower one would change the envelope that was designed.
     """
-    if target not in _RADIOS:
+    if target not in RADIOS:
         return None, ()
-    radio = _RADIOS[target]
+    radio = RADIOS[target]
     low, high = radio.bandwidths
     steps, limits = radio.steps(playing, round(min(max(playing.rate, low), high)))
     if playing.width > high:
@@ -229,7 +220,7 @@ def _pluto(playing: Playing, bandwidth: int) -> tuple[list[Step], list[str]]:
     return steps, limits
 
 
-_RADIOS = {
+RADIOS = {
     "uhd": _Radio(_uhd),
     "hackrf": _Radio(_hackrf, (1e6, 6e9), (_HACKRF_FILTERS[0], _HACKRF_FILTERS[-1])),
     "bladerf": _Radio(_bladerf, (47e6, 6e9), (200e3, 56e6)),

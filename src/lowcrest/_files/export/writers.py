@@ -23,7 +23,7 @@ _WAV_SUBTYPES = {"i1": "PCM_U8", "i2": "PCM_16", "i3": "PCM_24", "i4": "PCM_32",
 _LARGEST_RIFF = 2**32 - 2**12
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Header:
     """What a container may say of its samples. `variables` go into a MAT file beside them.
 
@@ -37,15 +37,10 @@ class Header:
     description: str
     variables: Mapping[str, Any]
 
-    @property
-    def bytes(self) -> int:
-        return self.size * self.coding.width * self.coding.dtype.itemsize
-
-    @property
-    def comment(self) -> str:
-        """The description as one line that any header can hold."""
+    def __post_init__(self) -> None:
+        self.bytes = self.size * self.coding.width * self.coding.dtype.itemsize
         printable = "".join(char if char.isprintable() else " " for char in self.description)
-        return " ".join(printable.split())[:_LONGEST_COMMENT]
+        self.comment = " ".join(printable.split())[:_LONGEST_COMMENT]  # One line, which any header can hold.
 
 
 def wav_rate(rate: float, coding: Coding) -> int:

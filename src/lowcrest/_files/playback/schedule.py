@@ -249,15 +249,11 @@ def _measured_band(pulses: SentPulses) -> tuple[float, float]:
 
 
 def _spectra(pulses: SentPulses) -> list[Spectrum]:
-    """The spectra of the loudest of a few evenly spaced stretches of the pulses."""
+    """The spectra of a few stretches within 10 dB of the loudest. Weaker ones may be noise, which fills the band."""
     size = pulses.size * pulses.count
     count = min(_PROBE, size)
     starts = np.unique(np.linspace(0, size - count, _PROBES).astype(int)).tolist()
     probes = [probe for start in starts if power(probe := pulses.read(start, start + count)).any()]
-    return [spectrum(probe, pulses.rate, periodic=count == _PROBE or pulses.loop) for probe in _loud(probes)]
-
-
-def _loud(probes: list[ComplexArray]) -> list[ComplexArray]:
-    """The probes within 10 dB of the strongest. Weaker ones may be the noise between pulses, which fills the band."""
-    energies = [power(probe).sum() for probe in probes]
-    return [probe for probe, energy in zip(probes, energies, strict=True) if 10 * energy >= max(energies)]
+    least = max((power(probe).sum() for probe in probes), default=0) / 10
+    is_periodic = count == _PROBE or pulses.loop
+    return [spectrum(probe, pulses.rate, periodic=is_periodic) for probe in probes if power(probe).sum() >= least]

@@ -139,15 +139,9 @@ def _with_design(info: _Global, recording: Recording, request: Request) -> Recor
     if request.datatype or not fields:
         return recording
     # Stored designs bring the solvers with them, which a capture has no use for.
-    from lowcrest._files.designs.stored import recorded_design, stored_design
+    from lowcrest._files.designs.stored import with_design
 
-    stored = stored_design(fields, info.sample_rate)
-    recording = replace(recording, overlap=stored.overlap)
-    if not (stored.is_whole or request.all_cells):
-        return replace(recording, first_design=stored.result)
-    require_size("The samples of the design", recording.size, MAX_PULSE_SAMPLES, "The recording is damaged.")
-    design = recorded_design(stored, recording.read(), info.datatype)
-    return replace(recording, design=design, first_design=design)
+    return with_design(recording, fields, info.datatype, all_cells=request.all_cells)
 
 
 def read_pair(request: Request, named: Path | None = None) -> Recording:

@@ -144,11 +144,6 @@ class CarrierPlan:
         has_negative = any(min(row, default=0) < 0 for _, rows in self.lists.values() for row in rows)
         return Numbering(first=None if has_negative and not self.first else self.first, fft_order=self.fft_order)
 
-    @property
-    def cycle(self) -> int:
-        """Symbols in the longest pattern."""
-        return max(len(rows) for _, rows in self.lists.values())
-
     def misfit(self, carriers: int) -> str:
         """Why there cannot be this many carriers; empty if there can."""
         if self.count not in (None, carriers):

@@ -115,7 +115,7 @@ def _leaves_unused_carriers_empty(cells: ComplexArray, plan: CarrierPlan) -> boo
 
 def _roles(cells: ComplexArray, plan: CarrierPlan) -> Roles:
     """The role of each of the table's cells, in its own order. A row that is repeated is data if it ever is."""
-    symbols, carriers = cells.shape[-2:]
-    roles = role_map(plan.claims(frame_shape(max(symbols, plan.cycle), carriers)), plan.rest, plan.numbering)
+    (symbols, carriers), cycle = cells.shape[-2:], max(len(rows) for _, rows in plan.lists.values())
+    roles = role_map(plan.claims(frame_shape(max(symbols, cycle), carriers)), plan.rest, plan.numbering)
     roles = np.where((roles == Role.DATA).any(0), np.uint8(Role.DATA), roles[:1]) if symbols == 1 else roles[:symbols]
     return np.fft.ifftshift(roles, -1) if plan.fft_order else roles

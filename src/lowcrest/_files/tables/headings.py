@@ -56,7 +56,8 @@ _RESPELLINGS = [
 ]
 _SPOILT_VALUE = re.compile(r"[(+.-]*\d.*|.*\d[.,]\d+|n/?a|null|none|#\S+[!?]|#n/a", re.IGNORECASE)
 _INDEX_NAMES = {"", "index", "idx", "row", "symbol", "bit", "sample", "tap", "no", "n", "m", "k", "#"}
-_REMARK_NAMES = {"name", "note", "notes", "comment", "comments", "remark", "remarks", "label", "description"}
+REMARK_NAMES = {"name", "note", "notes", "comment", "comments", "remark", "remarks", "label", "description"}
+"""A column so named holds words about its rows."""
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _REAL_NAMES = {"re", "real", "i", "inphase"}
 _IMAGINARY_NAMES = {"im", "imag", "imaginary", "q", "quadrature"}
@@ -209,11 +210,6 @@ def doubtful_title(headings: list[TextRow], rows: list[TextRow]) -> str:
     if not re.search(r"\s[+-]?\d*[.,]\d+$", text):
         return ""
     return f"Line {headings[-1].line}, {text[:40]!r}, is taken for a title. If it is a value, write the number alone."
-
-
-def is_remark(name: str) -> bool:
-    """Whether a column so named holds words about its rows."""
-    return name.lower() in _REMARK_NAMES
 
 
 def _counts(cells: list[str], *, least: int) -> bool:

@@ -12,12 +12,12 @@ from lowcrest._base.sizes import require_size
 from lowcrest._base.types import RealArray
 from lowcrest._files.source import UnsettledError, one_of, option
 from lowcrest._files.tables.headings import (
+    REMARK_NAMES,
     Heading,
     TextRow,
     carrier_order,
     column_names,
     doubtful_title,
-    is_remark,
     label_columns,
     part_columns,
     split_headings,
@@ -57,7 +57,7 @@ def parse_table(text: str, *, decimal: str | None, skip_rows: int | None, skip_c
     if skip_columns is None:
         skip_columns = 0 if parts else label_columns(names, rows)
     others = range(whole_number("skip_columns", skip_columns, least=0, most=width - 1), width)
-    places = parts or [place for place in others if not (names and is_remark(names[place]))] or list(others)
+    places = parts or [place for place in others if not (names and names[place].lower() in REMARK_NAMES)] or [*others]
     order = carrier_order([names[place] for place in places]) if names and not parts else None
     places = [places[place] for place in order] if order else places
     rows, note = settled_marks(rows, places, names, decimal=decimal, delimiter=delimiter)

@@ -135,7 +135,14 @@ def on_cluster(
             "A scheduler needs Dask. Install the extra lowcrest[cluster]: pip install '.[cluster]'"
         ) from None
 
-    with _connect(distributed, address) as client:
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler`, and give the address that it "
+            "prints, such as tcp://127.0.0.1:8786."
+        ) from error
+    with client:
         running = distributed.as_completed(loop=client.loop)
         submitted: dict[Any, range] = {}
         try:
@@ -153,16 +160,6 @@ def on_cluster(
                 yield submitted.pop(future), future.result()
         except (OSError, CancelledError, distributed.KilledWorker) as error:
             raise InputError(f"The cluster at {address} failed: {error}. Check its logs, then run again.") from error
-
-
-def _connect(distributed: Any, address: str) -> Any:
-    try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler`, and give the address that it "
-            "prints, such as tcp://127.0.0.1:8786."
-        ) from error
 
 
 def _require_workers(client: Any, address: str) -> None:

@@ -82,7 +82,7 @@ class Choice(NamedTuple):
     misfit: float
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Demodulator:
     """What is known of the cells, and so tells a good reading of them from a bad one.
 

@@ -13,7 +13,7 @@ from lowcrest._problem.transmission import Transmission
 from lowcrest._signal.transmitter import Transmitter
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class KnownFrames:
     """What the receiver knows of the transmitter.
 
@@ -38,6 +38,10 @@ class KnownFrames:
     sent: ComplexArray | None = None
     moved: ComplexArray | None = None
     frames: int | None = None
+
+    def __post_init__(self) -> None:
+        self.sample_rate = self.oversampling * self.frame.fft_size * self.frame.carrier_spacing
+        self.demodulator = Demodulator(self.frame.roles, self.frame.pilots, self.code, self.sent, self.moved)
 
     @classmethod
     def of(cls, design: Transmission) -> "KnownFrames":
@@ -68,12 +72,3 @@ class KnownFrames:
     @property
     def sender(self) -> Transmitter:
         return frame_transmitter(self.frame, self.oversampling, self.taps, loop=self.loop)
-
-    @property
-    def sample_rate(self) -> float:
-        return self.oversampling * self.frame.fft_size * self.frame.carrier_spacing
-
-    @property
-    def demodulator(self) -> Demodulator:
-        frame = self.frame
-        return Demodulator(roles=frame.roles, pilots=frame.pilots, code=self.code, sent=self.sent, moved=self.moved)

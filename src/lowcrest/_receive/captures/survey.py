@@ -193,8 +193,9 @@ class Survey:
     def scorecard(self) -> Scorecard | None:
         if self.design is None:
             return None
-        scores, speed = scorecard(self.design).items(), self.propagation_speed
-        return Scorecard({name: replace(each, _propagation_speed=speed) for name, each in scores}, self.design.problem)
+        card, speed = scorecard(self.design), self.propagation_speed
+        scores = {name: replace(each, _propagation_speed=speed) for name, each in card.items()}
+        return Scorecard(scores, self.design.problem, self.design.unreserved)
 
     @cached_property
     def drive(self) -> Drive | None:

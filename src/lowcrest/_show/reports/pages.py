@@ -5,7 +5,6 @@ import io
 from pathlib import Path
 
 import jinja2
-from matplotlib.figure import Figure
 
 import lowcrest
 from lowcrest._base.types import Progress
@@ -38,15 +37,10 @@ def write_survey(path: Path, survey: Survey, name: str, notes: list[str], progre
         figure, (axes,) = new_figure(size=(6, 3.6))
         axes.locator_params(axis="x", nbins=6)
         panel.draw(axes, survey)
-        plots.append((panel.title, panel.caption, _data_url(figure)))
+        figure.savefig(image := io.BytesIO(), format="png")  # As a data URL, it needs no file of its own.
+        url = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+        plots.append((panel.title, panel.caption, url))
         progress(number / len(wanted))
     tables, description = comparisons(survey) + sections(survey, listed=_LISTED_PULSES), survey.figures["description"]
     title = f"Analysis of {name}"
     write_page(path, "survey.html", title=title, description=description, notes=notes, tables=tables, plots=plots)
-
-
-def _data_url(figure: Figure) -> str:
-    """`figure` as a data URL, so that its page needs no other file."""
-    image = io.BytesIO()
-    figure.savefig(image, format="png")
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
