@@ -56,7 +56,7 @@ class BitLoss:
         """Three arrays of one shape. Cells with `NO_LABEL` are left out."""
         self = cls()
         for key, own, gain_db in like_cells(ideal, labels):
-            self.histograms[key] = demapper(key[0]).histogram(*(each.ravel()[own] for each in (sent, ideal, labels)))
+            self.histograms[key] = demapper(key[0]).histogram(sent.take(own), ideal.take(own), labels.take(own))
             self.counts[key], self.gains_db[key] = own.size, gain_db
         return self
 

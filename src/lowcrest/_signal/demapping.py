@@ -65,8 +65,8 @@ class Demapper:
 
     def histogram(self, sent: ComplexArray, ideal: ComplexArray, labels: IntArray) -> RealArray:
         """(rows, *grid) Where the sent cells lie."""
-        axes, rows = (each[: min(self.bits, 2)] for each in self.axes(ideal, labels))
-        places = (axes * sent).real
+        axes, rows = self.axes(ideal, labels)
+        places, rows = (axes * sent).real[: self.bits], rows[: self.bits]  # BPSK has one axis.
         return self._binned(places, rows[0]) if self.is_planar else self._binned(places.reshape(1, -1), rows.ravel())
 
     def blurred(self, values: RealArray, snr_db: float, hard: bool) -> RealArray:

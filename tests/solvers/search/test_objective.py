@@ -25,8 +25,9 @@ SIDELOBES = lc.SidelobeLimit(-30, 0.13)
 class Probe:
     """The objective of a random problem, at random cells."""
 
-    def __init__(self, shape, phases, ceilings_db=(), **options):
-        cells, reserved = noise(shape), np.random.default_rng(1).random(shape) < 0.4
+    def __init__(self, shape, phases, ceilings_db=(), code=None, **options):
+        cells = lc.random_symbols(code, shape) if code else noise(shape)
+        reserved = np.random.default_rng(1).random(shape) < 0.4
         self.problem = lc.Problem(cells, reserved, **{"oversampling": 4, **options})
         batch = Batch.of(self.problem, Freedom.of(self.problem))
         self.units = Units.of(batch, Setting.of(self.problem), np.arange(len(batch))[None])
@@ -151,6 +152,15 @@ def test_emission_limits_are_those_of_the_exact_checks(shape, limits, options):
     assert miss_db == pytest.approx(np.max(check.reached_db) + 30, abs=0.3 * terms**2)
     probe.objective.state.is_fresh = False  # The reference is set as a stage begins.
     probe.check_gradient()
+
+
+@pytest.mark.parametrize(("code", "hard"), [("bpsk", False), ("8psk", False), ("16qam", False), ("16qam", True)])
+def test_a_links_loss_and_ceiling(code, hard):
+    probe = Probe((2, 3, 16), 2, [0], code, limits=lc.Limits(link=lc.Link(0, hard=hard)), prefix=3, train=True)
+    probe.check_gradient()
+    [loss], ceiling = [step for step in probe.objective.steps if hasattr(step, "allowed")], probe.objective.steps[-1]
+    assert loss.weights.all()
+    assert ceiling.peak.forces.all()
 
 
 def test_the_division_loss():

@@ -98,7 +98,7 @@ class Link(Limit):
         reached = np.empty(peaks_db.shape)
         for pulse in np.ndindex(reached.shape):
             own = BitLoss.of(cells[pulse], sent.ideal[pulse], sent.labels[pulse])
-            threshold_db, peak_db = self._threshold_db(own), peaks_db[pulse] - own.power_db
+            threshold_db, peak_db = self._threshold_db(own), float(peaks_db[pulse]) - own.power_db
             needed_db = own.least_snr_db(threshold_db, self._is_hard)
             # A long uncoded pulse could keep its error rate with a few bits that are wrong even without noise.
             if self._rate == 1 and own.loss(np.inf, hard=True) * own.bits > 0.01:
