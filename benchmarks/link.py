@@ -35,7 +35,7 @@ def designed(width, link, seed):
 
 def at_standard_evm(problem):
     """The problem's frame, clipped at its standard's EVM."""
-    return lc.design(replace(problem, limits=lc.Limits(evm="standard")), lc.ClipFilter(rounds=32))
+    return lc.design(replace(problem, limits=lc.Limits(evm={"standard": 1})), lc.ClipFilter(rounds=32))
 
 
 def printed_snr_db(pulse, link):
@@ -48,7 +48,9 @@ def printed_snr_db(pulse, link):
 def flatness():
     for name, width, link, prototype_db in LINKS:
         results = [designed(width, link, seed)[1] for seed in range(sized(30, 6))]
-        ours, clipped = ([pulse.played_pmepr_db for pulse in each] for each in (results, [r.clipped for r in results]))
+        ours, clipped = (
+            [pulse.played_pmepr_db for pulse in each] for each in (results, [r.clipped for r in results[:6]])
+        )
         is_met = np.mean(ours) <= prototype_db + 0.05 and all(result.checks[0].met for result in results)
         detail = f"frames differ by {np.std(ours):.2f} dB rms; clipped for that link {np.mean(clipped):.2f} dB"
         work = f"802.11a, {name}, link of {link.snr_db:g} dB"

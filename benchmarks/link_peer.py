@@ -61,7 +61,7 @@ def design(problem, gradients=100):
 
     allowed, x, forces = min(loss(ideal, scale)[0] for scale in range(len(values))), ideal.copy(), np.zeros(2)
     bare, chain = Transmitter(cells.shape, 4), transmitter(problem)
-    for view, ladder in (((bare, None), (4, 4, 5, 5)), ((chain, 2), (5, 6, 6, 7)), ((chain, 4), (8, 9, 10, 10))):
+    for view, ladder in (((bare, None), (4, 5)), ((chain, 2), (5, 6, 7, 8)), ((chain, 4), (8, 9, 10, 10, 11, 11, 12))):
         for sharpness in ladder:
             q, multipliers = 2**sharpness + 1, forces.copy()
             smooth, peak, _, _, size = terms(x, *view, q)

@@ -55,6 +55,7 @@ VALUES = dict(
     --low-pass 3MHz | --pri 20us | --train 2 | --sidelobe-level=-9dB | --sidelobe-beyond 500ns
     --sidelobe-doppler 1kHz | --sidelobe-loss 1dB | --filter-length 2 | --division-loss 0.01dB
     --notch 1MHz,2MHz,10dB | --mask 4MHz:0dB,6MHz:-30dB | --mask-resolution 2MHz | --adjacent=-30dB
+    --link-snr 16dB | --code-rate 1/2 | --link-threshold 7dB
 
     --solver tr-max | --effort low | --rounds 3 | --iterations 2 | --tolerance 0.5 | --trials 3
     --against evm | --values 0.1 | --count 2 | --pmepr 6dB

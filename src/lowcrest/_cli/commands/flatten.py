@@ -41,7 +41,7 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._solvers.batches.run import thread_count
 
 COMMON = """--output --plot --frame --fft-size --prefix --window --reserved --reserved-share --evm --pmepr --mask
---solver --effort --rounds --sample-rate --datatype"""
+--solver --effort --sample-rate --datatype"""
 _BEHIND_SECONDS = 0.5
 """A pipe that falls this far behind real time gets its note at once, and not only at the end."""
 
