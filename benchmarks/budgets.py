@@ -92,11 +92,23 @@ def _flattened(frame, cells, limits, solver):
     return lc.flatten(given.astype(np.complex64), frame, limits=limits, solver=solver).samples, 1
 
 
+_SENDERS = {"design": _designed, "flatten": _flattened}
+
+
+def _pilots_floor_db(frame, cells):
+    """The peak of the pilots alone over the frame's power. On every second carrier, no design can lie under it.
+
+    They then repeat after half a symbol, while all else changes its sign, so one of the two halves peaks as high.
+    """
+    pilots = lc.Waveform(frame.pilots, oversampling=8).samples
+    return 10 * np.log10(abs(pilots).max() ** 2 / (abs(cells) ** 2).sum(-1).mean())
+
+
 def a_limit_for_each_constellation():
-    """Pilots on every second carrier have no target: the data between them cannot lower their own peak."""
+    """NR's usual reference signals lie on every second carrier, where the data between cannot lower their own peak."""
     limits = lc.Limits(evm={"qpsk": 0.15, "256qam": 0.03})
     seeds = [fresh_seed() for _ in range(6)]
-    for job, send, comb in (("design", _designed, 6), ("design", _designed, 2), ("flatten", _flattened, 6)):
+    for job, send, comb in ((job, send, comb) for job, send in _SENDERS.items() for comb in (6, 2)):
         for solver, target in ((lc.MinPMEPR(), 5.3), (lc.ClipFilter(), 5.6)):
             levels, evms = [], []
             for frame, cells, users in (two_users(seed, comb) for seed in seeds):
@@ -107,11 +119,14 @@ def a_limit_for_each_constellation():
             worst = {code: max(each[code] for each in evms) for code in limits.evm}
             is_met = np.mean(levels) <= target and all(worst[code] <= limits.evm[code] for code in worst)
             work = f"NR, 40 blocks of QPSK at 15% beside 11 of 256-QAM at 3%: {job}, {solver.name}"
-            work, goal = f"{work}, pilots {comb} carriers apart", f"{target:g} dB" * (comb > 2)
             detail = (
                 f"highest of 6 seeds {max(levels):.2f} dB; by 3GPP's test {worst['qpsk']:.2%} and {worst['256qam']:.2%}"
             )
-            yield Row(work, goal, f"{np.mean(levels):.2f} dB", is_met if goal else None, detail)
+            if comb == 2:
+                floor = np.mean([_pilots_floor_db(*two_users(seed, comb)[:2]) for seed in seeds])
+                detail += f"; the pilots alone peak at {floor:.2f} dB"
+            work += f", pilots {comb} carriers apart"
+            yield Row(work, f"{target:g} dB", f"{np.mean(levels):.2f} dB", is_met, detail)
 
 
 ROWS = [both_budgets, time_of_the_budget, a_limit_for_each_constellation]
