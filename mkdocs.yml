@@ -6,8 +6,10 @@ exclude_docs: /site.py
 nav:
   - Start: index.md
   - Jobs:
+      - A waveform for a link: jobs/link.md
       - Data and radar in one frame: jobs/frame.md
       - Flatten an NR slot: jobs/flatten.md
+      - Flatten a sound-card modem: jobs/modem.md
       - A weak moving target: jobs/radar.md
       - A pulse on an SDR: jobs/sdr.md
       - A multisine: jobs/multisine.md

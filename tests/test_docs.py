@@ -63,6 +63,7 @@ def commands(code):
 def run(cli, capsys, monkeypatch):
     """Run a block, and return what it prints."""
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.syspath_prepend(Path.cwd())
     names = {}
 
     def shell(command):
@@ -95,7 +96,7 @@ def test_examples_print_what_is_shown(page, run, request):
     text, refresh = page.read_text(encoding="utf-8"), os.environ.get("REFRESH_DOCS") == "1"
     assert text.count('title="Output') == sum(not block["language"] for block in BLOCK.finditer(text))
     printed = ""
-    for script in re.findall(r"copy\s+`(examples/\w+\.py)`", text):
+    for script in re.findall(r"[Cc]opy\s+`(examples/\w+\.py)`", text):
         shutil.copy(ROOT / script, Path())
     if not refresh:
         request.getfixturevalue("sketched")
