@@ -42,19 +42,19 @@ def problem(cells, limits):
 
 
 def through_noise(samples, link_snr_db, copies, seed=0):
-    """Noisy copies of a burst. The link SNR is its peak power over the noise in the band of its 52 carriers."""
+    """Noisy copies of a packet. The link SNR is its peak power over the noise in the band of its 52 carriers."""
     padded = np.pad(samples, 256)
     peak = abs(scipy.signal.resample(padded, 16 * padded.size)).max()
     deviation = peak * np.sqrt(10 ** (-link_snr_db / 10) * 64 * OVERSAMPLING / 52 / 2)
     return samples + deviation * np.random.default_rng(seed).normal(size=(copies, 2 * samples.size)).view(complex)
 
 
-def demodulate(bursts):
-    """The data cells of each burst, at the gain of its pilots."""
-    symbols = bursts[:, : SYMBOLS * 80 * OVERSAMPLING].reshape(len(bursts), SYMBOLS, -1)
+def demodulate(packets):
+    """The data cells of each packet, at the gain of its pilots."""
+    symbols = packets[:, : SYMBOLS * 80 * OVERSAMPLING].reshape(len(packets), SYMBOLS, -1)
     cells = np.fft.fft(symbols[..., 16 * OVERSAMPLING :])
     gains = (cells[..., PILOTS] / FRAME.pilots[:, np.add(PILOTS, 32)]).mean((1, 2))
-    return cells[..., DATA].reshape(len(bursts), -1) / gains[:, None]
+    return cells[..., DATA].reshape(len(packets), -1) / gains[:, None]
 
 
 def decode(cells, width, hard=False, weights=1):
@@ -71,17 +71,17 @@ def decode(cells, width, hard=False, weights=1):
 
 
 def viterbi(llrs):
-    """The likeliest bits, given the LLRs (bursts, steps, 2) of the coded bits being ones."""
-    bursts, steps, _ = llrs.shape
-    metrics, choices = np.full((64, bursts), -np.inf, np.float32), np.empty((steps, 64, bursts), bool)
+    """The likeliest bits, given the LLRs (packets, steps, 2) of the coded bits being ones."""
+    packets, steps, _ = llrs.shape
+    metrics, choices = np.full((64, packets), -np.inf, np.float32), np.empty((steps, 64, packets), bool)
     metrics[0], outputs = 0, OUTPUTS.astype(np.float32)
     for step in range(steps):
         # A register's low six bits are the state before it, and its high six the state after.
-        paths = (np.tile(metrics, (2, 1)) + outputs @ llrs[:, step].T).reshape(64, 2, bursts)
+        paths = (np.tile(metrics, (2, 1)) + outputs @ llrs[:, step].T).reshape(64, 2, packets)
         metrics, choices[step] = paths.max(1), paths[:, 1] > paths[:, 0]
-    bits, state = np.empty((bursts, steps), int), np.zeros(bursts, int)
+    bits, state = np.empty((packets, steps), int), np.zeros(packets, int)
     for step in reversed(range(steps)):
-        bits[:, step], state = state >> 5, (2 * state + choices[step, state, np.arange(bursts)]) % 64
+        bits[:, step], state = state >> 5, (2 * state + choices[step, state, np.arange(packets)]) % 64
     return bits
 
 
@@ -93,7 +93,7 @@ def main():
         print(f"{name}: PMEPR {pulse.played_pmepr_db:.1f} dB, EVM {pulse.evm:.0%}")
         for snr_db in (16, 18, 20, 22):
             decoded = decode(demodulate(through_noise(pulse.waveform.samples, snr_db, 100)), width=4)
-            print(f"  at a link SNR of {snr_db} dB, {(decoded == bits).all(1).sum()} of 100 bursts arrive intact")
+            print(f"  at a link SNR of {snr_db} dB, {(decoded == bits).all(1).sum()} of 100 packets arrive intact")
 
 
 if __name__ == "__main__":

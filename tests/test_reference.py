@@ -13,7 +13,7 @@ SECTION = re.compile(r"(<!-- names from (.*?) -->)(?:\n+- .*)*")
 
 def line(name):
     paragraph = " ".join(inspect.getdoc(getattr(lc, name)).split("\n\n")[0].split())
-    sentence = re.split(r"(?<=[^A-Z]\.) (?=[A-Z`])", paragraph)[0]
+    sentence = re.split(r"(?<=\.)(?<!\b[A-Z]\.) (?=[A-Z`])", paragraph)[0]
     return f"- `{name}`: " + re.sub(r"(`[^`]*`)|([*<\[|])", lambda found: found[1] or f"\\{found[2]}", sentence)
 
 

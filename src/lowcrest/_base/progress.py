@@ -18,7 +18,7 @@ def stage(progress: Progress | None, low: float, high: float) -> Progress:
 
 
 class ProgressBar:
-    """A `progress` callback that shows itself: as a bar in a Jupyter notebook, and elsewhere as a line on stderr.
+    """A `progress` callback that draws a bar. It shows in a Jupyter notebook, and elsewhere as a line on stderr.
 
     It needs no widgets or extensions. Give each call a new one.
 

@@ -157,7 +157,7 @@ class Transmitter(Filtering, Declared):
     ] = None
     loop: Annotated[bool | None, _switch("loop", "The pulse is played back to back.")] = None
     train: Annotated[
-        int | None, text("P", "Design P pulses whose sidelobes cancel in their sum, or with --sidelobe-loss a burst.")
+        int | None, text("P", "Design a train of P pulses. Without --sidelobe-loss their sidelobes cancel.")
     ] = None
 
 

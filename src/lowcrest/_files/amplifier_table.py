@@ -35,7 +35,7 @@ _USUAL = {"input": "Pin (dBm)", "output": "Pout (dBm)", "gain": "Gain (dB)", "ph
 
 
 def read_amplifier(path: FilePath, **options: Unpack[TableOptions]) -> MeasuredAmplifier:
-    """Read a measured AM/AM and AM/PM table, with a row for each input power, from a text, .npy or .mat file.
+    """Read a measured AM/AM and AM/PM table. It is a text, .npy or .mat file with a row for each input power.
 
     Without headings the columns are the input and the output in dB, and then any phase in degrees. Headings such as
     "Pin (dBm)", "Pout (W)" or "Gain (dB)", and "Phase (rad)" may come in any order, and name other units. Other columns

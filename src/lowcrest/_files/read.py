@@ -25,9 +25,10 @@ def read_cells(
     fft_order: bool = False,
     **options: Unpack[TableOptions],
 ) -> ComplexArray:
-    """Cells (M, N) from CSV, TSV, text, .npy or .mat: a row for each symbol and a column for each carrier.
+    """Read a table of cells.
 
-    A file that could be read in two ways raises an `InputError` that names the option that settles it.
+    It is CSV, TSV, text, .npy or .mat, with a row for each symbol and a column for each carrier. A file that could be
+    read in two ways raises an `InputError` that names the option that settles it.
 
     Args:
         reserved: Indices of the carriers whose entries may be blank. They come back as NaN, which `Problem` ignores.
@@ -59,7 +60,7 @@ def read_cells(
 
 
 def read_taps(path: FilePath, **options: Unpack[TableOptions]) -> ComplexArray:
-    """FIR taps from one row or column of CSV, TSV, text, .npy or .mat. The options are those of `read_cells`.
+    """Read a filter's taps. They are one row or column of any table that `read_cells` reads, with the same options.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -87,7 +88,7 @@ def read_samples(
     frequency: float | str | None = None,
     **options: Unpack[TableOptions],
 ) -> Signal:
-    """Samples from SigMF, WAV, .iq.tar, .wv, raw I/Q, or any table that `read_cells` reads.
+    """Read samples from a file. It is SigMF, WAV, .iq.tar, .wv, raw I/Q, or any table that `read_cells` reads.
 
     Args:
         sample_rate: In hertz, or as text such as "20 MHz". Needed unless the file holds one, which it overrules.

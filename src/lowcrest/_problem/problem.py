@@ -24,9 +24,10 @@ _LEAST_TONE = 0.01
 
 @dataclass(frozen=True, init=False, eq=False)
 class Problem:
-    """Pulses whose reserved cells a solver may fill, and whose data it may move if the limits have an EVM budget.
+    """The pulses to design, their transmitter and their limits.
 
-    In the paper's letters x = c + B b: c comes from the informative cells, and b holds the reserved ones.
+    A solver may fill the reserved cells, and move the data if the limits have an EVM budget or a link. In the paper's
+    letters x = c + B b: c comes from the informative cells, and b holds the reserved ones.
     `dataclasses.replace(problem, limits=...)` makes a checked copy with changes.
 
     Attributes:

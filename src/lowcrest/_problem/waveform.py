@@ -16,9 +16,10 @@ from lowcrest._signal.transmitter import Prefix, Transmitter, checked_timing
 
 @dataclass(frozen=True, init=False, eq=False)
 class Waveform:
-    """OFDM pulses with cells `symbols` (..., M, N): x[m L + k] = sum_n a[m, n] exp(2j pi (n - N//2) k / L).
+    """The cells and samples of OFDM pulses.
 
-    L = oversampling * N is the number of samples in a symbol. Arrays are read-only.
+    With cells `symbols` (..., M, N), x[m L + k] = sum_n a[m, n] exp(2j pi (n - N//2) k / L). L = oversampling * N is
+    the number of samples in a symbol. Arrays are read-only.
 
     Attributes:
         prefix: The cyclic prefix, in samples at the FFT rate (N to a symbol): one number, or a tuple with one for each

@@ -135,7 +135,7 @@ def _least(rank: Callable[[float], tuple[float, float]], low: float, high: float
 
 
 def uniform_ofdm(problem: Problem, *, seed: int = 0) -> Waveform:
-    """The paper's "uniform OFDM": each reserved cell is exp(j phi), phi uniform on [0, 2 pi). Limits are ignored.
+    """The paper's baseline, with random reserved phases. Each reserved cell is exp(j phi). Limits are ignored.
 
     >>> abs(lc.uniform_ofdm(lc.Problem([[0, 2, 0]], [0, 2])).symbols)
     array([[1., 2., 1.]])

@@ -39,7 +39,7 @@ def design(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Fill the reserved cells of every pulse of `problem`.
+    """Lower the peaks of a problem's pulses. It fills the reserved cells, and moves the data if the limits allow.
 
     A pulse's result depends on the pulse, the solver and the seed: not on `threads`, nor on the rest of the batch.
 

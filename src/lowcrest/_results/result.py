@@ -136,10 +136,11 @@ def columns_of(result: Result) -> dict[str, Transmission]:
 
 
 def scorecard(result: Result, *, receiver: str = "matched") -> Scorecard:
-    """The unreserved, the clipped and the designed frame side by side, for the amplifier, the radar and the data link.
+    """Compare the unreserved, clipped and designed frames.
 
-    The pulses of a batch or a train are pooled: they are played at one gain, which the highest of their peaks sets.
-    With `receiver="division"`, the sidelobes and the resolution are those of a radar that divides by the sent cells.
+    Its figures are for the amplifier, the radar and the data link. The pulses of a batch or a train are pooled: they
+    are played at one gain, which the highest of their peaks sets. With `receiver="division"`, the sidelobes and the
+    resolution are those of a radar that divides by the sent cells.
 
     >>> problem = lc.Problem(lc.random_symbols("qpsk", (8, 32)), [1, 4, 5, 11, 17, 22, 26, 29], prefix=8)
     >>> card = lc.scorecard(lc.design(problem))

@@ -13,7 +13,7 @@ _MAX_ORDER = 2**16
 
 
 def psk(data: ArrayLike, *, order: int = 4) -> ComplexArray:
-    """Gray-coded phase-shift keying: exp(2j pi k / order), where `data` is the Gray code of k.
+    """Gray-coded phase-shift keying. A point is exp(2j pi k / order), where `data` is the Gray code of k.
 
     QPSK takes the paper's values 1, j, -1, -j.
 
@@ -25,7 +25,9 @@ def psk(data: ArrayLike, *, order: int = 4) -> ComplexArray:
 
 
 def qam(data: ArrayLike, *, order: int = 16) -> ComplexArray:
-    """Gray-coded square QAM: (I + jQ) / sqrt(2 (order - 1) / 3) with odd I and Q; the high bits of `data` pick I.
+    """Gray-coded square QAM.
+
+    A point is (I + jQ) / sqrt(2 (order - 1) / 3) with odd I and Q. The high bits of `data` pick I.
 
     >>> lc.qam([0, 15], order=16) * np.sqrt(10)
     array([-3.-3.j,  1.+1.j])
@@ -69,7 +71,7 @@ def _parts(name: str) -> tuple[str, int, str]:
 
 
 def random_symbols(modulation: str, shape: int | tuple[int, ...], *, seed: int = 0) -> ComplexArray:
-    """Equally likely points of "bpsk", "qpsk", "8psk", "16qam", "64qam" and the like.
+    """Random points of a named constellation. Those of "bpsk", "qpsk", "8psk", "16qam" and the like are equally likely.
 
     >>> lc.random_symbols("64qam", (10, 6), seed=1).shape
     (10, 6)
@@ -83,7 +85,7 @@ def random_symbols(modulation: str, shape: int | tuple[int, ...], *, seed: int =
 
 
 def chu(length: int, *, gamma: int = 1) -> ComplexArray:
-    """The Chu code in the paper's form: exp(j gamma pi m^2 / M) for m = 0 .. M-1.
+    """The Chu code, in the paper's form. It is exp(j gamma pi m^2 / M) for m = 0 .. M-1.
 
     >>> np.angle(lc.chu(4, gamma=-1), deg=True)[:2]
     array([  0., -45.])
@@ -94,7 +96,7 @@ def chu(length: int, *, gamma: int = 1) -> ComplexArray:
 
 
 def zadoff_chu(length: int, *, root: int = 1) -> ComplexArray:
-    """The Zadoff-Chu sequence exp(-j pi u m (m + M mod 2) / M), whose periodic autocorrelation has no sidelobes.
+    """The Zadoff-Chu sequence. It is exp(-j pi u m (m + M mod 2) / M), whose periodic autocorrelation has no sidelobes.
 
     >>> np.allclose(abs(np.fft.fft(lc.zadoff_chu(7, root=3))), np.sqrt(7))
     True

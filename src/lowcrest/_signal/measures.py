@@ -48,7 +48,7 @@ def error_ratio(sent: ComplexArray, received: ComplexArray) -> PerPulse:
 
 
 def pmepr(samples: ArrayLike) -> PerPulse:
-    """Peak-to-mean envelope power ratio on the sample grid: max|x|^2 / mean|x|^2.
+    """The samples' peak-to-mean envelope power ratio. It is max|x|^2 / mean|x|^2.
 
     Samples lie along the last axis, or down a single column.
 
@@ -60,9 +60,10 @@ def pmepr(samples: ArrayLike) -> PerPulse:
 
 
 def continuous_pmepr(symbols: ArrayLike) -> PerPulse:
-    """PMEPR of the continuous pulse g(t) with cells `symbols` (..., M, N): max_t |g(t)|^2 / mean_t |g(t)|^2.
+    """The PMEPR, counting peaks between samples.
 
-    Peaks between samples count. The relative error is below 1e-4.
+    It is max_t |g(t)|^2 / mean_t |g(t)|^2 for the continuous pulse g(t) with cells `symbols` (..., M, N). The relative
+    error is below 1e-4.
 
     >>> round(float(lc.continuous_pmepr([[1, np.exp(0.3j)]])), 4)
     2.0
@@ -79,7 +80,7 @@ def continuous_pmepr(symbols: ArrayLike) -> PerPulse:
 
 
 def cve(samples: ArrayLike) -> PerPulse:
-    """The paper's coefficient of variation of the envelope: var|x| / (mean|x|)^2.
+    """The envelope's coefficient of variation. The paper defines it as var|x| / (mean|x|)^2.
 
     >>> float(lc.cve([1, 3j]).round(9))
     0.25
@@ -89,7 +90,7 @@ def cve(samples: ArrayLike) -> PerPulse:
 
 
 def pmepr_upper_bound(samples: ArrayLike) -> PerPulse:
-    """The paper's bound, squared so that it compares with `pmepr`: (sqrt(n CVE) + 1)^2 for n samples.
+    """The paper's upper bound on the PMEPR. Squared, to compare with `pmepr`, it is (sqrt(n CVE) + 1)^2 for n samples.
 
     >>> round(float(lc.pmepr_upper_bound([1, 1, 3, 3])), 9)
     4.0
@@ -99,10 +100,11 @@ def pmepr_upper_bound(samples: ArrayLike) -> PerPulse:
 
 
 def papr(samples: ArrayLike, sample_rate: float, *, carrier_frequency: float) -> PerPulse:
-    """Peak-to-average power ratio max r^2 / mean r^2 of the real signal r(t) = Re[x(t) exp(2j pi f_c t)].
+    """The real radio-frequency signal's peak-to-average power ratio.
 
-    The carrier may lie far above the sample rate: x is interpolated (as one period of a band-limited signal) onto a
-    grid fine enough for it. PAPR tends to twice the PMEPR as the carrier rises.
+    It is max r^2 / mean r^2, where r(t) = Re[x(t) exp(2j pi f_c t)]. The carrier may lie far above the sample rate: x
+    is interpolated (as one period of a band-limited signal) onto a grid fine enough for it. PAPR tends to twice the
+    PMEPR as the carrier rises.
 
     >>> round(float(lc.papr(np.ones(100), 1e6, carrier_frequency=5e6)), 3)
     2.0

@@ -17,7 +17,7 @@ _GOLAY_PAIRS = {
 
 
 def newman(carriers: int) -> ComplexArray:
-    """Newman's phases: exp(j pi n^2 / N) for n = 0 .. N-1.
+    """Newman's low-peak phases. They give exp(j pi n^2 / N) for n = 0 .. N-1.
 
     >>> round(float(lc.continuous_pmepr([lc.newman(64)])), 2)
     1.82
@@ -26,7 +26,7 @@ def newman(carriers: int) -> ComplexArray:
 
 
 def narahashi_nojima(carriers: int) -> ComplexArray:
-    """Narahashi and Nojima's phases: exp(j pi n (n - 1) / (N - 1)) for n = 0 .. N-1.
+    """Narahashi and Nojima's low-peak phases. They give exp(j pi n (n - 1) / (N - 1)) for n = 0 .. N-1.
 
     >>> round(float(lc.continuous_pmepr([lc.narahashi_nojima(64)])), 1)
     1.9
@@ -36,7 +36,9 @@ def narahashi_nojima(carriers: int) -> ComplexArray:
 
 
 def schroeder(amplitudes: ArrayLike) -> ComplexArray:
-    """Schroeder's phases on any amplitudes: phase_n = -2 pi sum_{k<n} (n - k) p_k, with p_k the share of power.
+    """Schroeder's low-peak phases, for any amplitudes.
+
+    Phase n is -2 pi sum_{k<n} (n - k) p_k, with p_k the share of power.
 
     >>> round(float(lc.continuous_pmepr([lc.schroeder(np.ones(64))])), 1)
     1.8
@@ -54,7 +56,7 @@ def sweep_phases(powers: RealArray) -> RealArray:
 
 
 def golay(carriers: int) -> ComplexArray:
-    """One of a binary Golay pair, whose PMEPR is at most 2. They are known for every length 2^a 10^b 26^c.
+    """One sequence of a binary Golay pair. Its PMEPR is at most 2, and its length may be any 2^a 10^b 26^c.
 
     >>> lc.golay(4).real
     array([ 1.,  1.,  1., -1.])

@@ -240,7 +240,7 @@ def _multiplied(samples: ComplexArray, response: ComplexArray) -> ComplexArray:
 
 @dataclass(frozen=True)
 class LowPass:
-    """A Hamming-windowed sinc filter whose gain is -6 dB at +-`cutoff` hertz, as `scipy.signal.firwin` makes.
+    """A Hamming-windowed low-pass filter. Its gain is -6 dB at +-`cutoff` hertz, as `scipy.signal.firwin` makes it.
 
     `taps` defaults to nine periods of the cut-off.
 

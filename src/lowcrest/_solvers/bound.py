@@ -32,7 +32,7 @@ _ALL_SPENT = 0.999
 def pmepr_lower_bound(
     problem: Problem, *, solver: Solver | None = None, threads: int | None = None, progress: Progress | None = None
 ) -> PerPulse:
-    """A certified floor under the PMEPR of every design within the problem's share and amplitude limits.
+    """A proven lower bound on the PMEPR. It holds for every design within the share and amplitude limits.
 
         PMEPR >= (lowest peak within the budget)^2 / (mean power with the whole budget spent)
 

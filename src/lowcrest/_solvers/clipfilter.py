@@ -19,12 +19,12 @@ _MOST_ROUNDS = 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class ClipFilter(Solver):
-    """Iterated clipping and filtering that also fills the reserved cells. It is fast enough for a live signal.
+    """A fast solver that clips and filters repeatedly.
 
-    A round clips each symbol's envelope, takes what was cut off back to the cells, steps against it with momentum, and
-    projects onto the EVM budget and the reserved cells' limits, which hold exactly. It always aims at `played_pmepr`,
-    and uses no random numbers. A pulse whose peak it would raise comes back as it was. Its default budget for reserved
-    cells is `MinPMEPR`'s.
+    It fills the reserved cells too, and can keep up with a live signal. A round clips each symbol's envelope, takes
+    what was cut off back to the cells, steps against it with momentum, and projects onto the EVM budget and the
+    reserved cells' limits, which hold exactly. It always aims at `played_pmepr`, and uses no random numbers. A pulse
+    whose peak it would raise comes back as it was. Its default budget for reserved cells is `MinPMEPR`'s.
 
     Attributes:
         rounds: The number of rounds. Time grows in proportion.

@@ -15,7 +15,7 @@ from lowcrest._solvers.solver import EVERY_LIMIT, BatchSolver
 
 @dataclass(frozen=True, kw_only=True)
 class MinPMEPR(BatchSolver):
-    """Minimise max|y|^2 / mean|y|^2 of what the transmitter makes of the cells, under every kind of limit.
+    """The default solver, which honours every limit. It minimises max|y|^2 / mean|y|^2 at the transmitter's output.
 
     y has the prefix and window, has passed any filter, and with `converter=True` is taken between its samples too.
     It descends on log(sum |y|^(2q)) / q - log(mean |y|^2) by L-BFGS, raising q from 5 to about 2000, from several

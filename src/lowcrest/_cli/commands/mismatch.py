@@ -42,7 +42,7 @@ def command(
     """Design the receive filter with the lowest sidelobes.
 
     The taps are an impulse response at the pulse's sample rate, for the pulse as it leaves any transmit filter. A
-    pulse that was designed with a receive filter gives that one, and a burst gives one for each pulse.
+    pulse that was designed with a receive filter gives that one, and a train gives one for each pulse.
     """
     out.claim(output, plot=plot)
     if output:

@@ -35,11 +35,11 @@ _MOST_IDEAL_CELLS = 2**22
 
 
 def save_recording(result: Result, path: FilePath, *, description: str = "", overwrite: bool = False) -> Path:
-    """Write `path`.sigmf-data and `path`.sigmf-meta, and return the path of the second.
+    """Write a design as a SigMF recording.
 
-    The data is the pulse before any filter, unscaled, as 32-bit floats; a batch or a train lies end to end, and
-    frames overlap by their window's ramp. The metadata holds the problem, frame, solver, seed and cells exactly.
-    The same result always gives the same bytes.
+    It writes `path`.sigmf-data and `path`.sigmf-meta, and returns the second's path. The data is the pulse before any
+    filter, unscaled, as 32-bit floats; a batch or a train lies end to end, and frames overlap by their window's ramp.
+    The metadata holds the problem, frame, solver, seed and cells exactly. The same result always gives the same bytes.
 
     >>> import tempfile
     >>> result = lc.design(lc.Problem([[0, 0, 1, 1, 0, 0]], [0, 1, 4, 5]), solver=lc.TRCVE())
@@ -128,7 +128,7 @@ def _metadata(design: StoredDesign, sha512: str, description: str) -> bytes:
 
 
 def load_recording(path: FilePath) -> Result:
-    """The design in a recording that lowcrest wrote, with its cells bit for bit. No solver is run.
+    """Read a design from its SigMF recording. Its cells come back bit for bit, and no solver is run.
 
     The cells of a long payload's frames are read from the samples instead, to single precision.
 

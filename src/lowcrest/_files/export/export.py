@@ -91,7 +91,7 @@ def export(
     progress: Progress | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Export:
-    """Write a design or any other signal as the file that `target` loads.
+    """Write the file that a transmitter plays. It takes a design or any other signal, and `target` names the format.
 
     The samples are scaled by full scale * 10^(-headroom / 20) / max|y(t)|, where y is an ideal converter's output.
 

@@ -1,6 +1,6 @@
 """Telling silence from signal, in the mean powers of a capture's blocks.
 
-An OFDM burst fades as deep as the noise, but not for long. So a quiet run counts as silence only if a Rayleigh
+An OFDM pulse fades as deep as the noise, but not for long. So a quiet run counts as silence only if a Rayleigh
 envelope, as quick as this signal's own, would not stay so low for so long anywhere in the capture.
 """
 
@@ -101,7 +101,7 @@ def _gate(trace: Trace) -> Gate | None:
     quiet = _quiet_runs(powers, LEAST_CONTRAST / 1.5)
     found = _above(powers, _noise(powers, *quiet), zeros) if quiet else None
     # Exact zeros are silence whatever else is. Where they enclose the strongest pulse, the file has no noise at all,
-    # and what seemed to be its floor is a weaker burst.
+    # and what seemed to be its floor is a weaker pulse.
     if zeros.size and (not found or (found.noise > powers.least_noise and _is_enclosed(powers, found, zeros))):
         found = _above(powers, None, zeros) or found
     return found and replace(found, thresholds=found.thresholds * top, noise=found.noise * top)

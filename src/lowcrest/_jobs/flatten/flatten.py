@@ -131,7 +131,7 @@ def flatten(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Flattened:
-    """Lower the peaks of a signal that another program made, so that its own receiver still decodes it.
+    """Lower the peaks of another program's signal. Its own receiver still decodes it.
 
     With no frame, any signal gets a correction that stays within its own spectrum, and `Limits.evm` bounds the
     correction's rms over the signal's. With one, OFDM symbols are found from their cyclic prefixes, and whatever is

@@ -60,9 +60,10 @@ def multisine(
     progress: Progress | None = None,
     **options: Unpack[TableOptions],
 ) -> Multisine:
-    """Choose the phases of x(t) = sum_k a_k cos(2 pi f_k t + phi_k) for the lowest crest factor, max|x(t)| / rms.
+    """Design a multisine with a low crest factor.
 
-    The maximum is over all t, between the samples too. The result is one period, which loops without a seam.
+    It chooses the phases of x(t) = sum_k a_k cos(2 pi f_k t + phi_k) for the lowest max|x(t)| / rms. The maximum is
+    over all t, between the samples too. The result is one period, which loops without a seam.
 
     Args:
         frequencies: In hertz: numbers, a file, or text such as "2k, 5k", "1..31" (every harmonic of the period

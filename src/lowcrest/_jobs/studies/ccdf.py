@@ -75,10 +75,11 @@ def pmepr_ccdf(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Ccdf]:
-    """Estimate P(PMEPR of a pulse > level) for each solver, by designing the same random pulses with each.
+    """Estimate each solver's distribution of PMEPR.
 
-    The defaults are the paper's experiment. Threads, chunks, interruptions and the cluster do not change the result,
-    and a longer run begins with the trials of a shorter one.
+    This is P(PMEPR of a pulse > level), from designing the same random pulses with each solver. The defaults are the
+    paper's experiment. Threads, chunks, interruptions and the cluster do not change the result, and a longer run begins
+    with the trials of a shorter one.
 
     Args:
         solvers: Solvers, their names, or a dict of labels and solvers. The default is tr-fourth, tr-max, tr-cve and

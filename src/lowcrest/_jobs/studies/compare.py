@@ -113,7 +113,7 @@ def compare(
     progress: Progress | None = None,
     receiver: str = "matched",
 ) -> dict[str, Contender]:
-    """Run `solvers` (by default all) and every baseline on `problem`, and return a row for each by name.
+    """Run solvers and baselines on one problem. It returns a row for each by name; `solvers` is by default all.
 
     The baselines are the undesigned pulse, the paper's uniform OFDM, the unreserved and the clipped frame, and the
     closed-form phases of Newman, Narahashi-Nojima, Schroeder and Golay. Closed forms leave zeroed carriers zero and

@@ -60,7 +60,7 @@ def choose_reserved(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> PartitionResult:
-    """Find the `count` carriers whose reservation gives the lowest mean PMEPR in dB.
+    """Find the best carriers to reserve. They are the `count` whose reservation gives the lowest mean PMEPR in dB.
 
     Up to 256 partitions are all tried. Beyond that, an evolutionary search swaps carriers in and out, starting from
     random sets that favour the band's edges; it screens with a quick design and ranks its finalists with `solver`.

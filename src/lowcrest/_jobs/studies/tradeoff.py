@@ -127,7 +127,7 @@ def tradeoff(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Tradeoff:
-    """Design `problem` once for each of the `values` of one quantity, keeping all else as it is.
+    """Repeat a design while one limit varies. It designs `problem` once for each of `values`, keeping all else.
 
     Args:
         against: "share"; "evm"; "sidelobes", a level in dB from where the problem's limit begins, or else from 2.5 / B;

@@ -57,7 +57,7 @@ class Placement:
 def placements(sender: Transmitter, spacing: int | None = None) -> list[Placement]:
     """The ways in which the sender's frames may have been recorded.
 
-    They may have been through its filter, as a burst or if it loops as a loop, or not. They may lie `spacing` samples
+    They may have been through its filter, linearly or for a loop circularly, or not. They may lie `spacing` samples
     apart, or end to end, or so that the ramp at the end of each overlaps the next.
     """
     timing = sender.shape, sender.oversampling, sender.prefix, sender.window

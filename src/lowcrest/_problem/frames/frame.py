@@ -38,7 +38,7 @@ _MOST_RIVAL_OVERSAMPLING = 32
 
 @dataclass(frozen=True, init=False, eq=False)
 class Frame:
-    """M symbols of N carriers, in which each cell is data, a pilot, reserved or null.
+    """A map of data, pilot, reserved and null cells. It has M symbols of N carriers.
 
     Carrier numbers are signed: carrier k sits at k * carrier_spacing, for -N//2 <= k < N - N//2. Each of `data`,
     `reserved` and `null` is a list of them; or a list of such lists, one for each symbol, which repeats if it is
@@ -264,7 +264,7 @@ class Frame:
         have another oversampling are refused.
 
         Args:
-            transmit_filter: The samples have been through this filter, as a burst or as a loop. Its delay and
+            transmit_filter: The samples have been through this filter, as a lone pulse or as a loop. Its delay and
                 response are taken out.
             code, scramble: As in `problem`. The padding comes back too, unless this is a problem's own `frame`.
         """

@@ -20,7 +20,7 @@ _LEVELS_DB = -30, 100
 
 @dataclass(frozen=True)
 class Link(Limit):
-    """The data cells may move as far as a stock receiver still decodes them at this link SNR.
+    """A limit that keeps the data decodable. The data may move as far as a stock receiver decodes it at this link SNR.
 
     The played peak stays within `snr_db - threshold_db` of the ideal frame's mean power, so that pilots arrive at the
     threshold. In that noise the sent cells must lose no more than ideal ones do. docs/link.md has the details.

@@ -28,9 +28,10 @@ _POINTS_PER_RESOLUTION = 128
 
 @dataclass(frozen=True, init=False)
 class Mask(Limit):
-    """The transmitted pulse's spectral density, averaged over `resolution`, lies under a line through these points.
+    """A ceiling on the spectrum outside the band.
 
-    Levels are relative to the highest such density inside the first offset, where the mask sets no ceiling. The line is
+    The transmitted pulse's spectral density, averaged over `resolution`, lies under a line through these points. Levels
+    are relative to the highest such density inside the first offset, where the mask sets no ceiling. The line is
     straight in dB between its points, and keeps the last level from there to half the sample rate.
 
     Attributes:

@@ -22,11 +22,12 @@ _POINTS_PER_RESOLUTION = 16
 
 @dataclass(frozen=True)
 class Notch(Limit):
-    """The mean of |Y(f)|^2 from `low` to `high` hertz lies `depth_db` below its mean over the occupied band.
+    """A band to keep power out of.
 
-    Y is the spectrum of the whole transmitted pulse. The occupied band reaches half a spacing past the outer
-    carriers. Both means are exact integrals, not sums on a grid; for a loop they are means over its spectral lines.
-    With `measure="peak"`, the highest |Y(f)|^2 from `low` to `high` must lie that far down. A check reports both.
+    The mean of |Y(f)|^2 from `low` to `high` hertz lies `depth_db` below its mean over the occupied band. Y is the
+    spectrum of the whole transmitted pulse. The occupied band reaches half a spacing past the outer carriers. Both
+    means are exact integrals, not sums on a grid; for a loop they are means over its spectral lines. With
+    `measure="peak"`, the highest |Y(f)|^2 from `low` to `high` must lie that far down. A check reports both.
 
     >>> lc.Notch(low=2e6, high=5e6, depth_db=35).label
     'notch from 2e+06 to 5e+06 Hz'

@@ -44,11 +44,12 @@ _MOST_FILTERED_POINTS = 2**21
 
 @dataclass(frozen=True)
 class SidelobeLimit(Limit):
-    """|sum_t y(t + tau) y*(t) exp(2j pi nu t)| / sum_t |y(t)|^2 stays below `level_db` for all |tau| >= `beyond` s.
+    """A ceiling on the range sidelobes.
 
-    y is the transmitted pulse; for a loop the correlation is periodic. Delays between the samples count. The limit
-    holds at nu = 0, or, given `doppler`, for all |nu| up to that many hertz. In a train both sums run over all its
-    pulses, and with a `pri`, t runs on from one pulse to the next.
+    The ratio |sum_t y(t + tau) y*(t) exp(2j pi nu t)| / sum_t |y(t)|^2 stays below `level_db` for all |tau| >= `beyond`
+    seconds. y is the transmitted pulse; for a loop the correlation is periodic. Delays between the samples count. The
+    limit holds at nu = 0, or, given `doppler`, for all |nu| up to that many hertz. In a train both sums run over all
+    its pulses, and with a `pri`, t runs on from one pulse to the next.
 
     With `loss_db`, the level holds instead after a receive filter that loses at most so many dB of SNR, and is
     `filter_length` pulses long. Each pulse, in a train too, is designed with a filter of its own, which is

@@ -100,9 +100,10 @@ def analyze(
     progress: Progress | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Analysis:
-    """Find the pulses in a signal, and measure their envelope, sidelobes, spectrum, detection and amplifier.
+    """Find and measure the pulses in a signal.
 
-    This is `lowcrest analyze`, and the options are its flags. A file may be of any length, and is closed on return.
+    It measures their envelope, sidelobes, spectrum, detection and amplifier. This is `lowcrest analyze`, and the
+    options are its flags. A file may be of any length, and is closed on return.
 
     Args:
         source: Any file that `read_samples` reads; an array of samples; or a design, multisine or flattened signal.

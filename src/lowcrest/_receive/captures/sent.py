@@ -11,7 +11,7 @@ from lowcrest._files.gating.pulses import find_pulses, nth_pulse, with_skirts
 from lowcrest._files.recordings.carrier import interpreted
 from lowcrest._files.recordings.recording import Recording
 from lowcrest._files.recordings.registry import open_recording
-from lowcrest._receive.radar.burst import MAX_SAMPLES
+from lowcrest._receive.radar.dwell import MAX_SAMPLES
 from lowcrest._signal.analytic import analytic
 
 _MOST_PULSES = 256

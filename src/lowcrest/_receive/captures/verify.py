@@ -162,10 +162,11 @@ def verify(
     progress: Progress | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Verification:
-    """Find a design r in a capture y, and measure what the transmitter and the receiver did to it.
+    """Compare a captured signal with its design.
 
-    For each repeat, y(t) = g r(t - delay) exp(2j pi f (t - delay)) + g e(t) is fitted by least squares, and
-    EVM = rms(e) / rms(r). Nothing is equalised, so a filter's droop and an echo count as error.
+    It finds the design r in the capture y, and measures what the transmitter and the receiver did to it. For each
+    repeat, y(t) = g r(t - delay) exp(2j pi f (t - delay)) + g e(t) is fitted by least squares, and EVM = rms(e) /
+    rms(r). Nothing is equalised, so a filter's droop and an echo count as error.
 
     Args:
         capture: Samples, or any file that `read_samples` reads, of any length and at any rate.

@@ -47,10 +47,11 @@ def mismatched_filter(
     length: int | None = None,
     progress: Progress | None = None,
 ) -> ComplexArray:
-    """The taps h that minimise max |y(tau)| over |tau| >= `beyond`, where y = np.convolve(x, h) peaks at y(0) = 1.
+    """Design a receive filter with low sidelobes.
 
-    The loss of peak SNR against the matched filter, ||x||^2 ||h||^2 / |y(0)|^2, is at most `loss_db`. Sidelobes count
-    between the lags too, at zero Doppler. The peak is sample (len(x) + len(h)) // 2 - 1 of y.
+    Its taps h minimise max |y(tau)| over |tau| >= `beyond`, where y = np.convolve(x, h) peaks at y(0) = 1. The loss of
+    peak SNR against the matched filter, ||x||^2 ||h||^2 / |y(0)|^2, is at most `loss_db`. Sidelobes count between the
+    lags too, at zero Doppler. The peak is sample (len(x) + len(h)) // 2 - 1 of y.
 
     Args:
         samples: x, one pulse as it is transmitted. Samples plus taps may number 2^19.
@@ -69,7 +70,7 @@ def mismatched_filter(
     return best_filter(number_array("samples", samples).ravel().astype(np.complex128), goal, THOROUGH, progress)
 
 
-def burst_filters(pulses: ComplexArray, sample_rate: float, beyond: float, progress: Progress | None) -> ComplexArray:
+def dwell_filters(pulses: ComplexArray, sample_rate: float, beyond: float, progress: Progress | None) -> ComplexArray:
     """The usual filter for each of `pulses` (P, n). All have one main lobe: the mean of those that suit each best.
 
     A main lobe that changed from pulse to pulse would spread an echo at rest over all the Doppler filters.
@@ -125,7 +126,7 @@ class Mismatch:
     """`mismatched_filter` for samples, or for a design's pulse after its transmit filter, and either filter's output.
 
     A design's own receive filters are the answer if nothing else is asked, and otherwise give the defaults.
-    The output of the `taps` peaks at 1, in its sample `delay`. A burst has a row of taps for each pulse, and the
+    The output of the `taps` peaks at 1, in its sample `delay`. A train has a row of taps for each pulse, and the
     figures of the pulse with the highest sidelobe.
     """
 

@@ -70,7 +70,7 @@ class NetSnr:
 
 
 def net_snr(result: Result, *, receiver: str = "matched", loss_db: float = USUAL_LOSS_DB) -> NetSnr:
-    """What a design gains at the receiver's output over `result.unreserved`, when both are played at the same peak.
+    """A design's SNR gain over the unreserved frame. It is at the receiver's output, with both at the same peak power.
 
     Against a flat pulse, the matched filter's SNR is 1 / played PMEPR. A mismatched filter loses `loss_db` of that, on
     either frame; or, if the design has a `receive_filter`, what that loses.

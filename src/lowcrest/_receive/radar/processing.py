@@ -19,7 +19,7 @@ from lowcrest._base.errors import InputError, complex_array
 from lowcrest._base.sizes import blocks, require_size
 from lowcrest._base.types import ArrayLike, ComplexArray, IntArray, RealArray
 from lowcrest._problem.problem import transmitter
-from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, band_of
+from lowcrest._receive.radar.dwell import MAX_SAMPLES, Dwell, band_of
 from lowcrest._signal.measures import power, unit_scale
 from lowcrest._signal.ofdm import carrier_offsets, synthesise
 
@@ -46,13 +46,13 @@ _MAX_WORK = 2**35
 class Correlator:
     """The matched filter, or any other `taps`. A lone pulse's matched filter is split by symbol, to measure Doppler."""
 
-    def __init__(self, burst: Burst, taps: ArrayLike | None, window: str) -> None:
-        pulses = burst.distinct_pulses
-        count, size = len(burst.pulses), pulses.shape[1]
+    def __init__(self, dwell: Dwell, taps: ArrayLike | None, window: str) -> None:
+        pulses = dwell.distinct_pulses
+        count, size = len(dwell.pulses), pulses.shape[1]
         replicas, self._lead = (pulses, 0) if taps is None else _replicas(pulses, taps)
-        self.starts, self.period = np.zeros(1, dtype=np.int64), size if burst.loop else math.inf
-        if count == 1 and taps is None and burst.problem:
-            chain = transmitter(burst.problem)
+        self.starts, self.period = np.zeros(1, dtype=np.int64), size if dwell.loop else math.inf
+        if count == 1 and taps is None and dwell.problem:
+            chain = transmitter(dwell.problem)
             self.starts = chain.starts[:-1]
             edges = np.append(0, np.minimum(self.starts[1:] + chain.delay, size))
             lengths = np.diff(edges, append=size)
@@ -62,7 +62,7 @@ class Correlator:
         else:
             self._offsets, replicas = self.starts, replicas[:, None]
         if window != "none":
-            replicas, added = _weighted(replicas, band_of(burst), window)
+            replicas, added = _weighted(replicas, band_of(dwell), window)
             self._lead += added
         self._replicas = replicas[np.arange(count) % len(replicas)]
 
@@ -75,7 +75,7 @@ class Correlator:
         self.response = scipy.fft.fft(pulses[0], length) * scipy.fft.fft(first, length).conj()
 
     def outputs(self, pulses: ComplexArray) -> ComplexArray:
-        """The whole output for each of the first `pulses` (P, n) of a burst, on a circle of delays that starts at 0."""
+        """The whole output for each of the first `pulses` (P, n) of a dwell, on a circle of delays that starts at 0."""
         length = scipy.fft.next_fast_len(pulses.shape[1] + self._replicas.shape[-1])
         products = scipy.fft.fft(pulses, length) * scipy.fft.fft(self._replicas[: len(pulses), 0], length).conj()
         return np.asarray(np.roll(scipy.fft.ifft(products), self._lead, -1))
@@ -99,29 +99,29 @@ class Correlator:
 class Divider:
     """Drops each prefix, and divides each received cell by the sent one and by the transmit filter's phase."""
 
-    def __init__(self, burst: Burst, window: str) -> None:
-        if burst.problem is None or burst.cells is None or burst.active is None:
+    def __init__(self, dwell: Dwell, window: str) -> None:
+        if dwell.problem is None or dwell.cells is None or dwell.active is None:
             raise InputError(
                 "The division receiver needs the sent cells, which samples do not hold. "
                 "Give a design or its recording, or use the matched receiver."
             )
-        self._chain = chain = transmitter(burst.problem)
-        cells = unit_scale(burst.cells, (0, 1, 2))
-        if empty := np.count_nonzero(burst.active & (abs(cells) < 1e-12)):
+        self._chain = chain = transmitter(dwell.problem)
+        cells = unit_scale(dwell.cells, (0, 1, 2))
+        if empty := np.count_nonzero(dwell.active & (abs(cells) < 1e-12)):
             raise InputError(
                 f"The division receiver cannot divide by the {empty} reserved cells that are empty. "
                 "Design with a limit on the division loss, or use the matched receiver."
             )
-        used = np.flatnonzero(burst.active.any((0, 1)))
+        used = np.flatnonzero(dwell.active.any((0, 1)))
         weights = np.zeros(chain.shape[1])
         weights[used[0] : used[-1] + 1] = taper(window, used[-1] + 1 - used[0])
         gains = weights * np.exp(-1j * np.angle(chain.carrier_gains(chain.delay)))
-        self._factors = np.divide(gains, cells, out=np.zeros_like(cells), where=burst.active)
+        self._factors = np.divide(gains, cells, out=np.zeros_like(cells), where=dwell.active)
         self.starts, self.period = chain.starts[1:] - chain.length, float(chain.length)
 
         bins = carrier_offsets(chain.shape[1])
         self.response = np.zeros(chain.length, dtype=np.complex128)
-        self.response[bins] = weights * burst.active.sum((0, 1)) * abs(chain.carrier_gains(chain.delay))
+        self.response[bins] = weights * dwell.active.sum((0, 1)) * abs(chain.carrier_gains(chain.delay))
         self.noise = np.zeros((*cells.shape[:2], chain.length))
         self.noise[..., bins] = power(self._factors)
 

@@ -13,9 +13,9 @@ from lowcrest._base.types import ArrayLike, ComplexArray, Progress, RealArray
 from lowcrest._files.source import one_of
 from lowcrest._problem.limits.filtered import filtered_sidelobe_db
 from lowcrest._problem.limits.sidelobes import SidelobeLimit
-from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, radiated
 from lowcrest._receive.radar.detections import CFAR_KINDS, Cfar, Detection, assigned, folded, peaks
-from lowcrest._receive.radar.mismatched import burst_filters, usual_beyond
+from lowcrest._receive.radar.dwell import MAX_SAMPLES, Dwell, radiated
+from lowcrest._receive.radar.mismatched import dwell_filters, usual_beyond
 from lowcrest._receive.radar.net_snr import RECEIVERS
 from lowcrest._receive.radar.processing import (
     USUAL_DENSITY,
@@ -105,7 +105,7 @@ def range_doppler(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> RangeDoppler:
-    """Send pulses at point targets, and detect their echoes in clutter and white Gaussian noise.
+    """Simulate a radar, and detect its targets. The targets are points, in clutter and white Gaussian noise.
 
     The map is |sum_p w_p y_p(tau) exp(-2j pi nu t_p)|^2, where y_p is the range profile of pulse p, or of symbol p if
     there is one pulse or the receiver divides; range is c tau / 2 and speed c nu / (2 carrier_frequency). With no
@@ -136,18 +136,18 @@ def range_doppler(
     >>> [(round(d.range, -1), round(d.speed), d.target) for d in found.detections]
     [(1500.0, 30, 0)]
     """
-    burst = Burst(source, sample_rate, pulses, pri)
+    dwell = Dwell(source, sample_rate, pulses, pri)
     scene = Scene(targets, clutter, carrier_frequency, propagation_speed)
     receiver, cfar = one_of("receiver", receiver, RECEIVERS), one_of("cfar", cfar, CFAR_KINDS)
     range_window = one_of("range window", range_window, WINDOWS)
     doppler_window = one_of("Doppler window", doppler_window, WINDOWS)
     if probability("pfa", pfa) < _LEAST_PFA:
         raise InputError(f"pfa may be as low as {_LEAST_PFA:g}, not {pfa:g}.")
-    seed, sent = whole_number("seed", seed, least=0), radiated(burst, amplifier, backoff_db)
-    processor = _processor(burst, receiver, taps, range_window, progress)
+    seed, sent = whole_number("seed", seed, least=0), radiated(dwell, amplifier, backoff_db)
+    processor = _processor(dwell, receiver, taps, range_window, progress)
 
-    count, metres = len(burst.pulses), scene.propagation_speed / (2 * burst.rate)
-    period = min(processor.period, burst.interval if count > 1 and burst.interval else math.inf)
+    count, metres = len(dwell.pulses), scene.propagation_speed / (2 * dwell.rate)
+    period = min(processor.period, dwell.interval if count > 1 and dwell.interval else math.inf)
     width = resolution_cell(processor.response)
     detector = Cfar(cfar, math.ceil(width - 0.2), processor.period)
     if max_range is None:
@@ -156,21 +156,21 @@ def range_doppler(
     else:
         columns = finite_number("max_range", max_range, above=0) / metres + 1
     delays = range(-detector.reach, int(min(columns, period, MAX_SAMPLES + 1)) + detector.reach)
-    bank, folding, notes = _bank(burst, processor, doppler_window, len(delays))
+    bank, folding, notes = _bank(dwell, processor, doppler_window, len(delays))
 
-    levels = power(bank(processor(received(burst, sent, scene, processor.window(delays), seed), delays)))
+    levels = power(bank(processor(received(dwell, sent, scene, processor.window(delays), seed), delays)))
     correlation = noise_correlation(processor, bank.weights.ravel(), 2 * detector.reach + 1)
     levels /= correlation[0].real
     threshold = detector.threshold(levels, correlation, pfa)
 
-    per_cycle = burst.rate * scene.wavelength / 2
+    per_cycle = dwell.rate * scene.wavelength / 2
     axes = _Axes(
         range_span=period * metres,
         speed_span=folding * per_cycle,
         range_cell=width * metres,
         speed_cell=bank.resolution * per_cycle,
         grating=per_cycle / bank.interval if count > 1 else math.inf,
-        envelope=per_cycle / burst.nominal_size,
+        envelope=per_cycle / dwell.nominal_size,
     )
     found = [
         (column * metres, folded((row - bank.size // 2) * bank.spacing * per_cycle, axes.speed_span), level)
@@ -178,10 +178,10 @@ def range_doppler(
     ]
     detections = assigned(found, scene.targets, axes.is_near)
     notes += _scene_notes(scene, axes, detections, max_range)
-    notes += _receiver_notes(burst, scene, receiver, doppler_window != "none")
-    if limit := burst.problem and burst.problem.limits.sidelobes:
+    notes += _receiver_notes(dwell, scene, receiver, doppler_window != "none")
+    if limit := dwell.problem and dwell.problem.limits.sidelobes:
         notes += _near_lobe_notes(detections, limit.beyond * scene.propagation_speed / 2, axes.speed_cell)
-    if taps is not None and (loss_db := _loss_db(burst, processor)) > _FOREIGN_TAPS_DB:
+    if taps is not None and (loss_db := _loss_db(dwell, processor)) > _FOREIGN_TAPS_DB:
         notes.append(f"The taps lose {loss_db:.1f} dB against the matched filter. Were they made for another pulse?")
     return RangeDoppler(
         levels_db=decibels(levels[:, detector.reach : -detector.reach]),
@@ -231,21 +231,21 @@ class _Axes:
         )
 
 
-def _bank(burst: Burst, processor: Processor, window: str, delays: int) -> tuple[DopplerBank, float, list[str]]:
+def _bank(dwell: Dwell, processor: Processor, window: str, delays: int) -> tuple[DopplerBank, float, list[str]]:
     """The Doppler filters; the shift in cycles a sample after which they repeat, if they do; and any notes."""
-    count, parts, density, notes = len(burst.pulses), processor.starts.size, USUAL_DENSITY, []
-    interval = burst.interval if count > 1 and burst.interval else burst.nominal_size
+    count, parts, density, notes = len(dwell.pulses), processor.starts.size, USUAL_DENSITY, []
+    interval = dwell.interval if count > 1 and dwell.interval else dwell.nominal_size
     weights = taper(window, count * parts)
     least = max(density if count * parts > 1 else 1, parts) * count * delays
     require_size("The cells of the map", least, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
-    folding = parts / burst.nominal_size if parts > 1 else 1 / interval
+    folding = parts / dwell.nominal_size if parts > 1 else 1 / interval
     spans = math.ceil(folding * interval - 1e-6)
     if spans > (room := MAX_SAMPLES // (density * count * delays)) and parts > 1:
         spans = room
         notes.append("The map has room for only a part of the speeds that the symbols tell apart. Send fewer pulses.")
-    if isinstance(processor, Correlator) and burst.distinct > 1:
-        edge = usual_beyond(burst.pulses[0], burst.rate, burst.problem) * burst.rate
-        wanted = density_for(processor.outputs(burst.distinct_pulses), weights, edge)
+    if isinstance(processor, Correlator) and dwell.distinct > 1:
+        edge = usual_beyond(dwell.pulses[0], dwell.rate, dwell.problem) * dwell.rate
+        wanted = density_for(processor.outputs(dwell.distinct_pulses), weights, edge)
         density = max(min(wanted, _DENSE_CELLS // (count * delays)), density)
         if wanted > 2 * density:
             notes.append(
@@ -257,22 +257,22 @@ def _bank(burst: Burst, processor: Processor, window: str, delays: int) -> tuple
 
 
 def _processor(
-    burst: Burst, receiver: str, taps: ArrayLike | None, window: str, progress: Progress | None
+    dwell: Dwell, receiver: str, taps: ArrayLike | None, window: str, progress: Progress | None
 ) -> Processor:
     if taps is not None and receiver != "mismatched":
         raise InputError(f"The {receiver} receiver takes no taps. Choose the mismatched receiver, or give none.")
     if receiver == "division":
-        return Divider(burst, window)
-    if receiver == "mismatched" and taps is None and (taps := burst.filters) is None:
-        beyond = usual_beyond(burst.pulses[0], burst.rate, burst.problem)
-        taps = burst_filters(burst.distinct_pulses, burst.rate, beyond, progress)
-    return Correlator(burst, taps, window)
+        return Divider(dwell, window)
+    if receiver == "mismatched" and taps is None and (taps := dwell.filters) is None:
+        beyond = usual_beyond(dwell.pulses[0], dwell.rate, dwell.problem)
+        taps = dwell_filters(dwell.distinct_pulses, dwell.rate, beyond, progress)
+    return Correlator(dwell, taps, window)
 
 
-def _loss_db(burst: Burst, correlator: Processor) -> float:
+def _loss_db(dwell: Dwell, correlator: Processor) -> float:
     """The loss of the first pulse's peak SNR, against the matched filter."""
     peak = power(scipy.fft.ifft(correlator.response)).max()
-    return float(decibels(power(burst.pulses[0]).sum() * correlator.noise[0].mean() / peak))
+    return float(decibels(power(dwell.pulses[0]).sum() * correlator.noise[0].mean() / peak))
 
 
 def _scene_notes(scene: Scene, axes: _Axes, detections: Sequence[Detection], max_range: float | None) -> Iterable[str]:
@@ -309,43 +309,43 @@ def _near_lobe_notes(detections: Sequence[Detection], reach: float, speed_cell: 
         )
 
 
-def _receiver_notes(burst: Burst, scene: Scene, receiver: str, is_tapered: bool) -> Iterable[str]:
-    problem, turns = burst.problem, 2 * scene.fastest / scene.wavelength * burst.nominal_size / burst.rate
-    if receiver != "division" and len(burst.pulses) > 1 and turns > 0.25:
+def _receiver_notes(dwell: Dwell, scene: Scene, receiver: str, is_tapered: bool) -> Iterable[str]:
+    problem, turns = dwell.problem, 2 * scene.fastest / scene.wavelength * dwell.nominal_size / dwell.rate
+    if receiver != "division" and len(dwell.pulses) > 1 and turns > 0.25:
         yield (
             f"The fastest echo turns by {turns:.2g} cycles within one pulse, so it loses SNR in a filter that is "
             "matched to a target at rest. Shorten the pulse, or use the division receiver."
         )
     if problem and receiver == "division":
-        spare = (np.min(problem.prefix) - problem.window) * problem.oversampling / burst.rate
+        spare = (np.min(problem.prefix) - problem.window) * problem.oversampling / dwell.rate
         spare *= scene.propagation_speed / 2
-        if max(scene.ranges, default=0) > spare and not (burst.loop and problem.symbols.shape[-2] == 1):
+        if max(scene.ranges, default=0) > spare and not (dwell.loop and problem.symbols.shape[-2] == 1):
             yield (
                 f"The prefix covers ranges up to {spare:.6g} m. From farther targets the division receiver loses "
                 "energy to the next symbol, which raises the floor. Lengthen the prefix, or use the matched receiver."
             )
     limit = problem and problem.limits.sidelobes
-    if burst.filters is not None and receiver == "matched":
+    if dwell.filters is not None and receiver == "matched":
         yield "The design's low sidelobes are after its receive filter, which only the mismatched receiver uses."
-    elif burst.filters is not None and receiver == "mismatched" and limit:
-        yield from _motion_notes(burst, burst.filters[0], limit, scene)
+    elif dwell.filters is not None and receiver == "mismatched" and limit:
+        yield from _motion_notes(dwell, dwell.filters[0], limit, scene)
     train = problem.symbols.shape[-3] if problem and problem.train and limit and limit.loss_db is None else 0
-    if train and (is_tapered or receiver != "matched" or len(burst.pulses) % train):
+    if train and (is_tapered or receiver != "matched" or len(dwell.pulses) % train):
         yield "A train's sidelobes cancel only for the matched receiver, with whole trains and no Doppler window."
     elif train > 1 and scene.fastest:
         yield "A train's sidelobes cancel only at their own target's speed. At others they are a floor."
-    elif scene.clutter and len(burst.pulses) > 1 and not (is_tapered or train):
+    elif scene.clutter and len(dwell.pulses) > 1 and not (is_tapered or train):
         yield "With no Doppler window, clutter leaks into every speed. Try --doppler-window hann (doppler_window=)."
 
 
-def _motion_notes(burst: Burst, taps: ComplexArray, limit: SidelobeLimit, scene: Scene) -> Iterable[str]:
+def _motion_notes(dwell: Dwell, taps: ComplexArray, limit: SidelobeLimit, scene: Scene) -> Iterable[str]:
     """A warning if the strongest moving target's sidelobes rise above the design's level, and above the noise."""
     if not (target := max((t for t in scene.targets if t.speed), key=lambda t: t.snr_db, default=None)):
         return
     doppler = 2 * target.speed / scene.wavelength
-    shift = np.array([doppler / burst.rate])
-    level_db = filtered_sidelobe_db(burst.pulses[0], taps, limit.beyond * burst.rate, shift, loop=burst.loop)
-    if level_db > max(limit.level_db + _RAISED_DB, -target.snr_db - decibels(len(burst.pulses))):
+    shift = np.array([doppler / dwell.rate])
+    level_db = filtered_sidelobe_db(dwell.pulses[0], taps, limit.beyond * dwell.rate, shift, loop=dwell.loop)
+    if level_db > max(limit.level_db + _RAISED_DB, -target.snr_db - decibels(len(dwell.pulses))):
         yield (
             f"Motion within the pulse raises the sidelobes of the target at {target.speed:g} m/s to {level_db:.0f} dB. "
             f"Design for its Doppler shift, with --sidelobe-doppler {abs(doppler):.3g}Hz, or shorten the pulse."

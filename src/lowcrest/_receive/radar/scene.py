@@ -11,7 +11,7 @@ import scipy.fft
 from lowcrest._base.errors import InputError, finite_number
 from lowcrest._base.sizes import require_size
 from lowcrest._base.types import ComplexArray
-from lowcrest._receive.radar.burst import MAX_SAMPLES, Burst, band_of
+from lowcrest._receive.radar.dwell import MAX_SAMPLES, Dwell, band_of
 from lowcrest._signal.analysis.detection import gaussian_noise
 from lowcrest._signal.analysis.sidelobes import SPEED_OF_LIGHT
 from lowcrest._signal.interpolation import ToneSum
@@ -35,7 +35,7 @@ class Target:
     """A point target for `range_doppler`.
 
     Attributes:
-        range: In metres, at the middle of the burst.
+        range: In metres, halfway through the pulses that are sent.
         speed: In metres a second; positive is closing.
         snr_db: Its strength: the SNR that one flat pulse, of the same length and peak power, would give after its
             matched filter. So every pulse and receiver meets the same target, and a peaky pulse gets less of it.
@@ -57,7 +57,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Clutter:
-    """A stretch of ground or sea bed at rest, for `range_doppler`: a scatterer of random strength at every sample.
+    """Stationary clutter for `range_doppler`. It has a scatterer of random strength at every sample.
 
     Attributes:
         near, far: Where it begins and ends, in metres.
@@ -110,16 +110,16 @@ class Scene:
             )
 
 
-def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed: int) -> ComplexArray:
+def received(dwell: Dwell, sent: ComplexArray, scene: Scene, window: range, seed: int) -> ComplexArray:
     """Echoes of the `sent` pulses in noise of unit power: a row for each pulse, over `window` samples from its start.
 
     The rows are cut from one stream, so an echo that outlasts the interval lands in the next pulse's window.
     """
-    (count, size), per_metre = sent.shape, 2 * burst.rate / scene.propagation_speed
+    (count, size), per_metre = sent.shape, 2 * dwell.rate / scene.propagation_speed
     stretch = 2 * scene.fastest / scene.propagation_speed
-    farthest = per_metre * max(scene.ranges, default=0) + stretch * ((burst.interval or 0) * count + size)
+    farthest = per_metre * max(scene.ranges, default=0) + stretch * ((dwell.interval or 0) * count + size)
     busy = max(farthest + size + _RINGING, window.stop) - min(window.start, -farthest - _RINGING)
-    step = math.ceil(min(burst.interval or math.inf, busy))  # Time in which nothing is heard is left out.
+    step = math.ceil(min(dwell.interval or math.inf, busy))  # Time in which nothing is heard is left out.
     total = (count - 1) * step + len(window)
     require_size("The samples received", total, MAX_SAMPLES, "Send fewer pulses, or look at shorter ranges.")
     generator, margin = np.random.default_rng(seed), _RINGING + math.ceil(stretch * size / 2)
@@ -128,7 +128,7 @@ def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed
     def add(echo: _Echo, delay: float, length: int) -> None:
         """`echo` gives each pulse's delay in whole samples, which is near `delay`, and its `length` samples."""
         first = math.floor((window.start - delay - length) / step)
-        for number in range(first, first + (total + 2 * length) // step + 2) if burst.loop else range(count):
+        for number in range(first, first + (total + 2 * length) // step + 2) if dwell.loop else range(count):
             whole, samples = echo(number)
             start = number * step + whole - window.start
             if (low := max(-start, 0)) < (high := min(total - start, length)):
@@ -139,32 +139,32 @@ def received(burst: Burst, sent: ComplexArray, scene: Scene, window: range, seed
     mend = "Give fewer targets, or less clutter."
     require_size("The samples of all echoes", count * (len(scene.targets) * length + depth), _MAX_ECHOED, mend)
     require_size("The samples of the clutter's echo", depth, MAX_SAMPLES, "Give a shorter stretch of clutter.")
-    tones = scipy.fft.fftshift(scipy.fft.fft(sent[: burst.distinct], length, norm="forward"), -1)
+    tones = scipy.fft.fftshift(scipy.fft.fft(sent[: dwell.distinct], length, norm="forward"), -1)
     for target in scene.targets:
-        add(_target_echo(burst, tones, scene, target, margin), per_metre * target.range, length)
+        add(_target_echo(dwell, tones, scene, target, margin), per_metre * target.range, length)
     for each in scene.clutter:
-        low, high = band_of(burst)
+        low, high = band_of(dwell)
         nearest = round(per_metre * each.near)
         scatterers = gaussian_noise(generator, round(per_metre * each.far) - nearest + 1)
-        scatterers *= math.sqrt(10 ** (each.snr_db / 10) * (high - low) / burst.nominal_size)
-        add(_clutter_echo(sent[: burst.distinct], scatterers, nearest), nearest, size + scatterers.size - 1)
+        scatterers *= math.sqrt(10 ** (each.snr_db / 10) * (high - low) / dwell.nominal_size)
+        add(_clutter_echo(sent[: dwell.distinct], scatterers, nearest), nearest, size + scatterers.size - 1)
     return np.lib.stride_tricks.sliding_window_view(stream, len(window))[::step]
 
 
-def _target_echo(burst: Burst, tones: ComplexArray, scene: Scene, target: Target, margin: int) -> _Echo:
+def _target_echo(dwell: Dwell, tones: ComplexArray, scene: Scene, target: Target, margin: int) -> _Echo:
     """A closing target's echo turns, and is compressed in time about the pulse's middle. `tones` are the spectra."""
-    (count, size), length, speed = burst.pulses.shape, tones.shape[1], scene.propagation_speed
+    (count, size), length, speed = dwell.pulses.shape, tones.shape[1], scene.propagation_speed
     compression = 1 + 2 * target.speed / speed
     sampled = ToneSum(range(-(length // 2), length - length // 2), length / compression, length)
-    turn = np.exp(4j * np.pi * target.speed / scene.wavelength * (np.arange(length) - margin) / burst.rate)
-    turn *= math.sqrt(10 ** (target.snr_db / 10) / burst.nominal_size)
+    turn = np.exp(4j * np.pi * target.speed / scene.wavelength * (np.arange(length) - margin) / dwell.rate)
+    turn *= math.sqrt(10 ** (target.snr_db / 10) / dwell.nominal_size)
 
     def echo(number: int) -> tuple[int, ComplexArray]:
-        distance = target.range - target.speed * (burst.interval or 0) / burst.rate * (number - (count - 1) / 2)
-        whole, fraction = divmod(2 * burst.rate * distance / speed, 1)
+        distance = target.range - target.speed * (dwell.interval or 0) / dwell.rate * (number - (count - 1) / 2)
+        whole, fraction = divmod(2 * dwell.rate * distance / speed, 1)
         start = size / 2 * (1 / compression - 1) - margin - fraction
         phase = np.exp(-2j * np.pi * (2 * distance / scene.wavelength % 1))
-        return int(whole) - margin, sampled(tones[number % burst.distinct], start) * turn * phase
+        return int(whole) - margin, sampled(tones[number % dwell.distinct], start) * turn * phase
 
     return echo
 

@@ -54,7 +54,7 @@ def amplify(
     converter: bool | None = None,
     band: tuple[float, float] | None = None,
 ) -> Amplified:
-    """Drive an amplifier with one pulse, at a mean input power of 10^(-backoff_db / 10) times saturation.
+    """Drive an amplifier with one pulse. The mean input power is 10^(-backoff_db / 10) times saturation.
 
     Given the `problem` of the pulse, the samples pass through its transmit filter first, and the figures refer to its
     cells and its band. Mean power is then energy over the pulse's nominal length, as in `Result.filtered_pmepr`.

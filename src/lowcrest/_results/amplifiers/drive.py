@@ -164,10 +164,11 @@ def drive(
     adjacent_db: float | None = None,
     mask: Mask | Literal["standard"] | None = None,
 ) -> Drive:
-    """The highest output power at which every given limit holds after the amplifier, for each column of the scorecard.
+    """Find an amplifier's highest output power within limits.
 
-    An ideal converter's output drives the amplifier. The pulses of a batch or a train share one gain; their EVM and
-    adjacent channel are pooled, and each must keep the mask. With no limit given, those of the frame's standard apply.
+    Every given limit holds after the amplifier, and each column of the scorecard gets its own power. An ideal
+    converter's output drives the amplifier. The pulses of a batch or a train share one gain; their EVM and adjacent
+    channel are pooled, and each must keep the mask. With no limit given, those of the frame's standard apply.
 
     If the design has no EVM budget, the clipped frame is clipped as far as gives it the most power.
 

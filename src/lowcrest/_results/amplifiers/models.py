@@ -30,7 +30,7 @@ class Amplifier(Protocol):
 
 @dataclass(frozen=True)
 class SoftLimiter:
-    """An amplifier that is linear up to saturation and flat above it: |y| = min(|x|, 1), with the phase kept.
+    """An amplifier that is linear up to saturation. It keeps the phase, and |y| = min(|x|, 1).
 
     >>> lc.SoftLimiter().gain(np.array([0.5, 2.0]))
     array([1. , 0.5])
@@ -43,7 +43,7 @@ class SoftLimiter:
 
 @dataclass(frozen=True, kw_only=True)
 class Rapp:
-    """Rapp's solid-state amplifier: |y| = |x| / (1 + |x|^(2p))^(1 / 2p), with the phase kept.
+    """Rapp's model of a solid-state amplifier. It keeps the phase, and |y| = |x| / (1 + |x|^(2p))^(1 / 2p).
 
     `smoothness` is p. Real amplifiers have about 2 to 3; as it grows the model tends to `SoftLimiter`.
 
@@ -66,7 +66,7 @@ class Rapp:
 
 @dataclass(frozen=True, init=False, eq=False)
 class MeasuredAmplifier:
-    """An amplifier from a power sweep: its AM/AM curve and, if it was measured, its AM/PM curve.
+    """An amplifier model from a measured power sweep. It has an AM/AM curve, and optionally an AM/PM curve.
 
     The highest output counts as saturation, and the gain at the lowest input as that for small signals. Between the
     points a monotonic cubic joins them. Below the sweep the amplifier is linear, and above it the output is held.

@@ -41,7 +41,7 @@ _FIGURES: dict[type, Callable[[Any], Figure]] = {
 
 
 def plot(thing: object, *, title: str | float | PathLike[str] | None = "") -> Figure:
-    """The Matplotlib figure that the command's --plot writes.
+    """Draw a result as a Matplotlib figure. It is the one that the command's --plot writes.
 
     `thing` is what `design`, `flatten`, `analyze`, `verify`, `multisine`, `range_doppler`, `tradeoff`, `compare` or
     `pmepr_ccdf` returned, or a dict of results by their names.

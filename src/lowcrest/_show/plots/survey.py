@@ -38,7 +38,7 @@ def panels(survey: Survey) -> list[Panel]:
     subject = "the excerpt" if capture.is_excerpt else f"pulse {capture.featured}" if count > 1 else "the pulse"
     summed = subject if survey.train_pulses is None else "the train's coherent sum"
     views = [
-        Panel(_recording, "Recording", "Mean power; pale, its bursts. Bars mark the pulses; orange is analysed."),
+        Panel(_recording, "Recording", "Mean power, with its maxima pale. Bars mark the pulses; orange is analysed."),
         Panel(partial(_recording, view=1), "A few pulses", "The same, around that pulse."),
     ]
     is_matched = survey.receive_filter is None

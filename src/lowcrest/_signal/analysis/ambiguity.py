@@ -56,11 +56,11 @@ def ambiguity(
     reference: ArrayLike | None = None,
     periodic: bool = False,
 ) -> Ambiguity:
-    """The ambiguity function |chi(tau, nu)| = |sum_t x(t) y*(t - tau) exp(2j pi nu t)| / (||x|| ||y||).
+    """The ambiguity function, over delay and Doppler.
 
-    This is the output of the filter matched to y, a time tau after the true delay, for an echo of x shifted up by nu
-    hertz (a closing target). So the ridge of a rising chirp runs from early and closing to late and receding.
-    With y = x the peak is 1, at the origin.
+    It is |chi(tau, nu)| = |sum_t x(t) y*(t - tau) exp(2j pi nu t)| / (||x|| ||y||). This is the output of the filter
+    matched to y, a time tau after the true delay, for an echo of x shifted up by nu hertz (a closing target). So the
+    ridge of a rising chirp runs from early and closing to late and receding. With y = x the peak is 1, at the origin.
 
     Dopplers are taken a block at a time. The result may hold 2^26 points, and Dopplers times samples may reach 2^32.
 

@@ -69,7 +69,7 @@ class PeakGain:
 
 
 def detection_probability(snr_db: ArrayLike, *, pfa: float = 1e-5, swerling: int = 0) -> PerPulse:
-    """The probability of detecting one pulse whose SNR at the matched filter's output is `snr_db`.
+    """The probability of detecting one pulse. `snr_db` is its SNR at the matched filter's output.
 
     A steady target (`swerling=0`) gives Marcum's Q1(sqrt(2 SNR), sqrt(-2 ln pfa)). A target whose echo has a Rayleigh
     amplitude (`swerling=1`) gives pfa^(1 / (1 + SNR)). The pulse's shape plays no part.
@@ -86,7 +86,7 @@ def detection_probability(snr_db: ArrayLike, *, pfa: float = 1e-5, swerling: int
 
 
 def required_snr_db(pd: ArrayLike, *, pfa: float = 1e-5, swerling: int = 0) -> PerPulse:
-    """The SNR at which `detection_probability` reaches `pd`.
+    """The SNR that a detection probability needs. At it, `detection_probability` reaches `pd`.
 
     >>> [round(float(lc.required_snr_db(0.9, pfa=1e-6, swerling=case)), 1) for case in (0, 1)]
     [13.2, 21.1]
@@ -117,7 +117,7 @@ def simulate_detection(
     seed: int = 0,
     confidence: float = 0.95,
 ) -> Detections:
-    """Count detections of noisy echoes y = a x + w, by the test |x^H y|^2 > -ln(pfa) ||x||^2.
+    """Count detections of noisy echoes. An echo y = a x + w is detected if |x^H y|^2 > -ln(pfa) ||x||^2.
 
     Each trial draws unit noise w for every sample of the pulse x, and an amplitude a of random phase with
     mean |a|^2 ||x||^2 = SNR. The matched filter is read at the target's delay. All SNRs share the same trials.
@@ -149,7 +149,7 @@ def simulate_detection(
 
 
 def equal_peak_gain(samples: ArrayLike, reference: ArrayLike | None = None) -> PeakGain:
-    """What a pulse gains over `reference` when an amplifier holds both to the same peak power.
+    """One pulse's gain over another, at equal peak power. The other is `reference`.
 
     SNR goes with sum|x|^2 / max|x|^2, so for pulses of one length the gain is the ratio of their PMEPRs. Both must have
     the same sample rate. The default reference is a flat envelope of the same length, against which the gain is a loss.

@@ -97,11 +97,12 @@ def peak_sidelobe_db(
     taps: ArrayLike | None = None,
     between: bool | None = None,
 ) -> PerPulse:
-    """10 log10(max |r(tau)|^2 / |r(0)|^2) over the sidelobes of the autocorrelation r, on both sides.
+    """The highest range sidelobe, relative to the peak.
 
-    The sidelobes begin at the first minimum or flat shoulder below half power, or at `beyond` seconds if that is
-    given. A pulse that has none gives -inf. `periodic` correlates circularly. With `taps`, r is the output of that
-    receive filter instead, and tau counts from its peak.
+    It is 10 log10(max |r(tau)|^2 / |r(0)|^2) over the sidelobes of the autocorrelation r, on both sides. The sidelobes
+    begin at the first minimum or flat shoulder below half power, or at `beyond` seconds if that is given. A pulse that
+    has none gives -inf. `periodic` correlates circularly. With `taps`, r is the output of that receive filter instead,
+    and tau counts from its peak.
 
     The samples stand for what an ideal converter makes of them, so r counts between the lags too. Samples that
     take at most four values besides zero, such as a Barker code, stand for rectangular chips, whose sidelobes peak on
@@ -126,7 +127,7 @@ def integrated_sidelobe_db(
     taps: ArrayLike | None = None,
     between: bool | None = None,
 ) -> PerPulse:
-    """10 log10(the energy of r in the sidelobes on both sides / that in the main lobe). See `peak_sidelobe_db`.
+    """The sidelobes' energy over the main lobe's, in dB. Both sides count. See `peak_sidelobe_db`.
 
     >>> round(float(lc.integrated_sidelobe_db([1, 1, -1])), 2)  # 2 / 9.
     -6.53
@@ -146,9 +147,10 @@ def range_resolution(
     taps: ArrayLike | None = None,
     propagation_speed: float = SPEED_OF_LIGHT,
 ) -> PerPulse:
-    """c w / 2 in metres, where w is the full width at half power of the autocorrelation, or of the output of `taps`.
+    """The range resolution in metres.
 
-    A flat spectrum of bandwidth B has w = 0.886 / B. c is the `propagation_speed`, in metres a second.
+    It is c w / 2, where w is the full width at half power of the autocorrelation, or of the output of `taps`. A flat
+    spectrum of bandwidth B has w = 0.886 / B. c is the `propagation_speed`, in metres a second.
 
     >>> round(float(lc.range_resolution([0, 1, 0], 150e6)), 2)
     0.89
@@ -312,8 +314,9 @@ def train_sidelobes(
     beyond: float | None = None,
     dopplers: ArrayLike | None = None,
 ) -> TrainSidelobes:
-    """max |sum_p chi_p(tau, nu) exp(2j pi nu p pri)| over |tau| >= `beyond`, relative to the sum at the origin.
+    """A train's highest sidelobe at each Doppler shift.
 
+    It is max |sum_p chi_p(tau, nu) exp(2j pi nu p pri)| over |tau| >= `beyond`, relative to the sum at the origin.
     These are the sidelobes that a target leaves in a Doppler filter tuned nu hertz away from it, where those of the
     pulses (P, n) no longer cancel. Either sign of nu gives the same level.
 

@@ -33,7 +33,7 @@ class Spectrum:
 
 
 def spectrum(samples: ArrayLike, sample_rate: float, *, periodic: bool = False) -> Spectrum:
-    """The spectral density of one whole pulse, with no window: |sum_t x(t) exp(-2j pi f t)|^2 / (f_s sum_t |x(t)|^2).
+    """The spectral density of one whole pulse. It has no window: |sum_t x(t) exp(-2j pi f t)|^2 / (f_s sum_t |x(t)|^2).
 
     The grid is 16 times as fine as the DFT's, up to 2^22 points. A `periodic` pulse gives just its spectral lines.
 
@@ -51,7 +51,9 @@ def spectrum(samples: ArrayLike, sample_rate: float, *, periodic: bool = False) 
 def occupied_bandwidth(
     samples: ArrayLike, sample_rate: float, *, fraction: float = 0.99, periodic: bool = False
 ) -> PerPulse:
-    """The width in hertz of the band that has (1 - `fraction`) / 2 of the energy below it, and as much above.
+    """The bandwidth that holds most of the energy.
+
+    It is in hertz, and (1 - `fraction`) / 2 of the energy lies below it and as much above.
 
     >>> round(float(lc.occupied_bandwidth([1, 0, 0, 0], 1e6)))  # An impulse is white.
     990000
@@ -63,7 +65,7 @@ def occupied_bandwidth(
 def out_of_band_db(
     samples: ArrayLike, sample_rate: float, *, band: tuple[float, float], periodic: bool = False
 ) -> PerPulse:
-    """10 log10(energy outside `band` / all energy), where `band` is (low, high) in hertz from the centre frequency.
+    """The share of energy outside a band, in dB. `band` is (low, high) in hertz from the centre frequency.
 
     >>> round(float(lc.out_of_band_db([1, 0, 0, 0], 1e6, band=(-450e3, 450e3))), 2)
     -10.0

@@ -33,7 +33,7 @@ def paper_iteration(cells: ComplexArray, reserved: BoolArray, length: int, itera
 
 @dataclass(frozen=True, kw_only=True)
 class TRCVE(IterativeSolver):
-    """Minimise the variance of the envelope, sum (|x| - beta)^2, by Huang and Zhao's iteration:
+    """Huang and Zhao's solver, which minimises envelope variance. The cost is sum (|x| - beta)^2, and the iteration is
 
         beta = mean|c + B b|,  theta = angle(c + B b),  b <- -pinv(B) (c - beta exp(j theta)).
 

@@ -15,7 +15,9 @@ _USUAL_STEPS = 6
 
 @dataclass(frozen=True, kw_only=True)
 class TRFourth(IterativeSolver):
-    """Minimise mean |c + B b|^4 by Newton's method, each symbol apart. It honours no limits.
+    """A solver that minimises the envelope's fourth moment.
+
+    It takes mean |c + B b|^4 down by Newton's method, each symbol apart, and honours no limits.
 
     Attributes:
         iterations: The most Newton steps for a symbol.

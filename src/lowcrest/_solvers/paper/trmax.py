@@ -17,7 +17,7 @@ _USUAL_STEPS = 12
 
 @dataclass(frozen=True, kw_only=True)
 class TRMax(IterativeSolver):
-    """Minimise max |c + B b|, the standard tone reservation, by an interior-point method.
+    """Standard tone reservation, which minimises the peak. It solves min max |c + B b| by an interior-point method.
 
     Each symbol gets its own lowest peak, unless that would exceed the reserved share; then they share the budget to
     give the pulse its lowest peak. Upper amplitudes are honoured. Lower ones are not convex, and are refused.

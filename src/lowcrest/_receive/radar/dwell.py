@@ -1,4 +1,4 @@
-"""What a simulated radar sends."""
+"""What a simulated radar sends in one dwell: the pulses whose echoes make one range-Doppler map."""
 
 import dataclasses
 import math
@@ -19,7 +19,7 @@ from lowcrest._signal.measures import power, unit_scale
 from lowcrest._signal.ofdm import carrier_offsets
 
 MAX_SAMPLES = 2**24
-"""The most samples that are sent in one burst, and the most that are received of it."""
+"""The most samples that are sent in one dwell, and the most that are received of it."""
 
 MAX_PULSES = 2**14
 
@@ -27,7 +27,7 @@ _PULSES = 16
 """How often a lone pulse is repeated, once it has an interval."""
 
 
-class Burst:
+class Dwell:
     """P pulses as they reach the amplifier: a design's, or rows of samples, repeated until there are enough.
 
     Attributes:
@@ -84,7 +84,7 @@ class Burst:
         self.distinct_pulses, self.distinct = self.pulses[: len(rows)], len(rows)
 
 
-def radiated(burst: Burst, amplifier: Amplifier | None, backoff_db: float | None) -> ComplexArray:
+def radiated(dwell: Dwell, amplifier: Amplifier | None, backoff_db: float | None) -> ComplexArray:
     """The pulses after the amplifier, whose saturation is 1. With no back-off given, their peak is driven to it.
 
     As in `amplify`, a design for the converter drives the amplifier with the converter's output.
@@ -92,21 +92,21 @@ def radiated(burst: Burst, amplifier: Amplifier | None, backoff_db: float | None
     if amplifier is None:
         if backoff_db is not None:
             raise InputError("A back-off needs an amplifier. Give one, such as rapp (Rapp()).")
-        return burst.pulses
-    driven, problem = burst.pulses, burst.problem
+        return dwell.pulses
+    driven, problem = dwell.pulses, dwell.problem
     if backoff_db is not None:
-        driven = driven * np.sqrt(input_power(backoff_db) * burst.nominal_size / power(driven).sum(-1).mean())
+        driven = driven * np.sqrt(input_power(backoff_db) * dwell.nominal_size / power(driven).sum(-1).mean())
     factor = converter_factor(problem) if problem and problem.converter else 1
-    _, _, sent = through(checked_amplifier(amplifier), driven[: burst.distinct], factor, loop=burst.loop)
-    return sent[np.arange(len(driven)) % burst.distinct]
+    _, _, sent = through(checked_amplifier(amplifier), driven[: dwell.distinct], factor, loop=dwell.loop)
+    return sent[np.arange(len(driven)) % dwell.distinct]
 
 
-def band_of(burst: Burst) -> tuple[float, float]:
+def band_of(dwell: Dwell) -> tuple[float, float]:
     """The edges, in cycles a sample, of the band of the carriers in use, or else of 99% of the energy."""
-    if burst.problem is None or burst.active is None:
-        return occupied_band(spectrum(burst.distinct_pulses.ravel(), 1))
-    chain = transmitter(burst.problem)
-    used = carrier_offsets(chain.shape[1])[burst.active.any((0, 1))]
+    if dwell.problem is None or dwell.active is None:
+        return occupied_band(spectrum(dwell.distinct_pulses.ravel(), 1))
+    chain = transmitter(dwell.problem)
+    used = carrier_offsets(chain.shape[1])[dwell.active.any((0, 1))]
     return (used[0] - 0.5) / chain.length, (used[-1] + 0.5) / chain.length
 
 
