@@ -95,7 +95,7 @@ def test_the_examples_in_their_docstrings_run(tmp_path, monkeypatch):
     assert list(failures) == ["lc.Limits(reserved_share=47)\n"], failures  # It is the example of an InputError.
 
 
-@pytest.mark.parametrize("name", [f"recording-v{end}" for end in ("1", "2", "2-long", "3", "3-long")])
+@pytest.mark.parametrize("name", [f"recording-v{end}" for end in ("1", "2", "2-long", "3", "3-long", "4")])
 def test_their_recordings_are_analysed_exported_and_verified(tmp_path, name):
     path = FIXTURES / f"{name}.sigmf-meta"
     found, stored = lc.analyze(path), np.fromfile(path.with_suffix(".sigmf-data"), "<c8")

@@ -99,6 +99,21 @@ def test_version_2_opens_whole():
     assert [(pulse["core:sample_start"], pulse["core:sample_count"]) for pulse in pulses] == [(0, 44), (44, 44)]
 
 
+def test_version_4_opens_whole():
+    path = FIXTURE.with_name("recording-v4")
+    result = lc.load_recording(path)
+    problem, limits = result.problem, result.problem.limits
+    assert limits.evm == {"qpsk": 0.3, "16qam": 0.2}
+    assert limits.link == lc.Link(snr_db=22, code_rate=2 / 3, threshold_db=13, hard=True)
+    assert result.solver == lc.MinPMEPR(effort="low", diverse=True)
+    assert np.array_equal(problem.symbols[problem.frame.data_mask], lc.random_symbols("16qam", 16))
+    assert (result.evm, result.played_pmepr_db) == pytest.approx((0.2, 3.952), abs=1e-3)
+    assert [(check.label, check.met) for check in result.checks] == [("link SNR", True)]
+    theirs = sigmf.fromfile(path)
+    theirs.validate()
+    np.testing.assert_allclose(theirs.read_samples(), result.waveform.samples, atol=1e-5)
+
+
 def test_version_3_opens_whole():
     path = FIXTURE.with_name("recording-v3")
     result = lc.load_recording(path)

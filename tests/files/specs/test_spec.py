@@ -20,6 +20,16 @@ def load(write):
     return lambda text: lc.load_spec(write(text, "spec.toml"))
 
 
+def test_version_4_opens_whole():
+    with pytest.warns(UserWarning, match="Reserving 25% takes these 12 carriers"):
+        spec = lc.load_spec(FIXTURES / "spec-v4.toml")
+    problem, limits = spec.problem, spec.problem.limits
+    assert (np.flatnonzero(problem.reserved[0]) - 32).tolist() == [-26, -18, -16, -13, -5, -1, 4, 9, 11, 17, 19, 25]
+    assert limits.evm == {"qpsk": 0.15, "16qam": 0.1}
+    assert limits.link == lc.Link(snr_db=21, code_rate=2 / 3, threshold_db=13, hard=True)
+    assert spec.solver == lc.MinPMEPR(diverse=True)
+
+
 def test_version_3_opens_whole():
     spec = lc.load_spec(FIXTURES / "spec-v3.toml")
     problem, limits = spec.problem, spec.problem.limits
