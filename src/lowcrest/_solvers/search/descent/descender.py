@@ -14,8 +14,8 @@ from lowcrest._base.types import BoolArray, IntArray, RealArray
 from lowcrest._solvers.batches.run import Run
 from lowcrest._solvers.search.descent.descents import Descents, Stages
 from lowcrest._solvers.search.descent.ends import Answer, Ends
-from lowcrest._solvers.search.descent.lbfgs import memory_for
-from lowcrest._solvers.search.descent.region import region_of
+from lowcrest._solvers.search.descent.lbfgs import Memory, memory_for
+from lowcrest._solvers.search.descent.region import Region, region_of
 from lowcrest._solvers.search.passes import Pass, Stage, View, stages
 from lowcrest._solvers.search.steps.objective import Builder, Objective, objective
 from lowcrest._solvers.search.units import Units
@@ -40,7 +40,7 @@ class Descender:
     """(limits, units): the level that each limit is held to."""
     gradients: IntArray = field(init=False)
     """Taken so far, for each unit."""
-    _objectives: dict[View, dict[tuple[Builder, int], Objective]] = field(init=False)
+    _objectives: dict[View, dict[tuple[Builder, int], tuple[Objective, Region, Memory]]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.gradients = np.zeros(len(self.units), dtype=np.int64)
@@ -87,11 +87,11 @@ class Descender:
 
         def descend(first: int) -> None:
             if (key := (build, first // step)) not in objectives:
-                objectives[key] = build(units, plan.view, self.held_db, run.fail)
-            state = objectives[key].state
-            region = region_of(units, state)
-            memory = memory_for(units, state, region)
-            closing = on_end(objectives[key]) if on_end else None
+                built = build(units, plan.view, self.held_db, run.fail)
+                region = region_of(units, built.state)
+                objectives[key] = built, region, memory_for(units, built.state, region)
+            built, region, memory = objectives[key]
+            closing = on_end(built) if on_end else None
             descents = Descents(
                 memory=memory,
                 first=first,
@@ -108,7 +108,7 @@ class Descender:
                 done=self.done,
                 share=part / (score.size * plan.gradients),
             )
-            invoke(descents, state, 0)
+            invoke(descents, built.state, 0)
 
         run.each(descend, range(0, len(starts), step))
         self.gradients += taken.sum(0)

@@ -41,6 +41,7 @@ class BySymbol(Strategy):
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
+        self._clips = kind.can_clip and (self._clips or not kind.is_rough)  # A symbol may get a single start.
         whole, explore = continuation(kind, effort), kind.exploring()
         # The transmitter's passes cost more than these, so they leave room for more starts.
         wanted = (

@@ -31,6 +31,8 @@ _CONVEX_CARRIERS = 32
 """The most carriers in use for which the convex path is taken."""
 _HOPELESS = 1.25
 """A convex optimum with this many times the best PMEPR is not worth a last stage on the ratio."""
+_SETTLING_SAMPLES = 2**12
+"""A plain problem of up to so many samples settles from zero at any effort, in less time than ClipFilter takes."""
 
 
 def start_count(kind: Kind, effort: float, explore: Pass) -> int:
@@ -55,6 +57,7 @@ class MultiStart(Strategy):
 
     def __init__(self, kind: Kind, effort: float) -> None:
         super().__init__(kind, effort)
+        self._clips &= not kind.is_plain or kind.is_rough or kind.is_continuous or kind.samples > _SETTLING_SAMPLES
         self._explore, self._polish = self.passes(kind, effort)
         self.view, self.width = self._polish[-1].view, self._explore.descents if self._explore else 1
         self._convex: tuple[Pass, ...] = ()

@@ -35,6 +35,8 @@ class Strategy(ABC):
 
     def __init__(self, kind: Kind, effort: float) -> None:
         self.kind, self.effort = kind, effort
+        self._clips = kind.can_clip and effort < EXPLORING_EFFORT
+        """`ClipFilter`'s answer is a rival. A search that can afford to explore ends below it by itself."""
 
     @staticmethod
     def posed(batch: Batch) -> Batch:
@@ -50,12 +52,9 @@ class Strategy(ABC):
         """The best found for each of `descend.units`. If the run is stopped, it is the best so far."""
 
     def rivals(self, descend: Descender) -> list[Answer]:
-        """What no answer may be worse than: the pulse as it was given and then, at a low effort, `ClipFilter`'s answer.
-
-        A search that can afford to explore ends below `ClipFilter` by itself.
-        """
+        """What no answer may be worse than: the pulse as it was given, and then perhaps `ClipFilter`'s answer."""
         cells = [descend.units.zeros()[0]]
-        if self.kind.can_clip and self.effort < EXPLORING_EFFORT:
+        if self._clips:
             cells.append(clipped(descend.units))
         # A grid that the search refined unasked would overrate their peaks.
         own = self.view if self.kind.is_continuous else self.view._replace(length=self.kind.length)
