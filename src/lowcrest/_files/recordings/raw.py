@@ -25,7 +25,7 @@ _SUFFIXES = {"cfile": "cf32", "complex16u": "cu8", "complex16s": "ci8"}
 _PIECE_BYTES = 2**22
 _MOST_CHANNELS = 2**12
 _PROBE_BYTES = 2**18
-_PROBE = 2**16
+_PROBE_SAMPLES = 2**16
 _ON_ONE_LINE = 0.99
 
 
@@ -210,7 +210,7 @@ def read_iqw(request: Request) -> Recording:
 
 def _centred(recording: Recording) -> Recording:
     """Centre unsigned codes of 12 or 14 bits that are stored in 16, whose own middle is far from theirs."""
-    codes = recording.fetch(0, min(recording.size, _PROBE))
+    codes = recording.fetch(0, min(recording.size, _PROBE_SAMPLES))
     for bits in (12, 14) if recording.zero == 2**15 else ():
         middle = 2 ** (bits - 1)
         if codes.max() < 2 * middle and abs(codes.mean() - middle) < middle / 4:
@@ -221,7 +221,7 @@ def _centred(recording: Recording) -> Recording:
 
 def _doubted(recording: Recording) -> Recording:
     """Two channels that were taken for I and Q unasked, with a question or a note if they look like stereo sound."""
-    if not (probe := loudest(recording, _PROBE)).any():
+    if not (probe := loudest(recording, _PROBE_SAMPLES)).any():
         return recording
     if (probe.real == probe.imag).all():
         raise UnsettledError(

@@ -38,10 +38,8 @@ def foreign_frame(document: Document, sample_rate: float) -> tuple[Frame, int, L
         )
     changes: dict[str, Any] = {"oversampling": oversampling}
     patterns = (document.prefix, document.reserved, document.informative, document.null, document.pilots)
-    count, standard = (
-        math.lcm(*(len(each) for each in patterns if each and isinstance(each, list))),
-        standard_frame(document),
-    )
+    count = math.lcm(*(len(each) for each in patterns if each and isinstance(each, list)))
+    standard = standard_frame(document)
     if standard and document.frame and document.frame.resource_blocks:
         length = sample_rate / standard.carrier_spacing / oversampling
         if not size and length % standard.fft_size and length.is_integer():  # As srsRAN's three quarters of the rate.

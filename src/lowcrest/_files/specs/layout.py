@@ -174,9 +174,8 @@ def _frame(
     roles, pilots = role_map(claims, plan.rest, plan.numbering), pilot_values(plan.pilots, shape, plan.numbering)
     if isinstance(document.reserved, str):
         roles[:, scattered(document.reserved, (roles == Role.DATA) & is_filled)] = Role.RESERVED
-    oversampling, spacing = _grid(
-        document, shape[1], standard.carrier_spacing if standard else document.carrier_spacing
-    )
+    stated = standard.carrier_spacing if standard else document.carrier_spacing
+    oversampling, spacing = _grid(document, shape[1], stated)
     prefix: Any = standard.prefix if standard else 0
     if listed := document.prefix:
         prefix = listed[0] if len(listed) == 1 else repeated("prefix", np.array(listed), shape[0])

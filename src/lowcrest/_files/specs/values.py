@@ -79,9 +79,8 @@ def numbers_under(source: Source, key: str) -> Iterator[Table]:
     try:
         with about(source.file or key):
             if source.file:
-                yield load_table(
-                    source.file, key, **{name: getattr(source, name) for name in TableOptions.__annotations__}
-                )
+                options = {name: getattr(source, name) for name in TableOptions.__annotations__}
+                yield load_table(source.file, key, **options)
             elif (inline := getattr(source, source.inline)) in (None, [], [[]]):
                 raise InputError(f"There are no numbers. Give {' or '.join(source.rivals[0])}.")
             else:
