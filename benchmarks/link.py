@@ -25,12 +25,17 @@ LINKS = [
 ]
 """The data, the bits in a cell, the link, and the PMEPR that a prototype in SciPy reached on one frame."""
 
+OFFSETS_DB = np.array([-0.6, 0.1, 0.8, 4])
 SLOT_LINK = lc.Link(15, code_rate=0.6, threshold_db=9.2)
 
 
-def designed(width, link, seed):
+IN_TURN, SHUFFLED = np.arange(960), np.random.default_rng(0).permutation(960)
+"""Orders of the data cells. 802.11 interleaves only within a symbol, and shuffling extends that to the frame."""
+
+
+def designed(width, link, seed, order=IN_TURN):
     bits, cells = wifi.encode(width, seed)
-    return bits, lc.design(wifi.problem(cells, lc.Limits(link=link)))
+    return bits, lc.design(wifi.problem(cells[order], lc.Limits(link=link)))
 
 
 def at_standard_evm(problem):
@@ -57,7 +62,7 @@ def flatness():
         yield Row(work, f"{prototype_db + 0.05:.2f} dB", f"{np.mean(ours):.2f} dB", is_met, detail)
 
 
-def error_rates(pulse, bits, link, snrs_db, seed, fades=False):
+def error_rates(pulse, bits, link, snrs_db, seed, order, fades=False):
     """The Viterbi receiver's bit error rate at each link SNR. If the cells fade, it knows their gains."""
     samples, copies = pulse.waveform.samples, 60
     noisy = np.vstack([wifi.demodulate(wifi.through_noise(samples, each, copies, seed)) for each in snrs_db])
@@ -65,32 +70,42 @@ def error_rates(pulse, bits, link, snrs_db, seed, fades=False):
     if fades:
         gains = np.tile(np.random.default_rng(seed).rayleigh(np.sqrt(0.5), (copies, 960)), (len(snrs_db), 1))
         noisy = (clean := wifi.demodulate(samples[None])) + (noisy - clean) / gains
+    noisy, gains = (each.take(order.argsort(), 1) for each in (noisy, gains))
     return (wifi.decode(noisy, bits.size // 720, link.hard, gains**2) != bits).reshape(len(snrs_db), -1).mean(1)
 
 
-def beyond_printed_db(width, link, offsets_db, fades=False, seeds=4):
+def beyond_printed_db(width, link, offsets_db, order=IN_TURN, fades=False, seeds=4):
     """How far above its printed link SNR the decoder works: for the designed frame, and for the clipped one."""
     works, curves = [], []
     for seed in range(seeds):
-        bits, result = designed(width, link, seed)
-        works.append(error_rates(result.unreserved, bits, link, [printed_snr_db(result.unreserved, link)], seed))
-        pulses = result, at_standard_evm(result.problem)
-        curves.append([error_rates(p, bits, link, printed_snr_db(p, link) + offsets_db, seed, fades) for p in pulses])
+        bits, result = designed(width, link, seed, order)
+        plain, pulses = result.unreserved, (result, at_standard_evm(result.problem))
+        works.append(error_rates(plain, bits, link, [printed_snr_db(plain, link)], seed, order))
+        snrs_db = {pulse: printed_snr_db(pulse, link) + offsets_db for pulse in pulses}
+        curves.append([error_rates(pulse, bits, link, own, seed, order, fades) for pulse, own in snrs_db.items()])
     falls = -np.log(np.mean(curves, 0) + 1e-9)
     return [np.interp(-np.log(np.mean(works)), fall, offsets_db, -np.inf, np.inf) for fall in falls]
 
 
 def viterbi():
     for name, width, link, _ in LINKS:
-        ours, clipped = beyond_printed_db(width, link, np.array([-0.7, 0, 0.7]))
+        ours, clipped = beyond_printed_db(width, link, OFFSETS_DB)
         work = f"Where Viterbi works, less the printed link SNR: {name}, {link.snr_db:g} dB"
         measured = f"{ours:+.2f} dB designed, {clipped:+.2f} dB clipped"
         yield Row(work, "within 0.5 dB", measured, max(abs(ours), abs(clipped)) <= 0.5)
 
 
+def frame_interleaver():
+    """Clipping spends most of its EVM on a few symbols, and a code that spans the frame evens that out."""
+    for name, width, link, _ in (LINKS[3], LINKS[5]):
+        ours, clipped = beyond_printed_db(width, link, OFFSETS_DB, SHUFFLED)
+        work = f"The same with an interleaver across the frame: {name}, {link.snr_db:g} dB"
+        yield Row(work, "", f"{ours:+.2f} dB designed, {clipped:+.2f} dB clipped", None)
+
+
 def fading():
     for name, width, link, _ in (LINKS[0], LINKS[3], LINKS[5]):
-        ours, clipped = beyond_printed_db(width, link, np.arange(2, 12, 1.5), fades=True, seeds=2)
+        ours, clipped = beyond_printed_db(width, link, np.arange(3, 14, 2), fades=True, seeds=2)
         work = f"Link SNR that independent Rayleigh fading costs: {name}"
         yield Row(work, "", f"{ours:.1f} dB designed, {clipped:.1f} dB clipped", None)
 
@@ -149,4 +164,4 @@ def against_scipy_link():
     yield speedup(work, 10, ours, theirs, "a frame", agree=our_db <= their_db + 0.05, detail=detail)
 
 
-ROWS = [flatness, viterbi, fading, ldpc, flattened_slot, against_scipy_link]
+ROWS = [flatness, viterbi, frame_interleaver, fading, ldpc, flattened_slot, against_scipy_link]

@@ -1,5 +1,6 @@
 """Real decoders as judges: the Viterbi receiver of examples/coded_link.py, and a full NR slot with py3gpp's LDPC."""
 
+import contextlib
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
@@ -66,7 +67,8 @@ class Slot:
         size, graph = self.bits.size, self.code["BGN"]
         recovered = nr.nrRateRecoverLDPC(soft, size, 0.6, 0, "16QAM", 1)
         decoded, _ = nr.nrLDPCDecode(recovered, graph, 8)
-        block, _ = nr.nrCodeBlockDesegmentLDPC(decoded, graph, size + self.code["L"])
+        with contextlib.redirect_stdout(None):  # It prints each segment that fails.
+            block, _ = nr.nrCodeBlockDesegmentLDPC(decoded, graph, size + self.code["L"])
         bits, error = nr.nrCRCDecode(block, self.code["CRC"])
         return not np.any(error) and np.array_equal(bits.ravel(), self.bits)
 
