@@ -46,7 +46,7 @@ def breaks_in_call(before, now):
 @pytest.mark.parametrize("version", RELEASES)
 def test_names_members_and_signatures(version):
     today, faults = surface.library(), []
-    today |= {before: today[now] for before, now in RENAMED.items()}
+    today |= {before: today[now] for before, now in RENAMED.items() if version <= "0.3.0"}
     for name, members in RELEASES[version]["library"].items():
         for member, parameters in members.items():
             if member not in today.get(name, ()):
