@@ -59,10 +59,6 @@ PARTS = {
         [("strategies.continuation", "_RINGING_PHASES = 6", "_RINGING_PHASES = 2")],
         {"slot": 8},
     ),
-    "Half-length stages for the division loss": (
-        [("strategies.continuation", "if kind.is_limited and not (", "if False and not (")],
-        {"long_division": 12},
-    ),
     "Trying without limits first": (
         [("strategies.choice", "if not isinstance(strategy, UnderLimits) or", "if True or")],
         {"masked": 6},

@@ -30,8 +30,6 @@ def continuation(kind: Kind, effort: float, descents: int = 1) -> tuple[Pass, ..
     effort = max(effort, _CHAIN_EFFORT) if kind.is_chained else effort
     (early, last), ladder = views(kind, effort), ladder_for(kind, effort)
     is_lone = effort < EXPLORING_EFFORT
-    if kind.is_limited and not (kind.is_chained and is_lone):  # Half-length stages move the multipliers twice as often.
-        ladder = stages(sorted([stage.sharpness for stage in ladder] * 2), ladder[0].gradients / 2)
     if is_lone and len(ladder) > 2:  # A lone start must not fall into the nearest minimum, so it begins blunter.
         ladder = *stages([1], ladder[0].gradients), *ladder[1:]
     if kind.is_chained and is_lone:
