@@ -43,7 +43,7 @@ def searched(strategy: Strategy, descend: Descender) -> Answer:
     descend.gradients += free.gradients * has_slack
     if (binding := np.flatnonzero(~has_slack | found.is_missed)).size:
         rest = replace(descend, units=Units.of(units.batch, units.setting, units.numbers[binding]))
-        for of_all, of_binding in zip(found, strategy.run(rest), strict=True):
-            of_all[binding] = of_binding
+        for field, of_binding in strategy.run(rest)._asdict().items():
+            getattr(found, field)[binding] = of_binding
         descend.gradients[binding] += rest.gradients
     return found
