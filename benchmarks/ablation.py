@@ -1,7 +1,30 @@
 """What each part of the search earns: `python benchmarks/ablation.py` takes each out in turn, on fresh problems.
 
 A part is taken out by replacing a piece of its source in a second copy of the search, which then runs by turns with the
-first, on one thread. The table is the one in docs/method.md.
+first, on one thread. A part stays if it gains 0.02 dB or 15% of the time. These are the current results:
+
+| Part | Tried on | dB higher without it: mean, worst | Time without it |
+|---|---|---|---|
+| Active set | Long sparse symbols, low effort | 0.00, 0.20 | 3.0x |
+| Symbol by symbol | 128 to 1500 symbols | 0.00, 0.00 | 1.7x |
+| | Lower amplitudes | 0.03, 0.22 | 0.7x |
+| Levelling the worst symbols | 128 to 1500 symbols | 0.00, 0.00 | 1.9x |
+| Successive halving | Multitones | 0.04, 0.17 | 0.1x |
+| Fewer starts for real signals | Multisines | -0.02, 0.00 | 2.4x |
+| Frequency sweeps as starts | 97 to 2000 tones | 0.53, 0.62 | 1.2x |
+| A start near zero | Sidelobe limits, low effort | 0.02, 0.31 | 1.0x |
+| A descent on the peak alone | The worst of 600 small symbols, at TR-max's share | 0.02, 0.08 | 0.8x |
+| Splicing symbols | 6 to 20 carriers | 0.03, 0.06 | 1.0x |
+| ClipFilter's answer as the start | Any budgets, low effort | 0.20, 5.4 | 0.8x |
+| Early stages on bare symbols | Cellular slots, low effort | 0.00, 0.08 | 1.1x |
+| Finer samples where symbols join | Slots with no window | 0.06, 0.12 | 0.8x |
+| Trying without limits first | A mask that is met | -0.01, 0.00 | 10x |
+| Tightening a missed limit in steps | Unreachable sidelobes | 3.8, 6.7 | 0.5x |
+| Exploring at a higher q | 4 to 6 tones | 0.01, 0.13 | 0.9x |
+| Exploring through the transmitter | 5 to 8 carriers | 0.01, 0.14 | 0.7x |
+
+The last two stay for their worst cases, which include the paper's six carriers and a classic set of four tones.
+The early stages stay for the limited and diverse pulses that cannot start from ClipFilter.
 """
 
 import importlib
