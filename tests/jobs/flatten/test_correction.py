@@ -57,6 +57,16 @@ def test_a_channel_filter_survives(solver, blocks, size, window):
     assert 0.06 < evm(received, sent * (abs(np.arange(size) - size / 2 + 0.5) < 6 * blocks)) <= 0.07
 
 
+@pytest.mark.parametrize("silent", [[], [1, 2, 4, 5, 9, 10, 12, 13]])
+def test_a_filter_survives_in_bursts_of_one_symbol_and_above_the_fft_rate(silent):
+    cells, taps = qam(28, 1024, range(-144, 144), levels=8), scipy.signal.firwin(81, 0.34, window=("kaiser", 10))
+    cells[silent] = 0
+    given = np.pad(np.convolve(ofdm(cells, np.multiply(NR, 2)), taps), 500).astype(np.complex64)
+    flat, bands = flattened(given, slot(), 0.07, oversampling=2), ((-0.5, -0.21), (0.21, 0.5))
+    assert emission_db(flat.samples, *bands) < emission_db(given, *bands) + 1 < -120
+    assert (flat.symbols, flat.played_pmepr_db < 7.2) == (28 - len(silent), True)
+
+
 @EACH_SOLVER
 def test_the_band_pass_of_an_audio_modem_survives(solver):
     taps = scipy.signal.firwin(101, [500, 2500], pass_zero=False, fs=8000)

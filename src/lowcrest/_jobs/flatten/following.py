@@ -103,7 +103,7 @@ def follow(
             size = copies if closes else course.symbols
             if closes and size and size + done > 1:
                 # A last symbol that is followed by its own start had a longer prefix than it seemed to.
-                size -= _repeats(rest, starts[size] - missing, SHORTEST_PREFIX, course)
+                size -= _repeats(rest, starts[size] - missing + course.ramp // 2, SHORTEST_PREFIX, course)
             for symbol in range(size):
                 stop, is_training = start + starts[symbol + 1], runs_on
                 runs_on = (symbol + 1 < size or not closes) and _repeats(

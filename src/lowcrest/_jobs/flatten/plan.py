@@ -127,8 +127,8 @@ class Job:
 
     @cached_property
     def has_pattern(self) -> bool:
-        """Whether the frame's roles differ from symbol to symbol."""
-        return bool((self.frame.roles != self.frame.roles[0]).any())
+        """Whether the frame's roles differ from symbol to symbol. DVB-T2's are read from each symbol itself."""
+        return bool((self.frame.roles != self.frame.roles[0]).any()) and not self.frame.name.startswith("DVB-T2")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

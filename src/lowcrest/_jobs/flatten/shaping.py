@@ -58,15 +58,18 @@ def input_shape(
         return Shape(0)
     numbers, oversampling = carrier_offsets(band.size), timing.length // band.size
     prefixes, widest = tuple(((np.diff(starts) - timing.length) // oversampling).tolist()), -(-ramp // oversampling)
-    given = samples[ramp : starts[-1]].astype(np.complex128)
+    # What follows the symbols counts towards the densities, so that even a lone one shows how it ends.
+    given, own = samples[ramp : starts[-1] + longest_reach(timing)].astype(np.complex128), starts[-1] - ramp
+    given -= given.mean() * is_real
 
     def model(shape: Shape) -> ComplexArray:
         turned = cells * np.exp(2j * np.pi * shape.shift / timing.length * numbers)
         made = Transmitter(cells.shape, oversampling, prefixes, shape.window).modulate(turned)
-        return np.asarray(made.real if is_real else made, np.complex128)[ramp - shape.shift :][: given.size]
+        made = np.pad(made.real if is_real else made, (0, given.size))
+        return np.asarray(made[ramp - shape.shift :][: given.size], np.complex128)
 
     shapes = [Shape(window, max(ramp - window * oversampling, 0) // 2) for window in (widest, widest // 2, 0)]
-    errors = np.array([np.var(given - model(each)) for each in shapes]) + 1e-9 * np.var(given)
+    errors = np.array([np.var((given - model(each))[:own]) for each in shapes]) + 1e-9 * np.var(given)
     shape = shapes[errors.argmin() if 2 * errors.min() < errors[0] else 0]
     size = min(2 * longest_reach(timing), given.size) - 1 | 1
     taper = np.kaiser(size, _KAISER_BETA)
