@@ -147,7 +147,7 @@ class Clipper(threading.local):
         return done
 
     def _workspace(self, plan: Plan, band: range) -> _Workspace:
-        key = band, plan.window, plan.early, plan.carriers.tobytes(), plan.taps is None or plan
+        key = band, plan.window, plan.early, plan.carriers.tobytes(), id(plan.taps)
         work, followed = self._ready.get(key) or (_new_workspace(plan, band, self._stop), None)
         if followed is not plan:
             _follow(work, plan, band)

@@ -13,7 +13,7 @@ from lowcrest._jobs.flatten.coding import Samples
 from lowcrest._jobs.flatten.diagnosis import unfit
 from lowcrest._jobs.flatten.plan import STRAY, WEAKEST, Job, Plan, evm_to_spend, peak_evm_to_spend, typical_power
 from lowcrest._jobs.flatten.posing import posed
-from lowcrest._jobs.flatten.shaping import input_shape
+from lowcrest._jobs.flatten.shaping import Shape, input_shape
 from lowcrest._jobs.flatten.timing import Lock
 from lowcrest._problem.frames.frame import Frame, capped
 from lowcrest._problem.limits.limits import moves_data
@@ -26,8 +26,8 @@ _SPREAD, _FEWEST_TO_JUDGE = 1.65, 12
 """The mean of |a|^4 over the square of the mean power is 1.4 at most for QAM, and 2 for noise."""
 
 
-def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntArray) -> Plan:
-    """The plan for a burst whose first symbols lie at `starts`."""
+def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntArray, like: Plan | None) -> Plan:
+    """The plan for a burst whose first symbols lie at `starts`. It shares the filter of any plan that it is `like`."""
     frame, numbers = job.frame, carrier_offsets(job.frame.fft_size)
     plan = Plan(
         job=job,
@@ -66,7 +66,10 @@ def planned(job: Job, coding: Coding, lock: Lock, samples: Samples, starts: IntA
         roles[:, numbers <= 0] = Role.NULL
     # A long filter leaks into empty cells, so only strong ones show that they are in its passband.
     cells, passband = cells * is_used, (powers.max(0) > 4 * WEAKEST * typical) | (roles == Role.RESERVED).any(0)
-    shape = input_shape(samples, starts, cells, passband, job.timing, lock.ramp, is_real=coding.is_real)
+    if like and like.reach:
+        shape = Shape(like.window, like.shift, like.taps)
+    else:
+        shape = input_shape(samples, starts, cells, passband, job.timing, lock.ramp, is_real=coding.is_real)
     fades_input = shape.taps is None and frame.window > shape.window
     plan = replace(
         plan,

@@ -60,7 +60,6 @@ def input_shape(
     prefixes, widest = tuple(((np.diff(starts) - timing.length) // oversampling).tolist()), -(-ramp // oversampling)
     # What follows the symbols counts towards the densities, so that even a lone one shows how it ends.
     given, own = samples[ramp : starts[-1] + longest_reach(timing)].astype(np.complex128), starts[-1] - ramp
-    given -= given.mean() * is_real
 
     def model(shape: Shape) -> ComplexArray:
         turned = cells * np.exp(2j * np.pi * shape.shift / timing.length * numbers)

@@ -1,6 +1,6 @@
 """Cut the input into blocks, which hold pulses of symbols and the gaps between their bursts.
 
-A burst's timing is searched for once, or taken from an earlier one that opened in the same way.
+A burst's timing is searched for once, or taken from an earlier one that opened alike or lay on the same grid.
 After that each prefix is only checked, and the first that fails ends the burst.
 
 How many pulses a block holds depends on how fast the input comes. Nothing else does, so no result may depend on it.
@@ -156,23 +156,19 @@ class Tracker:
         timing, position = self._timing, self._place.position
         samples = self._intake.window(position, match - position + timing.span(timing.symbols_to_lock + 1))
         expected, on_grid = self._expected(match)
-        lock = self._lock_as_before(samples, match - position, expected)
-        if lock is None or on_grid not in (None, position + lock.start):
+        lock = self._lock and on_grid is not None and replace(self._lock, start=on_grid - position, phase=expected)
+        if not (lock and self._opening(samples, lock).size > 1):
             lock = self._locked(samples, match - position, expected)
-        if lock is None:
-            return phase
-        starts, number = timing.starts(max(self._job.longest_pulse + 1, lock.count), lock.phase), lock.phase
-        if lock.noise > NOISIEST:
-            beyond = position + lock.start + int(starts[lock.count])
+        if lock and lock.noise > NOISIEST:
+            beyond = position + lock.start + timing.span(lock.count, lock.phase)
             self._place = self._place._replace(searched=max(self._place.searched, beyond))
+        if not lock or lock.noise > NOISIEST or (starts := self._opening(samples, lock)).size == 1:
             return phase
-        samples, missing = samples[max(lock.start, 0) :], max(-lock.start, 0)
-        if not (count := count_symbols(samples, missing, self._course, starts[: timing.symbols_to_lock + 1])):
-            return phase
-        number %= self._job.frame.symbol_count
+        number = lock.phase % self._job.frame.symbol_count
         if number not in self._plans or self._job.has_pattern:
-            opening = np.pad(samples, (missing, 0))
-            self._plans[number] = planned(self._job, self._intake.coding, lock, opening, starts[: count + 1])
+            opening = np.pad(samples[max(lock.start, 0) :], (max(-lock.start, 0), 0))
+            like = next(iter(self._plans.values()), None)
+            self._plans[number] = planned(self._job, self._intake.coding, lock, opening, starts, like)
         self._plan = plan = self._plans[number]
         if plan.limits.link != self._job.limits.link:  # The first burst settles an SNR that was left open.
             self._job = replace(self._job, limits=replace(self._job.limits, link=plan.limits.link))
@@ -181,18 +177,14 @@ class Tracker:
             tail=plan.rise.size,
             repeats=timing.period == 1 and not self._job.has_pattern,
         )
-        self._starts = starts[: self._job.longest_pulse + 2]
+        self._starts = timing.starts(self._job.longest_pulse + 1, lock.phase)
         self._place = self._place._replace(start=position + lock.start, done=0, runs_on=False)
         return lock.phase
 
-    def _lock_as_before(self, samples: Samples, match: int, phase: int) -> Lock | None:
-        """The timing of a burst that opens just as the last one that was searched did, which is far quicker to tell."""
-        if self._lock is None:
-            return None
-        first, stop = copy_at(samples, match, self._course)
-        start = first - self._course.copy_start
-        is_alike = stop - start - self._timing.prefixes[phase] == self._course.copy_stop
-        return replace(self._lock, start=start, phase=phase) if is_alike else None
+    def _opening(self, samples: Samples, lock: Lock) -> IntArray:
+        """The starts of a burst's first symbols, from 0 and as far as they have their prefixes, and the last's end."""
+        starts = self._timing.starts(self._timing.symbols_to_lock, lock.phase)
+        return starts[: count_symbols(samples[max(lock.start, 0) :], max(-lock.start, 0), self._course, starts) + 1]
 
     def _locked(self, samples: Samples, match: int, phase: int) -> Lock | None:
         """The timing of the burst at `match`. If it is clean, later bursts are compared with it."""
