@@ -17,7 +17,9 @@ def with_limits(problem, **limits):
     return replace(problem, limits=replace(problem.limits, **limits))
 
 
-@pytest.mark.parametrize(("effort", "seeds"), [("low", range(60)), (0.1, range(60, 75)), (0.3, range(75, 85))])
+@pytest.mark.parametrize(
+    ("effort", "seeds"), [("low", [*range(60), 1005025, 1005310]), (0.1, range(60, 75)), (0.3, range(75, 85))]
+)
 def test_the_search_is_never_above_clip_filter(effort, seeds):
     for problem in map(mixed_problem, seeds):
         ours, clipped = (lc.design(problem, by, threads=1) for by in (lc.MinPMEPR(effort=effort), lc.ClipFilter()))

@@ -19,8 +19,10 @@ _SHARP = 9
 """A descent that has settled at this sharpness is within about `LITTLE_GAIN` of its minimum's true peak."""
 LITTLE_GAIN = 0.007
 """0.03 dB, as a natural logarithm."""
-_CLOSE = 1.04
-"""The few samples of a low effort can misjudge the ratio of two played peaks by up to this."""
+_SHORT = 2**13
+"""A pulse of fewer samples has many joins for its length."""
+_CLOSE = 1.08, 1.2
+"""How far a low effort's few samples can misjudge the ratio of two played peaks, in a long pulse and a short one."""
 
 
 class Strategy(ABC):
@@ -63,7 +65,8 @@ class Strategy(ABC):
     def lowest(self, units: Units, rivals: list[Answer], found: list[Answer]) -> Answer:
         """The best of all. Where it is close to `ClipFilter`'s, their exact played peaks decide."""
         best, chain = best_of(rivals + found), units.setting.chain
-        if len(rivals) == 1 or not (self.kind.is_continuous and np.any(close := rivals[1].pmepr < _CLOSE * best.pmepr)):
+        close = rivals[-1].pmepr < _CLOSE[self.kind.samples < _SHORT] * best.pmepr
+        if len(rivals) == 1 or not (self.kind.is_continuous and close.any()):
             return best
         pair = [each._replace(score=each.score.copy()) for each in (best, rivals[1])]
         for each in pair:
