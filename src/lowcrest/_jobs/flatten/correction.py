@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from lowcrest._base.jit.compile import inline, kernel
+from lowcrest._base.jit.compile import brief_kernel, inline
 from lowcrest._base.jit.lanes import WIDTH, inner, largest, load_at, maximum
 from lowcrest._base.types import RealArray
 from lowcrest._jobs.flatten.coding import Samples
@@ -51,7 +51,7 @@ def _bound(block: Block, plan: Plan, correction: Samples, rooms: RealArray) -> R
     return scales
 
 
-@kernel
+@brief_kernel
 def _sample_peaks(given: Any, correction: Any, pulses: Any, stops: Any, length: int, bias: complex, peaks: Any) -> None:
     last = 0
     for pulse in range(len(pulses)):
@@ -61,7 +61,7 @@ def _sample_peaks(given: Any, correction: Any, pulses: Any, stops: Any, length: 
             peaks[pulse, 0], peaks[pulse, 1] = max(peaks[pulse, 0], before), max(peaks[pulse, 1], after)
 
 
-@kernel
+@brief_kernel
 def _join(
     given: Any, correction: Any, pulses: Any, starts: Any, stops: Any, length: int, bias: float, rise: Any
 ) -> None:

@@ -26,7 +26,7 @@ from lowcrest._jobs.flatten.timing import NOISIEST, Lock, locked
 _PROBE = 2**19
 """This many samples in which no symbol was found are examined, to tell the user why."""
 
-READ_ON = 2**16
+READ_ON = 2**17
 """A block takes up to this many samples beyond its first pulse, if they are waiting already, since the Python that
 hands them on takes as long for any number."""
 

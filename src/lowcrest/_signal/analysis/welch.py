@@ -32,6 +32,8 @@ class SpectrumMeter:
         self._held, self._count = np.zeros(2 * self._hop, precision), 0
         """The segment that is being filled, of whose second half `_count` samples have come."""
         self._squares, self._number = np.zeros(4 * self._hop), 0
+        self._weights = self._weight(0), self._weight(1)
+        """Those of this segment and the next."""
         self._size = self._heard = 0
         """How many samples have come, and how many up to the last piece that was not silent."""
 
@@ -41,7 +43,7 @@ class SpectrumMeter:
             if self._count == self._hop:
                 self._advance()
             taken, samples = samples[: self._hop - self._count], samples[self._hop - self._count :]
-            if self._weight(self._number) or self._weight(self._number + 1):
+            if self._weights != (0, 0):
                 self._held[self._hop + self._count :][: taken.size] = taken
             self._count, self._size = self._count + taken.size, self._size + taken.size
             self._heard = self._size if taken[-1] or taken.any() else self._heard
@@ -74,11 +76,12 @@ class SpectrumMeter:
         if self._heard <= max(self._size - self._count - self._hop, 0):
             self._count = 0
             return
-        if weight := self._weight(self._number):
+        if weight := self._weights[0]:
             parts = scipy.fft.fft(self._held * self._window, overwrite_x=True).view(self._window.dtype)
             self._squares += weight * np.square(parts, dtype=np.float64)
         self._number, self._count = self._number + 1, 0
-        if self._weight(self._number):
+        self._weights = self._weights[1], self._weight(self._number + 1)
+        if self._weights[0]:
             self._held[: self._hop] = self._held[self._hop :]
 
 
