@@ -59,7 +59,7 @@ class Link(Limit):
 
     label = "link SNR"
     _is_on_cells = True  # And on the peak, which the search has on any samples.
-    _margin_db = 0.01
+    _margin_db = 0.004
 
     def __post_init__(self) -> None:
         for name, (least, most) in {"snr_db": _LEVELS_DB, "threshold_db": _LEVELS_DB}.items():

@@ -13,8 +13,11 @@ from lowcrest._solvers.search.steps.convolve import convolving
 from lowcrest._solvers.search.steps.runs import Runs, copying
 from lowcrest._solvers.search.units import Units
 
-_SINC_REACH = 64
-"""Samples on each side at which the converter's sinc is faded out, for a pulse too long to take it whole."""
+_SINC_REACH, _LONG_REACH = 64, 512
+"""Samples on each side at which the converter's sinc is faded out, for a pulse too long to take it whole.
+
+The first misjudges the ringing of an abrupt end by 0.03 dB, which is too much where a link limits the peak itself.
+"""
 
 _WHOLE_SINC = 2**11
 
@@ -32,7 +35,8 @@ def transmitted(units: Units, phases: int) -> Source:
     given = np.ones(1, dtype=np.complex128) if chain.taps is None else chain.taps
     taps = given / abs(given).max()
     taps = taps / abs(scipy.fft.fft(taps, 4 * taps.size)).max()
-    responses, earliest = _responses(chain, taps, phases)
+    is_strict = units.batch.problem.limits.link and chain.size == chain.nominal_size
+    responses, earliest = _responses(chain, taps, phases, _LONG_REACH if is_strict else _SINC_REACH)
     steps.append(last := convolving(samples, size, responses, earliest + margin, chain.output_size + 2 * margin))
     return Source(steps, last.target, chain.output_size, margin, abs(taps).max() / abs(given).max())
 
@@ -55,7 +59,7 @@ def _framing(source: Signal, chain: Transmitter) -> Runs:
     )
 
 
-def _responses(chain: Transmitter, taps: ComplexArray, phases: int) -> tuple[ComplexArray, int]:
+def _responses(chain: Transmitter, taps: ComplexArray, phases: int, reach: int) -> tuple[ComplexArray, int]:
     """The impulse response at each fraction of a sample, and the time at which they all start."""
     if chain.loop:
         period = wrapped_taps(taps, chain.size)
@@ -63,7 +67,7 @@ def _responses(chain: Transmitter, taps: ComplexArray, phases: int) -> tuple[Com
     if phases == 1:
         return taps[None], 0
     is_whole = chain.size <= _WHOLE_SINC
-    reach = chain.size if is_whole else _SINC_REACH
+    reach = chain.size if is_whole else reach
     responses = upsample(np.pad(taps, reach), phases).reshape(-1, phases).T
     if not is_whole:
         fade = np.sin(np.linspace(0, np.pi / 2, reach)) ** 2

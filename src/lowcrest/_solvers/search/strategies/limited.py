@@ -32,7 +32,7 @@ _GRADIENTS, _FEWEST_GRADIENTS = Affordable(2**21, 72, 150), Affordable(2**17, 20
 _TOLERANCE = 3e-3
 """Looser than without limits, since the next stage moves the objective anyway."""
 
-_LINK_LADDERS = (4, 5), (5, 6, 7, 8), (8, 9, 10, 10, 11, 11, 12)
+_LINK_LADDERS = (4, 5, 6, 7), (6, 7, 7, 8, 8), (8, 9, 10, 10, 11, 11, 12)
 """The sharpness of each stage under a link: on the bare symbols, and coarsely and finely through the transmitter."""
 _LINK_GRADIENTS, _FEWEST_LINK_GRADIENTS = Affordable(2**19, 80, 200), 30
 _HELD_STARTS, _HELD_STAGES = Affordable(2**14, 1, 4), stages((1, 3), 40, EXPLORE_TOLERANCE)
