@@ -1,6 +1,6 @@
 """Designs for the data link, judged by real decoders. Each figure is a mean over seeds.
 
-The 802.11a burst has 20 symbols, a window of 2, nothing reserved and the standard's code at rate 3/4. Its decoder
+The 802.11a frame has 20 symbols, a window of 2, nothing reserved and the standard's code at rate 3/4. Its decoder
 "works" where its bit error rate is that of undistorted cells at the threshold. The NR slot is py3gpp's, on 24 blocks.
 """
 

@@ -15,7 +15,7 @@ wifi = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "example
 
 
 def bit_errors(samples, bits, link_snr_db, hard=False, copies=40):
-    """The Viterbi receiver's bit error rate on noisy copies of a burst."""
+    """The Viterbi receiver's bit error rate on noisy copies of a frame."""
     cells = wifi.demodulate(wifi.through_noise(samples, link_snr_db, copies))
     return (wifi.decode(cells, bits.size // 720, hard) != bits).mean()
 

@@ -51,6 +51,9 @@ _JOIN_DB = 0.1
 _ADDED_LOSS_DB = 1.0
 """A design that adds this much to the data's own division loss gets a note."""
 
+_SPARE_DB = 0.2
+"""A design under an EVM that needs this much less SNR than its link has gets a note."""
+
 _NEAR_DB = 1.5
 """A link design whose near sidelobes are this far above the unreserved frame's gets a note."""
 
@@ -78,7 +81,7 @@ def notes_on(
         poor_rows["division_snr_db"] = note  # It names the cause as well.
     return (
         *_default_budget(default_share),
-        *_missed_limits(result, checks),
+        *_missed_limits(result, checks, card),
         *_unchanged(result, solver),
         *_link_costs(result, card),
         *conformance_notes(problem.frame, problem.window, problem.limits.evm, result.evm_by_constellation),
@@ -116,7 +119,7 @@ def _default_budget(share: PerPulse | None) -> Iterator[str]:
         )
 
 
-def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterator[str]:
+def _missed_limits(result: Transmission, checks: Sequence[LimitCheck], card: Scorecard) -> Iterator[str]:
     for limit, check in zip(ceilings(result.problem.limits), checks, strict=True):
         if np.all(check.met):
             continue
@@ -128,7 +131,11 @@ def _missed_limits(result: Transmission, checks: Sequence[LimitCheck]) -> Iterat
                 if math.isfinite(reached)
                 else ""
             )
-            yield f"{note}{least}Raise --link-snr, lower --code-rate, or relax the other limits."
+            # The peak rises with the link SNR, and the joins with it, so asking for more would not mend those.
+            is_joins = reached - check.ceiling_db < 1.1 * join_rise_db(card.designed)
+            mend = "Raise --link-snr, lower --code-rate, or relax the other limits."
+            joins = "The joins between frames cause that. Give a longer --window, or a higher --oversampling."
+            yield note + least + (joins if is_joins else mend)
             continue
         if isinstance(limit, DivisionLimit):
             note += _data_over_limit(result.problem, check)
@@ -174,6 +181,12 @@ def _link_costs(result: Transmission, card: Scorecard) -> Iterator[str]:
             f"The link lets the data move by an EVM of {ours.evm:.0%}, mostly outwards, where the standard allows "
             f"{100 * allowed:.3g}%. No 3GPP or 802.11 conformance test passes unless --evm is given too, and a rough "
             "channel estimate hurts more."
+        )
+    spare_db = limits.link.ceiling_db - (ours.link_snr_db or math.inf) if limits.link else 0
+    if (limits.evm or limits.peak_evm) and spare_db > _SPARE_DB:
+        yield (
+            f"The link has {spare_db:.1f} dB to spare, yet the cells must still decode at the threshold, which can "
+            "raise the PMEPR. Try the EVM with no link, and check the scorecard's link SNR."
         )
     if limits.link and (near_db := ours.near_sidelobe_db) and near_db > (plain.near_sidelobe_db or 0) + _NEAR_DB:
         yield (

@@ -9,12 +9,14 @@ from lowcrest._base.errors import InputError
 from lowcrest._base.tables import ResultTable, notebook_html
 from lowcrest._base.types import ComplexArray, PerPulse
 from lowcrest._problem.checks import LimitCheck, limit_checks, receive_filters
+from lowcrest._problem.joins import is_back_to_back
 from lowcrest._problem.limits.limits import ceilings
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results import baseline
 from lowcrest._results.baseline import Baseline
 from lowcrest._results.notes import notes_on
 from lowcrest._results.scoring.card import Scorecard, score_table, scorecard_of
+from lowcrest._results.scoring.score import score, with_joins
 from lowcrest._solvers.solver import History, Solver
 
 
@@ -96,7 +98,9 @@ class Result(Transmission):
         """The level reached under each limit that a design can miss. That of the division loss comes last."""
         if not ceilings(self.problem.limits):  # Even the mask of active cells is slow beside a quick design.
             return ()
-        return limit_checks(self.problem, self.waveform.symbols, self.active_mask, self.receive_filter)
+        checks = limit_checks(self.problem, self.waveform.symbols, self.active_mask, self.receive_filter)
+        is_joined = self.problem.limits.link and is_back_to_back(self.problem)
+        return with_joins(checks, score(self, brief=True)) if is_joined else checks
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

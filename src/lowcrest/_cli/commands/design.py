@@ -27,8 +27,8 @@ from lowcrest._results.design import for_receiver
 from lowcrest._results.result import Result
 from lowcrest._solvers.solver import Solver
 
-COMMON = """--example --frame --symbols --code --reserved --reserved-share --evm --carriers --symbol-count
---bandwidth --data --output --plot --solver --effort"""
+COMMON = """--example --frame --symbols --code --reserved --reserved-share --evm --link-snr --carriers
+--symbol-count --bandwidth --data --output --plot --effort"""
 
 
 def command(

@@ -25,6 +25,7 @@ from lowcrest._files.source import FilePath, one_of, option, user_path
 from lowcrest._problem.limits import emission
 from lowcrest._problem.problem import transmitted_grid, transmitter
 from lowcrest._results.result import Result
+from lowcrest._results.scoring.link import Delivery
 from lowcrest._signal.analysis.spectrum import occupied_band, spectrum
 from lowcrest._signal.measures import decibels
 
@@ -50,7 +51,8 @@ class Export:
             FREQUENCY stands for it.
         limits: Those of the playing tool that bear on this file.
         notes: What was done to meet the target's rules, and anything else that the user should see.
-        status: "limit-missed" if the codes miss a mask, a notch or an adjacent channel that the design met.
+        status: "limit-missed" if the codes miss a mask, a notch or an adjacent channel that the design met, or
+            if the file's peak is too high for the design's link.
     """
 
     path: Path
@@ -170,7 +172,9 @@ def export(
     written = schedule.repeats * pulses.count
     on_time = written * pulses.nominal_size
     pmepr, played_pmepr = rounder.peak_power * on_time / rounder.energy, on_time / rounder.ideal_energy
-    misses = list(_misses(pulses, coding, scale, is_filtered=apply_filter))
+    rounded = _misses(pulses, coding, scale, is_filtered=apply_filter)
+    misses = [f"{miss} Choose a target with more bits, or design with more margin." for miss in rounded]
+    misses += _link_miss(pulses.design, peak, is_filtered=apply_filter)
     return Export(
         path=file,
         target=name,
@@ -187,7 +191,7 @@ def export(
         limits=limits,
         status="limit-missed" if misses else "written",
         notes=(
-            *(f"{miss} Choose a target with more bits, or design with more margin." for miss in misses),
+            *misses,
             *idle,
             *rate_notes,
             *pulses.notes,
@@ -214,6 +218,18 @@ def _misses(pulses: SentPulses, coding: Coding, scale: float, *, is_filtered: bo
         written = chain.filter(written)
     grid = replace(grid, size=written.shape[1], sample_rate=pulses.rate, loop=grid.loop and is_one_pulse)
     yield from emission.missed_as_written(limits, grid, written)
+
+
+def _link_miss(design: object, peak: float, *, is_filtered: bool) -> Iterator[str]:
+    """Judge a link by the file's `peak`, which joins, a loop or another sample rate can raise above the design's."""
+    if not (isinstance(design, Result) and (link := design.problem.limits.link)):
+        return
+    delivery = Delivery.of(design, design.problem) if is_filtered or design.problem.transmit_filter is None else None
+    if delivery and (needed_db := 2 * float(decibels(peak)) - delivery.noise_db) > link.ceiling_db + 0.005:
+        yield (
+            f"As written, the link SNR is {needed_db:.2f} dB, for a limit of {link.ceiling_db:g} dB. If each frame "
+            "meets it alone, leave gaps with --pri, or design at this rate and with a longer --window or with --loop."
+        )
 
 
 def _carrier(name: str, pulses: SentPulses, frequency: float | None) -> float | None:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lowcrest._base.errors import InputError
 from lowcrest._files.source import FilePath, about, decode, existing, one_of, read_bytes
 from lowcrest._files.specs.assembly import build_problem, build_solver
@@ -19,6 +21,9 @@ from lowcrest._solvers.names import solver_named
 from lowcrest._solvers.solver import Solver
 
 MAX_SPEC_BYTES = 2**23
+
+_JOIN_RAMP = 8
+"""Frames that fade into each other over this many samples keep the peak that each has alone."""
 
 _EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -74,6 +79,12 @@ def build_stream(document: Document) -> tuple[Spec, PayloadFrames | None]:
             f"The payload does not fit: it fills {stream.frames:,} frames, and a loop repeats one. "
             "Drop --loop, or raise --symbol-count."
         )
+    if stream and stream.count > 1 and problem.limits.link and not problem.train:
+        window = min(max(_JOIN_RAMP // problem.oversampling, 2), int(np.min(problem.prefix)) // 2)
+        if window and "window" not in document.model_fields_set:
+            spec, stream = build_stream(document.model_copy(update={"window": window}))
+            added = f"So that the link holds across the joins between frames, --window defaults to {window} here."
+            return replace(spec, notes=(*spec.notes, added)), stream
     notes = [*layout.notes, *notes]
     spec = Spec(problem=problem, solver=solver, seed=document.seed, description=document.description, notes=(*notes,))
     return spec, stream if stream and stream.count > 1 else None

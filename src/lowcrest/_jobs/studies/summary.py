@@ -14,6 +14,7 @@ from lowcrest._results.design import design, with_link_snr
 from lowcrest._results.notes import notes_on
 from lowcrest._results.result import Result, columns_of
 from lowcrest._results.scoring.card import Scorecard, scorecard_of
+from lowcrest._results.scoring.score import with_joins
 from lowcrest._signal.measures import decibels
 from lowcrest._solvers.batches.run import thread_count
 from lowcrest._solvers.solver import Solver
@@ -77,6 +78,8 @@ class Summary:
             dataclasses.replace(new, **{name: _higher(getattr(old, name), getattr(new, name)) for name in levels})
             for old, new in zip(self.checks or result.checks, result.checks, strict=True)
         ]
+        self.checks = list(with_joins(self.checks, self._card.designed))  # The joins between parts count too.
+        self.status = self.status if all(check.met for check in self.checks) else "limit-missed"
         return result
 
     @property
@@ -98,8 +101,8 @@ class Summary:
     @property
     def notes(self) -> list[str]:
         """The notes on the part that is shown, and on the pooled scorecard."""
-        shown = self.shown
-        return list(notes_on(shown, shown.solver, shown.checks, shown.default_share, self.scorecard))
+        shown, checks = self.shown, with_joins(self.shown.checks, self.scorecard.designed)
+        return list(notes_on(shown, shown.solver, checks, shown.default_share, self.scorecard))
 
 
 def _higher(old: PerPulse | None, new: PerPulse | None) -> Any:

@@ -5,7 +5,7 @@ it last. With `@ScoreRow` it is in every table too.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -17,7 +17,9 @@ import numpy as np
 from lowcrest._base.errors import InputError
 from lowcrest._base.types import RealArray
 from lowcrest._base.words import level_text, rounded
+from lowcrest._problem.checks import LimitCheck
 from lowcrest._problem.joins import Joins
+from lowcrest._problem.limits.link import Link
 from lowcrest._problem.problem import Problem
 from lowcrest._problem.transmission import Transmission
 from lowcrest._results.scoring.link import Delivery
@@ -309,6 +311,15 @@ def score(
         joins = joins_of(sent, earlier._joins if earlier else Joins())
         found = Score(powers, joins, link, *finished(), first, delivery, receiver)
     return earlier + found if earlier else found
+
+
+def with_joins(checks: Iterable[LimitCheck], found: Score) -> tuple[LimitCheck, ...]:
+    """The `checks` of frames, with that of their link raised to what they need when joined, as they were `found`."""
+    joined_db = (found.link_snr_db if join_rise_db(found) > 0 else None) or -math.inf
+    return tuple(
+        replace(check, reached_db=np.maximum(check.reached_db, joined_db)) if check.label == Link.label else check
+        for check in checks
+    )
 
 
 def join_rise_db(found: Score) -> float:
