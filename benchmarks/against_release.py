@@ -24,7 +24,7 @@ from scipy.signal import firwin
 
 import lowcrest as lc
 
-_HIGHER_DB, _SLOWER = 0.02, 1.15
+_HIGHER_DB, _SLOWER = 0.02, 1.1
 
 
 def _seeded(pose, *args, effort=1, figure=None, **options):

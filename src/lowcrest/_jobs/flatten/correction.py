@@ -17,7 +17,7 @@ from lowcrest._signal.converter import upsample
 
 
 def finish(block: Block, plan: Plan, correction: Samples, rooms: RealArray) -> RealArray:
-    """Complete a `correction` that holds only what folbefores each prefix. Returns the factor that each pulse's got.
+    """Complete a `correction` that holds only what follows each prefix. Returns the factor that each pulse's got.
 
     The factor keeps a pulse's peak under the input's, or else under the amplitude for which it has room.
     """
