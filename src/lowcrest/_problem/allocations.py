@@ -4,17 +4,18 @@ The frame's `resource_grid` cuts a pulse into blocks and slots, and the `Allocat
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
+from lowcrest._base.jit.buffers import aligned
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._problem.frames.standards import resource_grid
 from lowcrest._problem.limits.evm import CELLULAR_LIMITS, CONSTELLATIONS, constellation_name
-from lowcrest._problem.problem import Problem, data_cells, payload_code
+from lowcrest._problem.problem import Problem, payload_code
 from lowcrest._problem.roles import FrameFacts
-from lowcrest._signal.measures import power
 
 
 class Allocations(NamedTuple):
@@ -45,7 +46,8 @@ def allocations(problem: Problem) -> Allocations:
     if isinstance(frame, FrameFacts) and frame.roles.shape == (symbols, carriers):
         name, used = frame.name, frame.roles.max(0) > 0
     block, places = resource_grid(name, used, problem.prefix, np.arange(symbols))
-    owners, codes = allocated(problem.symbols.reshape(-1, symbols, carriers) * _gains(problem), block, places)
+    cells, roles = _by_pulse(problem, problem.symbols, problem.roles)
+    owners, codes = allocated(cells, roles, block, places)
     if (code := payload_code(problem)) and constellation_name(code) in CONSTELLATIONS:
         codes[:] = CONSTELLATIONS.index(constellation_name(code))
     return _known.setdefault(problem, Allocations(owners.take(block, -1), codes))
@@ -53,15 +55,18 @@ def allocations(problem: Problem) -> Allocations:
 
 def allocation_energies(problem: Problem, sent: ComplexArray) -> tuple[RealArray, RealArray]:
     """(P, D) each, at a scale of the pulse's own: the energy of each allocation's errors, and of its ideal cells."""
-    (numbers, codes), gains = allocations(problem), _gains(problem)
-    accounts = (numbers + np.arange(0, codes.size, codes.shape[1])[:, None, None]).ravel()
-    powers = (power(cells.reshape(gains.shape) * gains).ravel() for cells in (sent - problem.symbols, problem.symbols))
-    errors, ideal = (np.bincount(accounts, each, codes.size).reshape(codes.shape) for each in powers)
-    return np.asarray(errors, dtype=np.float64), np.asarray(ideal, dtype=np.float64)
+    from lowcrest._problem.allocator import add_energies
+
+    numbers, codes = allocations(problem)
+    errors, ideal = aligned(2, *codes.shape)
+    cells, roles, sent = _by_pulse(problem, problem.symbols, problem.roles, sent)
+    add_energies(cells, roles, sent, numbers, errors, ideal)
+    return errors, ideal
 
 
-def _gains(problem: Problem) -> RealArray:
-    """(P, M, N) Zero but for the data cells, which it scales so that their powers neither overflow nor vanish."""
-    data = data_cells(problem).reshape(-1, *problem.symbols.shape[-2:])
-    parts = abs(problem.symbols.reshape(data.shape).view(np.float64))
-    return np.asarray(data * (1 / parts.max((1, 2), keepdims=True, initial=1e-300)))
+def _by_pulse(problem: Problem, *arrays: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+    """Each as (P, M, N), contiguous and read-only, so that a kernel is compiled for one kind of array."""
+    shaped = tuple(np.ascontiguousarray(array).reshape(-1, *problem.symbols.shape[-2:]) for array in arrays)
+    for view in shaped:
+        view.flags.writeable = False
+    return shaped

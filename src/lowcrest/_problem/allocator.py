@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lowcrest._base.jit.buffers import aligned
-from lowcrest._base.jit.compile import inline
+from lowcrest._base.jit.compile import inline, kernel
 from lowcrest._base.jit.lanes import (
     WIDE,
     below,
@@ -28,6 +28,7 @@ from lowcrest._base.jit.lanes import (
 )
 from lowcrest._base.jit.structs import Singles, Struct, after, entry, invoke
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
+from lowcrest._problem.roles import Role, Roles
 
 _BPSK, _QPSK, _8PSK, _16QAM, _1024QAM, _UNKNOWN = 0, 1, 2, 3, 6, 7
 """Places in `CONSTELLATIONS`."""
@@ -35,7 +36,10 @@ _BPSK, _QPSK, _8PSK, _16QAM, _1024QAM, _UNKNOWN = 0, 1, 2, 3, 6, 7
 _SURE, _SURE_OF_ORDER = 6, 22
 """Turns that must agree before cells are taken for PSK, and before one order of PSK is set apart from another."""
 
-_CONTROL_SYMBOLS = 3
+_CONTROL_SYMBOLS, _DATA = 3, int(Role.DATA)
+
+_CACHED_CELLS = 2**16
+"""A batch is allocated in parts of about this size, which stay in the cache."""
 
 _CHANCE = 1e-22
 """Rings are drawn so narrow that noise fits them with about this probability. A denser QAM does so far more easily."""
@@ -79,15 +83,65 @@ def allocator_for(cells: Singles, is_data: Singles, edges: IntArray, owners: Int
     return Allocator(symbols=symbols, cells=cells, is_data=is_data, blocks=blocks, edges=edges, owners=owners, **own)
 
 
-def allocated(data: ComplexArray, block: IntArray, places: IntArray) -> tuple[IntArray, IntArray]:
-    """For cells (P, M, N) that are zero but for the data: the `owners` (P, M, blocks), and the `codes` (P, D)."""
-    (pulses, symbols, carriers), edges = data.shape, np.searchsorted(block, np.arange(block[-1] + 2))
-    rows = np.zeros((-(-pulses * symbols // WIDE), WIDE, carriers), dtype=np.complex64)
-    rows.reshape(-1)[: data.size] = data.ravel()
-    lanes = rows.view(np.float32).swapaxes(1, 2).copy(), (rows != 0).swapaxes(1, 2).astype(np.float32, order="C")
-    owners = aligned(pulses, symbols, edges.size - 1, dtype=np.int64)
-    invoke(self := allocator_for(*lanes, edges, owners, symbols), places, pulses)
-    return owners, self.codes[: owners.size].reshape(pulses, -1)[:, : max(self.found.max(), 1)]
+def allocated(cells: ComplexArray, roles: Roles, block: IntArray, places: IntArray) -> tuple[IntArray, IntArray]:
+    """For cells (P, M, N): the `owners` (P, M, blocks), and the `codes` (P, D)."""
+    (pulses, symbols, carriers), edges = cells.shape, np.searchsorted(block, np.arange(block[-1] + 2))
+    together = min(max(_CACHED_CELLS // cells[0].size, 1), pulses)
+    bundles, owners = -(-together * symbols // WIDE), aligned(pulses, symbols, edges.size - 1, dtype=np.int64)
+    lanes, is_data = (aligned(bundles, carriers, width, dtype=np.float32) for width in (2 * WIDE, WIDE))
+    self, codes = allocator_for(lanes, is_data, edges, owners, symbols), []
+    for first in range(0, pulses, together):
+        count, self.owners = min(together, pulses - first), owners[first:]
+        _into_lanes(cells[first : first + count], roles[first : first + count], lanes, is_data)
+        invoke(self, places, count)
+        found = self.codes[: owners[:count].size].reshape(count, -1)
+        codes.append(found * (np.arange(found.shape[1]) < self.found[:count, None]))
+    return owners, np.concatenate(codes)[:, : owners.max() + 1]
+
+
+@kernel
+def _into_lanes(cells: Any, roles: Any, lanes: Any, is_data: Any) -> None:
+    pulses, symbols, carriers = cells.shape
+    for pulse in range(pulses):
+        gain = _gain(cells[pulse])
+        for symbol in range(symbols):
+            bundle, lane = divmod(pulse * symbols + symbol, WIDE)
+            for n in range(carriers):
+                cell = np.complex64(cells[pulse, symbol, n] * (gain if roles[pulse, symbol, n] == _DATA else 0.0))
+                lanes[bundle, n, lane], lanes[bundle, n, WIDE + lane] = cell.real, cell.imag
+                is_data[bundle, n, lane] = cell != 0
+
+
+@kernel
+def add_energies(ideal: Any, roles: Any, sent: Any, numbers: Any, errors: Any, energies: Any) -> None:
+    """Add each data cell's error and ideal energy to its allocation, at a scale of the pulse's own."""
+    pulses, symbols, carriers = ideal.shape
+    for pulse in range(pulses):
+        gain = _gain(ideal[pulse])
+        for symbol in range(symbols):
+            owner, error, energy = numbers[pulse, symbol, 0], 0.0, 0.0
+            for n in range(carriers + 1):  # Runs of cells have one allocation, and are summed in registers.
+                if n == carriers or numbers[pulse, symbol, n] != owner:
+                    errors[pulse, owner] += error
+                    energies[pulse, owner] += energy
+                    owner, error, energy = numbers[pulse, symbol, n % carriers], 0.0, 0.0
+                if n < carriers and roles[pulse, symbol, n] == _DATA:
+                    error += _power(sent[pulse, symbol, n] - ideal[pulse, symbol, n], gain)
+                    energy += _power(ideal[pulse, symbol, n], gain)
+
+
+@inline
+def _gain(cells: Any) -> float:
+    """The factor that keeps the powers of a pulse's cells from overflowing or vanishing."""
+    real, imaginary = 1e-300, 0.0
+    for cell in cells.flat:
+        real, imaginary = max(real, abs(cell.real)), max(imaginary, abs(cell.imag))
+    return 1 / max(real, imaginary)
+
+
+@inline
+def _power(cell: complex, gain: float) -> float:
+    return (cell.real * gain) ** 2 + (cell.imag * gain) ** 2
 
 
 @entry
