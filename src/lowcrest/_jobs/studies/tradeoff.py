@@ -194,19 +194,25 @@ class Axis:
 def _reach_notes(points: list[Point], axis: Axis) -> list[str]:
     notes = []
     if beyond_reach := [point for point in points if not point.met and point.reached > point.value + 1e-9]:
-        lowest = min(point.reached for point in points)
-        near = (point for point in points if point.reached <= lowest + _AS_GOOD_DB)
-        best = min(near, key=lambda point: point.figures["played_pmepr_db"])
-        notes.append(
-            f"Out of reach: {', '.join(f'{point.value:g}' for point in beyond_reach)} dB. The best compromise reaches "
-            f"{best.reached:.2f} dB at a played PMEPR of {best.figures['played_pmepr_db']:.2f} dB, in the row for "
-            f"{best.value:g}. To go further, {axis.further}."
-        )
+        note = f"Out of reach: {', '.join(f'{point.value:g}' for point in beyond_reach)} dB."
+        # A level counts as reached only in a row that keeps all the other limits.
+        if sound := [point for point in points if len(_missed(point)) <= (point in beyond_reach)]:
+            lowest = min(point.reached for point in sound)
+            near = (point for point in sound if point.reached <= lowest + _AS_GOOD_DB)
+            best = min(near, key=lambda point: point.figures["played_pmepr_db"])
+            note += (
+                f" The best compromise reaches {best.reached:.2f} dB at a played PMEPR of "
+                f"{best.figures['played_pmepr_db']:.2f} dB, in the row for {best.value:g}."
+            )
+        notes.append(f"{note} To go further, {axis.further}.")
     for point in points:
-        if not (point.met or point in beyond_reach):
-            missed = " and ".join(check.label for check in point.result.checks if not np.all(check.met))
-            notes.append(f"{axis.label} {point.value:g} misses another limit: {missed}.")
+        if len(missed := _missed(point)) > (point in beyond_reach):
+            notes.append(f"{axis.label} {point.value:g} misses another limit: {' and '.join(missed)}.")
     return notes
+
+
+def _missed(point: Point) -> list[str]:
+    return [check.label for check in point.result.checks if not np.all(check.met)]
 
 
 def _poor_notes(points: list[Point]) -> list[str]:

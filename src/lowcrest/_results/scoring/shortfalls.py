@@ -145,7 +145,8 @@ def _against_clipped(ours: Score, clipped: Score, problem: Problem) -> dict[str,
     if len(data_constellations(problem)) > 1:
         mend = 'If the data may be distorted that much, add evm={"standard": 1} (--evm standard:100%).'
     if moves_data(problem.limits):
-        mend = "The clipped frame keeps none of the other limits. Relax them, or use MinPMEPR (min-pmepr)."
+        mend = "Clipping aims at the played peak, and keeps none of the other limits. Relax those, or give the "
+        mend += "default solver --converter and more effort."
     return {
         "clipped": f"Clipping alone gives a lower peak, and gives up no data: {clipped.played_pmepr_db:.2f} dB at an "
         f"EVM of {clipped.evm:.1%}, against the design's {ours.played_pmepr_db:.2f} dB. {mend}"
