@@ -42,6 +42,7 @@ class ClipFilter(Solver):
     _sees_transmitter: ClassVar = True
     _always_sees_converter: ClassVar = True
     _has_default_share: ClassVar = True
+    _streams: ClassVar = True
     _unconverged: ClassVar[str] = "effort-spent"
 
     rounds: int = field(

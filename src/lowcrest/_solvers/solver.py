@@ -67,6 +67,8 @@ class Solver(ABC):
     """It aims at the peak between the samples even if the problem does not ask for that."""
     _has_default_share: ClassVar[bool] = False
     """Given no budget, it lets reserved cells average no more power than the informative ones."""
+    _streams: ClassVar[bool] = False
+    """It has a compiled form for `flatten`, which can keep up with a radio."""
     _unconverged: ClassVar[str] = "iteration-limit"
     """The status of a pulse on which it stopped before converging."""
 

@@ -23,7 +23,6 @@ from lowcrest._problem.roles import Role, Roles
 from lowcrest._signal.measures import power
 from lowcrest._signal.ofdm import carrier_offsets
 from lowcrest._signal.transmitter import window_rise
-from lowcrest._solvers.clipfilter import ClipFilter
 from lowcrest._solvers.names import require_solver
 from lowcrest._solvers.solver import Solver
 
@@ -118,7 +117,7 @@ class Job:
     @cached_property
     def is_quick(self) -> bool:
         """Whether a pulse is designed on one thread, in so little time that handing it on counts."""
-        return isinstance(self.solver, ClipFilter)
+        return self.solver._streams
 
     @property
     def longest_pulse(self) -> int:
