@@ -95,10 +95,11 @@ def _flattened(frame, cells, limits, solver):
 _SENDERS = {"design": _designed, "flatten": _flattened}
 
 
-def _pilots_floor_db(frame, cells):
-    """The peak of the pilots alone over the frame's power. On every second carrier, no design can lie under it.
+def _pilots_peak_db(frame, cells):
+    """The peak of the pilots alone, over the ideal frame's power. On every second carrier, no design lowers that peak.
 
-    They then repeat after half a symbol, while all else changes its sign, so one of the two halves peaks as high.
+    They then repeat after half a symbol, while all else changes its sign, so one of the two halves peaks as high. The
+    PMEPR can still lie a little lower, since the data's errors can raise the mean power.
     """
     pilots = lc.Waveform(frame.pilots, oversampling=8).samples
     return 10 * np.log10(abs(pilots).max() ** 2 / (abs(cells) ** 2).sum(-1).mean())
@@ -123,8 +124,8 @@ def a_limit_for_each_constellation():
                 f"highest of 6 seeds {max(levels):.2f} dB; by 3GPP's test {worst['qpsk']:.2%} and {worst['256qam']:.2%}"
             )
             if comb == 2:
-                floor = np.mean([_pilots_floor_db(*two_users(seed, comb)[:2]) for seed in seeds])
-                detail += f"; the pilots alone peak at {floor:.2f} dB"
+                peak = np.mean([_pilots_peak_db(*two_users(seed, comb)[:2]) for seed in seeds])
+                detail += f"; the pilots alone peak at {peak:.2f} dB"
             work += f", pilots {comb} carriers apart"
             yield Row(work, f"{target:g} dB", f"{np.mean(levels):.2f} dB", is_met, detail)
 

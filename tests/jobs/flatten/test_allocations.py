@@ -78,3 +78,13 @@ def test_a_link_asks_for_pilots_that_it_cannot_tell_and_holds_those_that_it_can(
         assert (np.flatnonzero(~is_moved[8:56]) + 8).tolist() == [12, 40]
     with pytest.raises(lc.InputError, match="constellation"):
         moved(np.random.default_rng(0).normal(size=(12, 64, 2)) @ [1, 1j], pilots={-20: 1})
+
+
+@pytest.mark.parametrize("window", [2, 8])
+def test_a_window_gets_a_note_just_when_it_fails_3gpps_test(window):
+    prefixes, cells = [40, *[36] * 6], qam(14, 512, [*range(-150, 0), *range(1, 151)], levels=16)
+    frame = lc.Frame.standard("lte", resource_blocks=25, window=window)
+    given = ofdm(cells, prefixes).astype(np.complex64)
+    flat = lc.flatten(given, frame, limits=lc.Limits(evm=0.034), solver=lc.ClipFilter())
+    read = evm_3gpp(flat.samples, cells, cells != 0, {0: cells != 0}, standard="lte", prefix=prefixes)
+    assert ("longest harmless window is 2 " in "".join(flat.notes)) == (read[0] > 0.035) == (window > 2)
