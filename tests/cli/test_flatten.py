@@ -246,7 +246,10 @@ def test_the_result_does_not_depend_on_how_the_input_is_cut_into_reads(from_file
 
 def started(*arguments):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return subprocess.Popen([*PIPED, *arguments], bufsize=0, **pipes)
+    # A background job ignores Ctrl-C, and so would its children.
+    return subprocess.Popen(
+        [*PIPED, *arguments], bufsize=0, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
+    )
 
 
 def feeding(pipe, data):
