@@ -29,6 +29,7 @@ from lowcrest._base.jit.lanes import (
 from lowcrest._base.jit.structs import Singles, Struct, after, entry, invoke
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._problem.roles import Role, Roles
+from lowcrest._signal.energies import largest_part
 
 _BPSK, _QPSK, _8PSK, _16QAM, _1024QAM, _UNKNOWN = 0, 1, 2, 3, 6, 7
 """Places in `CONSTELLATIONS`."""
@@ -133,10 +134,7 @@ def add_energies(ideal: Any, roles: Any, sent: Any, numbers: Any, errors: Any, e
 @inline
 def _gain(cells: Any) -> float:
     """The factor that keeps the powers of a pulse's cells from overflowing or vanishing."""
-    real, imaginary = 1e-300, 0.0
-    for cell in cells.flat:
-        real, imaginary = max(real, abs(cell.real)), max(imaginary, abs(cell.imag))
-    return 1 / max(real, imaginary)
+    return 1 / largest_part(cells.flat, 0, cells.size)
 
 
 @inline

@@ -27,6 +27,15 @@ def energies(first: Any, second: Any) -> tuple[float, float]:
     return _energies(first, second, WIDTH * 16 // first.itemsize)
 
 
+@inline
+def largest_part(values: Any, start: int, stop: int) -> float:
+    """The largest magnitude among the real and imaginary parts from `start` to `stop`. It is never quite zero."""
+    real, imaginary = 1e-300, 0.0
+    for k in range(start, stop):
+        real, imaginary = max(real, abs(values[k].real)), max(imaginary, abs(values[k].imag))
+    return max(real, imaginary)
+
+
 @brief_kernel
 def copy_into(held: Any, place: int, samples: Any) -> int:
     """As many `samples` as there is room for in `held`, from `place` on. NumPy would give up Python's lock for it."""

@@ -25,7 +25,7 @@ from lowcrest._problem.limits.limits import Limits
 from lowcrest._signal.analytic import analytic
 from lowcrest._signal.converter import peak_within
 from lowcrest._signal.energies import energies
-from lowcrest._solvers.clipping.envelope import Envelope, table, unit_roots
+from lowcrest._solvers.clipping.envelope import Envelope, sampling, table, unit_roots
 
 _USUAL, _SPARE = 3 * WIDE, WIDE
 """The segments of a stretch, which share one budget and one level, and by how many it may be shorter or longer."""
@@ -299,15 +299,5 @@ def _window(times: RealArray) -> RealArray:
 @functools.lru_cache(32)
 def _sampling(bins: int, size: int, phases: int, delay: float) -> Envelope:
     """The instants at which a band is clipped, all later by `delay` of the time between them."""
-    turns = np.exp(2j * np.pi * np.outer(np.arange(phases) + delay, np.arange(bins)) / (phases * size))
     dips = np.maximum(_window((np.arange(phases * size) + delay) * SIZE / (phases * size)), _FOOT)
-    return Envelope(
-        carriers=bins,
-        size=size,
-        phases=phases,
-        coarse_stride=phases // math.ceil(phases / 4),
-        turns=table(turns, np.complex64),
-        weights=aligned(0, dtype=np.float32),
-        dips=table(dips.reshape(size, -1)[bit_reversal(size)].T, np.float32),
-        roots=unit_roots(size),
-    )
+    return sampling(np.ones(bins), size, dips, delay)

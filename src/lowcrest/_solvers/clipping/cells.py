@@ -13,6 +13,7 @@ from lowcrest._base.sizes import MAX_CLIPPED_CARRIERS, blocks, require_size
 from lowcrest._base.types import ComplexArray, IntArray, RealArray
 from lowcrest._problem.freedom import Freedom
 from lowcrest._problem.roles import Role, Roles
+from lowcrest._signal.energies import largest_part
 from lowcrest._signal.measures import power
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._solvers.clipping.envelope import TINY, envelope
@@ -167,12 +168,11 @@ def _load(self: _Part, pulse: int, slot: int) -> None:
 @inline
 def _largest_part(self: _Part, pulse: int) -> float:
     """The largest magnitude among the real and imaginary parts of a pulse's cells, and its lower amplitudes."""
-    size, ideal, real, imaginary = self.rounds.symbol_count * self.carriers, self.ideal, 1e-300, 0.0
-    for cell in range(pulse * size, (pulse + 1) * size):
-        real, imaginary = max(real, abs(ideal[cell].real)), max(imaginary, abs(ideal[cell].imag))
+    size = self.rounds.symbol_count * self.carriers
+    largest = largest_part(self.ideal, pulse * size, (pulse + 1) * size)
     for cell in range(pulse * size, (pulse + self.rounds.has_floors) * size):
-        real = max(real, self.lower[cell * self.lower_stride] if self.roles[cell] == _RESERVED else 0.0)
-    return max(real, imaginary)
+        largest = max(largest, self.lower[cell * self.lower_stride] if self.roles[cell] == _RESERVED else 0.0)
+    return largest
 
 
 @inline

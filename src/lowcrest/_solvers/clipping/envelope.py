@@ -28,6 +28,7 @@ from lowcrest._base.jit.lanes import (
     times_j,
 )
 from lowcrest._base.jit.structs import Signal, Singles, Struct, after
+from lowcrest._base.types import RealArray
 from lowcrest._signal.transmitter import Transmitter
 from lowcrest._solvers.clipping.joins import level_dips
 
@@ -72,9 +73,17 @@ def envelope(chain: Transmitter, band: range) -> Envelope:
     size = max(64, 1 << (count - 1).bit_length())
     phases = 2 * math.ceil(_OVERSAMPLING * count / size)
     gains = np.ones(count) if chain.taps is None else chain.carrier_gains(chain.delay)[band.start : band.stop]
-    gains = gains / (abs(gains).max() or 1)
-    turns = gains * np.exp(2j * np.pi * np.outer(np.arange(phases), np.arange(count)) / (phases * size))
     dips = level_dips(chain, range(band.start - centre, band.stop - centre), phases * size)
+    return sampling(gains / (abs(gains).max() or 1), size, dips)
+
+
+def sampling(gains: NDArray[Any], size: int, dips: RealArray, delay: float = 0.0) -> Envelope:
+    """The sampling of carriers with these `gains`, by FFTs of this `size`, at one instant for each of the `dips`.
+
+    Every instant is later by `delay` of the time between two of them.
+    """
+    count, phases = gains.size, dips.size // size
+    turns = gains * np.exp(2j * np.pi * np.outer(np.arange(phases) + delay, np.arange(count)) / (phases * size))
     return Envelope(
         carriers=count,
         size=size,
