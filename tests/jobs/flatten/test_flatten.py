@@ -187,7 +187,7 @@ def test_other_limits_hold_for_each_pulse_or_are_reported_missed():
 
 
 def test_progress_rises_to_one_and_can_stop_the_work():
-    given, seen = ofdm(qam(700, 128, BAND), NR), []
+    given, seen = ofdm(qam(4200, 128, BAND), NR), []  # Several of the longest blocks, each of which reports.
     lc.flatten(given, slot(), limits=lc.Limits(evm=0.1), solver=CLIP, progress=seen.append)
     assert seen == sorted(seen)
     assert (len(seen) > 2, seen[-1]) == (True, 1)
